@@ -1,0 +1,26 @@
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from cosim.cli.shared import nearby, print_table
+
+
+def command(
+    runs: Annotated[list[Path], typer.Argument(help="Two or more run folders. The first is the reference.")],
+    out: Annotated[Path | None, typer.Option(help="The HTML file. Default: compare.html in the last run.")] = None,
+) -> None:
+    """Print the metrics of runs side by side, and write a page of overlaid plots."""
+    from cosim.results.page import Table
+    from cosim.results.report import label_runs, metrics_side_by_side, write_comparison
+    from cosim.results.run import open_run
+
+    labelled = label_runs([open_run(path) for path in runs])
+    path = out if out and out.suffix and not out.is_dir() else (out or runs[-1]) / "compare.html"
+    page = write_comparison(labelled, path)
+    print_table("Metrics", [["", *labelled], *Table("", metrics_side_by_side(labelled)).rows()])
+    print_table("In short", [(headline.label, headline.value, headline.note) for headline in page.headlines])
+    for message in page.errors + page.warnings:
+        print(f"warning: {message}", file=sys.stderr)
+    print(f"Wrote {nearby(path)}")

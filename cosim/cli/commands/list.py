@@ -1,0 +1,30 @@
+from typing import Annotated
+
+import typer
+
+from cosim.cli.shared import print_table
+
+
+def command(
+    kind: Annotated[str | None, typer.Argument(metavar="[TYPE]", help="A component type to describe.")] = None,
+) -> None:
+    """List bundled scenarios and component types, or describe one type."""
+    if kind:
+        _describe(kind)
+        return
+    from cosim.scenario.catalogue import builtin_types, bundled_descriptions, installed_types
+
+    print_table("Scenarios", bundled_descriptions().items())
+    types = {name: summary for name, (_, summary) in builtin_types().items()}
+    print_table("Component types", sorted((installed_types() | types).items()))
+    print("cosim list TYPE shows a type's parameters and ports.")
+
+
+def _describe(kind: str) -> None:
+    from cosim.scenario.reference import describe_type
+    from cosim.scenario.types import load_type
+
+    reference = describe_type(load_type(kind).cls)
+    print(f"{kind}: {reference.doc}\n")
+    for title, rows in reference.tables.items():
+        print_table(title, rows if len(rows) > 1 else [])

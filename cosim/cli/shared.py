@@ -1,0 +1,45 @@
+"""Options and printing that several commands share."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from cosim.errors import InputError
+
+ScenarioArgument = Annotated[str, typer.Argument(metavar="SCENARIO", help="A bundled name or a YAML file.")]
+SetOption = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help='Override a value, as in --set "links.price.delay=200 ms".'),
+]
+ForceOption = Annotated[bool, typer.Option("--force", help="Replace what is already there.")]
+
+
+def parse_overrides(pairs: list[str] | None, flag: str = "--set") -> dict[str, str]:
+    overrides: dict[str, str] = {}
+    for pair in pairs or []:
+        key, equals, value = pair.partition("=")
+        if not (key.strip() and equals and value.strip()):
+            raise InputError(f'{flag} {pair}: expected KEY=VALUE, as in {flag} "duration=60 s"')
+        overrides.pop(key.strip(), None)  # the last one given also applies last
+        overrides[key.strip()] = value
+    return overrides
+
+
+def print_table(title: str, rows: Iterable[Sequence[object]]) -> None:
+    """Aligned columns that are never wrapped or cut, so that the output can be piped. Nothing if no rows."""
+    cells = [[str(cell) for cell in row] for row in rows]
+    if cells:
+        widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+        print(title)
+        for row in cells:
+            print(("  " + "  ".join(map(str.ljust, row, widths))).rstrip())
+        print()
+
+
+def nearby(path: Path) -> Path:
+    """The path from the working directory, if it is below it."""
+    return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path

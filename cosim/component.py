@@ -1,0 +1,178 @@
+"""What a component is: parameters, ports with units, and a `step` method."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import KW_ONLY, dataclass, field, replace
+from datetime import UTC, datetime
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import numpy as np
+
+from cosim import params as _params
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Inputs = Mapping[str, Any]
+Outputs = Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Port:
+    """A number or an array with a unit. With no `shape`, the first value settles it."""
+
+    unit: str
+    doc: str = ""
+    _: KW_ONLY
+    shape: tuple[int, ...] | None = None
+    labels: tuple[tuple[str, ...], ...] = field(default=(), repr=False)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Input(Port):
+    """With a `default` it may be left unwired. With `sums`, several links add up."""
+
+    default: float | None = None
+    sums: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class Output(Port):
+    """`initial` is what a delayed link delivers until its first message arrives."""
+
+    initial: float | None = None
+    allow_nan: bool = False
+    record: bool = True
+
+
+@dataclass(frozen=True)
+class ConstantInput:
+    """Receives a description, such as a plant's model, once before the run."""
+
+    doc: str = ""
+    required: bool = True
+
+
+@dataclass(frozen=True)
+class ConstantOutput:
+    """Offers a description: JSON types and arrays that follow from the parameters alone."""
+
+    doc: str = ""
+
+
+AnyPort = Input | Output | ConstantInput | ConstantOutput
+
+
+def random_stream(seed: int, name: str) -> np.random.Generator:
+    """A stream that depends on the seed and the name only, so that adding a component moves no other."""
+    return np.random.default_rng([seed, int.from_bytes(hashlib.sha256(name.encode()).digest()[:16])])
+
+
+@dataclass(frozen=True)
+class Context:
+    """A component's place in a scenario. `tell` takes a level ("warning" or "notice") and a message."""
+
+    name: str = "component"
+    step_s: float = 1.0
+    start: datetime = datetime(2023, 1, 17, tzinfo=UTC)
+    duration_s: float = 60.0
+    seed: int = 0
+    timeout_s: float = 60.0
+    tell: Callable[[str, str], None] = field(default=lambda level, message: None, repr=False)
+
+
+class Component:
+    """Subclass this, declare ports as class attributes, and write `step`.
+
+    The other methods are optional, and are called in the order in which they stand here. An error up to
+    `connect` is bad input; `cosim check` stops there.
+    """
+
+    Params: ClassVar[type[_params.Params]] = _params.Params
+    plant: ClassVar[bool] = False
+    """A plant's `step` moves it from `time_s` to the next step, and returns the outputs at that later time."""
+    default_step_s: ClassVar[float | None] = None
+
+    params: Any
+    context: Context
+    rng: np.random.Generator
+    ports: dict[str, AnyPort]
+
+    def setup(self) -> None:
+        """Build state from `self.params`, and give ports their labels or shapes."""
+
+    def constants(self) -> Outputs:
+        """A value for each `ConstantOutput`."""
+        return {}
+
+    def connect(self, constants: Inputs) -> None:
+        """Take the value of each wired `ConstantInput`."""
+
+    def open(self) -> None:
+        """Acquire what only a real run needs, such as a process or a socket."""
+
+    def initial_outputs(self) -> Outputs:
+        """A plant's outputs at time 0."""
+        raise NotImplementedError("a plant needs initial_outputs(), which gives its outputs at time 0")
+
+    def step(self, time_s: float, inputs: Inputs) -> Outputs:
+        """Outputs by port name. After the first step, one that is left out keeps its value."""
+        raise NotImplementedError("a component needs step(time_s, inputs)")
+
+    def metrics(self) -> Mapping[str, float | int | str | None]:
+        """Figures for the summary of a complete run, with the unit in the name."""
+        return {}
+
+    def tables(self) -> Mapping[str, pd.DataFrame]:
+        """Results of a complete run that are not signals, for `run.table`."""
+        return {}
+
+    def close(self) -> None:
+        """Release what `open` acquired. Called however the run ends, even if `open` failed."""
+
+    def set_labels(self, port: str, *axes: Iterable[object]) -> None:
+        """Name the elements of an array port, one list for each axis. Links and signals use the names."""
+        labels = tuple(tuple(str(label) for label in axis) for axis in axes)
+        self.ports[port] = replace(self._signal_port(port), labels=labels, shape=tuple(map(len, labels)))
+
+    def set_shape(self, port: str, *shape: int) -> None:
+        """Fix the shape of a port whose elements need no names."""
+        self.ports[port] = replace(self._signal_port(port), labels=(), shape=shape)
+
+    def set_unit(self, port: str, unit: str) -> None:
+        """Give a port a unit that depends on the parameters."""
+        self.ports[port] = replace(self._signal_port(port), unit=unit)
+
+    def warn(self, message: str) -> None:
+        """Tell the user that the results may mislead. Repeats of a message are dropped."""
+        self.context.tell("warning", message)
+
+    def notice(self, message: str) -> None:
+        """Tell the user something that does not put the results in doubt."""
+        self.context.tell("notice", message)
+
+    def _signal_port(self, name: str) -> Input | Output:
+        port = self.ports.get(name)
+        if not isinstance(port, Input | Output):
+            raise KeyError(f'no input or output "{name}"')
+        return port
+
+    @classmethod
+    def declared_ports(cls) -> dict[str, AnyPort]:
+        """The ports that the class declares. `setup` may add to or refine them in `self.ports`."""
+        attributes = {name: value for base in reversed(cls.__mro__) for name, value in vars(base).items()}
+        return {name: value for name, value in attributes.items() if isinstance(value, AnyPort)}
+
+    @classmethod
+    def create(cls, params: Any = None, context: Context | None = None) -> Self:
+        """An instance that has been set up, from a `Params` or a mapping."""
+        component = cls.__new__(cls)
+        component.params = params if isinstance(params, cls.Params) else cls.Params.model_validate(params or {})
+        component.context = context or Context(step_s=cls.default_step_s or 1.0)
+        component.rng = random_stream(component.context.seed, component.context.name)
+        component.ports = cls.declared_ports()
+        cls.__init__(component)
+        component.setup()
+        return component

@@ -1,0 +1,1 @@
+"""Built-in components. Each subpackage lists its own in `TYPES`: name -> ("module:Class", summary)."""

@@ -1,0 +1,1 @@
+"""Readers for time series and networks."""

@@ -1,0 +1,1 @@
+"""The clock: mosaik schedules the components, and SimPy carries messages between them."""

@@ -1,0 +1,3 @@
+"""Bridges to simulators outside this process."""
+
+TYPES: dict[str, tuple[str, str]] = {}

@@ -1,0 +1,1 @@
+"""Run folders, and the metrics and pages made from them."""

@@ -1,0 +1,114 @@
+"""Reading a run folder."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterator
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+from ruamel.yaml import YAML
+
+from cosim.errors import InputError, suggest
+from cosim.results.folder import BASELINE, FORMAT, SCENARIO, SIGNALS, SUMMARY, TABLES, TIME
+
+
+class Run:
+    """The results in a run folder, whether the run is complete or not. `summary` is summary.json."""
+
+    def __init__(self, path: Path, summary: dict[str, Any]) -> None:
+        self.path = path
+        self.summary = summary
+
+    def __repr__(self) -> str:
+        return f"<Run {self.path}: {self.status}>"
+
+    @property
+    def status(self) -> str:
+        """running, complete, failed or interrupted. A run that was killed stays "running"."""
+        return self.summary["status"]
+
+    @property
+    def error(self) -> str | None:
+        return self.summary["error"]
+
+    @property
+    def metrics(self) -> dict[str, Any]:
+        return self.summary["metrics"]
+
+    @property
+    def warnings(self) -> list[str]:
+        return self.summary["warnings"]
+
+    @property
+    def signals(self) -> list[str]:
+        return list(self.summary["signals"])
+
+    @property
+    def tables(self) -> list[str]:
+        return sorted(path.stem for path in (self.path / TABLES).glob("*.parquet"))
+
+    @cached_property
+    def scenario(self) -> dict[str, Any]:
+        """The resolved scenario as plain data."""
+        return YAML(typ="safe", pure=True).load(self.path / SCENARIO)
+
+    @cached_property
+    def baseline(self) -> Run | None:
+        """The run that this one was held against, if any."""
+        return open_run(self.path / BASELINE) if (self.path / BASELINE / SUMMARY).exists() else None
+
+    def signal(self, name: str) -> pd.DataFrame:
+        """ "component.port" as a table indexed by seconds from the start, with a column for each element."""
+        pieces = list(self.signal_pieces(name))
+        frame = pd.concat(pieces) if pieces else pd.DataFrame(index=pd.Index([], dtype=float, name=TIME))
+        frame.attrs["unit"] = self.summary["signals"][name]["unit"]
+        return frame
+
+    def signal_pieces(self, name: str) -> Iterator[pd.DataFrame]:
+        """The same table in consecutive pieces, for a signal too large to hold at once."""
+        if name not in self.summary["signals"]:
+            raise InputError(f'{self.path} has no signal "{name}".{suggest(name, self.signals)}')
+        paths = sorted((self.path / SIGNALS / name).glob("*.parquet"))
+        expected = self.summary["signals"][name].get("pieces") or len(paths)
+        if [path.stem for path in paths] != [f"{piece:06d}" for piece in range(expected)]:
+            raise InputError(f'{self.path}: pieces of signal "{name}" are missing')
+        return map(_read_piece, paths)
+
+    def table(self, name: str) -> pd.DataFrame:
+        """ "component.table": a result that is not a signal, such as a day's plan."""
+        if name not in self.tables:
+            raise InputError(f'{self.path} has no table "{name}".{suggest(name, self.tables)}')
+        return pd.read_parquet(self.path / TABLES / f"{name}.parquet")
+
+
+def _read_piece(path: Path) -> pd.DataFrame:
+    try:
+        with pq.ParquetFile(path) as file:
+            table = file.read(use_threads=False)
+    except (OSError, pa.ArrowException) as error:
+        raise InputError(f"{path} is damaged: {error}") from None
+    values = np.array([column.to_numpy() for column in table.columns])
+    return pd.DataFrame(values[1:].T, pd.Index(values[0], name=TIME), table.column_names[1:])
+
+
+def open_run(path: str | Path) -> Run:
+    """Open a run folder. Nothing in it is executed."""
+    folder = Path(path).absolute()
+    try:
+        summary = json.loads((folder / SUMMARY).read_bytes())
+        newer = summary["format"] > FORMAT
+    except OSError:
+        raise InputError(f"{path} is not a run folder: it has no {SUMMARY}") from None
+    except (ValueError, KeyError, TypeError):
+        raise InputError(f"{folder / SUMMARY} is damaged, or is not a run's summary") from None
+    if newer:
+        raise InputError(
+            f"{path} has format {summary['format']}, and this version reads up to {FORMAT}. Upgrade tso-dso-cosim."
+        )
+    return Run(folder, summary)

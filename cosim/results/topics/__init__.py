@@ -1,0 +1,1 @@
+"""Each module holds a `Topic`, which is found by being here."""

@@ -1,0 +1,1 @@
+"""Scenarios: read, extend, override, validate, wire."""

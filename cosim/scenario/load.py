@@ -1,0 +1,138 @@
+"""A validated scenario: every key known, every unit converted, every file found. No component is built."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+from cosim.errors import InputError
+from cosim.params import Params
+from cosim.scenario.document import Block, Key, error_at
+from cosim.scenario.merge import merged_document
+from cosim.scenario.schema import FORMAT, ComponentSettings, LinkSettings, Settings, validate
+from cosim.scenario.start import format_start, parse_start
+from cosim.scenario.types import ComponentType, load_type
+from cosim.units import nanoseconds, with_unit
+
+MAX_COMPONENTS = 500
+NAME = re.compile(r"[^\W\d][\w-]{0,63}")
+
+Source = str | Path | Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class ComponentSpec:
+    name: str
+    type: ComponentType
+    params: Params
+    step_s: float
+    settings: ComponentSettings
+
+    def resolved(self) -> dict[str, Any]:
+        settings = self.settings.model_dump(mode="json", exclude={"type", "step"}, exclude_defaults=True)
+        params = self.params.model_dump(mode="json", by_alias=True)
+        return {"type": self.type.name, "step": with_unit(self.step_s, "s"), **settings, **params}
+
+
+@dataclass(frozen=True)
+class Scenario:
+    name: str
+    description: str
+    start: datetime
+    duration_s: float
+    seed: int
+    components: dict[str, ComponentSpec]
+    links: dict[str, LinkSettings]
+    dropped_links: dict[str, str]
+    files: list[Path]
+    """The data and code files that the resolved scenario names."""
+    scenario_files: list[Path]
+    document: Block
+
+    def error(self, key: Key, message: str) -> InputError:
+        return error_at(self.document, key, message)
+
+    def resolved(self) -> dict[str, Any]:
+        """Plain data with every default filled in, which runs again as it is."""
+        return {
+            "format": FORMAT,
+            "description": self.description,
+            "start": format_start(self.start),
+            "duration": with_unit(self.duration_s, "s"),
+            "seed": self.seed,
+            "components": {name: spec.resolved() for name, spec in self.components.items()},
+            "links": {
+                name: link.model_dump(mode="json", by_alias=True, exclude_defaults=True)
+                for name, link in self.links.items()
+            },
+        }
+
+
+def load_scenario(source: Source, overrides: Mapping[str, Any] | None = None) -> Scenario:
+    """Read a bundled name, a file or a mapping, and apply overrides by dotted key."""
+    document, scenario_files = merged_document(source, overrides or {})
+    settings = validate(Settings, document, document, ())
+    for group in ("components", "links"):
+        for name in getattr(settings, group):
+            if not NAME.fullmatch(name):
+                raise error_at(document, (group, name), "a name takes letters, digits, _ and -, a letter first")
+            if group == "components" and name in Settings.model_fields:
+                raise error_at(document, (group, name), "a top-level key cannot be a component's name")
+    files: set[Path] = set()
+    components = _components(document, settings.duration, files)
+    links, dropped = {}, {}
+    for name, values in settings.links.items():
+        if values is not None:
+            link = validate(LinkSettings, values, document, ("links", name))
+            ends = [end.partition(".")[0].strip() for end in (link.source, link.target)]
+            removed = [end for end in ends if end in settings.components and end not in components]
+            if removed:
+                dropped[name] = f"{removed[0]} was removed"
+            else:
+                links[name] = link
+    return Scenario(
+        name="scenario" if isinstance(source, Mapping) else scenario_files[0].stem,
+        description=settings.description,
+        start=parse_start(settings.start),
+        duration_s=settings.duration,
+        seed=settings.seed,
+        components=components,
+        links=links,
+        dropped_links=dropped,
+        files=sorted(files),
+        scenario_files=scenario_files,
+        document=document,
+    )
+
+
+def _components(document: Block, duration_s: float, files: set[Path]) -> dict[str, ComponentSpec]:
+    present = {name: values for name, values in document["components"].items() if values is not None}
+    if not 0 < len(present) <= MAX_COMPONENTS:
+        raise error_at(document, ("components",), f"expected 1 to {MAX_COMPONENTS}, got {len(present)}")
+    parts = {}
+    for name, values in present.items():
+        key = ("components", name)
+        if not isinstance(values, Block):
+            raise error_at(document, key, f'expected a mapping such as {{type: {values}}}, got "{values}"')
+        common = {key: value for key, value in values.items() if key in ComponentSettings.model_fields}
+        settings = validate(ComponentSettings, common, document, key)
+        try:
+            kind = load_type(settings.type)
+        except InputError as error:
+            raise error_at(document, (*key, "type"), str(error)) from error.__cause__
+        files.update([kind.file] if kind.file else [])
+        own = {key: value for key, value in values.items() if key not in common}
+        params = validate(kind.cls.Params, own, document, key, files)
+        parts[name] = (kind, params, settings.step or kind.cls.default_step_s, settings)
+    # A component with no step of its own keeps up with every other.
+    steps_ns = [nanoseconds(step_s) for _, _, step_s, _ in parts.values() if step_s]
+    finest_s = math.gcd(*steps_ns) / 1e9 if steps_ns else min(1.0, duration_s)
+    return {
+        name: ComponentSpec(name, kind, params, step_s or finest_s, settings)
+        for name, (kind, params, step_s, settings) in parts.items()
+    }

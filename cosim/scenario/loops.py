@@ -1,0 +1,90 @@
+"""Feedback loops: which ones close, how long they take, and which are negotiations."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import networkx as nx
+
+from cosim.component import Component, Output
+from cosim.scenario.load import Scenario
+from cosim.scenario.wires import Wire
+from cosim.units import nanoseconds
+
+AGREED = "agreed"
+DEFAULT_MAX_ROUNDS = 100
+
+
+@dataclass(frozen=True)
+class Negotiation:
+    """Components that take turns at one instant, in the scenario's order."""
+
+    members: tuple[str, ...]
+    max_rounds: int
+
+
+def find_negotiations(scenario: Scenario, components: Mapping[str, Component], wires: list[Wire]) -> list[Negotiation]:
+    marked = [wire for wire in wires if wire.settings.negotiate]
+    graph = nx.DiGraph([(wire.source.component, wire.target.component) for wire in marked])
+    negotiations = []
+    for group in nx.weakly_connected_components(graph):
+        members = tuple(name for name in components if name in group)
+        own = [wire for wire in marked if wire.source.component in group]
+        problem = None
+        if len(group) < 2 or nx.is_directed_acyclic_graph(graph.subgraph(group)):
+            problem = "a negotiation needs links marked negotiate in both directions between components"
+        elif any(components[name].plant for name in members):
+            problem = "a plant cannot negotiate"
+        elif len({scenario.components[name].step_s for name in members}) > 1:
+            problem = f"{' and '.join(members)} negotiate, so they need the same step"
+        elif not any(isinstance(components[name].ports.get(AGREED), Output) for name in members):
+            problem = f'none of {", ".join(members)} has an output "{AGREED}" to end the negotiation'
+        if problem:
+            raise scenario.error(("links", own[0].name), problem)
+        limits = [wire.settings.max_rounds for wire in own if wire.settings.max_rounds]
+        negotiations.append(Negotiation(members, min(limits, default=DEFAULT_MAX_ROUNDS)))
+    return negotiations
+
+
+def refuse_instant_loops(
+    scenario: Scenario, components: Mapping[str, Component], wires: list[Wire], negotiations: list[Negotiation]
+) -> None:
+    """A loop with no plant and no delay has no first step. A negotiation counts as one component."""
+    leader = {member: negotiation.members[0] for negotiation in negotiations for member in negotiation.members}
+    graph: nx.DiGraph = nx.DiGraph()
+    for wire in wires:
+        source, target = wire.source.component, wire.target.component
+        if not (components[source].plant or nanoseconds(wire.settings.delay) or wire.settings.negotiate):
+            graph.add_edge(leader.get(source, source), leader.get(target, target), wire=wire)
+    if not nx.is_directed_acyclic_graph(graph):
+        loop = [graph.edges[edge]["wire"] for edge in nx.find_cycle(graph)]
+        path = ", ".join(f"{wire.source} -> {wire.target}" for wire in loop)
+        raise scenario.error(
+            ("links", loop[-1].name),
+            f"this loop has no plant and no delay: {path}. Give one of its links a delay, "
+            "or mark them negotiate: true.",
+        )
+
+
+def effective_delay_s(scenario: Scenario, wire: Wire) -> tuple[float, float]:
+    """The least and the most time from sending a message to acting on it, with no jitter or loss."""
+    steps = [nanoseconds(scenario.components[end.component].step_s) for end in (wire.source, wire.target)]
+    common = math.gcd(*steps)
+    least = -(-nanoseconds(wire.settings.delay) // common) * common
+    return least / 1e9, (least + min(steps) - common) / 1e9
+
+
+def feedback_loops(scenario: Scenario, wires: list[Wire]) -> Iterator[tuple[Wire, ...]]:
+    """Each loop as its links. Links side by side count once unless their delays differ."""
+    between: dict[tuple[str, str], dict[tuple[float, float], Wire]] = {}
+    for wire in wires:
+        pair = (wire.source.component, wire.target.component)
+        between.setdefault(pair, {}).setdefault(effective_delay_s(scenario, wire), wire)
+    order = list(scenario.components)
+    for cycle in nx.simple_cycles(nx.DiGraph(list(between))):
+        first = cycle.index(min(cycle, key=order.index))
+        names = cycle[first:] + cycle[: first + 1]
+        yield from itertools.product(*(between[pair].values() for pair in itertools.pairwise(names)))

@@ -1,0 +1,145 @@
+"""One document from a scenario, those that it extends, and the overrides."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from cosim.errors import InputError, suggest
+from cosim.params import find_file
+from cosim.scenario.catalogue import bundled_scenarios
+from cosim.scenario.document import Block, Key, error_at, from_python, parse_value, read_document
+from cosim.scenario.schema import FORMAT, ComponentSettings, Settings
+from cosim.scenario.start import format_start, parse_start
+
+MAX_EXTENDS = 16
+_REPLACED_WHOLE = {"levels"}
+_KEPT_ON_NEW_TYPE = set(ComponentSettings.model_fields) - {"record"}
+
+
+def find_scenario(name: str | Path) -> Path:
+    """A bundled name wins over a file of that name, so that a name means the same in every folder."""
+    bundled = bundled_scenarios()
+    if isinstance(name, str) and name in bundled:
+        return bundled[name]
+    try:
+        return find_file(name)
+    except InputError:
+        if Path(name).suffix or len(Path(name).parts) != 1:
+            raise
+        raise InputError(f'no bundled scenario or file "{name}".{suggest(name, bundled)}') from None
+
+
+def merged_document(source: str | Path | Mapping[str, Any], overrides: Mapping[str, Any]) -> tuple[Block, list[Path]]:
+    """The merged document, and the scenario files that went into it."""
+    files: list[Path] = []
+    if isinstance(source, Mapping):
+        document = _extend(from_python(source, "scenario"), files)
+    else:
+        document = _read(find_scenario(source), files)
+    # Types first, since a new type drops the parameters that came before it.
+    for key in sorted(overrides, key=lambda key: not (key.endswith(".type") and key.count(".") <= 2)):
+        _override(document, key, overrides[key])
+    return document, files
+
+
+def _read(path: Path, files: list[Path]) -> Block:
+    files.append(path)
+    nearby = path.is_relative_to(Path.cwd()) and path not in bundled_scenarios().values()
+    name = os.path.relpath(path) if nearby else path.name if path in bundled_scenarios().values() else str(path)
+    return _extend(read_document(path, name), files)
+
+
+def _extend(document: Block, files: list[Path]) -> Block:
+    version = document.get("format", FORMAT)
+    if type(version) is not int or version != FORMAT:
+        newer = isinstance(version, int) and version > FORMAT
+        advice = "Upgrade tso-dso-cosim." if newer else f"Write format: {FORMAT}."
+        raise error_at(document, ("format",), f"this version reads format {FORMAT}, not {version}. {advice}")
+    base = Block(document.origin)
+    if document.get("extends") is not None:
+        try:
+            parent = find_scenario(document["extends"] if isinstance(document["extends"], str) else "?")
+            if parent in files:
+                raise InputError(f"{parent.name} ends up extending itself")
+            if len(files) >= MAX_EXTENDS:
+                raise InputError(f"more than the limit of {MAX_EXTENDS} scenarios extend each other")
+        except InputError as error:
+            raise error_at(document, ("extends",), str(error)) from None
+        base = _read(parent, files)
+        base.origin = document.origin
+        base.pop("description", None)
+    document.pop("extends", None)
+    _merge(base, document, (), document)
+    return base
+
+
+def _merge(base: Block, change: Block, at: Key, root: Block) -> None:
+    if len(at) == 2 and at[0] == "components" and change.get("type", base.get("type")) != base.get("type"):
+        for key in set(base) - _KEPT_ON_NEW_TYPE:
+            del base[key]
+    for key, value in change.items():
+        origin, old = change.origins[key], base.get(key)
+        try:
+            if at == () and key == "start":
+                value = format_start(parse_start(value, parse_start(old) if old else None))
+            elif at == ("links",) and isinstance(value, str):
+                value, old = _long_form(value, origin), None
+            elif value is None and at in (("components",), ("links",)) and key not in base:
+                raise InputError(f"nothing of this name to remove.{suggest(key, base)}")
+        except InputError as error:
+            raise error_at(root, (*at, key), str(error)) from None
+        if isinstance(value, Block):
+            if not isinstance(old, Block) or key in _REPLACED_WHOLE:
+                base.put(key, Block(origin), origin)
+            _merge(base[key], value, (*at, key), root)
+        elif not (value is None and at == () and key == "links"):
+            base.put(key, value, origin)
+
+
+def _long_form(link: str, origin: str) -> Block:
+    ends = link.split("->")
+    if len(ends) != 2:
+        raise InputError(f'expected "component.output -> component.input", got "{link}"')
+    return from_python({"from": ends[0].strip(), "to": ends[1].strip()}, origin)
+
+
+def _override(document: Block, dotted: str, value: Any) -> None:
+    origin = "--set"
+    value = parse_value(value, f"--set {dotted}") if type(value) is str else from_python(value, origin)
+    path: list[Any] = dotted.strip().split(".")
+    components, links = (document.get(key) or {} for key in ("components", "links"))
+    if path[0] not in Settings.model_fields:
+        adds = path[1:] == ["type"] or (len(path) == 1 and isinstance(value, Block) and "type" in value)
+        if not components.get(path[0]) and not adds and not (path[0] in components and value is None):
+            known = [*filter(components.get, components), *Settings.model_fields]
+            raise InputError(f'--set: {dotted}: no component or key "{path[0]}".{suggest(path[0], known)}')
+        path.insert(0, "components")
+    elif path[0] == "extends":
+        raise InputError("--set: extends: cannot be overridden. Run the other scenario instead.")
+    elif path[0] == "links" and len(path) > 2 and not links.get(path[1]) and path[2] not in ("from", "to"):
+        raise InputError(f'--set: {dotted}: no link "{path[1]}".{suggest(path[1], filter(links.get, links))}')
+    _set(document, path, value, dotted, ())
+
+
+def _set(node: Block, path: list[Any], value: Any, dotted: str, at: Key) -> None:
+    """Walk down what exists, through lists too, and merge the rest of the path there."""
+    key = next((known for known in node if str(known) == path[0]), path[0])
+    child, rest = node.get(key), path[1:]
+    if rest and isinstance(child, Block):
+        _set(child, rest, value, dotted, (*at, key))
+    elif rest and isinstance(child, list):
+        if not (rest[0].isdecimal() and int(rest[0]) < len(child)):
+            raise InputError(f"--set: {dotted}: {key} is a list of {len(child)}; number its items from 0")
+        items = Block()
+        items.put(rest[0], child[int(rest[0])], "--set")
+        _set(items, rest, value, dotted, (*at, key))
+        child[int(rest[0])] = items[rest[0]]
+    else:
+        for part in reversed([key, *rest]):
+            change = Block("--set")
+            change.put(part, value, "--set")
+            value = change
+        _merge(node, value, at, Block("--set"))

@@ -1,0 +1,147 @@
+"""The keys of a scenario file, apart from each component's own parameters."""
+
+from __future__ import annotations
+
+import typing
+from collections.abc import Mapping
+from typing import Any, Self, TypeVar
+
+from pydantic import BaseModel, Field, StrictBool, ValidationError, field_validator, model_validator
+
+from cosim.errors import InputError, suggest
+from cosim.params import Fraction, Params, Seconds
+from cosim.scenario.document import Block, Key, error_at
+
+FORMAT = 1
+MAX_DURATION_S = 10 * 366 * 86400.0
+MIN_STEP_S = 1e-6
+
+Model = TypeVar("Model", bound=BaseModel)
+
+
+class Settings(Params):
+    """The top level of a scenario."""
+
+    format: int = Field(description="Version of the scenario format.")
+    extends: str | None = Field(None, description="A bundled name or a path to start from.")
+    description: str = Field("", description="One sentence, shown by `cosim list` and in the report.")
+    start: str = Field("2023-01-17T00:00:00+00:00", description="Date, time and zone of second 0.")
+    duration: Seconds = Field(ge=MIN_STEP_S, le=MAX_DURATION_S, description="Simulated time.")
+    seed: int = Field(0, ge=0, description="Seeds every random stream.")
+    components: dict[str, Any] = Field(description="Components by name.")
+    links: dict[str, Any] = Field({}, description="Links by name.")
+
+
+class ComponentSettings(Params):
+    """The keys that every component takes."""
+
+    type: Any = Field(description="A built-in name, file.py:Class, package.module:Class or an entry point.")
+    step: Seconds | None = Field(None, ge=MIN_STEP_S, le=MAX_DURATION_S, description="Time between steps.")
+    process: bool = Field(False, description="Run in a process of its own.")
+    timeout: Seconds = Field(60.0, gt=0, description="The longest that one step may take in another process.")
+    record: dict[str, StrictBool | Seconds] = Field(
+        {}, description="For each output: true, false, or the time between recorded values."
+    )
+
+
+class LinkSettings(Params):
+    """The long form of a link."""
+
+    source: str = Field(alias="from", description="component.output, or component.output[element].")
+    target: str = Field(alias="to", description="component.input, or component.input[element].")
+    scale: Fraction = Field(1.0, description="Multiplies the value, after units are converted.")
+    optional: bool = Field(False, description="Drop the link when either port does not exist.")
+    delay: Seconds = Field(0.0, ge=0, le=MAX_DURATION_S, description="The least time that a message takes.")
+    jitter: Seconds = Field(0.0, ge=0, le=MAX_DURATION_S, description="Further delay, uniform from 0 to this.")
+    loss: Fraction = Field(0.0, ge=0, le=1, description="The chance that a message is lost.")
+    outages: list[tuple[Seconds, Seconds]] = Field([], description="[from, until) windows that lose all sent.")
+    initial: float | str | None = Field(None, description="The value until the first message arrives.")
+    fallback: float | str | None = Field(None, description="The value after a silence of `fallback_after`.")
+    fallback_after: Seconds | None = Field(None, gt=0, description="The silence that brings the fallback.")
+    negotiate: bool = Field(False, description="Iterate at one instant until a component outputs `agreed`.")
+    max_rounds: int | None = Field(None, ge=2, le=100_000, description="Ends a negotiation; 100 if unset.")
+
+    @property
+    def uses_network(self) -> bool:
+        return bool(self.delay or self.jitter or self.loss or self.outages or self.fallback_after)
+
+    @field_validator("outages")
+    @classmethod
+    def _windows_run_forward(cls, windows: list[tuple[float, float]]) -> list[tuple[float, float]]:
+        if not all(0 <= begin < end <= MAX_DURATION_S for begin, end in windows):
+            raise InputError("each outage is [from, until], in time from the start, and must end after it begins")
+        return windows
+
+    @model_validator(mode="after")
+    def _options_fit_together(self) -> Self:
+        if (self.fallback is None) != (self.fallback_after is None):
+            raise InputError("fallback and fallback_after go together")
+        if self.negotiate and self.uses_network:
+            raise InputError("a negotiation happens at one instant, so its links take no delay, loss or outage")
+        if self.max_rounds and not self.negotiate:
+            raise InputError("max_rounds needs negotiate: true")
+        return self
+
+
+def validate(model: type[Model], values: Any, root: Block, key: Key, files: set[Any] | None = None) -> Model:
+    """Validate `values`, which stand at `key`, and report each fault with its file and line."""
+    try:
+        return model.model_validate(values, context={"files": set() if files is None else files})
+    except ValidationError as invalid:
+        # A misspelt key also shows as a missing one; the misspelling is the cause.
+        faults = sorted(invalid.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
+        lines: dict[Key, str] = {}
+        for fault in faults:
+            path = _path(fault, values)
+            lines.setdefault(path, str(error_at(root, key + path, _describe(fault, model, key))))
+        raise InputError("\n".join(list(lines.values())[:10])) from None
+
+
+def _path(fault: Mapping[str, Any], values: Any) -> Key:
+    """The fault's location without the names that pydantic gives to the members of a union."""
+    path = []
+    for position, part in enumerate(fault["loc"], 1):
+        if (isinstance(values, dict) and part in values) or (
+            isinstance(values, list) and isinstance(part, int) and part < len(values)
+        ):
+            path.append(part)
+            values = values[part]
+        elif position == len(fault["loc"]) and isinstance(values, dict) and str(part).isidentifier():
+            path.append(part)
+    cause = fault.get("ctx", {}).get("error")
+    return (*path, *cause.key) if isinstance(cause, InputError) else tuple(path)
+
+
+def _describe(fault: Mapping[str, Any], model: type[BaseModel], key: Key) -> str:
+    kind, got = fault["type"], fault["input"]
+    if kind == "extra_forbidden":
+        known = _keys_at(model, fault["loc"][:-1])
+        if key[:1] == ("components",) and len(fault["loc"]) == 1:
+            known += ComponentSettings.model_fields
+        return "unknown key." + suggest(fault["loc"][-1], known)
+    if kind == "missing":
+        return "is required"
+    if kind == "value_error":
+        return str(fault["ctx"]["error"])
+    message = fault["msg"].replace("Input should", "must").replace("a valid ", "a ")
+    if kind in ("model_type", "dict_type"):
+        message = "must be a mapping of keys to values"
+    hint = ""
+    if kind == "literal_error":
+        hint = suggest(got, fault["ctx"]["expected"].replace(" or ", ", ").replace("'", "").split(", "))
+    shown = "nothing" if got is None else f'"{str(got)[:80]}"'
+    return f"{message}, got {shown}" + (f".{hint}" if "mean" in hint else "")
+
+
+def _keys_at(model: type[BaseModel], location: Key) -> list[str]:
+    models = [model]
+    for part in location:
+        fields = [known.model_fields[part] for known in models if part in known.model_fields]
+        models = [inner for field in fields for inner in _models_in(field.annotation)] or models
+    return [field.alias or name for known in models for name, field in known.model_fields.items()]
+
+
+def _models_in(annotation: Any) -> list[type[BaseModel]]:
+    if typing.get_origin(annotation) is None and isinstance(annotation, type):
+        return [annotation] if issubclass(annotation, BaseModel) else []
+    return [model for argument in typing.get_args(annotation) for model in _models_in(argument)]

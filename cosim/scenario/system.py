@@ -1,0 +1,194 @@
+"""A scenario built and wired, ready for the engine. Whatever fails here is bad input."""
+
+from __future__ import annotations
+
+import copy
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+from cosim.component import Component, ConstantInput, ConstantOutput, Context, Input, Output, Port
+from cosim.errors import CosimError, InputError, suggest
+from cosim.scenario.document import Key
+from cosim.scenario.load import NAME, Scenario
+from cosim.scenario.loops import Negotiation, find_negotiations, refuse_instant_loops
+from cosim.scenario.types import describe_exception
+from cosim.scenario.wires import End, Wire, check_input, link_ends, make_wire, missing_port, ports_of, unwired
+from cosim.units import nanoseconds, parse_unit
+
+MAX_RECORDED_VALUES = 2_000_000_000
+MAX_MESSAGES = 20  # for each component and level
+# In these units a signal at rest is not zero, so zero cannot stand in for a message that has yet to come.
+_ABSOLUTE_UNITS = {"Hz", "pu", "degC", "K", "kV", "V"}
+
+
+class Messages:
+    """Warnings and notices, each kept once."""
+
+    def __init__(self) -> None:
+        self.by_level: dict[str, list[str]] = {"warning": [], "notice": []}
+        self.listener: Callable[[str, str], None] = lambda level, text: None
+        self._counts: dict[tuple[str, str], int] = {}
+
+    def add(self, name: str, level: str, message: str) -> None:
+        count = self._counts.get((name, level), 0)
+        text = f"{name}: {message if count < MAX_MESSAGES else f'further {level}s are not listed'}"
+        if text not in self.by_level[level]:
+            self._counts[name, level] = count + 1
+            self.by_level[level].append(text)
+            self.listener(level, text)
+
+    def listen(self, listener: Callable[[str, str], None]) -> None:
+        """Pass on the messages so far, and those to come."""
+        self.listener = listener
+        for level, texts in self.by_level.items():
+            for text in texts:
+                listener(level, text)
+
+
+@dataclass
+class System:
+    scenario: Scenario
+    messages: Messages = field(default_factory=Messages)
+    components: dict[str, Component] = field(default_factory=dict)
+    constants: dict[str, dict[str, Any]] = field(default_factory=dict)
+    """What each component's `connect` received."""
+    constant_links: dict[str, tuple[End, End]] = field(default_factory=dict)
+    wires: list[Wire] = field(default_factory=list)
+    dropped_links: dict[str, str] = field(default_factory=dict)
+    negotiations: list[Negotiation] = field(default_factory=list)
+    recorded: dict[str, dict[str, int]] = field(default_factory=dict)
+    """For each component and recorded output, the number of steps between recorded values."""
+
+    @property
+    def tick_ns(self) -> int:
+        """The clock's tick, which divides every step and delay."""
+        times = [spec.step_s for spec in self.scenario.components.values()]
+        times += [wire.settings.delay for wire in self.wires]
+        return math.gcd(*map(nanoseconds, [*times, self.scenario.duration_s]))
+
+    def goes_backward(self, wire: Wire) -> bool:
+        """Whether a negotiating link feeds a component whose turn comes earlier."""
+        order = list(self.components)
+        return wire.settings.negotiate and order.index(wire.source.component) >= order.index(wire.target.component)
+
+
+def build_system(scenario: Scenario) -> System:
+    system = System(scenario, dropped_links=dict(scenario.dropped_links))
+    for name in scenario.components:
+        _create(system, name)
+    ends = {name: link_ends(scenario, name) for name in scenario.links}
+    _pass_constants(system, ends)
+    for name, (source, target) in ends.items():
+        if name not in system.constant_links:
+            _wire(system, name, source, target)
+    for name, component in system.components.items():
+        for port_name, port in ports_of(component, Input).items():
+            feeding = [w for w in system.wires if (w.target.component, w.target.port) == (name, port_name)]
+            check_input(scenario, name, port_name, port, feeding)
+    system.negotiations = find_negotiations(scenario, system.components, system.wires)
+    refuse_instant_loops(scenario, system.components, system.wires, system.negotiations)
+    _plan_recording(system)
+    return system
+
+
+@contextmanager
+def _blame(scenario: Scenario, key: Key) -> Iterator[None]:
+    try:
+        yield
+    except (Exception, SystemExit) as error:
+        parts = error.key if isinstance(error, InputError) else ()
+        raise scenario.error((*key, *parts), describe_exception(error)) from error
+
+
+def _create(system: System, name: str) -> None:
+    scenario, spec = system.scenario, system.scenario.components[name]
+    context = Context(
+        name=name,
+        step_s=spec.step_s,
+        start=scenario.start,
+        duration_s=scenario.duration_s,
+        seed=scenario.seed,
+        timeout_s=spec.settings.timeout,
+        tell=partial(system.messages.add, name),
+    )
+    with _blame(scenario, ("components", name)):
+        component = system.components[name] = spec.type.cls.create(spec.params, context)
+        if component.plant and type(component).initial_outputs is Component.initial_outputs:
+            raise CosimError("a plant needs initial_outputs(), which gives its outputs at time 0")
+        for port_name, port in ports_of(component, Port).items():
+            if not NAME.fullmatch(port_name.lstrip("_")):
+                raise CosimError(f'port "{port_name}" needs a name of letters, digits, _ and -')
+            parse_unit(port.unit)
+
+
+def _pass_constants(system: System, ends: dict[str, tuple[End, End]]) -> None:
+    scenario, components = system.scenario, system.components
+    offered: dict[str, Any] = {}
+    system.constants = {name: {} for name in components}
+    for name, (source, target) in ends.items():
+        output = components[source.component].ports.get(source.port)
+        if isinstance(output, ConstantOutput) and target.port in ports_of(components[target.component], ConstantInput):
+            settings = scenario.links[name]
+            if source.element or target.element or settings.uses_network or settings.scale != 1:
+                raise scenario.error(("links", name), "a constant passes whole, with no scale, delay or loss")
+            if target.port in system.constants[target.component]:
+                raise scenario.error(("links", name), f"{target} is already fed by another link")
+            with _blame(scenario, ("components", source.component)):
+                if source.component not in offered:
+                    offered[source.component] = components[source.component].constants()
+                system.constants[target.component][target.port] = copy.deepcopy(offered[source.component][source.port])
+            system.constant_links[name] = (source, target)
+    for name, (source, target) in ends.items():
+        if name not in system.constant_links and target.port in ports_of(components[target.component], ConstantInput):
+            _wire(system, name, source, target)  # names the link at fault, unless it is optional
+    for name, component in components.items():
+        for port_name, port in ports_of(component, ConstantInput).items():
+            if port.required and port_name not in system.constants[name]:
+                raise unwired(scenario, name, port_name)
+        with _blame(scenario, ("components", name)):
+            component.connect(system.constants[name])
+
+
+def _wire(system: System, name: str, source: End, target: End) -> None:
+    scenario, components, settings = system.scenario, system.components, system.scenario.links[name]
+    if missing := missing_port(source, target, components):
+        if not settings.optional:
+            raise scenario.error(("links", name), f"{missing[0]}.{missing[1]}")
+        system.dropped_links[name] = missing[0]
+        return
+    with _blame(scenario, ("links", name)):
+        output: Any = components[source.component].ports[source.port]
+        wire = make_wire(name, settings, source, target, output, components[target.component].ports[target.port])
+        waits = settings.uses_network and not components[source.component].plant
+        if waits and wire.initial is None and output.unit in _ABSOLUTE_UNITS:
+            raise CosimError(f"{target} needs a value until the first message arrives. Add initial: to this link.")
+    system.wires.append(wire)
+
+
+def _plan_recording(system: System) -> None:
+    scenario, sizes = system.scenario, {}
+    for name, component in system.components.items():
+        spec, outputs = scenario.components[name], ports_of(component, Output)
+        for port in spec.settings.record.keys() - outputs.keys():
+            raise scenario.error(("components", name, "record", port), f"no such output.{suggest(port, outputs)}")
+        system.recorded[name] = {}
+        for port, output in outputs.items():
+            choice = spec.settings.record.get(port, output.record)
+            if choice is False:
+                continue
+            every, rest = (1, 0) if choice is True else divmod(nanoseconds(choice), nanoseconds(spec.step_s))
+            if rest or every < 1:
+                raise scenario.error(("components", name, "record", port), "must be a whole number of steps")
+            system.recorded[name][port] = every
+            sizes[name, port] = math.prod(output.shape or ()) * scenario.duration_s / (spec.step_s * every)
+    if sum(sizes.values()) > MAX_RECORDED_VALUES:
+        name, port = max(sizes, key=sizes.__getitem__)
+        raise scenario.error(
+            ("duration",),
+            f"the run would record {sum(sizes.values()):.2g} values, over the limit of {MAX_RECORDED_VALUES:.0e}. "
+            f"The largest signal is {name}.{port}: set {name}.record.{port} to false or to a longer period.",
+        )

@@ -1,0 +1,163 @@
+"""Links checked against the ports at their ends: names, units, elements and shapes."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from cosim.component import AnyPort, Component, ConstantInput, ConstantOutput, Input, Output, Port
+from cosim.errors import InputError, suggest
+from cosim.scenario.load import Scenario
+from cosim.scenario.schema import LinkSettings
+from cosim.units import conversion, to_unit
+
+_END = re.compile(r"\s*([\w-]+)\.([\w.-]+)\s*(?:\[\s*(.+?)\s*\])?\s*")
+
+
+@dataclass(frozen=True)
+class End:
+    component: str
+    port: str
+    element: str | None
+
+    def __str__(self) -> str:
+        return f"{self.component}.{self.port}" + (f"[{self.element}]" if self.element else "")
+
+
+@dataclass(frozen=True)
+class Wire:
+    """A link that carries a signal. `pick` indexes the output, `place` the input, and `shape` is what fits."""
+
+    name: str
+    source: End
+    target: End
+    settings: LinkSettings
+    gain: float
+    offset: float
+    pick: int | None
+    place: Any
+    shape: tuple[int, ...] | None
+    initial: float | None
+    fallback: float | None
+
+
+def link_ends(scenario: Scenario, name: str) -> tuple[End, End]:
+    ends = []
+    for key, text in (("from", scenario.links[name].source), ("to", scenario.links[name].target)):
+        match = _END.fullmatch(text)
+        if not match:
+            raise scenario.error(("links", name, key), f'expected component.port, got "{text}"')
+        if match[1] not in scenario.components:
+            message = f'no component "{match[1]}".{suggest(match[1], scenario.components)}'
+            raise scenario.error(("links", name, key), message)
+        ends.append(End(*match.groups()))
+    return ends[0], ends[1]
+
+
+def ports_of(component: Component, *kinds: type) -> dict[str, Any]:
+    return {name: port for name, port in component.ports.items() if isinstance(port, kinds)}
+
+
+def missing_port(source: End, target: End, components: Mapping[str, Component]) -> tuple[str, str] | None:
+    """What is missing and a suggestion, if either end of a link does not exist."""
+    for end, word, kinds in ((target, "input", (Input, ConstantInput)), (source, "output", (Output, ConstantOutput))):
+        ports = ports_of(components[end.component], *kinds)
+        if end.port not in ports:
+            return f'{end.component} has no {word} "{end.port}"', suggest(end.port, ports)
+    return None
+
+
+def make_wire(name: str, settings: LinkSettings, source: End, target: End, output: AnyPort, input: AnyPort) -> Wire:
+    if not (isinstance(output, Output) and isinstance(input, Input)):
+        raise InputError(f"{source} and {target} do not match: one is a constant and the other a signal")
+    try:
+        gain, offset = conversion(output.unit, input.unit)
+    except InputError:
+        raise InputError(
+            f"{source} is in {output.unit}, which cannot be converted to {input.unit} for {target}"
+        ) from None
+    pick, place = _index(source, output), _index(target, input)
+    if place is not None and input.shape is None:
+        raise InputError(f"{target.component}.{target.port} has no declared shape, so it takes no element")
+    given, given_labels = _remainder(output, pick)
+    shape, labels = _remainder(input, place)
+    where: Any = place
+    if given_labels and labels and given_labels != labels:
+        if place is not None or given_labels[1:] != labels[1:] or not set(given_labels[0]) <= set(labels[0]):
+            raise InputError(f"{source} has elements {_some(given_labels)}, but {target} has {_some(labels)}")
+        where, shape = np.array([labels[0].index(label) for label in given_labels[0]]), given
+    elif None not in (given, shape) and given != shape:
+        hint = ""
+        if labels and given == ():
+            hint = f" Pick an element, as in {target}[{labels[0][-1]}]."
+        elif given_labels and shape == ():
+            hint = f" Pick an element, as in {source}[{given_labels[0][-1]}]."
+        raise InputError(f"{source} gives {describe_shape(given)}, but {target} takes {describe_shape(shape)}.{hint}")
+    gain, offset = gain * settings.scale, offset * settings.scale
+    initial = None if output.initial is None else output.initial * gain + offset
+    return Wire(
+        name=name,
+        source=source,
+        target=target,
+        settings=settings,
+        gain=gain,
+        offset=offset,
+        pick=pick,
+        place=where,
+        shape=given if shape is None else shape,
+        initial=_value(settings.initial, input.unit, "initial", initial),
+        fallback=_value(settings.fallback, input.unit, "fallback", None),
+    )
+
+
+def check_input(scenario: Scenario, component: str, name: str, port: Input, wires: list[Wire]) -> None:
+    """Each element needs one link, or a default; only an input that sums takes more."""
+    links = np.zeros((port.shape or (1,))[0], dtype=int)
+    for wire in wires:
+        links[slice(None) if wire.place is None else wire.place] += 1
+        if links.max(initial=0) > 1 and not port.sums:
+            message = f'{wire.target} is already fed by link "{wires[0].name}", and takes only one'
+            raise scenario.error(("links", wire.name), message)
+    if port.default is None and not links.all():
+        element = f"[{port.labels[0][links.argmin()]}]" if wires and port.labels else ""
+        raise unwired(scenario, component, name + element)
+
+
+def unwired(scenario: Scenario, component: str, port: str) -> InputError:
+    message = f'input "{port}" is not wired. Add a link that ends in "-> {component}.{port}".'
+    return scenario.error(("components", component), message)
+
+
+def describe_shape(shape: tuple[int, ...] | None) -> str:
+    return " x ".join(map(str, shape)) + " values" if shape else "one number"
+
+
+def _value(given: object, unit: str, key: str, default: float | None) -> float | None:
+    with InputError.at(key):
+        return default if given is None else to_unit(given, unit)
+
+
+def _index(end: End, port: Port) -> int | None:
+    if end.element is None:
+        return None
+    if port.labels:
+        if end.element in port.labels[0]:
+            return port.labels[0].index(end.element)
+    elif end.element.isdecimal() and (port.shape is None or (port.shape and int(end.element) < port.shape[0])):
+        return int(end.element)
+    hint = suggest(end.element, port.labels[0]) if port.labels else " Its elements have no names."
+    raise InputError(f'{end.component}.{end.port} has no element "{end.element}".{hint}')
+
+
+def _remainder(port: Port, index: int | None) -> tuple[tuple[int, ...] | None, tuple[tuple[str, ...], ...]]:
+    if index is None or port.shape is None:
+        return port.shape, port.labels
+    return port.shape[1:], port.labels[1:]
+
+
+def _some(labels: tuple[tuple[str, ...], ...]) -> str:
+    return " x ".join(f"[{', '.join(axis[:6])}{', ...' if len(axis) > 6 else ''}]" for axis in labels)

@@ -1,0 +1,113 @@
+"""Quantities such as "200 ms", and conversion between the units of ports."""
+
+from __future__ import annotations
+
+import math
+import numbers
+import re
+from functools import cache
+from typing import Any
+
+from cosim.errors import InputError
+
+_QUANTITY = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*)", re.DOTALL)
+# Pint evaluates expressions, so only names, products, quotients and one-digit powers reach it.
+_TERM = r"\(?(?:1|%|[^\W\d][^\W\d]*\d?|°[CF])\)?(?:(?:\^|\*\*)-?\d)?\)?"
+_UNIT = re.compile(rf"/?{_TERM}(?:\s?[*/ ]\s?{_TERM}){{0,5}}")
+_KINDS = {
+    "s": "a time",
+    "MW": "a power",
+    "MWh": "an energy",
+    "Hz": "a frequency",
+    "degC": "a temperature",
+    "1": "a plain number",
+}
+
+
+@cache
+def _registry() -> Any:
+    import pint
+
+    registry: Any = pint.UnitRegistry(on_redefinition="ignore")
+    # Currencies have no fixed rate, and reactive power must not pass for active power.
+    for name in ("DKK", "GBP", "EUR", "USD", "CNY", "NOK", "SEK", "var"):
+        registry.define(f"{name} = [{name.lower()}]")
+    registry.define("pu = 1")
+    return registry
+
+
+def parse_unit(unit: str) -> Any:
+    """Pint's reading of a unit, or an error that names it."""
+    try:
+        if _UNIT.fullmatch(unit):
+            return _registry().parse_units("1" + unit if unit.startswith("/") else unit)
+    except Exception:  # Pint's tokenizer raises many kinds
+        pass
+    raise InputError(f'"{unit}" is not a known unit')
+
+
+@cache
+def conversion(source: str, target: str) -> tuple[float, float]:
+    """The (gain, offset) that take a value from one unit to another."""
+    if source == target:
+        return 1.0, 0.0
+    have, want = parse_unit(source), parse_unit(target)
+    quantity = _registry().Quantity
+    try:
+        offset = float(quantity(0.0, have).to(want).magnitude)
+        gain = float(quantity(1.0, have).to(want).magnitude) - offset
+    except TypeError:
+        raise InputError(f"{source} cannot be converted to {target}") from None
+    # Pint takes radians as plain numbers, so it would pass rad/s as Hz without the 2 pi.
+    if _radians(have) != _radians(want):
+        raise InputError(f"{source} cannot be converted to {target}: only one of them counts angles")
+    return float(f"{gain:.15g}"), offset
+
+
+def _radians(unit: Any) -> float:
+    return dict(_registry().Quantity(1.0, unit).to_root_units().unit_items()).get("radian", 0)
+
+
+def to_unit(value: object, unit: str) -> float:
+    """A number, or text such as "3 GW", as a float in `unit`. A bare number is taken to be in `unit`."""
+    result = math.nan
+    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+        result = float(value)
+    elif isinstance(value, str) and (match := _QUANTITY.fullmatch(" ".join(value.replace("−", "-").split()))):
+        try:
+            gain, offset = conversion(match[2] or unit, unit)
+            result = float(match[1])
+            if (gain, offset) != (1.0, 0.0):
+                result = float(f"{result * gain + offset:.15g}")
+        except InputError:
+            pass
+    if not math.isfinite(result):
+        hint = "; write decimals with a point" if re.search(r"\d,\d", str(value)) else ""
+        got = "nothing" if value is None else f'"{value}"'
+        raise InputError(f"expected {_KINDS.get(unit, f'a value in {unit}')}, got {got}{hint}")
+    return result
+
+
+def unit_of(value: object) -> str | None:
+    """The unit written after a number, if there is one."""
+    match = _QUANTITY.fullmatch(" ".join(str(value).split()))
+    return match[2] or None if match else None
+
+
+def with_unit(value: float, unit: str) -> str | float:
+    """The form that `to_unit` reads back exactly."""
+    return value if unit == "1" else f"{float(value)!r}".removesuffix(".0") + f" {unit}"
+
+
+def nanoseconds(seconds: float) -> int:
+    """Times are compared as whole nanoseconds, so that 0.1 s divides 0.3 s."""
+    return round(seconds * 1e9)
+
+
+def format_time(seconds: float) -> str:
+    """A duration in the unit that a person would pick."""
+    if 0 < seconds < 1:
+        return f"{seconds * 1e3:.9g} ms"
+    if seconds >= 3600 and seconds % 1800 == 0:
+        return f"{seconds / 3600:g} h"
+    return f"{seconds:.12g} s"

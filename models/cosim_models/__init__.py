@@ -1,0 +1,1 @@
+"""Physics and optimisation: arrays in, arrays out. Nothing here knows the framework."""

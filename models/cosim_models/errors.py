@@ -1,0 +1,34 @@
+"""The errors that models and the framework share."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+
+class CosimError(Exception):
+    """Base of every error that this project raises on purpose."""
+
+
+class InputError(CosimError, ValueError):
+    """Bad input. `key` is the parameter at fault, dotted or in parts; the framework adds file and line."""
+
+    def __init__(self, message: str, *, key: str | tuple[object, ...] = ()) -> None:
+        super().__init__(message)
+        self.key = tuple(key.split(".")) if isinstance(key, str) else key
+
+    @staticmethod
+    @contextmanager
+    def at(*key: object) -> Iterator[None]:
+        """Blame this parameter for any bad input found in the block."""
+        try:
+            yield
+        except InputError as error:
+            error.key = (*key, *error.key)
+            raise
+
+
+class SolverError(CosimError):
+    """A solver ended without a solution that can be trusted."""
+
+
+class InfeasibleError(SolverError):
+    """The constraints cannot all be met."""

@@ -1,0 +1,1 @@
+"""Thermostatically controlled loads: one device, its storage model, and populations of them."""

@@ -1,0 +1,47 @@
+"""Helpers for every test folder."""
+
+import contextlib
+import io
+import subprocess
+import sys
+from pathlib import Path
+from types import SimpleNamespace
+from unittest import mock
+
+import pytest
+
+import cosim.cli
+
+ROOT = Path(__file__).resolve().parents[1]
+COSIM = [sys.executable, "-m", "cosim"]
+
+
+def shared(name):
+    """A reference file from the folder beside the project. Skips the test where it is absent."""
+    path = ROOT.parent / "shared" / name
+    if not path.exists():
+        pytest.skip(f"needs the reference file shared/{name}, which is not part of the project")
+    return path
+
+
+def cli(*arguments):
+    """The command line in this process, which saves seconds of imports."""
+    out, err = io.StringIO(), io.StringIO()
+    with (
+        mock.patch.object(sys, "argv", ["cosim", *map(str, arguments)]),
+        contextlib.redirect_stdout(out),
+        contextlib.redirect_stderr(err),
+        pytest.raises(SystemExit) as ended,
+    ):
+        cosim.cli.main()
+    return SimpleNamespace(returncode=ended.value.code or 0, stdout=out.getvalue(), stderr=err.getvalue())
+
+
+def cli_process(*arguments, **options):
+    """The command line as a process of its own."""
+    return subprocess.run([*COSIM, *map(str, arguments)], capture_output=True, text=True, timeout=600, **options)
+
+
+def scenario(components, links=None, duration="1 s", **settings):
+    """A scenario as the mapping that `cosim.run` takes."""
+    return {"format": 1, "duration": duration, "components": components, "links": links or {}, **settings}
