@@ -1,0 +1,86 @@
+"""What a user can say about a file that does not say it itself."""
+
+from __future__ import annotations
+
+from typing import Any, Literal
+
+from pydantic import Field, ValidationError, field_validator
+
+from cosim.errors import InputError, suggest
+from cosim.params import Params, Seconds
+
+Fill = Literal["hold", "interpolate"] | float
+Choice = str | int | float
+
+
+class ReadOptions(Params):
+    """How to read a table. A file needs an option only where it is ambiguous, and the error then names it."""
+
+    timezone: str | None = Field(
+        None, description="The zone of times that name none: Europe/London, UTC or a fixed offset such as UTC-5."
+    )
+    where: dict[str, Choice | list[Choice]] | None = Field(
+        None, description="Keep the rows with these values, as in {PriceArea: DK2}. A list keeps any of its values."
+    )
+    by: str | None = Field(None, description="In a long table, the column whose values become columns of their own.")
+    fill: Fill | None = Field(
+        None, description="What stands in for missing values: hold, interpolate or a number. Default: an error."
+    )
+    duplicates: Literal["first", "last", "mean", "sum"] | None = Field(
+        None, description="What to make of different values for one time. Default: an error."
+    )
+    unit: str | None = Field(None, description="The unit of the values. Default: the one in the header.")
+    time: str | list[str] | None = Field(
+        None, description="The column that holds the time, or the columns that hold it together."
+    )
+    date_order: Literal["dmy", "mdy", "ymd"] | None = Field(None, description="How to read a date such as 01/02/03.")
+    stamps: Literal["start", "end"] | None = Field(
+        None, description="Whether a time or an hour number marks the start or the end of its interval."
+    )
+    step: Seconds | None = Field(None, gt=0, description="The time that one row covers. Default: found from the file.")
+    numeric_time: Literal["seconds", "unix", "excel"] | None = Field(
+        None, description="What a time that is one number counts: seconds from the start, Unix time or Excel days."
+    )
+    year: int | None = Field(
+        None, ge=1700, le=2200, description="Move every row to this year, as for a typical meteorological year."
+    )
+    decimal: Literal[".", ","] | None = Field(None, description="The decimal mark.")
+    missing: list[Choice] = Field([], description="Further cell values that mean missing, such as -9999.")
+    delimiter: str | None = Field(None, min_length=1, max_length=1, description="The character between cells.")
+    header_line: int | None = Field(None, ge=0, description="The line that names the columns, or 0 if none does.")
+    encoding: str | None = Field(None, description="The text encoding, such as cp1250.")
+    sheet: str | int | None = Field(None, description="The sheet of a workbook, by name or counted from 1.")
+
+    @field_validator("fill", mode="plain", json_schema_input_type=Fill | None)
+    @classmethod
+    def _fill(cls, value: Any) -> Any:
+        if value is None or value in ("hold", "interpolate"):
+            return value
+        try:
+            if not isinstance(value, bool) and abs(float(value)) < float("inf"):
+                return float(value)
+        except (TypeError, ValueError):
+            pass
+        raise InputError(f'expected hold, interpolate or a number, got "{value}"')
+
+    @field_validator("delimiter", mode="before")
+    @classmethod
+    def _tab(cls, value: Any) -> Any:
+        return "\t" if value in ("tab", "\\t") else value
+
+    @field_validator("where", mode="before")
+    @classmethod
+    def _without_nulls(cls, value: Any) -> Any:
+        return {k: v for k, v in value.items() if v is not None} if isinstance(value, dict) else value
+
+
+def merge_options(options: ReadOptions | None, **given: Any) -> ReadOptions:
+    """`options` with the keywords that are not None laid over it."""
+    for name in given.keys() - ReadOptions.model_fields.keys():
+        raise InputError(f'"{name}" is not an option for reading a file.{suggest(name, ReadOptions.model_fields)}')
+    try:
+        return ReadOptions.model_validate({**dict(options or {}), **{k: v for k, v in given.items() if v is not None}})
+    except ValidationError as error:
+        first = error.errors()[0]
+        problem = first.get("ctx", {}).get("error") or f'{first["msg"]}, got "{first["input"]}"'
+        raise InputError(f"{first['loc'][0]}: {problem}") from None

@@ -1,0 +1,39 @@
+"""The one way to write a CSV file."""
+
+from __future__ import annotations
+
+import csv
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r\n]")
+# A signed number, or a quantity such as "-50 MW", has nothing in it that a spreadsheet could run.
+_QUANTITY = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?( ?[A-Za-zµ°%]+(/[A-Za-z]+)?)?")
+_FORMULA_AFTER_SEPARATOR = re.compile(r"(?<=[;\t\r\n])(?=[ \"]*[=+\-@])")
+
+
+def write_csv(frame: pd.DataFrame, path: str | Path, *, index: bool = False) -> None:
+    """Write UTF-8 that a spreadsheet opens without running anything.
+
+    Text that would be taken for a formula gets an apostrophe in front, in the header too. Numbers stay as they
+    are, with every digit, and a missing value is an empty cell.
+    """
+    frame = frame.reset_index() if index else frame
+    cells = frame.astype(object).where(frame.notna(), None)
+    with Path(path).open("w", encoding="utf-8", errors="replace", newline="") as file:
+        writer = csv.writer(file)
+        writer.writerow(map(_inert, frame.columns))
+        writer.writerows(map(_inert, row) for row in cells.to_numpy())
+
+
+def _inert(cell: object) -> str:
+    text = "" if cell is None else str(cell)
+    if isinstance(cell, int | float) or _QUANTITY.fullmatch(text):
+        return text
+    # Where the list separator is a semicolon, a spreadsheet starts a new cell in the middle of ours.
+    text = _FORMULA_AFTER_SEPARATOR.sub("'", text)
+    return "'" + text if _FORMULA.match(text) else text
