@@ -1,0 +1,133 @@
+"""`currents.solve_plain`, compiled.
+
+Copies are solved in blocks that fit the processor's cache. Arrays are (real or imaginary, node, copy in the
+block), so that every inner loop runs over copies and becomes vector instructions.
+"""
+
+from __future__ import annotations
+
+import numba
+import numpy as np
+
+from cosim_models.feeders.circuit import PowerFlow
+from cosim_models.feeders.currents import MAX_ITERATIONS, TOLERANCE_PU, Factors
+
+_BLOCK = 32
+# Not all of fastmath: a NaN must stay one.
+_compiled = numba.njit(cache=True, error_model="numpy", fastmath={"contract"})
+
+
+def solve_compiled(factors: Factors, p_mw: np.ndarray, q_mvar: np.ndarray) -> PowerFlow:
+    copies = len(p_mw)
+    flow = PowerFlow(np.empty((copies, len(factors.bus_node))), np.empty(copies, bool), *np.empty((2, copies)))
+    if copies:
+        _solve(factors, p_mw, q_mvar, flow.vm_pu, flow.converged, flow.loss_mw, flow.head_mw)
+    return flow
+
+
+@_compiled
+def _solve(
+    factors: Factors,
+    p_mw: np.ndarray,
+    q_mvar: np.ndarray,
+    vm_pu: np.ndarray,
+    converged: np.ndarray,
+    loss_mw: np.ndarray,
+    head_mw: np.ndarray,
+) -> None:
+    width = min(_BLOCK, len(p_mw))
+    shape = (2, len(factors.no_load_voltage), width)
+    demand, voltage, current = np.empty(shape), np.empty(shape), np.empty(shape)
+    for start in range(0, len(p_mw), width):
+        first = min(start, len(p_mw) - width)  # the last block overlaps the one before
+        block = slice(first, first + width)
+        _begin(factors, p_mw[block], q_mvar[block], demand, voltage)
+        moved = np.ones(width)
+        for _ in range(MAX_ITERATIONS):
+            _draw_currents(demand, voltage, current)
+            _eliminate(factors, current)
+            moved = _move_voltages(factors, current, voltage, moved)
+            if not (moved > TOLERANCE_PU**2).any():
+                break
+        _finish(factors, demand, voltage, vm_pu[block], loss_mw[block], head_mw[block])
+        for k in range(width):
+            copy = first + k
+            converged[copy] = moved[k] <= TOLERANCE_PU**2 and np.isfinite(head_mw[copy])
+            if not converged[copy]:
+                vm_pu[copy] = loss_mw[copy] = head_mw[copy] = np.nan
+
+
+@_compiled
+def _begin(factors: Factors, p_mw: np.ndarray, q_mvar: np.ndarray, demand: np.ndarray, voltage: np.ndarray) -> None:
+    for node in range(demand.shape[1]):
+        other, no_load = factors.other_demand[node], factors.no_load_voltage[node]
+        for k in range(demand.shape[2]):
+            demand[0, node, k], demand[1, node, k] = other.real, other.imag
+            voltage[0, node, k], voltage[1, node, k] = no_load.real, no_load.imag
+    for load in range(len(factors.load_node)):
+        at, scale = factors.load_node[load], factors.load_pu_per_mw[load]
+        for k in range(demand.shape[2]):
+            demand[0, at, k] += scale * p_mw[k, load]
+            demand[1, at, k] += scale * q_mvar[k, load]
+
+
+@_compiled
+def _draw_currents(demand: np.ndarray, voltage: np.ndarray, current: np.ndarray) -> None:
+    s, v, i = demand.reshape(2, -1), voltage.reshape(2, -1), current.reshape(2, -1)
+    for k in range(s.shape[1]):
+        p, q, real, imag = s[0, k], s[1, k], v[0, k], v[1, k]
+        scale = 1.0 / (real * real + imag * imag)
+        i[0, k], i[1, k] = (p * real + q * imag) * scale, (p * imag - q * real) * scale
+
+
+@_compiled
+def _eliminate(factors: Factors, current: np.ndarray) -> None:
+    for entry in range(len(factors.target)):
+        target, origin, by = factors.target[entry], factors.origin[entry], factors.multiplier[entry]
+        for k in range(current.shape[2]):
+            real, imag = current[0, origin, k], current[1, origin, k]
+            current[0, target, k] -= by.real * real - by.imag * imag
+            current[1, target, k] -= by.real * imag + by.imag * real
+
+
+@_compiled
+def _move_voltages(factors: Factors, current: np.ndarray, voltage: np.ndarray, last_moved: np.ndarray) -> np.ndarray:
+    """Gives each copy's squared change. One that has converged stays put, so its neighbours cannot alter it."""
+    moving = (last_moved > TOLERANCE_PU**2) * 1.0
+    moved = 0.0 * last_moved
+    for node in range(len(factors.inverse_pivot)):
+        by, no_load = factors.inverse_pivot[node], factors.no_load_voltage[node]
+        for k in range(current.shape[2]):
+            real, imag = current[0, node, k], current[1, node, k]
+            along = moving[k] * (no_load.real - by.real * real + by.imag * imag - voltage[0, node, k])
+            across = moving[k] * (no_load.imag - by.real * imag - by.imag * real - voltage[1, node, k])
+            voltage[0, node, k] += along
+            voltage[1, node, k] += across
+            moved[k] += along * along + across * across
+    return moved
+
+
+@_compiled
+def _finish(
+    factors: Factors,
+    demand: np.ndarray,
+    voltage: np.ndarray,
+    vm_pu: np.ndarray,
+    loss_mw: np.ndarray,
+    head_mw: np.ndarray,
+) -> None:
+    loss_mw[:] = head_mw[:] = 0.0
+    magnitude = np.empty(voltage.shape[1:])
+    for node in range(voltage.shape[1]):
+        weight, shunt = factors.head_weight[node], factors.shunt_conductance[node]
+        at_source = 1.0 if node >= len(factors.inverse_pivot) else 0.0
+        for k in range(voltage.shape[2]):
+            real, imag, p = voltage[0, node, k], voltage[1, node, k], demand[0, node, k]
+            fed, square = weight.real * real - weight.imag * imag, real * real + imag * imag
+            head_mw[k] += (fed + at_source * p) * factors.base_mva
+            loss_mw[k] += (fed - (1.0 - at_source) * p - shunt * square) * factors.base_mva
+            magnitude[node, k] = np.sqrt(square)
+    for bus in range(len(factors.bus_node)):
+        node = factors.bus_node[bus]
+        for k in range(voltage.shape[2]):
+            vm_pu[k, bus] = magnitude[node, k] if node >= 0 else np.nan

@@ -1,0 +1,101 @@
+"""pandapower's own power flow, one copy at a time: the route for what the batch cannot represent."""
+
+from __future__ import annotations
+
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cosim_models.feeders.circuit import PowerFlow
+
+VOLTAGE_CONTROL = "voltage-controlled generators"
+VOLTAGE_DEPENDENCE = "voltage-dependent loads"
+
+# Constant admittances, constant powers and sources of fixed voltage. Any other element goes through runpp,
+# including those that a later pandapower adds.
+_BATCH_ELEMENTS = {
+    *("bus", "line", "trafo", "trafo3w", "impedance", "switch", "shunt", "ward", "ext_grid"),
+    *("load", "sgen", "storage", "motor", "asymmetric_load", "asymmetric_sgen"),
+}
+_NOT_ELEMENTS = {"controller", "protection"}  # runpp does not act on these either
+# Options that end up in the admittance matrix, or that only steer pandapower's iteration.
+_BATCH_OPTIONS = {
+    *("calculate_voltage_angles", "trafo_model", "trafo3w_losses", "switch_rx_ratio", "consider_line_temperature"),
+    *("neglect_open_switch_branches", "trafo_loading", "voltage_depend_loads", "check_connectivity"),
+    *("init", "init_vm_pu", "init_va_degree", "max_iteration", "tolerance_mva", "numba", "lightsim2grid"),
+}
+_ONLY_LOADS_CHANGE = {"bus_pq": True, "trafo": False, "gen": False}
+
+
+def beyond_the_batch(net: Any) -> list[str]:
+    """What the network holds that is not on the batch's allow-list, in words."""
+    found = []
+    for name, table in net.items():
+        if not isinstance(table, pd.DataFrame) or "in_service" not in table or name in _BATCH_ELEMENTS | _NOT_ELEMENTS:
+            continue
+        active = table[table.in_service.to_numpy(bool)]
+        if name == "gen":
+            found += [] if active.slack.all() else [VOLTAGE_CONTROL]
+        elif len(active):
+            found.append(f"elements of type {name}")
+    loads = net.load[net.load.in_service.to_numpy(bool)]
+    if loads.filter(regex="^const_").to_numpy(float).any():
+        found.append(VOLTAGE_DEPENDENCE)
+    return found + [f"the option {name}" for name in net.get("user_pf_options", {}) if name not in _BATCH_OPTIONS]
+
+
+def try_runpp(net: Any, **options: Any) -> bool:
+    """Whether it converged. pandapower's Numba code is left out, since compiling it takes seconds."""
+    import pandapower
+
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")  # a diverging iteration warns of singular matrices
+        try:
+            pandapower.runpp(net, numba=False, lightsim2grid=False, max_iteration=30, **options)
+        except pandapower.LoadflowNotConverged:
+            return False
+    return True
+
+
+class RunppLoop:
+    """Solves in `net`, which it changes."""
+
+    def __init__(self, net: Any) -> None:
+        self._net = net
+        # pandapower can keep its matrices between calls, but not all of its elements and options survive that.
+        self._may_recycle = set(beyond_the_batch(net)) <= {VOLTAGE_CONTROL, VOLTAGE_DEPENDENCE}
+        self._solved = False
+
+    def solve(self, p_mw: np.ndarray, q_mvar: np.ndarray) -> PowerFlow:
+        net = self._net
+        flow = PowerFlow.failed(len(p_mw), len(net.bus))
+        for row in np.flatnonzero(np.isfinite(p_mw + q_mvar).all(axis=1)):
+            net.load["p_mw"], net.load["q_mvar"] = p_mw[row], q_mvar[row]
+            recycled = self._may_recycle and self._solved and try_runpp(net, recycle=_ONLY_LOADS_CHANGE)
+            self._solved = recycled or try_runpp(net)
+            if self._solved:
+                flow.converged[row] = True
+                flow.vm_pu[row] = voltages_pu(net)
+                flow.loss_mw[row], flow.head_mw[row] = _loss_mw(net), _head_mw(net)
+        return flow
+
+
+def voltages_pu(net: Any) -> np.ndarray:
+    """The last result, in the order of `net.bus`."""
+    return net.res_bus.vm_pu.reindex(net.bus.index).to_numpy(float)
+
+
+def _loss_mw(net: Any) -> float:
+    branches = [net.get(f"res_{name}", ()) for name in ("line", "trafo", "trafo3w", "impedance", "dcline", "line_dc")]
+    loss_mw = sum(np.nansum(table.pl_mw.to_numpy(float)) for table in branches if len(table))
+    if len(net.switch) and "p_from_mw" in net.res_switch:
+        between_buses = net.res_switch[net.switch.et == "b"]
+        loss_mw += (between_buses.p_from_mw + between_buses.p_to_mw).sum()
+    return float(loss_mw)
+
+
+def _head_mw(net: Any) -> float:
+    slack_mw = net.res_gen.p_mw.to_numpy(float)[net.gen.slack.to_numpy(bool)]
+    return float(np.nansum(net.res_ext_grid.p_mw.to_numpy(float)) + np.nansum(slack_mw))
