@@ -1,0 +1,173 @@
+"""The unit commitment as a conic programme: eq. (1), (2) of De Paola et al. 2019 and (2) to (12) of Trovato et al. 2020.
+
+The nadir constraint is a rotated second-order cone, where the papers use ten cuts. Powers are in GW and money in
+thousands, which keeps the numbers near 1 and leaves prices in GBP/MWh.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Any
+
+import clarabel
+import numpy as np
+from scipy import sparse
+
+from cosim_models.errors import InfeasibleError, SolverError
+from cosim_models.market.bids import PERIOD_H, Array
+from cosim_models.market.security import CONSTRAINTS
+from cosim_models.market.system import PowerSystem
+
+SCALE = 1e3
+
+
+@dataclass(frozen=True)
+class Flexibility:
+    """What a fleet can do, as a linear programme in variables y of its own.
+
+    `schedule_mw @ y` is, half hour by half hour, its power in each area and then its reserve.
+    Each constraint is a (matrix, bound) pair.
+    """
+
+    schedule_mw: Any
+    cost_gbp: Array
+    equal: tuple[Any, Array]
+    at_most: tuple[Any, Array]
+
+
+class _Rows:
+    """Constraints that are the same in every half hour but for their bounds."""
+
+    def __init__(self, periods: int) -> None:
+        self._periods = periods
+        self._rows: list[Array] = []
+        self._bounds: list[Array] = []
+
+    def add(self, rows: Array, bounds: Any) -> None:
+        rows = np.atleast_2d(rows)
+        self._rows.append(rows)
+        self._bounds.append(np.broadcast_to(bounds, (len(rows), self._periods)))
+
+    def for_the_day(self) -> tuple[Any, Array]:
+        matrix = sparse.kron(sparse.eye(self._periods), sparse.csr_array(np.vstack(self._rows)), format="csr")
+        return matrix, np.vstack(self._bounds).T.ravel()
+
+
+class Programme:
+    """Each of `committed` to `fleet_reserve` is the matrix that picks those variables from a half hour's."""
+
+    def __init__(self, system: PowerSystem, damping_mw_per_hz: Array, enforced: Collection[str] = CONSTRAINTS) -> None:
+        self.system = system
+        units = len(system.generators)
+        ends = np.cumsum([units, units, units, len(system.interconnectors), len(system.areas), 1])
+        self.committed, self.output, self.response, self.flow, self.fleet_power, self.fleet_reserve = np.split(
+            np.eye(ends[-1]), ends[:-1]
+        )
+        self._equal, self._at_most, self._cones = (_Rows(system.periods) for _ in range(3))
+        self._add_generators()
+        self._add_network()
+        self._add_security(damping_mw_per_hz, enforced)
+        day = sparse.eye(system.periods)
+        self._fleet = sparse.kron(day, sparse.csr_array(np.vstack([self.fleet_power, self.fleet_reserve])))
+        self._blocks = [rows.for_the_day() for rows in (self._equal, self._at_most, self._cones)]
+        linear = system.each("no_load_gbp_per_mwh") @ self.committed + system.each("linear_gbp_per_mwh") @ self.output
+        self._linear = np.tile(linear, system.periods)
+        self._curvature = np.tile(2 * SCALE * system.each("quadratic_gbp_per_mw2h") @ self.output, system.periods)
+
+    def _add_generators(self) -> None:
+        system, at_most = self.system, self._at_most
+        headroom, slope = system.each("headroom")[:, None], system.each("slope")[:, None]
+        available = system.available_mw / SCALE
+        responds = (headroom * slope > 0).ravel()
+        # Commitment that costs nothing is left open by the papers. Taking all of it makes the inertia unique.
+        free = (system.each("no_load_gbp_per_mwh") == 0) & (headroom.ravel() == 0)
+        self._equal.add(self.committed[free], available[free])
+        self._equal.add(self.response[~responds], 0.0)
+        at_most.add(self.committed[~free], available[~free])
+        at_most.add(self.output - self.committed, 0.0)
+        at_most.add(system.min_output * headroom * self.committed - self.output, 0.0)
+        at_most.add(-self.output[~free], 0.0)
+        at_most.add(-self.response[responds], 0.0)
+        at_most.add((self.response - headroom * self.committed)[responds], 0.0)
+        at_most.add((self.response - slope * (self.committed - self.output))[responds], 0.0)
+
+    def _add_network(self) -> None:
+        system = self.system
+        supply = -self.fleet_power.copy()
+        for unit, output in zip(system.generators, self.output, strict=True):
+            supply[system.areas.index(unit.area)] += output
+        for line, flow in zip(system.interconnectors, self.flow, strict=True):
+            supply[system.areas.index(line.first)] -= flow
+            supply[system.areas.index(line.second)] += flow
+            if line.capacity_mw is not None:
+                self._at_most.add(np.array([flow, -flow]), line.capacity_mw / SCALE)
+        self._equal.add(supply, system.demand / SCALE)
+
+    def _add_security(self, damping_mw_per_hz: Array, enforced: Collection[str]) -> None:
+        system, rules = self.system, self.system.security
+        loss = rules.loss_mw / SCALE
+        reserve = self.response.sum(axis=0) + self.fleet_reserve[0]
+        inertia = system.each("inertia_s") @ self.committed / rules.nominal_hz
+        lost_inertia = rules.loss_inertia_s * loss / rules.nominal_hz
+        if "RoCoF" in enforced:
+            window, fall = rules.rocof_window_s, 4 * rules.rocof_limit_hz
+            self._at_most.add(
+                -(window**2) / rules.delivery_s * reserve - fall * inertia, -2 * loss * window - fall * lost_inertia
+            )
+        if "quasi-steady-state" in enforced:
+            relief = rules.damping_per_hz * rules.settled_limit_hz
+            self._at_most.add(
+                -reserve - relief * (self.fleet_power.sum(axis=0) - self.fleet_reserve[0]),
+                relief * system.demand.sum(axis=0) / SCALE - loss,
+            )
+        if "nadir" in enforced:
+            # H R >= q is the cone H + R >= |(H - R, 2 sqrt(q))|.
+            root = np.sqrt([rules.least_product(damping) for damping in damping_mw_per_hz]) / SCALE
+            self._cones.add(np.array([-inertia - reserve, reserve - inertia]), -lost_inertia)
+            self._cones.add(0 * reserve, 2 * root)
+        else:
+            self._cones.add(np.zeros((0, len(reserve))), 0.0)
+
+    def solve(self, fleet: Flexibility) -> tuple[Array, Array, Array]:
+        """The variables in MW and the cost's derivatives by the fleet's schedule, a column for each half hour; and y."""
+        (equal, equal_to), (at_most, bound), (cones, centre) = self._blocks
+        tied = self._fleet.shape[0]
+        matrix = sparse.bmat(
+            [
+                [self._fleet, -sparse.csr_array(fleet.schedule_mw) / SCALE],
+                [equal, None],
+                [None, sparse.csr_array(fleet.equal[0])],
+                [at_most, None],
+                [None, sparse.csr_array(fleet.at_most[0])],
+                [cones, None],
+            ],
+            format="csc",
+        )
+        bounds = np.concatenate([np.zeros(tied), equal_to, fleet.equal[1], bound, fleet.at_most[1], centre])
+        kinds = [
+            clarabel.ZeroConeT(tied + len(equal_to) + len(fleet.equal[1])),
+            clarabel.NonnegativeConeT(len(bound) + len(fleet.at_most[1])),
+            *[clarabel.SecondOrderConeT(3)] * (len(centre) // 3),
+        ]
+        curvature = sparse.diags(np.concatenate([self._curvature, 0 * fleet.cost_gbp]), format="csc")
+        linear = np.concatenate([self._linear, fleet.cost_gbp / (SCALE * PERIOD_H)])
+        solution = _solve(curvature, linear, matrix, bounds, kinds)
+        own, theirs = np.split(np.array(solution.x), [len(self._linear)])
+        periods = self.system.periods
+        return SCALE * own.reshape(periods, -1).T, -np.array(solution.z[:tied]).reshape(periods, -1).T, theirs
+
+
+def _solve(*problem: Any) -> Any:
+    # The Nash gap is a millionth of the cost, so the first try asks for more than Clarabel's usual accuracy.
+    for tolerance, equilibrate in ((1e-10, True), (1e-8, True), (1e-8, False)):
+        settings = clarabel.DefaultSettings()
+        settings.verbose, settings.direct_solve_method, settings.equilibrate_enable = False, "qdldl", equilibrate
+        settings.tol_gap_abs = settings.tol_gap_rel = tolerance
+        solution = clarabel.DefaultSolver(*problem, settings).solve()
+        status = str(solution.status)
+        if status == "Solved":
+            return solution
+        if status.endswith("PrimalInfeasible"):
+            raise InfeasibleError("the market has no feasible schedule")
+    raise SolverError(f"the market was not cleared: Clarabel ended with status {status}")

@@ -1,0 +1,60 @@
+"""Frequency after the largest loss: eq. (2e) to (2g) of De Paola et al. 2019.
+
+With f the fall in Hz, H the inertia in MW s/Hz, d the damping and R a reserve that ramps over t_d:
+
+    2 H df/dt = loss - R min(t / t_d, 1) - d f
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+from scipy.optimize import brentq
+
+from cosim_models.errors import InputError
+
+CONSTRAINTS = ("RoCoF", "nadir", "quasi-steady-state")
+
+
+@dataclass(frozen=True)
+class Security:
+    """The defaults are the 2019 paper's. Limits are falls in frequency, so they are positive."""
+
+    loss_mw: float = 1800.0
+    loss_inertia_s: float = 6.0  # hL
+    damping_per_hz: float = 0.02  # D, a share of demand
+    nominal_hz: float = 50.0
+    delivery_s: float = 10.0  # t_d
+    rocof_window_s: float = 0.5
+    rocof_limit_hz: float = 0.5
+    nadir_limit_hz: float = 0.8
+    settled_limit_hz: float = 0.5
+
+    def __post_init__(self) -> None:
+        # Both closed forms hold only while the reserve is still ramping.
+        if self.settled_limit_hz > self.nadir_limit_hz:
+            raise InputError("must not exceed nadir_limit", key="settled_limit")
+        if self.rocof_window_s > self.delivery_s:
+            raise InputError("must not exceed the delivery time", key="rocof_window")
+
+    def least_product(self, damping_mw_per_hz: float) -> float:
+        """q: the least inertia times reserve that keeps the nadir within its limit."""
+        if damping_mw_per_hz * self.nadir_limit_hz >= self.loss_mw:
+            return 0.0
+        share = damping_mw_per_hz * self.nadir_limit_hz / self.loss_mw
+        if share < 1e-6:
+            return self.loss_mw**2 * self.delivery_s / (4 * self.nadir_limit_hz)
+        log_x = brentq(lambda y: 1 - math.log1p(math.exp(y)) / math.exp(y) - share, -20, 60, xtol=1e-13)
+        return self.delivery_s * damping_mw_per_hz * self.loss_mw / (2 * math.exp(log_x))
+
+    def nadir_hz(self, inertia_mws_per_hz: float, reserve_mw: float, damping_mw_per_hz: float) -> float:
+        """The lowest frequency, if all of the reserve ramps."""
+        loss, damping, product = self.loss_mw, damping_mw_per_hz, inertia_mws_per_hz * reserve_mw
+        if not loss:
+            return self.nominal_hz
+        if not damping:
+            return self.nominal_hz - loss**2 * self.delivery_s / (4 * product)
+        x = self.delivery_s * damping * loss / (2 * max(product, 1e-9))
+        at_turn_hz = loss / damping * (1 - math.log1p(x) / x)
+        return self.nominal_hz - max(at_turn_hz, (loss - reserve_mw) / damping)
