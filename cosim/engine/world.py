@@ -86,14 +86,19 @@ class Simulation:
                 simulator.publish(0)
 
     async def _schedule(self, first: dict[str, Any]) -> None:
-        system, tick_ns = self._system, self._system.tick_ns
-        world = AsyncWorld(
+        tick_ns = self._system.tick_ns
+        async with AsyncWorld(
             time_resolution=tick_ns / 1e9,
             cache=False,  # the cache loses values that are shifted by more than the receiver's step
             max_loop_iterations=1 + max((talks.negotiation.max_rounds for talks in self._talks), default=0),
             configure_logging=False,
             skip_greetings=True,
-        )
+        ) as world:
+            await self._populate(world, first)
+            await world.run(until=self._end_ns // tick_ns, print_progress=False)
+
+    async def _populate(self, world: AsyncWorld, first: dict[str, Any]) -> None:
+        system, tick_ns = self._system, self._system.tick_ns
         entities = {}
         alone = [simulator for simulator in self._simulators.values() if not simulator.talks]
         for members in [alone, *(talks.members for talks in self._talks)]:
@@ -118,8 +123,6 @@ class Simulation:
             names = talks.negotiation.members
             for speaker, listener in itertools.pairwise([*names, names[0]]):
                 world.connect(entities[speaker], entities[listener], (NEXT_TURN, TURN), weak=listener == names[0])
-        await world.run(until=self._end_ns // tick_ns, print_progress=False)
-        await world.shutdown()
 
     def _collect(self) -> None:
         for name, simulator in self._simulators.items():

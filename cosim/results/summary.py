@@ -2,14 +2,11 @@
 
 from __future__ import annotations
 
-import hashlib
 import platform
 from functools import cache
 from importlib import metadata
-from pathlib import Path
 from typing import Any
 
-from cosim.params import portable_name
 from cosim.results.folder import FORMAT
 from cosim.scenario.start import format_start
 from cosim.scenario.system import System
@@ -25,7 +22,13 @@ def first_summary(system: System) -> dict[str, Any]:
             output: Any = system.components[name].ports[port]
             signals[f"{name}.{port}"] = {"unit": output.unit, "doc": output.doc}
     links: dict[str, dict[str, Any]] = {
-        wire.name: {"from": str(wire.source), "to": str(wire.target), "delay_s": wire.settings.delay}
+        wire.name: {
+            "from": str(wire.source),
+            "to": str(wire.target),
+            "delay_s": wire.settings.delay,
+            "gain": wire.gain,
+            "offset": wire.offset,
+        }
         for wire in system.wires
     }
     for name, (source, target) in system.constant_links.items():
@@ -46,7 +49,7 @@ def first_summary(system: System) -> dict[str, Any]:
         "wall_time_s": 0.0,
         "time_spent_s": {},
         "versions": _versions(),
-        "input_hashes": {portable_name(path): file_hash(path) for path in scenario.scenario_files + scenario.files},
+        "input_hashes": scenario.hashes,
         "components": {
             name: {"type": spec.type.name, "step_s": spec.step_s, "plant": bool(system.components[name].plant)}
             for name, spec in scenario.components.items()
@@ -54,11 +57,6 @@ def first_summary(system: System) -> dict[str, Any]:
         "links": links,
         "signals": signals,
     }
-
-
-def file_hash(path: Path) -> str:
-    with path.open("rb") as file:
-        return "sha256:" + hashlib.file_digest(file, "sha256").hexdigest()
 
 
 @cache

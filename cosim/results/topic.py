@@ -10,6 +10,7 @@ from typing import Any, ClassVar, Self, TypeVar
 
 import pandas as pd
 
+from cosim.errors import CosimError
 from cosim.results import topics
 from cosim.results.page import Headline, Section
 from cosim.results.run import Run
@@ -68,6 +69,13 @@ class Topic:
         frame = self.run.signal(name)
         return frame[element] if element else frame.iloc[:, 0]
 
+    def sent_on(self, link: str) -> pd.DataFrame:
+        """What a link was given to carry, in its target's unit and with its scale."""
+        facts = self.run.summary["links"][link]
+        name, _, element = facts["from"].removesuffix("]").partition("[")
+        frame = self.run.signal(name)
+        return (frame[[element]] if element else frame) * facts["gain"] + facts["offset"]
+
     def parameter(self, component: str, key: str, unit: str, default: float) -> float:
         """A component's parameter, or `default` where its type has no such parameter."""
         value = self.run.scenario["components"][component].get(key)
@@ -96,6 +104,8 @@ def ask_topics(runs: list[Run], question: Callable[..., Result], warnings: list[
             instances = [kind(run) for run in runs]
             if instances and all(topic.applies() for topic in instances):
                 answers[kind.__name__.lower()] = question(*instances)
+        except CosimError as error:
+            warnings.append(str(error))
         except Exception as error:  # a user's component may give a familiar port an unfamiliar form
             warnings.append(f"the {kind.__name__} results are left out: {type(error).__name__}: {error}")
     return answers

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import math
 import re
 from collections.abc import Mapping
@@ -11,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from cosim.errors import InputError
-from cosim.params import Params
+from cosim.params import Params, portable_name
 from cosim.scenario.document import Block, Key, error_at
 from cosim.scenario.merge import merged_document
 from cosim.scenario.schema import FORMAT, ComponentSettings, LinkSettings, Settings, validate
@@ -52,6 +53,8 @@ class Scenario:
     files: list[Path]
     """The data and code files that the resolved scenario names."""
     scenario_files: list[Path]
+    hashes: dict[str, str]
+    """Of all those files, as they were when the scenario was read."""
     document: Block
 
     def error(self, key: Key, message: str) -> InputError:
@@ -106,8 +109,17 @@ def load_scenario(source: Source, overrides: Mapping[str, Any] | None = None) ->
         dropped_links=dropped,
         files=sorted(files),
         scenario_files=scenario_files,
+        hashes={portable_name(path): file_hash(path) for path in [*scenario_files, *sorted(files)]},
         document=document,
     )
+
+
+def file_hash(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            return "sha256:" + hashlib.file_digest(file, "sha256").hexdigest()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
 
 
 def _components(document: Block, duration_s: float, files: set[Path]) -> dict[str, ComponentSpec]:

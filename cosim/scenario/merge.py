@@ -85,6 +85,8 @@ def _merge(base: Block, change: Block, at: Key, root: Block) -> None:
         try:
             if at == () and key == "start":
                 value = format_start(parse_start(value, parse_start(old) if old else None))
+            elif at == () and key in ("components", "links") and not isinstance(value, Block | None):
+                raise InputError("must be a mapping, with a name for each")
             elif at == ("links",) and isinstance(value, str):
                 value, old = _long_form(value, origin), None
             elif value is None and at in (("components",), ("links",)) and key not in base:

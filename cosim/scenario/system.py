@@ -140,7 +140,7 @@ def _pass_constants(system: System, ends: dict[str, tuple[End, End]]) -> None:
             with _blame(scenario, ("components", source.component)):
                 if source.component not in offered:
                     offered[source.component] = components[source.component].constants()
-                system.constants[target.component][target.port] = copy.deepcopy(offered[source.component][source.port])
+                system.constants[target.component][target.port] = offered[source.component][source.port]
             system.constant_links[name] = (source, target)
     for name, (source, target) in ends.items():
         if name not in system.constant_links and target.port in ports_of(components[target.component], ConstantInput):
@@ -150,7 +150,7 @@ def _pass_constants(system: System, ends: dict[str, tuple[End, End]]) -> None:
             if port.required and port_name not in system.constants[name]:
                 raise unwired(scenario, name, port_name)
         with _blame(scenario, ("components", name)):
-            component.connect(system.constants[name])
+            component.connect(copy.deepcopy(system.constants[name]))
 
 
 def _wire(system: System, name: str, source: End, target: End) -> None:

@@ -1,0 +1,127 @@
+import hashlib
+import json
+import signal
+import subprocess
+import time
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import cosim
+from support import COSIM, cli, scenario
+from toys import Clock
+
+NOISE = "format: 1\nduration: 20 s\nseed: 4\ncomponents: {noise: {type: random_walk, deviation: 3 MW, step: 1 s}}\n"
+SLOW = """\
+import pathlib, time
+import cosim
+
+class Slow(cosim.Component):
+    value = cosim.Output("s")
+
+    def step(self, time_s, inputs):
+        time.sleep(2.1 if time_s == 3 else 0)  # long enough for a piece to be written
+        if time_s == 6:
+            pathlib.Path("waiting").touch()
+            time.sleep(100)
+        return {"value": time_s}
+"""
+
+
+@pytest.fixture
+def run():
+    Path("noise.yaml").write_text(NOISE)
+    return cosim.run("noise.yaml", out="first", report=False)
+
+
+def test_the_summary_says_how_the_run_was_made(run):
+    summary = json.loads(Path("first/summary.json").read_text())
+    assert (summary["format"], summary["status"], summary["error"], summary["seed"]) == (1, "complete", None, 4)
+    assert list(summary["input_hashes"].values()) == ["sha256:" + hashlib.sha256(NOISE.encode()).hexdigest()]
+    assert {"mosaik", "numpy", "tso-dso-cosim"} <= set(summary["versions"])
+    assert list(summary["time_spent_s"]) == ["noise"]
+
+
+def test_the_resolved_scenario_runs_again_to_the_same_signals(run):
+    assert run.scenario["components"]["noise"]["memory"] == "300 s"
+    assert cosim.run("first/scenario.yaml", report=False).signal("noise.value").equals(run.signal("noise.value"))
+
+
+def test_signals_are_plain_parquet(run):
+    assert pd.read_parquet("first/signals/noise.value").set_index("time_s").equals(run.signal("noise.value"))
+
+
+def test_a_run_is_replaced_only_by_force_and_other_files_stay(run):
+    Path("first/notes.txt").write_text("mine")
+    refused = cli("run", "noise.yaml", "--out", "first", "--set", "seed=5")
+    assert (refused.returncode, cosim.open_run("first").summary["seed"]) == (2, 4)
+    assert "--force" in refused.stderr
+    assert cli("run", "noise.yaml", "--out", "first", "--set", "duration=-1", "--force").returncode == 2
+    assert len(cosim.open_run("first").signal("noise.value")) == 20
+    assert (
+        cli("run", "first/scenario.yaml", "--out", "first", "--set", "duration=3", "--force", "--no-report").returncode
+        == 0
+    )
+    assert len(cosim.open_run("first").signal("noise.value")) == 3
+    assert Path("first/notes.txt").read_text() == "mine"
+
+
+def test_force_never_removes_files_from_a_folder_that_is_not_a_run():
+    Path("scenario.yaml").write_text(NOISE)
+    assert cli("run", "scenario.yaml", "--out", ".", "--force").returncode == 2
+    assert Path("scenario.yaml").read_text() == NOISE
+
+
+def test_a_newer_format_a_missing_piece_and_a_wrong_name_are_refused_clearly(run):
+    with pytest.raises(cosim.InputError, match=r'Did you mean "noise\.value"'):
+        run.signal("noise.valu")
+    next(Path("first/signals/noise.value").iterdir()).unlink()
+    with pytest.raises(cosim.InputError, match="are missing"):
+        run.signal("noise.value")
+    Path("first/summary.json").write_text('{"format": 2}')
+    with pytest.raises(cosim.InputError, match=r"has format 2.*Upgrade"):
+        cosim.open_run("first")
+    with pytest.raises(cosim.InputError, match="not a run folder"):
+        cosim.open_run("nowhere")
+
+
+def test_recording_can_be_thinned_or_switched_off():
+    components = {"a": {"type": Clock, "record": {"value": "3 s"}}, "b": {"type": Clock, "record": {"value": False}}}
+    run = cosim.run(scenario(components, duration=7), report=False)
+    assert run.signals == ["a.value"]
+    assert list(run.signal("a.value").index) == [0, 3, 6]
+
+
+def test_metrics_are_flat_and_take_their_owners_name_only_when_two_clash():
+    class Counting(Clock):
+        def metrics(self):
+            return {"steps": 1, f"only_{self.context.name}": float("nan")}
+
+        def tables(self):
+            return {"plan": pd.DataFrame({"mw": [1.5]})}
+
+    run = cosim.run(scenario({"a": {"type": Counting}, "b": {"type": Counting}}), report=False)
+    assert run.metrics == {"a.steps": 1, "only_a": None, "b.steps": 1, "only_b": None}
+    assert run.table("b.plan").mw.tolist() == [1.5]
+
+
+@pytest.mark.parametrize(
+    ("number", "code", "status", "times"),
+    [(signal.SIGINT, 1, "interrupted", 6), (signal.SIGTERM, 1, "interrupted", 6), (signal.SIGKILL, -9, "running", 4)],
+)
+def test_a_run_that_is_stopped_still_opens(number, code, status, times):
+    Path("slow.py").write_text(SLOW)
+    Path("slow.yaml").write_text("format: 1\nduration: 9 s\ncomponents: {slow: {type: slow.py:Slow}}\n")
+    with subprocess.Popen([*COSIM, "run", "slow.yaml", "--out", "out"], stderr=subprocess.PIPE, text=True) as process:
+        while not Path("waiting").exists() and process.poll() is None:
+            time.sleep(0.05)
+        process.send_signal(number)
+        stderr = process.communicate(timeout=60)[1]
+    run = cosim.open_run("out")
+    assert (process.returncode, run.status) == (code, status)
+    assert list(run.signal("slow.value")["value"]) == list(range(times))
+    assert "Traceback" not in stderr
+    assert ("interrupted at t = 6 s in slow" in stderr) == (status == "interrupted")
+    assert cli("report", "out").returncode == 0
+    assert "This run is not complete" in Path("out/report.html").read_text("utf-8")
