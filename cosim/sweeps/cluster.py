@@ -6,7 +6,6 @@ import logging
 import os
 import queue
 import sys
-import tempfile
 import time
 import warnings
 from collections import deque
@@ -205,7 +204,6 @@ def _local_cluster(workers: int) -> Iterator[str]:
     with (
         dask.config.set(_LOCAL_SETTINGS),
         _process_restored(),
-        tempfile.TemporaryDirectory(prefix="cosim-dask-", ignore_cleanup_errors=True) as scratch,
         LocalCluster(
             n_workers=workers,
             threads_per_worker=1,
@@ -216,7 +214,6 @@ def _local_cluster(workers: int) -> Iterator[str]:
             # Even with no dashboard the scheduler serves HTTP, by default on a fixed port.
             scheduler_kwargs={"dashboard": False, "dashboard_address": f"{LOOPBACK}:0"},
             memory_limit=0,
-            local_directory=scratch,
             silence_logs=logging.CRITICAL,
         ) as cluster,
     ):

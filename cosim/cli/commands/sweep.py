@@ -1,0 +1,63 @@
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from cosim.cli.shared import ScenarioArgument, SetOption, nearby, parse_overrides
+from cosim.errors import InputError, RunError
+
+WorkersOption = Annotated[int | None, typer.Option(help="Local worker processes. Default: one for each core.")]
+SchedulerOption = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Use this Dask scheduler, as in tcp://HOST:PORT.")
+]
+AfreshOption = Annotated[bool, typer.Option("--force", help="Remove the folder's cases and start afresh.")]
+_MAX_WARNINGS = 10
+
+
+def command(
+    scenario: ScenarioArgument,
+    vary: Annotated[
+        list[str],
+        typer.Option(
+            metavar="KEY=VALUES", help='A list or a range: "grid.step=50 ms,100 ms", seed=0..49, x=0..1..0.25.'
+        ),
+    ],
+    out: Annotated[Path, typer.Option(help="The sweep's folder. Its complete cases are not run again.")],
+    overrides: SetOption = None,
+    workers: WorkersOption = None,
+    scheduler: SchedulerOption = None,
+    baseline: Annotated[
+        str | None, typer.Option(metavar="SCENARIO", help="Also run this in each case, and measure against it.")
+    ] = None,
+    send: Annotated[
+        list[Path] | None, typer.Option(metavar="PATH", help="A further file or folder that the cases need.")
+    ] = None,
+    force: AfreshOption = False,
+) -> None:
+    """Run a scenario for every combination of some values, on Dask."""
+    from cosim.sweeps.driver import sweep
+    from cosim.sweeps.folder import PAGE, TABLE
+
+    keys = [pair.partition("=")[0].strip() for pair in vary]
+    if twice := [key for key in keys if keys.count(key) > 1]:
+        raise InputError(f"--vary {twice[0]}: is given twice. List its values once, with commas between them.")
+    result = sweep(
+        scenario,
+        parse_overrides(vary, "--vary"),
+        out=out,
+        set=parse_overrides(overrides),
+        workers=workers,
+        scheduler=scheduler,
+        baseline=baseline,
+        send=send or (),
+        force=force,
+        progress=True,
+    )
+    for text, count in result.warnings.most_common(_MAX_WARNINGS):
+        print(f"warning: {text} ({count} of the cases)", file=sys.stderr)
+    total, failed = len(result.table), len(result.failed)
+    print(f"{total - failed} of {total} cases complete ({total - result.kept} ran now, {result.kept} kept)")
+    print(f"Table: {nearby(result.path / TABLE)}\nPage: {nearby(result.path / PAGE)}")
+    if failed:
+        raise RunError(f"{failed} of {total} cases failed. {TABLE} has the reasons; the same command tries them again.")

@@ -1,0 +1,122 @@
+"""From a scenario and the keys to vary to a sweep's folder."""
+
+from __future__ import annotations
+
+import signal
+import threading
+import time
+import uuid
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from cosim.errors import InputError, RunError
+from cosim.progress import Progress
+from cosim.scenario.load import Source
+from cosim.sweeps.cluster import WorkerDied, check_cluster, completed, open_cluster
+from cosim.sweeps.folder import SweepFolder
+from cosim.sweeps.job import Outcome, end_session, run_job
+from cosim.sweeps.page import write_page
+from cosim.sweeps.plan import make_plan
+from cosim.sweeps.result import Sweep, tabulate
+
+_TABLE_SECONDS = 1.0
+_TABLE_SHARE = 0.02  # of the time, at most, goes to keeping sweep.csv up to date
+_MAX_FAILURES_TOLD = 10
+
+
+def sweep(
+    scenario: Source,
+    vary: Mapping[str, Any],
+    *,
+    out: str | Path,
+    set: Mapping[str, Any] | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    baseline: Source | None = None,
+    send: Iterable[str | Path] = (),
+    force: bool = False,
+    progress: bool = False,
+) -> Sweep:
+    """Run a scenario for every combination of the values in `vary`, and return the table of cases.
+
+    `vary` gives each dotted key a list of values, or text as `--vary` takes it. The cases run on `workers` local
+    processes (by default one a core) or on a Dask `scheduler`. `send` names further files or folders that they
+    need. A bad case raises `InputError` before any runs; one that fails is recorded, and the rest go on. Cases
+    that are complete in `out` are kept, unless `force` starts afresh.
+    """
+    check_cluster(workers, scheduler)
+    send = [send] if isinstance(send, str | Path) else list(send)
+    for path in send:
+        if Path(out).resolve().is_relative_to(Path(path).expanduser().resolve()):
+            raise InputError(f'--send: "{path}" holds the sweep\'s own folder. Name the files that cases need.')
+    plan = make_plan(scenario, vary, set or {}, baseline, send, progress)
+    return carry_out([SweepFolder(Path(out), plan)], plan.name, workers, scheduler, force, progress)[0]
+
+
+def carry_out(
+    folders: Sequence[SweepFolder], label: str, workers: int | None, scheduler: str | None, force: bool, progress: bool
+) -> list[Sweep]:
+    """Run what is missing in the folders on one cluster. Tables and pages are written however it ends."""
+    with ExitStack() as stack:
+        stack.enter_context(_terminated_like_ctrl_c())
+        client = None
+        if scheduler and force:  # nothing is removed for the sake of a scheduler that does not answer
+            client = stack.enter_context(open_cluster(None, scheduler, 1))
+        for folder in folders:
+            stack.enter_context(folder.claimed(force))
+        kept = [len(folder.summaries) for folder in folders]
+        try:
+            for folder in folders:
+                tabulate(folder, 0)
+            if count := sum(len(folder.missing()) for folder in folders):
+                client = client or stack.enter_context(open_cluster(workers, scheduler, count))
+                with Progress(label, count, shown=progress) as bar:
+                    bar.tell("notice", f"{count} to run, {sum(kept)} complete already")
+                    _run_missing(folders, client, bar)
+        except (KeyboardInterrupt, RunError) as error:
+            left = sum(len(folder.missing()) for folder in folders)
+            raise type(error)(f"{str(error) or 'interrupted'}. The same command runs the {left} cases left.") from None
+        finally:
+            sweeps = [tabulate(folder, count) for folder, count in zip(folders, kept, strict=True)]
+            for result, folder in zip(sweeps, folders, strict=True):
+                write_page(result, folder.plan)
+    return sweeps
+
+
+def _run_missing(folders: Sequence[SweepFolder], client: Any, bar: Progress) -> None:
+    todo = [(folder, case) for folder in folders for case in folder.missing()]
+    session, failures, next_table = uuid.uuid4().hex, 0, 0.0
+    try:
+        ends = completed(client, run_job, [(session, case.job) for _, case in todo])
+        for done, (position, outcome, error) in enumerate(ends, 1):
+            folder, case = todo[position]
+            if isinstance(error, WorkerDied):
+                outcome = Outcome({}, str(error))
+            elif error:
+                raise RunError(f"a worker cannot run cases: {error}")
+            folder.store(case, outcome)
+            failures += bool(outcome.error)
+            if outcome.error and failures <= _MAX_FAILURES_TOLD:
+                bar.tell("warning", f"case {case} failed: {outcome.error}")
+            bar.update(done)
+            if (now := time.monotonic()) >= next_table:
+                tabulate(folder, 0)
+                next_table = now + max(_TABLE_SECONDS, (time.monotonic() - now) / _TABLE_SHARE)
+    finally:
+        if client.status == "running":
+            with suppress(Exception):  # a worker's processes also end with it, or at its next sweep
+                client.run(end_session, session, on_error="ignore", callback_timeout=5)
+
+
+@contextmanager
+def _terminated_like_ctrl_c() -> Iterator[None]:
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL if previous is None else previous)

@@ -1,0 +1,112 @@
+"""sweep.html: the metrics against the varied keys."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from cosim.results.page import Headline, Page, Plot, Section, Table
+from cosim.sweeps import charts
+from cosim.sweeps.axes import SEED, Axis
+from cosim.sweeps.folder import PAGE, TABLE
+from cosim.sweeps.plan import Plan, describe
+from cosim.sweeps.result import COMPLETE, PENDING, Sweep
+
+_MAX_LINES = 9  # one colour each
+_MAX_OPEN_PLOTS = 8
+_MAX_ROWS = 500
+_MAX_WARNINGS = 10
+
+
+def write_page(sweep: Sweep, plan: Plan) -> None:
+    table = sweep.table
+    done = table[table["status"] == COMPLETE]
+    numeric = [name for name in sweep.metrics if pd.api.types.is_numeric_dtype(table[name])]
+    done = done.astype(dict.fromkeys(numeric, float))
+    moving = [name for name in numeric if done[name].nunique(dropna=False) > 1]
+    sections = [*_failures(sweep), *_plots(done, moving, [axis for axis in sweep.axes if len(axis.labels) > 1])]
+    sections += [*_spread(done, moving, sweep.axes), *_constants(done, sweep.metrics, open_=not moving)]
+    shown = table.drop(columns=["error", "warnings"]).head(_MAX_ROWS)
+    text = f"{TABLE} has every row and digit. `cosim report FOLDER` writes the report of a case."
+    sections.append(Section("Cases", text, [Table("", shown)], folded=bool(moving)))
+    facts = [f"{len(table):,} cases", *(f"{key} = {value}" for key, value in plan.fixed.items())]
+    facts += [f"baseline {summary['name']}" for summary in plan.cases[0].summaries[1:]]
+    errors = []
+    if len(done) < len(table):
+        errors.append(f"{len(table) - len(done):,} of {len(table):,} cases are not complete. The plots leave them out.")
+    warnings = [f"{text} ({count} of the cases)" for text, count in sweep.warnings.most_common(_MAX_WARNINGS)]
+    warnings += [f"{TABLE} has further warnings."] * (len(sweep.warnings) > _MAX_WARNINGS)
+    description = plan.cases[0].summaries[0]["description"]
+    Page(f"Sweep of {plan.name}", description, facts, _headlines(sweep), sections, errors, warnings).write(
+        sweep.path / PAGE
+    )
+
+
+def _headlines(sweep: Sweep) -> list[Headline]:
+    counts = sweep.table["status"].value_counts()
+    note = ", ".join(f"{count:,} {status}" for status, count in counts.items() if status != COMPLETE)
+    complete = f"{counts.get(COMPLETE, 0):,} of {len(sweep.table):,}"
+    headlines = [Headline("Complete", complete, note, "plain" if PENDING in counts else "bad" if note else "good")]
+    for axis in sweep.axes:
+        labels = list(map(str, axis.labels))
+        listed = labels if len(labels) <= 6 else [*labels[:2], "…", labels[-1]]
+        headlines.append(Headline(axis.key, f"{len(labels):,} value{'s' * (len(labels) > 1)}", ", ".join(listed)))
+    return headlines
+
+
+def _plots(done: pd.DataFrame, metrics: list[str], axes: list[Axis]) -> list[Section]:
+    keys = [axis for axis in axes if axis.key != SEED]
+    seeded = bool(keys) and len(keys) < len(axes)
+    views: list[tuple[str, str, Callable[[str], Plot]]] = []
+    if len(keys) == 2:
+        text = "Each cell is the mean over seeds." if seeded else "Each cell is one case."
+        views.append(("Map", text, partial(charts.over, done, across=keys[0], up=keys[1])))
+    for axis in keys or axes:
+        others = [other for other in keys if other is not axis]
+        pooled = []
+        while math.prod(len(other.labels) for other in others) > _MAX_LINES:
+            pooled.append(others.pop().key)
+        over = " and ".join(pooled + ["seeds"] * seeded)
+        text = f"Each point is the mean over {over}, with a bar from the lowest case to the highest." if over else ""
+        views.append((f"Against {axis.key}", text, partial(charts.against, done, axis=axis, lines_by=others)))
+    sections = []
+    for title, text, draw in views:
+        items: list[Any] = [draw(metric) for metric in metrics]
+        if items:
+            sections.append(Section(title, text, items[:_MAX_OPEN_PLOTS]))
+        if items[_MAX_OPEN_PLOTS:]:
+            sections.append(Section(f"{title}: further metrics", text, items[_MAX_OPEN_PLOTS:], folded=True))
+    return sections
+
+
+def _spread(done: pd.DataFrame, metrics: list[str], axes: list[Axis]) -> list[Section]:
+    if not any(axis.key == SEED and len(axis.labels) > 1 for axis in axes):
+        return []
+    keys = [axis.key for axis in axes if axis.key != SEED]
+    names = {"count": "Seeds", "mean": "Mean", "std": "Standard deviation", "min": "Lowest", "max": "Highest"}
+    groups = done.groupby(keys or (lambda row: 0), sort=False)
+    items: list[Any] = []
+    for metric in metrics:
+        frame = groups[metric].agg(list(names)).rename(columns=names).reset_index(drop=not keys)
+        if (frame["Highest"] > frame["Lowest"]).any():
+            items.append(Table(metric, frame.head(_MAX_ROWS), wide=False))
+    text = "The standard deviation is that of a sample." if items else "No metric depends on the seed."
+    return [Section("Spread over seeds", text, items, folded=bool(keys and items))] if len(done) else []
+
+
+def _constants(done: pd.DataFrame, metrics: list[str], open_: bool) -> list[Section]:
+    rows = [(name, done[name].iloc[0]) for name in metrics if done[name].nunique(dropna=False) == 1]
+    frame = pd.DataFrame(rows, columns=["Metric", "Value"], dtype=object)
+    return [Section("The same in every case", "", [Table("", frame)], folded=not open_)] if rows else []
+
+
+def _failures(sweep: Sweep) -> list[Section]:
+    keys = [axis.key for axis in sweep.axes]
+    rows = [(describe({key: row[key] for key in keys}), row["error"]) for row in sweep.failed.to_dict("records")]
+    frame = pd.DataFrame(rows[:_MAX_ROWS], columns=["Case", "Reason"])
+    text = "The same command tries these again."
+    return [Section("Failed cases", text, [Table("", frame)], folded=len(rows) > 10)] if rows else []

@@ -1,0 +1,179 @@
+"""Every case of a sweep, validated and packed before any runs."""
+
+from __future__ import annotations
+
+import hashlib
+import itertools
+import json
+import math
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from contextvars import ContextVar
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from cosim.errors import InputError
+from cosim.progress import Progress
+from cosim.results.summary import first_summary
+from cosim.scenario.baseline import load_baseline
+from cosim.scenario.load import Scenario, Source, load_scenario
+from cosim.scenario.system import build_system
+from cosim.scenario.types import load_type
+from cosim.sweeps.axes import MAX_CASES, Axis, make_axis
+from cosim.sweeps.job import Job, our_version
+from cosim.sweeps.luggage import Luggage
+
+_MAX_FAULTS = 5
+_NAME_LENGTH = 60
+_FOLDERS = re.compile(r".*[/\\](?=.*\.)")  # those before a file's name
+_importing_a_script = ContextVar("importing_a_script", default=False)
+
+
+@dataclass(frozen=True)
+class Case:
+    """`name` is its folder's, and follows from the varied `values` alone.
+
+    `inputs` holds a hash or version for each thing that decides the result. `summaries` are those of the
+    scenario and the baseline before they run.
+    """
+
+    name: str
+    values: dict[str, int | float | str]
+    inputs: dict[str, str]
+    summaries: list[dict[str, Any]]
+    job: Job
+
+    def __str__(self) -> str:
+        return describe(self.values)
+
+
+@dataclass(frozen=True)
+class Plan:
+    axes: list[Axis]
+    fixed: dict[str, str]
+    cases: list[Case]
+
+    @property
+    def name(self) -> str:
+        return self.cases[0].summaries[0]["name"]
+
+
+def describe(values: Mapping[str, Any]) -> str:
+    return ", ".join(f"{key}={value}" for key, value in values.items())
+
+
+def make_plan(
+    source: Source,
+    vary: Mapping[str, Any],
+    overrides: Mapping[str, Any],
+    baseline: Source | None = None,
+    send: Iterable[str | Path] = (),
+    progress: bool = False,
+) -> Plan:
+    """The product of the varied keys, the last one changing fastest. Any bad case raises InputError."""
+    if _importing_a_script.get():
+        raise InputError('workers import this script for its classes, so sweep under `if __name__ == "__main__":`')
+    axes = _axes(vary, overrides)
+    count, luggage = math.prod(len(axis.values) for axis in axes), Luggage(send)
+    cases: list[Case] = []
+    faults: dict[str, str] = {}
+    with Progress("checking cases", count, shown=progress) as bar:
+        for position, choice in enumerate(itertools.product(*(range(len(axis.values)) for axis in axes)), 1):
+            labels = {axis.key: axis.labels[index] for axis, index in zip(axes, choice, strict=True)}
+            values = {axis.key: axis.values[index] for axis, index in zip(axes, choice, strict=True)}
+            try:
+                cases.append(_case(source, {**overrides, **values}, labels, baseline, luggage))
+            except InputError as error:
+                faults.setdefault(_blame_vary(str(error), labels), describe(labels))
+                if len(faults) == _MAX_FAULTS or position - len(cases) >= 20 * _MAX_FAULTS:
+                    break
+            bar.update(position)
+    if faults:
+        raise InputError("\n".join([*(f"case {case}: {fault}" for fault, case in faults.items()), "No case was run."]))
+    for axis in axes:
+        _refuse_repeats(axis, cases)
+    return Plan(axes, {key: str(value) for key, value in overrides.items()}, cases)
+
+
+def _axes(vary: Mapping[str, Any], overrides: Mapping[str, Any]) -> list[Axis]:
+    if not isinstance(vary, Mapping) or not vary:
+        raise InputError("nothing is varied. Add a key and its values, as in --vary seed=0..9")
+    axes = [make_axis(key, values) for key, values in vary.items()]
+    keys = [key.removeprefix("components.") for key in [*overrides, *vary]]
+    for axis in axes:
+        if keys.count(axis.key.removeprefix("components.")) > 1:
+            raise InputError(f"--vary {axis.key}: is also given elsewhere, by --set or --vary. Remove one.")
+        if len(set(axis.labels)) < len(axis.labels):
+            twice = next(label for label in axis.labels if axis.labels.count(label) > 1)
+            raise InputError(f'--vary {axis.key}: "{twice}" is given twice, and would count twice')
+    if (count := math.prod(len(axis.values) for axis in axes)) > MAX_CASES:
+        raise InputError(f"--vary: {count:,} cases are over the limit of {MAX_CASES:,}")
+    return axes
+
+
+def _blame_vary(message: str, varied: Iterable[str]) -> str:
+    for key in varied:
+        message = re.sub(rf"--set(:? {re.escape(key)}\b)", r"--vary\1", message)
+    return message
+
+
+def _refuse_repeats(axis: Axis, cases: list[Case]) -> None:
+    """Two spellings of one value, such as 200 ms and 0.2 s, would weigh double in every mean."""
+    by_label = defaultdict(list)
+    for case in cases:
+        by_label[case.values[axis.key]].append(case.inputs["scenario"])
+    first: dict[tuple[str, ...], Any] = {}
+    for label, scenarios in by_label.items():
+        if (other := first.setdefault(tuple(scenarios), label)) != label:
+            raise InputError(f'--vary {axis.key}: "{other}" and "{label}" give the same scenario. Remove one.')
+
+
+def _case(
+    source: Source, overrides: dict[str, Any], labels: dict[str, Any], baseline: Source | None, luggage: Luggage
+) -> Case:
+    scenarios = [load_scenario(source, overrides)]
+    if baseline is not None:
+        scenarios.append(load_baseline(baseline, scenarios[0], overrides))
+    summaries = []
+    for scenario in scenarios:
+        _require_importable(scenario)
+        summaries.append(first_summary(build_system(scenario)))
+    files, hashes, roots = luggage.pack(scenarios)
+    for scenario, summary in zip(scenarios, summaries, strict=True):
+        summary["input_hashes"] = scenario.hashes | hashes
+    resolved = [json.loads(json.dumps(scenario.resolved())) for scenario in scenarios]
+    inputs = {
+        kind: _digest(document | {"description": ""})
+        for kind, document in zip(("scenario", "baseline"), resolved, strict=False)
+    }
+    job = Job(resolved[0], (*resolved, None)[1], files, hashes, roots, str(Path.cwd().resolve()), our_version())
+    return Case(case_name(labels), labels, inputs | hashes | {"tso-dso-cosim": job.version}, summaries, job)
+
+
+def _require_importable(scenario: Scenario) -> None:
+    """A class that was passed as an object must be found again by its name, as a worker will look for it."""
+    for name, spec in scenario.components.items():
+        if isinstance(spec.settings.type, type):
+            token = _importing_a_script.set(True)
+            try:
+                if spec.type.name.startswith("__main__:") or "<locals>" in spec.type.name:
+                    raise InputError("a worker cannot import this class. Define it at the top level of a .py file.")
+                load_type(spec.type.name)
+            except InputError as error:
+                raise scenario.error(("components", name, "type"), str(error)) from None
+            finally:
+                _importing_a_script.reset(token)
+
+
+def case_name(labels: Mapping[str, Any]) -> str:
+    """Readable, safe on every file system, and the same in whichever order the keys were given."""
+    ordered = sorted(labels.items())
+    words = [f"{key.rpartition('.')[2]}-{_FOLDERS.sub('', str(value))}" for key, value in ordered]
+    slug = re.sub(r"[^A-Za-z0-9_.-]", "", "_".join(words)).lstrip(".-")
+    return f"{slug[:_NAME_LENGTH]}_{_digest(ordered)[:10]}"
+
+
+def _digest(value: Any) -> str:
+    return hashlib.sha256(json.dumps(value).encode()).hexdigest()

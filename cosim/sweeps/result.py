@@ -1,0 +1,78 @@
+"""What a sweep gives back: a table with a row for each case."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import pandas as pd
+
+from cosim.data.tables import write_csv
+from cosim.errors import InputError, suggest
+from cosim.results.folder import write_whole
+from cosim.results.run import Run, open_run
+from cosim.sweeps.axes import Axis
+from cosim.sweeps.folder import TABLE, SweepFolder
+
+COMPLETE, FAILED, PENDING = "complete", "failed", "pending"
+_OWN_COLUMNS = ("status", "error", "warnings", "case")
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """`table` is sweep.csv: the varied keys, status, metrics, error, warnings and case (the run folder's name).
+
+    `kept` counts the cases that were complete before this call, and `warnings` the cases that gave each warning.
+    """
+
+    path: Path
+    table: pd.DataFrame = field(repr=False)
+    axes: list[Axis] = field(repr=False)
+    metrics: list[str] = field(repr=False)
+    warnings: Counter[str] = field(repr=False)
+    kept: int = 0
+
+    @property
+    def status(self) -> str:
+        """complete if every case is, else failed, or interrupted while some have yet to run."""
+        statuses = set(self.table["status"])
+        return "interrupted" if PENDING in statuses else FAILED if FAILED in statuses else COMPLETE
+
+    @property
+    def failed(self) -> pd.DataFrame:
+        """The rows of the cases that failed."""
+        return self.table[self.table["status"] == FAILED]
+
+    def run(self, case: int | str) -> Run:
+        """A case's run, by its row number or its name."""
+        names = list(self.table["case"])
+        if isinstance(case, str) and case not in names:
+            raise InputError(f'{self.path} has no case "{case}".{suggest(case, names)}')
+        return open_run(self.path / (case if isinstance(case, str) else names[case]))
+
+
+def tabulate(folder: SweepFolder, kept: int) -> Sweep:
+    """The sweep as it stands, which is also written to sweep.csv."""
+    keys = [axis.key for axis in folder.plan.axes]
+    rows = []
+    metrics: dict[str, None] = {}
+    warnings: Counter[str] = Counter()
+    for case in folder.plan.cases:
+        summary = folder.summaries.get(case.name, {"status": PENDING, "metrics": {}, "error": None, "warnings": []})
+        figures = {
+            f"metrics.{name}" if name in (*keys, *_OWN_COLUMNS) else name: value
+            for name, value in summary["metrics"].items()
+        }
+        metrics |= dict.fromkeys(figures)
+        warnings.update(summary["warnings"])
+        own = (summary["status"], summary["error"], " | ".join(summary["warnings"]) or None, case.name)
+        rows.append(case.values | figures | dict(zip(_OWN_COLUMNS, own, strict=True)))
+    # Objects, so that a seed or a count is not written as 3.0 beside a missing value.
+    table = pd.DataFrame(rows, columns=[*keys, _OWN_COLUMNS[0], *metrics, *_OWN_COLUMNS[1:]], dtype=object)
+    write_whole(folder.path / TABLE, lambda partial: write_csv(table, partial))
+    table = table.where(table.notna(), None)
+    for name in metrics:
+        if not any(isinstance(value, str) for value in table[name]):
+            table[name] = pd.to_numeric(table[name])
+    return Sweep(folder.path, table.infer_objects(), folder.plan.axes, list(metrics), warnings, kept)
