@@ -13,6 +13,7 @@ from typing import Any
 
 from cosim.engine.world import Simulation
 from cosim.errors import CosimError, RunError
+from cosim.external.process import move_to_processes
 from cosim.interrupts import run_interruptibly
 from cosim.progress import Progress
 from cosim.results import folder as files
@@ -47,8 +48,10 @@ def run(
     `InputError` before anything is written. A run that fails raises `RunError`, whose `run` opens the
     signals so far.
     """
-    system = build_system(load_scenario(scenario, set))
-    other = None if baseline is None else build_system(load_baseline(baseline, system.scenario, set or {}))
+    system = move_to_processes(build_system(load_scenario(scenario, set)))
+    other = None
+    if baseline is not None:
+        other = move_to_processes(build_system(load_baseline(baseline, system.scenario, set or {})))
     folder = _new_folder(system.scenario.name) if out is None else Path(out).absolute()
     files.claim_folder(folder, force)
     return _Execution(system, folder, progress).run(other, report)

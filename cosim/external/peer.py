@@ -1,0 +1,183 @@
+"""The other side of a bridge: reached, called against a deadline, and let go."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import socket
+import sys
+import time
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from cosim.component import Context
+from cosim.errors import CosimError
+from cosim.external.child import Child, describe_exit
+from cosim.external.wire import JSON, LOOPBACK, PICKLE, POLL_S, Answer, Connection, ProtocolError, RemoteError
+
+ADDRESS, PYTHON = "%(addr)s", "%(python)s"  # as mosaik spells them
+START_GRACE_S = 2.0
+MAX_BUSY_START_S = 60.0
+_BUSY_CPU_S, _BUSY_WINDOW_S = 0.025, 0.5
+_HASTY_CLOSE_S = 1.0
+_WORKER = "import sys; sys.path[:] = sys.argv[2:]; from cosim.external.worker import main; main(int(sys.argv[1]))"
+
+
+class Peer:
+    """Every call takes at most the component's `timeout`, apart from those made while `starting`.
+
+    `answer` takes the requests that the other side makes. `close` must follow whatever happens.
+    """
+
+    def __init__(self, context: Context, answer: Answer | None = None) -> None:
+        self._context, self._answer_other = context, answer
+        self._child: Child | None = None
+        self._connection: Connection | None = None
+        self._name = "its process"
+        self._doing = ""
+        self._start_allowance_s: float | None = None
+        self._deadline = self._busy_until = self._next_sample = self._cpu_s = 0.0
+        self._listening = self.finished = False
+
+    @contextlib.contextmanager
+    def starting(self, allowance_s: float | None = None) -> Iterator[None]:
+        """One allowance for all that happens in the block.
+
+        Imports and compilers are slow but busy, and a child that will never start is idle. So the allowance
+        begins again whenever the child is seen computing, for the first MAX_BUSY_START_S.
+        """
+        self._start_allowance_s = allowance_s or self._context.timeout_s + START_GRACE_S
+        now = time.monotonic()
+        self._deadline, self._busy_until = now + self._start_allowance_s, now + MAX_BUSY_START_S
+        self._next_sample = now + _BUSY_WINDOW_S
+        try:
+            yield
+        finally:
+            self._start_allowance_s, self._busy_until = None, 0.0
+
+    def start_worker(self, factory: Callable[..., Any], *args: Any, scratch: Path | None = None) -> None:
+        """Build `factory(ask, *args)` in a Python child. Calls then go to that object's methods."""
+        self._child = Child(scratch)
+        ours, theirs = socket.socketpair()
+        self._connection = Connection(ours, PICKLE, self._watch)
+        with theirs:
+            options = ["-P", "-u", "-X", "faulthandler", "-c", _WORKER, str(theirs.fileno()), *map(str, sys.path)]
+            self._child.start([sys.executable, *options], pass_fds=[theirs.fileno()])
+        self.call("build", factory, *args)
+
+    def start_command(self, command: Sequence[str], folder: Path | None) -> None:
+        """Start a program, which must connect to the loopback address that it is given."""
+        self._child = Child()
+        if not any(ADDRESS in word for word in command):
+            command = [*command, ADDRESS]
+        with socket.create_server((LOOPBACK, 0)) as server:
+            server.settimeout(POLL_S)
+            address = f"{LOOPBACK}:{server.getsockname()[1]}"
+            self._child.start([w.replace(ADDRESS, address).replace(PYTHON, sys.executable) for w in command], folder)
+            self._doing = "before it connected"
+            while not self._connection:
+                self._watch()
+                with contextlib.suppress(TimeoutError):
+                    self._connection = Connection(server.accept()[0], JSON, self._watch)
+
+    def connect(self, host: str, port: int) -> None:
+        """Keep trying, since the other side may still be starting."""
+        self._name = f"the simulator at {host}:{port}"
+        while not self._connection:
+            try:
+                link = socket.create_connection((host, port), max(POLL_S, self._deadline - time.monotonic()))
+                self._connection = Connection(link, JSON, self._watch)
+            except OSError as error:
+                self._doing = f"no connection: {error.strerror or error}"
+                time.sleep(2 * POLL_S)
+                self._watch()
+
+    def call(self, method: str, /, *args: Any, **kwargs: Any) -> Any:
+        assert self._connection
+        self._doing = "while starting" if method == "build" else f"in {method}"
+        if self._start_allowance_s is None:
+            self._deadline = time.monotonic() + self._context.timeout_s
+        if self._child and self._child.exit_code() is not None:
+            raise self._lost("between steps")
+        self._listening = False
+        try:
+            result = self._connection.result(self._connection.post(method, *args, **kwargs), self._answer)
+        except RemoteError as error:
+            self._listening = True
+            raise self.fault(str(error)) from error
+        except ProtocolError as error:
+            raise self.fault(f"{self._name} broke the mosaik protocol {self._doing}: {error}") from None
+        except OSError:
+            raise self._lost(self._doing) from None
+        self._listening = True
+        if self._child:
+            self._child.trim_log()
+        return result
+
+    def finish(self) -> None:
+        """Mark the run as complete, which a child that has died since its last step spoils."""
+        if self._child and self._child.exit_code():
+            raise self._lost("after its last step")
+        self.finished = True
+
+    def close(self) -> None:
+        """Let a healthy peer end in its own way, and then end it. After a failed run it gets little time."""
+        try:
+            if self._connection and self._listening:
+                self._stop(self._connection)
+        finally:
+            if self._connection:
+                self._connection.close()
+            if self._child:
+                self._child.end()
+            self._connection = self._child = None
+
+    def fault(self, message: str) -> CosimError:
+        """An error that ends with what the child last wrote to stderr."""
+        lines = self._child.last_lines() if self._child else []
+        return CosimError("\n  ".join([f"{message}\nIts last lines of stderr:", *lines]) if lines else message)
+
+    def _stop(self, connection: Connection) -> None:
+        wait_s = self._context.timeout_s if self.finished else _HASTY_CLOSE_S
+        self._deadline = time.monotonic() + wait_s
+        with contextlib.suppress(OSError, CosimError):
+            connection.post("stop")
+        connection.close()
+        code = self._child.exit_code(wait_s) if self._child else 0
+        if self.finished and code != 0:
+            raise self.fault(f"its process {describe_exit(code) if code else f'still ran {wait_s:g} s after stop'}")
+        if self.finished and self._child and (lines := self._child.last_lines()):
+            self._context.tell("notice", "its last lines of stderr: " + " | ".join(lines[-3:]))
+
+    def _answer(self, method: str, args: list[Any], kwargs: dict[str, Any]) -> Any:
+        if time.monotonic() > self._deadline:  # a stream of requests leaves no wait in which to notice
+            self._watch()
+        if self._answer_other:
+            return self._answer_other(method, args, kwargs)
+        return self._context.tell(*args)
+
+    def _watch(self) -> None:
+        now = time.monotonic()
+        if self._child:
+            self._child.trim_log()
+            if self._child.exit_code() is not None:
+                raise self._lost(self._doing)
+            if self._next_sample <= now < self._busy_until:
+                self._cpu_s, before = self._child.cpu_time_s(), self._cpu_s
+                self._next_sample = now + _BUSY_WINDOW_S
+                if not math.isclose(self._cpu_s, before, abs_tol=_BUSY_CPU_S):
+                    self._deadline = now + (self._start_allowance_s or 0.0)
+        if now <= self._deadline:
+            return
+        if self._start_allowance_s:
+            raise self.fault(f"{self._name} did not start within {self._start_allowance_s:g} s ({self._doing})")
+        raise self.fault(
+            f"{self._name} gave no answer {self._doing} within its timeout of {self._context.timeout_s:g} s"
+        )
+
+    def _lost(self, when: str) -> CosimError:
+        self._listening = False
+        # A dying process closes its sockets a moment before its exit code can be read.
+        code = self._child.exit_code(_HASTY_CLOSE_S) if self._child else None
+        return self.fault(f"{self._name} {'closed the connection' if code is None else describe_exit(code)} {when}")

@@ -1,0 +1,148 @@
+"""`process: true`: a component that was validated here is built again in a child, and a proxy takes its place."""
+
+from __future__ import annotations
+
+import contextlib
+import pickle
+import sys
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+from cosim.component import Component, Context, Inputs, Outputs
+from cosim.errors import InputError
+from cosim.external.peer import Peer
+from cosim.external.worker import Ask
+from cosim.scenario.system import System
+from cosim.scenario.types import describe_exception, load_type
+
+
+class Bridge(Component):
+    """A component whose work is done by a `Peer`. It is in another process already, so `process` adds nothing."""
+
+    _peer: Peer | None = None
+
+    @property
+    def peer(self) -> Peer:
+        assert self._peer, "open() comes first"
+        return self._peer
+
+    def metrics(self) -> Mapping[str, Any]:
+        self.peer.finish()
+        return {}
+
+    def close(self) -> None:
+        if self._peer:
+            self._peer.close()
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """What the child needs. `type_name` is loaded first, since `pickled` may name classes in a user's file."""
+
+    type_name: str | None
+    pickled: bytes
+    gives_constants: bool
+
+
+class Proxy(Bridge):
+    def __init__(self, local: Component, recipe: Recipe) -> None:
+        self.params, self.context, self.ports = local.params, local.context, local.ports
+        self.plant = local.plant  # type: ignore[misc]
+        self._recipe = recipe
+
+    def open(self) -> None:
+        self._peer = Peer(self.context)
+        with self.peer.starting():
+            self.peer.start_worker(Hosted, self._recipe)
+            self.peer.call("open")
+            self._initial = self.peer.call("initial_outputs") if self.plant else {}
+
+    def initial_outputs(self) -> Outputs:
+        return self._initial
+
+    def step(self, time_s: float, inputs: Inputs) -> Outputs:
+        return self.peer.call("step", time_s, inputs)
+
+    def metrics(self) -> Mapping[str, Any]:
+        return self.peer.call("metrics")
+
+    def tables(self) -> Mapping[str, Any]:
+        tables = self.peer.call("tables")
+        self.peer.finish()
+        return tables
+
+    def close(self) -> None:
+        try:
+            if self._peer and self._peer.finished:
+                self._peer.call("close")  # so that its warnings and errors arrive as they would in this process
+        finally:
+            super().close()
+
+
+class Hosted:
+    """The component in the child, taken through the same calls as the one that was validated."""
+
+    def __init__(self, ask: Ask, recipe: Recipe) -> None:
+        if recipe.type_name:
+            load_type(recipe.type_name)
+        cls, params, context, constants = pickle.loads(recipe.pickled)
+        self._component = cls.create(params, Context(**context, tell=partial(ask, "tell")))
+        if recipe.gives_constants:
+            self._component.constants()
+        self._component.connect(constants)
+
+    def __getattr__(self, method: str) -> Any:
+        def call(*args: Any) -> Any:
+            result = getattr(self._component, method)(*args)
+            return dict(result) if isinstance(result, Mapping) else result
+
+        return call
+
+
+def move_to_processes(system: System) -> System:
+    """The system with a proxy for each component that has `process: true`."""
+    components = dict(system.components)
+    for name, spec in system.scenario.components.items():
+        if spec.settings.process and not isinstance(components[name], Bridge):
+            try:
+                components[name] = Proxy(components[name], _recipe(system, name))
+            except InputError as error:
+                raise system.scenario.error(("components", name, "process"), str(error)) from error
+    return replace(system, components=components)
+
+
+def _recipe(system: System, name: str) -> Recipe:
+    import cloudpickle
+
+    spec, component = system.scenario.components[name], system.components[name]
+    named = isinstance(spec.settings.type, str)
+    context = {key: value for key, value in vars(component.context).items() if key != "tell"}
+    with contextlib.ExitStack() as registered:
+        for module in [] if named else _unimportable_modules(spec.type.cls):
+            cloudpickle.register_pickle_by_value(module)
+            registered.callback(cloudpickle.unregister_pickle_by_value, module)
+        try:
+            pickled = cloudpickle.dumps((spec.type.cls, spec.params, context, system.constants[name]))
+        except Exception as error:
+            raise InputError(
+                f"{spec.type.cls.__name__} cannot be sent to another process ({describe_exception(error)}). "
+                "Put it in a file, and name it as file.py:Class."
+            ) from error
+    gives_constants = any(source.component == name for source, _ in system.constant_links.values())
+    return Recipe(spec.type.name if named else None, pickled, gives_constants)
+
+
+def _unimportable_modules(cls: type) -> list[Any]:
+    """The modules behind a class that a fresh interpreter would not find by name, so their code must travel."""
+    names = {base.__module__ for base in cls.__mro__} - {"__main__"}
+    return [sys.modules[name] for name in names if name in sys.modules and not _importable(name)]
+
+
+def _importable(name: str) -> bool:
+    package = name.rpartition(".")[0]
+    if package and not _importable(package):
+        return False
+    path = getattr(sys.modules.get(package), "__path__", None)
+    return any(finder.find_spec(name, path) for finder in sys.meta_path)
