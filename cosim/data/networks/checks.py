@@ -1,0 +1,123 @@
+"""Refusing a network on which no study can run, with the buses named."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cosim.errors import InputError
+from cosim_models.feeders.runpp import try_runpp
+
+MAX_BUSES = 100_000
+MAX_ELEMENTS = 500_000
+_BUS_COLUMNS = ("bus", "from_bus", "to_bus", "hv_bus", "mv_bus", "lv_bus")
+_NEEDED = {
+    "bus": ("vn_kv",),
+    "ext_grid": ("vm_pu",),
+    "load": ("p_mw", "q_mvar", "scaling"),
+    "sgen": ("p_mw", "q_mvar", "scaling"),
+    "line": ("length_km", "r_ohm_per_km", "x_ohm_per_km", "c_nf_per_km"),
+    "trafo": ("sn_mva", "vn_hv_kv", "vn_lv_kv", "vk_percent", "vkr_percent"),
+}
+_INJECTIONS = ("load", "sgen", "gen", "storage", "motor", "asymmetric_load", "asymmetric_sgen")
+
+
+def check_network(net: Any) -> None:
+    """Also leaves the power flow at base load in the network's result tables."""
+    import pandapower
+    from pandapower.topology import unsupplied_buses
+
+    if not isinstance(net, pandapower.pandapowerNet):
+        raise InputError("does not hold a pandapower network")
+    elements = {
+        name: table
+        for name, table in net.items()
+        if isinstance(table, pd.DataFrame) and len(table) and ("in_service" in table or name == "switch")
+    }
+    require_size(len(net.bus), sum(map(len, elements.values())))
+    for name, table in elements.items():
+        _check_table(net, name, table)
+    _check_impedances(net)
+    live = net.bus.index[net.bus.in_service]
+    if not len(live):
+        raise InputError("the network has no bus in service")
+    sources = [*net.ext_grid.bus[net.ext_grid.in_service], *net.gen.bus[net.gen.in_service & net.gen.slack]]
+    if not live.isin(sources).any():
+        raise InputError(
+            f"no source supplies {name_buses(net, live)}. "
+            "Put an ext_grid in service (in MATPOWER, a generator at a bus of type 3)."
+        )
+    _refuse_island(net, live.intersection(list(unsupplied_buses(net))))
+    if not try_runpp(net):
+        raise InputError(f"the power flow has no solution at base load. {_where_it_gives_way(net)}")
+    _refuse_island(net, live[net.res_bus.vm_pu[live].isna()])
+
+
+def require_size(buses: int, elements: int) -> None:
+    for count, most, what in ((buses, MAX_BUSES, "buses"), (elements, MAX_ELEMENTS, "elements")):
+        if count > most:
+            raise InputError(f"{count:,} {what} are over the limit of {most:,}")
+
+
+def name_buses(net: Any, buses: Iterable[int], most: int = 10) -> str:
+    """Buses by index, with their names where those say more."""
+    buses = list(buses)
+    names = [
+        f"{bus}" if pd.isna(name) or str(name) in ("", str(bus)) else f'{bus} ("{name!s:.40}")'
+        for bus, name in net.bus.name[buses[:most]].items()
+    ]
+    more = f" and {len(buses) - most:,} more" if len(buses) > most else ""
+    return f"bus{'es' * (len(buses) > 1)} {', '.join(names)}{more}"
+
+
+def _check_table(net: Any, name: str, table: pd.DataFrame) -> None:
+    if table.index.has_duplicates:
+        raise InputError(f"{name} {table.index[table.index.duplicated()][0]} is listed twice")
+    for column in table.columns.intersection(list(_BUS_COLUMNS)):
+        for index, bus in table[column][~table[column].isin(net.bus.index)].items():
+            raise InputError(f"{name} {index} is connected to bus {bus}, which does not exist")
+    for column in _NEEDED.get(name, ()):
+        values = pd.to_numeric(table[column], errors="coerce").astype(float)
+        for index in table.index[~np.isfinite(values)]:
+            raise InputError(f'{name} {index} needs a number for {column}, not "{table[column][index]}"')
+
+
+def _check_impedances(net: Any) -> None:
+    lines = net.line[net.line.in_service]
+    for index, line in lines[np.hypot(lines.r_ohm_per_km, lines.x_ohm_per_km) * lines.length_km == 0].iterrows():
+        ends = name_buses(net, [line.from_bus, line.to_bus])
+        raise InputError(f"line {index} between {ends} has no impedance. Give it one, or use a closed switch.")
+
+
+def _refuse_island(net: Any, buses: pd.Index) -> None:
+    if len(buses):
+        raise InputError(
+            f"an island with no path to a source: {name_buses(net, buses)}. Connect it, or take it out of service."
+        )
+
+
+def _where_it_gives_way(net: Any) -> str:
+    """Scale all powers down until there is a solution, and name the buses that are then furthest from 1 pu."""
+    trial, found = copy.deepcopy(net), None
+    solved, failed = 0.0, 1.0
+    for attempt in range(14):
+        factor = (solved + failed) / 2 if found is not None else failed / 4
+        for name in _INJECTIONS:
+            trial[name]["scaling"] = net[name].scaling * factor
+        if try_runpp(trial):
+            solved, found = factor, trial.res_bus.vm_pu.dropna()
+        else:
+            failed = factor
+        if solved > 0.95 * failed or (found is None and attempt == 7):
+            break
+    if found is None:
+        return "It has none without load either: look at its impedances, rated voltages and transformers."
+    worst = (found - 1).abs().nlargest(3).index
+    return (
+        f"It has one up to about {100 * solved:.2g} % of its powers, and is then weakest at {name_buses(net, worst)} "
+        f"({found[worst[0]]:.2f} pu). Are powers in kW where MW are meant, or impedances in ohms where per unit are?"
+    )

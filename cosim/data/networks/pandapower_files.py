@@ -1,0 +1,92 @@
+"""pandapower's JSON and Excel files.
+
+Both can name Python modules, which pandapower imports before its own checks refuse them. So every object in a file
+is first held to an allow-list here, and pandapower then reads the file with its checks on as well.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import re
+import zipfile
+from pathlib import Path
+from typing import Any
+
+from cosim.data.text import read_text
+from cosim.errors import InputError
+
+MAX_BYTES = 200_000_000
+_TABLE = re.compile(r"pandas(\.core\.(frame|series))?:(DataFrame|Series)")
+_TABLE_KEYS = {
+    *("_module", "_class", "_object", "orient", "dtype", "typ"),
+    *("index_name", "index_names", "column_name", "column_names", "is_multiindex", "is_multicolumn"),
+}
+_NET = "pandapower.auxiliary:pandapowerNet"
+_OTHER_DATA = re.compile(
+    r"builtins:(tuple|set|frozenset|complex)"
+    r"|numpy:(array|bool_?|str_|(u?int|float|complex)\d+)"
+    r"|pandas(\.core\.indexes\.[a-z]+)?:\w*Index"
+    r"|geopandas\.geodataframe:GeoDataFrame|shapely:\w+|networkx:MultiGraph"
+    r"|pandapower\.(control|timeseries|protection)(\.[A-Za-z]\w*)*:[A-Z]\w*"
+)
+
+
+def read_json(path: Path) -> Any:
+    text = read_text(path, MAX_BYTES)
+    try:
+        content = json.loads(text, object_pairs_hook=_screen)
+    except json.JSONDecodeError as error:
+        raise InputError(f"{path}:{error.lineno}: not valid JSON: {error.msg}") from None
+    if not isinstance(content, dict) or not ("bus" in content or content.get("_class") == "pandapowerNet"):
+        raise InputError("does not hold a pandapower network. Save one with pandapower.to_json.")
+    import pandapower
+
+    return pandapower.from_json_string(text, convert=True)
+
+
+def read_excel(path: Path) -> Any:
+    import pandapower
+    import pandas as pd
+
+    with zipfile.ZipFile(path) as archive:
+        size = sum(member.file_size for member in archive.infolist())
+    if size > MAX_BYTES:
+        raise InputError(f"{size / 1e6:,.0f} MB when unpacked is over the limit of {MAX_BYTES / 1e6:,.0f} MB")
+    sheets = pd.read_excel(path, sheet_name=None, header=None, engine="openpyxl")
+    if "bus" not in sheets:
+        raise InputError('has no sheet "bus". Save a network with pandapower.to_excel.')
+    for sheet in sheets.values():
+        for cell in sheet.to_numpy().flat:
+            _screen_text(cell)
+    return pandapower.from_excel(str(path))
+
+
+def _screen(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    content = dict(pairs)
+    if "_module" in content and "_class" in content:
+        kind = f"{content['_module']}:{content['_class']}"
+        if not (kind == _NET or _TABLE.fullmatch(kind) or _OTHER_DATA.fullmatch(kind)):
+            raise InputError(
+                f'holds the Python object "{kind:.100}", and loading that could run code. '
+                "Remove it from the network, and save again."
+            )
+        if _TABLE.fullmatch(kind) and (options := content.keys() - _TABLE_KEYS):
+            raise InputError(f'a table has the option "{min(options):.40}", which pandapower does not write')
+        if (kind == _NET or _TABLE.fullmatch(kind)) and isinstance(content.get("_object"), str):
+            # pandas would take other text as a path, or parse it more leniently than it is screened here.
+            try:
+                json.loads(content["_object"], object_pairs_hook=_screen)
+            except json.JSONDecodeError as error:
+                raise InputError(f"a table is not valid JSON: {error.msg}") from None
+            return content
+    for _, value in pairs:
+        _screen_text(value)
+    return content
+
+
+def _screen_text(value: object) -> None:
+    """pandapower nests JSON inside strings."""
+    if isinstance(value, str) and "{" in value:
+        with contextlib.suppress(json.JSONDecodeError):
+            json.loads(value, object_pairs_hook=_screen)
