@@ -25,9 +25,6 @@ class PowerFlow:
     def failed(cls, copies: int, buses: int) -> Self:
         return cls(np.full((copies, buses), np.nan), np.zeros(copies, bool), *np.full((2, copies), np.nan))
 
-    def copy(self) -> Self:
-        return type(self)(*(array.copy() for array in vars(self).values()))
-
     def put(self, rows: np.ndarray, other: PowerFlow) -> None:
         for name, array in vars(self).items():
             array[rows] = getattr(other, name)

@@ -1,0 +1,21 @@
+"""What the DSO's controllers share: a cap, and a margin inside the feeders' band."""
+
+from __future__ import annotations
+
+from typing import Annotated
+
+from pydantic import Field
+
+import cosim
+from cosim.errors import InputError
+
+
+class LimitParams(cosim.Params):
+    cap: Annotated[float, cosim.Unit("DKK/kWh")] = Field(1.0, gt=0, description="The largest price, either way.")
+    margin: Annotated[float, cosim.Unit("pu")] = Field(
+        0.002, ge=0, description="How far inside the feeders' band the controller keeps voltages."
+    )
+
+    def require_room_in(self, band_pu: tuple[float, float]) -> None:
+        if 2 * self.margin >= band_pu[1] - band_pu[0]:
+            raise InputError(f"leaves nothing of the band from {band_pu[0]:g} to {band_pu[1]:g} pu", key="margin")

@@ -1,0 +1,5 @@
+"""Distribution feeders."""
+
+TYPES = {
+    "feeders": ("plant:Feeders", "Voltages, losses and price response of many distribution feeders"),
+}

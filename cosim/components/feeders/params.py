@@ -1,0 +1,100 @@
+"""The parameters of `feeders`."""
+
+from __future__ import annotations
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+import cosim
+from cosim.errors import InputError
+from cosim.params import FileOrName, Fraction, Hertz, Megawatts, Named
+
+MAX_COPIES = 200_000
+MAX_CLUSTERS = 64
+PAPER_NETWORK, PAPER_COPIES, PAPER_LOADING = "case33bw", 158, 0.5
+# Eastern Denmark's mean load in each local hour of 1-24 January 2023, over its highest. Computed from Energinet's
+# consumption by category (www.energidataservice.dk, CC BY 4.0): it is the sum of the bundled consumers' base loads.
+DK2_DAY = (
+    *(0.7060, 0.6983, 0.6851, 0.6776, 0.6687, 0.6890, 0.7627, 0.8467, 0.8922, 0.9098, 0.9243, 0.9264),
+    *(0.9254, 0.9186, 0.9126, 0.9067, 0.9480, 1.0000, 0.9713, 0.9087, 0.8563, 0.8118, 0.7683, 0.7265),
+)
+
+
+def _count_or_lists(given: Any) -> Any:
+    if isinstance(given, list | tuple):
+        if 1 <= len(given) <= MAX_CLUSTERS and all(isinstance(buses, list | tuple) and buses for buses in given):
+            return given
+    elif given is None or (type(given) is int and 1 <= given < MAX_CLUSTERS):
+        return given
+    raise InputError(
+        f"expected a number of far branches, or a list of buses for each cluster as in [[6..17], [25, 26]]; "
+        f"at most {MAX_CLUSTERS} clusters"
+    )
+
+
+Price = Annotated[float, cosim.Unit("DKK/kWh")]
+Voltage = Annotated[float, cosim.Unit("pu")]
+Clusters = Annotated[int | list[list[int | str]] | None, BeforeValidator(_count_or_lists)]
+_NETWORK = "A function of pandapower.networks, a SimBench code, or a .json, .xlsx, .m or .mat file."
+_CLUSTERS = (
+    "The buses that share a price, as in [[6..17], [25..32]], or a number of far branches. Default: by topology."
+)
+
+
+class NetworkParams(cosim.Params):
+    network: FileOrName = Field(description=_NETWORK)
+    copies: int = Field(1, ge=1, le=MAX_COPIES, description="How many feeders have this network.")
+    loading: Fraction | None = Field(None, gt=0, description="Takes the place of the component's `loading`.")
+    clusters: Clusters = Field(None, description=_CLUSTERS)
+
+
+class ResponseParams(cosim.Params):
+    willingness: Fraction = Field(0.6, ge=0, le=1, description="a: the largest change, as a fraction of base load.")
+    dead_band: Price = Field(0.2, ge=0, description="Smaller prices get no response.")
+    saturation: Price = Field(1.0, gt=0, description="Larger prices get no more.")
+    exponent: float = Field(2.0, gt=0, le=10, description="gamma: the shape of the curve between the two.")
+
+    @model_validator(mode="after")
+    def _saturates_beyond_the_dead_band(self) -> Self:
+        if self.saturation <= self.dead_band:
+            raise InputError(f"must be below the saturation price, {self.saturation:g} DKK/kWh", key="dead_band")
+        return self
+
+
+class FeedersParams(cosim.Params):
+    network: FileOrName = Field(PAPER_NETWORK, description=_NETWORK)
+    copies: int = Field(PAPER_COPIES, ge=1, le=MAX_COPIES, description="How many feeders there are.")
+    clusters: Clusters = Field(None, description=_CLUSTERS)
+    networks: Named[NetworkParams] | None = Field(
+        None, max_length=200, description="Several networks by name, in place of `network`, `copies` and `clusters`."
+    )
+    loading: Fraction = Field(PAPER_LOADING, gt=0, description="Loads at the area's peak, over the network's own.")
+    spread: Fraction = Field(0.1, ge=0, lt=1, description="Each load of each copy is drawn within this of its mean.")
+    area_peak: Megawatts = Field(3000.0, gt=0, description="Peak load of the area that the feeders are a part of.")
+    day_shape: list[Annotated[float, Field(gt=0)]] | None = Field(
+        list(DK2_DAY),
+        min_length=24,
+        max_length=24,
+        description="The area's load in each hour, over its peak; none for the peak all day. Default: eastern Denmark.",
+    )
+    disturbed: Fraction = Field(0.1, ge=0, le=1, description="The fraction of each network's copies that is disturbed.")
+    disturbance_share: Fraction = Field(0.1, ge=0, le=1, description="chi: the disturbance's part at this level.")
+    disturbance_base: Megawatts = Field(
+        586.97, gt=0, description="The networks' own load over which that part spreads. Default: 158 x 3.715 MW."
+    )
+    response: ResponseParams = Field(ResponseParams(), description="Consumers' response to the DSO's price, eq. (4).")
+    priority: Literal["dso", "tso", "frequency"] = Field(
+        "dso", description="Who prevails in a conflict. `frequency`: the TSO past `frequency_threshold`, else the DSO."
+    )
+    frequency_threshold: Hertz = Field(0.1, ge=0, description="The deviation past which the TSO comes first.")
+    nominal_frequency: Hertz = Field(50.0, gt=0, description="What that deviation is measured from.")
+    min_voltage: Voltage = Field(0.95, gt=0, lt=1, description="The lower end of the band.")
+    max_voltage: Voltage = Field(1.05, gt=1, description="The upper end of the band.")
+
+    @model_validator(mode="after")
+    def _one_way_to_name_networks(self) -> Self:
+        for key in ("network", "copies", "clusters") if self.networks else ():
+            if getattr(self, key) != type(self).model_fields[key].default:
+                raise InputError("has no effect beside `networks`. Give it for each of those.", key=key)
+        return self

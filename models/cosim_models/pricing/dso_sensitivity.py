@@ -1,0 +1,38 @@
+"""The change in consumption that brings a feeder into band, from its voltage sensitivities. Not in the paper."""
+
+from __future__ import annotations
+
+import numpy as np
+
+_MOST_CORRECTIONS = 40
+_CLOSE_ENOUGH_PU = 1e-6
+_LEAST_REACH_PU = 1e-4
+
+
+def needed_effort(
+    idle_vm_pu: np.ndarray, pu_per_mw: np.ndarray, flexible_mw: np.ndarray, low_pu: float, high_pu: float
+) -> np.ndarray:
+    """(feeders, clusters): the change to ask of each cluster, from -1 to 1 of its `flexible_mw`.
+
+    `idle_vm_pu` (feeders, buses) are the voltages with no DSO price, and `pu_per_mw` is (buses, clusters). The worst
+    bus is moved to its limit, then the next worst, each by the least sum of flexible_mw x effort^2: a cluster's
+    effort is in proportion to its sensitivity at that bus. Buses that no cluster can move further are passed over.
+    """
+    effort = np.zeros_like(flexible_mw)
+    rows = np.arange(len(effort))
+    passed_over = np.isnan(idle_vm_pu) | (flexible_mw @ np.abs(pu_per_mw).T < _LEAST_REACH_PU)
+    for _ in range(_MOST_CORRECTIONS):
+        vm_pu = idle_vm_pu[rows] + (effort[rows] * flexible_mw[rows]) @ pu_per_mw.T
+        lift_pu = np.where(passed_over[rows], 0.0, np.clip(vm_pu, low_pu, high_pu) - vm_pu)
+        bus = np.abs(lift_pu).argmax(axis=1)
+        lift_pu = lift_pu[np.arange(len(rows)), bus]
+        unfinished = np.abs(lift_pu) > _CLOSE_ENOUGH_PU
+        rows, bus, lift_pu = rows[unfinished], bus[unfinished], lift_pu[unfinished, None]
+        if not len(rows):
+            break
+        slope = np.where(effort[rows] * np.sign(pu_per_mw[bus] * lift_pu) >= 1, 0.0, pu_per_mw[bus])
+        weight = (flexible_mw[rows] * slope**2).sum(axis=1, keepdims=True)
+        stuck = (flexible_mw[rows] * np.abs(slope)).sum(axis=1, keepdims=True) < _LEAST_REACH_PU
+        passed_over[rows, bus] = stuck[:, 0]
+        effort[rows] = np.clip(effort[rows] + lift_pu * slope / np.where(stuck, np.inf, weight), -1, 1)
+    return effort
