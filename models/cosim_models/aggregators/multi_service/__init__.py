@@ -1,0 +1,1 @@
+"""A cluster of cooling devices that sells arbitrage, frequency response and relief of a substation at once."""

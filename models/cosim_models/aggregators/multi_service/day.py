@@ -1,0 +1,75 @@
+"""What the aggregator knows about tomorrow: 48 half hours of prices and load, and the services on offer."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cosim_models.errors import InputError
+
+Array = NDArray[np.float64]
+
+PERIODS = 48
+PERIOD_S = 1800
+PERIOD_H = PERIOD_S / 3600
+DAY_S = PERIODS * PERIOD_S
+
+
+@dataclass(frozen=True)
+class Service:
+    """`sign` is that of the change in consumption, and `duration_s` runs from the call."""
+
+    sign: int
+    duration_s: float
+    fee_gbp_per_mwh: float  # h, the paper's, for each MW and hour of availability
+
+
+SERVICES = {
+    "primary": Service(-1, 30.0, 6.0),
+    "secondary": Service(-1, 1800.0, 5.0),
+    "high": Service(+1, 30.0, 7.0),
+    "enhanced": Service(-1, 10.0, 12.0),
+}
+
+
+def clock(seconds: float) -> str:
+    """Seconds after a midnight as a time of day."""
+    minutes, rest_s = divmod(round(seconds) % DAY_S, 60)
+    return f"{minutes // 60:02d}:{minutes % 60:02d}" + (f":{rest_s:02d}" if rest_s else "")
+
+
+def period_starts_s(first_s: float = 0.0) -> Array:
+    """The time of day at which each period starts."""
+    return (first_s + PERIOD_S * np.arange(PERIODS, dtype=float)) % DAY_S
+
+
+def two_rate_tariff(peak: float, off_peak: float, begin_s: float, end_s: float, first_s: float = 0.0) -> Array:
+    """The price in each period. The peak hours may run through midnight."""
+    return np.where((period_starts_s(first_s) - begin_s) % DAY_S < (end_s - begin_s) % DAY_S, peak, off_peak)
+
+
+@dataclass(frozen=True)
+class Day:
+    """Each array has a value for each period, of which the first starts `first_s` after midnight."""
+
+    tariff_gbp_per_mwh: Array
+    market_gbp_per_mwh: Array
+    static_mw: Array
+    limit_mw: float | None = None
+    fees_gbp_per_mwh: Mapping[str, float] = field(
+        default_factory=lambda: {name: service.fee_gbp_per_mwh for name, service in SERVICES.items()}
+    )
+    first_s: float = 0.0
+
+    def __post_init__(self) -> None:
+        for name in ("tariff_gbp_per_mwh", "market_gbp_per_mwh", "static_mw"):
+            values = getattr(self, name)
+            if np.shape(values) != (PERIODS,) or not np.isfinite(values).all():
+                raise InputError(f"{name} needs a finite value for each of the day's {PERIODS} half hours")
+
+    def period_name(self, period: int) -> str:
+        begin_s = self.first_s + period * PERIOD_S
+        return f"period {period + 1} ({clock(begin_s)} to {clock(begin_s + PERIOD_S)})"

@@ -1,0 +1,246 @@
+"""The decentralised controller of Tindemans and Strbac (arXiv 1904.12401).
+
+Each device hears one broadcast number, the power Pi that the cluster should draw per unit of its steady power, and
+switches at random so that its expected power follows it. It needs only its own model, temperature and state.
+
+A device's band shrinks by the factor s toward the anchor R, the warm edge when the store is below its steady energy
+(z <= 0) and the cold edge when above. `step_plain` states the method; `step_compiled` is the same, fused in one loop.
+
+Two departures keep the time step's error below the random one: the thermostat acts at the instant when the band's
+edge is reached, and the chance of switching is centred on the present instant rather than on the past step.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+from cosim_models.errors import InputError
+from cosim_models.tcl.device import Device
+from cosim_models.tcl.storage import energy_at, power_limit
+
+Array = NDArray[np.float64]
+
+# At a power limit X or Y is zero on the band's edge, and a device that overshoots would see the wrong sign.
+_TINY_C = 1e-9
+
+
+class Constants(NamedTuple):
+    """A value for each device."""
+
+    step_share: Array  # a dt
+    retention: Array  # e
+    min_c: Array
+    max_c: Array
+    off_c: Array
+    on_c: Array
+    empty: Array  # zeta(Tmax)
+    full: Array  # zeta(Tmin)
+    least_warm: Array  # L(Tmax, Toff)
+    most_warm: Array  # L(Tmax, Ton)
+    least_cold: Array  # L(Tmin, Toff)
+    most_cold: Array  # L(Tmin, Ton)
+    power_w: Array
+    steady_w: Array
+
+
+class State(NamedTuple):
+    """A value for each device, changed in place."""
+
+    temperature_c: Array
+    running: NDArray[np.bool_]
+    energy: Array  # z
+    target: Array  # the last step's Pi
+    cold: NDArray[np.bool_]  # whether the last step's anchor was Tmin
+
+
+class Totals(NamedTuple):
+    """Sums over the devices, for one step."""
+
+    power_w: float  # the mean over the step
+    expected_w: float  # the reference, as far as the controllers accept it
+    least_w: float  # the lowest and highest references that they would have accepted
+    most_w: float
+    starts: float  # of compressors
+
+
+def _terms(
+    temperature_c: Any, energy: Any, target: Any, anchor_c: Any, edge: Any, off_c: Any, on_c: Any
+) -> tuple[Any, Any, Any]:
+    """X, Y and G, for numbers or arrays. `edge` is zeta(R)."""
+    scale = 1 - energy / edge  # s
+    stretch = (target - 1 - energy) / (energy - edge)  # b
+    offset_c = temperature_c - anchor_c
+    x = np.minimum(temperature_c - off_c + stretch * offset_c, -_TINY_C)
+    y = np.maximum(temperature_c - on_c + stretch * offset_c, _TINY_C)
+    a, b = offset_c + scale * (anchor_c - off_c), offset_c + scale * (anchor_c - on_c)
+    return x, y, x * y * (a + b) / (a * b) - (1 + stretch) * (x + y)
+
+
+def _band(c: Constants, energy: Array) -> tuple[Array, Array]:
+    """The temperatures at which a device stops and starts."""
+    width_c = c.max_c - c.min_c
+    return c.min_c + width_c * np.maximum(0, energy / c.empty), c.max_c - width_c * np.maximum(0, energy / c.full)
+
+
+def step_plain(c: Constants, state: State, reference: float, margin: float, draws: Array) -> tuple[Any, ...]:
+    """Switch every device, given a uniform draw for each, and move it on by one step. Gives the `Totals`."""
+    temperature_c, energy, was_running = state.temperature_c.copy(), state.energy.copy(), state.running.copy()
+    cold = energy > 0
+    least, most = np.where(cold, c.least_cold, c.least_warm), np.where(cold, c.most_cold, c.most_warm)
+    least = np.where(energy <= margin * c.empty, np.maximum(least, 1 + margin * c.empty), least)
+    most = np.where(energy >= margin * c.full, np.minimum(most, 1 + margin * c.full), most)
+    target = np.clip(reference, least, most)
+
+    def terms(target: Array, cold: Any) -> tuple[Any, Any, Any]:
+        anchor_c, edge = np.where(cold, c.min_c, c.max_c), np.where(cold, c.full, c.empty)
+        return _terms(temperature_c, energy, target, anchor_c, edge, c.off_c, c.on_c)
+
+    (x_before, y_before, g_before), (x, y, g) = terms(state.target, state.cold), terms(target, cold)
+    before, after = np.where(was_running, x_before, y_before), np.where(was_running, x, y)
+    rates = np.maximum(0, -g_before / before) + np.maximum(0, -g / after)
+    running = was_running ^ (draws < c.step_share * rates / 2 + np.maximum(0, 1 - after / before))
+
+    next_energy = target - 1 + (energy - target + 1) * c.retention
+    toward_c, away_c = np.where(running, c.on_c, c.off_c), np.where(running, c.off_c, c.on_c)
+    next_c = toward_c + (temperature_c - toward_c) * c.retention
+    (stop_c, start_c), (next_stop_c, next_start_c) = _band(c, energy), _band(c, next_energy)
+    left_c = np.maximum(0, np.where(running, temperature_c - stop_c, start_c - temperature_c))
+    beyond_c = np.maximum(0, np.where(running, next_stop_c - next_c, next_c - next_start_c))
+    late = beyond_c / np.maximum(left_c + beyond_c, _TINY_C)  # the share of the step after the thermostat acts
+    next_c += (away_c - toward_c) * (1 - c.retention / (c.retention + late * (1 - c.retention)))
+    ends_running = running ^ (beyond_c > 0)
+
+    state.temperature_c[:], state.energy[:] = next_c, next_energy
+    state.running[:], state.target[:], state.cold[:] = ends_running, target, cold
+    return (
+        (c.power_w * np.where(running, 1 - late, late)).sum(),
+        *((c.steady_w * relative).sum() for relative in (target, least, most)),
+        float((ends_running & ~was_running).sum()),
+    )
+
+
+_compiled_terms = numba.njit(inline="always")(_terms)
+
+
+@numba.njit(inline="always")
+def _pick(condition: Any, yes: float, no: float) -> float:
+    return yes if condition else no
+
+
+@numba.njit(cache=True, error_model="numpy", fastmath=True)
+def step_compiled(c: Constants, state: State, reference: float, margin: float, draws: Array) -> tuple[Any, ...]:
+    """`step_plain` in one loop. It loads and computes both sides of every choice, so that the loop vectorises."""
+    temperatures_c, runnings, energies, targets, colds = state
+    power_w = expected_w = least_w = most_w = starts = 0.0
+    for i in range(len(draws)):
+        temperature_c, energy, was_running, was_cold = temperatures_c[i], energies[i], runnings[i], colds[i]
+        min_c, max_c, off_c, on_c, empty, full = c.min_c[i], c.max_c[i], c.off_c[i], c.on_c[i], c.empty[i], c.full[i]
+        cold, retention = energy > 0, c.retention[i]
+        least, most = _pick(cold, c.least_cold[i], c.least_warm[i]), _pick(cold, c.most_cold[i], c.most_warm[i])
+        least = _pick(energy <= margin * empty, max(least, 1 + margin * empty), least)
+        most = _pick(energy >= margin * full, min(most, 1 + margin * full), most)
+        target = min(max(reference, least), most)
+
+        anchor_c, edge = _pick(was_cold, min_c, max_c), _pick(was_cold, full, empty)
+        x_before, y_before, g_before = _compiled_terms(temperature_c, energy, targets[i], anchor_c, edge, off_c, on_c)
+        anchor_c, edge = _pick(cold, min_c, max_c), _pick(cold, full, empty)
+        x, y, g = _compiled_terms(temperature_c, energy, target, anchor_c, edge, off_c, on_c)
+        before, after = _pick(was_running, x_before, y_before), _pick(was_running, x, y)
+        rates = max(0.0, -g_before / before) + max(0.0, -g / after)
+        running = was_running != (draws[i] < c.step_share[i] * rates / 2 + max(0.0, 1 - after / before))
+
+        next_energy = target - 1 + (energy - target + 1) * retention
+        sign, toward_c = _pick(running, 1.0, -1.0), _pick(running, on_c, off_c)
+        next_c = toward_c + (temperature_c - toward_c) * retention
+        limit_c, edge = _pick(running, min_c, max_c), _pick(running, empty, full)
+        left_c = max(0.0, sign * (temperature_c - limit_c) - (max_c - min_c) * max(0.0, energy / edge))
+        beyond_c = max(0.0, sign * (limit_c - next_c) + (max_c - min_c) * max(0.0, next_energy / edge))
+        late = beyond_c / max(left_c + beyond_c, _TINY_C)
+        next_c += sign * (off_c - on_c) * (1 - retention / (retention + late * (1 - retention)))
+        ends_running = running != (beyond_c > 0)
+
+        temperatures_c[i], energies[i], runnings[i] = next_c, next_energy, ends_running
+        targets[i], colds[i] = target, cold
+        power_w += c.power_w[i] * _pick(running, 1 - late, late)
+        expected_w += c.steady_w[i] * target
+        least_w += c.steady_w[i] * least
+        most_w += c.steady_w[i] * most
+        starts += _pick(ends_running > was_running, 1.0, 0.0)
+    return power_w, expected_w, least_w, most_w, starts
+
+
+def longest_step_s(device: Device, margin: float) -> float:
+    """The step at which z can cross the whole margin before the controller looks again, and the band vanishes."""
+    longest_s = np.inf
+    for anchor_c, toward_c in ((device.max_c, device.off_c), (device.min_c, device.on_c)):
+        edge, pull = energy_at(device, anchor_c), power_limit(device, anchor_c, toward_c) - 1
+        longest_s = min(longest_s, np.min(device.time_constant_s * np.log((pull - margin * edge) / (pull - edge))))
+    return float(longest_s)
+
+
+def check_settings(device: Device, step_s: float, margin: float) -> None:
+    """Refuse a margin or a step with which the controller is not defined."""
+    if not 0 < margin < 1:
+        raise InputError("the controller needs a margin above 0 and below 1", key="margin")
+    if step_s >= (longest_s := longest_step_s(device, margin)):
+        raise InputError(
+            f"in a step of {step_s:g} s these devices can run through the controller's margin of {margin:g}. "
+            f"Use a step under {longest_s:.3g} s, or a lower margin.",
+            key="step",
+        )
+
+
+class Population:
+    """`count` devices under the controller. Each field of `device` is a number, or has `count` values.
+
+    They start as they would be after drawing `stored` times their steady power for a long time (held within the
+    margin), each at a random point of its cycle.
+    """
+
+    def __init__(
+        self,
+        device: Device,
+        count: int,
+        step_s: float,
+        rng: np.random.Generator,
+        *,
+        margin: float = 0.9,
+        stored: float = 1.0,
+        kernel: Callable[..., tuple[Any, ...]] = step_compiled,
+    ) -> None:
+        check_settings(device, step_s, margin)
+        self._rng, self._margin, self._kernel, self._draws = rng, float(margin), kernel, np.empty(count)
+        step_share = step_s / device.time_constant_s
+        values = (
+            step_share,
+            np.exp(-step_share),
+            *(device.min_c, device.max_c, device.off_c, device.on_c),
+            *(energy_at(device, edge_c) for edge_c in (device.max_c, device.min_c)),
+            *(power_limit(device, r, u) for r in (device.max_c, device.min_c) for u in (device.off_c, device.on_c)),
+            device.power_w,
+            device.mean_power_w,
+        )
+        c = self.constants = Constants(*(np.full(count, value, dtype=float) for value in values))
+        energy = np.clip(stored - 1, margin * c.empty, margin * c.full)
+        cold = energy > 0
+        anchor_c, edge = np.where(cold, c.min_c, c.max_c), np.where(cold, c.full, c.empty)
+        temperature_c = anchor_c + (1 - energy / edge) * (device.steady_sample(count, rng)[0] - anchor_c)
+        # At rest, the share of devices that run at a temperature is the share that holds that temperature.
+        running = rng.random(count) < (c.off_c - temperature_c) / (c.off_c - c.on_c)
+        self.state = State(temperature_c, running, energy, 1 + energy, cold)
+
+    def step(self, reference: float) -> Totals:
+        """Follow `reference`, per unit of steady power, for one step."""
+        self._rng.random(out=self._draws)
+        return Totals(*self._kernel(self.constants, self.state, float(reference), self._margin, self._draws))
+
+    def outside_c(self) -> float:
+        """How far the worst device is outside its own band."""
+        temperature_c, c, scratch = self.state.temperature_c, self.constants, self._draws
+        too_warm_c = np.subtract(temperature_c, c.max_c, out=scratch).max()
+        return float(max(0.0, too_warm_c, np.subtract(c.min_c, temperature_c, out=scratch).max()))
