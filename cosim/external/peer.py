@@ -36,6 +36,8 @@ class Peer:
         self._connection: Connection | None = None
         self._name = "its process"
         self._doing = ""
+        self.hint = ""
+        """A sentence to follow a missed deadline."""
         self._start_allowance_s: float | None = None
         self._deadline = self._busy_until = self._next_sample = self._cpu_s = 0.0
         self._listening = self.finished = False
@@ -89,7 +91,7 @@ class Peer:
                 link = socket.create_connection((host, port), max(POLL_S, self._deadline - time.monotonic()))
                 self._connection = Connection(link, JSON, self._watch)
             except OSError as error:
-                self._doing = f"no connection: {error.strerror or error}"
+                self._doing = f"connecting: {error.strerror or error}"
                 time.sleep(2 * POLL_S)
                 self._watch()
 
@@ -171,10 +173,10 @@ class Peer:
         if now <= self._deadline:
             return
         if self._start_allowance_s:
-            raise self.fault(f"{self._name} did not start within {self._start_allowance_s:g} s ({self._doing})")
-        raise self.fault(
-            f"{self._name} gave no answer {self._doing} within its timeout of {self._context.timeout_s:g} s"
-        )
+            missed = f"did not start within {self._start_allowance_s:g} s (timed out {self._doing})"
+        else:
+            missed = f"gave no answer {self._doing} within its timeout of {self._context.timeout_s:g} s"
+        raise self.fault(f"{self._name} {missed}.{self.hint}")
 
     def _lost(self, when: str) -> CosimError:
         self._listening = False

@@ -12,29 +12,11 @@ from typing import Any
 
 from cosim.component import Component, Context, Inputs, Outputs
 from cosim.errors import InputError
+from cosim.external.bridge import Bridge
 from cosim.external.peer import Peer
 from cosim.external.worker import Ask
 from cosim.scenario.system import System
 from cosim.scenario.types import describe_exception, load_type
-
-
-class Bridge(Component):
-    """A component whose work is done by a `Peer`. It is in another process already, so `process` adds nothing."""
-
-    _peer: Peer | None = None
-
-    @property
-    def peer(self) -> Peer:
-        assert self._peer, "open() comes first"
-        return self._peer
-
-    def metrics(self) -> Mapping[str, Any]:
-        self.peer.finish()
-        return {}
-
-    def close(self) -> None:
-        if self._peer:
-            self._peer.close()
 
 
 @dataclass(frozen=True)
@@ -49,7 +31,7 @@ class Recipe:
 class Proxy(Bridge):
     def __init__(self, local: Component, recipe: Recipe) -> None:
         self.params, self.context, self.ports = local.params, local.context, local.ports
-        self.plant = local.plant  # type: ignore[misc]
+        self.set_plant(local.plant)
         self._recipe = recipe
 
     def open(self) -> None:

@@ -1,0 +1,1 @@
+"""FMI 2 and 3 co-simulation, through FMPy."""

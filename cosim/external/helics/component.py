@@ -1,0 +1,142 @@
+"""A HELICS federation as a component."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import Field, field_validator
+
+from cosim.component import Inputs, Outputs
+from cosim.errors import CosimError, InputError, import_extra
+from cosim.external.bridge import Bridge
+from cosim.external.helics.federate import Federate, Seat
+from cosim.external.peer import START_GRACE_S, Peer
+from cosim.external.ports import MAX_PORTS, BridgeParams, InputParams, OutputParams, declare_ports
+from cosim.external.wire import LOOPBACK, parse_address
+from cosim.params import Named
+from cosim.units import conversion, nanoseconds, parse_unit
+
+_WORD = r"^[^\s\"']+$"  # these go into HELICS's option strings
+
+
+class Publication(InputParams):
+    key: str | None = Field(None, description="The global name to publish under. Default: component/port.")
+
+
+class Subscription(OutputParams):
+    key: str = Field(description="The publication to subscribe to.")
+    may_leave: bool = Field(False, description="Hold the last value if its federate leaves early, and do not fail.")
+
+
+class HelicsParams(BridgeParams):
+    broker: str = Field(pattern=_WORD, description="The broker's host:port.")
+    federates: int | None = Field(
+        None, ge=1, le=100_000, description="Start the broker there, for this many federates, this one included."
+    )
+    core_type: Literal["zmq", "zmq_ss", "tcp", "tcp_ss"] = Field("zmq", description="As the whole federation has it.")
+    interface: str = Field(LOOPBACK, pattern=_WORD, description="Our address, at which the broker calls back.")
+    name: str | None = Field(None, pattern=_WORD, description="The federate's name. Default: the component's.")
+    wait_for_current_time: bool | None = Field(
+        None, description="Also take what is published at the very time of a step. Default: unless it is a plant."
+    )
+    inputs: Named[Publication] = Field({}, max_length=MAX_PORTS, description="Input ports, which are published.")
+    outputs: Named[Subscription] = Field({}, max_length=MAX_PORTS, description="Output ports, which subscribe.")
+
+    @field_validator("broker")
+    @classmethod
+    def _is_an_address(cls, address: str) -> str:
+        parse_address(address)
+        return address
+
+
+class Helics(Bridge):
+    """A value federate in a HELICS federation, in step with our clock. Needs the `helics` extra.
+
+    The scenario declares its ports: inputs are published at every step, and outputs are subscriptions.
+    """
+
+    Params = HelicsParams
+
+    def setup(self) -> None:
+        import_extra("helics", "helics")
+        params = self.params
+        self.set_plant(params.plant)
+        self.ports = declare_ports(params)
+        self._name = params.name or self.context.name
+        self._keys: dict[str, str] = {}
+        for name, spec in params.inputs.items():
+            key = spec.key or f"{self._name}/{name}"
+            if key in self._keys.values():
+                raise InputError(f'another input is published as "{key}" already', key=("inputs", name))
+            self._keys[name] = key
+        self._held: dict[str, Any] = {}
+        self._time_ns = -1
+
+    def open(self) -> None:
+        params = self.params
+        host, port = parse_address(params.broker)
+        waits = not self.plant if params.wait_for_current_time is None else params.wait_for_current_time
+        allowance_s = params.start_timeout or self.context.timeout_s + START_GRACE_S
+        seat = Seat(self._name, params.core_type, host, port, params.interface, params.federates, waits, allowance_s)
+        self._peer = Peer(self.context)
+        self.peer.hint = f" The broker at {params.broker}, or another federate, is missing, slow or dead."
+        with self.peer.starting(allowance_s):
+            self.peer.start_worker(Federate, seat)
+            units = self.peer.call(
+                "join",
+                {name: (self._keys[name], spec.unit, bool(spec.own_shape)) for name, spec in params.inputs.items()},
+                {name: (spec.key, spec.may_leave) for name, spec in params.outputs.items()},
+            )
+            self._conversions = {name: self._conversion(name, unit) for name, unit in units.items()}
+            self._take(self.peer.call("begin"))
+
+    def initial_outputs(self) -> Outputs:
+        return self._outputs()
+
+    def step(self, time_s: float, inputs: Inputs) -> Outputs:
+        if nanoseconds(time_s) == self._time_ns:
+            raise CosimError("it cannot negotiate: a federation's time only moves on")
+        self._time_ns = nanoseconds(time_s)
+        values = {name: np.ravel(value).tolist() for name, value in inputs.items()}
+        if self.plant:
+            self._take(self.peer.call("step", values, self._time_ns + nanoseconds(self.context.step_s), {}))
+        else:
+            self._take(self.peer.call("step", {}, self._time_ns, values))
+        return self._outputs()
+
+    def metrics(self) -> Mapping[str, Any]:
+        self.peer.call("finish")
+        return super().metrics()
+
+    def _conversion(self, name: str, theirs: str) -> tuple[float, float]:
+        spec = self.params.outputs[name]
+        try:
+            parse_unit(theirs or spec.unit)
+        except InputError:
+            self.warn(f'"{spec.key}" is published in "{theirs}", which is not a known unit, so it passes unconverted')
+            return 1.0, 0.0
+        try:
+            return conversion(theirs or spec.unit, spec.unit)
+        except InputError:
+            raise CosimError(
+                f'"{spec.key}" is published in {theirs}, which cannot be converted to {spec.unit}'
+            ) from None
+
+    def _take(self, arrived: Mapping[str, list[float]]) -> None:
+        for name, numbers in arrived.items():
+            shape = self.params.outputs[name].own_shape
+            gain, offset = self._conversions[name]
+            values = np.array(numbers) * gain + offset
+            # Any other size is left for the engine, which names the port and both shapes.
+            self._held[name] = values.reshape(shape) if values.size == math.prod(shape) else values
+
+    def _outputs(self) -> Outputs:
+        for name, spec in self.params.outputs.items():
+            if name not in self._held:
+                if spec.initial is None:
+                    raise CosimError(f'nothing has come on "{spec.key}" yet. Give output {name} an initial: value.')
+                self._held[name] = np.full(spec.own_shape, spec.value("initial"))
+        return self._held

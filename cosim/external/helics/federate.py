@@ -1,0 +1,206 @@
+"""Our federate. This runs in the child, since HELICS blocks for good when another federate dies."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import socket
+import time
+from dataclasses import dataclass
+from typing import Any
+
+from cosim.errors import CosimError, suggest
+from cosim.external.worker import Ask
+
+_INVALID = -1e49  # what HELICS gives for what it cannot read as a number
+_SECONDS_BETWEEN_QUERIES = 0.2
+
+
+@dataclass(frozen=True)
+class Seat:
+    name: str
+    core_type: str
+    broker_host: str
+    broker_port: int
+    interface: str
+    federates: int | None
+    waits_for_current_time: bool
+    patience_s: float
+
+
+@dataclass
+class _Subscription:
+    handle: Any
+    key: str
+    may_leave: bool
+    publisher: str | None = None
+    last_ns: int | None = None
+    longest_gap_ns: int = 0
+    next_query: float = 0.0
+
+
+class Federate:
+    def __init__(self, ask: Ask, seat: Seat) -> None:
+        import helics
+
+        self._helics, self._seat = helics, seat
+        self._broker: Any = None
+        self._federate: Any = None
+        self._time_ns = 0
+        self._finished = False
+
+    def join(
+        self, publications: dict[str, tuple[str, str, bool]], subscriptions: dict[str, tuple[str, bool]]
+    ) -> dict[str, str]:
+        """Wait for the others. Gives the unit in which each subscription is published."""
+        h, seat = self._helics, self._seat
+        if seat.federates:
+            options = f"--federates={seat.federates} --local_interface={seat.broker_host} --port={seat.broker_port}"
+            self._broker = h.helicsCreateBroker(seat.core_type, f"{seat.name}_broker", options)
+            if not h.helicsBrokerIsConnected(self._broker):
+                raise CosimError(f"cannot start a broker at {seat.broker_host}:{seat.broker_port}. Is the port taken?")
+        federate = self._federate = h.helicsCreateValueFederate(seat.name, self._settings())
+        self._publications = {
+            name: (h.helicsFederateRegisterGlobalTypePublication(federate, key, _type(array), unit), array)
+            for name, (key, unit, array) in publications.items()
+        }
+        # Subscribed with no unit, so that HELICS converts nothing: it does not know currencies.
+        self._subscriptions = {
+            name: _Subscription(h.helicsFederateRegisterSubscription(federate, key, ""), key, may_leave)
+            for name, (key, may_leave) in subscriptions.items()
+        }
+        h.helicsFederateEnterInitializingMode(federate)
+        self._find_publishers()
+        return {name: h.helicsInputGetInjectionUnits(entry.handle) for name, entry in self._subscriptions.items()}
+
+    def begin(self) -> dict[str, list[float]]:
+        self._helics.helicsFederateEnterExecutingMode(self._federate)
+        return self._receive()
+
+    def step(
+        self, before: dict[str, list[float]], time_ns: int, after: dict[str, list[float]]
+    ) -> dict[str, list[float]]:
+        """Publish, move to a time, and publish. Gives what has arrived since the last call."""
+        self._publish(before)
+        if time_ns > self._time_ns:
+            granted_s = self._helics.helicsFederateRequestTime(self._federate, time_ns / 1e9)
+            if abs(granted_s - time_ns / 1e9) > 1e-7:
+                raise CosimError(f"the federation halted: it granted {granted_s:.12g} s for {time_ns / 1e9:.12g} s")
+            self._time_ns = time_ns
+        arrived = self._receive()
+        for entry in self._subscriptions.values():
+            if entry.longest_gap_ns and time.monotonic() >= entry.next_query:
+                self._require_publisher(entry)
+        self._publish(after)
+        return arrived
+
+    def finish(self) -> None:
+        for entry in self._subscriptions.values():
+            self._require_publisher(entry)
+        self._finished = True
+
+    def close(self) -> None:
+        h = self._helics
+        if self._federate and not self._finished:  # or the others would go on with our last values
+            with contextlib.suppress(h.HelicsException):
+                h.helicsFederateGlobalError(self._federate, 1, f"the run of {self._seat.name} failed")
+        if self._federate:
+            h.helicsFederateDisconnect(self._federate)
+        if self._broker and self._finished:
+            h.helicsBrokerWaitForDisconnect(self._broker, -1)
+        h.helicsCloseLibrary()
+
+    def _settings(self) -> Any:
+        h, seat = self._helics, self._seat
+        with socket.create_server((seat.interface, 0)) as probe:  # HELICS's own choice collides between runs
+            port = probe.getsockname()[1]
+        info = h.helicsCreateFederateInfo()
+        h.helicsFederateInfoSetCoreTypeFromString(info, seat.core_type)
+        h.helicsFederateInfoSetCoreName(info, f"{seat.name}_core")
+        h.helicsFederateInfoSetCoreInitString(
+            info,
+            f"--federates=1 --broker_address={seat.broker_host} --brokerport={seat.broker_port} "
+            f"--local_interface={seat.interface} --port={port} --timeout={round(max(30, seat.patience_s) * 1e3)}ms",
+        )
+        h.helicsFederateInfoSetFlagOption(info, h.HELICS_FLAG_UNINTERRUPTIBLE, True)
+        h.helicsFederateInfoSetFlagOption(info, h.HELICS_FLAG_WAIT_FOR_CURRENT_TIME_UPDATE, seat.waits_for_current_time)
+        return info
+
+    def _find_publishers(self) -> None:
+        owners = {key: name for name, key in _publications(self._query("root", "data_flow_graph"))}
+        known = self._query("root", "publications")
+        for entry in self._subscriptions.values():
+            entry.publisher = owners.get(entry.key)
+            if entry.key not in known and not self._helics.helicsInputGetPublicationType(entry.handle):
+                raise CosimError(f'no federate publishes "{entry.key}".{suggest(entry.key, known)}')
+
+    def _publish(self, values: dict[str, list[float]]) -> None:
+        for name, numbers in values.items():
+            handle, array = self._publications[name]
+            if array:
+                self._helics.helicsPublicationPublishVector(handle, numbers)
+            else:
+                self._helics.helicsPublicationPublishDouble(handle, numbers[0])
+
+    def _receive(self) -> dict[str, list[float]]:
+        arrived = {}
+        for name, entry in self._subscriptions.items():
+            if self._helics.helicsInputIsUpdated(entry.handle):
+                arrived[name] = self._numbers(entry)
+                if entry.last_ns is not None:
+                    entry.longest_gap_ns = max(entry.longest_gap_ns, self._time_ns - entry.last_ns)
+                entry.last_ns = self._time_ns
+        return arrived
+
+    def _numbers(self, entry: _Subscription) -> list[float]:
+        h = self._helics
+        if h.helicsInputGetPublicationType(entry.handle) == "string":  # HELICS would read "3 apples" as 3
+            text = h.helicsInputGetString(entry.handle)
+            try:
+                parsed = json.loads(text)
+                return [float(number) for number in (parsed if isinstance(parsed, list) else [parsed])]
+            except (ValueError, TypeError):
+                raise CosimError(f'"{entry.key}" is not a number: {text!r:.80}') from None
+        numbers = h.helicsInputGetVector(entry.handle)
+        if _INVALID in numbers:
+            raise CosimError(f'"{entry.key}" is not a number')
+        return numbers
+
+    def _require_publisher(self, entry: _Subscription) -> None:
+        """When a federate leaves, HELICS grants every time and repeats its last value without a word.
+
+        One that runs ahead of us leaves with values still on their way, so leaving is only a fault once a value
+        is overdue by the federate's own rhythm.
+        """
+        if entry.may_leave or self._time_ns - (entry.last_ns or 0) <= entry.longest_gap_ns:
+            return
+        entry.next_query = time.monotonic() + _SECONDS_BETWEEN_QUERIES
+        if entry.publisher and self._query(entry.publisher, "state") not in ("disconnected", "error", "finished"):
+            return
+        last = (
+            "before its first value"
+            if entry.last_ns is None
+            else f"after its value at t = {entry.last_ns / 1e9:.12g} s"
+        )
+        raise CosimError(
+            f'the federate that publishes "{entry.key}" left {last}. If it should, give the output may_leave: true.'
+        )
+
+    def _query(self, target: str, question: str) -> Any:
+        h = self._helics
+        query = h.helicsCreateQuery(target, question)
+        try:
+            return h.helicsQueryExecute(query, self._federate)
+        finally:
+            h.helicsQueryFree(query)
+
+
+def _type(array: bool) -> str:
+    return "double_vector" if array else "double"
+
+
+def _publications(node: dict[str, Any]) -> list[tuple[str, str]]:
+    """(federate, key) for each publication in a broker's data flow graph."""
+    found = [(node["attributes"]["name"], entry.get("key")) for entry in node.get("publications", [])]
+    below = [child for level in ("brokers", "cores", "federates") for child in node.get(level, [])]
+    return found + [pair for child in below for pair in _publications(child)]

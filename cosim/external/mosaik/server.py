@@ -1,0 +1,111 @@
+"""`cosim serve`: offers a component over TCP, with a thread and fresh instances for each connection."""
+
+from __future__ import annotations
+
+import contextlib
+import socket
+import sys
+import threading
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from cosim.component import Context
+from cosim.errors import CosimError, InputError, suggest
+from cosim.external.mosaik.served import Offer, Served
+from cosim.external.wire import JSON, Connection, parse_address
+from cosim.scenario.load import load_scenario
+from cosim.scenario.schema import Settings
+from cosim.scenario.system import build_system
+from cosim.scenario.types import describe_exception
+
+_NAME = "served"
+_DURATION = "1 d"  # what a component is told unless the client says; mosaik does not pass its `until` on
+
+
+def offer_type(kind: str, overrides: Mapping[str, Any]) -> Offer:
+    """A component on its own. `overrides` holds its parameters, its step, and start, duration or seed."""
+    keys = {key if key in Settings.model_fields else f"{_NAME}.{key}": value for key, value in overrides.items()}
+    scenario = load_scenario({"format": 1, "duration": _DURATION, "components": {}}, {f"{_NAME}.type": kind, **keys})
+    spec = scenario.components[_NAME]
+    context = Context(_NAME, spec.step_s, scenario.start, scenario.duration_s, scenario.seed, spec.settings.timeout)
+    try:
+        return Offer(spec.type.cls.create(spec.params, context))
+    except Exception as error:
+        key = error.key if isinstance(error, InputError) else ()
+        raise scenario.error(("components", _NAME, *key), describe_exception(error)) from error
+
+
+def offer_from_scenario(source: str, name: str, overrides: Mapping[str, Any]) -> Offer:
+    """A scenario's component, with the parameters and constants that it has there."""
+    scenario = load_scenario(source, overrides)
+    if name not in scenario.components:
+        raise InputError(f'{scenario.name} has no component "{name}".{suggest(name, scenario.components)}')
+    system = build_system(scenario)
+    return Offer(system.components[name], system.constants[name], name)
+
+
+def listen(offer: Offer, host: str, port: int, *, once: bool, ready: Callable[[str], None]) -> None:
+    """Serve until interrupted, or `once` until the first run ends. `ready` gets the address."""
+    try:
+        server = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
+    except OSError as error:
+        raise InputError(f"cannot listen at {host}:{port}: {error.strerror or error}") from None
+    running: dict[threading.Thread, socket.socket] = {}
+    try:
+        with server:
+            ready(f"{host}:{server.getsockname()[1]}")
+            while True:
+                link = server.accept()[0]
+                if once:
+                    if _converse(offer, link):
+                        return
+                    continue
+                running = {thread: other for thread, other in running.items() if thread.is_alive()}
+                thread = threading.Thread(target=_converse_alone, args=(offer, link), daemon=True)
+                thread.start()
+                running[thread] = link
+    finally:
+        for thread, link in running.items():  # so that each component is closed
+            with contextlib.suppress(OSError):
+                link.shutdown(socket.SHUT_RDWR)
+            thread.join(1.0)
+
+
+def call_back(offer: Offer, address: str) -> None:
+    """Serve the mosaik script that started us as a command."""
+    try:
+        link = socket.create_connection(parse_address(address))
+    except OSError as error:
+        raise CosimError(f"cannot reach mosaik at {address}: {error.strerror or error}") from None
+    _converse(offer, link)
+
+
+def _converse_alone(offer: Offer, link: socket.socket) -> None:
+    try:
+        _converse(offer, link)
+    except (Exception, SystemExit) as error:  # one client's fault must not end the others' runs
+        print(f"error: {describe_exception(error)}", file=sys.stderr)
+
+
+def _converse(offer: Offer, link: socket.socket) -> bool:
+    """Serve one run. False if the client asked nothing, as a health check does.
+
+    mosaik can end a script without a word when a simulator fails, so the failure is raised here as well.
+    """
+    served, asked = Served(offer), False
+    failures: list[Exception] = []
+
+    def answer(method: str, args: list[Any], kwargs: dict[str, Any]) -> Any:
+        nonlocal asked
+        asked = True
+        try:
+            return served.answer(method, args, kwargs)
+        except Exception as error:
+            failures[:] = [error]
+            raise
+
+    with link, contextlib.closing(served), contextlib.suppress(ConnectionError):
+        Connection(link, JSON).serve(answer)
+    if failures:
+        raise CosimError(describe_exception(failures[0])) from failures[0]
+    return asked

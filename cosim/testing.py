@@ -1,0 +1,290 @@
+"""A conformance check for components: call it from your own tests."""
+
+from __future__ import annotations
+
+import copy
+import json
+import math
+import re
+import threading
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from cosim.component import Component, ConstantInput, ConstantOutput, Context, Input, Inputs, Output, Port
+from cosim.engine.values import HeldOutputs
+from cosim.errors import CosimError, InputError, suggest
+from cosim.results.folder import flat_metrics
+from cosim.scenario.load import NAME, ComponentSpec, Scenario, Source, load_scenario
+from cosim.scenario.system import build_system
+from cosim.scenario.types import describe_exception
+from cosim.scenario.wires import describe_shape, ports_of
+from cosim.units import conversion, nanoseconds, parse_unit
+
+__all__ = ["ConformanceError", "check_component", "check_in_scenario"]
+
+# The middle and the spread of made-up inputs, for units in which zero is far from any real value.
+_TYPICAL = {"Hz": (50.0, 0.1), "pu": (1.0, 0.04), "degC": (20.0, 2.0), "K": (293.0, 2.0)}
+_SUFFIXES = {"w": "W", "kw": "kW", "mw": "MW", "gw": "GW", "kwh": "kWh", "mwh": "MWh", "mvar": "Mvar", "hz": "Hz"}
+_SUFFIXES |= {"pu": "pu", "percent": "%", "s": "s", "ms": "ms", "kv": "kV", "dkk": "DKK", "gbp": "GBP", "eur": "EUR"}
+_SUFFIX = re.compile(rf"(?:_({'|'.join(_SUFFIXES)}))(?:_per_({'|'.join(_SUFFIXES)}))?$")
+
+
+class ConformanceError(CosimError, AssertionError):
+    """A component breaks the contract. The message says how."""
+
+
+def check_component(
+    component: type[Component] | str,
+    params: Mapping[str, Any] | None = None,
+    *,
+    inputs: Mapping[str, Any] | None = None,
+    constants: Mapping[str, Any] | None = None,
+    steps: int = 20,
+) -> None:
+    """Step a class, or a `type` as a scenario writes it, on its own. Raises `ConformanceError` if it is at fault.
+
+    `params` is what a scenario would hold, `step` included. `inputs` gives a value, or a function of the time in
+    seconds, for any input; the others get seeded values that are plausible for their unit.
+    """
+    with _stage("loading it"):
+        block = {"type": component, **(params or {})}
+        scenario = load_scenario({"format": 1, "duration": "1 h", "components": {"component": block}})
+    spec = scenario.components["component"]
+    context = _context(scenario, spec, _span_s(spec, steps))
+    _check(_Trial(spec, context, constants or {}, lambda made: _made_up_inputs(made, inputs or {}, steps)))
+
+
+def check_in_scenario(scenario: Source, name: str, *, set: Mapping[str, Any] | None = None, steps: int = 20) -> None:
+    """The same check for a scenario's component, with the parameters, constants and inputs that it gets there.
+
+    The scenario runs for the component's first `steps`, and nothing is written.
+    """
+    loaded = load_scenario(scenario, set)
+    if name not in loaded.components:
+        raise InputError(f'{loaded.name} has no component "{name}".{suggest(name, loaded.components)}')
+    spec = loaded.components[name]
+    constants, calls = _overhear(loaded, name, min(loaded.duration_s, _span_s(spec, steps)))
+    _check(_Trial(spec, _context(loaded, spec, loaded.duration_s), constants, lambda made: calls))
+
+
+Calls = list[tuple[float, dict[str, Any]]]
+
+
+@dataclass
+class _Trial:
+    spec: ComponentSpec
+    context: Context
+    constants: Mapping[str, Any]
+    calls: Callable[[Component], Calls]
+    results: dict[str, Any] = field(default_factory=dict)
+    """All that the component gave, by a description of where."""
+
+
+def _check(trial: _Trial) -> None:
+    with _stage("close() without open(), as when a run fails early"):
+        unused = _create(trial)
+        unused.close()
+    # The second instance gets its parameters the way that a run folder's scenario.yaml gives them.
+    with _stage("saving its parameters and reading them again"):
+        saved = json.loads(json.dumps(trial.spec.params.model_dump(mode="json", by_alias=True)))
+        again = replace(trial, spec=replace(trial.spec, params=trial.spec.type.cls.Params.model_validate(saved)))
+    again.results = {}
+    _run(trial)
+    _run(again)
+    for where in trial.results | again.results:
+        if not _same(trial.results.get(where), again.results.get(where)):
+            raise ConformanceError(
+                f"two runs with the same seed and inputs differ in {where}: {trial.results.get(where)!r:.80} and "
+                f"{again.results.get(where)!r:.80}. Draw random numbers from self.rng, keep state on self and not on "
+                "the class, and do not read the wall clock."
+            )
+
+
+def _run(trial: _Trial) -> None:
+    component = _create(trial)
+    with _stage("constants()"):
+        offered = dict(component.constants())
+        if offered.keys() != ports_of(component, ConstantOutput).keys():
+            raise CosimError(f"gave {list(offered)}, but its ports are {list(ports_of(component, ConstantOutput))}")
+        trial.results["constants()"] = json.dumps(offered, default=_array_as_list)
+    with _stage("connect()"):
+        for name, port in ports_of(component, ConstantInput).items():
+            if port.required and name not in trial.constants:
+                raise CosimError(f'it needs the constant "{name}". Pass constants=, or use check_in_scenario.')
+        component.connect(copy.deepcopy(dict(trial.constants)))
+    with _stage("its ports"):
+        _check_ports(component)
+    calls = trial.calls(component)
+    try:
+        _step_through(component, calls, trial.results)
+        _collect(component, trial.results)
+    finally:
+        with _stage("close()"):
+            component.close()
+
+
+def _create(trial: _Trial) -> Component:
+    with _stage("setup()"):
+        return trial.spec.type.cls.create(trial.spec.params, trial.context)
+
+
+def _step_through(component: Component, calls: Calls, results: dict[str, Any]) -> None:
+    held, ports = HeldOutputs(ports_of(component, Output)), dict(component.ports)
+    with _stage("open()"):
+        component.open()
+    if component.plant:
+        with _stage("initial_outputs()"):
+            held.update(component.initial_outputs())
+        results |= {f'the initial output "{name}"': value for name, value in held.values.items()}
+    for count, (time_s, inputs) in enumerate(calls, 1):
+        with _stage(f"step() at t = {time_s:.12g} s"):
+            held.update(component.step(time_s, {name: _frozen(value) for name, value in inputs.items()}))
+            if component.ports != ports:
+                raise CosimError("its ports changed after links were made. Settle them in setup() or connect().")
+        where = f"at t = {time_s:.12g} s (step {count})"
+        results |= {f'output "{name}" {where}': value for name, value in held.values.items()}
+
+
+def _collect(component: Component, results: dict[str, Any]) -> None:
+    import pandas as pd
+
+    with _stage("metrics()"):
+        metrics = flat_metrics({component.context.name: component.metrics()})
+        results |= {f'metric "{name}"': value for name, value in metrics.items()}
+    with _stage("tables()"):
+        for name, table in component.tables().items():
+            if not isinstance(table, pd.DataFrame):
+                raise CosimError(f'table "{name}" is a {type(table).__name__}, not a DataFrame')
+            table.rename(columns=str).to_parquet()
+            results[f'table "{name}"'] = table
+
+
+def _check_ports(component: Component) -> None:
+    for name, port in ports_of(component, Port).items():
+        if not NAME.fullmatch(name.lstrip("_")):
+            raise CosimError(f'"{name}" needs a name of letters, digits, _ and -')
+        try:
+            parse_unit(port.unit)
+        except InputError as error:
+            raise CosimError(f"{name}: {error}") from None
+        if (named := _unit_in_name(name)) and not _same_unit(named, port.unit):
+            raise CosimError(f"the name {name} says {named}, but its unit is {port.unit}")
+        if port.labels and tuple(map(len, port.labels)) != port.shape:
+            raise CosimError(f"{name} has labels that do not fit its shape")
+        if any(len(set(axis)) < len(axis) for axis in port.labels):
+            raise CosimError(f"{name} has the same label twice")
+
+
+def _unit_in_name(name: str) -> str | None:
+    match = _SUFFIX.search(name)
+    if not match or name[: match.start()].endswith("_per"):
+        return None
+    return "/".join(_SUFFIXES[part] for part in match.groups() if part)
+
+
+def _same_unit(first: str, second: str) -> bool:
+    try:
+        return conversion(first, second) == (1.0, 0.0)
+    except InputError:
+        return False
+
+
+def _made_up_inputs(component: Component, given: Mapping[str, Any], steps: int) -> Calls:
+    ports = ports_of(component, Input)
+    for name in given.keys() - ports.keys():
+        raise InputError(f'inputs: the component has no input "{name}".{suggest(name, ports)}')
+    rng, calls = np.random.default_rng(0), []
+    for count in range(steps):
+        time_s, inputs = count * nanoseconds(component.context.step_s) / 1e9, {}
+        for name, port in ports.items():
+            middle, spread = _TYPICAL.get(port.unit, (0.0, 1.0))
+            if name not in given:
+                inputs[name] = (port.default or middle) + spread * rng.uniform(-1, 1, port.shape or ())
+                continue
+            value = np.array(given[name](time_s) if callable(given[name]) else given[name], dtype=float)
+            if value.shape and port.shape not in (None, value.shape):
+                raise InputError(f'inputs: "{name}" takes {describe_shape(port.shape)}')
+            inputs[name] = np.broadcast_to(value, port.shape or value.shape)
+        calls.append((time_s, inputs))
+    return calls
+
+
+def _overhear(scenario: Scenario, name: str, span_s: float) -> tuple[Mapping[str, Any], Calls]:
+    """A component's constants, and the arguments of its steps in a run of this length."""
+    from cosim.engine.world import Simulation
+    from cosim.interrupts import run_interruptibly
+
+    system, calls = build_system(scenario), []
+    component = system.components[name]
+    step = component.step
+
+    def overheard(time_s: float, inputs: Inputs) -> Any:
+        if nanoseconds(time_s) >= nanoseconds(span_s):
+            raise _HeardEnough
+        calls.append((time_s, {key: _frozen(value) for key, value in inputs.items()}))
+        return step(time_s, inputs)
+
+    component.step = overheard  # type: ignore[method-assign]
+    try:
+        run_interruptibly(Simulation(system, _Deaf()).run, threading.Event())
+    except CosimError as error:
+        if not isinstance(error.__cause__, _HeardEnough):
+            raise ConformanceError(f"in {scenario.name}: {error}") from error
+    return system.constants[name], calls
+
+
+class _HeardEnough(Exception):
+    pass
+
+
+class _Deaf:
+    def record(self, component: str, port: str, time_s: float, value: Any) -> None:
+        pass
+
+    def stepped(self) -> None:
+        pass
+
+
+def _context(scenario: Scenario, spec: ComponentSpec, duration_s: float) -> Context:
+    return Context(spec.name, spec.step_s, scenario.start, duration_s, scenario.seed, spec.settings.timeout)
+
+
+def _span_s(spec: ComponentSpec, steps: int) -> float:
+    if steps < 1:
+        raise InputError("steps must be 1 or more")
+    return steps * nanoseconds(spec.step_s) / 1e9
+
+
+def _frozen(value: Any) -> Any:
+    """As a link delivers it: a float, or an array that is shared with others and so cannot be written."""
+    array = np.array(value, dtype=float)
+    array.flags.writeable = False
+    return array if array.shape else float(array)
+
+
+def _array_as_list(value: Any) -> Any:
+    if not isinstance(value, np.ndarray | np.generic):
+        raise CosimError(f"a constant holds only JSON types and arrays, not a {type(value).__name__}")
+    return value.tolist()
+
+
+def _same(first: Any, second: Any) -> bool:
+    if hasattr(first, "equals"):
+        return bool(first.equals(second))
+    if isinstance(first, np.ndarray):
+        return second is not None and np.array_equal(first, second, equal_nan=True)
+    return first == second or all(isinstance(value, float) and math.isnan(value) for value in (first, second))
+
+
+@contextmanager
+def _stage(name: str) -> Iterator[None]:
+    try:
+        yield
+    except ConformanceError:
+        raise
+    except (Exception, SystemExit) as error:
+        raise ConformanceError(f"{name}: {describe_exception(error)}") from error
