@@ -1,0 +1,69 @@
+"""The paper's comparisons (sections 5.2 and 5.3), and the check of a plan against pandapower."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cosim_models.aggregators.three_stage.hours import Array, period
+from cosim_models.aggregators.three_stage.plan import Allocation, Plan, Settings, Study, allocate, complete
+from cosim_models.errors import SolverError
+
+_AGREEMENT_PU = 1e-5
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What a strategy gives, as far as it gets. `problem` says what it could not meet."""
+
+    allocation: Allocation | None
+    plan: Plan | None
+    problem: str = ""
+
+
+def compare(study: Study, settings: Settings, plan: Plan, groups: tuple[int, ...] = (5, 3)) -> dict[str, Outcome]:
+    """Each strategy by the default solvers, after the run's own `plan` if that is none of them."""
+    usual = replace(
+        settings, strategy="three_stage", followable=True, groups=None, stage_1=None, stage_2=None, stage_3=None
+    )
+    variants = {
+        "three_stage": usual,
+        "hour_by_hour": replace(usual, followable=False),
+        "market": replace(usual, strategy="market"),
+        "two_stage": replace(usual, strategy="two_stage"),
+        **{f"{count}_groups": replace(usual, groups=count) for count in groups},
+    }
+    outcomes = {} if settings in variants.values() else {"this_run": Outcome(plan.allocation, plan)}
+    for name, variant in variants.items():
+        known = outcomes["three_stage"].allocation if variant.groups else None
+        outcomes[name] = Outcome(plan.allocation, plan) if variant == settings else _attempt(study, variant, known)
+    return outcomes
+
+
+def _attempt(study: Study, settings: Settings, allocation: Allocation | None) -> Outcome:
+    try:
+        allocation = allocation or allocate(study, settings)
+        plan = complete(study, settings, allocation)
+        return Outcome(allocation, plan, ". ".join(plan.unmet))
+    except SolverError as error:
+        return Outcome(allocation, None, str(error))
+
+
+def voltage_change_percent(study: Study, shares_kw: Array) -> Array:
+    """Eq. (23), by hour of the window and bus."""
+    return 100 * (study.flows(shares_kw).vm_pu / study.flows(0.0).vm_pu - 1)[study.responses.window]
+
+
+def confirm_with_pandapower(study: Study, shares_kw: Array) -> tuple[float, float]:
+    """The most that pandapower's own power flow differs in the window, in voltage (pu) and losses (kW)."""
+    window = study.responses.window
+    loads_kw = study.base_kw[window], study.solar_kw[window], (study.baseline_kw - shares_kw).T[window]
+    ours, theirs = study.feeder.solve(*loads_kw), study.feeder.solve(*loads_kw, by_pandapower=True)
+    difference_pu = np.abs(ours.vm_pu - theirs.vm_pu).max(axis=1)
+    for position in np.flatnonzero(~(difference_pu <= _AGREEMENT_PU)):
+        raise SolverError(
+            f"pandapower does not confirm the power flow of {period(window[position])}: "
+            f"its voltages differ by {difference_pu[position]:.2g} pu"
+        )
+    return float(difference_pu.max()), float(np.abs(ours.loss_kw - theirs.loss_kw).max())

@@ -1,0 +1,163 @@
+"""Stage 3 solved exactly. It is an integer program with one cone constraint, on the length of the hourly misses.
+
+1. The relaxation in fractions of a degree (Clarabel) prices a kW in each hour, and so bounds the discomfort below.
+2. Rounding and exchanges find whole offsets. Discomfort is whole too, so reaching the bound rounded up is a proof.
+3. Otherwise the prices rule out most offsets, and HiGHS searches the rest, with cuts in place of the cone.
+"""
+
+from __future__ import annotations
+
+import math
+import time
+
+import clarabel
+import numpy as np
+import pulp
+from scipy import sparse
+
+from cosim_models import lp
+from cosim_models.aggregators.three_stage.fit import Choice, Fit
+from cosim_models.aggregators.three_stage.hours import Array
+from cosim_models.errors import InfeasibleError, SolverError
+
+_EXCHANGE_CANDIDATES = 400
+_ROUNDING = 1e-6
+
+
+def least_discomfort(fit: Fit, time_limit_s: float = 20.0) -> Choice:
+    """The optimum. If its proof outlasts the time limit, the best offsets found, with a bound below them."""
+    nothing = np.zeros(len(fit.users), dtype=int)
+    if fit.holds(nothing):
+        return Choice(nothing, 0)
+    relaxed = _relax(fit, closest=False)
+    fractions, prices = relaxed or _closest_relaxed(fit)
+    # Any prices give a valid bound, so the proof does not rest on the conic solver's tolerance.
+    priced = fit.costs + fit.shed_kw @ prices
+    floor = priced.min(axis=1).sum() - prices @ fit.wanted_kw - fit.radius_kw * np.linalg.norm(prices)
+    regret = priced - priced.min(axis=1, keepdims=True)
+    bound = max(math.ceil(floor - _ROUNDING), 1)
+    best = _round_and_exchange(fit, fractions, regret, bound if relaxed else int(fit.costs.max(axis=1).sum()))
+    if not relaxed and not fit.holds(best):
+        raise fit.unmet(best)
+    ceiling = fit.discomfort(best) - 1 if fit.holds(best) else int(fit.costs.max(axis=1).sum())
+    if bound <= ceiling:
+        allowed = regret <= ceiling - floor + _ROUNDING
+        better, bound = _cut_and_solve(fit, allowed, bound, ceiling, [prices, fit.miss_kw(best)], time_limit_s)
+        best = best if better is None else better
+    if fit.holds(best):
+        return Choice(best, bound)
+    if bound > ceiling:
+        raise fit.unmet(best)
+    raise SolverError(f"no offsets that fit were found in {time_limit_s:g} s. Perhaps {fit.unmet(best)}")
+
+
+def _closest_relaxed(fit: Fit) -> tuple[Array, Array]:
+    relaxed = _relax(fit, closest=True)
+    if relaxed is None:
+        raise SolverError("the closest fit in fractions of a degree was not found")
+    return relaxed
+
+
+def _relax(fit: Fit, *, closest: bool) -> tuple[Array, Array] | None:
+    """Fractions of each member at each offset, and the price of a kW in each hour. None if nothing fits.
+
+    The last variable is the length of the misses: within the radius, or as short as can be for the `closest` fit.
+    """
+    members, choices, hours = fit.shed_kw.shape
+    size, scale_kw = members * choices, np.abs(fit.shed_kw).max() or 1.0
+    rows = sparse.bmat(
+        [
+            [sparse.kron(sparse.eye(members), np.ones((1, choices))), None],
+            [-sparse.eye(size), None],
+            [None, [[0.0 if closest else 1.0]]],
+            [None, [[-1.0]]],
+            [sparse.csr_matrix(-fit.shed_kw.reshape(size, hours).T / scale_kw), None],
+        ],
+        format="csc",
+    )
+    radius = 1.0 if closest else fit.radius_kw / scale_kw
+    right = np.concatenate([np.ones(members), np.zeros(size), [radius, 0.0], -fit.wanted_kw / scale_kw])
+    cost = np.append(fit.costs.ravel() * (not closest), closest).astype(float)
+    cones = [clarabel.ZeroConeT(members), clarabel.NonnegativeConeT(size + 1), clarabel.SecondOrderConeT(hours + 1)]
+    settings = clarabel.DefaultSettings()
+    settings.verbose, settings.max_threads = False, 1
+    result = clarabel.DefaultSolver(sparse.csc_matrix((size + 1, size + 1)), cost, rows, right, cones, settings).solve()
+    status = str(result.status)
+    if status in ("PrimalInfeasible", "AlmostPrimalInfeasible"):
+        return None
+    if status not in ("Solved", "AlmostSolved"):
+        raise SolverError(f"the relaxation of stage 3 was not solved: Clarabel ended with status {status}")
+    return np.reshape(result.x[:-1], (members, choices)), -np.array(result.z[-hours:]) / scale_kw
+
+
+def _round_and_exchange(fit: Fit, fractions: Array, regret: Array, budget: int) -> Array:
+    """Shorten the misses within a budget of discomfort, which grows whenever no exchange helps."""
+    offsets = np.floor(fractions @ np.arange(fractions.shape[1]) + 1e-3).astype(int)
+    most, raises = fit.costs.max(axis=1).sum(), 0
+    while not fit.holds(offsets):
+        if not _exchange(fit, offsets, regret, budget - fit.discomfort(offsets)):
+            if budget >= most:
+                break
+            budget, raises = budget + 2 ** (raises // 3), raises + 1
+    return offsets
+
+
+def _exchange(fit: Fit, offsets: Array, regret: Array, spare: int) -> bool:
+    """Make the best change to one or two members' offsets that adds at most `spare` discomfort, if any helps."""
+    member, offset = np.nonzero(np.arange(regret.shape[1]) != offsets[:, None])
+    likely = np.argsort(regret[member, offset] - regret[member, offsets[member]], kind="stable")[:_EXCHANGE_CANDIDATES]
+    member, offset, costs = member[likely], offset[likely], fit.costs
+    added = costs[member, offset] - costs[member, offsets[member]]
+    change_kw = fit.shed_kw[member, offset] - fit.shed_kw[member, offsets[member]]
+    miss_kw = fit.miss_kw(offsets)
+    alone = 2 * change_kw @ miss_kw + (change_kw**2).sum(axis=1)
+    growth = alone[:, None] + alone + 2 * change_kw @ change_kw.T  # of the squared length
+    growth[(member[:, None] == member) | (added[:, None] + added > spare)] = np.inf
+    np.fill_diagonal(growth, np.where(added <= spare, alone, np.inf))
+    pair = list(np.unravel_index(growth.argmin(), growth.shape))
+    if growth.min() >= -1e-12 * (miss_kw @ miss_kw):
+        return False
+    offsets[member[pair]] = offset[pair]
+    return True
+
+
+def _cut_and_solve(
+    fit: Fit, allowed: Array, bound: int, ceiling: int, directions: list[Array], time_limit_s: float
+) -> tuple[Array | None, int]:
+    """The best `allowed` offsets with discomfort up to `ceiling`, or None, and the lower bound that was proved."""
+    deadline = time.monotonic() + time_limit_s
+    problem = pulp.LpProblem("offsets", pulp.LpMinimize)
+    member, offset = np.nonzero(allowed)
+    taken = [problem.add_variable(f"take_{i}_{k}", cat="Binary") for i, k in zip(member, offset, strict=True)]
+    misses = [problem.add_variable(f"miss_{hour}", -fit.radius_kw, fit.radius_kw) for hour in range(len(fit.wanted_kw))]
+    discomfort = _weighted(taken, fit.costs[member, offset])
+    problem += discomfort
+    problem += discomfort <= ceiling
+    for own in np.split(np.arange(len(member)), np.flatnonzero(np.diff(member)) + 1):
+        problem += pulp.lpSum(taken[position] for position in own) == 1
+    for hour, miss in enumerate(misses):
+        problem += _weighted(taken, fit.shed_kw[member, offset, hour]) - miss == float(fit.wanted_kw[hour])
+    while (left_s := deadline - time.monotonic()) > 0:
+        for direction in filter(np.any, directions):
+            problem += _weighted(misses, direction / np.linalg.norm(direction)) <= fit.radius_kw
+        try:
+            lp.solve(problem, "stage 3", time_limit_s=left_s)
+        except InfeasibleError:
+            return None, ceiling + 1
+        except SolverError:
+            if time.monotonic() < deadline:
+                raise
+            break
+        chosen = lp.values(taken) > 0.5
+        offsets = offset[chosen]
+        bound = max(bound, fit.discomfort(offsets))
+        if fit.holds(offsets):
+            return offsets, bound
+        directions = [fit.miss_kw(offsets)]
+        # A miss within the solver's tolerance of the radius would survive its cut.
+        problem += _weighted(taken, chosen) <= len(offsets) - 1
+    return None, bound
+
+
+def _weighted(variables: list[pulp.LpVariable], weights: Array) -> pulp.LpAffineExpression:
+    return pulp.lpSum(float(weight) * variable for variable, weight in zip(variables, weights, strict=True) if weight)
