@@ -1,0 +1,134 @@
+"""The consumers' parameters, and the pool that they describe."""
+
+from __future__ import annotations
+
+from typing import Annotated, Any, Self, TypeVar
+
+import numpy as np
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+import cosim
+from cosim.data.series import ReadOptions
+from cosim.errors import InputError, suggest
+from cosim.params import Fraction, Megawatts, Named
+from cosim_models.consumers.pool import HOURS, Pool, PriceScale
+from cosim_models.consumers.problem import Rules
+from cosim_models.consumers.response import Solver
+from cosim_models.consumers.typical_day import TypicalDay
+
+MAX_TICKS = 10_000
+
+Price = Annotated[float, cosim.Unit("DKK/kWh")]
+Share = Annotated[Fraction, Field(ge=0, le=1)]
+Count = Annotated[int, Field(ge=0, le=HOURS)]
+Duration = Annotated[int, Field(ge=1, le=HOURS)]
+
+
+def _as_pair(value: Any) -> Any:
+    if not isinstance(value, list | tuple):
+        return [value, value]
+    if len(value) != 2:
+        raise InputError(f"expected one value or [lowest, highest], got {len(value)} values")
+    return value
+
+
+def _in_order(pair: list[float]) -> list[float]:
+    if pair[0] > pair[1]:
+        raise InputError(f"expected the lowest value first, got [{pair[0]:g}, {pair[1]:g}]")
+    return pair
+
+
+_Value = TypeVar("_Value")
+Range = Annotated[list[_Value], BeforeValidator(_as_pair), AfterValidator(_in_order)]
+"""One value for all categories, or [lowest, highest] to spread over them."""
+
+
+class CategoryParams(cosim.Params):
+    willingness: Share | None = Field(None, description="This category's own willingness.")
+    ramp: Share | None = Field(None, description="Its own ramp.")
+    activations: Count | None = Field(None, description="Its own activations.")
+    min_hours: Duration | None = Field(None, description="Its own shortest activation.")
+    max_hours: Duration | None = Field(None, description="Its own longest activation.")
+    rebound_hours: Count | None = Field(None, description="Its own longest debt.")
+
+
+class ConsumersParams(cosim.Params):
+    typical_day: cosim.File = Field(
+        "bundled:data/dk2_typical_day.csv",  # type: ignore[assignment]
+        description="A table with the columns category, hour, base_mw, min_mw and max_mw.",
+    )
+    history: cosim.File | None = Field(
+        None, description="Metered consumption by category over several days, used in place of `typical_day`."
+    )
+    columns: list[str] | None = Field(
+        None, min_length=1, description="The history's columns that hold consumption. Default: all with numbers."
+    )
+    read: ReadOptions = Field(ReadOptions(), description="How to read the file. A long history needs `by`.")
+    peak: Megawatts | None = Field(None, gt=0, description="Scale the load to this peak. Default: as in the file.")
+    size: Fraction = Field(1.0, gt=0, le=100, description="Multiplies the flexibility, and leaves the base load.")
+
+    willingness: Range[Share] = Field(
+        [0.5, 0.9],
+        description="The share of its range of load that a category offers at the price cap. This and the next "
+        "five take one value, or [lowest, highest] to spread over the categories.",
+    )
+    ramp: Range[Share] = Field(
+        [1.0, 1.0],
+        description="The largest change between hours, as a share of the category's largest offer. 1 never binds.",
+    )
+    activations: Range[Count] = Field([3, 6], description="How often in a day each direction may be switched on.")
+    min_hours: Range[Duration] = Field([1, 1], description="The shortest activation.")
+    max_hours: Range[Duration] = Field([3, 6], description="The longest activation.")
+    rebound_hours: Range[Count] = Field([3, 12], description="The most hours in a row that may end in debt.")
+    categories: Named[CategoryParams] = Field({}, description="Values for single categories, by name.")
+
+    dead_band: Price = Field(0.2, ge=0, description="Smaller prices bring no response.")
+    price_cap: Price = Field(1.0, gt=0, description="Larger prices count as this one.")
+    tick: Price = Field(0.01, gt=0, description="The present price is rounded to a multiple of this.")
+    solver: Solver = Field("fast", description="Both give the optimum; milp takes thousands of times as long.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _names_are_text(cls, given: Any) -> Any:
+        """Category codes such as 111 are numbers to YAML."""
+        if isinstance(given, dict) and isinstance(given.get("categories"), dict):
+            return {**given, "categories": {str(name): values for name, values in given["categories"].items()}}
+        return given
+
+    @model_validator(mode="after")
+    def _prices_fit_together(self) -> Self:
+        if self.dead_band >= self.price_cap:
+            raise InputError(f"must be below price_cap ({self.price_cap:g} DKK/kWh)", key="dead_band")
+        ticks = self.price_cap / self.tick
+        if not (2 <= round(ticks) <= MAX_TICKS and abs(ticks - round(ticks)) < 1e-6):
+            raise InputError(f"price_cap must be a whole number of ticks, from 2 to {MAX_TICKS:,}", key="tick")
+        if self.columns and not self.history:
+            raise InputError("names columns of `history`, which is not set", key="columns")
+        return self
+
+    def pool(self, day: TypicalDay) -> Pool:
+        for name in self.categories.keys() - set(day.names):
+            raise InputError(f'no category "{name}".{suggest(name, day.names)}', key=("categories", name))
+        if self.peak:
+            with InputError.at("peak"):
+                day = day.with_peak(self.peak)
+        values = [self._values_for(*category) for category in zip(day.names, day.places_in_ranges(), strict=True)]
+        offered = self.size * np.array([[own.pop("willingness")] for own in values])
+        cut_mw, rise_mw = (day.base_mw - day.min_mw) * offered, (day.max_mw - day.base_mw) * offered
+        rules = []
+        for name, own, largest_mw in zip(day.names, values, np.maximum(cut_mw, rise_mw).max(axis=1), strict=True):
+            if own["min_hours"] > own["max_hours"]:
+                raise InputError(
+                    f'category "{name}" gets min_hours {own["min_hours"]}, above its max_hours {own["max_hours"]}',
+                    key=("categories", name) if name in self.categories else "min_hours",
+                )
+            rules.append(Rules(own.pop("ramp") * largest_mw, **own))
+        scale = PriceScale(self.dead_band, self.price_cap, self.tick)
+        return Pool(day.names, day.base_mw, cut_mw, rise_mw, tuple(rules), scale)
+
+    def _values_for(self, name: str, places: Any) -> dict[str, Any]:
+        values = {}
+        for key, place in zip(CategoryParams.model_fields, places, strict=True):
+            low, high = getattr(self, key)
+            values[key] = low + (int(place * (high - low + 1)) if isinstance(low, int) else place * (high - low))
+        return values | self.categories.get(name, CategoryParams()).model_dump(exclude_none=True)

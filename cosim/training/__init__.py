@@ -1,0 +1,1 @@
+"""`cosim train`: weights for the TSO's price network, for a scenario's own consumers."""

@@ -1,0 +1,82 @@
+"""A pool of consumer categories, and the limits that a price unlocks (De Zotti et al. 2020, eq. 2c, 2d and 3).
+
+Departure: eq. (3) divides by the day's highest price. Here it divides by the price cap, and has a dead band.
+"""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Mapping
+from dataclasses import asdict, astuple, dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from cosim_models.consumers.problem import Array, Problem, Rules
+from cosim_models.consumers.response import Solver, solve
+
+HOURS = 24
+
+
+@dataclass(frozen=True)
+class PriceScale:
+    """Delta prices, in DKK/kWh."""
+
+    dead_band: float = 0.2
+    cap: float = 1.0
+    tick: float = 0.01
+
+    def rounded(self, price: float) -> float:
+        """The nearest whole number of ticks, within the cap."""
+        ticks = round(min(max(price, -self.cap), self.cap) / self.tick)
+        return min(max(round(ticks * self.tick, 12), -self.cap), self.cap)
+
+    def unlocked(self, prices: Array) -> Array:
+        """The share of a category's flexibility that each price unlocks, with the price's sign."""
+        return np.where(np.abs(prices) >= self.dead_band - 1e-12, np.clip(prices / self.cap, -1, 1), 0.0)
+
+
+@dataclass(frozen=True)
+class Pool:
+    """Arrays are (categories, hours of the day). The largest cut and rise are those at the price cap."""
+
+    names: tuple[str, ...]
+    base_mw: Array
+    cut_mw: Array  # (base - min) x willingness
+    rise_mw: Array  # (max - base) x willingness
+    rules: tuple[Rules, ...]
+    scale: PriceScale = PriceScale()
+
+    def limits(self, prices: Array) -> tuple[Array, Array]:
+        """Each category's `up_mw` and `down_mw` on a day with these prices."""
+        share = self.scale.unlocked(prices)
+        return self.cut_mw * np.maximum(share, 0), self.rise_mw * np.maximum(-share, 0)
+
+    def respond(self, prices: Array, solver: Solver = "fast") -> Array:
+        """The pool's change in each hour of a day whose prices are all known beforehand."""
+        categories = zip(*self.limits(prices), self.rules, strict=True)
+        return np.sum([solve(Problem(prices, *category), solver).change_mw for category in categories], axis=0)
+
+    @property
+    def size_mw(self) -> float:
+        """The largest cut and rise, averaged over both and over the day."""
+        return float(self.cut_mw.sum() + self.rise_mw.sum()) / (2 * HOURS)
+
+    def fingerprint(self) -> str:
+        """The same for pools that respond alike but for their size, whatever their categories' names and order."""
+        size_mw = self.size_mw or 1.0
+        rows = [
+            " ".join(f"{value:.5g}" for value in (*np.r_[cut, rise, rules.ramp_mw] / size_mw, *astuple(rules)[1:]))
+            for cut, rise, rules in zip(self.cut_mw, self.rise_mw, self.rules, strict=True)
+        ]
+        return hashlib.sha256("\n".join([*sorted(rows), str(astuple(self.scale))]).encode()).hexdigest()[:16]
+
+    def describe(self) -> dict[str, Any]:
+        """JSON types and arrays, which `from_description` reads."""
+        return asdict(self) | {"names": list(self.names), "rules": [asdict(rules) for rules in self.rules]}
+
+    @classmethod
+    def from_description(cls, description: Mapping[str, Any]) -> Self:
+        base, cut, rise = (np.array(description[name], dtype=float) for name in ("base_mw", "cut_mw", "rise_mw"))
+        rules = tuple(Rules(**values) for values in description["rules"])
+        return cls(tuple(description["names"]), base, cut, rise, rules, PriceScale(**description["scale"]))
