@@ -1,4 +1,4 @@
-"""The unit commitment as a conic programme: eq. (1), (2) of De Paola et al. 2019 and (2) to (12) of Trovato et al. 2020.
+"""Unit commitment as a conic programme: eq. (1), (2) of De Paola et al. 2019 and (2) to (12) of Trovato et al. 2020.
 
 The nadir constraint is a rotated second-order cone, where the papers use ten cuts. Powers are in GW and money in
 thousands, which keeps the numbers near 1 and leaves prices in GBP/MWh.
@@ -130,7 +130,7 @@ class Programme:
             self._cones.add(np.zeros((0, len(reserve))), 0.0)
 
     def solve(self, fleet: Flexibility) -> tuple[Array, Array, Array]:
-        """The variables in MW and the cost's derivatives by the fleet's schedule, a column for each half hour; and y."""
+        """The variables in MW and the cost's derivatives by the fleet's schedule, half hours across; then y."""
         (equal, equal_to), (at_most, bound), (cones, centre) = self._blocks
         tied = self._fleet.shape[0]
         matrix = sparse.bmat(

@@ -1,6 +1,6 @@
 """The frequency of a scheduled system after a loss, under the assumptions of the market's nadir constraint.
 
-    2 H df/dt = reserve delivered - loss - other change in load - d f
+2 H df/dt = reserve delivered - loss - other change in load - d f
 """
 
 from __future__ import annotations

@@ -10,10 +10,10 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from cosim_models.errors import InputError, SolverError
+from cosim_models.errors import SolverError
 from cosim_models.market import Auction, Bid, Broadcast, PowerSystem, Prices
 from cosim_models.market.bids import PERIODS
-from cosim_models.tcl.lattice import Cluster
+from cosim_models.tcl.clusters import Cluster, placed
 from cosim_models.tcl.response import Response, best_response
 from cosim_models.tcl.thermostat import thermostat_response
 
@@ -37,9 +37,7 @@ class Fleet:
     """Clusters in the areas of a market, each with its own pair of equations: eq. (26) of Trovato et al. 2020."""
 
     def __init__(self, clusters: Sequence[Cluster], areas: Sequence[str], periods: int = PERIODS) -> None:
-        for area in {cluster.area for cluster in clusters} - set(areas):
-            raise InputError(f'the market has no area "{area}"; it has {", ".join(areas)}')
-        self.clusters, self.areas, self.periods = list(clusters), list(areas), periods
+        self.clusters, self.areas, self.periods = placed(clusters, areas), list(areas), periods
 
     def usual(self) -> Bid:
         """Steady power and no reserve."""

@@ -1,4 +1,4 @@
-"""A cluster of like devices on the grid of De Paola et al. 2019, eq. (17): time, temperature, starting temperature."""
+"""One kind of device on the grid of De Paola et al. 2019, eq. (17): time, temperature and starting temperature."""
 
 from __future__ import annotations
 
@@ -106,22 +106,3 @@ class Lattice:
     def initial_mass(self) -> Array:
         """Eq. (15b), with uniform temperatures."""
         return np.eye(self.points) / self.points
-
-
-@dataclass(frozen=True)
-class Cluster:
-    """`count` devices of one kind in one area. Clusters of the same `kind` differ only in area and count."""
-
-    lattice: Lattice
-    count: float
-    area: str
-    kind: int = 1
-
-    @property
-    def full_mw(self) -> float:
-        """With every device running."""
-        return self.count * self.lattice.device.power_w / 1e6
-
-    @property
-    def steady_mw(self) -> float:
-        return self.full_mw * self.lattice.device.duty

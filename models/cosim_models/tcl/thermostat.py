@@ -19,7 +19,10 @@ def thermostat_response(lattice: Lattice, periods: int) -> Response:
     chance = np.array([runs, 1 - runs])
     # Time into a cycle that begins with the start at the warm end: (running or not, starting temperature).
     phase_s = device.time_constant_s * np.log(
-        [(device.max_c - device.on_c) / (start_c - device.on_c), (device.off_c - device.min_c) / (device.off_c - start_c)]
+        [
+            (device.max_c - device.on_c) / (start_c - device.on_c),
+            (device.off_c - device.min_c) / (device.off_c - start_c),
+        ]
     )
     phase_s[1] += device.on_time_s
 
@@ -54,5 +57,7 @@ def _temperature_c(device: Device, phase_s: Array) -> Array:
     running = into_s < device.on_time_s
     decay = np.exp(-np.where(running, into_s, into_s - device.on_time_s) / device.time_constant_s)
     return np.where(
-        running, device.on_c + (device.max_c - device.on_c) * decay, device.off_c + (device.min_c - device.off_c) * decay
+        running,
+        device.on_c + (device.max_c - device.on_c) * decay,
+        device.off_c + (device.min_c - device.off_c) * decay,
     )

@@ -1,0 +1,91 @@
+"""The fleet in real time: what it consumes and holds against what it sold, and what shedding does to it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, Self
+
+import pandas as pd
+
+from cosim.results import plots
+from cosim.results.page import Headline, Section
+from cosim.results.topic import Topic
+
+_PORTS = ("power_mw", "deviation_mw", "reserve_mw", "reserve_sold_mw")
+
+
+class Fleet(Topic):
+    order = 40
+
+    def applies(self) -> bool:
+        return bool(self.giving(*_PORTS))
+
+    def _signal(self, fleet: str, port: str) -> pd.Series:
+        return self.series(f"{fleet}.{port}")
+
+    def _metric(self, fleet: str, name: str) -> Any:
+        return self.run.metrics.get(name, self.run.metrics.get(f"{fleet}.{name}"))
+
+    def headlines(self) -> list[Headline]:
+        fleet = self.giving(*_PORTS)[0]
+        shed_mw, present, warming_c, step_mw = (
+            self._metric(fleet, f"fleet_{name}")
+            for name in ("peak_shed_mw", "reserve_present_percent", "peak_warming_c", "largest_step_mw")
+        )
+        if None in (shed_mw, present, warming_c, step_mw):
+            return []
+        sold_mw = self._signal(fleet, "reserve_sold_mw").mean()
+        return [
+            Headline("Shed by the fleet", f"{shed_mw:,.0f} MW", f"at most; it warms by {warming_c:.2f} °C"),
+            Headline(
+                "Fleet reserve present",
+                f"{present:.0f} %",
+                f"of the {sold_mw:,.0f} MW sold; its schedule steps by up to {step_mw:,.1f} MW",
+            ),
+        ]
+
+    def sections(self) -> list[Section]:
+        fleets = self.giving(*_PORTS)
+        return [
+            self._section(fleet, f"Fleet in real time: {fleet}" if len(fleets) > 1 else "Fleet in real time")
+            for fleet in fleets
+        ]
+
+    def _section(self, fleet: str, title: str) -> Section:
+        power_mw, deviation_mw, present_mw, sold_mw = (self._signal(fleet, port) for port in _PORTS)
+        power = {"consumed": power_mw, "undisturbed": (power_mw - deviation_mw).dropna()}
+        if fleet in self.giving("power_sold_mw"):
+            power["half-hour mean sold"] = self._signal(fleet, "power_sold_mw")
+        reserve = {"present": present_mw, "sold": sold_mw}
+        items: list[Any] = [
+            plots.lines("Consumption", power, "MW", held=True, muted=list(power)[1:]),
+            plots.lines("Reserve", reserve, "MW", held=True, muted=["sold"]),
+            plots.lines("Shedding (below zero) and payback", {"deviation": deviation_mw}, "MW", held=True),
+        ]
+        items[1].layout["yaxis"]["rangemode"] = "tozero"
+        if fleet in self.giving("warming_c"):
+            warming = {"warming": self._signal(fleet, "warming_c")}
+            items.append(plots.lines("Mean temperature above the undisturbed fleet's", warming, "°C"))
+        if fleet in self.giving("density"):
+            shares = 100 * self.run.signal(f"{fleet}.density")
+            divisor, x_title = plots.time_axis(shares.index[-1])
+            shares.index /= divisor
+            items.append(plots.heatmap("Temperature density", shares, x_title, "°C", "% of devices", wide=True))
+        text = (
+            "The devices follow their day-ahead equilibrium. When frequency falls they shed reserve and warm up; "
+            "as they are let go they take the energy back. Reserve present includes what is being shed."
+        )
+        return Section(title, text, items)
+
+    @classmethod
+    def compare(cls, runs: Mapping[str, Self]) -> tuple[list[Headline], list[Section]]:
+        items: list[Any] = [
+            plots.lines(
+                title,
+                {label: topic._signal(topic.giving(*_PORTS)[0], port) for label, topic in runs.items()},
+                "MW",
+                held=True,
+            )
+            for title, port in (("Consumption", "power_mw"), ("Reserve present", "reserve_mw"))
+        ]
+        return [], [Section("Fleet in real time", "", items)]

@@ -1,0 +1,181 @@
+"""A cluster that can be pushed off its timetable, as a density or as sampled devices.
+
+Each device has a fixed number x between 0 and 1, and is held off while x < activation x lambda(T). So full activation
+sheds the reserve of eq. (6), and a device runs again before it reaches the top of its band, where lambda is 0.
+Activation changes faster than temperatures do, so the running devices are counted by the level of activation that
+stops them, once in each step of the lattice.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+from cosim_models.market.bids import Array
+from cosim_models.tcl.kernels import Policy, exchange
+from cosim_models.tcl.timetable import COHORTS, Timetable
+
+NEVER = 255  # the level of a device that no activation stops
+_OFF = -1
+_GOLDEN = (math.sqrt(5) - 1) / 2
+
+Indices = NDArray[np.intp]
+
+
+class Crowd:
+    """`by_level` is the share of the cluster that would run, by level; `density` the share at each temperature."""
+
+    by_level: Array
+    density: Array
+    mean_sum_c: float
+    """The sum of temperatures times shares."""
+    range_c: tuple[float, float]
+
+    def advance(self, before: Indices, held: Array) -> None:
+        """Follow the timetable, which has just left the slots `before`. `held` is each level's share of time off."""
+        raise NotImplementedError
+
+
+class DensityCrowd(Crowd):
+    """x is spread evenly over cohorts and starting temperatures, so that it needs no axis of its own."""
+
+    def __init__(self, timetable: Timetable) -> None:
+        self._timetable, self.mass = timetable, timetable.cohort_masses()
+        lattice = timetable.lattice
+        x = ((np.arange(COHORTS * lattice.points) + 0.5) * _GOLDEN % 1).reshape(COHORTS, 1, -1)
+        self.levels = np.minimum(NEVER * x / np.maximum(lattice.sheddable, 1e-12)[:, None], NEVER).astype(np.uint8)
+        still = np.zeros(lattice.points)
+        self._move(timetable.slots, np.zeros(NEVER + 1), still, still)
+
+    def advance(self, before: Indices, held: Array) -> None:
+        self._move(before, held, *self._timetable.lattice.moves)
+
+    def _move(self, before: Indices, held: Array, up: Array, down: Array) -> None:
+        table = self._timetable
+        self.by_level, self.density = move_density(
+            self.mass, table.policies, before, table.slots, self.levels, held, up, down
+        )
+        self.mean_sum_c = float(self.density @ table.lattice.temperatures_c)
+        reached_c = table.lattice.temperatures_c[self.density > 1e-9 * self.density.sum()]
+        self.range_c = reached_c[0], reached_c[-1]
+
+
+class SampledCrowd(Crowd):
+    """Devices with exact temperatures. Each reads the policy at the nearest temperature of the lattice."""
+
+    def __init__(self, timetable: Timetable, count: int, rng: np.random.Generator) -> None:
+        self._timetable, masses = timetable, timetable.cohort_masses()
+        self._share = masses.sum() / count
+        # Sorted, so that neighbours read the same policy.
+        drawn = np.searchsorted(masses.cumsum(), np.sort(rng.random(count)) * masses.cumsum()[-1])
+        cohort, entry, position, start = np.unravel_index(drawn, masses.shape)
+        self.labels = np.array([cohort, entry, start], np.int16).T.copy()
+        self.temperatures_c = timetable.lattice.temperatures_c[position]
+        self.x = rng.random(count)
+        self.levels = np.full(count, _OFF, np.int16)
+        self._move(np.zeros(NEVER + 1), moving=False)
+
+    def advance(self, before: Indices, held: Array) -> None:
+        self._move(held, moving=True)
+
+    def _move(self, held: Array, *, moving: bool) -> None:
+        table, lattice = self._timetable, self._timetable.lattice
+        device = lattice.device
+        limits_c = np.array([device.min_c, device.max_c, device.off_c, device.on_c], dtype=float)
+        approach = -math.expm1(-lattice.step_s / device.time_constant_s)
+        if moving:
+            warm_devices(self.temperatures_c, self.levels, held, limits_c, approach)
+        by_level, density = switch_devices(
+            self.temperatures_c, self.levels, self.x, self.labels, table.policies, table.slots, limits_c, approach
+        )
+        self.by_level, self.density = by_level * self._share, density * self._share
+        self.mean_sum_c = float(self.temperatures_c.sum() * self._share)
+        self.range_c = self.temperatures_c.min(), self.temperatures_c.max()
+
+
+@numba.njit(cache=True, nogil=True)
+def move_density(
+    mass: Array,
+    policies: Policy,
+    before: Indices,
+    after: Indices,
+    levels: NDArray[np.uint8],
+    held: Array,
+    up: Array,
+    down: Array,
+) -> tuple[Array, Array]:
+    """One step of `mass`, (cohorts, entries, T, starting T), in place. Gives `by_level` and `density` after it."""
+    points = len(up)
+    free, running, moved = np.empty((points, points)), np.empty((points, points)), np.empty((points, points))
+    by_level, everyone = np.zeros(NEVER + 1), np.zeros((points, points))
+    for cohort in range(len(mass)):
+        willing = np.zeros((points, points))
+        for j in range(points):
+            for k in range(points):
+                free[j, k] = 1 - held[levels[cohort, j, k]]
+        for entry in range(mass.shape[1]):
+            own, old, new = mass[cohort, entry], policies[before[cohort], entry], policies[after[cohort], entry]
+            for j in range(points):
+                for k in range(points):
+                    running[j, k] = own[j, k] * old[j, k] * free[j, k]
+            exchange(own, running, up, down, moved)
+            for j in range(points):
+                for k in range(points):
+                    own[j, k] = moved[j, k]
+                    everyone[j, k] += moved[j, k]
+                    willing[j, k] += moved[j, k] * new[j, k]
+        for j in range(points):
+            for k in range(points):
+                if willing[j, k]:
+                    by_level[levels[cohort, j, k]] += willing[j, k]
+    return by_level, everyone.sum(axis=1)
+
+
+@numba.njit(cache=True, nogil=True)
+def warm_devices(
+    temperatures_c: Array, levels: NDArray[np.int16], held: Array, limits_c: Array, approach: float
+) -> None:
+    off_c, on_c = limits_c[2], limits_c[3]
+    for device in range(len(temperatures_c)):
+        duty = (levels[device] != _OFF) * (1 - held[max(levels[device], 0)])
+        temperatures_c[device] += approach * (off_c - duty * (off_c - on_c) - temperatures_c[device])
+
+
+@numba.njit(cache=True, nogil=True)
+def switch_devices(
+    temperatures_c: Array,
+    levels: NDArray[np.int16],
+    x: Array,
+    labels: NDArray[np.int16],
+    policies: Policy,
+    slots: Indices,
+    limits_c: Array,
+    approach: float,
+) -> tuple[Array, Array]:
+    """Set `levels` for the coming step, and count devices by level and by temperature."""
+    min_c, max_c, off_c, on_c = limits_c
+    points = policies.shape[2]
+    by_level, density = np.zeros(NEVER + 1), np.zeros(points)
+    per_degree = 1 / (max_c - min_c)
+    for device in range(len(temperatures_c)):
+        now_c = temperatures_c[device]
+        warmth = (now_c - min_c) * per_degree
+        j = int(warmth * (points - 1) + 0.5)
+        density[j] += 1
+        # The thermostat has the last word, whatever the policy and the frequency ask.
+        if now_c + approach * (off_c - now_c) > max_c:
+            level = NEVER
+        elif (
+            policies[slots[labels[device, 0]], labels[device, 1], j, labels[device, 2]]
+            and now_c + approach * (on_c - now_c) >= min_c
+        ):
+            level = int(min(NEVER * x[device] / (1 - warmth), NEVER))
+        else:
+            level = _OFF
+        levels[device] = level
+        if level != _OFF:
+            by_level[level] += 1
+    return by_level, density

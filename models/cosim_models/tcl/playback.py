@@ -1,0 +1,127 @@
+"""The fleet in real time: it follows the equilibrium, sheds its reserve when frequency falls, and pays it back."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from cosim_models.market.bids import Array, Broadcast
+from cosim_models.tcl.clusters import Cluster
+from cosim_models.tcl.crowds import NEVER, Crowd, DensityCrowd, SampledCrowd
+from cosim_models.tcl.thermostat import steady_density
+from cosim_models.tcl.timetable import Timetable
+
+_LEVELS = np.arange(NEVER + 1.0)
+_INSTANT_S = 1e-7
+
+
+@dataclass
+class Trigger:
+    """The share of the reserve that is called for. It follows a fall in frequency at once, and lets go slowly."""
+
+    deadband_hz: float
+    full_response_hz: float
+    recovery_s: float
+    activation: float = 0.0
+
+    def step(self, fall_hz: float, step_s: float) -> float:
+        if self.full_response_hz > self.deadband_hz:
+            asked = (fall_hz - self.deadband_hz) / (self.full_response_hz - self.deadband_hz)
+        else:
+            asked = float(fall_hz > self.deadband_hz)
+        self.activation = max(0.0, min(asked, 1.0), self.activation - step_s / self.recovery_s)
+        return self.activation
+
+
+class Powers(NamedTuple):
+    """In MW. The schedule is the undisturbed fleet's, second by second; what is sold is a half-hour mean."""
+
+    actual: float
+    scheduled: float
+    reserve: float
+    sold: float
+    reserve_sold: float
+
+
+class Playback:
+    """One cluster from `start_s` after midnight, as a density or, given `samples`, as that many devices."""
+
+    def __init__(
+        self,
+        cluster: Cluster,
+        broadcast: Broadcast,
+        *,
+        area: int = 0,
+        start_s: float = 0.0,
+        stagger: bool = True,
+        samples: int | None = None,
+        rng: np.random.Generator | None = None,
+    ) -> None:
+        self.cluster, lattice = cluster, cluster.lattice
+        now = math.floor((start_s + _INSTANT_S) / lattice.step_s)
+        self._left_s = (now + 1) * lattice.step_s - start_s
+        self.timetable = Timetable(lattice, broadcast, area, now, stagger=stagger)
+        self._takes_part = bool(len(broadcast.weights))
+        self._idle_mw = broadcast.thermostat_share * cluster.steady_mw
+        self._idle_density = broadcast.thermostat_share * steady_density(lattice)
+        self._held = np.zeros(NEVER + 1)
+        # A density is the timetable itself until the first shedding, and costs nothing more until then.
+        self.crowd: Crowd | None = None
+        if samples and self._takes_part:
+            self.crowd = SampledCrowd(self.timetable, samples, rng or np.random.default_rng(0))
+        self.range_c = (math.inf, -math.inf)
+        self._survey()
+
+    def step(self, activation: float, step_s: float) -> Powers:
+        """Move on with this share of the reserve called for, and give the means over the step."""
+        if activation and self.crowd is None and self._takes_part:
+            self.crowd = DensityCrowd(self.timetable)
+            self._survey()
+        total, remaining_s = np.zeros(len(Powers._fields)), step_s
+        while remaining_s > _INSTANT_S:
+            span_s = min(remaining_s, self._left_s)
+            total += np.multiply(self._powers(activation), span_s)
+            if activation:
+                self._held += span_s / self.cluster.lattice.step_s * (activation * NEVER - _LEVELS).clip(0.0, 1.0)
+            remaining_s, self._left_s = remaining_s - span_s, self._left_s - span_s
+            if self._left_s < _INSTANT_S:
+                self._advance()
+        return Powers(*(total / step_s).tolist())
+
+    def _powers(self, activation: float) -> Powers:
+        if self.crowd is None:
+            return self._at_rest
+        actual_mw = float(np.interp(activation * NEVER, _LEVELS, self._by_activation_mw))
+        return self._at_rest._replace(actual=actual_mw, reserve=actual_mw - self._by_activation_mw[-1])
+
+    def _advance(self) -> None:
+        before = self.timetable.slots
+        self.timetable.advance()
+        if self.crowd:
+            self.crowd.advance(before, np.minimum(self._held, 1.0))
+        self._held[:] = 0.0
+        self._left_s += self.cluster.lattice.step_s
+        self._survey()
+
+    def _survey(self) -> None:
+        table, crowd, lattice, full_mw = self.timetable, self.crowd, self.cluster.lattice, self.cluster.full_mw
+        running_mw, sold_mw = full_mw * table.running, full_mw * table.sold
+        scheduled_mw = running_mw.sum() + self._idle_mw
+        self._at_rest = Powers(
+            scheduled_mw,
+            scheduled_mw,
+            running_mw @ lattice.sheddable,
+            sold_mw.sum() + self._idle_mw,
+            sold_mw @ lattice.sheddable,
+        )
+        self.density: Array = table.density + self._idle_density
+        self.mean_c = self.scheduled_mean_c = float(self.density @ lattice.temperatures_c)
+        if crowd:
+            self._by_activation_mw = self._idle_mw + full_mw * crowd.by_level[::-1].cumsum()[::-1]
+            self.density = crowd.density + self._idle_density
+            self.mean_c = crowd.mean_sum_c + float(self._idle_density @ lattice.temperatures_c)
+        reached_c = crowd.range_c if crowd else lattice.temperatures_c[self.density > 1e-9]
+        self.range_c = min(self.range_c[0], reached_c[0]), max(self.range_c[1], reached_c[-1])
