@@ -5,10 +5,13 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from cosim.component import Component, ConstantInput, ConstantOutput, Input, Output
+    from cosim.data.networks import read_network
+    from cosim.data.series import read_series
     from cosim.errors import CosimError, InputError, RunError
     from cosim.params import File, Params, Unit
     from cosim.results.run import Run, open_run
     from cosim.runner import run
+    from cosim.sweeps import sweep
 
 # Loaded on first use, so that the command line starts at once.
 _HOMES = {
@@ -45,7 +48,10 @@ __all__ = [
     "RunError",
     "Unit",
     "open_run",
+    "read_network",
+    "read_series",
     "run",
+    "sweep",
 ]
 
 
