@@ -43,9 +43,13 @@ def detect_encoding(data: bytes) -> str:
 def read_text(path: Path, max_bytes: int, encoding: str | None = None) -> str:
     """The file as text with Unix line ends."""
     data = read_bytes(path, max_bytes)
-    encoding = encoding or detect_encoding(data)
+    return decode(data, encoding or detect_encoding(data), str(path))
+
+
+def decode(data: bytes, encoding: str, source: str, advice: str = "Save it as UTF-8.") -> str:
+    """The bytes as text with Unix line ends and no byte-order mark."""
     try:
         text = data.decode(encoding)
     except (UnicodeError, LookupError) as error:
-        raise InputError(f"{path}: not readable as {encoding} text ({error}). Save it as UTF-8.") from None
-    return text.replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
+        raise InputError(f"{source}: not readable as {encoding} text ({error}). {advice}") from None
+    return text.replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a").lstrip("\ufeff")

@@ -2,13 +2,20 @@
 
 from __future__ import annotations
 
-from datetime import UTC, datetime, timedelta
+from collections.abc import Callable
+from datetime import UTC, datetime, timedelta, tzinfo
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 
+from cosim.data.series.cells import check_size, counted
+from cosim.data.series.track import Track, kind_of_index, show_time
+from cosim.data.series.zones import parse_zone
 from cosim.errors import InputError
+from cosim.units import nanoseconds
+
+How = Literal["mean", "hold", "interpolate"]
 
 
 def on_grid(
@@ -17,7 +24,7 @@ def on_grid(
     step_s: float,
     count: int,
     *,
-    how: Literal["mean", "hold", "interpolate"] = "mean",
+    how: How = "mean",
     origin: datetime | None = None,
 ) -> np.ndarray:
     """Values for `count` steps from `start`, shaped (count,) for a Series and (count, columns) for a DataFrame.
@@ -27,22 +34,78 @@ def on_grid(
     zone. Plain seconds count from `origin`, by default `start`. A gap, a late start or an early end inside the span
     is an error with its times, unless the data was read with the option `fill`.
     """
-    parts = max(1, round(step_s / data.attrs["step_s"])) if how == "mean" else 1
-    at = np.arange(count * parts) * step_s / parts
-    if isinstance(data.index, pd.DatetimeIndex):
-        times = (data.index - start).total_seconds().to_numpy()
-    else:
-        times = data.index.total_seconds().to_numpy()
-        if data.index.name == "time_of_day":
-            at = (at + start.hour * 3600 + start.minute * 60 + start.second) % 86400
-        elif origin:
-            at += (start - origin).total_seconds()
-    if at.min() < times[0] or at.max() >= times[-1] + data.attrs["step_s"]:
-        raise InputError(f"{data.attrs['source']}: does not cover the span from {start}")
-    values = data.to_numpy()
-    if how == "interpolate":
-        return np.apply_along_axis(lambda column: np.interp(at, times, column), 0, values)
-    return values[np.searchsorted(times, at, "right") - 1].reshape(count, parts, *values.shape[1:]).mean(axis=1)
+    columns = [data] if isinstance(data, pd.Series) else [column for _, column in data.items()]
+    check_size(f"{data.attrs.get('source', 'a series')} on the model's steps", count, len(columns))
+    step_ns = nanoseconds(step_s)
+    span_ns = count * step_ns if how == "mean" else (count - 1) * step_ns + 1
+    values = [sample(covering(column, start, span_ns, origin=origin), 0, step_ns, count, how) for column in columns]
+    return values[0] if isinstance(data, pd.Series) else np.column_stack(values)
+
+
+def sample(track: Track, begin_ns: int, step_ns: int, count: int, how: How) -> np.ndarray:
+    edges = begin_ns + np.arange(count + 1) * step_ns
+    if how == "mean" and count:
+        return track.mean(edges)
+    return track.interpolate(edges[:-1]) if how == "interpolate" else track.hold(edges[:-1])
+
+
+def covering(
+    data: pd.Series,
+    start: datetime,
+    span_ns: int,
+    *,
+    origin: datetime | None = None,
+    tell: Callable[[str], None] = lambda message: None,
+) -> Track:
+    """The series with its times counted from `start`, and with a value all through the span. `tell` hears of fills."""
+    kind, track, fill = kind_of_index(data.index), Track.of(data), data.attrs.get("fill")
+    what = f'{data.attrs.get("source", "the series")}: "{data.name}"'
+    if not len(track.starts) and not isinstance(fill, float):
+        raise InputError(f"{what} has no values")
+    begin = _since_1970(start) - (_since_1970(origin or start) if kind == "elapsed" else 0)
+    end = begin + span_ns
+    if kind == "time_of_day" and len(track.starts):
+        zone = parse_zone(data.attrs["timezone"]) if data.attrs.get("timezone") else start.tzinfo
+        track = track.daily(begin, end, zone or UTC)
+    gaps = track.gaps(begin, end)
+    if len(gaps):
+        problem = _describe(track, gaps, (begin, end), "elapsed" if kind == "elapsed" else "time", start.tzinfo)
+        # Data from another week is a wrong `start`, which no way of filling should hide.
+        apart = kind == "time" and len(track.starts) and (end <= track.starts[0] or begin >= track.ends[-1])
+        if apart:
+            raise InputError(f"{what} {problem}. Start the scenario at a time that the file covers.")
+        if fill is None:
+            raise InputError(f"{what} {problem}. To go on regardless, set `fill` to hold, interpolate or a number.")
+        tell(f"{what} {problem}; filled as `fill: {fill}` asks")
+        track = track.filled(begin, end, fill)
+    return track.shifted(-begin)
+
+
+def _describe(track: Track, gaps: np.ndarray, span: tuple[int, int], kind: str, zone: tzinfo | None) -> str:
+    def show(time_ns: int) -> str:
+        return show_time(time_ns, kind, zone)
+
+    (low, high), (begin, end) = gaps[0], span
+    if not len(track.starts):
+        return "has no values"
+    if end <= track.starts[0] or begin >= track.ends[-1]:
+        return (
+            f"runs from {show(track.starts[0])} to {show(track.ends[-1])}, but {show(begin)} to {show(end)} is needed"
+        )
+    more = f" (and {counted(len(gaps) - 1, 'more gap')})" if len(gaps) > 1 else ""
+    if high == track.starts[0]:
+        return f"starts at {show(high)}, but is needed from {show(begin)}{more}"
+    if low == track.ends[-1]:
+        return f"ends at {show(low)}, but is needed until {show(end)}"
+    return f"has a gap from {show(low)} to {show(high)}{more}"
+
+
+def _since_1970(moment: datetime) -> int:
+    if moment.tzinfo is None:
+        raise InputError(f"{moment} has no time zone")
+    if not 1700 <= moment.year <= 2200:
+        raise InputError(f"{moment:%Y-%m-%d} is outside the years 1700 to 2200, which a series can cover")
+    return pd.Timestamp(moment.astimezone(UTC)).as_unit("ns").value
 
 
 def require_plain_day(start: datetime, what: str) -> None:

@@ -37,7 +37,14 @@ class ReadOptions(Params):
     stamps: Literal["start", "end"] | None = Field(
         None, description="Whether a time or an hour number marks the start or the end of its interval."
     )
-    step: Seconds | None = Field(None, gt=0, description="The time that one row covers. Default: found from the file.")
+    step: Seconds | None = Field(
+        None, ge=1e-6, le=4e7, description="The time that one row covers. Default: found from the file."
+    )
+    clock_change: Literal["first", "second", "drop"] | None = Field(
+        None,
+        description="Which of the two a doubled hour is that the file gives once. Any choice also drops values in "
+        "the hour that the clocks skip. Default: an error.",
+    )
     numeric_time: Literal["seconds", "unix", "excel"] | None = Field(
         None, description="What a time that is one number counts: seconds from the start, Unix time or Excel days."
     )

@@ -4,8 +4,13 @@ from __future__ import annotations
 
 from typing import TypeVar
 
+import numpy as np
 import pandas as pd
 
+from cosim.data.series.spacing import ends_of
+from cosim.data.series.stamps import HOUR
+from cosim.data.series.track import intervals
+from cosim.errors import InputError
 from cosim.units import conversion
 
 Data = TypeVar("Data", pd.Series, pd.DataFrame)
@@ -16,8 +21,47 @@ def in_unit(data: Data, unit: str, *, assume: str | None = None) -> Data:
 
     A column with no stated unit is taken to be in `assume`, by default `unit` itself. Pass `assume=""` to refuse it.
     """
-    have = next(iter(data.attrs["units"].values())) or assume or unit
-    if have.endswith("Wh") and "/" not in have and unit.endswith("W"):
-        return data * conversion(have[:-1], unit)[0] * 3600 / data.attrs["step_s"]
-    gain, offset = conversion(have, unit)
-    return data * gain + offset
+    frame = data.to_frame() if isinstance(data, pd.Series) else data
+    stated = data.attrs.get("units", {})
+    source = data.attrs.get("source", "the series")
+    values = frame.to_numpy(float, copy=True)
+    fills = set()
+    for position, name in enumerate(frame.columns):
+        # A Series that was renamed is still the one column that was read.
+        have = next(iter(stated.values())) if len(stated) == 1 else stated.get(name)
+        have = have or (unit if assume is None else assume)
+        if not have:
+            raise InputError(
+                f'{source}: the header gives no unit for "{name}". Set `unit` among the options for reading.'
+            )
+        try:
+            gain, offset = _conversion(data, have, unit)
+        except InputError as error:
+            example = f", as in {have}/MWh" if unit.startswith(f"{have}/") else ""
+            raise InputError(
+                f'{source}: "{name}": {error}. If the file is in another unit, set `unit` among the options for '
+                f"reading{example}."
+            ) from None
+        values[:, position] = values[:, position] * gain + offset
+        if isinstance(fill := data.attrs.get("fill"), float):
+            fills.add(float(fill * np.median(gain) + offset))
+    result = pd.DataFrame(values, index=frame.index, columns=frame.columns)
+    converted = result.iloc[:, 0].rename(data.name) if isinstance(data, pd.Series) else result
+    converted.attrs = {**data.attrs, "units": dict.fromkeys(frame.columns, unit)}
+    if fills:  # one number cannot stand in for columns that were in different units
+        converted.attrs["fill"] = fills.pop() if len(fills) == 1 else None
+    return converted
+
+
+def _conversion(data: pd.Series | pd.DataFrame, have: str, want: str) -> tuple[float | np.ndarray, float]:
+    try:
+        return conversion(have, want)
+    except InputError as error:
+        try:
+            gain = conversion(have, "MWh")[0] * conversion("MW", want)[0]
+        except InputError:
+            raise error from None
+    starts, steps = intervals(data)
+    if not steps.all():
+        raise InputError(f"{have} becomes {want} only with the time that each row covers, so set `step`")
+    return gain * HOUR / (ends_of(starts, steps) - starts), 0.0

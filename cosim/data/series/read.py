@@ -2,14 +2,21 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from cosim.data.series.cells import check_size
+from cosim.data.series.files import open_cells
+from cosim.data.series.load import Source
 from cosim.data.series.options import ReadOptions, merge_options
-from cosim.errors import InputError, suggest
+from cosim.data.series.spacing import ends_of
+from cosim.data.series.track import Track, intervals, kind_of_index, make_index
+from cosim.errors import InputError
 
 
 def read_series(
@@ -27,9 +34,10 @@ def read_series(
     seconds) or "time_of_day". Keywords are the fields of `ReadOptions`, and override those in `options`.
     `attrs` has "source", "step_s" and "units" (by column; None where the header gives none).
     """
-    table = read_table(path, None if column is None else [column], timezone, where, options=options, **more)
-    if table.shape[1] != 1:
-        raise InputError(f"{path}: set `column`.{suggest('', table.columns)}")
+    options = merge_options(options, timezone=timezone, where=where, **more)
+    table = _read(path, None if column is None else [str(column)], options, single=True)
+    if table.shape[1] > 1:
+        raise InputError(f"{path}: `by` gives {table.shape[1]} columns where one is needed. Pick it with `where`.")
     return table.iloc[:, 0]
 
 
@@ -47,24 +55,33 @@ def read_table(
     With the option `by`, a long table gives one column for each value (as text) of that column.
     """
     options = merge_options(options, timezone=timezone, where=where, **more)
-    frame = pd.read_parquet(path) if Path(path).suffix == ".parquet" else pd.read_csv(path, comment="#")
-    for name, value in (options.where or {}).items():
-        frame = frame[frame[name].astype(str) == str(value)]
-    times = frame.pop(frame.columns[0])
-    if times.dtype.kind in "if":
-        frame.index = pd.to_timedelta(times, unit="s").rename("elapsed")
-    elif len(times.iloc[0]) <= 5:
-        frame.index = pd.to_timedelta(times + ":00").rename("time_of_day")
-    else:
-        frame.index = pd.to_datetime(times, utc=True).rename("time")
-    for name in set(columns or ()) - set(frame.columns):
-        raise InputError(f'{path}: no column "{name}".{suggest(name, frame.columns)}')
-    values = frame[list(columns)] if columns else frame.drop(columns=options.by or []).select_dtypes("number")
-    if options.by:
-        values = values.iloc[:, 0].to_frame("v").assign(k=frame[options.by].astype(str)).pivot(columns="k", values="v")
-    values = values.astype(float).sort_index()
-    step_s = values.index.to_series().diff().median().total_seconds()
-    known = {"mw": "MW", "kwh": "kWh", "kw": "kW"}
-    units = {n: options.unit or (None if "_per_" in n else known.get(n.split("_")[-1])) for n in values.columns}
-    values.attrs = {"source": str(path), "step_s": step_s, "units": units}
-    return values
+    return _read(path, [columns] if isinstance(columns, str) else columns, options, single=False)
+
+
+def _read(path: str | Path, columns: Sequence[str] | None, options: ReadOptions, single: bool) -> pd.DataFrame:
+    source = Source(open_cells(path, options), options)
+    frame = source.frame(columns, single=single)
+    for doubt in source.findings.warnings:
+        warnings.warn(f"{path}: {doubt}", stacklevel=3)
+    return frame if options.fill is None else _filled(frame, options.fill)
+
+
+def _filled(frame: pd.DataFrame, fill: str | float) -> pd.DataFrame:
+    """With a row for each step of each gap, and a value in each cell."""
+    starts, steps = intervals(frame)
+    ends = ends_of(starts, steps)
+    absent = np.append(-((ends[:-1] - starts[1:]) // np.maximum(steps[:-1], 1)), 0) * (steps > 0)
+    check_size(f"{frame.attrs['source']} with its gaps filled", len(frame) + int(absent.sum()), frame.shape[1])
+    row = np.repeat(np.arange(len(frame)), absent + 1)
+    later = (np.arange(len(row)) - np.searchsorted(row, row)) * steps[row]
+    columns = []
+    for _, column in frame.items():
+        track = Track.of(column)
+        if len(track.starts) or isinstance(fill, float):
+            columns.append(track.filled(starts[0], ends[-1], fill).hold(starts[row] + later))
+        else:
+            columns.append(np.full(len(row), np.nan))
+    index = make_index(frame.index.as_unit("ns").asi8[row] + later, kind_of_index(frame.index))
+    filled = pd.DataFrame(np.column_stack(columns), index=index, columns=frame.columns)
+    filled.attrs = frame.attrs
+    return filled

@@ -1,0 +1,68 @@
+import re
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from cosim.cli.shared import ForceOption, parse_overrides, print_table
+from cosim.errors import InputError
+
+_LIST_OPTIONS = ("time", "missing")
+
+
+def command(
+    file: Annotated[str, typer.Argument(metavar="FILE", help="A CSV, TSV, xlsx or Parquet file.")],
+    column: Annotated[str | None, typer.Option(help="Look at this column only.")] = None,
+    timezone: Annotated[str | None, typer.Option(help="The zone of times that name none.")] = None,
+    where: Annotated[
+        list[str] | None, typer.Option(metavar="COLUMN=VALUE", help="Keep only the rows with this value.")
+    ] = None,
+    settings: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="OPTION=VALUE", help="Any other option for reading, as in date_order=dmy."),
+    ] = None,
+    out: Annotated[Path | None, typer.Option(help="Also write the values as a tidy CSV file, in UTC.")] = None,
+    force: ForceOption = False,
+) -> None:
+    """Show how a data file is understood: columns, units, time zone, step, span and gaps."""
+    from cosim.data.series.describe import describe
+    from cosim.data.series.options import merge_options
+
+    if out and out.exists() and not force:
+        raise InputError(f"{out} exists. Choose another name, or pass --force.")
+    given: dict[str, Any] = parse_overrides(settings)
+    given |= {name: [part.strip() for part in given[name].split(",")] for name in _LIST_OPTIONS if name in given}
+    given |= {"timezone": timezone} if timezone else {}
+    given |= {"where": parse_overrides(where, "--where")} if where else {}
+    options = merge_options(None, **given)
+    found = describe(file, column, options)
+    _print(file, found.findings.facts.items())
+    _print("Columns", found.columns)
+    _print("Gaps", found.gaps)
+    _print("Notes", [(note,) for note in found.findings.notes])
+    _print("Warnings", [(warning,) for warning in found.findings.warnings])
+    if found.problem:
+        raise InputError(f"{found.problem}{_how_to_set(str(found.problem))}")
+    if out:
+        from cosim.data.series.export import write_series
+
+        write_series(file, column, options, out)
+        print(f"Wrote {out}")
+
+
+def _print(title: str, rows: Iterable[Sequence[str]]) -> None:
+    # A file's text must not reach the terminal as control codes.
+    print_table(title, [[re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", cell) for cell in row] for row in rows])
+
+
+def _how_to_set(message: str) -> str:
+    named = re.search(r"[Ss]et `(\w+)`|under `(\w+)`", message)
+    if not named:
+        return ""
+    option = named[1] or named[2]
+    return (
+        f" Here that is --{option} VALUE."
+        if option in ("timezone", "column")
+        else f" Here that is --set {option}=VALUE."
+    )

@@ -1,0 +1,149 @@
+"""A table as text cells, whatever kind of file held it, and the limits on its size."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from cosim.data.series.names import matching
+from cosim.errors import InputError, suggest
+
+MAX_BYTES = 500_000_000
+MAX_ROWS = 20_000_000
+MAX_COLUMNS = 20_000
+MAX_CELLS = 100_000_000
+_SAMPLE = 200
+
+MISSING = frozenset(
+    {
+        "",
+        "-",
+        "--",
+        "---",
+        "–",
+        "—",
+        "−",
+        "?",
+        ".",
+        "..",
+        "...",
+        "n/a",
+        "#n/a",
+        "#nv",
+        "na",
+        "n.a.",
+        "n/e",
+        "nan",
+        "nat",
+    }
+    | {"null", "none", "<na>", "nd", "n/d", "n.d.", "k.a.", "missing", "\\n"}
+)
+
+
+@dataclass
+class Findings:
+    """How a file was understood: `facts` by topic, `notes` on what was done, `warnings` on what may mislead."""
+
+    facts: dict[str, str] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+@dataclass
+class Cells:
+    """Trimmed text by column, with each row's line in the file."""
+
+    source: str
+    names: list[str]
+    columns: list[pa.StringArray]
+    lines: np.ndarray
+    findings: Findings
+    titles: list[str] = field(default_factory=list)
+    """The lines above the header."""
+    has_header: bool = True
+    usual_decimal: str | None = None
+    """The decimal mark that this kind of file has unless its cells show another."""
+    typed: frozenset[int] = frozenset()
+    """Columns that the file stores as numbers, so that no decimal mark is in doubt."""
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def error(self, message: str, row: int | np.integer | None = None) -> InputError:
+        return InputError(f"{self.source}{'' if row is None else f':{self.lines[row]}'}: {message}")
+
+    def text(self, column: int, row: int | np.integer) -> str:
+        """One cell, short enough for a message."""
+        cell = self.columns[column][int(row)].as_py()
+        return cell if len(cell) <= 70 else cell[:67] + "..."
+
+    def find(self, name: str, *, stems: bool = True) -> int:
+        found = matching(name, self.names, stems=stems)
+        if len(found) > 1:
+            raise self.error(f'"{name}" could be {listed([self.names[i] for i in found], "or")}. Name one in full.')
+        if not found:
+            raise self.error(f'no column "{name}".{suggest(name, self.names)}')
+        return found[0]
+
+    def take(self, rows: np.ndarray) -> Cells:
+        """The rows that a mask or a list of positions picks."""
+        if rows.dtype == bool and rows.all():
+            return self
+        positions = np.flatnonzero(rows) if rows.dtype == bool else rows
+        return replace(self, columns=[c.take(positions) for c in self.columns], lines=self.lines[positions])
+
+    def sample(self, column: int) -> list[str]:
+        """Cells that are not missing, from all over the column."""
+        cells = self.columns[column]
+        if not (found := _spread(cells)):
+            found = _spread(cells.filter(pa.array(~is_missing(cells))))
+        return found
+
+    def codes(self, column: int) -> np.ndarray:
+        """A number for each row that is equal where the cells are."""
+        return self.columns[column].dictionary_encode().indices.to_numpy().astype(np.int64)
+
+
+def _spread(cells: pa.StringArray) -> list[str]:
+    if len(cells) > _SAMPLE:
+        # The golden ratio spreads the rows evenly without falling in step with a cycle of hours or areas.
+        cells = cells.take(np.sort((np.arange(_SAMPLE) * 0.6180339887 % 1 * len(cells)).astype(int)))
+    return [cell for cell in cells.to_pylist() if cell.lower() not in MISSING]
+
+
+def flags(array: pa.BooleanArray) -> np.ndarray:
+    return array.to_numpy(zero_copy_only=False)
+
+
+def is_missing(cells: pa.StringArray, more: frozenset[str] = frozenset()) -> np.ndarray:
+    return flags(pc.is_in(pc.utf8_lower(cells), pa.array(sorted(MISSING | more))))
+
+
+def trimmed(cells: pa.StringArray) -> pa.StringArray:
+    """Without spaces of any kind around the text, and with plain ones inside it."""
+    if not pc.all(pc.string_is_ascii(cells), min_count=0).as_py():
+        cells = pc.replace_substring_regex(cells, "[\u200b\u200e\u200f\u2060\ufeff]", "")
+        cells = pc.replace_substring_regex(cells, r"\p{Zs}", " ")
+    return pc.utf8_trim_whitespace(cells)
+
+
+def check_size(source: str, rows: int, columns: int) -> None:
+    for count, limit, what in (
+        (columns, MAX_COLUMNS, "columns"),
+        (rows, MAX_ROWS, "rows"),
+        (rows * columns, MAX_CELLS, "cells"),
+    ):
+        if count > limit:
+            raise InputError(f"{source}: over the limit of {limit:,} {what}. Keep only the part that you need.")
+
+
+def listed(names: list[str], last: str = "and", most: int = 12) -> str:
+    quoted = [f'"{name}"' for name in names[:most]] + [f"{len(names) - most} more"] * (len(names) > most)
+    return f" {last} ".join(filter(None, [", ".join(quoted[:-1]), *quoted[-1:]]))
+
+
+def counted(count: int | np.integer, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (int(count) != 1)}"

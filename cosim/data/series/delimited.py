@@ -1,0 +1,111 @@
+"""CSV and its relatives."""
+
+from __future__ import annotations
+
+import csv
+import io
+import itertools
+import re
+from collections.abc import Iterator
+
+from cosim.data.series.cells import Cells, Findings, check_size
+from cosim.data.series.layout import HEAD_COLUMNS, HEAD_ROWS, Layout, Row, build_cells, kind_of
+from cosim.data.series.options import ReadOptions
+from cosim.data.text import decode, detect_encoding
+from cosim.errors import InputError
+
+MAX_LINE = 2_000_000
+_DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
+_COMMENT = re.compile(r'^ *(?:#(?!N/A|NV)|"# |// ).*', re.M)
+_FOREIGN = {"<": "HTML or XML", "{": "JSON", "[{": "JSON"}
+
+
+def read_delimited(data: bytes, source: str, options: ReadOptions, needs_header: bool) -> Cells:
+    encoding = options.encoding or detect_encoding(data)
+    text = decode(data, encoding, source, "Set `encoding`, or save it as UTF-8.").rstrip("\0")
+    if "\0" in text:
+        raise InputError(f"{source}: is not a table in CSV, TSV, xlsx or Parquet form")
+    for start, name in _FOREIGN.items():
+        if re.match(rf"\s*{re.escape(start)}(?:[?!\"\s]|html|table)", text[:1000], re.I):
+            raise InputError(f"{source}: holds {name}. Save it as CSV, xlsx or Parquet.")
+    check_size(source, text.count("\n"), 1)
+    for space in () if text.isascii() else "\u00a0\u202f":
+        text = text.replace(space, " ")
+    declared = re.match(r'"?sep=(.)"?[,;\t]*\n', text, re.I)
+    text = text[declared.end() - 1 :] if declared else text
+    delimiter = options.delimiter or (declared[1] if declared else _find_delimiter(text, source))
+    if delimiter in '"\n\r':
+        raise InputError(f"{source}: {delimiter!r} cannot be the delimiter")
+    findings = Findings({"format": f"text in {encoding}, separated by {_DELIMITERS.get(delimiter, delimiter)}"})
+    comments = [
+        (number, _split(line.lstrip('#/ "'), delimiter))
+        for number, line in enumerate(text[:MAX_LINE].split("\n", HEAD_ROWS)[:HEAD_ROWS], 1)
+        if _COMMENT.match(line)
+    ]
+    layout = Layout(source, findings, options.header_line, needs_header, comments, cells_can_split=True)
+    cells = build_cells(_rows(text, delimiter, source), layout)
+    cells.usual_decimal = "." if delimiter in ", " else None
+    return cells
+
+
+def _lines(text: str, source: str) -> Iterator[io.StringIO]:
+    """The text in pieces of whole lines, with comments blanked so that line numbers hold."""
+    begin = 0
+    while begin < len(text):
+        end = len(text) if len(text) - begin <= MAX_LINE else text.rfind("\n", begin, begin + MAX_LINE) + 1
+        if not end:
+            raise InputError(f"{source}: has a line over the limit of {MAX_LINE:,} characters")
+        piece = text[begin:end]
+        yield io.StringIO(_COMMENT.sub("", piece) if "#" in piece or "//" in piece else piece)
+        begin = end
+
+
+def _rows(text: str, delimiter: str, source: str) -> Iterator[Row]:
+    lines: Iterator[str] = itertools.chain.from_iterable(_lines(text, source))
+    if delimiter == " ":
+        lines = (line.strip() + "\n" for line in lines)
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    line = 1
+    try:
+        for cells in reader:
+            if reader.line_num > line and any(_swallows_rows(cell, delimiter) for cell in cells):
+                raise csv.Error
+            yield line, cells
+            line = reader.line_num + 1
+    except csv.Error:
+        raise InputError(f"{source}:{line}: a quote is never closed, or a cell is too long") from None
+
+
+def _swallows_rows(cell: str, delimiter: str) -> bool:
+    """A quoted cell may have line breaks, but not lines that are rows of the table."""
+    rows = [line.split(delimiter) for line in cell.split("\n")[1:]]
+    return any(len(row) > 1 and any(kind_of(part) in ("time", "number") for part in row) for row in rows)
+
+
+def _split(line: str, delimiter: str) -> list[str]:
+    try:
+        cells = [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])]
+    except csv.Error:
+        return []
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _find_delimiter(text: str, source: str) -> str:
+    """The character that cuts the first lines into the most times and numbers."""
+    filled = filter(str.strip, itertools.chain.from_iterable(_lines(text, source)))
+    lines = [line[:5000] for line in itertools.islice(filled, HEAD_ROWS)]
+    lines = lines[-40:]
+
+    def score(delimiter: str) -> tuple[int, int]:
+        rows = [row for line in lines if len(row := _split(line.strip("\n "), delimiter)[:HEAD_COLUMNS]) > 1]
+        return sum(kind_of(cell) in ("time", "number") for row in rows for cell in row), len(rows)
+
+    scores = {delimiter: score(delimiter) for delimiter in "\t;|,"}
+    best = max(scores, key=scores.__getitem__)
+    # Spaces also stand inside times and names, so they are the last resort.
+    whole = any(kind_of(line) in ("time", "number") for line in lines)
+    if not scores[best][0] and not whole and score(" ")[0] >= len(lines):
+        return " "
+    return best if scores[best][1] else ","

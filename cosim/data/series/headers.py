@@ -1,0 +1,42 @@
+"""The unit that a column's name states."""
+
+from __future__ import annotations
+
+import re
+
+_SCALED = [prefix + unit for unit in ("W", "Wh", "var", "VA", "J") for prefix in ("", "k", "M", "G", "T")]
+CURRENCIES = ("EUR", "GBP", "DKK", "USD", "NOK", "SEK", "CNY", "CHF", "PLN", "CZK", "HUF", "RON", "AUD", "CAD", "JPY")
+_OTHERS = ("Hz", "mHz", "kV", "V", "A", "kA", "pu", "K", "degC", "degF", "s", "ms", "min", "h", "m", "cm", "mm", "km")
+_UNITS = {unit.lower(): unit for unit in (*_SCALED, *CURRENCIES, *_OTHERS, "mbar", "hPa", "Pa", "kg", "lx")} | {
+    **{"€": "EUR", "euro": "EUR", "£": "GBP", "$": "USD", "%": "percent", "percent": "percent", "pct": "percent"},
+    **{"°c": "degC", "ºc": "degC", "c": "degC", "℃": "degC", "celsius": "degC", "°f": "degF", "p.u.": "pu"},
+    **{"m2": "m^2", "m^2": "m^2", "m²": "m^2", "sec": "s", "seconds": "s", "minutes": "min", "hours": "h"},
+    **{"maw": "MW", "degrees": "degree", "days": "day"},
+}
+# Outside brackets these are more often a label, as in "phase_a" or "load_min", than a unit.
+_ONLY_IN_BRACKETS = {"a", "v", "k", "m", "h", "j", "w", "s", "min", "va", "var", "pa", "mm", "cm", "hours", "days"}
+_TEMPERATURE = r"temp|bulb|ambient|outdoor|indoor|air|dew"
+
+
+def unit_from(text: str) -> str | None:
+    """Text that is nothing but a unit, such as "€/MWh" or "[kW]", in the spelling that ports use."""
+    parts = re.split(r"\s*/\s*|[ _]per[ _]", text.strip("[]() ").lower().replace("deg c", "degc"))
+    return "/".join(_UNITS[part] for part in parts) if all(part in _UNITS for part in parts) else None
+
+
+def unit_in(name: str) -> str | None:
+    """The unit in "Load [MW]", "price_gbp_per_mwh", "Energie in kWh" or "SpotPriceDKK"."""
+    for inside in re.findall(r"[\[(]([^\[\]()]*)[\])]", name):
+        if unit := unit_from(inside):
+            return unit
+    plain = re.sub(r" #\d+$", "", name)
+    pieces = re.split(r"[\s_,]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z]{2}|Hz$|kWh?$)", " ", plain).replace(" / ", "/"))
+    pieces = re.sub(r" per ", "/", " ".join(pieces), flags=re.I).split()
+    if not pieces:
+        return None
+    last = pieces[-1].lower()
+    if len(pieces) > 1 and unit_from(pieces[-2]) in CURRENCIES and last.endswith("wh"):
+        last = f"{pieces[-2]}/{last}"
+    if last in _ONLY_IN_BRACKETS or (last == "c" and not re.search(_TEMPERATURE, name, re.I)):
+        return None
+    return unit_from(last) or next((code for code in CURRENCIES if last.endswith("price" + code.lower())), None)

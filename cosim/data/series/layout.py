@@ -1,0 +1,248 @@
+"""Rows of text to a table: which line is the header, and which cells lie under it."""
+
+from __future__ import annotations
+
+import itertools
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from cosim.data.series.cells import MISSING, Cells, Findings, check_size, counted, flags, trimmed
+from cosim.data.series.headers import unit_from
+from cosim.data.series.names import is_time_name, means
+from cosim.data.series.numbers import is_number
+from cosim.data.series.shapes import shape_of
+from cosim.errors import InputError
+
+Row = tuple[int, list[str]]
+"""A line's number and its cells."""
+
+HEAD_ROWS = 300
+HEAD_COLUMNS = 100
+_BATCH_CELLS = 200_000
+
+
+def kind_of(cell: str) -> str:
+    """ "time", "number", "text", or "" for a cell that is missing."""
+    cell = tidy(cell)
+    if cell.lower() in MISSING:
+        return ""
+    if not cell.isdigit() and shape_of(cell):
+        return "time"
+    return "number" if is_number(cell) else "text"
+
+
+def tidy(cell: str) -> str:
+    return " ".join(re.sub("[\u200b\u200e\u200f\u2060\ufeff]", "", cell).split())
+
+
+@dataclass
+class Layout:
+    """How one kind of file is laid out, as far as is known before its rows are read."""
+
+    source: str
+    findings: Findings
+    header_line: int | None = None
+    needs_header: bool = False
+    comments: list[Row] = field(default_factory=list)
+    cells_can_split: bool = False
+    """Whether a separator inside a value can push a row's cells to the right."""
+
+
+def build_cells(rows: Iterable[Row], layout: Layout) -> Cells:
+    """The table under the header. Title lines and empty rows are left out, and short rows are filled up."""
+    rows = iter(rows)
+    head = _head(rows, layout)
+    kinds = [[kind_of(cell) for cell in cells[:HEAD_COLUMNS]] for _, cells in head]
+    names, line, first = _header(head, kinds, layout)
+    has_header = names is not None
+    if names is None or not layout.cells_can_split:
+        widths = [len(cells) for _, cells in head[first:]] or [0]
+        width = max(widths) if has_header else Counter(widths).most_common(1)[0][0]
+        names = (names or []) + [""] * (width - len(names or []))
+    words_at = [i for i, kind in enumerate(_usual_kinds(kinds[first:])) if kind == "text"]
+    columns, lines = _columns(itertools.chain(head[first:], rows), len(names), words_at, layout)
+    if not len(lines):
+        raise InputError(f"{layout.source}: has no rows under its header")
+    layout.findings.facts["header"] = f"line {line}" if has_header else "none"
+    titles = [" ".join(cells) for number, cells in [*layout.comments, *head[:first]] if number < (line or lines[0])]
+    return Cells(layout.source, distinct_names(names), columns, lines, layout.findings, titles, has_header)
+
+
+def distinct_names(names: list[str]) -> list[str]:
+    """A column with no name is "column 3", and two called "Price" are "Price #1" and "Price #2"."""
+    names = [tidy(name) or f"column {number}" for number, name in enumerate(names, 1)]
+    totals, seen = Counter(names), Counter[str]()
+    for position, name in enumerate(names):
+        if totals[name] > 1:
+            seen[name] += 1
+            names[position] = f"{name} #{seen[name]}"
+    return names
+
+
+def _head(rows: Iterator[Row], layout: Layout) -> list[Row]:
+    head: list[Row] = []
+    for line, cells in rows:
+        check_size(layout.source, 1, len(cells))
+        cells = [cell.strip() for cell in cells]
+        while cells and not tidy(cells[-1]):
+            cells.pop()
+        if cells and line >= (layout.header_line or 0):
+            head.append((line, cells))
+        elif cells and len(layout.comments) < HEAD_ROWS:
+            layout.comments.append((line, cells))
+        if len(head) == HEAD_ROWS:
+            break
+    if not head:
+        raise InputError(f"{layout.source}: has no rows" + " from `header_line` on" * bool(layout.header_line))
+    return head
+
+
+def _header(head: list[Row], kinds: list[list[str]], layout: Layout) -> tuple[list[str] | None, int, int]:
+    """The names, their line, and the position in `head` of the first row under them."""
+    key, body = _body(kinds)
+    usual = _usual_kinds(kinds[body:])
+    if layout.header_line:
+        if commented := dict(layout.comments).get(layout.header_line):
+            return commented, layout.header_line, 0
+        found: int | None = 0
+    elif layout.header_line == 0:
+        return None, 0, body
+    elif key is None:
+        width = Counter(len(cells) for _, cells in head[1:] or head).most_common(1)[0][0]
+        found = next(i for i, (_, cells) in enumerate(head) if len(cells) >= width)
+    else:
+        found = _find_header(head[:body], kinds, key, usual)
+    if found is None:
+        first = next(i for i, row in enumerate(kinds) if key is not None and row[key : key + 1] == [usual[key]])
+        above = [(line, cells) for line, cells in layout.comments if line < head[first][0]]
+        if above and len(above[-1][1]) == len(head[first][1]) and kind_of(above[-1][1][key or 0]) != usual[key or 0]:
+            return above[-1][1], above[-1][0], first
+        if not layout.needs_header:
+            return None, 0, first
+        found = first
+    line, names = head[found]
+    if found + 1 < len(head) and _is_units(head[found + 1][1], usual):
+        units = itertools.zip_longest(names, head[found + 1][1], fillvalue="")
+        return [f"{n} [{u.strip('[]()')}]" if u.lower() not in MISSING else n for n, u in units], line, found + 2
+    return _with_groups(names, head[found - 1][1] if found else []), line, found + 1
+
+
+def _body(kinds: list[list[str]]) -> tuple[int | None, int]:
+    """The column that best tells rows of data from other lines, and where those rows begin."""
+    runs: dict[tuple[str, int], list[tuple[int, int]]] = {}
+    for column, cells in enumerate(itertools.zip_longest(*kinds, fillvalue="")):
+        position = 0
+        for kind, run in itertools.groupby(cells):
+            length = len(list(run))
+            if kind in ("time", "number"):
+                runs.setdefault((kind, column), []).append((position, length))
+            position += length
+    if not runs:
+        return None, 0
+    longest = {key: max(length for _, length in found) for key, found in runs.items()}
+    best = max(longest.values())
+    good = [key for key, length in longest.items() if length >= (best / 4 if key[0] == "time" else best / 2)]
+    key = min(good, key=lambda key: (key[0] != "time", longest[key] == 1, key[1]))
+    enough = [position for position, length in runs[key] if length >= min(3, longest[key])]
+    return key[1], enough[0 if longest[key] > 1 else -1]
+
+
+def _usual_kinds(kinds: list[list[str]]) -> list[str]:
+    counts = [Counter(filter(None, column)) for column in itertools.zip_longest(*kinds, fillvalue="")]
+    return [count.most_common(1)[0][0] if count else "" for count in counts]
+
+
+def _find_header(above: list[Row], kinds: list[list[str]], key: int, usual: list[str]) -> int | None:
+    """The last line above the data with words where the data has values."""
+    valued = [column for column, kind in enumerate(usual) if kind in ("time", "number")]
+    wide = [i for i, (_, cells) in enumerate(above) if len(cells) >= max(min(2, len(usual)), len(valued) / 2)]
+    worded = []
+    for i in wide:
+        found = [kinds[i][column] for column in valued if column < len(kinds[i])]
+        key_cell = "".join(above[i][1][key : key + 1])
+        if set(found) - {""} == {"text"} or (kind_of(key_cell) == "text" and is_time_name(key_cell)):
+            worded.append(i)
+    if len(worded) > 1 and worded[-2] == worded[-1] - 1 and _is_units(above[worded[-1]][1], usual):
+        return worded[-2]
+    # Columns may be named by numbers, as consumer codes are.
+    return max(worded or [i for i in wide if kinds[i][key : key + 1] != [usual[key]]], default=None)
+
+
+def _is_units(cells: list[str], usual: list[str]) -> bool:
+    pairs = [(cell, kind) for cell, kind in zip(cells, usual, strict=False) if cell.lower() not in MISSING]
+    if any(
+        kind_of(cell) != "text" or (is_time_name(cell) and len(cell) > 3 and cell[0] not in "[(") for cell, _ in pairs
+    ):
+        return False
+    units = [bool(unit_from(c) or c[0] in "[(" or means(c, "unit")) for c, kind in pairs if kind == "number"]
+    return 2 * sum(units) > len(units)
+
+
+def _with_groups(names: list[str], above: list[str]) -> list[str]:
+    """Names that repeat under a line of group names, as "Buy" and "Sell" under each area, take the group's too."""
+    named = [name for name in names if name]
+    if len(set(named)) == len(named) or len(above) < 2:
+        return names
+    groups = itertools.accumulate(above + [""] * len(names), lambda last, cell: cell or last)
+    joined = [f"{group} {name}".strip() for group, name in zip(groups, names, strict=False)]
+    return joined if len(set(joined)) == len(joined) else names
+
+
+def _columns(
+    rows: Iterable[Row], width: int, words_at: list[int], layout: Layout
+) -> tuple[list[pa.StringArray], np.ndarray]:
+    pieces: list[list[pa.StringArray]] = [[] for _ in range(width)]
+    kept, total, remarks = [], 0, 0
+    for flat, widths, lines in _batches(rows):
+        check_size(layout.source, total + len(lines), width)
+        cells = trimmed(pa.array([*flat, ""], pa.string()))
+        begins = np.cumsum(widths) - widths
+        filled = np.concatenate([[0], np.cumsum(flags(pc.not_equal(cells, "")))])
+        inside = filled[begins + np.minimum(widths, width)]
+        for row in np.flatnonzero(filled[begins + widths] > inside):
+            _check_long_row((lines[row], flat[begins[row] : begins[row] + widths[row]]), width, words_at, layout)
+            remarks += 1
+        keep = inside > filled[begins]
+        begins, widths = begins[keep], widths[keep]
+        for column, piece in enumerate(pieces):
+            piece.append(cells.take(np.where(column < widths, begins + column, len(flat))))
+        kept.append(lines[keep])
+        total += len(begins)
+    if remarks:
+        layout.findings.notes.append(f"ignored what stands right of the last column in {counted(remarks, 'row')}")
+    return [pa.concat_arrays(pieces.pop(0)) for _ in range(width)], np.concatenate(kept)
+
+
+def _batches(rows: Iterable[Row]) -> Iterator[tuple[list[str], np.ndarray, np.ndarray]]:
+    """Rows laid end to end, a few at a time, so that few cells are ever Python objects."""
+    flat: list[str] = []
+    widths: list[int] = []
+    lines: list[int] = []
+    for line, cells in rows:
+        if cells:
+            flat += cells
+            widths.append(len(cells))
+            lines.append(line)
+            if len(flat) > _BATCH_CELLS:
+                yield flat, np.array(widths), np.array(lines)
+                flat, widths, lines = [], [], []
+    yield flat, np.array(widths, int), np.array(lines, int)
+
+
+def _check_long_row(row: Row, width: int, words_at: list[int], layout: Layout) -> None:
+    """A remark after the last column is harmless. A value there means that the cells have slipped."""
+    line, cells = row
+    if not layout.cells_can_split or not any(kind_of(cell) in ("number", "time") for cell in cells[:width]):
+        return
+    suspects = [*cells[width:], *(cells[column] for column in words_at if column < width)]
+    if any(kind_of(cell) == "number" for cell in suspects):
+        raise InputError(
+            f"{layout.source}:{line}: has {len(cells)} cells where the table has {counted(width, 'column')}. "
+            "Put quotes around any value that holds the separator, such as a number with a decimal comma."
+        )

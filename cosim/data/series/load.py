@@ -1,0 +1,112 @@
+"""From a file to a frame: the steps in order."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from cosim.data.series.cells import Cells, counted, listed
+from cosim.data.series.frames import Readings, make_frame
+from cosim.data.series.headers import unit_from, unit_in
+from cosim.data.series.names import matching, means, words
+from cosim.data.series.numbers import Numbers
+from cosim.data.series.options import ReadOptions
+from cosim.data.series.rows import combined, data_rows, find_keys, select_rows
+from cosim.data.series.stamps import NONE
+from cosim.data.series.timecolumns import describe_columns, find_time_columns
+from cosim.data.series.times import TimeReader
+from cosim.data.series.wide import unfolded
+
+_SENTINELS = (-9999, -99999, -9900, -999999)
+
+
+class Source:
+    """A file that is open, with its time columns found and `where` applied."""
+
+    def __init__(self, whole: Cells, options: ReadOptions) -> None:
+        self.options = options
+        self.findings = whole.findings
+        whole = whole if options.time else unfolded(whole)
+        self.time = find_time_columns(whole, options)
+        self.findings.facts["time"] = describe_columns(whole, self.time)
+        whole = data_rows(whole, self.time)
+        self.numbers = Numbers(whole, options)
+        self.cells: Cells = select_rows(whole, options.where or {})
+        self.by = self.cells.find(options.by) if options.by else None
+        self._selectors = {self.cells.find(name) for name in options.where or {}} | {self.by}
+        self._reader: TimeReader | None = None
+
+    @property
+    def reader(self) -> TimeReader:
+        self._reader = self._reader or TimeReader(self.cells, self.time, self.options)
+        return self._reader
+
+    def value_columns(self) -> list[int]:
+        """The columns that hold numbers and neither tell the time nor pick or number the rows."""
+        cells, taken = self.cells, self.time.all | self._selectors
+        free = [column for column in range(len(cells.names)) if column not in taken]
+        found = [column for column in free if self.numbers.holds_numbers(column)]
+        if len(found) > 1 and found[0] == 0 and cells.has_header and cells.names[0] == "column 1":
+            found.pop(0)
+        keys = self.keys(found[-1:]) if len(found) > 1 else []
+        return [column for column in found if column not in keys]
+
+    def keys(self, values: list[int]) -> list[int]:
+        """The columns that tell several series in the rows apart."""
+        taken = self.time.all | set(values)
+        free = [column for column in range(len(self.cells.names)) if column not in taken]
+        return find_keys(self.cells, self.reader.wall, free)
+
+    def find_values(self, name: str) -> int:
+        """A column by its name, or by words that only its name has, such as "actual load"."""
+        cells, asked = self.cells, set(words(name))
+        if asked and not matching(name, cells.names):
+            numeric = self.value_columns()
+            found = [column for column in numeric if asked <= set(words(cells.names[column]))]
+            # One word is too little to go by where there is a choice: "demand" is not "ENGLAND_WALES_DEMAND".
+            if len(found) == 1 and (len(asked) > 1 or len(numeric) == 1):
+                self.findings.notes.append(f'"{name}" is taken to be the column "{cells.names[found[0]]}"')
+                return found[0]
+            if found:
+                raise cells.error(f'no column "{name}". Did you mean {listed([cells.names[c] for c in found], "or")}?')
+        return cells.find(name)
+
+    def unit(self, column: int) -> str | None:
+        return self.options.unit or self.numbers.units.get(column) or unit_in(self.cells.names[column])
+
+    def frame(self, names: Sequence[str] | None, *, single: bool = False) -> pd.DataFrame:
+        """The named columns, or all that hold numbers. With `single`, that must be one."""
+        cells = self.cells
+        columns = [self.find_values(name) for name in names] if names else self.value_columns()
+        if not columns:
+            raise cells.error(f"no column beside the time holds numbers. It has {listed(cells.names)}.")
+        if len(columns) > 1 and (single or self.by is not None):
+            choices = listed([cells.names[column] for column in columns], "or")
+            raise cells.error(f"several columns hold numbers. Set `column` to {choices}.")
+        return make_frame(self.readings(columns, names), self.by, self.options)
+
+    def readings(self, columns: list[int], names: Sequence[str] | None = None) -> Readings:
+        cells = self.cells
+        values = np.column_stack([self.numbers.read(cells, column) for column in columns])
+        keys = self.keys(columns)
+        series = combined([cells.codes(c) for c in {*keys, self.by} if c is not None], len(cells))
+        times = self.reader.times(values, series)
+        if left_out := int((times.starts == NONE).sum()):
+            self.findings.notes.append(f"left out {counted(left_out, 'row')} at a clock change or beyond the day's end")
+        for column, numbers in zip(columns, values.T, strict=True):
+            self._doubt_sentinels(column, numbers)
+        units = [self.unit(column) for column in columns]
+        unit_column = next((c for c, name in enumerate(cells.names) if means(name, "unit")), None)
+        if units == [None] and unit_column is not None and any(map(unit_from, cells.sample(unit_column))):
+            return Readings(cells, times, values, list(names or [cells.names[columns[0]]]), units, keys, unit_column)
+        return Readings(cells, times, values, list(names or [cells.names[c] for c in columns]), units, keys)
+
+    def _doubt_sentinels(self, column: int, values: np.ndarray) -> None:
+        for sentinel in _SENTINELS:
+            if (values == sentinel).any() and not ((values < sentinel / 2) & (values != sentinel)).any():
+                self.findings.warnings.append(
+                    f'"{self.cells.names[column]}" holds {sentinel}, which is read as a value. If it stands for a '
+                    "missing one, list it under `missing`."
+                )

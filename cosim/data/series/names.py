@@ -1,0 +1,95 @@
+"""What column names mean, and which of them a user means."""
+
+from __future__ import annotations
+
+import contextlib
+import re
+import unicodedata
+from collections.abc import Sequence
+
+_CODE_PAGES = ("cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp932", "cp936", "cp850", "mac_roman")
+_WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+|[^\W\d_]+")
+_BRACKETS = re.compile(r"\[[^\]]*\]|\([^)]*\)")
+
+_TIME = r"time|date|datum|zeit|tid(?:spunkt)?$|tijd|aika|fecha|czas|stamp|epoch|unix|elapsed|^(?:t|ts|dtm?|mtu|utc)$"
+# Each is matched against a whole name without its brackets, spaces and case.
+_MEANINGS = {
+    "year": r"year|yr|yyyy|jahr|annee|ano|anno|jaar|ar|år|vuosi|rok",
+    "month": r"month|mo|mm|monat|mois|mes|mese|maand|maned|manad|kuukausi|kk",
+    "day": r"day|dy|dd|dayofmonth|tag|jour|dia|giorno|dag|paiva|pv",
+    "hour": r"(?:delivery|trading|trade|opr|operating|market|local|utc|start|end)?(?:hours?|hr|he|hb|h|hh|stunde|"
+    r"heures?|hora|ora|uur|timme|tunti|godz|godzina|hodina)"
+    r"(?:end|ending|beg|beginning|start|starting|ofday|number|no)?(?:utc|gmt|cet|[ecmp][sp]t|local)?",
+    "minute": r"minutes?|min|minuto|minuut",
+    "second": r"seconds?|secs?|s|sekunden?",
+    "period": r"(?:settlement|sett|trading|delivery|market|time)?(?:period[eo]?|interval|slot|block)"
+    r"(?:id|no|number|ofday)?|sp|isp|ptu|pte|mtu|halfhour|quarter(?:hour)?|viertelstunde",
+    "zone": r"(?:time|utc|gmt)?(?:zone|offset)|tz|zeitzone(?:von)?",
+    "unit": r"units?|einheit|unite|unidad|enhed|uom|unitofmeasure(?:ment)?",
+}
+_START = r"\b(?:from|von|ab|fra|fran|van|de|desde|hb|od)\b|start|begin|anfang|debut|inicio|inizio|alku"
+_END = (
+    r"\b(?:end|ends|ending|ende|bis|to|until|till?|tot|fin|fine|fim|hasta|he)\b"
+    r"|\b(?:end(?:time|date|of|zeit)|slut|eind|loppu|paatty|lopetus)|(?:hour|hr|time|period|interval|date|delivery)end"
+)
+_BOOKKEEPING = r"publi|creat|updat|modif|issue|changed|export|download|revis|version|insert|runtime|run date"
+
+
+def words(name: str) -> list[str]:
+    """The name's words in lower case and without accents: "HourUTC" has two."""
+    plain = "".join(c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c))
+    return [word.casefold() for word in _WORD.findall(plain)]
+
+
+def squash(name: str) -> str:
+    return "".join(words(name))
+
+
+def means(name: str, meaning: str) -> bool:
+    return bool(re.fullmatch(_MEANINGS[meaning], squash(_BRACKETS.sub("", name))))
+
+
+def is_time_name(name: str) -> bool:
+    parts = words(_BRACKETS.sub("", name))
+    return (
+        bool(re.search(_TIME, "".join(parts)))
+        or parts[:1] == ["t"]
+        or any(means(name, meaning) for meaning in ("hour", "minute", "second", "period"))
+    )
+
+
+def says_start(name: str) -> bool:
+    return _says(_START, name) and not _says(_END, name)
+
+
+def says_end(name: str) -> bool:
+    return _says(_END, name) and not _says(_START.replace("|de|", "|"), name)
+
+
+def is_bookkeeping(name: str) -> bool:
+    """Whether a time column tells when a row was made, and not what time it is about."""
+    return _says(_BOOKKEEPING, name)
+
+
+def _says(pattern: str, name: str) -> bool:
+    return bool(re.search(pattern, " ".join(words(name))))
+
+
+def spellings(text: str) -> set[str]:
+    """The text, and how it looks when a file in another code page is read as Windows-1252."""
+    found = {text}
+    for page in () if text.isascii() else _CODE_PAGES:
+        with contextlib.suppress(UnicodeError):
+            found.add(text.encode(page).decode("cp1252"))
+    return found
+
+
+def matching(wanted: str, names: Sequence[str], *, stems: bool = True) -> list[int]:
+    """Positions of the names that equal `wanted` most closely. With `stems`, what follows a bracket is optional."""
+    asked = spellings(wanted.strip())
+    for form in (str, str.casefold, squash):
+        targets = {form(text) for text in asked} - {""}
+        if found := [i for i, name in enumerate(names) if form(name) in targets]:
+            return found
+    ending = r"\s*[\[(].*| #\d+$" if stems else r" #\d+$"
+    return [i for i, name in enumerate(names) if squash(re.sub(ending, "", name)) in targets]

@@ -1,0 +1,152 @@
+"""Text to numbers, with the decimal mark that the file itself shows."""
+
+from __future__ import annotations
+
+import contextlib
+import re
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from cosim.data.series.cells import Cells, flags, is_missing
+from cosim.data.series.headers import unit_from, unit_in
+from cosim.data.series.options import ReadOptions
+
+_DRESSED = (
+    r"^(?P<open>\(?)(?P<sign>[-+−–]?) ?(?P<before>[€£$]?) ?(?P<inner>[-−–]?)"
+    r"(?P<digits>(?:[0-9](?:[0-9.,'’ ]*[0-9.,])?|[.,][0-9]+)(?:[eE][-+]?[0-9]+)?)"
+    r"(?P<trailing>-?) ?(?P<after>[%€£$°A-Za-z][A-Za-z/]{0,9})?(?P<close>\)?)$"
+)
+_IS_DRESSED = re.compile(_DRESSED)
+_PLAIN = r"^[-+]?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:[eE][-+]?[0-9]+)?$"
+
+
+def _form(mark: str, other: str) -> str:
+    grouped = f"[1-9][0-9]{{0,2}}(?:[{other} '’][0-9]{{3}})+|[1-9][0-9]?(?:[{other}][0-9]{{2}})+[{other}][0-9]{{3}}"
+    return f"^[-+]?(?:(?:[0-9]+|{grouped})(?:[{mark}][0-9]*)?|[{mark}][0-9]+)(?:[eE][-+]?[0-9]+)?$"
+
+
+_FORMS = {".": _form(".", ","), ",": _form(",", ".")}
+_MARK_NAMES = {".": "point", ",": "comma"}
+
+
+def is_number(cell: str) -> bool:
+    found = _IS_DRESSED.match(cell) if len(cell) < 400 else None
+    return bool(found and (not found["after"] or unit_from(found["after"])))
+
+
+class Numbers:
+    """Reads the columns of one table, which lend each other evidence on the decimal mark."""
+
+    def __init__(self, cells: Cells, options: ReadOptions) -> None:
+        self._cells, self._options = cells, options
+        self._missing = frozenset(str(word).strip().lower() for word in options.missing)
+        self._shown_marks: set[str] | None = None
+        self.units: dict[int, str] = {}
+        """The unit written in the cells of a column that was read, as in "5 %"."""
+
+    def holds_numbers(self, column: int) -> bool:
+        sample = [cell for cell in self._cells.sample(column) if cell.lower() not in self._missing]
+        return bool(sample) and 2 * sum(map(is_number, sample)) >= len(sample)
+
+    def blank(self, cells: Cells, column: int) -> np.ndarray:
+        return is_missing(cells.columns[column], self._missing)
+
+    def read(self, cells: Cells, column: int) -> np.ndarray:
+        """Floats, NaN where missing. `cells` is the table or some of its rows."""
+        given = np.flatnonzero(~self.blank(cells, column))
+        values = np.full(len(cells), np.nan)
+        if not len(given):
+            return values
+        text = self._undressed(cells, column, given)
+        mark = self._mark(cells, column, text, given)
+        if not (valid := _fits(text, _FORMS[mark])).all():
+            raise self._not_a_number(cells, column, given[valid.argmin()], mark)
+        for separator in f" '’{',' if mark == '.' else '.'}":
+            if pc.any(pc.match_substring(text, separator)).as_py():
+                text = pc.replace_substring(text, separator, "")
+        values[given] = pc.cast(pc.replace_substring(text, ",", ".") if mark == "," else text, pa.float64())
+        if np.isinf(values).any():
+            raise self._not_a_number(cells, column, np.isinf(values).argmax())
+        for word in self._missing:
+            with contextlib.suppress(ValueError):
+                values[values == float(word)] = np.nan
+        return values
+
+    def _undressed(self, cells: Cells, column: int, given: np.ndarray) -> pa.StringArray:
+        """The cells without currency signs and units, and with a plain minus in front."""
+        text = cells.columns[column].take(given)
+        if _fits(text, _PLAIN).all():
+            return text
+        found = pc.extract_regex(text, _DRESSED)
+        if found.null_count:
+            raise self._not_a_number(cells, column, given[flags(found.is_null()).argmax()])
+        has = {name: flags(pc.not_equal(found.field(name), "")) for name in ("open", "close", "inner", "trailing")}
+        minus = _fits(found.field("sign"), "[-−–]").astype(int) + has["open"] + has["inner"] + has["trailing"]
+        units = pc.binary_join_element_wise(found.field("before"), found.field("after"), "")
+        written = [unit for unit in units.unique().to_pylist() if unit]
+        unit = unit_in(cells.names[column]) or next(filter(None, map(unit_from, written)), "")
+        # "5 %" among bare numbers could be 5 or 0.05, and so could any unit that the header does not confirm.
+        allowed = [w for w in written if unit_from(w) in (unit, unit.partition("/")[0])]
+        if unit_in(cells.names[column]) or not allowed or unit in ("EUR", "GBP", "USD"):
+            allowed.append("")
+        bad = (minus > 1) | (has["open"] != has["close"]) | ~flags(pc.is_in(units, pa.array(allowed)))
+        if bad.any():
+            odd = bad if bad.mean() <= 0.5 or bad.all() else ~bad
+            raise self._not_a_number(cells, column, given[odd.argmax()])
+        if written:
+            self.units[column] = unit
+        return pc.binary_join_element_wise(pc.if_else(pa.array(minus > 0), "-", ""), found.field("digits"), "")
+
+    def _mark(self, cells: Cells, column: int, text: pa.StringArray, given: np.ndarray) -> str:
+        if column in cells.typed:
+            return "."
+        if self._options.decimal:
+            return self._options.decimal
+        if not (marked := _fits(text, "[.,]")).any():
+            return "."
+        misfits = {mark: int((~_fits(text, form)).sum()) for mark, form in _FORMS.items()}
+        if misfits["."] != misfits[","] or misfits["."]:
+            mark = min(misfits, key=misfits.__getitem__)
+        else:
+            mark = self._settle(cells, column, given[marked.argmax()])
+        if mark == ",":
+            cells.findings.facts["numbers"] = "decimal comma"
+        return mark
+
+    def _settle(self, cells: Cells, column: int, row: np.integer) -> str:
+        """The mark of a column in which every cell, like "1.234", fits both."""
+        cell = cells.text(column, row)
+        written = "," if "," in cell else "."
+        if self._shown_marks is None:
+            self._shown_marks = {m for other in range(len(cells.names)) for m in self._marks_shown_by(other)}
+        if len(self._shown_marks) == 1:
+            return next(iter(self._shown_marks))
+        # No grid runs at 50,013 Hz or 1,002 pu.
+        if written == cells.usual_decimal or (self._options.unit or unit_in(cells.names[column])) in ("Hz", "pu"):
+            return written
+        raise cells.error(
+            f'"{cell}" in "{cells.names[column]}" is ambiguous: the {_MARK_NAMES[written]} may mark decimals or '
+            'thousands. Set `decimal` to "." or ",", whichever is the decimal mark.',
+            row,
+        )
+
+    def _marks_shown_by(self, column: int) -> set[str]:
+        if column in self._cells.typed or not self.holds_numbers(column):
+            return set()
+        text = self._cells.columns[column]
+        point, comma = (_fits(text, form) for form in _FORMS.values())
+        return {mark for mark, only in ((".", point & ~comma), (",", comma & ~point)) if only.any()}
+
+    def _not_a_number(self, cells: Cells, column: int, row: np.integer, mark: str | None = None) -> Exception:
+        cell = cells.text(column, row)
+        problem = "is not a number like the others. Correct it, or list it under `missing`."
+        if mark and any(re.match(form, cell) for form in _FORMS.values()):
+            whose = "the option `decimal` gives" if self._options.decimal else "other rows have"
+            problem = f"does not fit the decimal {_MARK_NAMES[mark]} that {whose}."
+        return cells.error(f'"{cell}" in "{cells.names[column]}" {problem}', row)
+
+
+def _fits(text: pa.StringArray, pattern: str) -> np.ndarray:
+    return flags(pc.match_substring_regex(text, pattern))

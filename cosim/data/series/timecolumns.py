@@ -1,0 +1,213 @@
+"""Which columns hold the time."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from dataclasses import dataclass, field
+from datetime import UTC
+
+from cosim.data.series.cells import Cells, listed
+from cosim.data.series.names import is_bookkeeping, is_time_name, means, says_end, says_start
+from cosim.data.series.numbers import is_number
+from cosim.data.series.options import ReadOptions
+from cosim.data.series.shapes import shape_of
+from cosim.data.series.zones import zone_in
+
+COUNT = r"^(?:[hH][eE]? ?)?(?P<count>[0-9]{1,4})(?:[.,]0+)? ?[aAbBxX*]?$"
+"""An hour or a period by number, perhaps with a letter that flags the doubled hour."""
+_COMPACT = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d([0-2]\d([0-5]\d){0,2})?")
+_PARTS = ("year", "month", "day")
+
+
+@dataclass
+class TimeColumns:
+    """Columns by role. `date` is one column or year, month and day; `number` is a time that is one number."""
+
+    date: list[int] = field(default_factory=list)
+    number: int | None = None
+    clock: int | None = None
+    count: int | None = None
+    within: list[int] = field(default_factory=list)
+    """What divides the hour in `count`: minutes and seconds, or a numbered interval."""
+    end: list[int] = field(default_factory=list)
+    zone: int | None = None
+    others: set[int] = field(default_factory=set)
+    """Columns that tell the time again, and so are not values."""
+    rivals: list[int] = field(default_factory=list)
+    """Full times that could as well be the one, which is harmless only if they agree with it."""
+
+    @property
+    def start(self) -> list[int]:
+        return [c for c in (*self.date, self.number, self.clock, self.count, *self.within) if c is not None]
+
+    @property
+    def all(self) -> set[int]:
+        return {*self.start, *self.end, *self.others} | ({self.zone} if self.zone is not None else set())
+
+
+def find_time_columns(cells: Cells, options: ReadOptions) -> TimeColumns:
+    samples = [cells.sample(column) for column in range(len(cells.names))]
+    forms = {column: _form(sample, cells.names[column]) for column, sample in enumerate(samples)}
+    timelike = {c for c, form in forms.items() if form in ("moment", "date", "clock") or _counts_time(cells, c, form)}
+    if options.time is not None:
+        chosen = [cells.find(name) for name in ([options.time] if isinstance(options.time, str) else options.time)]
+        found = _arrange(cells, {c: forms[c] for c in chosen}, samples, chosen=True)
+    else:
+        about = {c: form for c, form in forms.items() if not (c in timelike and is_bookkeeping(cells.names[c]))}
+        found = _arrange(cells, about, samples) or _arrange(cells, forms, samples)
+    if found is None:
+        what = "no time is recognised in the columns that `time` names" if options.time else "found no time column"
+        first = ", ".join(f'{name} = "{cells.text(i, 0)}"' for i, name in enumerate(cells.names[:4]))
+        raise cells.error(f"{what}. The first row has {first}. Set `time` to the column, or `header_line`.", 0)
+    if not found.date and found.number is None and not options.time:
+        for column, sample in enumerate(samples):
+            # Taking the rest for a typical day would hide that the dates were not understood.
+            if re.search("date|datum|fecha", cells.names[column], re.I) and re.search(r"\d", "".join(sample[:1])):
+                raise cells.error(f'"{sample[0]}" in "{cells.names[column]}" is not recognised as a date')
+    found.others = timelike - {*found.start, *found.end}
+    for column, sample in enumerate(samples):
+        if means(cells.names[column], "zone") and sample and shape_of(f"2000-01-01 00:00 {sample[0]}"):
+            found.zone = column
+            break
+    return found
+
+
+def _form(sample: list[str], name: str) -> str:
+    """What most of a column is: "moment", "date", "clock", "count", "number" or "text"."""
+    forms = Counter[str]()
+    for cell in sample:
+        shape = shape_of(cell)
+        if cell.isdigit() and not (_COMPACT.fullmatch(cell) and (is_time_name(name) or _is_vague(name))):
+            shape = None
+        if shape and shape.start.has_date:
+            at_midnight = not shape.start.has_clock or re.search(r"[ T](0?0:00(:00(\.0+)?)?Z?|12:00(:00)? AM)$", cell)
+            forms["date" if at_midnight and not shape.end else "moment"] += 1
+        else:
+            forms[
+                "clock" if shape else "count" if re.match(COUNT, cell) else "number" if is_number(cell) else "text"
+            ] += 1
+    for general, special in (("moment", "date"), ("number", "count")):
+        if forms[general]:
+            forms[general] += forms.pop(special, 0)
+    # In a short file, the lines under the table can be as many as its rows.
+    forms["text"] //= 2
+    return forms.most_common(1)[0][0] if +forms else "text"
+
+
+def _is_vague(name: str) -> bool:
+    return bool(re.fullmatch(r"column \d+|data|day|dag|dato|dia|jour|tag|start|end|from|to", name, re.I))
+
+
+def _counts_time(cells: Cells, column: int, form: str) -> bool:
+    name = cells.names[column]
+    if form == "count":
+        return len(name) > 1 and any(means(name, meaning) for meaning in (*_PARTS, "hour", "period"))
+    return form == "number" and bool(re.search(r"unix|epoch|stamp|^(date|time)$", name, re.I))
+
+
+def _arrange(cells: Cells, forms: dict[int, str], samples: list[list[str]], chosen: bool = False) -> TimeColumns | None:
+    names = cells.names
+
+    def having(*wanted: str) -> list[int]:
+        return [column for column, form in forms.items() if form in wanted]
+
+    def named(meaning: str) -> list[int]:
+        return [column for column in having("count") if means(names[column], meaning)]
+
+    if moments := having("moment"):
+        return _by_moment(cells, moments, having("clock"), samples)
+    found = TimeColumns(date=sorted(having("date"), key=lambda c: says_end(names[c]))[:1])
+    numeric = having("count", "number")
+    if not found.date and all(parts := [named(part) for part in _PARTS]):
+        found.date = [columns[0] for columns in parts]
+    elif not found.date and (chosen or not cells.has_header) and _look_like_date([samples[c] for c in numeric[:3]]):
+        found.date = numeric[:3]
+    if not found.date:
+        timed = [c for c in numeric if is_time_name(names[c]) and c not in named("hour") + named("period")]
+        dated = [c for c in timed if re.search("dat|unix|epoch|stamp|serial", names[c], re.I)]
+        if dated or not (having("clock") or named("hour") or named("period")):
+            unnamed = numeric[:1] if chosen or not cells.has_header else []
+            found.number = next(iter(dated or timed or unnamed), None)
+            if not dated or float(re.sub(r"\D.*", "", samples[dated[0]][0]) or 0) > 1e6:
+                return found if found.start else None
+    _add_time_of_day(cells, found, forms, samples, any_count=chosen or not cells.has_header)
+    return found if found.start else None
+
+
+def _add_time_of_day(
+    cells: Cells, found: TimeColumns, forms: dict[int, str], samples: list[list[str]], any_count: bool
+) -> None:
+    names = cells.names
+    free = {column: form for column, form in forms.items() if column not in found.start}
+    clocks = [column for column, form in free.items() if form == "clock"]
+    # "13.30" and "1330" are times of day only under a name that says so.
+    clocks += [
+        column
+        for column in free
+        if found.date
+        and is_time_name(names[column])
+        and not means(names[column], "period")
+        and any(re.fullmatch(r"\d\d?\.[0-5]\d|[0-2]\d[0-5]\d", cell) for cell in samples[column])
+    ]
+    if clocks:
+        found.clock = min(clocks, key=lambda column: says_end(names[column]))
+        if ends := [column for column in clocks if column != found.clock and says_end(names[column])]:
+            end_dates = [c for c, form in free.items() if form == "date" and says_end(names[c])]
+            found.end = [*end_dates[:1], ends[0]]
+        return
+    counts = [column for column, form in free.items() if form == "count"]
+    hours, minutes, seconds, periods = (
+        [column for column in counts if means(names[column], meaning)]
+        for meaning in ("hour", "minute", "second", "period")
+    )
+    vague = [c for c in counts if is_time_name(names[c]) or (any_count and _could_count(cells, c, found, samples[c]))]
+    found.count = next(iter(hours or periods or vague), None)
+    if hours and minutes:
+        found.within = minutes[:1] + seconds[:1]
+    elif hours and periods:
+        if max(int(re.sub(r"\D|[.,].*", "", cell) or 0) for cell in samples[periods[0]]) <= 12:
+            found.within = periods[:1]
+        else:
+            found.count = periods[0]
+
+
+def _could_count(cells: Cells, column: int, found: TimeColumns, sample: list[str]) -> bool:
+    """With no header, the count follows the date and is not the last column, which holds the values."""
+    follows = column == max(found.start, default=-1) + 1 and column < len(cells.names) - 1
+    return cells.has_header or (follows and len(set(sample)) > 1)
+
+
+def _look_like_date(samples: list[list[str]]) -> bool:
+    limits = ((1900, 2100), (1, 12), (1, 31))
+    return len(samples) == 3 and all(
+        2 * sum(cell.isdecimal() and low <= int(cell) <= high for cell in sample) > len(sample)
+        for sample, (low, high) in zip(samples, limits, strict=True)
+    )
+
+
+def _by_moment(cells: Cells, moments: list[int], clocks: list[int], samples: list[list[str]]) -> TimeColumns:
+    names = cells.names
+
+    def zone_rank(column: int) -> int:
+        """The less a column's times depend on a clock's rules, the better."""
+        shapes = [shape.start for cell in samples[column] if (shape := shape_of(cell))]
+        if all("sign" in shape.words or "mark" in shape.words for shape in shapes):
+            return 0
+        named = zone_in(names[column])
+        return 3 if named is None else 1 if named.zone is UTC else 2
+
+    starts = [column for column in moments if not says_end(names[column])] or moments
+    best = min(starts, key=lambda column: (zone_rank(column), not says_start(names[column])))
+    found = TimeColumns(date=[best])
+    if not says_start(names[best]):
+        found.rivals = [column for column in starts if column != best]
+    ends = [c for c in moments if c not in starts and zone_rank(c) == zone_rank(best)]
+    ends += [c for c in clocks if says_end(names[c]) and zone_rank(best) > 0]
+    found.end = [c for c in ends if zone_in(names[c]) in (zone_in(names[best]), None)][:1]
+    return found
+
+
+def describe_columns(cells: Cells, found: TimeColumns) -> str:
+    until = f", until {listed([cells.names[c] for c in found.end])}" if found.end else ""
+    return listed([cells.names[c] for c in found.start]) + until

@@ -1,0 +1,294 @@
+"""The time of each row, from whichever columns hold it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from datetime import UTC, tzinfo
+
+import numpy as np
+import pandas as pd
+import pyarrow.compute as pc
+
+from cosim.data.series.cells import Cells, listed
+from cosim.data.series.clocks import LocalClock, both_readings, day_starts
+from cosim.data.series.counts import hour_ambiguity, numeric_times, place_slots, slots, whole_numbers
+from cosim.data.series.names import means, says_end, says_start
+from cosim.data.series.numbers import Numbers
+from cosim.data.series.options import ReadOptions
+from cosim.data.series.rows import combined
+from cosim.data.series.spacing import infer_steps
+from cosim.data.series.stamps import DAY, HOUR, MINUTE, NONE, SECOND, Stamps, midnights, parse_stamps
+from cosim.data.series.timecolumns import TimeColumns
+from cosim.data.series.zones import parse_zone, zone_in, zone_in_titles, zone_of_marks
+from cosim.errors import InputError
+from cosim.units import nanoseconds
+
+
+@dataclass
+class Times:
+    """Nanoseconds for each row, or NONE for a row that is left out."""
+
+    kind: str
+    """ "time" (UTC), "elapsed" or "time_of_day"."""
+    starts: np.ndarray
+    lengths: np.ndarray | None = None
+    """How long each row lasts, where the file says so."""
+    zone: tzinfo | None = None
+    written_as_ends: bool = False
+    """The file's times end its intervals, though nothing but its days of 01:00 to 24:00 says so."""
+
+
+class TimeReader:
+    """Reads the times as they are written (`wall`), and then places them (`times`)."""
+
+    def __init__(self, cells: Cells, columns: TimeColumns, options: ReadOptions) -> None:
+        self._cells, self._columns, self._options = cells, columns, options
+        self._kind = "time"
+        self._lengths: np.ndarray | None = None
+        self._stamps = self._read_start()
+        if columns.end:
+            self._stamps.end = self._joined(columns.end)
+        self._check_rivals()
+        if columns.count is not None:
+            self._read_count(columns.count)
+        if options.year and self._kind == "time":
+            self._move_to_year(options.year)
+        self.wall = self._stamps.wall
+
+    def times(self, values: np.ndarray, series: np.ndarray) -> Times:
+        """`values` and `series` tell blank and repeated rows apart from those of a clock change."""
+        stamps, count = self._stamps, self._columns.count
+        zone = self._zone()
+        told, presumed = self._marks_ends()
+        if self._kind != "time":
+            if count is not None and self._stamps.clock.min() < 0 and self._options.stamps is None:
+                raise hour_ambiguity(self._cells, count)
+            lengths = self._lengths if stamps.end is None else (stamps.end.wall - self.wall - 1) % DAY + 1
+            starts = self.wall - self._steps(self.wall) if told or presumed else self.wall
+            if self._kind == "time_of_day" and starts.min() < 0:
+                starts = starts % DAY
+            return Times(self._kind, starts, lengths, zone, presumed)
+        clock = LocalClock(self._cells, zone or UTC, values, series, self._options.clock_change)
+        if count is not None and self._lengths is not None:
+            starts = place_slots(clock, count, stamps.date, self._since_midnight(clock.zone), self._slot_lengths)
+            return Times("time", starts, self._lengths, zone)
+        starts = self._from_ends(clock) if told or presumed else self._to_utc(clock, self.wall)
+        lengths = None if stamps.end is None else self._lengths_until(stamps.end, starts, zone)
+        return Times("time", starts, lengths, zone, presumed)
+
+    def _read_start(self) -> Stamps:
+        cells, columns = self._cells, self._columns
+        if len(columns.date) == 3:
+            stamps = Stamps.empty(len(cells))
+            stamps.date, bad = midnights(*(whole_numbers(cells, column) for column in columns.date))
+            if bad.any():
+                written = "-".join(cells.text(column, bad.argmax()) for column in columns.date)
+                raise cells.error(f'"{written}" is not a real date', bad.argmax())
+        elif columns.number is not None:
+            stamps = self._read_number(columns.number)
+        elif columns.date:
+            stamps = self._parse(columns.date[0], zoned=columns.clock is None and columns.count is None)
+            if (stamps.date == NONE).any():
+                row = (stamps.date == NONE).argmax()
+                raise cells.error(f'"{cells.text(columns.date[0], row)}" has no date', row)
+        else:
+            self._kind, stamps = "time_of_day", Stamps.empty(len(cells))
+        if columns.clock is not None:
+            stamps = replace(self._parse(columns.clock, zoned=True), date=stamps.date)
+            if (stamps.clock == NONE).any():
+                raise cells.error(f'"{cells.names[columns.clock]}" has no time of day', (stamps.clock == NONE).argmax())
+        elif columns.count is not None:
+            stamps.offset[:] = NONE  # a date stored as midnight UTC still names a local day
+        return stamps
+
+    def _parse(self, column: int, zoned: bool = False) -> Stamps:
+        cells, text = self._cells, self._cells.columns[column]
+        if column == self._columns.clock and not any(":" in cell or "-" in cell for cell in cells.sample(column)):
+            text = pc.replace_substring_regex(text, r"^(\d\d?)\.(\d\d)$", r"\1:\2")
+            if all(cell.isdecimal() for cell in cells.sample(column)):
+                text = pc.replace_substring_regex(pc.utf8_lpad(text, 4, "0"), r"^(\d\d)(\d\d)$", r"\1:\2")
+        if zoned and self._columns.zone is not None:
+            text = pc.utf8_rtrim_whitespace(pc.binary_join_element_wise(text, cells.columns[self._columns.zone], " "))
+        one = replace(cells, names=[cells.names[column]], columns=[text])
+        return parse_stamps(one, 0, self._options.date_order)
+
+    def _joined(self, columns: list[int]) -> Stamps:
+        parts = [self._parse(column) for column in columns]
+        return replace(parts[-1], date=parts[0].date)
+
+    def _read_number(self, column: int) -> Stamps:
+        cells = self._cells
+        values = Numbers(cells, self._options).read(cells, column)
+        kind, times = numeric_times(cells, column, values, self._options)
+        cells.findings.facts["dates"] = {"seconds": "none", "unix": "Unix time", "excel": "Excel's day numbers"}[kind]
+        stamps = Stamps.empty(len(cells))
+        if kind == "seconds":
+            self._kind, stamps.clock = "elapsed", times
+        else:
+            stamps.date, stamps.clock = times - times % DAY, times % DAY
+            stamps.offset[:] = 0 if kind == "unix" else NONE
+        return stamps
+
+    def _read_count(self, column: int) -> None:
+        cells, within, stamps = self._cells, self._columns.within, self._stamps
+        before, self._slot_lengths = slots(cells, column, stamps.date, self._options, divided=bool(within))
+        stamps.clock, self._lengths = before * self._slot_lengths, self._slot_lengths
+        self._undecided = before.max() < 0 and self._options.stamps is None
+        if within:
+            parts = [whole_numbers(cells, part) for part in within]
+            if means(cells.names[within[0]], "minute"):
+                inside = sum(part * unit for part, unit in zip(parts, (MINUTE, SECOND), strict=False))
+                steps = infer_steps(np.unique(stamps.wall + inside), breakpoints=False)
+                length = int(steps.min()) or HOUR
+                # Minute 60 closes an interval, and so then do the others.
+                inside = inside - length if parts[0].max() == 60 else inside
+            else:
+                length = self._subdivision(within[0], int(parts[0].max()))
+                inside = (parts[0] - 1) * length
+            if np.min(inside) < 0 or np.max(inside) >= HOUR:
+                raise cells.error(f'"{cells.names[within[0]]}" does not divide the hour', np.argmax(inside))
+            stamps.clock, self._lengths = stamps.clock + inside, np.full(len(cells), length)
+        if self._kind == "time_of_day" and stamps.clock.max() > DAY:
+            self._kind = "elapsed"
+
+    def _subdivision(self, column: int, last: int) -> int:
+        if not self._options.step and last not in (1, 2, 4, 6, 12):
+            raise self._cells.error(f'"{self._cells.names[column]}" does not tell how long an interval is. Set `step`.')
+        return nanoseconds(self._options.step) if self._options.step else HOUR // last
+
+    def _since_midnight(self, zone: tzinfo) -> np.ndarray:
+        """Hours 1 to 23 are a whole day if the clocks go forward on it, and else ambiguous."""
+        dates, clock = self._stamps.date, self._stamps.clock
+        if not self._undecided:
+            return clock.copy()
+        if np.diff(day_starts(dates[0] + np.array([0, DAY]), zone))[0] == DAY:
+            raise hour_ambiguity(self._cells, self._columns.count or 0)
+        return clock % HOUR - (clock // HOUR + 1) * HOUR
+
+    def _check_rivals(self) -> None:
+        for rival in self._columns.rivals:
+            try:
+                other = parse_stamps(self._cells, rival, self._options.date_order)
+            except InputError:
+                continue  # it could not be the time
+            apart = (other.wall - self._stamps.wall)[other.date != NONE]
+            if len(apart) and (np.ptp(apart) > 2 * HOUR or np.abs(apart).max() > 15 * HOUR):
+                names = [self._cells.names[column] for column in (self._columns.date[0], rival)]
+                raise self._cells.error(f"{listed(names)} hold different times. Set `time` to one of them.")
+
+    def _move_to_year(self, year: int) -> None:
+        stamps = self._stamps
+        days = pd.DatetimeIndex(stamps.date.view("M8[ns]"))
+        moved, bad = midnights(np.full(len(days), year), days.month.to_numpy(), days.day.to_numpy())
+        if bad.any():
+            raise self._cells.error(f"{year} has no 29 February. Set `year` to a leap year.", bad.argmax())
+        if stamps.end is not None:
+            stamps.end.date = np.where(stamps.end.date == NONE, NONE, stamps.end.date + moved - stamps.date)
+        stamps.date = moved
+
+    def _zone(self) -> tzinfo | None:
+        """The zone of the times that have no offset of their own."""
+        cells, stamps, facts = self._cells, self._stamps, self._cells.findings.facts
+        given = parse_zone(self._options.timezone) if self._options.timezone else None
+        if self._kind == "elapsed":
+            return None
+        if (stamps.offset != NONE).all():
+            facts["time zone"] = "UTC" if not stamps.offset.any() else "the offset in each time"
+            if self._kind == "time_of_day":
+                return parse_zone(f"{pd.Timestamp(0, tz=int(stamps.offset[0] // SECOND)):%z}")
+            return None
+        in_header = next(filter(None, (zone_in(cells.names[column]) for column in self._columns.start)), None)
+        in_titles = zone_in_titles(cells.titles)
+        for zone, origin in (
+            (in_header.zone if in_header and in_header.certain else None, "the header"),
+            (given, "the option"),
+            (in_header and in_header.zone, "the header"),
+            (zone_of_marks(stamps.marks), "the marks on some times"),
+            (in_titles and in_titles.zone, "a title line"),
+        ):
+            if zone:
+                facts["time zone"] = f"{zone}, from {origin}"
+                if given and str(given) != str(zone):
+                    cells.findings.notes.append(f"the header names its zone ({zone}), so `timezone` is not used")
+                return zone
+        if self._kind == "time_of_day":
+            return None
+        row = (stamps.offset == NONE).argmax()
+        written = " ".join(cells.text(column, row) for column in self._columns.start)
+        raise cells.error(
+            f'"{written}" has no time zone. Set `timezone`, as in Europe/London, UTC or a fixed offset such as UTC-5.',
+            row,
+        )
+
+    def _marks_ends(self) -> tuple[bool, bool]:
+        """Whether times end their intervals by what the user or the header says, or only by how the days run."""
+        columns, stamps = self._columns, self._stamps
+        if columns.count is not None or stamps.end is not None:
+            return False, False
+        if self._options.stamps:
+            return self._options.stamps == "end", False
+        names = [self._cells.names[column] for column in columns.start]
+        if any(map(says_end, names)) or any(map(says_start, names)) or self._kind == "elapsed":
+            return any(map(says_end, names)), False
+        if (stamps.clock == DAY).any():
+            return False, len(stamps.clock) > 1 and not (stamps.clock == 0).any()
+        first, last = self.wall.min(), self.wall.max()
+        whole_days = last % DAY == 0 and 0 < first % DAY <= HOUR and last - first > DAY / 2
+        if whole_days and first % DAY == self._steps(self.wall).min():
+            self._cells.findings.warnings.append(
+                "the times run from one step after midnight to midnight, so they may end their intervals. They are "
+                "taken as starts; set `stamps` to start or end."
+            )
+        return False, False
+
+    def _steps(self, times: np.ndarray) -> np.ndarray:
+        """The length of the interval that ends at each time."""
+        if self._options.step:
+            return np.full(len(times), nanoseconds(self._options.step))
+        distinct, positions = np.unique(times, return_inverse=True)
+        if len(distinct) < 2:
+            raise self._cells.error("one time does not tell how long the interval that it ends is. Set `step`.")
+        return infer_steps(-distinct[::-1], breakpoints=False)[::-1][positions]
+
+    def _to_utc(self, clock: LocalClock, wall: np.ndarray, fallback: np.ndarray | None = None) -> np.ndarray:
+        offset = self._stamps.offset
+        local = offset == NONE
+        if (offset[~local] < -12 * HOUR).any():
+            row = (~local & (offset < -12 * HOUR)).argmax()
+            raise self._cells.error(f'"{self._cells.text(self._columns.start[-1], row)}" has no real offset', row)
+        return np.where(local, clock.to_utc(wall, local, fallback), wall - offset) if local.any() else wall - offset
+
+    def _from_ends(self, clock: LocalClock) -> np.ndarray:
+        """Starts from ends. At a clock change, some files show the end on the old clock and some on the new."""
+        offset = self._stamps.offset
+        steps = self._steps(self.wall if NONE in offset else self.wall - offset)
+        ending = both_readings(self.wall, clock.zone)[0]
+        readings, errors = [], []
+        for shift in (steps, 0):
+            try:
+                fallback = np.where(ending == NONE, NONE, ending - steps) if shift is steps else None
+                utc = self._to_utc(clock, self.wall - shift, fallback)
+                readings.append(np.where(utc == NONE, NONE, utc + shift - steps))
+            except InputError as error:
+                errors.append(error)
+        if not readings:
+            raise errors[0]
+        return max(readings, key=lambda utc: combined([utc, clock.series], len(utc)).max())
+
+    def _lengths_until(self, end: Stamps, starts: np.ndarray, zone: tzinfo | None) -> np.ndarray | None:
+        if ((end.date == NONE) & (end.clock == NONE)).any():
+            return None
+        on_wall = np.where(end.date == NONE, (end.clock - self.wall - 1) % DAY + 1, end.wall - self.wall)
+        offset = np.where(end.offset == NONE, self.wall - starts, end.offset)
+        options = [self.wall + on_wall - offset]
+        if zone is not None:
+            options = [
+                np.where(end.offset == NONE, utc, options[0]) for utc in both_readings(self.wall + on_wall, zone)
+            ]
+        # Around a clock change an end can be read in two ways. The interval is the shorter that runs forward.
+        lengths = np.min([np.where(utc > starts, utc - starts, 2**62) for utc in options], axis=0)
+        lengths = np.where(lengths == 2**62, np.where(on_wall > 0, on_wall, on_wall + HOUR), lengths)
+        lengths[(end.date == NONE) & (lengths > DAY - HOUR) & (on_wall < DAY)] %= DAY - HOUR
+        if (wrong := (lengths <= 0) & (starts != NONE)).any():
+            raise self._cells.error("this interval ends before it starts", wrong.argmax())
+        return lengths

@@ -1,0 +1,66 @@
+"""Tables with a row for each day and a column for each hour or period."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+
+from cosim.data.series.cells import Cells, is_missing
+from cosim.data.series.headers import unit_in
+from cosim.data.series.shapes import shape_of
+
+_MIN_SLOTS = 23
+_NUMBERED = re.compile(r"(hour(?: ?ending)?|he|hr|hh?|stunde|heure|hora|period|sp|p|)[ _]?(\d{1,3})([abx]?)", re.I)
+
+
+def unfolded(cells: Cells) -> Cells:
+    """The table with one row for each day and slot, and the numbers in a column "value". Other tables are as is."""
+    slots = _slots(cells.names)
+    if not slots:
+        return cells
+    name, labels = slots
+    first = min(labels)
+    # Beside a full time, columns called 1 to 24 are meters or categories.
+    for column in range(first):
+        sample = cells.sample(column)
+        if any(
+            (s := shape_of(cell)) and s.start.has_clock and not re.search("00:00(:00)?Z?$", cell) for cell in sample
+        ):
+            return cells
+    if not any((s := shape_of(cell)) and s.start.has_date for column in range(first) for cell in cells.sample(column)):
+        return cells
+    rows, slot = np.divmod(np.arange(len(cells) * len(labels)), len(labels))
+    values = pa.concat_arrays([cells.columns[column] for column in labels]).take(slot * len(cells) + rows)
+    # The spare column for the doubled hour is empty on all days but one.
+    spare = np.array([label[-1].lower() in "bx" for label in labels.values()])
+    keep = np.flatnonzero(~(spare[slot] & is_missing(values)))
+    kept = [column.take(rows[keep]) for column in cells.columns[:first]]
+    unit = next(filter(None, map(unit_in, cells.titles)), None)
+    cells.findings.notes.append(f"each row is a day, with {len(labels)} columns for its times")
+    return replace(
+        cells,
+        names=[*cells.names[:first], name, f"value [{unit}]" if unit else "value"],
+        columns=[*kept, pa.array(labels.values()).take(slot[keep]), values.take(keep)],
+        lines=cells.lines[rows[keep]],
+        typed=frozenset({first + 1} if cells.typed >= set(labels) else ()),
+    )
+
+
+def _slots(names: list[str]) -> tuple[str, dict[int, str]] | None:
+    """A name for the times in the header, and each one by its column."""
+    names = [re.sub(r" #\d+$", "", name) for name in names]
+    clocks = {i: name for i, name in enumerate(names) if (shape := shape_of(name)) and not shape.start.has_date}
+    if len(clocks) >= _MIN_SLOTS:
+        if re.fullmatch(r"0?0:00(:00)?", clocks[max(clocks)]):
+            clocks[max(clocks)] = "24:00"
+        return "time", clocks
+    numbered = {i: found for i, name in enumerate(names) if (found := _NUMBERED.fullmatch(name))}
+    numbers = sorted({int(found[2]) for found in numbered.values()})
+    whole_day = len(numbers) in (24, 25, 48, 50, 96, 100) and numbers[0] <= 1 and numbers[-1] <= len(numbers)
+    if not whole_day:
+        return None
+    labels = {i: found[2] + found[3] for i, found in numbered.items()}
+    return ("hour" if len(numbers) <= 25 else "period"), labels
