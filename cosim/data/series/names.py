@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 _CODE_PAGES = ("cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp932", "cp936", "cp850", "mac_roman")
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+|[^\W\d_]+")
@@ -76,20 +76,22 @@ def _says(pattern: str, name: str) -> bool:
 
 
 def spellings(text: str) -> set[str]:
-    """The text, and how it looks when a file in another code page is read as Windows-1252."""
+    """A file's text, and what it was meant to be if the file is in another code page than Windows-1252."""
     found = {text}
     for page in () if text.isascii() else _CODE_PAGES:
         with contextlib.suppress(UnicodeError):
-            found.add(text.encode(page).decode("cp1252"))
+            found.add(text.encode("cp1252").decode(page))
     return found
 
 
 def matching(wanted: str, names: Sequence[str], *, stems: bool = True) -> list[int]:
     """Positions of the names that equal `wanted` most closely. With `stems`, what follows a bracket is optional."""
-    asked = spellings(wanted.strip())
-    for form in (str, str.casefold, squash):
-        targets = {form(text) for text in asked} - {""}
-        if found := [i for i, name in enumerate(names) if form(name) in targets]:
-            return found
     ending = r"\s*[\[(].*| #\d+$" if stems else r" #\d+$"
-    return [i for i, name in enumerate(names) if squash(re.sub(ending, "", name)) in targets]
+    forms: list[Callable[[str], str]] = [str, str.casefold, squash]
+    forms.append(lambda name: squash(re.sub(ending, "", name)))
+    wanted = wanted.strip()
+    readings = [{name} if wanted.isascii() else spellings(name) for name in names]
+    for form, target in zip(forms, (wanted, wanted.casefold(), squash(wanted), squash(wanted)), strict=True):
+        if target and (found := [i for i, texts in enumerate(readings) if target in map(form, texts)]):
+            return found
+    return []

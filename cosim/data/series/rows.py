@@ -42,8 +42,9 @@ def select_rows(cells: Cells, where: Mapping[str, Any]) -> Cells:
 
 
 def _equal_cells(value: object, present: list[str]) -> list[str]:
-    texts = {text.casefold() for text in spellings(tidy(str(value)))}
-    equal = [cell for cell in present if tidy(cell).casefold() in texts]
+    wanted = tidy(str(value)).casefold()
+    equal = [cell for cell in present if tidy(cell).casefold() == wanted]
+    equal = equal or [cell for cell in present if wanted in map(str.casefold, spellings(cell))]
     if isinstance(value, str) and equal:
         return equal
     number = _as_float(str(value))
@@ -89,10 +90,12 @@ def _is_remark(cells: Cells, row: np.integer, key: int, valued: list[int], under
     if label and all(squash(cells.text(c, row))[:20] in squash(cells.names[c]) for c in (key, *valued)):
         return bool(squash(label)) or not any(texts.values()) or under_table  # the header again
     kinds = set(map(kind_of, texts.values()))
+    if under_table and "number" not in kinds:
+        return True
     if re.match(r"\d", label) and not re.search(r"[^\W\d]{4}", label):
         return False
     if under_table:
-        return "number" not in kinds or bool(kind_of(label) == "text" and not re.search(r"\d:\d", label))
+        return kind_of(label) == "text" and not re.search(r"\d:\d", label)
     # Words over the values in the middle of a file may be the header of another table.
     return not kinds & {"number", "text"}
 
