@@ -20,7 +20,7 @@ from cosim_models.aggregators.multi_service.classes import CLASSES, draw_cluster
 from cosim_models.aggregators.multi_service.day import DAY_S
 from cosim_models.tcl.device import Device
 from cosim_models.tcl.storage import Storage
-from cosim_models.tcl.tracking import Population, check_settings
+from cosim_models.tcl.tracking import Population, check_margin
 
 MAX_DEVICES = 5_000_000
 MIXED = "this_cluster"
@@ -91,7 +91,7 @@ class TrackingDevices(cosim.Component):
             message = f"{real:,.0f} devices draw this steady power, over the limit of {MAX_DEVICES:,}. Give a count."
             raise InputError(message, key="count")
         self._cluster = draw_cluster(classes, params.steady_power, self._count, params.spread, self.rng)
-        check_settings(self._cluster.device, self.context.step_s, params.margin)
+        check_margin(self._cluster.device, params.margin)
         if not 2 / 3 < (ratio := self._cluster.real_count / self._count) < 3 / 2:
             self.notice(
                 f"{self._count:,} simulated devices stand for {self._cluster.real_count:,.0f} real ones, so the random "

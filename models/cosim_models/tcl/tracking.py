@@ -6,8 +6,9 @@ switches at random so that its expected power follows it. It needs only its own 
 A device's band shrinks by the factor s toward the anchor R, the warm edge when the store is below its steady energy
 (z <= 0) and the cold edge when above. `step_plain` states the method; `step_compiled` is the same, fused in one loop.
 
-Two departures keep the time step's error below the random one: the thermostat acts at the instant when the band's
-edge is reached, and the chance of switching is centred on the present instant rather than on the past step.
+Three departures keep the time step's error below the random one: the thermostat acts at the instant when the band's
+edge is reached, the chance of switching is centred on the present instant rather than on the past step, and a step
+is split while the band is narrow or changing fast.
 """
 
 from __future__ import annotations
@@ -17,6 +18,7 @@ from typing import Any, NamedTuple
 
 import numba
 import numpy as np
+from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 from cosim_models.errors import InputError
@@ -27,6 +29,9 @@ Array = NDArray[np.float64]
 
 # At a power limit X or Y is zero on the band's edge, and a device that overshoots would see the wrong sign.
 _TINY_C = 1e-9
+# A step is halved until it changes the band's width by at most this share, and four fit in a run or a rest.
+_MOST_CHANGE, _STEPS_IN_A_RUN = 0.02, 4
+_PROBES = 64  # devices on which that is judged
 
 
 class Constants(NamedTuple):
@@ -63,11 +68,12 @@ class Totals(NamedTuple):
 
     power_w: float  # the mean over the step
     expected_w: float  # the reference, as far as the controllers accept it
-    least_w: float  # the lowest and highest references that they would have accepted
+    least_w: float  # the lowest and highest references that they would have accepted at its start
     most_w: float
     starts: float  # of compressors
 
 
+@register_jitable(error_model="numpy", fastmath=True, forceinline=True)
 def _terms(
     temperature_c: Any, energy: Any, target: Any, anchor_c: Any, edge: Any, off_c: Any, on_c: Any
 ) -> tuple[Any, Any, Any]:
@@ -81,6 +87,31 @@ def _terms(
     return x, y, x * y * (a + b) / (a * b) - (1 + stretch) * (x + y)
 
 
+@register_jitable(error_model="numpy", fastmath=True, forceinline=True)
+def _half_step(chance: Any, step_share: Any, x: Any, y: Any, g: Any) -> Any:
+    """The chance of running after half a step at the rates -a G / X (off) and -a G / Y (on), to second order."""
+    pull = step_share * g / 2
+    stop, start = np.maximum(pull, 0.0), np.maximum(-pull, 0.0)
+    stops, starts = np.minimum(1.0, stop / (stop / 2 - x)), np.minimum(1.0, start / (start / 2 + y))
+    return chance * (1 - stops) + (1 - chance) * starts
+
+
+@register_jitable(error_model="numpy", fastmath=True, forceinline=True)
+def _chance_to_run(was_running: Any, step_share: Any, before: Any, after: Any) -> Any:
+    """After half a step on the old terms, the jump to the new ones, and half a step on those."""
+    chance = _half_step(1.0 * was_running, step_share, before[0], before[1], before[2])
+    chance = chance * np.minimum(1.0, after[0] / before[0]) + (1 - chance) * np.maximum(0.0, 1 - after[1] / before[1])
+    return _half_step(chance, step_share, after[0], after[1], after[2])
+
+
+def _accepted_range(c: Constants, energy: Array, margin: float) -> tuple[Array, Array]:
+    """The least and the most Pi."""
+    cold = energy > 0
+    least, most = np.where(cold, c.least_cold, c.least_warm), np.where(cold, c.most_cold, c.most_warm)
+    least = np.where(energy <= margin * c.empty, np.maximum(least, 1 + margin * c.empty), least)
+    return least, np.where(energy >= margin * c.full, np.minimum(most, 1 + margin * c.full), most)
+
+
 def _band(c: Constants, energy: Array) -> tuple[Array, Array]:
     """The temperatures at which a device stops and starts."""
     width_c = c.max_c - c.min_c
@@ -91,19 +122,14 @@ def step_plain(c: Constants, state: State, reference: float, margin: float, draw
     """Switch every device, given a uniform draw for each, and move it on by one step. Gives the `Totals`."""
     temperature_c, energy, was_running = state.temperature_c.copy(), state.energy.copy(), state.running.copy()
     cold = energy > 0
-    least, most = np.where(cold, c.least_cold, c.least_warm), np.where(cold, c.most_cold, c.most_warm)
-    least = np.where(energy <= margin * c.empty, np.maximum(least, 1 + margin * c.empty), least)
-    most = np.where(energy >= margin * c.full, np.minimum(most, 1 + margin * c.full), most)
+    least, most = _accepted_range(c, energy, margin)
     target = np.clip(reference, least, most)
 
     def terms(target: Array, cold: Any) -> tuple[Any, Any, Any]:
         anchor_c, edge = np.where(cold, c.min_c, c.max_c), np.where(cold, c.full, c.empty)
         return _terms(temperature_c, energy, target, anchor_c, edge, c.off_c, c.on_c)
 
-    (x_before, y_before, g_before), (x, y, g) = terms(state.target, state.cold), terms(target, cold)
-    before, after = np.where(was_running, x_before, y_before), np.where(was_running, x, y)
-    rates = np.maximum(0, -g_before / before) + np.maximum(0, -g / after)
-    running = was_running ^ (draws < c.step_share * rates / 2 + np.maximum(0, 1 - after / before))
+    running = draws < _chance_to_run(was_running, c.step_share, terms(state.target, state.cold), terms(target, cold))
 
     next_energy = target - 1 + (energy - target + 1) * c.retention
     toward_c, away_c = np.where(running, c.on_c, c.off_c), np.where(running, c.off_c, c.on_c)
@@ -122,9 +148,6 @@ def step_plain(c: Constants, state: State, reference: float, margin: float, draw
         *((c.steady_w * relative).sum() for relative in (target, least, most)),
         float((ends_running & ~was_running).sum()),
     )
-
-
-_compiled_terms = numba.njit(inline="always")(_terms)
 
 
 @numba.njit(inline="always")
@@ -147,12 +170,10 @@ def step_compiled(c: Constants, state: State, reference: float, margin: float, d
         target = min(max(reference, least), most)
 
         anchor_c, edge = _pick(was_cold, min_c, max_c), _pick(was_cold, full, empty)
-        x_before, y_before, g_before = _compiled_terms(temperature_c, energy, targets[i], anchor_c, edge, off_c, on_c)
+        before = _terms(temperature_c, energy, targets[i], anchor_c, edge, off_c, on_c)
         anchor_c, edge = _pick(cold, min_c, max_c), _pick(cold, full, empty)
-        x, y, g = _compiled_terms(temperature_c, energy, target, anchor_c, edge, off_c, on_c)
-        before, after = _pick(was_running, x_before, y_before), _pick(was_running, x, y)
-        rates = max(0.0, -g_before / before) + max(0.0, -g / after)
-        running = was_running != (draws[i] < c.step_share[i] * rates / 2 + max(0.0, 1 - after / before))
+        after = _terms(temperature_c, energy, target, anchor_c, edge, off_c, on_c)
+        running = draws[i] < _chance_to_run(was_running, c.step_share[i], before, after)
 
         next_energy = target - 1 + (energy - target + 1) * retention
         sign, toward_c = _pick(running, 1.0, -1.0), _pick(running, on_c, off_c)
@@ -174,24 +195,24 @@ def step_compiled(c: Constants, state: State, reference: float, margin: float, d
     return power_w, expected_w, least_w, most_w, starts
 
 
-def longest_step_s(device: Device, margin: float) -> float:
-    """The step at which z can cross the whole margin before the controller looks again, and the band vanishes."""
+def safe_step_s(device: Device, margin: float) -> float:
+    """Half the step in which z can cross the whole margin before the controller looks again, and the band vanish."""
     longest_s = np.inf
     for anchor_c, toward_c in ((device.max_c, device.off_c), (device.min_c, device.on_c)):
         edge, pull = energy_at(device, anchor_c), power_limit(device, anchor_c, toward_c) - 1
         longest_s = min(longest_s, np.min(device.time_constant_s * np.log((pull - margin * edge) / (pull - edge))))
-    return float(longest_s)
+    return float(longest_s) / 2
 
 
-def check_settings(device: Device, step_s: float, margin: float) -> None:
-    """Refuse a margin or a step with which the controller is not defined."""
+def check_margin(device: Device, margin: float) -> None:
+    """Refuse a margin with which the controller is not defined, or would take for ever to simulate."""
     if not 0 < margin < 1:
         raise InputError("the controller needs a margin above 0 and below 1", key="margin")
-    if step_s >= (longest_s := longest_step_s(device, margin)):
+    if (safe_s := safe_step_s(device, margin)) < 0.1:
         raise InputError(
-            f"in a step of {step_s:g} s these devices can run through the controller's margin of {margin:g}. "
-            f"Use a step under {longest_s:.3g} s, or a lower margin.",
-            key="step",
+            f"with a margin of {margin:g} these devices would switch within {2 * safe_s:.2g} s. "
+            "Use a lower margin, and check that the time constant has its unit.",
+            key="margin",
         )
 
 
@@ -213,7 +234,7 @@ class Population:
         stored: float = 1.0,
         kernel: Callable[..., tuple[Any, ...]] = step_compiled,
     ) -> None:
-        check_settings(device, step_s, margin)
+        check_margin(device, margin)
         self._rng, self._margin, self._kernel, self._draws = rng, float(margin), kernel, np.empty(count)
         step_share = step_s / device.time_constant_s
         values = (
@@ -233,11 +254,35 @@ class Population:
         # At rest, the share of devices that run at a temperature is the share that holds that temperature.
         running = rng.random(count) < (c.off_c - temperature_c) / (c.off_c - c.on_c)
         self.state = State(temperature_c, running, energy, 1 + energy, cold)
+        self._by_halvings = [c]
+        self._safe_share = safe_step_s(device, margin) / step_s
+        self._probes = np.unique(np.linspace(0, count - 1, _PROBES).astype(int))
+        self._probed = Constants(*(each[self._probes] for each in c))
+        run_s = np.broadcast_to(np.minimum(device.on_time_s, device.off_time_s), count)[self._probes]
+        self._run_share = run_s / (_STEPS_IN_A_RUN * step_s)
 
     def step(self, reference: float) -> Totals:
-        """Follow `reference`, per unit of steady power, for one step."""
+        """Follow `reference`, per unit of steady power, for one step of any length."""
+        return Totals(*self._advance(float(reference), 0))
+
+    def _advance(self, reference: float, halvings: int) -> tuple[Any, ...]:
+        if not self._can_take(0.5**halvings, reference):
+            first, second = self._advance(reference, halvings + 1), self._advance(reference, halvings + 1)
+            return (first[0] + second[0]) / 2, (first[1] + second[1]) / 2, *first[2:4], first[4] + second[4]
+        while len(self._by_halvings) <= halvings:
+            step_share = self._by_halvings[-1].step_share / 2
+            self._by_halvings.append(self.constants._replace(step_share=step_share, retention=np.exp(-step_share)))
         self._rng.random(out=self._draws)
-        return Totals(*self._kernel(self.constants, self.state, float(reference), self._margin, self._draws))
+        return self._kernel(self._by_halvings[halvings], self.state, reference, self._margin, self._draws)
+
+    def _can_take(self, share: float, reference: float) -> bool:
+        """Whether this share of a step is short enough to take at once."""
+        c, energy = self._probed, self.state.energy[self._probes]
+        edge = np.where(energy > 0, c.full, c.empty)
+        least, most = _accepted_range(c, energy, self._margin)
+        change = share * c.step_share * (np.minimum(np.maximum(reference, least), most) - 1 - energy) / (edge - energy)
+        longest_share = min(self._safe_share, ((1 - energy / edge) * self._run_share).min())
+        return bool(share <= longest_share and np.abs(change).max() <= _MOST_CHANGE)
 
     def outside_c(self) -> float:
         """How far the worst device is outside its own band."""
