@@ -21,7 +21,7 @@ from cosim.results.report import write_report
 from cosim.results.run import Run, open_run
 from cosim.results.summary import first_summary
 from cosim.results.topic import ask_topics
-from cosim.scenario.baseline import load_baseline
+from cosim.scenario.baseline import load_baseline, shared_overrides
 from cosim.scenario.load import Source, load_scenario
 from cosim.scenario.system import System, build_system
 from cosim.scenario.types import describe_exception
@@ -52,6 +52,8 @@ def run(
     other = None
     if baseline is not None:
         other = move_to_processes(build_system(load_baseline(baseline, system.scenario, set or {})))
+        if shared := shared_overrides(baseline, set or {}):
+            system.messages.add("baseline", "notice", f"also runs with the values set for {', '.join(shared)}")
     folder = _new_folder(system.scenario.name) if out is None else Path(out).absolute()
     files.claim_folder(folder, force)
     return _Execution(system, folder, progress).run(other, report)

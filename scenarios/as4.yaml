@@ -55,8 +55,8 @@ links:
   price_pool: {from: consumers.pool, to: tso_price.pool, optional: true}
   plan_pool: {from: consumers.pool, to: tso_plan.pool, optional: true}
   plan: {from: tso_plan.plan_dkk_per_kwh, to: consumers.plan_dkk_per_kwh, optional: true}
-  # Neutrality needs the prices so far; the delay closes that loop, which has no plant.
-  price_sum: {from: consumers.price_sum_dkk_per_kwh, to: tso_plan.price_sum_dkk_per_kwh, delay: 100 ms, optional: true}
+  # Neutrality needs the prices so far; `previous` closes that loop, which has no plant.
+  price_sum: {from: consumers.price_sum_dkk_per_kwh, to: tso_plan.price_sum_dkk_per_kwh, previous: true, optional: true}
 
   feeder_disturbance: {from: disturbance.value, to: feeders.disturbance_mw, optional: true}
   feeder_response: {from: consumers.response_mw, to: feeders.response_mw, optional: true}

@@ -109,13 +109,13 @@ class Simulation:
                     entities[simulator.name] = await factory.Component()
         for wire in system.wires:
             source = self._simulators[wire.source.component]
-            shift_ns = nanoseconds(wire.settings.delay) + (source.step_ns if source.component.plant else 0)
+            shift_ns = wire.settings.least_delay_ns + (source.step_ns if source.component.plant else 0)
             weak = system.goes_backward(wire)
             world.connect(
                 entities[source.name],
                 entities[wire.target.component],
                 (wire.name, f"in:{wire.name}"),
-                time_shifted=shift_ns // tick_ns,
+                time_shifted=-(-shift_ns // tick_ns),
                 weak=weak,
                 initial_data={wire.name: first[wire.name]} if shift_ns or weak else {},
             )

@@ -10,14 +10,20 @@ from cosim.scenario.merge import merged_document
 from cosim.scenario.start import format_start
 
 
-def load_baseline(source: Source, scenario: Scenario, overrides: Mapping[str, Any]) -> Scenario:
-    """`source` with the scenario's start, duration and seed, and the overrides of what it has too."""
+def shared_overrides(source: Source, overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """The overrides of the components and links that `source` has too."""
     document, _ = merged_document(source, {})
     components, links = (document.get(key) or {} for key in ("components", "links"))
-    shared: dict[str, Any] = {}
+    shared = {}
     for key, value in overrides.items():
         head, name, *_ = [*key.removeprefix("components.").split("."), ""]
-        if links.get(name) if head == "links" else components.get(head):
+        ends = [(links.get(name) or {}).get(end, "") for end in ("from", "to")] if head == "links" else [head]
+        if all(components.get(str(end).partition(".")[0]) for end in ends):
             shared[key] = value
-    shared |= {"start": format_start(scenario.start), "duration": scenario.duration_s, "seed": scenario.seed}
-    return load_scenario(source, shared)
+    return shared
+
+
+def load_baseline(source: Source, scenario: Scenario, overrides: Mapping[str, Any]) -> Scenario:
+    """`source` with the scenario's start, duration and seed, and the overrides that it shares."""
+    conditions = {"start": format_start(scenario.start), "duration": scenario.duration_s, "seed": scenario.seed}
+    return load_scenario(source, shared_overrides(source, overrides) | conditions)

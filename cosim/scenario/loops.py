@@ -57,7 +57,7 @@ def refuse_instant_loops(
     graph: nx.DiGraph = nx.DiGraph()
     for wire in wires:
         source, target = wire.source.component, wire.target.component
-        if not (components[source].plant or nanoseconds(wire.settings.delay) or wire.settings.negotiate):
+        if not (components[source].plant or wire.settings.least_delay_ns or wire.settings.negotiate):
             graph.add_edge(leader.get(source, source), leader.get(target, target), wire=wire)
     if not nx.is_directed_acyclic_graph(graph):
         loop = [graph.edges[edge]["wire"] for edge in nx.find_cycle(graph)]
@@ -65,7 +65,7 @@ def refuse_instant_loops(
         raise scenario.error(
             ("links", loop[-1].name),
             f"this loop has no plant and no delay: {path}. Give one of its links a delay, "
-            "or mark them negotiate: true.",
+            "or previous: true, or mark them negotiate: true.",
         )
 
 
@@ -73,7 +73,7 @@ def effective_delay_s(scenario: Scenario, wire: Wire) -> tuple[float, float]:
     """The least and the most time from sending a message to acting on it, with no jitter or loss."""
     steps = [nanoseconds(scenario.components[end.component].step_s) for end in (wire.source, wire.target)]
     common = math.gcd(*steps)
-    least = -(-nanoseconds(wire.settings.delay) // common) * common
+    least = -(-wire.settings.least_delay_ns // common) * common
     return least / 1e9, (least + min(steps) - common) / 1e9
 
 

@@ -11,6 +11,7 @@ from pydantic import BaseModel, Field, StrictBool, ValidationError, field_valida
 from cosim.errors import InputError, suggest
 from cosim.params import Fraction, Params, Seconds
 from cosim.scenario.document import Block, Key, error_at
+from cosim.units import nanoseconds
 
 FORMAT = 1
 MAX_DURATION_S = 10 * 366 * 86400.0
@@ -51,6 +52,7 @@ class LinkSettings(Params):
     target: str = Field(alias="to", description="component.input, or component.input[element].")
     scale: Fraction = Field(1.0, description="Multiplies the value, after units are converted.")
     optional: bool = Field(False, description="Drop the link when either port does not exist.")
+    previous: bool = Field(False, description="Carry the last value from before the present instant.")
     delay: Seconds = Field(0.0, ge=0, le=MAX_DURATION_S, description="The least time that a message takes.")
     jitter: Seconds = Field(0.0, ge=0, le=MAX_DURATION_S, description="Further delay, uniform from 0 to this.")
     loss: Fraction = Field(0.0, ge=0, le=1, description="The chance that a message is lost.")
@@ -65,6 +67,11 @@ class LinkSettings(Params):
     def uses_network(self) -> bool:
         return bool(self.delay or self.jitter or self.loss or self.outages or self.fallback_after)
 
+    @property
+    def least_delay_ns(self) -> int:
+        """The least time from sending to arriving. For `previous` that is any time at all."""
+        return 1 if self.previous else nanoseconds(self.delay)
+
     @field_validator("outages")
     @classmethod
     def _windows_run_forward(cls, windows: list[tuple[float, float]]) -> list[tuple[float, float]]:
@@ -78,6 +85,8 @@ class LinkSettings(Params):
             raise InputError("fallback and fallback_after go together")
         if self.negotiate and self.uses_network:
             raise InputError("a negotiation happens at one instant, so its links take no delay, loss or outage")
+        if self.previous and (self.negotiate or self.uses_network):
+            raise InputError("previous goes with no delay, loss, outage or negotiation")
         if self.max_rounds and not self.negotiate:
             raise InputError("max_rounds needs negotiate: true")
         return self

@@ -133,7 +133,7 @@ def _pass_constants(system: System, ends: dict[str, tuple[End, End]]) -> None:
         output = components[source.component].ports.get(source.port)
         if isinstance(output, ConstantOutput) and target.port in ports_of(components[target.component], ConstantInput):
             settings = scenario.links[name]
-            if source.element or target.element or settings.uses_network or settings.scale != 1:
+            if source.element or target.element or settings.uses_network or settings.previous or settings.scale != 1:
                 raise scenario.error(("links", name), "a constant passes whole, with no scale, delay or loss")
             if target.port in system.constants[target.component]:
                 raise scenario.error(("links", name), f"{target} is already fed by another link")
@@ -163,7 +163,7 @@ def _wire(system: System, name: str, source: End, target: End) -> None:
     with _blame(scenario, ("links", name)):
         output: Any = components[source.component].ports[source.port]
         wire = make_wire(name, settings, source, target, output, components[target.component].ports[target.port])
-        waits = settings.uses_network and not components[source.component].plant
+        waits = (settings.uses_network or settings.previous) and not components[source.component].plant
         if waits and wire.initial is None and output.unit in _ABSOLUTE_UNITS:
             raise CosimError(f"{target} needs a value until the first message arrives. Add initial: to this link.")
     system.wires.append(wire)

@@ -65,6 +65,12 @@ def test_draws_depend_on_the_seed_and_on_nothing_else_in_the_scenario():
     assert not alone.equals(listen(40, loss=0.5, seed=1)[0])
 
 
+def test_previous_carries_the_last_value_from_before_the_instant_with_no_channel():
+    heard, metrics = listen(7, sender_step=2, previous=True)
+    assert (list(heard), metrics) == ([-1, 0, 0, 2, 2, 4, 4], {})
+    assert list(listen(7, sender_step=2, sender=Tank, previous=True)[0]) == [0, 0, 0, 2, 2, 4, 4]
+
+
 def test_a_plain_link_has_no_channel():
     assert listen(2)[1] == {}
 

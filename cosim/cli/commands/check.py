@@ -32,7 +32,11 @@ def command(scenario: ScenarioArgument, overrides: SetOption = None) -> None:
         ],
     )
     links = [
-        (wire.name, f"{wire.source} -> {wire.target}", f"effective delay {delay(wire)}" * wire.settings.uses_network)
+        (
+            wire.name,
+            f"{wire.source} -> {wire.target}",
+            f"effective delay {delay(wire)}" * (wire.settings.uses_network or wire.settings.previous),
+        )
         for wire in system.wires
     ]
     links += [(name, f"{source} -> {target}", "constant") for name, (source, target) in system.constant_links.items()]

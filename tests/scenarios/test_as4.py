@@ -1,0 +1,72 @@
+"""The bundled price loop against the generators."""
+
+import numpy as np
+import pytest
+
+import cosim
+from cosim.scenario.load import load_scenario
+
+DISTURBANCES_S = [1, 30, 60, 90, 120, 150, 180, 210, 240]
+
+
+def peaks(run):
+    deviation = (run.signal("grid.frequency_hz")["dk2"] - 50).abs()
+    windows = zip(DISTURBANCES_S, [*DISTURBANCES_S[1:], 270], strict=True)
+    return np.array([deviation.loc[begin + 0.05 : end].max() for begin, end in windows])
+
+
+@pytest.fixture(scope="module", params=["05:00", "15:00"])
+def run(request, tmp_path_factory):
+    out = tmp_path_factory.mktemp("as4")
+    return cosim.run("as4", set={"start": request.param}, baseline="as4-generators", out=out, report=False)
+
+
+def test_prices_lower_the_nine_peaks_by_a_third(run):
+    reduction = 100 * (1 - peaks(run) / peaks(run.baseline)).mean()
+    assert reduction >= 33
+    assert run.metrics["peak_reduction_percent"] == pytest.approx(reduction)
+    assert run.warnings == run.baseline.warnings == []
+
+
+def test_every_feeder_is_back_in_band_before_the_next_disturbance(run):
+    before_next = [time_s - 1.0 for time_s in [*DISTURBANCES_S[1:], 270]]
+    lowest = run.signal("feeders.min_voltage_pu")
+    assert lowest.shape[1] == 158
+    assert (lowest.loc[before_next] >= 0.95).all(axis=None)
+    assert (run.signal("feeders.max_voltage_pu").loc[before_next] <= 1.05).all(axis=None)
+
+
+def test_generation_damping_response_and_load_balance_the_stored_energy(run):
+    def energy(name, step_s):
+        return run.signal(name).loc[:269.99].to_numpy().sum() * step_s
+
+    deviation = run.signal("grid.frequency_hz").sum(axis=1) - 100
+    supplied = np.trapezoid(run.signal("grid.generation_mw").sum(axis=1) - 4 * 3000 / 50 * deviation, dx=0.1)
+    taken = energy("disturbance.value", 0.1) + energy("consumers.response_mw", 0.1) + energy("feeders.exchange_mw", 1)
+    assert supplied - taken == pytest.approx(2 * 20 * 3000 / 50 * deviation.iloc[-1], abs=1.0)  # of 250,000 MJ
+
+
+def test_the_baseline_has_the_same_plants_and_the_same_control_design():
+    ours, baseline, hybrid = (
+        load_scenario(n).resolved()["components"] for n in ("as4", "as4-generators", "as4-hybrid")
+    )
+    assert all(ours[name] == baseline[name] for name in ("disturbance", "grid", "feeders"))
+    assert ours["agc"] | {"areas": None} == baseline["agc"] | {"areas": None}
+    assert hybrid == ours | {"agc": baseline["agc"]}
+
+
+@pytest.mark.parametrize("name", ["as4", "as4-hybrid", "as4-lossy"])
+def test_with_no_disturbance_nothing_moves(name):
+    run = cosim.run(name, set={"disturbance.levels": {0: 0}, "duration": 4}, report=False)
+    assert (run.signal("grid.frequency_hz") == 50).all(axis=None)
+    assert (run.signal("tso_price.price_dkk_per_kwh") == 0).all(axis=None)
+
+
+def test_in_the_lossy_scenario_consumers_stop_responding_two_seconds_into_an_outage():
+    run = cosim.run("as4-lossy", set={"duration": 12, "links.price.outages": [[4, 9]]}, report=False)
+    response = run.signal("consumers.response_mw").iloc[:, 0]
+    assert (response.loc[2:5.5] < -50).all()
+    assert (response.loc[6.3:9] == 0).all()
+    assert (response.loc[10:] < 0).all()
+    assert run.metrics["links.price.messages_lost"] >= 50
+    assert run.metrics["messages_late"] > 0
