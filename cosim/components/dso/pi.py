@@ -34,7 +34,7 @@ class PiPrice(cosim.Component):
             0.003, ge=0, description="The width of the zone, past the margin, in which the price is held."
         )
         release: Annotated[float, cosim.Unit("DKK/kWh/s")] = Field(
-            10.0, ge=0, description="Rate at which the price falls for each pu past the hold zone; 0 holds for ever."
+            4.0, ge=0, description="Rate at which the price falls for each pu past the hold zone."
         )
 
     cluster_min_voltage_pu = cosim.Input("pu", "Lowest voltage in each cluster of each feeder.")
@@ -47,13 +47,15 @@ class PiPrice(cosim.Component):
         self.connect({})
 
     def connect(self, constants: Inputs) -> None:
-        params, band_pu, source_pu = self.params, _BAND_PU, np.ones(())
+        params, band_pu, source_pu, dead_band = self.params, _BAND_PU, np.ones(()), 0.0
         if model := constants.get("model"):
-            band_pu, networks = model["band_pu"], model["networks"]
+            band_pu, networks, dead_band = model["band_pu"], model["networks"], model["response"]["dead_band"]
             source_pu = np.repeat([n["source_pu"] for n in networks], [n["copies"] for n in networks])[:, None]
             self.set_labels("price_dkk_per_kwh", model["feeders"], model["clusters"])
         params.require_room_in(band_pu)
-        settings = PiSettings(-params.proportional, -params.integral, params.cap, params.hold, params.release)
+        settings = PiSettings(
+            -params.proportional, -params.integral, params.cap, params.hold, params.release, dead_band
+        )
         self._control = PiVoltagePrice(settings, *inner_band(band_pu, params.margin, source_pu), self.context.step_s)
 
     def step(self, time_s: float, inputs: Inputs) -> Outputs:

@@ -22,7 +22,10 @@ class PiSettings:
     integral: float = 0.5
     cap: float = 1.0
     hold_pu: float = 0.003
-    release: float = 10.0
+    release: float = 4.0
+    """Never overshoots while a price of 1 moves the voltage by less than 1 / release, at the curve's steepest."""
+    dead_band: float = 0.0
+    """Consumers ignore smaller prices, so a release that gets this far is over."""
 
 
 class PiVoltagePrice:
@@ -45,7 +48,8 @@ class PiVoltagePrice:
         pushed = np.minimum(proportional + self._integral + settings.integral * error * self._step_s, settings.cap)
         headroom = np.maximum(-helped - settings.hold_pu, np.where(harmed > 0, harmed - helped, 0))
         released = size - settings.release * min(self._step_s, _LONGEST_RELEASE_S) * np.maximum(headroom, 0)
-        size_now = np.where((helped > 0) & (helped >= harmed), pushed, np.maximum(released, 0))
+        released = np.where((headroom > 0) & (released <= settings.dead_band), 0.0, released)
+        size_now = np.where((helped > 0) & (helped >= harmed), pushed, released)
         known = ~np.isnan(lowest_pu + mean_pu + highest_pu)
         # The integral follows the price, so the cap winds nothing up and pushing resumes without a jump.
         self._integral = np.where(known, np.maximum(size_now - proportional, 0), self._integral)

@@ -1,0 +1,98 @@
+import numpy as np
+import pytest
+
+import cosim
+from example_networks import chain, saved
+from support import scenario
+
+CONTROLLERS = ["pi_voltage_price", "sensitivity_price"]
+LEVELS = {1: 1000, 30: 350, 60: 852, 90: 500, 120: 1148, 150: 1000, 180: 1300, 210: 1056, 240: 1500}
+OFFERED = ["model", "min_voltage_pu", "voltage_pu", "cluster_flexible_mw", "cluster_change_mw"]
+OFFERED += [f"cluster_{which}_voltage_pu" for which in ("min", "mean", "max")]
+
+
+def run_loop(controller, levels, duration, response_mw=0, delay="0 s", **feeders):
+    """The voltage loop of as4 by itself, by default at the day's peak."""
+    components = {
+        "disturbance": {"type": "steps", "levels": levels},
+        "response": {"type": "steps", "levels": {0: response_mw}},
+        "feeders": {"type": "feeders", "day_shape": None, **feeders},
+        "dso": {"type": controller},
+    }
+    links = {port: {"from": f"feeders.{port}", "to": f"dso.{port}", "optional": True} for port in OFFERED}
+    links["price"] = {"from": "dso.price_dkk_per_kwh", "to": "feeders.price_dkk_per_kwh", "delay": delay}
+    links |= {name: f"{name}.value -> feeders.{name}_mw" for name in ("disturbance", "response")}
+    return cosim.run(scenario(components, links, duration), report=False)
+
+
+def prices(run):
+    return run.signal("feeders.largest_price_dkk_per_kwh")
+
+
+@pytest.mark.parametrize(("controller", "within_s"), [("pi_voltage_price", 28), ("sensitivity_price", 5)])
+def test_at_peak_load_every_feeder_is_back_in_band_before_the_next_disturbance(controller, within_s):
+    run = run_loop(controller, LEVELS, "270 s")
+    lowest_pu = run.signal("feeders.min_voltage_pu").min(axis=1)
+    assert lowest_pu.min() < 0.945
+    assert (lowest_pu[np.arange(30.0, 271, 30)] >= 0.95).all()
+    assert 0 < run.metrics["longest_return_to_band_s"] <= within_s
+    assert run.warnings == []
+
+
+@pytest.mark.parametrize("controller", CONTROLLERS)
+@pytest.mark.parametrize("delay", ["0 s", "3 s"])
+def test_the_price_comes_to_rest_and_is_released_when_the_disturbance_ends(controller, delay):
+    run = run_loop(controller, {5: 1200, 80: 0}, "150 s", delay=delay, copies=10)
+    price = prices(run)
+    assert not price.loc[:5].to_numpy().any()
+    assert price.loc[80].max() > 0.5
+    assert price.loc[60:80].diff().abs().max().max() < 2e-3
+    assert not price.loc[150].any()
+    assert run.signal("feeders.exchange_mw").iloc[-1, 0] == 0
+
+
+@pytest.mark.parametrize("controller", CONTROLLERS)
+def test_over_voltage_from_solar_gets_a_negative_price_and_ends(controller):
+    network = saved(chain([0.5, 0.5, 0.5], solar_mw=2.0), "solar.json")
+    run = run_loop(controller, {0: 0}, "40 s", network=network, copies=3, loading=1)
+    highest_pu = run.signal("feeders.highest_voltage_pu").iloc[:, 0]
+    assert highest_pu.iloc[0] > 1.05 > highest_pu.iloc[-1] > 1.04
+    assert prices(run).iloc[-1, 0] < -0.2
+    assert run.signal("feeders.dso_response_mw").iloc[-1, 0] > 0
+
+
+@pytest.mark.parametrize("controller", CONTROLLERS)
+def test_a_source_set_at_the_upper_limit_draws_no_price(controller):
+    network = saved(chain([0.01, 0.01], source_pu=1.05), "raised.json")
+    run = run_loop(controller, {0: 0}, "5 s", network=network, copies=1, loading=1)
+    assert not prices(run).to_numpy().any()
+    assert run.metrics["time_out_of_band_s"] == 0
+
+
+@pytest.mark.parametrize("controller", CONTROLLERS)
+def test_the_band_is_restored_against_the_tso_only_when_the_dso_comes_first(controller):
+    runs = [run_loop(controller, {0: 1200}, "40 s", 300, copies=10, priority=first) for first in ("dso", "tso")]
+    assert [run.metrics["feeders_out_of_band_at_end"] for run in runs] == [0, 1]
+    assert all(run.metrics["conflicts"] >= 2 for run in runs)
+    assert runs[1].metrics["dso_response_mwh"] == 0 < runs[0].metrics["dso_response_mwh"]
+
+
+@pytest.mark.parametrize("controller", CONTROLLERS)
+def test_mixed_networks_come_back_after_a_spell_with_no_solution(controller):
+    farm = {"network": saved(chain([0.3, 0.3, 0.3]), "farm.json"), "copies": 2, "loading": 1}
+    networks = {"farm": farm, "town": {"network": "case33bw", "copies": 3}}
+    run = run_loop(controller, {0: 200_000, 3: 2000, 5: 1400}, "60 s", networks=networks)
+    assert run.metrics["failed_power_flows"] == 6
+    assert run.metrics["feeders_out_of_band_at_end"] == 0
+
+
+def test_a_users_own_controller_needs_one_input_and_one_output():
+    class Relay(cosim.Component):
+        min_voltage_pu = cosim.Input("pu")
+        price_dkk_per_kwh = cosim.Output("DKK/kWh")
+
+        def step(self, time_s, inputs):
+            return {"price_dkk_per_kwh": np.where(inputs["min_voltage_pu"] < 0.95, 1.0, 0.0)}
+
+    run = run_loop(Relay, {0: 1200}, "4 s", copies=10, spread=0)
+    np.testing.assert_allclose(run.signal("feeders.dso_response_mw").iloc[:3, 0], [0, 0, -0.6 * 0.5 * 3.715])

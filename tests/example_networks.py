@@ -1,0 +1,42 @@
+"""Small networks for the tests of feeders. Each call gives a copy of its own."""
+
+import copy
+from functools import cache
+
+import pandapower as pp
+import pandapower.networks
+
+
+@cache
+def _built(name):
+    return getattr(pandapower.networks, name)() if name else pp.create_empty_network()
+
+
+def named(name):
+    return copy.deepcopy(_built(name))
+
+
+def chain(loads_mw, solar_mw=0.0, source_pu=1.0):
+    """10 kV, with 2 + 1j ohm from each bus to the next, a load at each bus past the source, and solar at the end."""
+    net = named("")
+    buses = pp.create_buses(net, len(loads_mw) + 1, 10.0)
+    pp.create_ext_grid(net, 0, vm_pu=source_pu)
+    pp.create_lines_from_parameters(net, buses[:-1], buses[1:], 1.0, 2.0, 1.0, 0.0, 1.0)
+    pp.create_loads(net, buses[1:], loads_mw)
+    if solar_mw:
+        pp.create_sgen(net, buses[-1], solar_mw)
+    return net
+
+
+def saved(net, path):
+    pp.to_json(net, str(path))
+    return str(path)
+
+
+def runpp(net, p_mw=None, q_mvar=None):
+    """A solved copy, to a tolerance at which runpp's own error does not matter."""
+    net = copy.deepcopy(net)
+    if p_mw is not None:
+        net.load["p_mw"], net.load["q_mvar"] = p_mw, q_mvar
+    pp.runpp(net, numba=False, tolerance_mva=1e-10, max_iteration=50)
+    return net
