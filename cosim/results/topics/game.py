@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -14,6 +13,16 @@ from cosim.results.page import Headline, Plot, Section, Table
 from cosim.results.topic import Topic
 
 CASES = {"baseline": "Business as usual", "game": "The game", "central": "Central coordination"}
+_CLUSTER_COLUMNS = {
+    "area": "Area",
+    "cluster": "Cluster",
+    "count": "Devices",
+    "steady_mw": "Steady (MW)",
+    "time_constant_s": "τ (s)",
+    **{f"{which}_temperature_c": f"{which.capitalize()} (°C)" for which in ("min", "max", "off", "on")},
+    "power_w": "Power (W)",
+    "duty": "Duty",
+}
 _HOUR = "Hour of the day"
 
 
@@ -149,7 +158,8 @@ class Game(Topic):
             self._by_case("Frequency response", "security", "response_price_gbp_per_mwh", "£/MW for an hour"),
         ]
         if flows := self._curves("flows", "flow_mw", "interconnector"):
-            items.append(replace(_day_plot("Flow, from the first area to the second", flows, "MW"), wide=True))
+            items.append(_day_plot("Flow, from the first area to the second", flows, "MW", wide=True))
+            items[-1].layout["yaxis"]["rangemode"] = "tozero"
         text = "Prices are the derivatives of the cost of generation. Areas differ only while a line is full."
         return Section("Prices", text, [*items])
 
@@ -169,7 +179,7 @@ class Game(Topic):
             items.append(plots.heatmap(f"Temperatures of {fleet}", shares, _HOUR, "°C", "% of devices", wide=True))
             clusters = self.run.table(f"{fleet}.clusters")
             if len(clusters) > 1:
-                items.append(Table(f"Clusters of {fleet}", clusters))
+                items.append(Table(f"Clusters of {fleet}", clusters.rename(columns=_CLUSTER_COLUMNS)))
         text = "The devices cool when energy is cheap or reserve is dear, and coast through the peaks."
         return [Section("Temperature density", text, items)] if items else []
 

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from cosim_models.market.bids import Array
 from cosim_models.tcl.kernels import Policy, exchange
+from cosim_models.tcl.lattice import Lattice
 from cosim_models.tcl.timetable import COHORTS, Timetable
 
 NEVER = 255  # the level of a device that no activation stops
@@ -64,16 +65,20 @@ class DensityCrowd(Crowd):
 
 
 class SampledCrowd(Crowd):
-    """Devices with exact temperatures. Each reads the policy at the nearest temperature of the lattice."""
+    """Devices with exact temperatures.
+
+    Each reads the policy at one of the two temperatures of the lattice beside its own, by chance, the nearer more often.
+    That is the interpolation which the transport equation makes.
+    """
 
     def __init__(self, timetable: Timetable, count: int, rng: np.random.Generator) -> None:
         self._timetable, masses = timetable, timetable.cohort_masses()
-        self._share = masses.sum() / count
+        self._share, self._rng = masses.sum() / count, rng
         # Sorted, so that neighbours read the same policy.
         drawn = np.searchsorted(masses.cumsum(), np.sort(rng.random(count)) * masses.cumsum()[-1])
         cohort, entry, position, start = np.unravel_index(drawn, masses.shape)
         self.labels = np.array([cohort, entry, start], np.int16).T.copy()
-        self.temperatures_c = timetable.lattice.temperatures_c[position]
+        self.temperatures_c = _out_of_step(timetable.lattice, timetable.lattice.temperatures_c[position], rng)
         self.x = rng.random(count)
         self.levels = np.full(count, _OFF, np.int16)
         self._move(np.zeros(NEVER + 1), moving=False)
@@ -85,15 +90,28 @@ class SampledCrowd(Crowd):
         table, lattice = self._timetable, self._timetable.lattice
         device = lattice.device
         limits_c = np.array([device.min_c, device.max_c, device.off_c, device.on_c], dtype=float)
-        approach = -math.expm1(-lattice.step_s / device.time_constant_s)
+        approach = _approach(lattice)
         if moving:
             warm_devices(self.temperatures_c, self.levels, held, limits_c, approach)
-        by_level, density = switch_devices(
-            self.temperatures_c, self.levels, self.x, self.labels, table.policies, table.slots, limits_c, approach
-        )
+        self.chances = self._rng.random(len(self.x))
+        state = (self.temperatures_c, self.levels, self.x, self.chances, self.labels)
+        by_level, density = switch_devices(*state, table.policies, table.slots, limits_c, approach)
         self.by_level, self.density = by_level * self._share, density * self._share
         self.mean_sum_c = float(self.temperatures_c.sum() * self._share)
         self.range_c = self.temperatures_c.min(), self.temperatures_c.max()
+
+
+def _approach(lattice: Lattice) -> float:
+    """The share of the way to its off or on temperature that a device goes in one step."""
+    return -math.expm1(-lattice.step_s / lattice.device.time_constant_s)
+
+
+def _out_of_step(lattice: Lattice, temperatures_c: Array, rng: np.random.Generator) -> Array:
+    """Devices that start alike stay a whole number of strides apart, and so switch together. Spread them over one."""
+    device = lattice.device
+    stride_c = min(_approach(lattice) * (device.off_c - device.on_c), device.max_c - device.min_c)
+    lowest_c = (temperatures_c - stride_c / 2).clip(device.min_c, device.max_c - stride_c)
+    return lowest_c + stride_c * rng.random(len(temperatures_c))
 
 
 @numba.njit(cache=True, nogil=True)
@@ -149,6 +167,7 @@ def switch_devices(
     temperatures_c: Array,
     levels: NDArray[np.int16],
     x: Array,
+    chances: Array,
     labels: NDArray[np.int16],
     policies: Policy,
     slots: Indices,
@@ -163,7 +182,7 @@ def switch_devices(
     for device in range(len(temperatures_c)):
         now_c = temperatures_c[device]
         warmth = (now_c - min_c) * per_degree
-        j = int(warmth * (points - 1) + 0.5)
+        j = min(int(warmth * (points - 1) + chances[device]), points - 1)
         density[j] += 1
         # The thermostat has the last word, whatever the policy and the frequency ask.
         if now_c + approach * (off_c - now_c) > max_c:

@@ -16,6 +16,7 @@ from cosim_models.tcl.timetable import Timetable
 
 _LEVELS = np.arange(NEVER + 1.0)
 _INSTANT_S = 1e-7
+_SETTLING_STEPS = 40  # for devices drawn from the density to find their own rhythm
 
 
 @dataclass
@@ -62,17 +63,20 @@ class Playback:
     ) -> None:
         self.cluster, lattice = cluster, cluster.lattice
         now = math.floor((start_s + _INSTANT_S) / lattice.step_s)
-        self._left_s = (now + 1) * lattice.step_s - start_s
-        self.timetable = Timetable(lattice, broadcast, area, now, stagger=stagger)
+        settling = min(now, _SETTLING_STEPS) if samples else 0
+        self.timetable = Timetable(lattice, broadcast, area, now - settling, stagger=stagger)
         self._takes_part = bool(len(broadcast.weights))
         self._idle_mw = broadcast.thermostat_share * cluster.steady_mw
         self._idle_density = broadcast.thermostat_share * steady_density(lattice)
-        self._held = np.zeros(NEVER + 1)
+        self._held, self._deepest = np.zeros(NEVER + 1), 0.0
         # A density is the timetable itself until the first shedding, and costs nothing more until then.
         self.crowd: Crowd | None = None
         if samples and self._takes_part:
             self.crowd = SampledCrowd(self.timetable, samples, rng or np.random.default_rng(0))
         self.range_c = (math.inf, -math.inf)
+        for _ in range(settling):
+            self._advance()
+        self._left_s = (now + 1) * lattice.step_s - start_s
         self._survey()
 
     def step(self, activation: float, step_s: float) -> Powers:
@@ -83,11 +87,14 @@ class Playback:
         total, remaining_s = np.zeros(len(Powers._fields)), step_s
         while remaining_s > _INSTANT_S:
             span_s = min(remaining_s, self._left_s)
-            total += np.multiply(self._powers(activation), span_s)
-            if activation:
-                self._held += span_s / self.cluster.lattice.step_s * (activation * NEVER - _LEVELS).clip(0.0, 1.0)
+            # A device that has been stopped stays off until its next decision.
+            deepest = self._deepest = max(self._deepest, activation)
+            total += np.multiply(self._powers(deepest), span_s)
+            if deepest:
+                self._held += span_s / self.cluster.lattice.step_s * (deepest * NEVER - _LEVELS).clip(0.0, 1.0)
             remaining_s, self._left_s = remaining_s - span_s, self._left_s - span_s
             if self._left_s < _INSTANT_S:
+                self._left_s += self.cluster.lattice.step_s
                 self._advance()
         return Powers(*(total / step_s).tolist())
 
@@ -102,8 +109,7 @@ class Playback:
         self.timetable.advance()
         if self.crowd:
             self.crowd.advance(before, np.minimum(self._held, 1.0))
-        self._held[:] = 0.0
-        self._left_s += self.cluster.lattice.step_s
+        self._held[:] = self._deepest = 0.0
         self._survey()
 
     def _survey(self) -> None:
