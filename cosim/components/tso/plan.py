@@ -100,7 +100,7 @@ class DayPlan(cosim.Component):
     def tables(self) -> Mapping[str, pd.DataFrame]:
         import pandas as pd
 
-        prices, wanted_mw = np.hstack(self._days[:-1])
+        prices, wanted_mw = np.hstack(self._days[: len(list(self._clock.days(self.context.duration_s)))])
         hours = [self._clock.label(hour) for hour in range(len(prices))]
         return {
             "day_plan": pd.DataFrame({"hour": hours, "price_dkk_per_kwh": prices, "response_mw": wanted_mw}),
