@@ -36,7 +36,10 @@ def detect_encoding(data: bytes) -> str:
     try:
         data.decode("utf-8")
     except UnicodeDecodeError:
-        return "cp1252"
+        # UTF-8 with a stray byte stays UTF-8, so that the byte is reported and the rest is not garbled.
+        text = data[:1_000_000].decode("utf-8", "replace")
+        broken = text.count("\ufffd")
+        return "utf-8" if 0 < 2 * broken < len(text) - len(text.encode("ascii", "ignore")) - broken else "cp1252"
     return "utf-8"
 
 
@@ -50,6 +53,9 @@ def decode(data: bytes, encoding: str, source: str, advice: str = "Save it as UT
     """The bytes as text with Unix line ends and no byte-order mark."""
     try:
         text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{source}:{line}: not readable as {encoding} text ({error.reason}). {advice}") from None
     except (UnicodeError, LookupError) as error:
         raise InputError(f"{source}: not readable as {encoding} text ({error}). {advice}") from None
     return text.replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a").lstrip("\ufeff")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import unicodedata
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -16,6 +17,11 @@ MAX_ROWS = 20_000_000
 MAX_COLUMNS = 20_000
 MAX_CELLS = 100_000_000
 _SAMPLE = 200
+_LOOKALIKES = {
+    **dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff"), ""),
+    **dict.fromkeys([0xA0, 0x202F, 0x3000, *range(0x2000, 0x200B)], " "),
+    **{full_width: chr(full_width - 0xFEE0) for full_width in range(0xFF01, 0xFF5F)},
+}
 
 MISSING = frozenset(
     {
@@ -64,6 +70,7 @@ class Cells:
     titles: list[str] = field(default_factory=list)
     """The lines above the header."""
     has_header: bool = True
+    encoding_guessed: bool = False
     usual_decimal: str | None = None
     """The decimal mark that this kind of file has unless its cells show another."""
     typed: frozenset[int] = frozenset()
@@ -123,11 +130,18 @@ def is_missing(cells: pa.StringArray, more: frozenset[str] = frozenset()) -> np.
 
 
 def trimmed(cells: pa.StringArray) -> pa.StringArray:
-    """Without spaces of any kind around the text, and with plain ones inside it."""
-    if not pc.all(pc.string_is_ascii(cells), min_count=0).as_py():
-        cells = pc.replace_substring_regex(cells, "[\u200b\u200e\u200f\u2060\ufeff]", "")
-        cells = pc.replace_substring_regex(cells, r"\p{Zs}", " ")
+    """Each cell as `tidy` leaves it."""
+    odd = pc.invert(pc.string_is_ascii(cells))
+    if pc.any(odd).as_py():
+        distinct = cells.filter(odd).dictionary_encode()
+        tidied = pa.array([tidy(cell) for cell in distinct.dictionary.to_pylist()], pa.string())
+        cells = pc.replace_with_mask(cells, odd, tidied.take(distinct.indices))
     return pc.utf8_trim_whitespace(cells)
+
+
+def tidy(cell: str) -> str:
+    """Without spaces around the text, and with one spelling for characters that look alike."""
+    return (cell if cell.isascii() else unicodedata.normalize("NFC", cell.translate(_LOOKALIKES))).strip()
 
 
 def check_size(source: str, rows: int, columns: int) -> None:

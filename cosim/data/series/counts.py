@@ -1,8 +1,9 @@
-"""Times given as numbers: hours and settlement periods of a day, seconds, Unix time and Excel's days."""
+"""The numbered hours and settlement periods of a day."""
 
 from __future__ import annotations
 
 import re
+from datetime import tzinfo
 
 import numpy as np
 import pandas as pd
@@ -11,18 +12,13 @@ import pyarrow.compute as pc
 
 from cosim.data.series.cells import Cells, flags
 from cosim.data.series.clocks import LocalClock, both_readings, day_starts
-from cosim.data.series.headers import unit_from, unit_in
-from cosim.data.series.names import means, says_end, says_start, words
+from cosim.data.series.names import means, says_end, says_start
 from cosim.data.series.options import ReadOptions
-from cosim.data.series.stamps import DAY, HOUR, MINUTE, NONE, SECOND
+from cosim.data.series.stamps import DAY, HOUR, MINUTE, NONE
 from cosim.data.series.timecolumns import COUNT
 from cosim.units import nanoseconds
 
-_TIME_UNITS = {"ms": SECOND // 1000, "s": SECOND, "min": MINUTE, "h": HOUR, "day": DAY}
 _PERIOD_LENGTHS = (HOUR, 30 * MINUTE, 15 * MINUTE, 10 * MINUTE, 5 * MINUTE)
-_EXCEL_DAY_OF_1970 = 25569
-_EXCEL_DAYS = (20_000, 80_000)  # 1954 to 2119
-_MAX_ELAPSED = 100 * 365 * DAY
 
 
 def whole_numbers(cells: Cells, column: int) -> np.ndarray:
@@ -34,7 +30,7 @@ def whole_numbers(cells: Cells, column: int) -> np.ndarray:
 
 
 def slots(
-    cells: Cells, column: int, dates: np.ndarray, options: ReadOptions, divided: bool
+    cells: Cells, column: int, dates: np.ndarray, zone: tzinfo | None, options: ReadOptions, divided: bool
 ) -> tuple[np.ndarray, np.ndarray]:
     """For each row, how many slots of its day come before it, and how long a slot is."""
     name, counts = cells.names[column], whole_numbers(cells, column)
@@ -51,18 +47,14 @@ def slots(
         first = 1
     elif says_start(name):
         first = 0
-    elif (counts.min(), counts.max()) == (1, 23) and len(np.unique(dates)) == 1 and dates[0] != NONE:
-        first = -1  # a short day, or an ordinary one that lacks a row: only the zone can tell
+    elif counts.max() == 23 and zone and (day_starts(dates + DAY, zone) - day_starts(dates, zone) < DAY).all():
+        first = 1  # a whole day on which the clocks go forward
     else:
-        raise hour_ambiguity(cells, column)
-    return counts - first if first >= 0 else -counts, length
-
-
-def hour_ambiguity(cells: Cells, column: int) -> Exception:
-    return cells.error(
-        f'"{cells.names[column]}" has neither an hour 0 nor an hour 24, so hour 1 may start or end at 01:00. '
-        "Set `stamps` to start or end."
-    )
+        raise cells.error(
+            f'"{name}" has neither an hour 0 nor an hour 24, so hour 1 may start or end at 01:00. '
+            "Set `stamps` to start or end."
+        )
+    return counts - first, length
 
 
 def _period_lengths(cells: Cells, name: str, counts: np.ndarray, dates: np.ndarray, options: ReadOptions) -> np.ndarray:
@@ -104,13 +96,14 @@ def place_slots(clock: LocalClock, column: int, dates: np.ndarray, since: np.nda
             given = rows[~blank[rows]]
             skipped = both_readings(dates[given] + since[given], zone)[0] == NONE
             runs_over = (since[given] >= day_length[given]).any()
-            by_clock[rows] = (runs_over and (length[rows[0]] == HOUR or not skipped.any())) or (
-                length[rows[0]] == HOUR and not skipped.any()
-            )
+            hourly, avoids_gap = length[rows[0]] == HOUR, not skipped.any()
+            by_clock[rows] = (runs_over or avoids_gap) if hourly else (runs_over and avoids_gap)
         else:
             spare = np.flatnonzero(since[rows] == DAY)
             if length[rows[0]] == HOUR and len(spare) == 1 and 0 < spare[0] < 5 and since[rows[0]] == 0:
                 since[rows[spare[0]]] = since[rows[spare[0] - 1]]  # hour 25 stands where the clocks go back
+            if _flagged_in_order(cells, column, rows, since):
+                since[rows] = np.arange(len(rows)) * HOUR
             repeats = len(np.unique(since[rows])) < len(rows)
             by_clock[rows] = since[rows].max() < DAY and (repeats or length[rows[0]] == HOUR)
     outside = (since < 0) | (since >= np.where(by_clock, DAY, day_length))
@@ -130,60 +123,16 @@ def place_slots(clock: LocalClock, column: int, dates: np.ndarray, since: np.nda
     return utc
 
 
+def _flagged_in_order(cells: Cells, column: int, rows: np.ndarray, since: np.ndarray) -> bool:
+    """Whether 25 hours ascend, with a letter on the extra one. Publishers differ on which number that gets."""
+    moves = np.diff(since[rows])
+    if len(rows) != 25 or sorted(moves) != [0] + [HOUR] * 23:
+        return False
+    return not cells.text(column, rows[moves.argmin() + 1])[-1].isdigit()
+
+
 def _has_previous(
     dates: np.ndarray, since: np.ndarray, length: np.ndarray, series: np.ndarray, blank: np.ndarray
 ) -> np.ndarray:
     given = pd.MultiIndex.from_arrays([series[~blank], (dates + since)[~blank]])
     return pd.MultiIndex.from_arrays([series, dates + since - length]).isin(given)
-
-
-def numeric_times(cells: Cells, column: int, values: np.ndarray, options: ReadOptions) -> tuple[str, np.ndarray]:
-    """What the numbers count ("seconds", "unix" or "excel"), and each as nanoseconds."""
-    name = cells.names[column]
-    unit = _time_unit(name)
-    kind = options.numeric_time or _numeric_kind(cells, column, values, unit)
-    if kind == "unix":
-        scale = next((10**power for power in (9, 6, 3) if np.median(values) * 10**power < 7e18), 1)
-    else:
-        scale = DAY if kind == "excel" else _TIME_UNITS[unit or "s"]
-    values = values - _EXCEL_DAY_OF_1970 if kind == "excel" else values
-    if (far := np.abs(values) * scale > (_MAX_ELAPSED if kind == "seconds" else 7e18)).any():
-        raise cells.error(f'"{cells.text(column, far.argmax())}" in "{name}" is not a plausible time', far.argmax())
-    whole = np.floor(values)
-    times = whole.astype(np.int64) * scale + np.rint((values - whole) * scale).astype(np.int64)
-    if kind == "seconds":
-        return kind, times
-    # A double holds today's Unix time to a microsecond, and a day's fraction is often cut to a few decimals.
-    slack = 500
-    if kind == "excel":
-        decimals = pc.max(pc.utf8_length(pc.replace_substring_regex(cells.columns[column], r"^\d*[.,]?", ""))).as_py()
-        slack = max(DAY // 10 ** min(decimals, 12) // 2 + 1000, 10_000_000)
-    for grain in (HOUR, 5 * MINUTE, MINUTE, SECOND, SECOND // 1000, 1000):
-        rounded = (times + grain // 2) // grain * grain
-        if slack < grain and np.abs(rounded - times).max() <= slack:
-            return kind, rounded
-    return kind, times
-
-
-def _time_unit(name: str) -> str | None:
-    last = "".join(words(name)[-1:])
-    spelt = {"second": "s", "secs": "s", "minute": "min", "mins": "min", "hour": "h", "hr": "h", "hrs": "h"}
-    unit = unit_in(name) or spelt.get(last) or unit_from(last)
-    return unit if unit in _TIME_UNITS else None
-
-
-def _numeric_kind(cells: Cells, column: int, values: np.ndarray, unit: str | None) -> str:
-    name = cells.names[column]
-    if np.median(values) >= 1e8 or re.search("unix|epoch", name, re.I):
-        return "unix"
-    if unit or not _EXCEL_DAYS[0] < values.min() <= values.max() < _EXCEL_DAYS[1]:
-        return "seconds"
-    spacing = np.median(np.diff(np.unique(values))) if np.ptp(values) else 1.0
-    per_day = np.array([24, 48, 96, 144, 288, 1440])
-    if re.search("dat|excel|serial", name, re.I) or np.isclose(spacing * per_day, 1, rtol=0.02).any():
-        return "excel"
-    raise cells.error(
-        f'"{cells.text(column, 0)}" in "{name}" is ambiguous: it may count seconds, or days as Excel does. '
-        "Set `numeric_time` to seconds or excel.",
-        0,
-    )

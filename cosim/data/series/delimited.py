@@ -16,15 +16,16 @@ from cosim.errors import InputError
 
 MAX_LINE = 2_000_000
 _DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
-_COMMENT = re.compile(r'^ *(?:#(?!N/A|NV)|"# |// ).*', re.M)
+_COMMENT = re.compile(r'^ *(?:#(?!N/A|NV)|"# |// |```).*', re.M)
 _FOREIGN = {"<": "HTML or XML", "{": "JSON", "[{": "JSON"}
 
 
 def read_delimited(data: bytes, source: str, options: ReadOptions, needs_header: bool) -> Cells:
     encoding = options.encoding or detect_encoding(data)
-    text = decode(data, encoding, source, "Set `encoding`, or save it as UTF-8.").rstrip("\0")
-    if "\0" in text:
+    text = decode(data, encoding, source, "Set `encoding`, or save it as UTF-8.")
+    if len(re.findall("[\x01-\x08\x0e-\x19]", text[:2000])) > 2:
         raise InputError(f"{source}: is not a table in CSV, TSV, xlsx or Parquet form")
+    text = text.replace("\0", " ")  # padding from fixed-width exports
     for start, name in _FOREIGN.items():
         if re.match(rf"\s*{re.escape(start)}(?:[?!\"\s]|html|table)", text[:1000], re.I):
             raise InputError(f"{source}: holds {name}. Save it as CSV, xlsx or Parquet.")
@@ -44,6 +45,7 @@ def read_delimited(data: bytes, source: str, options: ReadOptions, needs_header:
     ]
     layout = Layout(source, findings, options.header_line, needs_header, comments, cells_can_split=True)
     cells = build_cells(_rows(text, delimiter, source), layout)
+    cells.encoding_guessed = encoding == "cp1252" and not options.encoding
     cells.usual_decimal = "." if delimiter in ", " else None
     return cells
 
@@ -56,7 +58,7 @@ def _lines(text: str, source: str) -> Iterator[io.StringIO]:
         if not end:
             raise InputError(f"{source}: has a line over the limit of {MAX_LINE:,} characters")
         piece = text[begin:end]
-        yield io.StringIO(_COMMENT.sub("", piece) if "#" in piece or "//" in piece else piece)
+        yield io.StringIO(_COMMENT.sub("", piece) if any(mark in piece for mark in ("#", "//", "```")) else piece)
         begin = end
 
 

@@ -13,7 +13,7 @@ from cosim.data.series.files import open_cells
 from cosim.data.series.frames import make_frame
 from cosim.data.series.headers import unit_in
 from cosim.data.series.load import Source
-from cosim.data.series.names import is_time_name
+from cosim.data.series.names import is_plainly_time
 from cosim.data.series.numbers import Numbers
 from cosim.data.series.options import ReadOptions
 from cosim.data.series.rows import combined
@@ -45,7 +45,9 @@ def describe(path: str | Path, column: str | None, options: ReadOptions) -> Desc
         _describe_series(found, Source(cells, options), column)
     except InputError as problem:
         found.columns = found.columns or _columns(cells, Numbers(cells, options), set())
-        timeless = "time" not in found.findings.facts and not options.time and not any(map(is_time_name, cells.names))
+        timeless = (
+            "time" not in found.findings.facts and not options.time and not any(map(is_plainly_time, cells.names))
+        )
         if timeless and cells.has_header and any(row[1] == "numbers" for row in found.columns):
             found.findings.facts["time"] = "no column, so this is a parameter table (else set `time`)"
         else:
@@ -56,6 +58,8 @@ def describe(path: str | Path, column: str | None, options: ReadOptions) -> Desc
 
 def _describe_series(found: Description, source: Source, column: str | None) -> None:
     cells, facts = source.cells, found.findings.facts
+    if source.options.where:
+        facts["rows"] += f", of which `where` keeps {len(cells):,}"
     found.columns = _columns(cells, source.numbers, source.time.all)
     columns = [source.find_values(column)] if column else source.value_columns()
     if not columns or source.by is not None:
@@ -69,8 +73,8 @@ def _describe_series(found: Description, source: Source, column: str | None) -> 
             facts["long form"] = f"{series.max() + 1:,} series, told apart by {names}: pick with `where` or `by`"
             for key in keys:
                 found.columns[key + 1] = (cells.names[key], "labels", "", "", _labels(cells, key))
-        groups = pd.Series(series).groupby(series).indices.values() if keys else [None]
-        frames = [make_frame(readings, None, source.options, rows) for rows in groups]
+        parts = map(readings.take, pd.Series(series).groupby(series).indices.values()) if keys else [readings]
+        frames = [make_frame(part, None, source.options) for part in parts]
     kind = kind_of_index(frames[0].index)
     facts.setdefault("time zone", _KINDS.get(kind, "UTC"))
     spans = [intervals(frame) for frame in frames]

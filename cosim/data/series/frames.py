@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -30,14 +30,24 @@ class Readings:
     keys: list[int]
     unit_column: int | None = None
 
+    def take(self, rows: np.ndarray) -> Readings:
+        lengths = None if self.times.lengths is None else self.times.lengths[rows]
+        times = replace(self.times, starts=self.times.starts[rows], lengths=lengths)
+        return replace(self, cells=self.cells.take(rows), times=times, values=self.values[rows])
 
-def make_frame(
-    readings: Readings, by: int | None, options: ReadOptions, rows: np.ndarray | None = None
-) -> pd.DataFrame:
-    """The frame of these rows, by default all, with a column for each value of the column `by`."""
+
+class Units(dict[str, str | None]):
+    """The unit of each column. pandas copies `attrs` deeply for each column it hands out, which must stay cheap."""
+
+    def __deepcopy__(self, memo: object) -> Units:
+        return Units(self)
+
+
+def make_frame(readings: Readings, by: int | None, options: ReadOptions) -> pd.DataFrame:
+    """The frame, with a column for each value of the column `by`."""
     cells, times = readings.cells, readings.times
     group = np.zeros(len(cells), np.int64) if by is None else cells.codes(by)
-    order = np.flatnonzero(times.starts != NONE) if rows is None else rows[times.starts[rows] != NONE]
+    order = np.flatnonzero(times.starts != NONE)
     if not len(order):
         raise cells.error("has no row at a time that exists")
     units = _units(readings, order, group)
@@ -65,7 +75,7 @@ def make_frame(
     frame = pd.DataFrame(values, index=make_index(starts, times.kind), columns=names)
     frame.attrs = {
         "source": cells.source,
-        "units": dict(zip(names, units, strict=True)),
+        "units": Units(zip(names, units, strict=True)),
         "step_s": usual_step(steps) / SECOND,
         "steps_ns": pack_steps(starts, steps),
         "stamps": "end" if times.written_as_ends else "start",

@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from cosim.data.series.cells import MISSING, Cells, Findings, check_size, counted, flags, trimmed
+from cosim.data.series.cells import MISSING, Cells, Findings, check_size, counted, flags, tidy, trimmed
 from cosim.data.series.headers import unit_from
 from cosim.data.series.names import is_time_name, means
 from cosim.data.series.numbers import is_number
@@ -28,17 +28,13 @@ _BATCH_CELLS = 200_000
 
 
 def kind_of(cell: str) -> str:
-    """ "time", "number", "text", or "" for a cell that is missing."""
+    """One of "time", "number" and "text", or nothing for a cell that is missing."""
     cell = tidy(cell)
     if cell.lower() in MISSING:
         return ""
     if not cell.isdigit() and shape_of(cell):
         return "time"
     return "number" if is_number(cell) else "text"
-
-
-def tidy(cell: str) -> str:
-    return " ".join(re.sub("[\u200b\u200e\u200f\u2060\ufeff]", "", cell).split())
 
 
 @dataclass
@@ -76,7 +72,7 @@ def build_cells(rows: Iterable[Row], layout: Layout) -> Cells:
 
 def distinct_names(names: list[str]) -> list[str]:
     """A column with no name is "column 3", and two called "Price" are "Price #1" and "Price #2"."""
-    names = [tidy(name) or f"column {number}" for number, name in enumerate(names, 1)]
+    names = [" ".join(tidy(name).split()) or f"column {number}" for number, name in enumerate(names, 1)]
     totals, seen = Counter(names), Counter[str]()
     for position, name in enumerate(names):
         if totals[name] > 1:
@@ -89,8 +85,8 @@ def _head(rows: Iterator[Row], layout: Layout) -> list[Row]:
     head: list[Row] = []
     for line, cells in rows:
         check_size(layout.source, 1, len(cells))
-        cells = [cell.strip() for cell in cells]
-        while cells and not tidy(cells[-1]):
+        cells = [tidy(cell) for cell in cells]
+        while cells and not cells[-1]:
             cells.pop()
         if cells and line >= (layout.header_line or 0):
             head.append((line, cells))
@@ -127,9 +123,10 @@ def _header(head: list[Row], kinds: list[list[str]], layout: Layout) -> tuple[li
             return None, 0, first
         found = first
     line, names = head[found]
-    if found + 1 < len(head) and _is_units(head[found + 1][1], usual):
-        units = itertools.zip_longest(names, head[found + 1][1], fillvalue="")
-        return [f"{n} [{u.strip('[]()')}]" if u.lower() not in MISSING else n for n, u in units], line, found + 2
+    below = head[found + 1][1] if found + 1 < len(head) else []
+    if _is_units(below, usual) or (key is not None and found + 1 < body and _is_subheader(names, below, key)):
+        units = itertools.zip_longest(names, (re.sub(r"^[\[(](.*)[\])]$", r"\1", u) for u in below), fillvalue="")
+        return [f"{n} [{u}]" if u.lower() not in MISSING else n for n, u in units], line, found + 2
     return _with_groups(names, head[found - 1][1] if found else []), line, found + 1
 
 
@@ -148,6 +145,9 @@ def _body(kinds: list[list[str]]) -> tuple[int | None, int]:
     longest = {key: max(length for _, length in found) for key, found in runs.items()}
     best = max(longest.values())
     good = [key for key, length in longest.items() if length >= (best / 4 if key[0] == "time" else best / 2)]
+    # A date in a title is not beside the values.
+    low = max(position for found in runs.values() for position, length in found if length == best)
+    good = [key for key in good if any(p < low + best and p + length > low for p, length in runs[key])]
     key = min(good, key=lambda key: (key[0] != "time", longest[key] == 1, key[1]))
     enough = [position for position, length in runs[key] if length >= min(3, longest[key])]
     return key[1], enough[0 if longest[key] > 1 else -1]
@@ -168,10 +168,18 @@ def _find_header(above: list[Row], kinds: list[list[str]], key: int, usual: list
         key_cell = "".join(above[i][1][key : key + 1])
         if set(found) - {""} == {"text"} or (kind_of(key_cell) == "text" and is_time_name(key_cell)):
             worded.append(i)
-    if len(worded) > 1 and worded[-2] == worded[-1] - 1 and _is_units(above[worded[-1]][1], usual):
-        return worded[-2]
+    if len(worded) > 1 and worded[-2] == worded[-1] - 1:
+        upper, lower = (above[i][1] for i in worded[-2:])
+        if _is_units(lower, usual) or _is_subheader(upper, lower, key):
+            return worded[-2]
     # Columns may be named by numbers, as consumer codes are.
     return max(worded or [i for i in wide if kinds[i][key : key + 1] != [usual[key]]], default=None)
+
+
+def _is_subheader(upper: list[str], lower: list[str], key: int) -> bool:
+    """Whether a line only adds to the names above it, which is so when the time column's name is in the upper."""
+    words_only = {kind_of(cell) for cell in lower} == {"", "text"}
+    return words_only and len(upper) >= len(lower) > key and not lower[key] and is_time_name(upper[key])
 
 
 def _is_units(cells: list[str], usual: list[str]) -> bool:
@@ -189,7 +197,8 @@ def _with_groups(names: list[str], above: list[str]) -> list[str]:
     named = [name for name in names if name]
     if len(set(named)) == len(named) or len(above) < 2:
         return names
-    groups = itertools.accumulate(above + [""] * len(names), lambda last, cell: cell or last)
+    padded: list[str] = above + [""] * len(names)
+    groups = list(itertools.accumulate(padded, lambda last, cell: cell or last))
     joined = [f"{group} {name}".strip() for group, name in zip(groups, names, strict=False)]
     return joined if len(set(joined)) == len(joined) else names
 
@@ -244,5 +253,6 @@ def _check_long_row(row: Row, width: int, words_at: list[int], layout: Layout) -
     if any(kind_of(cell) == "number" for cell in suspects):
         raise InputError(
             f"{layout.source}:{line}: has {len(cells)} cells where the table has {counted(width, 'column')}. "
-            "Put quotes around any value that holds the separator, such as a number with a decimal comma."
+            "Put quotes around any value that holds the separator, such as a number with a decimal comma. "
+            "If the header was mistaken, set `header_line`, or set it to 0 for none."
         )

@@ -19,7 +19,7 @@ from cosim.data.series.timecolumns import describe_columns, find_time_columns
 from cosim.data.series.times import TimeReader
 from cosim.data.series.wide import unfolded
 
-_SENTINELS = (-9999, -99999, -9900, -999999)
+_SENTINELS = (-999, -9999, -99999, -9900, -999999)
 
 
 class Source:

@@ -12,6 +12,11 @@ _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+|[^\W\d_]+")
 _BRACKETS = re.compile(r"\[[^\]]*\]|\([^)]*\)")
 
 _TIME = r"time|date|datum|zeit|tid(?:spunkt)?$|tijd|aika|fecha|czas|stamp|epoch|unix|elapsed|^(?:t|ts|dtm?|mtu|utc)$"
+_PLAIN_TIME = (
+    r"(?:sim|simulation|simulated|rel|relative|start|end|local|utc|excel|serial|delivery|trading|settlement|mess){0,2}"
+    r"(?:time|date|datum|dato|uhrzeit|zeit|tid|tijd|aika|temps|tiempo|stamp|epoch|unix|elapsed|utc|ts|dt|t){1,3}"
+    r"(?:ofday|local|start|end|serial)?(?:in)?(?:[mun]?s|secs?|seconds|min|minutes|h|hr|hours|days)?"
+)
 # Each is matched against a whole name without its brackets, spaces and case.
 _MEANINGS = {
     "year": r"year|yr|yyyy|jahr|annee|ano|anno|jaar|ar|år|vuosi|rok",
@@ -51,11 +56,13 @@ def means(name: str, meaning: str) -> bool:
 
 def is_time_name(name: str) -> bool:
     parts = words(_BRACKETS.sub("", name))
-    return (
-        bool(re.search(_TIME, "".join(parts)))
-        or parts[:1] == ["t"]
-        or any(means(name, meaning) for meaning in ("hour", "minute", "second", "period"))
-    )
+    return bool(re.search(_TIME, "".join(parts))) or is_plainly_time(name)
+
+
+def is_plainly_time(name: str) -> bool:
+    """Whether a name is enough to take mere numbers for times: "time_s" is, "downtime" and "T2m" are not."""
+    plain = squash(_BRACKETS.sub("", name))
+    return bool(re.fullmatch(_PLAIN_TIME, plain)) or any(means(name, m) for m in ("hour", "minute", "second", "period"))
 
 
 def says_start(name: str) -> bool:
@@ -89,7 +96,7 @@ def matching(wanted: str, names: Sequence[str], *, stems: bool = True) -> list[i
     ending = r"\s*[\[(].*| #\d+$" if stems else r" #\d+$"
     forms: list[Callable[[str], str]] = [str, str.casefold, squash]
     forms.append(lambda name: squash(re.sub(ending, "", name)))
-    wanted = wanted.strip()
+    wanted = unicodedata.normalize("NFC", wanted.strip())
     readings = [{name} if wanted.isascii() else spellings(name) for name in names]
     for form, target in zip(forms, (wanted, wanted.casefold(), squash(wanted), squash(wanted)), strict=True):
         if target and (found := [i for i, texts in enumerate(readings) if target in map(form, texts)]):

@@ -28,6 +28,7 @@ def _form(mark: str, other: str) -> str:
 
 
 _FORMS = {".": _form(".", ","), ",": _form(",", ".")}
+_OTHER = {".": ",", ",": "."}
 _MARK_NAMES = {".": "point", ",": "comma"}
 
 
@@ -119,6 +120,8 @@ class Numbers:
         """The mark of a column in which every cell, like "1.234", fits both."""
         cell = cells.text(column, row)
         written = "," if "," in cell else "."
+        if _groups_whole_numbers(cells.columns[column], written):
+            return _OTHER[written]
         if self._shown_marks is None:
             self._shown_marks = {m for other in range(len(cells.names)) for m in self._marks_shown_by(other)}
         if len(self._shown_marks) == 1:
@@ -137,7 +140,8 @@ class Numbers:
             return set()
         text = self._cells.columns[column]
         point, comma = (_fits(text, form) for form in _FORMS.values())
-        return {mark for mark, only in ((".", point & ~comma), (",", comma & ~point)) if only.any()}
+        shown = {mark for mark, only in ((".", point & ~comma), (",", comma & ~point)) if only.any()}
+        return shown or {_OTHER[mark] for mark in _OTHER if _groups_whole_numbers(text, mark)}
 
     def _not_a_number(self, cells: Cells, column: int, row: np.integer, mark: str | None = None) -> Exception:
         cell = cells.text(column, row)
@@ -146,6 +150,13 @@ class Numbers:
             whose = "the option `decimal` gives" if self._options.decimal else "other rows have"
             problem = f"does not fit the decimal {_MARK_NAMES[mark]} that {whose}."
         return cells.error(f'"{cell}" in "{cells.names[column]}" {problem}', row)
+
+
+def _groups_whole_numbers(text: pa.StringArray, mark: str) -> bool:
+    """Whether the column has "1.230" beside several such as "987". A format with three decimals would give 987.000."""
+    bare = text.filter(pc.match_substring_regex(text, "^-?[1-9][0-9][0-9]$"))
+    keeps_zeros = _fits(text, f"[{mark}][0-9][0-9]0$").any()
+    return bool(len(bare.unique()) >= 5 and keeps_zeros and not _fits(text, "[0-9]{4}").any())
 
 
 def _fits(text: pa.StringArray, pattern: str) -> np.ndarray:

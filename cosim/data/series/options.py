@@ -17,46 +17,55 @@ class ReadOptions(Params):
     """How to read a table. A file needs an option only where it is ambiguous, and the error then names it."""
 
     timezone: str | None = Field(
-        None, description="The zone of times that name none: Europe/London, UTC or a fixed offset such as UTC-5."
+        default=None,
+        description="The zone of times that name none: Europe/London, UTC or a fixed offset such as UTC-5.",
     )
     where: dict[str, Choice | list[Choice]] | None = Field(
-        None, description="Keep the rows with these values, as in {PriceArea: DK2}. A list keeps any of its values."
+        default=None,
+        description="Keep the rows with these values, as in {PriceArea: DK2}. A list keeps any of its values.",
     )
-    by: str | None = Field(None, description="In a long table, the column whose values become columns of their own.")
+    by: str | None = Field(
+        default=None, description="In a long table, the column whose values become columns of their own."
+    )
     fill: Fill | None = Field(
-        None, description="What stands in for missing values: hold, interpolate or a number. Default: an error."
+        default=None, description="What stands in for missing values: hold, interpolate or a number. Default: an error."
     )
     duplicates: Literal["first", "last", "mean", "sum"] | None = Field(
-        None, description="What to make of different values for one time. Default: an error."
+        default=None, description="What to make of different values for one time. Default: an error."
     )
-    unit: str | None = Field(None, description="The unit of the values. Default: the one in the header.")
+    unit: str | None = Field(default=None, description="The unit of the values. Default: the one in the header.")
     time: str | list[str] | None = Field(
-        None, description="The column that holds the time, or the columns that hold it together."
+        default=None, description="The column that holds the time, or the columns that hold it together."
     )
-    date_order: Literal["dmy", "mdy", "ymd"] | None = Field(None, description="How to read a date such as 01/02/03.")
+    date_order: Literal["dmy", "mdy", "ymd"] | None = Field(
+        default=None, description="How to read a date such as 01/02/03."
+    )
     stamps: Literal["start", "end"] | None = Field(
-        None, description="Whether a time or an hour number marks the start or the end of its interval."
+        default=None, description="Whether a time or an hour number marks the start or the end of its interval."
     )
     step: Seconds | None = Field(
-        None, ge=1e-6, le=4e7, description="The time that one row covers. Default: found from the file."
+        default=None, ge=1e-6, le=4e7, description="The time that one row covers. Default: found from the file."
     )
     clock_change: Literal["first", "second", "drop"] | None = Field(
-        None,
+        default=None,
         description="Which of the two a doubled hour is that the file gives once. Any choice also drops values in "
         "the hour that the clocks skip. Default: an error.",
     )
     numeric_time: Literal["seconds", "unix", "excel"] | None = Field(
-        None, description="What a time that is one number counts: seconds from the start, Unix time or Excel days."
+        default=None,
+        description="What a time that is one number counts: seconds from the start, Unix time or Excel days.",
     )
     year: int | None = Field(
-        None, ge=1700, le=2200, description="Move every row to this year, as for a typical meteorological year."
+        default=None, ge=1700, le=2200, description="Move every row to this year, as for a typical meteorological year."
     )
-    decimal: Literal[".", ","] | None = Field(None, description="The decimal mark.")
-    missing: list[Choice] = Field([], description="Further cell values that mean missing, such as -9999.")
-    delimiter: str | None = Field(None, min_length=1, max_length=1, description="The character between cells.")
-    header_line: int | None = Field(None, ge=0, description="The line that names the columns, or 0 if none does.")
-    encoding: str | None = Field(None, description="The text encoding, such as cp1250.")
-    sheet: str | int | None = Field(None, description="The sheet of a workbook, by name or counted from 1.")
+    decimal: Literal[".", ","] | None = Field(default=None, description="The decimal mark.")
+    missing: list[Choice] = Field(default=[], description="Further cell values that mean missing, such as -9999.")
+    delimiter: str | None = Field(default=None, min_length=1, max_length=1, description="The character between cells.")
+    header_line: int | None = Field(
+        default=None, ge=0, description="The line that names the columns, or 0 if none does."
+    )
+    encoding: str | None = Field(default=None, description="The text encoding, such as cp1250.")
+    sheet: str | int | None = Field(default=None, description="The sheet of a workbook, by name or counted from 1.")
 
     @field_validator("fill", mode="plain", json_schema_input_type=Fill | None)
     @classmethod

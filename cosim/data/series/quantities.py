@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from functools import cache, partial
 from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 
+from cosim.data.series.frames import Units
 from cosim.data.series.spacing import ends_of
 from cosim.data.series.stamps import HOUR
 from cosim.data.series.track import intervals
@@ -25,6 +27,7 @@ def in_unit(data: Data, unit: str, *, assume: str | None = None) -> Data:
     stated = data.attrs.get("units", {})
     source = data.attrs.get("source", "the series")
     values = frame.to_numpy(float, copy=True)
+    convert = cache(partial(_conversion, data))
     fills = set()
     for position, name in enumerate(frame.columns):
         # A Series that was renamed is still the one column that was read.
@@ -35,7 +38,7 @@ def in_unit(data: Data, unit: str, *, assume: str | None = None) -> Data:
                 f'{source}: the header gives no unit for "{name}". Set `unit` among the options for reading.'
             )
         try:
-            gain, offset = _conversion(data, have, unit)
+            gain, offset = convert(have, unit)
         except InputError as error:
             example = f", as in {have}/MWh" if unit.startswith(f"{have}/") else ""
             raise InputError(
@@ -47,7 +50,7 @@ def in_unit(data: Data, unit: str, *, assume: str | None = None) -> Data:
             fills.add(float(fill * np.median(gain) + offset))
     result = pd.DataFrame(values, index=frame.index, columns=frame.columns)
     converted = result.iloc[:, 0].rename(data.name) if isinstance(data, pd.Series) else result
-    converted.attrs = {**data.attrs, "units": dict.fromkeys(frame.columns, unit)}
+    converted.attrs = {**data.attrs, "units": Units.fromkeys(frame.columns, unit)}
     if fills:  # one number cannot stand in for columns that were in different units
         converted.attrs["fill"] = fills.pop() if len(fills) == 1 else None
     return converted

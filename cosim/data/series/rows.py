@@ -13,8 +13,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from cosim.data.series.cells import Cells, counted, flags, is_missing
-from cosim.data.series.layout import kind_of, tidy
+from cosim.data.series.cells import Cells, counted, flags, is_missing, tidy
+from cosim.data.series.layout import kind_of
 from cosim.data.series.names import spellings, squash
 from cosim.data.series.stamps import is_time
 from cosim.data.series.timecolumns import TimeColumns
@@ -32,7 +32,7 @@ def select_rows(cells: Cells, where: Mapping[str, Any]) -> Cells:
         accepted = []
         for value in wanted if isinstance(wanted, list) else [wanted]:
             if not (equal := _equal_cells(value, present)):
-                hint = suggest(value, present[:1000])
+                hint = suggest(value, filter(None, present[:1000]))
                 raise cells.error(f'no row has "{value}" in "{cells.names[column]}".{hint}')
             accepted += equal
         cells = cells.take(flags(pc.is_in(cells.columns[column], pa.array(accepted, pa.string()))))
@@ -43,7 +43,7 @@ def select_rows(cells: Cells, where: Mapping[str, Any]) -> Cells:
 
 def _equal_cells(value: object, present: list[str]) -> list[str]:
     wanted = tidy(str(value)).casefold()
-    equal = [cell for cell in present if tidy(cell).casefold() == wanted]
+    equal = [cell for cell in present if cell.casefold() == wanted]
     equal = equal or [cell for cell in present if wanted in map(str.casefold, spellings(cell))]
     if isinstance(value, str) and equal:
         return equal
@@ -73,7 +73,7 @@ def data_rows(cells: Cells, time: TimeColumns) -> Cells:
         raise _no_time(cells, key, others[0])
     valued = [c for c in range(len(cells.names)) if c not in time.all and _mostly_numbers(cells.sample(c))]
     for row in others:
-        if not _is_remark(cells, row, key, valued, under_table=row > last):
+        if not _is_remark(cells, row, key, valued, under_table=bool(row > last)):
             raise _no_time(cells, key, row)
     lines = ", ".join(map(str, np.unique(cells.lines[others])[:5])) + ", ..." * (len(others) > 5)
     cells.findings.notes.append(f"left out {counted(len(np.unique(cells.lines[others])), 'line')} of text: {lines}")

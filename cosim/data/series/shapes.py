@@ -42,7 +42,7 @@ _DATES = [
         rf"(?P<year>0000)[-/ ]{_NAME}[-/ ](?P<day>00?)",
     )
 ] + [
-    re.compile(r"(?P<year>0000)(?P<month>00)(?P<day>00)(?=[t _]0|(?:00){1,3}(?!0)|$)"),
+    re.compile(r"(?P<year>0000)(?P<month>00)(?P<day>00)(?=[t _:]0|(?:00){1,3}(?!0)|$)"),
     re.compile(r"(?P<year>0000)-(?P<month>00)$"),
 ]
 _BEFORE_CLOCK = re.compile(r"t|_|:|,? +(?:at |um |kl\.? |klo |- (?=00?:00(?::00)?$))?|")

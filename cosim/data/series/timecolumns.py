@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from datetime import UTC
 
 from cosim.data.series.cells import Cells, listed
-from cosim.data.series.names import is_bookkeeping, is_time_name, means, says_end, says_start
+from cosim.data.series.names import is_bookkeeping, is_plainly_time, is_time_name, means, says_end, says_start
 from cosim.data.series.numbers import is_number
 from cosim.data.series.options import ReadOptions
 from cosim.data.series.shapes import shape_of
@@ -60,11 +60,12 @@ def find_time_columns(cells: Cells, options: ReadOptions) -> TimeColumns:
         what = "no time is recognised in the columns that `time` names" if options.time else "found no time column"
         first = ", ".join(f'{name} = "{cells.text(i, 0)}"' for i, name in enumerate(cells.names[:4]))
         raise cells.error(f"{what}. The first row has {first}. Set `time` to the column, or `header_line`.", 0)
-    if not found.date and found.number is None and not options.time:
+    if not found.date and not options.time:
         for column, sample in enumerate(samples):
             # Taking the rest for a typical day would hide that the dates were not understood.
-            if re.search("date|datum|fecha", cells.names[column], re.I) and re.search(r"\d", "".join(sample[:1])):
-                raise cells.error(f'"{sample[0]}" in "{cells.names[column]}" is not recognised as a date')
+            dated = re.search("date|datum|fecha", cells.names[column], re.I) or is_plainly_time(cells.names[column])
+            if dated and forms[column] == "text" and re.search(r"\d\d", "".join(sample[:1])):
+                raise cells.error(f'"{sample[0]}" in "{cells.names[column]}" is not recognised as a date or time')
     found.others = timelike - {*found.start, *found.end}
     for column, sample in enumerate(samples):
         if means(cells.names[column], "zone") and sample and shape_of(f"2000-01-01 00:00 {sample[0]}"):
@@ -124,13 +125,16 @@ def _arrange(cells: Cells, forms: dict[int, str], samples: list[list[str]], chos
     elif not found.date and (chosen or not cells.has_header) and _look_like_date([samples[c] for c in numeric[:3]]):
         found.date = numeric[:3]
     if not found.date:
-        timed = [c for c in numeric if is_time_name(names[c]) and c not in named("hour") + named("period")]
-        dated = [c for c in timed if re.search("dat|unix|epoch|stamp|serial", names[c], re.I)]
-        if dated or not (having("clock") or named("hour") or named("period")):
+        parts_of_day = named("hour") + named("period") + named("minute") + named("second")
+        timed = [c for c in numeric if is_plainly_time(names[c]) and c not in parts_of_day]
+        dated = [c for c in timed if re.search("dat|serial", names[c], re.I)]
+        divided = having("clock") or named("hour") or named("period")
+        if dated and divided and float(re.sub(r"\D.*", "", samples[dated[0]][0]) or 0) < 1e6:
+            found.number = dated[0]  # Excel's number for the day
+        elif (timed and not having("clock")) or not divided:
             unnamed = numeric[:1] if chosen or not cells.has_header else []
-            found.number = next(iter(dated or timed or unnamed), None)
-            if not dated or float(re.sub(r"\D.*", "", samples[dated[0]][0]) or 0) > 1e6:
-                return found if found.start else None
+            found.number = next(iter(dated or timed or parts_of_day or unnamed), None)
+            return found if found.start else None
     _add_time_of_day(cells, found, forms, samples, any_count=chosen or not cells.has_header)
     return found if found.start else None
 
@@ -141,15 +145,7 @@ def _add_time_of_day(
     names = cells.names
     free = {column: form for column, form in forms.items() if column not in found.start}
     clocks = [column for column, form in free.items() if form == "clock"]
-    # "13.30" and "1330" are times of day only under a name that says so.
-    clocks += [
-        column
-        for column in free
-        if found.date
-        and is_time_name(names[column])
-        and not means(names[column], "period")
-        and any(re.fullmatch(r"\d\d?\.[0-5]\d|[0-2]\d[0-5]\d", cell) for cell in samples[column])
-    ]
+    clocks += [column for column in free if found.start and _is_numeric_clock(names[column], samples[column])]
     if clocks:
         found.clock = min(clocks, key=lambda column: says_end(names[column]))
         if ends := [column for column in clocks if column != found.clock and says_end(names[column])]:
@@ -161,7 +157,9 @@ def _add_time_of_day(
         [column for column in counts if means(names[column], meaning)]
         for meaning in ("hour", "minute", "second", "period")
     )
-    vague = [c for c in counts if is_time_name(names[c]) or (any_count and _could_count(cells, c, found, samples[c]))]
+    vague = [
+        c for c in counts if is_plainly_time(names[c]) or (any_count and _could_count(cells, c, found, samples[c]))
+    ]
     found.count = next(iter(hours or periods or vague), None)
     if hours and minutes:
         found.within = minutes[:1] + seconds[:1]
@@ -170,6 +168,14 @@ def _add_time_of_day(
             found.within = periods[:1]
         else:
             found.count = periods[0]
+
+
+def _is_numeric_clock(name: str, sample: list[str]) -> bool:
+    """Numbers such as 13.30, 13.5 and 1330 are times of day only under a name that says so."""
+    if not is_plainly_time(name) or any(means(name, meaning) for meaning in ("period", "minute", "second")):
+        return False
+    decimals = r"\d*[1-9]\d*" if means(name, "hour") else r"\d+"  # hour 14.00 is still the 14th hour
+    return any(re.fullmatch(rf"\d\d?[.,]{decimals}|[0-2]\d[0-5]\d", cell) for cell in sample)
 
 
 def _could_count(cells: Cells, column: int, found: TimeColumns, sample: list[str]) -> bool:

@@ -3,23 +3,25 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from datetime import UTC, tzinfo
+from datetime import UTC, timedelta, timezone, tzinfo
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
 from cosim.data.series.cells import Cells, listed
-from cosim.data.series.clocks import LocalClock, both_readings, day_starts
-from cosim.data.series.counts import hour_ambiguity, numeric_times, place_slots, slots, whole_numbers
+from cosim.data.series.clocks import LocalClock, both_readings
+from cosim.data.series.counts import place_slots, slots, whole_numbers
 from cosim.data.series.names import means, says_end, says_start
-from cosim.data.series.numbers import Numbers
+from cosim.data.series.numbers import is_number
+from cosim.data.series.numeric import numeric_clock, numeric_times
 from cosim.data.series.options import ReadOptions
 from cosim.data.series.rows import combined
 from cosim.data.series.spacing import infer_steps
 from cosim.data.series.stamps import DAY, HOUR, MINUTE, NONE, SECOND, Stamps, midnights, parse_stamps
 from cosim.data.series.timecolumns import TimeColumns
-from cosim.data.series.zones import parse_zone, zone_in, zone_in_titles, zone_of_marks
+from cosim.data.series.zones import parse_zone, share_an_offset, zone_in, zone_in_titles, zone_of_marks
 from cosim.errors import InputError
 from cosim.units import nanoseconds
 
@@ -29,7 +31,7 @@ class Times:
     """Nanoseconds for each row, or NONE for a row that is left out."""
 
     kind: str
-    """ "time" (UTC), "elapsed" or "time_of_day"."""
+    """One of "time" (UTC), "elapsed" and "time_of_day"."""
     starts: np.ndarray
     lengths: np.ndarray | None = None
     """How long each row lasts, where the file says so."""
@@ -58,11 +60,9 @@ class TimeReader:
     def times(self, values: np.ndarray, series: np.ndarray) -> Times:
         """`values` and `series` tell blank and repeated rows apart from those of a clock change."""
         stamps, count = self._stamps, self._columns.count
-        zone = self._zone()
+        zone = self._zone
         told, presumed = self._marks_ends()
         if self._kind != "time":
-            if count is not None and self._stamps.clock.min() < 0 and self._options.stamps is None:
-                raise hour_ambiguity(self._cells, count)
             lengths = self._lengths if stamps.end is None else (stamps.end.wall - self.wall - 1) % DAY + 1
             starts = self.wall - self._steps(self.wall) if told or presumed else self.wall
             if self._kind == "time_of_day" and starts.min() < 0:
@@ -70,7 +70,7 @@ class TimeReader:
             return Times(self._kind, starts, lengths, zone, presumed)
         clock = LocalClock(self._cells, zone or UTC, values, series, self._options.clock_change)
         if count is not None and self._lengths is not None:
-            starts = place_slots(clock, count, stamps.date, self._since_midnight(clock.zone), self._slot_lengths)
+            starts = place_slots(clock, count, stamps.date, stamps.clock.copy(), self._slot_lengths)
             return Times("time", starts, self._lengths, zone)
         starts = self._from_ends(clock) if told or presumed else self._to_utc(clock, self.wall)
         lengths = None if stamps.end is None else self._lengths_until(stamps.end, starts, zone)
@@ -103,10 +103,8 @@ class TimeReader:
 
     def _parse(self, column: int, zoned: bool = False) -> Stamps:
         cells, text = self._cells, self._cells.columns[column]
-        if column == self._columns.clock and not any(":" in cell or "-" in cell for cell in cells.sample(column)):
-            text = pc.replace_substring_regex(text, r"^(\d\d?)\.(\d\d)$", r"\1:\2")
-            if all(cell.isdecimal() for cell in cells.sample(column)):
-                text = pc.replace_substring_regex(pc.utf8_lpad(text, 4, "0"), r"^(\d\d)(\d\d)$", r"\1:\2")
+        if column == self._columns.clock and all(map(is_number, cells.sample(column))):
+            return replace(Stamps.empty(len(cells)), clock=numeric_clock(cells, column))
         if zoned and self._columns.zone is not None:
             text = pc.utf8_rtrim_whitespace(pc.binary_join_element_wise(text, cells.columns[self._columns.zone], " "))
         one = replace(cells, names=[cells.names[column]], columns=[text])
@@ -118,8 +116,7 @@ class TimeReader:
 
     def _read_number(self, column: int) -> Stamps:
         cells = self._cells
-        values = Numbers(cells, self._options).read(cells, column)
-        kind, times = numeric_times(cells, column, values, self._options)
+        kind, times = numeric_times(cells, column, self._options)
         cells.findings.facts["dates"] = {"seconds": "none", "unix": "Unix time", "excel": "Excel's day numbers"}[kind]
         stamps = Stamps.empty(len(cells))
         if kind == "seconds":
@@ -131,9 +128,9 @@ class TimeReader:
 
     def _read_count(self, column: int) -> None:
         cells, within, stamps = self._cells, self._columns.within, self._stamps
-        before, self._slot_lengths = slots(cells, column, stamps.date, self._options, divided=bool(within))
+        zone = self._zone if self._kind == "time" else None
+        before, self._slot_lengths = slots(cells, column, stamps.date, zone, self._options, divided=bool(within))
         stamps.clock, self._lengths = before * self._slot_lengths, self._slot_lengths
-        self._undecided = before.max() < 0 and self._options.stamps is None
         if within:
             parts = [whole_numbers(cells, part) for part in within]
             if means(cells.names[within[0]], "minute"):
@@ -156,15 +153,6 @@ class TimeReader:
             raise self._cells.error(f'"{self._cells.names[column]}" does not tell how long an interval is. Set `step`.')
         return nanoseconds(self._options.step) if self._options.step else HOUR // last
 
-    def _since_midnight(self, zone: tzinfo) -> np.ndarray:
-        """Hours 1 to 23 are a whole day if the clocks go forward on it, and else ambiguous."""
-        dates, clock = self._stamps.date, self._stamps.clock
-        if not self._undecided:
-            return clock.copy()
-        if np.diff(day_starts(dates[0] + np.array([0, DAY]), zone))[0] == DAY:
-            raise hour_ambiguity(self._cells, self._columns.count or 0)
-        return clock % HOUR - (clock // HOUR + 1) * HOUR
-
     def _check_rivals(self) -> None:
         for rival in self._columns.rivals:
             try:
@@ -186,6 +174,7 @@ class TimeReader:
             stamps.end.date = np.where(stamps.end.date == NONE, NONE, stamps.end.date + moved - stamps.date)
         stamps.date = moved
 
+    @cached_property
     def _zone(self) -> tzinfo | None:
         """The zone of the times that have no offset of their own."""
         cells, stamps, facts = self._cells, self._stamps, self._cells.findings.facts
@@ -195,12 +184,14 @@ class TimeReader:
         if (stamps.offset != NONE).all():
             facts["time zone"] = "UTC" if not stamps.offset.any() else "the offset in each time"
             if self._kind == "time_of_day":
-                return parse_zone(f"{pd.Timestamp(0, tz=int(stamps.offset[0] // SECOND)):%z}")
+                return timezone(timedelta(seconds=stamps.offset[0] / SECOND))
             return None
         in_header = next(filter(None, (zone_in(cells.names[column]) for column in self._columns.start)), None)
         in_titles = zone_in_titles(cells.titles)
+        # The option can say which kind of CET a header means, but cannot make it Helsinki's time.
+        overrules = in_header and (in_header.certain or (given and not share_an_offset(given, in_header.zone)))
         for zone, origin in (
-            (in_header.zone if in_header and in_header.certain else None, "the header"),
+            (in_header.zone if in_header and overrules else None, "the header"),
             (given, "the option"),
             (in_header and in_header.zone, "the header"),
             (zone_of_marks(stamps.marks), "the marks on some times"),

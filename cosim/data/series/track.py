@@ -78,10 +78,8 @@ class Track:
         day = replace(day, ends=np.append(day.ends[:-1], last))
         days = np.arange(begin // DAY - 3, end // DAY + 4) * DAY
         check_size("a daily profile repeated over the run", len(days) * max(len(day.starts), 96), 1)
-        tiled = Track(
-            *((days[:, None] + part).ravel() for part in (day.starts, day.ends, day.knots)),
-            np.tile(day.values, len(days)),
-        )
+        starts, ends, knots = ((days[:, None] + part).ravel() for part in (day.starts, day.ends, day.knots))
+        tiled = Track(starts, ends, knots, np.tile(day.values, len(days)))
         quarters = np.arange(days[1], days[-1], 15 * MINUTE)
         leads = make_index(quarters, "time").tz_convert(zone).tz_localize(None).as_unit("ns").asi8 - quarters
         changes = np.flatnonzero(np.diff(leads, prepend=leads[0] - 1))
@@ -97,7 +95,7 @@ class Track:
     def filled(self, begin: int, end: int, fill: str | float) -> Track:
         """With a row in each gap of the span. Before the first value and after the last, words take the nearest."""
         lows, highs = self.gaps(begin, end).T
-        after = np.searchsorted(self.starts, lows)
+        after = np.asarray(np.searchsorted(self.starts, lows))
         before = np.maximum(after - 1, 0)
         if fill == "interpolate":
             lengths = (self.ends - self.starts)[before]

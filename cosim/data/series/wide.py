@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from cosim.data.series.cells import Cells, is_missing
 from cosim.data.series.headers import unit_in
+from cosim.data.series.names import means
 from cosim.data.series.shapes import shape_of
 
 _MIN_SLOTS = 23
@@ -24,6 +25,8 @@ def unfolded(cells: Cells) -> Cells:
     name, labels = slots
     first = min(labels)
     # Beside a full time, columns called 1 to 24 are meters or categories.
+    if any(means(other, "hour") or means(other, "period") for other in cells.names[:first]):
+        return cells
     for column in range(first):
         sample = cells.sample(column)
         if any(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass
-from datetime import UTC, timedelta, timezone, tzinfo
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from functools import cache
 from zoneinfo import ZoneInfo, available_timezones
 
@@ -87,6 +87,11 @@ def zone_of_marks(marks: set[str]) -> tzinfo | None:
     """The clock that marks such as CET and CEST belong to, if they are all of one."""
     names = {_CLOCK_OF[mark] for mark in marks if mark in _CLOCK_OF}
     return ZoneInfo(names.pop()) if len(names) == 1 else None
+
+
+def share_an_offset(one: tzinfo, other: tzinfo) -> bool:
+    """Whether two clocks agree in January or in July."""
+    return any(one.utcoffset(day) == other.utcoffset(day) for day in (datetime(2024, 1, 1), datetime(2024, 7, 1)))
 
 
 def _abbreviated(text: str) -> tzinfo | None:

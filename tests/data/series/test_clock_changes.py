@@ -60,6 +60,7 @@ def test_a_day_on_which_the_clocks_change_is_read_whole(header, date, step, newe
         (AUTUMN, "Europe/Madrid", range(1, 26)),
         (SPRING, "Europe/Berlin", [0, 1, *range(3, 24)]),
         (AUTUMN, "Europe/Berlin", [1, 2, "3A", "3B", *range(4, 25)]),
+        (AUTUMN, "Europe/Warsaw", [1, 2, "2A", *range(3, 25)]),
         ("2023-03-12", "America/Chicago", [1, 2, *range(4, 25)]),
         ("2023-03-12", "America/New_York", [1, *range(3, 25)]),
         ("2023-11-05", "America/New_York", [1, 2, "02X", *range(3, 25)]),

@@ -61,6 +61,7 @@ def test_encodings_and_line_ends_change_nothing(encoding, newline):
         'time,load,note\n@0,1.5,"two\nlines"\n@1,2,\n@2,3,',
         "time,load\nUTC,MW\n@0,1.5\n@1,2\n@2,3",
         "time,load\n@0,1.5\n@1,2\ntime,load\n@2,3\nTotal,6.5\nSource: the operator",
+        "Date (GMT+1),load\n,Power (MW)\n@0,1.5\n@1,2\n@2,3",
         ",load\n@0,1.5\n@1,2\n@2,3",
         ",time,load\n0,@0,1.5\n1,@1,2\n2,@2,3",
         "time,load\n@2,3\n@0,1.5\n@1,2\n@0,1.5\n@1,2.0",
@@ -165,7 +166,7 @@ def test_the_unit_comes_from_the_header(name, unit):
 
 def test_a_column_is_never_guessed_from_one_word():
     path = hourly("1,2", "3,4", header="time,ND,ENGLAND_WALES_DEMAND")
-    with pytest.raises(InputError, match='no column "demand". Did you mean "ENGLAND_WALES_DEMAND"'):
+    with pytest.raises(InputError, match=r'no column "demand"\. Did you mean "ENGLAND_WALES_DEMAND"'):
         read_series(path, "demand")
     with pytest.raises(InputError, match='Set `column` to "ND" or "ENGLAND_WALES_DEMAND"'):
         read_series(path)
@@ -178,7 +179,7 @@ def test_a_long_table_needs_where_or_by():
         read_series(path)
     assert_three_hours(read_series(path, where={"area": "b", "code": 9.0}), [9, 10, 11])
     assert read_table(path, where={"Area": "A"}, by="Code").iloc[0].to_dict() == {"9": 9, "10": 10}
-    with pytest.raises(InputError, match='no row has "C" in "Area". Choose from: A, B'):
+    with pytest.raises(InputError, match=r'no row has "C" in "Area"\. Choose from: A, B'):
         read_series(path, where={"Area": "C"})
 
 
@@ -301,6 +302,36 @@ def test_records_keep_text_as_text_and_know_their_lines():
 def test_records_refuse_what_would_change_a_number(header, cell, message):
     with pytest.raises(InputError, match=message):
         read_records(write(f"id,{header}", f"1,{cell}"), ["power"])
+
+
+def test_a_row_of_totals_never_passes_for_a_record():
+    rows = ["name,power_kw", ",kW", "a,1", "b,2"]
+    assert list(read_records(write(*rows, "Total,3", "Source: the maker"), ["power_kw"])["power_kw"]) == [1, 2]
+    with pytest.raises(InputError, match=r"csv:5: .* looks like a summary"):
+        read_records(write(*rows, "Average,1.5"))
+
+
+def test_records_in_another_code_page_ask_for_it():
+    path = write("name,count", "Бойлер,1", encoding="cp1251")
+    with pytest.raises(InputError, match="Set `encoding`"):
+        read_records(path)
+    assert list(read_records(path, encoding="cp1251")["name"]) == ["Бойлер"]
+
+
+def test_a_stray_byte_in_utf8_is_reported_with_its_line():
+    Path("data.csv").write_bytes("name,count\nÆrø på Fanø,1\n".encode() + b"caf\xe9,2\n")
+    with pytest.raises(InputError, match=r"csv:3: not readable as utf-8"):
+        read_records("data.csv")
+
+
+def test_characters_that_look_alike_are_equal():
+    path = hourly("A\u030arhus,１.５", "Århus,2", "århus,3", header="time,town,v")
+    assert_three_hours(read_series(path, where={"town": "Århus"}))
+
+
+def test_whole_numbers_on_both_sides_of_a_thousand_show_their_separator():
+    path = write("t;v", *(f"{n};{cell}" for n, cell in enumerate(["1.230", "1.005", 987, 850, 731, 600, 512])))
+    assert list(read_series(path))[:3] == [1230, 1005, 987]
 
 
 def test_a_misspelt_option_gets_a_suggestion():

@@ -101,6 +101,19 @@ def test_periods_may_get_shorter_within_a_file():
     assert list(series.index) == utc("2025-09-28 22:00", 48) + utc("2025-09-30 22:00", 96, "15min")
 
 
+@pytest.mark.parametrize("clocks", ["1330 1400", "13.30 14.00", "13,5 14", "13.50 14.00", "0.5625 0.583333"])
+def test_a_time_of_day_may_be_a_number(clocks):
+    series = counted("Date;Time;v", [f"2023-01-17;{clock}" for clock in clocks.split()], timezone="UTC")
+    assert_counts_from(series, "2023-01-17 13:30", "30min")
+
+
+@pytest.mark.parametrize("name", ["T2m", "downtime"])
+def test_a_measured_column_is_not_taken_for_the_time(name):
+    with pytest.raises(InputError, match="found no time column"):
+        counted(f"{name};v", ["1", "2"])
+    assert read_table(write(f"Date,{name}", "2023-01-17,1", "2023-01-18,24"), timezone="UTC").shape == (2, 1)
+
+
 def test_24_00_is_the_next_midnight():
     times = ["2023-01-17 23:00", "2023-01-17 24:00", "2023-01-18 01:00"]
     assert_counts_from(counted("time;v", times, timezone="UTC"), "2023-01-17 23:00")
@@ -128,6 +141,8 @@ def test_times_that_look_like_ends_bring_a_warning_until_the_option_settles_it()
         ("time_s", ["0", "0,1", "0,2"], "elapsed", [0, 0.1, 0.2]),
         ("t", ["0", "5", "60"], "elapsed", [0, 5, 60]),
         ("Time [min]", ["0", "30"], "elapsed", [0, 1800]),
+        ("time", ["0 min", "5 min"], "elapsed", [0, 300]),
+        ("time_s;hour", ["0;0", "900;0"], "elapsed", [0, 900]),
         ("seconds", ["54000", "54001"], "elapsed", [54000, 54001]),
         ("time", ["00:00", "0:30"], "time_of_day", [0, 1800]),
         ("time", ["00:00-00:30", "00:30-01:00"], "time_of_day", [0, 1800]),
@@ -185,6 +200,7 @@ def test_the_option_overrides_a_header_that_says_only_cet():
     times = ["2023-07-17 14:00", "2023-07-17 15:00"]
     assert_counts_from(counted("Start (CET);v", times), "2023-07-17 12:00")
     assert_counts_from(counted("Start (CET);v", times, timezone="UTC+1"), "2023-07-17 13:00")
+    assert_counts_from(counted("Start (CET);v", times, timezone="Europe/Helsinki"), "2023-07-17 12:00")
 
 
 @pytest.mark.parametrize(
