@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from cosim.params import File, Params, Unit
     from cosim.results.run import Run, open_run
     from cosim.runner import run
-    from cosim.sweeps import sweep
+    from cosim.sweeps import Sweep, sweep
 
 # Loaded on first use, so that the command line starts at once.
 _HOMES = {
@@ -26,6 +26,7 @@ _HOMES = {
     "Params": "params",
     "Run": "results.run",
     "RunError": "errors",
+    "Sweep": "sweeps",
     "Unit": "params",
     "open_run": "results.run",
     "read_network": "data.networks",
@@ -46,6 +47,7 @@ __all__ = [
     "Params",
     "Run",
     "RunError",
+    "Sweep",
     "Unit",
     "open_run",
     "read_network",

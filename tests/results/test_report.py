@@ -49,12 +49,13 @@ def test_peaks_and_reductions_are_those_of_algebra():
     assert run.metrics["mean_peak_deviation_hz"] == pytest.approx(0.12)
     assert run.metrics["peak_reduction_percent"] == pytest.approx(40)
     assert run.metrics["rms_reduction_percent"] == pytest.approx(40)
-    assert run.metrics["oscillation_hz"] == pytest.approx(0, abs=1e-12)
+    assert run.metrics["final_oscillation_hz"] == pytest.approx(0, abs=1e-12)
 
 
 def test_the_oscillation_is_the_amplitude_that_is_left():
     run = cosim.run(ringing(ripple=0.02), set={"d.levels": {0: 100}}, report=False)
-    assert run.metrics["oscillation_hz"] == pytest.approx(0.02, rel=0.1)
+    assert run.metrics["final_oscillation_hz"] == pytest.approx(0.02, rel=0.03)
+    assert run.metrics["oscillation_ratio"] == pytest.approx(1, rel=0.03)
 
 
 def test_the_baseline_shares_overrides_and_says_so():

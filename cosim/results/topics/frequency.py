@@ -15,6 +15,7 @@ from cosim.results.page import Headline, Plot, Section, Table
 from cosim.results.topic import Topic
 
 MAX_DISTURBANCES = 60  # a load that changes more often is taken as continuous
+_STILL_HZ = 1e-9  # a swing this small is rounding
 _DIFFERENT = "the runs have different disturbances, so their peaks are not compared"
 
 
@@ -76,13 +77,13 @@ class Frequency(Topic):
     @cached_property
     def events(self) -> pd.DataFrame:
         """For each step of the disturbance: its level, the peak after it, and what is left before the next."""
-        levels = self.disturbance_mw if len(self.disturbance_mw) <= MAX_DISTURBANCES else self.disturbance_mw[:0]
+        levels = self.disturbance_mw if len(self.disturbance_mw) <= MAX_DISTURBANCES else self.disturbance_mw.iloc[:0]
         times, rows = self.deviation_hz.index, {}
         for (begin, level), end in zip(levels.items(), [*levels.index[1:], np.inf], strict=False):
             window = self.deviation_hz[(times > begin) & (times <= end)]
             if len(window):
-                rows[begin] = (level, window[window.abs().idxmax()], window.iloc[-1], _oscillation(window))
-        return pd.DataFrame(rows.values(), list(rows), ["level_mw", "peak_hz", "residual_hz", "oscillation_hz"])
+                rows[begin] = (level, window[window.abs().idxmax()], window.iloc[-1])
+        return pd.DataFrame(rows.values(), list(rows), ["level_mw", "peak_hz", "residual_hz"])
 
     def metrics(self) -> Mapping[str, Any]:
         metrics = {
@@ -94,7 +95,11 @@ class Frequency(Topic):
         if len(self.events):
             metrics["mean_peak_deviation_hz"] = self.events.peak_hz.abs().mean()
             metrics["mean_residual_deviation_hz"] = self.events.residual_hz.abs().mean()
-            metrics["oscillation_hz"] = self.events.oscillation_hz.max()
+            last = self.deviation_hz[self.deviation_hz.index > self.events.index[-1]]
+            third = len(last) // 3
+            middle, final = _swing(last.iloc[-2 * third : -third]), _swing(last.iloc[len(last) - third :])
+            metrics["final_oscillation_hz"] = final
+            metrics["oscillation_ratio"] = final / middle if middle > _STILL_HZ else np.nan
         if self.tie_flow_mw.size:
             metrics["peak_tie_flow_mw"] = self.tie_flow_mw.abs().max().max()
         return metrics
@@ -220,13 +225,12 @@ def _peak_table(runs: Mapping[str, Frequency]) -> list[Table]:
     return [Table(title, pd.concat([frame.astype(object), pd.DataFrame([means], dtype=object)]), formats)]
 
 
-def _oscillation(window: pd.Series) -> float:
-    """Half the swing in the last third of a window, about a parabola that takes up slow settling."""
-    tail = window.iloc[-len(window) // 3 :]
-    if len(tail) < 5:
+def _swing(part: pd.Series) -> float:
+    """The amplitude of a sine with the same RMS about a parabola, which takes up slow settling."""
+    if len(part) < 5:
         return np.nan
-    trend = np.polynomial.Polynomial.fit(tail.index, tail, 2)(tail.index.to_numpy())
-    return float(np.ptp(tail - trend) / 2)
+    trend = np.polynomial.Polynomial.fit(part.index, part, 2)(part.index.to_numpy())
+    return float(np.sqrt(2 * np.mean((part - trend) ** 2)))
 
 
 def _hz(value: float) -> str:
