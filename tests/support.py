@@ -2,6 +2,8 @@
 
 import contextlib
 import io
+import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -45,3 +47,11 @@ def cli_process(*arguments, **options):
 def scenario(components, links=None, duration="1 s", **settings):
     """A scenario as the mapping that `cosim.run` takes."""
     return {"format": 1, "duration": duration, "components": components, "links": links or {}, **settings}
+
+
+def program(*names):
+    """The path of an outside program. Skips the test where it is absent, except in CI, which installs them all."""
+    path = next(filter(None, map(shutil.which, names)), None)
+    if not path:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"needs {names[0]} on the PATH")
+    return path
