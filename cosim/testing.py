@@ -16,7 +16,9 @@ import numpy as np
 
 from cosim.component import Component, ConstantInput, ConstantOutput, Context, Input, Inputs, Output, Port
 from cosim.engine.values import HeldOutputs
+from cosim.engine.world import Simulation
 from cosim.errors import CosimError, InputError, suggest
+from cosim.interrupts import run_interruptibly
 from cosim.results.folder import flat_metrics
 from cosim.scenario.load import NAME, ComponentSpec, Scenario, Source, load_scenario
 from cosim.scenario.system import build_system
@@ -50,25 +52,35 @@ def check_component(
     `params` is what a scenario would hold, `step` included. `inputs` gives a value, or a function of the time in
     seconds, for any input; the others get seeded values that are plausible for their unit.
     """
+    if steps < 1:
+        raise InputError("steps must be 1 or more")
     with _stage("loading it"):
         block = {"type": component, **(params or {})}
         scenario = load_scenario({"format": 1, "duration": "1 h", "components": {"component": block}})
     spec = scenario.components["component"]
-    context = _context(scenario, spec, _span_s(spec, steps))
+    context = _context(scenario, spec, steps * nanoseconds(spec.step_s) / 1e9)
     _check(_Trial(spec, context, constants or {}, lambda made: _made_up_inputs(made, inputs or {}, steps)))
 
 
-def check_in_scenario(scenario: Source, name: str, *, set: Mapping[str, Any] | None = None, steps: int = 20) -> None:
-    """The same check for a scenario's component, with the parameters, constants and inputs that it gets there.
+def check_in_scenario(scenario: Source, *names: str, set: Mapping[str, Any] | None = None) -> None:
+    """The same check for a scenario's components, with the parameters, constants and inputs that they get there.
 
-    The scenario runs for the component's first `steps`, and nothing is written.
+    With no names it checks them all. The scenario runs once, so shorten it with `set`. Nothing is written.
     """
     loaded = load_scenario(scenario, set)
-    if name not in loaded.components:
-        raise InputError(f'{loaded.name} has no component "{name}".{suggest(name, loaded.components)}')
-    spec = loaded.components[name]
-    constants, calls = _overhear(loaded, name, min(loaded.duration_s, _span_s(spec, steps)))
-    _check(_Trial(spec, _context(loaded, spec, loaded.duration_s), constants, lambda made: calls))
+    for name in names:
+        if name not in loaded.components:
+            raise InputError(f'{loaded.name} has no component "{name}".{suggest(name, loaded.components)}')
+    system = build_system(loaded)
+    heard = {name: _overhear(system.components[name]) for name in names or loaded.components}
+    with _stage(loaded.name):
+        run_interruptibly(Simulation(system, _Unrecorded()).run, threading.Event())
+    for name, calls in heard.items():
+        spec = loaded.components[name]
+        try:
+            _check(_Trial(spec, _context(loaded, spec, loaded.duration_s), system.constants[name], calls))
+        except ConformanceError as error:
+            raise ConformanceError(f"{name}: {error}") from error
 
 
 Calls = list[tuple[float, dict[str, Any]]]
@@ -213,35 +225,20 @@ def _made_up_inputs(component: Component, given: Mapping[str, Any], steps: int) 
     return calls
 
 
-def _overhear(scenario: Scenario, name: str, span_s: float) -> tuple[Mapping[str, Any], Calls]:
-    """A component's constants, and the arguments of its steps in a run of this length."""
-    from cosim.engine.world import Simulation
-    from cosim.interrupts import run_interruptibly
-
-    system, calls = build_system(scenario), []
-    component = system.components[name]
+def _overhear(component: Component) -> Callable[[Component], Calls]:
+    """Note the arguments of each step from now on. Gives them for any other instance."""
+    calls: Calls = []
     step = component.step
 
     def overheard(time_s: float, inputs: Inputs) -> Any:
-        if nanoseconds(time_s) >= nanoseconds(span_s):
-            raise _HeardEnough
-        calls.append((time_s, {key: _frozen(value) for key, value in inputs.items()}))
+        calls.append((time_s, {name: _frozen(value) for name, value in inputs.items()}))
         return step(time_s, inputs)
 
     component.step = overheard  # type: ignore[method-assign]
-    try:
-        run_interruptibly(Simulation(system, _Deaf()).run, threading.Event())
-    except CosimError as error:
-        if not isinstance(error.__cause__, _HeardEnough):
-            raise ConformanceError(f"in {scenario.name}: {error}") from error
-    return system.constants[name], calls
+    return lambda other: calls
 
 
-class _HeardEnough(Exception):
-    pass
-
-
-class _Deaf:
+class _Unrecorded:
     def record(self, component: str, port: str, time_s: float, value: Any) -> None:
         pass
 
@@ -251,12 +248,6 @@ class _Deaf:
 
 def _context(scenario: Scenario, spec: ComponentSpec, duration_s: float) -> Context:
     return Context(spec.name, spec.step_s, scenario.start, duration_s, scenario.seed, spec.settings.timeout)
-
-
-def _span_s(spec: ComponentSpec, steps: int) -> float:
-    if steps < 1:
-        raise InputError("steps must be 1 or more")
-    return steps * nanoseconds(spec.step_s) / 1e9
 
 
 def _frozen(value: Any) -> Any:

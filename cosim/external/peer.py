@@ -64,7 +64,7 @@ class Peer:
         ours, theirs = socket.socketpair()
         self._connection = Connection(ours, PICKLE, self._watch)
         with theirs:
-            options = ["-P", "-u", "-X", "faulthandler", "-c", _WORKER, str(theirs.fileno()), *map(str, sys.path)]
+            options = ["-P", "-u", "-c", _WORKER, str(theirs.fileno()), *map(str, sys.path)]
             self._child.start([sys.executable, *options], pass_fds=[theirs.fileno()])
         self.call("build", factory, *args)
 

@@ -29,9 +29,7 @@ class Instance:
     def instantiate(self, start_values: Values) -> None:
         import fmpy
 
-        self._fmu = fmpy.instantiate_fmu(
-            self._folder, self._model, "CoSimulation", logger=self._log, require_functions=False
-        )
+        self._fmu = fmpy.instantiate_fmu(self._folder, self._model, "CoSimulation", logger=self._log)
         if self._is_fmi2:
             self._fmu.setupExperiment(startTime=0.0)
         self._set(start_values)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import json
+import os
 import socket
 import time
 from dataclasses import dataclass
@@ -43,6 +44,7 @@ class Federate:
     def __init__(self, ask: Ask, seat: Seat) -> None:
         import helics
 
+        os.dup2(2, 1)  # HELICS logs to stdout, and a failure's message shows stderr
         self._helics, self._seat = helics, seat
         self._broker: Any = None
         self._federate: Any = None
@@ -131,7 +133,7 @@ class Federate:
         known = self._query("root", "publications")
         for entry in self._subscriptions.values():
             entry.publisher = owners.get(entry.key)
-            if entry.key not in known and not self._helics.helicsInputGetPublicationType(entry.handle):
+            if entry.key not in known and self._helics.helicsInputGetPublicationType(entry.handle) in ("", "any"):
                 raise CosimError(f'no federate publishes "{entry.key}".{suggest(entry.key, known)}')
 
     def _publish(self, values: dict[str, list[float]]) -> None:
@@ -172,7 +174,7 @@ class Federate:
         One that runs ahead of us leaves with values still on their way, so leaving is only a fault once a value
         is overdue by the federate's own rhythm.
         """
-        if entry.may_leave or self._time_ns - (entry.last_ns or 0) <= entry.longest_gap_ns:
+        if entry.may_leave or self._time_ns < (entry.last_ns or 0) + max(1, entry.longest_gap_ns):
             return
         entry.next_query = time.monotonic() + _SECONDS_BETWEEN_QUERIES
         if entry.publisher and self._query(entry.publisher, "state") not in ("disconnected", "error", "finished"):
@@ -180,7 +182,7 @@ class Federate:
         last = (
             "before its first value"
             if entry.last_ns is None
-            else f"after its value at t = {entry.last_ns / 1e9:.12g} s"
+            else f"after the value that came at t = {entry.last_ns / 1e9:.12g} s"
         )
         raise CosimError(
             f'the federate that publishes "{entry.key}" left {last}. If it should, give the output may_leave: true.'

@@ -132,7 +132,9 @@ class Served:
             metrics |= {prefix + name: value for name, value in entity.component.metrics().items()}
             tables |= {prefix + name: dialect.pack_table(table) for name, table in entity.component.tables().items()}
         own = f"{self._context.name}: "
-        messages = [(level, text.removeprefix(own)) for level, texts in self._messages.by_level.items() for text in texts]
+        messages = [
+            (level, text.removeprefix(own)) for level, texts in self._messages.by_level.items() for text in texts
+        ]
         return {"metrics": metrics, "tables": tables, "messages": messages}
 
     def close(self) -> None:

@@ -1,0 +1,77 @@
+"""Every built-in type passes the conformance check. A new type fails here until it has a case."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from cosim.scenario.catalogue import builtin_types
+from cosim.scenario.load import load_scenario
+from cosim.testing import check_component, check_in_scenario
+from external import rig
+
+SMALL_AS4 = {"duration": "3 s", "feeders.copies": 4}
+SMALL_GAME = {"duration": "6 s", "fleet.temperatures": 12, "fleet.time_step": "60 s", "market.max_rounds": 3}
+SMALL_SERVICES = {"duration": "1 min", "devices.count": 50, "aggregator.compare": False, "aggregator.call": None}
+SMALL_STAGES = {"duration": "20 min", "devices.count": 20, "aggregator.compare": False}
+SMALL_STAGES |= {"aggregator.samples": 1, "aggregator.begin": "0 h", "aggregator.end": "2 h"}
+
+# A scenario, its overrides, and the components to check there (all of them if none).
+IN_SCENARIOS = [
+    ("as4", SMALL_AS4, []),
+    (
+        "as4",
+        SMALL_AS4 | {"tso_price.type": "pi_price", "dso_price.type": "sensitivity_price", "agc.type": "integral"},
+        ["tso_price", "dso_price", "agc"],
+    ),
+    ("as4", SMALL_AS4 | {"tso_price.type": "inverse_price"}, ["tso_price"]),
+    ("gb-loss", SMALL_GAME, []),
+    ("multi-service", SMALL_SERVICES, []),
+    ("three-stage", SMALL_STAGES, []),
+]
+
+
+def series():
+    Path("load.csv").write_text("time_s,load_mw\n0,1\n10,2\n20,3\n")
+    return {"file": "load.csv", "step": 1}
+
+
+def keras_price():
+    keras = pytest.importorskip("keras")
+    model = keras.Sequential([keras.Input((1,)), keras.layers.Dense(1, use_bias=False)])
+    model.set_weights([np.array([[-0.5]])])
+    model.save("my.keras")
+    return {"model": "my.keras"}
+
+
+ALONE = {
+    "random_walk": lambda: {"deviation": "5 MW"},
+    "series": series,
+    "keras_price": keras_price,
+    "mosaik": lambda: rig.simulator("Base"),
+    "fmu": lambda: {"file": rig.probe_fmu(3, Path.cwd()), "inputs": {"x": "MW"}, "outputs": {"y": "MW"}},
+    "helics": lambda: (
+        pytest.importorskip("helics")
+        and rig.federation(
+            rig.free_port(), federates=1, outputs={"y": {"unit": "MW", "key": "component/x", "initial": 0}}
+        )
+    ),
+}
+
+
+@pytest.mark.parametrize(("scenario", "overrides", "names"), IN_SCENARIOS)
+def test_in_a_bundled_scenario(scenario, overrides, names):
+    check_in_scenario(scenario, *names, set=overrides)
+
+
+@pytest.mark.parametrize("kind", ALONE)
+def test_on_its_own(kind):
+    check_component(kind, ALONE[kind]())
+
+
+def test_no_built_in_type_is_left_out():
+    covered = set(ALONE)
+    for scenario, overrides, names in IN_SCENARIOS:
+        components = load_scenario(scenario, overrides).components
+        covered |= {components[name].type.name for name in names or components}
+    assert covered == set(builtin_types())
