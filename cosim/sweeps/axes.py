@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from cosim.errors import InputError
-from cosim.units import to_unit, unit_of
+from cosim.units import parse_unit, to_unit, unit_of
 
 MAX_CASES = 50_000
 SEED = "seed"
@@ -37,6 +37,7 @@ class Axis:
         units = [unit_of(label) for label in self.labels]
         unit = next(filter(None, units), "")
         try:
+            parse_unit(unit or "1")
             numbers = [to_unit(label, unit or "1") for label in self.labels]
         except InputError:
             return None

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -51,12 +52,13 @@ def over(table: pd.DataFrame, metric: str, across: Axis, up: Axis) -> Plot:
     columns, rows = _ordered(across)[0], _ordered(up)[0]
     means = table.groupby([up.key, across.key], sort=False)[metric].mean().to_dict()
     cells = [[means.get((row, column), float("nan")) for column in columns] for row in rows]
+    spec = _telling_format(pd.Series(list(means.values()), dtype=float))
     trace = {
         "type": "heatmap",
         "x": list(map(plots.text, columns)),
         "y": list(map(plots.text, rows)),
         "z": [plots.numbers(row) for row in cells],
-        "text": [[format_value(value, None if abs(value) >= 1000 else ".3g") for value in row] for row in cells],
+        "text": [[format_value(value, spec) for value in row] for row in cells],
         "texttemplate": "%{text}" if len(rows) * len(columns) <= _MAX_WRITTEN_CELLS else "",
         "hovertemplate": "%{x}, %{y}: %{z}<extra></extra>",
         "colorscale": "Viridis",
@@ -68,6 +70,14 @@ def over(table: pd.DataFrame, metric: str, across: Axis, up: Axis) -> Plot:
     for side in ("xaxis", "yaxis"):
         layout[side] |= {"type": "category", "showgrid": False}
     return Plot(metric, [trace], layout)
+
+
+def _telling_format(values: pd.Series) -> str:
+    """Enough digits to tell cells apart, as 49.68 Hz from 49.69 Hz."""
+    size, span = values.abs().max(), values.max() - values.min()
+    if size >= 1000 and span >= 100:
+        return ",.0f"
+    return f".{min(7, max(3, 2 + math.ceil(math.log10(size / span))))}g" if span > 0 else ".4g"
 
 
 def _ordered(axis: Axis) -> tuple[list[Any], list[Any], str]:

@@ -176,11 +176,11 @@ class _Capacity:
         self._warn_at = time.monotonic() + _PATIENCE_S
 
     def threads(self) -> int:
+        if self._client.status != "running":
+            raise self.lost()
         now = time.monotonic()
         if now >= self._next_look:
             self._next_look = now + _POLL_S
-            if self._client.status != "running":
-                raise self.lost()
             try:
                 self._threads = sum(self._client.nthreads().values())
             except OSError as error:
@@ -238,10 +238,8 @@ def _process_restored() -> Iterator[None]:
 @contextmanager
 def _quiet_dask() -> Iterator[None]:
     """What goes wrong is reported once, by us, and not as Dask's tracebacks."""
-    logger = logging.getLogger("distributed")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL)
-    try:
+    with ExitStack() as stack:
+        for logger in map(logging.getLogger, ("distributed", "distributed.client")):
+            stack.callback(logger.setLevel, logger.level)
+            logger.setLevel(logging.CRITICAL)
         yield
-    finally:
-        logger.setLevel(level)

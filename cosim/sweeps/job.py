@@ -153,7 +153,7 @@ class _CaseProcess:
         self.stop()
         code = self._process.returncode
         how = f"exit status {code}" if code >= 0 else f"signal {-code}, {signal.strsignal(-code)}"
-        return f"its worker process died each time that it was tried ({how})", True
+        return f"its process died each time that it was tried ({how})", True
 
     def stop(self) -> None:
         with suppress(OSError):

@@ -12,7 +12,7 @@ from cosim.errors import InputError
 from cosim.params import bundled_folder, portable_name
 from cosim.scenario.load import Scenario
 
-MAX_BYTES = 1_000_000_000
+MAX_BYTES = 2_000_000_000
 _OURS = {"cosim", "cosim_models", "cosim_scenarios"}
 
 
@@ -21,6 +21,7 @@ class Luggage:
 
     def __init__(self, extra: Iterable[str | Path] = ()) -> None:
         self._contents: dict[Path, bytes] = {}
+        self._bytes = 0
         self._hashes: dict[Path, str] = {}
         self._imports: dict[tuple[Path, Path], set[Path]] = {}
         self._extra = {file for path in extra for file in _files_in(Path(path).expanduser())}
@@ -29,6 +30,9 @@ class Luggage:
         """The files to send by path, the hashes of all that bear on the result, and the folders to import from."""
         files, installed, roots = set(self._extra), set(), set()
         for scenario in scenarios:
+            for file in [*scenario.scenario_files, *scenario.files]:
+                if self._hash(file) != scenario.hashes[portable_name(file)]:
+                    raise InputError(f"{file} changed while the cases were being checked. Start again.")
             files.update(scenario.files)
             for file in scenario.files:
                 if file.suffix == ".py":
@@ -39,8 +43,6 @@ class Luggage:
                 else:
                     files |= self._imported(file, root) | set(_found(root, file.parent.relative_to(root).parts))
                     roots.add(str(root))
-        if sum(file.stat().st_size for file in files - self._contents.keys()) > MAX_BYTES:
-            raise InputError(f"a case's files are over the limit of {MAX_BYTES / 1e9:g} GB. Cut them to what it needs.")
         sent = {str(file): self._read(file) for file in sorted(files) if not file.is_relative_to(bundled_folder())}
         return sent, {portable_name(file): self._hash(file) for file in sorted(files | installed)}, sorted(roots)
 
@@ -52,6 +54,9 @@ class Luggage:
     def _read(self, file: Path) -> bytes:
         if file not in self._contents:
             try:
+                self._bytes += file.stat().st_size
+                if self._bytes > MAX_BYTES:
+                    raise InputError(f"the sweep's files are over the limit of {MAX_BYTES / 1e9:g} GB together")
                 self._contents[file] = file.read_bytes()
             except OSError as error:
                 raise InputError(f"cannot read {file}: {error.strerror}") from None
