@@ -1,0 +1,65 @@
+# docker-compose up --build --scale worker=4
+# Neither Dask nor a served component has authentication, so the network is internal and no port is published.
+version: "3.8"
+
+x-service: &service
+  build: .
+  image: tso-dso-cosim
+  init: true
+  networks: [internal]
+  cap_drop: [ALL]
+  security_opt: ["no-new-privileges:true"]
+
+services:
+  # Runs as4 once, with the TSO's price from the controller's container. Each start makes a new folder in runs/.
+  runner:
+    <<: *service
+    command:
+      - cosim
+      - run
+      - as4
+      - --set=tso_price.type=mosaik
+      - --set=tso_price.connect=controller:5600
+      - --set=tso_price.time_resolution=100 ms
+      - "--set=tso_price.inputs={frequency_hz: Hz}"
+      - "--set=tso_price.outputs={price_dkk_per_kwh: DKK/kWh}"
+    working_dir: /results
+    volumes: ["results:/results"]
+    depends_on: [controller]
+
+  controller:
+    <<: *service
+    command: [cosim, serve, "examples/droop.py:Droop", --host, 0.0.0.0, --port, "5600"]
+    restart: on-failure
+
+  # Sends its cases to the workers, which have no volume. A second start runs only what is missing.
+  sweep:
+    <<: *service
+    command:
+      - cosim
+      - sweep
+      - as4
+      - --vary=links.price.delay=0 ms..400 ms..200 ms
+      - --scheduler=tcp://scheduler:8786
+      - --out=delay
+    working_dir: /results
+    volumes: ["results:/results"]
+    depends_on: [scheduler, worker]
+
+  scheduler:
+    <<: *service
+    command: [dask, scheduler, --host, 0.0.0.0, --port, "8786", --no-dashboard, --dashboard-address, "127.0.0.1:0"]
+    restart: on-failure
+
+  worker:
+    <<: *service
+    command: [dask, worker, "tcp://scheduler:8786", --nthreads, "1", --no-dashboard, --dashboard-address, "127.0.0.1:0"]
+    restart: on-failure
+    depends_on: [scheduler]
+
+networks:
+  internal:
+    internal: true
+
+volumes:
+  results:

@@ -1,0 +1,80 @@
+"""The compose stack, as far as it can be checked with no Docker engine."""
+
+import csv
+import re
+import shutil
+import subprocess
+import sys
+import tomllib
+from contextlib import ExitStack
+from pathlib import Path
+
+import pytest
+from ruamel.yaml import YAML
+
+import cosim
+from clusters import free_port, listening, running, wait_until
+from support import ROOT
+
+STACK = YAML(typ="safe").load(ROOT / "docker-compose.yml")
+DOCKERFILE = [line.split() for line in (ROOT / "Dockerfile").read_text().splitlines() if line[:1].isupper()]
+# Added to the commands that simulate: the wiring is under test here, not the feeders.
+SHORTER = ["--set=duration=3 s", "--set=feeders=null", "--set=dso_price=null"]
+
+
+@pytest.mark.skipif(not shutil.which("docker-compose"), reason="needs docker-compose")
+def test_docker_compose_accepts_the_file():
+    result = subprocess.run(["docker-compose", "config"], cwd=ROOT, capture_output=True, text=True, timeout=120)
+    assert result.returncode == 0, result.stderr
+    assert set(YAML(typ="safe").load(result.stdout)["services"]) == set(STACK["services"])
+
+
+def test_nothing_can_be_reached_from_outside_and_workers_can_scale_with_no_shared_disk():
+    assert all(network["internal"] is True for network in STACK["networks"].values())
+    for name, service in STACK["services"].items():
+        assert service["networks"] == ["internal"]
+        assert not {"ports", "network_mode", "container_name", "user", "privileged"} & set(service)
+        assert service.get("volumes") == (["results:/results"] if name in ("runner", "sweep") else None)
+
+
+def test_the_image_is_not_root_and_gets_what_the_package_is_built_from():
+    assert [words[1] for words in DOCKERFILE if words[0] == "USER"][-1] not in ("0", "root")
+    copied = {word for words in DOCKERFILE if words[0] == "COPY" for word in words[1:-1] if word[:2] != "--"}
+    kept = {line[1:] for line in (ROOT / ".dockerignore").read_text().splitlines() if line.startswith("!")}
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())
+    needed = {Path(folder).parts[0] for folder in project["tool"]["setuptools"]["package-dir"].values()}
+    assert needed | {"pyproject.toml", project["project"]["readme"], "examples"} <= copied == kept
+    assert all((ROOT / name).exists() for name in copied)
+
+
+def on_loopback(name, ports):
+    """A service's command with its hosts and ports replaced."""
+    program, *words = STACK["services"][name]["command"]
+    hosts = rf"0\.0\.0\.0|\b(?:{'|'.join(STACK['services'])})(?=:\d)"
+    words = [re.sub(r"\b\d{4}$", lambda port: str(ports[port[0]]), re.sub(hosts, "127.0.0.1", word)) for word in words]
+    # With no --host a Dask worker listens on every interface, though its log names 127.0.0.1.
+    words += ["--host", "127.0.0.1"] * (name == "worker")
+    return [Path(sys.executable).with_name(program), *words]
+
+
+def test_each_services_own_command_works_as_a_process_on_loopback(tmp_path):
+    ports, results = {"5600": free_port(), "8786": free_port()}, tmp_path / "results"
+    shutil.copytree(ROOT / "examples", tmp_path / "controller/examples")
+    assert set(STACK["services"]) == {"controller", "scheduler", "worker", "runner", "sweep"}
+    with ExitStack() as stack:
+        servers = [
+            stack.enter_context(running(on_loopback(name, ports), tmp_path / name))
+            for name in ("controller", "scheduler", "worker")
+        ]
+        wait_until(lambda: all(map(listening, servers)), "the servers")
+        for name in ("runner", "sweep"):
+            with running([*on_loopback(name, ports), *SHORTER], results) as client:
+                assert client.wait(300) == 0, (results / "log.txt").read_text()
+        assert {address.ip for server in servers for address in listening(server)} == {"127.0.0.1"}
+    (folder,) = (results / "runs").iterdir()
+    run = cosim.open_run(folder)
+    price = run.signal("tso_price.price_dkk_per_kwh").iloc[:, 0]
+    assert price.max() > 0.1
+    assert list(price) == pytest.approx(list(2 * (50 - run.signal("grid.frequency_hz")["dk2"][price.index])))
+    with (results / "delay/sweep.csv").open(newline="") as file:
+        assert [row["status"] for row in csv.DictReader(file)] == ["complete"] * 3
