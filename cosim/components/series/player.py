@@ -10,7 +10,7 @@ from pydantic import Field, field_validator
 
 import cosim
 from cosim.component import Inputs, Outputs
-from cosim.data.series import ReadOptions
+from cosim.data.series.options import ReadOptions, as_in_scenarios, naming_options
 from cosim.errors import InputError
 from cosim.params import Fraction
 from cosim.units import nanoseconds, parse_unit, to_unit
@@ -75,7 +75,10 @@ class Series(cosim.Component):
         with InputError.at("begin"):
             start, origin = _playing_from(self.params.begin, frame, self.context.start)
         with InputError.at("file"):
-            self._tracks = [covering(c, start, span_ns, origin=origin, tell=self.notice) for _, c in frame.items()]
+            self._tracks = [
+                covering(column, start, span_ns, origin=origin, tell=self.notice, other_time="`begin` to play from one")
+                for _, column in frame.items()
+            ]
         if self.params.method != "mean" and 0 < 2 * frame.attrs["step_s"] <= self.context.step_s:
             self.warn(
                 f"the file has a row every {frame.attrs['step_s']:g} s, so a step of {self.context.step_s:g} s "
@@ -103,13 +106,13 @@ class Series(cosim.Component):
         from cosim.data.series.load import Source
 
         column, options = self.params.column, self.params.read
-        with InputError.at("file"):
+        with InputError.at("file"), naming_options(options):
             source = Source(open_cells(self.params.file, options), options)
             frame = source.frame([column] if isinstance(column, str) else column, single=column is None)
         for note in source.findings.notes:
-            self.notice(f"{self.params.file.name}: {note}")
+            self.notice(f"{self.params.file.name}: {as_in_scenarios(note)}")
         for warning in source.findings.warnings:
-            self.warn(f"{self.params.file.name}: {warning}")
+            self.warn(f"{self.params.file.name}: {as_in_scenarios(warning)}")
         return frame
 
     def _in_output_unit(self, frame: pd.DataFrame) -> pd.DataFrame:

@@ -56,6 +56,7 @@ def covering(
     *,
     origin: datetime | None = None,
     tell: Callable[[str], None] = lambda message: None,
+    other_time: str = "move its rows to another year with `read.year`",
 ) -> Track:
     """The series with its times counted from `start`, and with a value all through the span. `tell` hears of fills."""
     kind, track, fill = kind_of_index(data.index), Track.of(data), data.attrs.get("fill")
@@ -73,9 +74,11 @@ def covering(
         # Data from another week is a wrong `start`, which no way of filling should hide.
         apart = kind == "time" and len(track.starts) and (end <= track.starts[0] or begin >= track.ends[-1])
         if apart:
-            raise InputError(f"{what} {problem}. Start the scenario at a time that the file covers.")
+            raise InputError(f"{what} {problem}. Set `start` to a time that the file covers, or {other_time}.")
         if fill is None:
-            raise InputError(f"{what} {problem}. To go on regardless, set `fill` to hold, interpolate or a number.")
+            raise InputError(
+                f"{what} {problem}. To go on regardless, set `read.fill` to hold, interpolate or a number."
+            )
         tell(f"{what} {problem}; filled as `fill: {fill}` asks")
         track = track.filled(begin, end, fill)
     return track.shifted(-begin)

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, Literal
 
 from pydantic import Field, ValidationError, field_validator
@@ -11,6 +14,10 @@ from cosim.params import Params, Seconds
 
 Fill = Literal["hold", "interpolate"] | float
 Choice = str | int | float
+
+
+class DataWarning(UserWarning):
+    """A file was read, but may not mean what it was taken to mean."""
 
 
 class ReadOptions(Params):
@@ -100,3 +107,19 @@ def merge_options(options: ReadOptions | None, **given: Any) -> ReadOptions:
         first = error.errors()[0]
         problem = first.get("ctx", {}).get("error") or f'{first["msg"]}, got "{first["input"]}"'
         raise InputError(f"{first['loc'][0]}: {problem}") from None
+
+
+def as_in_scenarios(message: str) -> str:
+    """The message with `timezone` as `read.timezone`, which is where a scenario has the options."""
+    return re.sub(f"`({'|'.join(ReadOptions.model_fields)})`", r"`read.\1`", message)
+
+
+@contextmanager
+def naming_options(options: ReadOptions | None) -> Iterator[None]:
+    """Errors name options as the user gives them: under `read` if a component passes them on, else as keywords."""
+    try:
+        yield
+    except InputError as error:
+        if options is not None:
+            error.args = (as_in_scenarios(str(error)),)
+        raise

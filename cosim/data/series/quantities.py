@@ -34,16 +34,13 @@ def in_unit(data: Data, unit: str, *, assume: str | None = None) -> Data:
         have = next(iter(stated.values())) if len(stated) == 1 else stated.get(name)
         have = have or (unit if assume is None else assume)
         if not have:
-            raise InputError(
-                f'{source}: the header gives no unit for "{name}". Set `unit` among the options for reading.'
-            )
+            raise InputError(f'{source}: the header gives no unit for "{name}". Set `read.unit`.')
         try:
             gain, offset = convert(have, unit)
         except InputError as error:
             example = f", as in {have}/MWh" if unit.startswith(f"{have}/") else ""
             raise InputError(
-                f'{source}: "{name}": {error}. If the file is in another unit, set `unit` among the options for '
-                f"reading{example}."
+                f'{source}: "{name}": {error}. If the file is in another unit, set `read.unit`{example}.'
             ) from None
         values[:, position] = values[:, position] * gain + offset
         if isinstance(fill := data.attrs.get("fill"), float):
@@ -66,5 +63,5 @@ def _conversion(data: pd.Series | pd.DataFrame, have: str, want: str) -> tuple[f
             raise error from None
     starts, steps = intervals(data)
     if not steps.all():
-        raise InputError(f"{have} becomes {want} only with the time that each row covers, so set `step`")
+        raise InputError(f"{have} becomes {want} only with the time that each row covers, so set `read.step`")
     return gain * HOUR / (ends_of(starts, steps) - starts), 0.0

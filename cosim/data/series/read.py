@@ -13,7 +13,7 @@ import pandas as pd
 from cosim.data.series.cells import check_size
 from cosim.data.series.files import open_cells
 from cosim.data.series.load import Source
-from cosim.data.series.options import ReadOptions, merge_options
+from cosim.data.series.options import DataWarning, ReadOptions, as_in_scenarios, merge_options, naming_options
 from cosim.data.series.spacing import ends_of
 from cosim.data.series.track import Track, intervals, kind_of_index, make_index
 from cosim.errors import InputError
@@ -32,13 +32,11 @@ def read_series(
 
     The index ascends and is in UTC. A file with no dates gets a TimedeltaIndex instead, named "elapsed" (plain
     seconds) or "time_of_day". Keywords are the fields of `ReadOptions`, and override those in `options`.
-    `attrs` has "source", "step_s" and "units" (by column; None where the header gives none).
+    With `fill`, missing cells and rows are filled in. `attrs` has "source", "step_s" and "units" (by column; None
+    where the header gives none).
     """
-    options = merge_options(options, timezone=timezone, where=where, **more)
-    table = _read(path, None if column is None else [str(column)], options, single=True)
-    if table.shape[1] > 1:
-        raise InputError(f"{path}: `by` gives {table.shape[1]} columns where one is needed. Pick it with `where`.")
-    return table.iloc[:, 0]
+    keywords = {"timezone": timezone, "where": where, **more}
+    return _read(path, None if column is None else [str(column)], options, keywords, single=True).iloc[:, 0]
 
 
 def read_table(
@@ -54,15 +52,21 @@ def read_table(
 
     With the option `by`, a long table gives one column for each value (as text) of that column.
     """
-    options = merge_options(options, timezone=timezone, where=where, **more)
-    return _read(path, [columns] if isinstance(columns, str) else columns, options, single=False)
+    keywords = {"timezone": timezone, "where": where, **more}
+    return _read(path, [columns] if isinstance(columns, str) else columns, options, keywords, single=False)
 
 
-def _read(path: str | Path, columns: Sequence[str] | None, options: ReadOptions, single: bool) -> pd.DataFrame:
-    source = Source(open_cells(path, options), options)
-    frame = source.frame(columns, single=single)
+def _read(
+    path: str | Path, columns: Sequence[str] | None, given: ReadOptions | None, keywords: dict[str, Any], single: bool
+) -> pd.DataFrame:
+    options = merge_options(given, **keywords)
+    with naming_options(given):
+        source = Source(open_cells(path, options), options)
+        frame = source.frame(columns, single=single)
+        if single and frame.shape[1] > 1:
+            raise InputError(f"{path}: `by` gives {frame.shape[1]} columns where one is needed. Pick it with `where`.")
     for doubt in source.findings.warnings:
-        warnings.warn(f"{path}: {doubt}", stacklevel=3)
+        warnings.warn(f"{path}: {doubt if given is None else as_in_scenarios(doubt)}", DataWarning, stacklevel=3)
     return frame if options.fill is None else _filled(frame, options.fill)
 
 

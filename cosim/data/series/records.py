@@ -15,7 +15,7 @@ from cosim.data.series.files import open_cells
 from cosim.data.series.headers import unit_from, unit_in
 from cosim.data.series.names import matching, words
 from cosim.data.series.numbers import Numbers, is_number
-from cosim.data.series.options import ReadOptions, merge_options
+from cosim.data.series.options import ReadOptions, merge_options, naming_options
 from cosim.data.series.rows import select_rows
 
 _TOTAL = re.compile(r"(grand )?totals?:?|(sum|summe|gesamt|totale|totaal|somme|i alt|average|mean):?", re.I)
@@ -37,7 +37,14 @@ def read_records(
     here. Those also listed in `text` stay text ("007", "" where empty); the others must hold numbers (floats, NaN
     where missing). With no `columns`, all come back, as floats where they hold numbers.
     """
-    options = merge_options(options, **more)
+    merged = merge_options(options, **more)
+    with naming_options(options):
+        return _read(path, columns, optional, text, merged)
+
+
+def _read(
+    path: str | Path, columns: Sequence[str] | None, optional: Sequence[str], text: Sequence[str], options: ReadOptions
+) -> pd.DataFrame:
     whole = open_cells(path, options, needs_header=True)
     whole.names = [_without_second_unit(name) for name in whole.names]
     numbers = Numbers(whole, options)

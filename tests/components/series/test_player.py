@@ -35,6 +35,11 @@ def test_a_unit_that_the_header_lacks_is_taken_from_the_parameter_with_a_notice(
     assert values == [1, 1, 3, 3] and f"taken as {unit}" in told[0][1]
 
 
+def test_an_option_is_named_as_a_scenario_spells_it():
+    with pytest.raises(cosim.InputError, match=r"Set `read\.timezone`"):
+        play({"file": write("time,load_mw", "2023-01-17 00:00,1")})
+
+
 def test_no_unit_at_all_is_refused():
     with pytest.raises(cosim.InputError, match="gives no unit") as caught:
         play({"file": hourly(1, 3, header="time,ND")})

@@ -30,7 +30,7 @@ def test_finer_and_coarser_data_come_to_the_models_steps(how, step_s, expected):
 @pytest.mark.parametrize("absent", [None, "N/A"])
 def test_a_gap_inside_the_span_is_an_error_with_its_times(absent):
     series = read_series(hourly(1, 2, absent, absent, 8, 9))
-    with pytest.raises(InputError, match=r"gap from 2023-01-17 02:00 UTC to 2023-01-17 04:00 UTC.*`fill`"):
+    with pytest.raises(InputError, match=r"gap from 2023-01-17 02:00 UTC to 2023-01-17 04:00 UTC.*`read.fill`"):
         on_grid(series, START, 3600, 3)
     assert list(on_grid(series, START, 1800, 4, how="interpolate")) == [1, 1.5, 2, 2]
 
