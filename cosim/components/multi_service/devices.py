@@ -95,7 +95,7 @@ class TrackingDevices(cosim.Component):
         if not 2 / 3 < (ratio := self._cluster.real_count / self._count) < 3 / 2:
             self.notice(
                 f"{self._count:,} simulated devices stand for {self._cluster.real_count:,.0f} real ones, so the random "
-                f"tracking error is {math.sqrt(ratio):.2g} times theirs. Set count to null to simulate the real number."
+                f"tracking error is {math.sqrt(ratio):.3g} times theirs. Set count to null to simulate the real number."
             )
         self._samples = np.unique(np.linspace(0, self._count - 1, _SAMPLES).astype(int))
         self.set_labels("range_mw", ["least", "most"])

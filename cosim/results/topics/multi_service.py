@@ -143,6 +143,7 @@ class MultiService(Topic):
         note = f"{_pounds(saving)} a day" + (f", of which {_pounds(level)} is market against tariff" if level else "")
         title = f"Daily cost, framework {chosen['framework']}" if chosen["framework"] else "Daily cost, base case"
         paid = "paid" if chosen["network_fee_gbp"] else "not paid in this framework" if fee else "no limit binds"
+        paid = paid if chosen["framework"] else "the base case ignores the limit"
         return [
             Headline(title, _pounds(cost), f"{_pounds(executed)} with the controller's margin"),
             Headline("Saving on the base case", f"{percent:.1f} %", note),

@@ -164,6 +164,10 @@ def test_the_seed_settles_the_signals_and_a_resolved_scenario_runs_again():
     assert "The plans" in Path("both.html").read_text(encoding="utf-8")
 
 
+def test_the_components_conform():
+    cosim.testing.check_in_scenario("multi-service", set=BRIEF)
+
+
 OWN = """
 import cosim
 
