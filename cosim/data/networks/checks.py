@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import numbers
 from collections.abc import Iterable
 from typing import Any
 
@@ -33,6 +34,9 @@ def check_network(net: Any) -> None:
 
     if not isinstance(net, pandapower.pandapowerNet):
         raise InputError("does not hold a pandapower network")
+    for name in ("f_hz", "sn_mva"):
+        if not (isinstance(net[name], numbers.Real) and 0 < float(net[name]) < np.inf):
+            raise InputError(f'{name} must be a positive number, not "{net[name]}"')
     elements = {
         name: table
         for name, table in net.items()
@@ -81,6 +85,8 @@ def _check_table(net: Any, name: str, table: pd.DataFrame) -> None:
         for index, bus in table[column][~table[column].isin(net.bus.index)].items():
             raise InputError(f"{name} {index} is connected to bus {bus}, which does not exist")
     for column in _NEEDED.get(name, ()):
+        if column not in table:
+            raise InputError(f'the table "{name}" has no column {column}')
         values = pd.to_numeric(table[column], errors="coerce").astype(float)
         for index in table.index[~np.isfinite(values)]:
             raise InputError(f'{name} {index} needs a number for {column}, not "{table[column][index]}"')

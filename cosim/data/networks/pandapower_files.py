@@ -9,14 +9,20 @@ from __future__ import annotations
 import contextlib
 import json
 import re
+import tempfile
 import zipfile
 from pathlib import Path
 from typing import Any
+
+import pandas as pd
 
 from cosim.data.text import read_text
 from cosim.errors import InputError
 
 MAX_BYTES = 200_000_000
+_EDITED_SHEETS = {"bus", "line", "trafo", "trafo3w", "switch", "ext_grid", "load", "sgen", "gen", "storage", "shunt"}
+_FLAGS = ("in_service", "closed")
+_HEADER_ROWS = 20
 _TABLE = re.compile(r"pandas(\.core\.(frame|series))?:(DataFrame|Series)")
 _TABLE_KEYS = {
     *("_module", "_class", "_object", "orient", "dtype", "typ"),
@@ -47,19 +53,44 @@ def read_json(path: Path) -> Any:
 
 def read_excel(path: Path) -> Any:
     import pandapower
-    import pandas as pd
 
     with zipfile.ZipFile(path) as archive:
         size = sum(member.file_size for member in archive.infolist())
     if size > MAX_BYTES:
         raise InputError(f"{size / 1e6:,.0f} MB when unpacked is over the limit of {MAX_BYTES / 1e6:,.0f} MB")
-    sheets = pd.read_excel(path, sheet_name=None, header=None, engine="openpyxl")
+    sheets = pd.read_excel(path, sheet_name=None, header=None, dtype=object, engine="openpyxl")
     if "bus" not in sheets:
         raise InputError('has no sheet "bus". Save a network with pandapower.to_excel.')
     for sheet in sheets.values():
         for cell in sheet.to_numpy().flat:
             _screen_text(cell)
-    return pandapower.from_excel(str(path))
+    tidied = {name: _tidy(name, sheet) if name in _EDITED_SHEETS else sheet for name, sheet in sheets.items()}
+    if all(tidied[name].equals(sheet) for name, sheet in sheets.items()):
+        return pandapower.from_excel(str(path))
+    with tempfile.TemporaryDirectory() as folder:
+        with pd.ExcelWriter(copy := Path(folder, "tidied.xlsx"), engine="openpyxl") as writer:
+            for name, sheet in tidied.items():
+                sheet.to_excel(writer, sheet_name=name, header=False, index=False)
+        return pandapower.from_excel(str(copy))
+
+
+def _tidy(name: str, sheet: pd.DataFrame) -> pd.DataFrame:
+    """Undo what editing by hand leaves: empty rows and margins, titles above the header, spaces and capitals in it."""
+    words = sheet.head(_HEADER_ROWS).map(lambda cell: "_".join(cell.lower().split()) if isinstance(cell, str) else cell)
+    headers = words.index[words.isin(_FLAGS).any(axis=1)]
+    if not len(headers):
+        raise InputError(f'sheet "{name}" has no header row with the column {_FLAGS[name == "switch"]}')
+    sheet = pd.concat([words.loc[headers[:1]].astype(object), sheet.loc[headers[0] + 1 :].dropna(how="all")])
+    if len(sheet) == 1:
+        return sheet
+    sheet = sheet.dropna(how="all", axis=1)
+    index, flags = sheet.iloc[1:, 0], sheet.iloc[1:].loc[:, sheet.iloc[0].isin(_FLAGS)].iloc[:, 0]
+    for row in index.index[pd.to_numeric(index, errors="coerce").astype(float) % 1 != 0]:
+        raise InputError(f'sheet "{name}", row {row + 1}: the first column must be the index, not "{index[row]!s:.40}"')
+    # pandapower would take an empty cell, and the text "false", as true.
+    for row in flags.index[~flags.map(lambda cell: cell in (0, 1))]:
+        raise InputError(f'sheet "{name}", row {row + 1}: expected TRUE or FALSE, got "{flags[row]!s:.40}"')
+    return sheet
 
 
 def _screen(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -80,6 +80,22 @@ def test_a_saved_network_comes_back_with_the_same_voltages(name, write):
     np.testing.assert_allclose(read_network(name).res_bus.vm_pu, runpp(net).res_bus.vm_pu, atol=1e-7)
 
 
+def test_a_workbook_edited_by_hand_is_tidied_or_refused_by_sheet_and_row():
+    to_excel(chain([0.2, 0.3]), "net.xlsx")
+    book = openpyxl.load_workbook("net.xlsx")
+    loads = book["load"]
+    column = {cell.value: cell.column for cell in loads[1]}
+    loads.cell(1, column["p_mw"], " P MW ")
+    loads.insert_rows(3)
+    loads.insert_rows(1, 2)
+    loads["A1"] = "Loads in winter"
+    book.save("net.xlsx")
+    assert read_network("net.xlsx").load.p_mw.tolist() == [0.2, 0.3]
+    loads.cell(6, column["in_service"], "no")
+    book.save("net.xlsx")
+    assert 'sheet "load", row 6: expected TRUE or FALSE, got "no"' in refusal("net.xlsx")
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_json_may_be_saved_as_windows_does(small_json, encoding):
     Path("net.json").write_text(small_json, encoding=encoding, newline="\r\n")
