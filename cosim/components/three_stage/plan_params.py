@@ -60,7 +60,7 @@ class PlannerParams(cosim.Params):
         0.0, ge=0, le=1, description="Stage 2 of three_stage: each aggregator's least part of an hour, range allowing."
     )
     followable: bool = Field(
-        True, description="Stage 2 of three_stage: keep to shares that stage 3 can follow. The paper does not."
+        True, description="Stages 1 and 2: keep to plans that stage 3 can follow. The paper does not."
     )
     bids: Named[BidParams] = Field(
         {}, description="Stage 2 of market, by aggregator. Default: from 0.2, 0.4, 0.6, ... CNY/kWh in their order."

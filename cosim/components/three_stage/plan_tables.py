@@ -19,6 +19,7 @@ def plan_metrics(study: Study, plan: Plan) -> dict[str, Any]:
     return {
         **_allocation_figures(study, plan.allocation),
         **_offset_figures(plan),
+        "front_profit_cny": plan.allocation.trade.profit(plan.allocation.front.chosen_kw),
         "unregulated_peak_mw": plan.allocation.trade.load_kw.max() / 1e3,
         "unregulated_loss_kwh": study.flows(0.0).loss_kw[window].sum(),
         "subsidy_cny": money.subsidy.sum(),
@@ -53,7 +54,7 @@ def plan_tables(study: Study, plan: Plan, outcomes: Mapping[str, Outcome]) -> di
 
 
 def _allocation_figures(study: Study, allocation: Allocation) -> dict[str, Any]:
-    trade, regulation_kw, shares_kw = allocation.trade, allocation.front.chosen_kw, allocation.shares_kw
+    trade, regulation_kw, shares_kw = allocation.trade, allocation.regulation_kw, allocation.shares_kw
     flows, window = study.flows(shares_kw), study.responses.window
     return {
         "planned_peak_mw": trade.peak_kw(regulation_kw) / 1e3,
@@ -83,7 +84,7 @@ def _compared(study: Study, name: str, outcome: Outcome) -> dict[str, Any]:
         figures |= {f"discomfort[{owner}]": own for owner, own in zip(study.names, plan.discomfort, strict=True)}
         if any(bound is not None and bound < found for bound, found in zip(plan.bounds, plan.discomfort, strict=True)):
             note = note or "the discomfort was not proved the least within the time limit"
-    return {"strategy": name, **figures, "note": note}
+    return {"strategy": name, **figures, "single_discomfort": outcome.single_discomfort, "note": note}
 
 
 def _front(allocation: Allocation) -> pd.DataFrame:
@@ -104,7 +105,7 @@ def _hours(study: Study, plan: Plan) -> pd.DataFrame:
             "counted_kw": allocation.trade.load_kw,
             "price_cny_per_kwh": allocation.trade.price,
             "range_kw": study.range_kw.sum(axis=0),
-            "regulation_kw": allocation.front.chosen_kw,
+            "regulation_kw": allocation.regulation_kw,
             "expected_kw": plan.shed_kw.sum(axis=0),
             "unregulated_loss_kw": before.loss_kw,
             "loss_kw": after.loss_kw,

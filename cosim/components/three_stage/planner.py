@@ -73,7 +73,7 @@ class Planner(cosim.Component):
     def open(self) -> None:
         from cosim.components.three_stage.plan_tables import plan_metrics, plan_tables
         from cosim_models.aggregators.three_stage.comparison import compare, confirm_with_pandapower
-        from cosim_models.aggregators.three_stage.plan import make_plan
+        from cosim_models.aggregators.three_stage.plan import make_following, make_plan
 
         self._returns_s = self.params.end + self.params.release * self.rng.random(len(self._devices))
         settings = self.params.settings(seed=int(self.rng.integers(2**31)))
@@ -84,6 +84,10 @@ class Planner(cosim.Component):
         self._metrics = plan_metrics(study, plan)
         self._metrics["pandapower_difference_pu"], self._metrics["pandapower_difference_kw"] = differences
         self._tell_of_weaknesses()
+        shares_kw = plan.allocation.shares_kw[:, self.params.window].T
+        held = settings.followable and settings.strategy == "three_stage"
+        if held and make_following(study, settings).shortfall(shares_kw) > 0:
+            self.warn("the fitting ratio is barely within reach, so the shares are for the best fit, not least losses")
 
     def study(self) -> Study:
         """What is known the day before, with every device's response simulated."""
@@ -135,6 +139,11 @@ class Planner(cosim.Component):
         if not metrics["promised_kwh"]:
             why = "no hour's price pays for it" if hours.range_kw.any() else "the devices have nothing to shed"
             self.warn(f"the plan has no regulation: {why}")
+        if metrics["profit_cny"] != metrics["front_profit_cny"]:
+            self.notice(
+                "one offset for the day cannot follow the front's own plan, so the nearest that it can is taken: "
+                f"a profit of {metrics['profit_cny']:,.0f} CNY against {metrics['front_profit_cny']:,.0f}"
+            )
         for own in self._tables["aggregators"].itertuples():
             if own.promised_kwh and not own.discomfort:
                 self.notice(

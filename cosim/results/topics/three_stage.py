@@ -15,7 +15,7 @@ from cosim.results.topic import Topic
 _STRATEGIES = {
     "this_run": "This run",
     "three_stage": "Three stages",
-    "hour_by_hour": "Hour by hour",
+    "paper": "Hour by hour",
     "market": "Market",
     "two_stage": "Two stages",
     "5_groups": "5 groups",
@@ -37,6 +37,7 @@ _COLUMNS = {
     "promised_kwh": ("Promised (kWh)", ",.0f"),
     "expected_kwh": ("Expected of devices (kWh)", ",.0f"),
     "discomfort": ("Discomfort (°C²)", ",.0f"),
+    "single_discomfort": ("Singly", ",.0f"),
     "discomfort_bound": ("Proved lower bound", ",.0f"),
     "load_fitting_ratio": ("Fit on load", ".3f"),
     "regulation_fitting_ratio": ("Fit on regulation", ".3f"),
@@ -122,8 +123,12 @@ class ThreeStage(Topic):
         text = "Each point is the most profit that a peak allows."
         if settings.get("rule") in _RULES:
             text += f" The plan is {_RULES[settings['rule']]}."
+        if self.figure("profit_cny") != self.figure("front_profit_cny"):
+            text += " Its hours are then moved as little as lets the devices follow, which takes it off the front."
         if settings.get("peak_limit"):
             text += f" It is held to a peak of {settings['peak_limit']}."
+        if self._has("two_stage_front") and "Two stages" not in fronts:
+            text += " Two stages, with the voltage limit in stage 1, has the same front."
         if len(fronts["Pareto front"]) == 1:
             text += " Here the front is one point: no plan has a lower peak than the most profitable one."
         return Section(
@@ -183,7 +188,7 @@ class ThreeStage(Topic):
         discomfort = rows.set_index("strategy").filter(like="discomfort[").rename(columns=lambda name: name[11:-1])
         changes = self.table("voltage_change_percent").set_index("bus").rename(columns=_STRATEGIES).sort_index()
         items: list = [
-            _table("", rows, f"strategy {_COMPARED}"),
+            _table("", rows, f"strategy {_COMPARED}".replace("discomfort", "discomfort single_discomfort")),
             plots.lines("Largest change of voltage", dict(changes.items()), "%", x_title="Bus index", markers=True),
             plots.bars("Discomfort", discomfort, "°C²", stacked=True),
         ]
@@ -191,10 +196,10 @@ class ThreeStage(Topic):
             items.append(Table("Notes", rows.loc[rows.note != "", ["strategy", "note"]].rename(columns=str.title)))
         return Section(
             "Other strategies",
-            "Hour by hour is the paper's stage 2, which does not ask whether the devices can follow. Market shares by "
-            "the aggregators' bids. Two stages puts the voltage limit into stage 1 and shares pro rata. Groups take "
-            "the three-stage shares. Gini is 0 for equal shares. * See the notes; where no offsets fit, the row is "
-            "for the closest.",
+            "Hour by hour is the paper's own way, which does not ask whether the devices can follow. Market shares by "
+            "the aggregators' bids. Two stages puts the voltage limit into stage 1 and shares pro rata. Groups get "
+            "one offset each; Singly is the discomfort with one for each device, on the same shares. Gini is 0 for "
+            "equal shares. * See the notes: where no offsets fit, the row is for the closest.",
             items,
         )
 

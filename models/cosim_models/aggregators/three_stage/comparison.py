@@ -7,7 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cosim_models.aggregators.three_stage.hours import Array, period
-from cosim_models.aggregators.three_stage.plan import Allocation, Plan, Settings, Study, allocate, complete
+from cosim_models.aggregators.three_stage.offsets import least_discomfort
+from cosim_models.aggregators.three_stage.plan import Allocation, Plan, Settings, Study, allocate, complete, make_fits
 from cosim_models.errors import SolverError
 
 _AGREEMENT_PU = 1e-5
@@ -20,6 +21,7 @@ class Outcome:
     allocation: Allocation | None
     plan: Plan | None
     problem: str = ""
+    single_discomfort: int | None = None  # for groups, by `discomfort_singly`
 
 
 def compare(study: Study, settings: Settings, plan: Plan, groups: tuple[int, ...] = (5, 3)) -> dict[str, Outcome]:
@@ -29,25 +31,34 @@ def compare(study: Study, settings: Settings, plan: Plan, groups: tuple[int, ...
     )
     variants = {
         "three_stage": usual,
-        "hour_by_hour": replace(usual, followable=False),
+        "paper": replace(usual, followable=False),
         "market": replace(usual, strategy="market"),
         "two_stage": replace(usual, strategy="two_stage"),
         **{f"{count}_groups": replace(usual, groups=count) for count in groups},
     }
-    outcomes = {} if settings in variants.values() else {"this_run": Outcome(plan.allocation, plan)}
-    for name, variant in variants.items():
-        known = outcomes["three_stage"].allocation if variant.groups else None
-        outcomes[name] = Outcome(plan.allocation, plan) if variant == settings else _attempt(study, variant, known)
-    return outcomes
+    outcomes = {} if settings in variants.values() else {"this_run": _attempt(study, settings, plan)}
+    return outcomes | {name: _attempt(study, own, plan if own == settings else None) for name, own in variants.items()}
 
 
-def _attempt(study: Study, settings: Settings, allocation: Allocation | None) -> Outcome:
+def _attempt(study: Study, settings: Settings, plan: Plan | None) -> Outcome:
+    allocation = plan.allocation if plan else None
     try:
         allocation = allocation or allocate(study, settings)
-        plan = complete(study, settings, allocation)
-        return Outcome(allocation, plan, ". ".join(plan.unmet))
+        plan = plan or complete(study, settings, allocation)
+        singly = discomfort_singly(study, settings, plan) if settings.groups else None
     except SolverError as error:
-        return Outcome(allocation, None, str(error))
+        return Outcome(allocation, plan, str(error))
+    return Outcome(allocation, plan, ". ".join(plan.unmet), singly)
+
+
+def discomfort_singly(study: Study, settings: Settings, plan: Plan) -> int:
+    """The least discomfort of an offset for each device on this plan's shares, at the ratio or the plan's lower one."""
+    total, fits = 0, make_fits(study, settings, plan.allocation.shares_kw)
+    for owner, fit in enumerate(fits):
+        reached = fit.ratio(plan.offsets[study.responses.devices.owner == owner]) - 1e-9
+        fit = replace(fit, least_ratio=min(fit.least_ratio, reached))
+        total += fit.discomfort(least_discomfort(fit, settings.time_limit_s).offsets)
+    return total
 
 
 def voltage_change_percent(study: Study, shares_kw: Array) -> Array:

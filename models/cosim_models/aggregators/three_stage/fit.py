@@ -87,7 +87,7 @@ class Choice:
     bound: int | None
 
 
-def group_by_power(power_kw: Array, groups: int) -> Array:
-    """A group number for each device: groups of equal size in order of rated power (section 5.3)."""
-    rank = np.argsort(np.argsort(power_kw, kind="stable"))
+def equal_groups(values: Array, groups: int) -> Array:
+    """A group number for each device, for groups of equal size in order of these values."""
+    rank = np.argsort(np.argsort(values, kind="stable"))
     return rank * min(groups, len(rank)) // len(rank)

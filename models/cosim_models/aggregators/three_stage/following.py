@@ -1,77 +1,145 @@
-"""Stage 2 held to shares that stage 3 can follow. This is not in the paper.
+"""Plans held to what stage 3 can follow. This is not in the paper.
 
-Least losses, hour by hour, can give an aggregator nothing in the morning and all it has at noon, which no single offset
-for the day can deliver. So each aggregator's shares must stay near some mix of its devices' offsets.
+Stages 1 and 2 treat each hour apart. Least losses can give an aggregator nothing in the morning and all it has at noon,
+which no single offset for the day delivers. So each aggregator's shares must stay near some mix of offsets.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 from scipy.linalg import block_diag
 from scipy.optimize import nnls
 
+from cosim_models.aggregators.three_stage.fit import equal_groups
 from cosim_models.aggregators.three_stage.hours import Array
+from cosim_models.aggregators.three_stage.response import Responses
 from cosim_models.aggregators.three_stage.shares import HourOnFeeder
-from cosim_models.aggregators.three_stage.smooth import minimise, widest_margin
+from cosim_models.aggregators.three_stage.smooth import Smooth, minimise, widest_margin
 from cosim_models.errors import SolverError
 
-USED_BY_SHARES = 0.9  # of the miss that the ratio allows. The rest is left for whole degrees and for groups.
 _TOLERANCE = 1e-6
-_WHAT = "stage 2, for shares that the devices can follow,"
 
 
 @dataclass(frozen=True)
 class Following:
-    """Shares are by hour and aggregator. A mix is the part of each aggregator's devices at 1, 2, ... degrees."""
+    """Shares are by hour and aggregator. A mix is, by aggregator, the part of each class at 1, 2, ... degrees."""
 
-    shed_kw: Array  # by aggregator, offset from 1, and hour, with all its devices at that offset
+    shed_kw: Array  # by aggregator, class, offset from 1, and hour, with the whole class at that offset
     load_kw: Array | None  # by hour and aggregator, if the ratio is taken on the load
-    least_ratio: float
+    allowed: float  # the miss, as a part of that curve's length
+
+    @classmethod
+    def of(cls, responses: Responses, least_ratio: float, *, on_load: bool, grouped: bool) -> Self:
+        """Devices differ most by set point, so those are the classes. Groups by power cannot use that difference.
+
+        A mix has fractions, so a little of the miss that the ratio allows is kept for whole degrees and whole groups.
+        """
+        devices, (classes, used) = responses.devices, (1, 0.8) if grouped else (5, 0.95)
+        shed_kw = []
+        for owner in range(devices.owner.max() + 1):
+            own = devices.owner == owner
+            kind, own_kw = equal_groups(devices.set_point_c[own], classes), responses.shed_kw(own)[:, 1:]
+            shed_kw.append([own_kw[kind == number].sum(axis=0) for number in range(classes)])
+        load_kw = responses.load_kw(0)[:, responses.window].T
+        return cls(np.array(shed_kw), load_kw if on_load else None, used * (1 - least_ratio))
 
     def margins(self, shares_kw: Array, mix: Array) -> tuple[Array, Array, Array]:
         """For each aggregator, the miss allowed less the miss; and its derivatives by the shares and by the mix."""
-        unit_kw = np.maximum(np.linalg.norm(self.shed_kw[:, -1], axis=1), 1.0)
-        miss = (np.einsum("ak,akh->ha", mix, self.shed_kw) - shares_kw) / unit_kw
+        unit_kw = np.maximum(np.linalg.norm(self.shed_kw[:, :, -1].sum(axis=1), axis=1), 1.0)
+        miss = (np.einsum("ack,ackh->ha", mix, self.shed_kw) - shares_kw) / unit_kw
         reference = (shares_kw - (0 if self.load_kw is None else self.load_kw)) / unit_kw
-        allowed = USED_BY_SHARES * (1 - self.least_ratio)
         # The small terms round off the corners that the lengths have at zero.
         length, size = np.sqrt((miss**2).sum(axis=0) + 1e-8), np.sqrt((reference**2).sum(axis=0) + 1e-8)
-        by_shares = (allowed * reference / size + miss / length) / unit_kw
-        by_mix = -np.einsum("ha,akh->ak", miss / length / unit_kw, self.shed_kw)
-        return allowed * size - length + 1e-4, by_shares, by_mix
+        by_shares = (self.allowed * reference / size + miss / length) / unit_kw
+        by_mix = -np.einsum("ha,ackh->ack", miss / length / unit_kw, self.shed_kw)
+        return self.allowed * size - length + 1e-4, by_shares, block_diag(*by_mix.reshape(len(mix), -1))
+
+    def class_sums(self, others: int) -> Array:
+        """Rows that add up each class's parts, in a point that has so many other variables before its mix."""
+        count, classes, offsets = self.shed_kw.shape[:3]
+        return np.pad(np.kron(np.eye(count * classes), np.ones(offsets)), ((0, 0), (others, 0)))
 
     def closest_mix(self, shares_kw: Array) -> Array:
-        mixes = []
-        for shed_kw, own_kw in zip(self.shed_kw, shares_kw.T, strict=True):
-            weight = 1e4 * max(shed_kw.max(), 1.0)  # holds the parts, with the one at no offset, to a sum of 1
-            curves = np.vstack([np.pad(shed_kw.T, ((0, 0), (1, 0))), np.full(len(shed_kw) + 1, weight)])
-            parts = nnls(curves, np.append(own_kw, weight))[0]
-            mixes.append(parts[1:] / parts.sum())
+        mixes, classes = [], self.shed_kw.shape[1]
+        for rows, own_kw in zip(self._mix_rows, shares_kw.T, strict=True):
+            parts = nnls(rows, np.append(own_kw, [rows[-1, -1]] * classes), maxiter=1000)[0].reshape(classes, -1)
+            mixes.append(parts[:, 1:] / parts.sum(axis=1, keepdims=True))
         return np.array(mixes)
 
-    def shortfall(self, shares_kw: Array) -> Array:
-        """Positive for each aggregator that cannot follow."""
-        return -self.margins(shares_kw, self.closest_mix(shares_kw))[0] - _TOLERANCE
+    @cached_property
+    def _mix_rows(self) -> list[Array]:
+        """What each part sheds in each hour, above heavy rows that hold each class's parts, from 0 degrees, to 1."""
+        _, classes, offsets, hours = self.shed_kw.shape
+        sums = 1e4 * max(self.shed_kw.max(), 1.0) * np.kron(np.eye(classes), np.ones(offsets + 1))
+        return [np.vstack([np.pad(own, ((0, 0), (1, 0), (0, 0))).reshape(-1, hours).T, sums]) for own in self.shed_kw]
+
+    def shortfall(self, shares_kw: Array) -> float:
+        """Positive if any aggregator cannot follow."""
+        return float(-self.margins(shares_kw, self.closest_mix(shares_kw))[0].min() - 2 * _TOLERANCE)
 
 
-def followable_shares(hours: Sequence[HourOnFeeder], best_kw: Array, floors_kw: Array, following: Following) -> Array:
-    """The least losses that can be followed, given each hour's own best. If nothing can be, the nearest shares."""
-    if following.shortfall(best_kw).max() <= 0:
+def followable_totals(
+    wanted_kw: Array, least_kw: Array, most_kw: Array, split: Callable[[Array], Array], following: Following
+) -> Array:
+    """The hourly totals nearest to those wanted whose shares, by `split`, can be followed. Or else come closest."""
+    free = most_kw > least_kw + 1e-6
+    if not free.any() or following.shortfall(split(wanted_kw)) <= 0:
+        return wanted_kw
+    unit_kw, count, mixes = most_kw.max(), free.sum(), following.closest_mix(split(wanted_kw))
+    start = np.concatenate([wanted_kw[free] / unit_kw, mixes.ravel()])
+    bounds = np.vstack([np.column_stack([least_kw, most_kw])[free] / unit_kw, np.tile([0.0, 1.0], (mixes.size, 1))])
+    whole = following.class_sums(count)
+
+    def totals_kw(point: Array) -> Array:
+        totals = wanted_kw.copy()
+        totals[free] = unit_kw * point[:count]
+        return totals
+
+    def margins(point: Array) -> tuple[Array, Array]:
+        totals, step_kw = totals_kw(point), 1e-6 * unit_kw
+        fit, by_shares, by_mix = following.margins(split(totals), point[count:].reshape(mixes.shape))
+        by_totals = by_shares * (split(totals + step_kw) - split(totals - step_kw)) / (2 * step_kw)
+        slopes = np.hstack([unit_kw * by_totals[free].T, by_mix])
+        return np.concatenate([fit, 1 - whole @ point]), np.vstack([slopes, -whole])
+
+    def distance(point: Array) -> tuple[Array, Array]:
+        away = (point - start) * (np.arange(len(point)) < count)
+        return away @ away, 2 * away
+
+    return totals_kw(_best_that_fits(distance, margins, len(mixes), start, bounds, None, "stage 1"))
+
+
+def _best_that_fits(
+    objective: Smooth | None, margins: Smooth, fits: int, start: Array, bounds: Array, kept: Array | None, stage: str
+) -> Array:
+    """The first `fits` margins are the aggregators'. Where they cannot be met, the point that comes closest."""
+    what = f"{stage}, held to what the devices can follow,"
+    point = widest_margin(margins, np.arange(len(margins(start)[0])) < fits, start, bounds, kept, what)
+    if objective and margins(point)[0].min() >= -_TOLERANCE:
+        return minimise(objective, margins, point, bounds, kept, what)
+    return point
+
+
+def followable_shares(
+    hours: Sequence[HourOnFeeder], best_kw: Array, floors_kw: Array, following: Following, *, least_losses: bool = True
+) -> Array:
+    """Shares that can be followed, from each hour's own best. If none can be, those that come closest."""
+    if following.shortfall(best_kw) <= 0:
         return best_kw
     day = _Day(hours, best_kw, floors_kw, following)
     if not day.free.any():
         return best_kw
     start = np.concatenate([best_kw[day.free] / day.unit_kw, following.closest_mix(best_kw).ravel()])
-    is_fit = np.arange(len(day.margins(start)[0])) < best_kw.shape[1]
-    point = widest_margin(day.margins, is_fit, start, day.bounds, day.totals, _WHAT)
-    if day.margins(point)[0].min() >= -_TOLERANCE:
-        point = minimise(day.losses, day.margins, point, day.bounds, day.totals, _WHAT)
+    objective = day.losses if least_losses else None
+    point = _best_that_fits(objective, day.margins, best_kw.shape[1], start, day.bounds, day.totals, "stage 2")
     shares_kw = day.split(point)[0]
     if not all(hour.allows(own_kw) for hour, own_kw in zip(hours, shares_kw, strict=True)):
-        raise SolverError(f"{_WHAT} ended outside the voltage limits")
+        raise SolverError("stage 2 ended outside the voltage limits")
     return shares_kw
 
 
@@ -84,12 +152,12 @@ class _Day:
         self.unit_kw = max(float(range_kw.max()), 1.0)
         movable = [hour.has_choice(own.sum(), low) for hour, own, low in zip(hours, start_kw, floors_kw, strict=True)]
         self.free = (range_kw > floors_kw) & np.array(movable)[:, None]
-        count, offsets = following.shed_kw.shape[:2]
-        self._mixes = count * offsets
+        count, classes, offsets = following.shed_kw.shape[:3]
+        self._mixes = count * classes * offsets
         share_bounds = np.column_stack([floors_kw[self.free], range_kw[self.free]]) / self.unit_kw
         self.bounds = np.vstack([share_bounds, np.tile([0.0, 1.0], (self._mixes, 1))])
         self.totals = self._by_point(np.kron(np.eye(len(hours)), np.ones(count))[movable] / self.unit_kw)
-        self._whole = np.hstack([np.zeros((count, self.free.sum())), np.kron(np.eye(count), np.ones(offsets))])
+        self._whole = following.class_sums(self.free.sum())
         # Most voltages are out of reach of their limits whatever the shares, and would only slow the solver.
         self._watched = []
         for hour, own_kw, moves in zip(hours, start_kw, movable, strict=True):
@@ -99,7 +167,7 @@ class _Day:
     def split(self, point: Array) -> tuple[Array, Array]:
         shares_kw = self._start_kw.copy()
         shares_kw[self.free] = self.unit_kw * point[: -self._mixes]
-        return shares_kw, point[-self._mixes :].reshape(shares_kw.shape[1], -1)
+        return shares_kw, point[-self._mixes :].reshape(self._following.shed_kw.shape[:3])
 
     def losses(self, point: Array) -> tuple[Array, Array]:
         linear, scale = self._linearise(point), 100 / self.unit_kw
@@ -107,10 +175,10 @@ class _Day:
         return scale * sum(values[0] for values, _ in linear), scale * self._by_point(by_shares[None])[0]
 
     def margins(self, point: Array) -> tuple[Array, Array]:
-        """Of each aggregator's fit, of its mix's sum, and of the voltages."""
+        """Of each aggregator's fit, of each class's sum, and of the voltages."""
         fit, by_shares, by_mix = self._following.margins(*self.split(point))
         fit_slopes = self._by_point(np.hstack([np.diag(row) for row in by_shares]))
-        fit_slopes[:, -self._mixes :] = block_diag(*by_mix)
+        fit_slopes[:, -self._mixes :] = by_mix
         linear = list(zip(self._linearise(point), self._watched, strict=True))
         voltages = [values[1:][watched] for (values, _), watched in linear]
         voltage_slopes = self._by_point(block_diag(*[slopes[1:][watched] for (_, slopes), watched in linear]))

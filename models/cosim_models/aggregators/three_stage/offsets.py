@@ -30,15 +30,15 @@ def least_discomfort(fit: Fit, time_limit_s: float = 20.0) -> Choice:
     if fit.holds(nothing):
         return Choice(nothing, 0)
     relaxed = _relax(fit, closest=False)
-    fractions, prices = relaxed or _closest_relaxed(fit)
+    if relaxed is None:
+        raise fit.unmet(closest_offsets(fit))
+    fractions, prices = relaxed
     # Any prices give a valid bound, so the proof does not rest on the conic solver's tolerance.
     priced = fit.costs + fit.shed_kw @ prices
     floor = priced.min(axis=1).sum() - prices @ fit.wanted_kw - fit.radius_kw * np.linalg.norm(prices)
     regret = priced - priced.min(axis=1, keepdims=True)
     bound = max(math.ceil(floor - _ROUNDING), 1)
-    best = _round_and_exchange(fit, fractions, regret, bound if relaxed else int(fit.costs.max(axis=1).sum()))
-    if not relaxed and not fit.holds(best):
-        raise fit.unmet(best)
+    best = _round_and_exchange(fit, fractions, regret, bound)
     ceiling = fit.discomfort(best) - 1 if fit.holds(best) else int(fit.costs.max(axis=1).sum())
     if bound <= ceiling:
         allowed = regret <= ceiling - floor + _ROUNDING
@@ -51,11 +51,13 @@ def least_discomfort(fit: Fit, time_limit_s: float = 20.0) -> Choice:
     raise SolverError(f"no offsets that fit were found in {time_limit_s:g} s. Perhaps {fit.unmet(best)}")
 
 
-def _closest_relaxed(fit: Fit) -> tuple[Array, Array]:
+def closest_offsets(fit: Fit) -> Array:
+    """The closest fit in fractions, whatever its discomfort, rounded. Exchanges go on while it does not hold."""
     relaxed = _relax(fit, closest=True)
     if relaxed is None:
         raise SolverError("the closest fit in fractions of a degree was not found")
-    return relaxed
+    fractions, prices = relaxed
+    return _round_and_exchange(fit, fractions, fit.shed_kw @ prices, int(fit.costs.max(axis=1).sum()))
 
 
 def _relax(fit: Fit, *, closest: bool) -> tuple[Array, Array] | None:

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Literal
 
 import numpy as np
 
 from cosim_models.aggregators.three_stage.feeder import Feeder, Flows
-from cosim_models.aggregators.three_stage.fit import Choice, Fit, UnmetFitError, fitting_ratio, group_by_power
-from cosim_models.aggregators.three_stage.following import Following, followable_shares
+from cosim_models.aggregators.three_stage.fit import Choice, Fit, UnmetFitError, equal_groups, fitting_ratio
+from cosim_models.aggregators.three_stage.following import Following, followable_shares, followable_totals
 from cosim_models.aggregators.three_stage.front import Front, Rule, Trade, exact_front
 from cosim_models.aggregators.three_stage.hours import HOURS, Array
 from cosim_models.aggregators.three_stage.offsets import least_discomfort
@@ -85,6 +85,7 @@ class Allocation:
 
     trade: Trade
     front: Front
+    regulation_kw: Array  # the front's chosen plan, or the nearest that can be followed
     shares_kw: Array
 
 
@@ -131,36 +132,52 @@ def make_front(trade: Trade, settings: Settings) -> Front:
     return exact_front(trade, settings.rule, settings.peak_limit_kw)
 
 
+def make_followable(study: Study, settings: Settings, trade: Trade, chosen_kw: Array) -> Array:
+    """The nearest plan with no higher peak that the devices can follow."""
+    window, regulation_kw = study.responses.window, chosen_kw.copy()
+    least_kw = np.clip(trade.load_kw - trade.peak_kw(chosen_kw), trade.least_kw, chosen_kw)
+    split, following = partial(_plain_shares, study, settings), make_following(study, settings)
+    regulation_kw[window] = followable_totals(
+        chosen_kw[window], least_kw[window], trade.most_kw[window], split, following
+    )
+    return regulation_kw
+
+
+def _plain_shares(study: Study, settings: Settings, totals_kw: Array) -> Array:
+    """By hour of the window and aggregator, with no regard to the network: by the market, or else pro rata."""
+    range_kw = study.range_kw[:, study.responses.window].T
+    if settings.strategy != "market":
+        return totals_kw[:, None] * range_kw / np.maximum(range_kw.sum(axis=1, keepdims=True), 1e-9)
+    bids = np.array([settings.bids.get(name, assumed_bid(position)) for position, name in enumerate(study.names)])
+    return np.array([clear_market(total, own_kw, *bids.T) for total, own_kw in zip(totals_kw, range_kw, strict=True)])
+
+
 def make_shares(study: Study, settings: Settings, regulation_kw: Array) -> Array:
-    hours, window = study.hours(settings.limits), study.responses.window
-    totals = list(zip(hours, regulation_kw[window], strict=True))
-    if settings.strategy == "market":
-        bids = np.array([settings.bids.get(name, assumed_bid(k)) for k, name in enumerate(study.names)])
-        shares = np.array([clear_market(total_kw, hour.range_kw, *bids.T) for hour, total_kw in totals])
-    elif settings.strategy == "two_stage":
-        shares = np.array([hour.nearest_pro_rata(total_kw) for hour, total_kw in totals])
-    else:
-        shares = _least_losses(study, settings, hours, regulation_kw[window])
+    window = study.responses.window
+    share_out = _plain_shares if settings.strategy == "market" else _shares_on_feeder
+    shares = share_out(study, settings, regulation_kw[window])
     shares_kw = np.zeros_like(study.range_kw)
     shares_kw[:, window] = np.where(shares > 1e-6, shares, 0.0).T
     return shares_kw
 
 
-def _least_losses(study: Study, settings: Settings, hours: list[HourOnFeeder], totals_kw: Array) -> Array:
+def _shares_on_feeder(study: Study, settings: Settings, totals_kw: Array) -> Array:
+    hours, by_losses = study.hours(settings.limits), settings.strategy == "three_stage"
     totals = list(zip(hours, totals_kw, strict=True))
-    floors_kw = np.array([hour.floors_kw(total_kw, settings.min_share) for hour, total_kw in totals])
+    floors_kw = np.array([hour.floors_kw(total_kw, settings.min_share * by_losses) for hour, total_kw in totals])
     following = make_following(study, settings) if settings.followable else None
-    if settings.stage_2:
+    if not by_losses:
+        best_kw = np.array([hour.nearest_pro_rata(total_kw) for hour, total_kw in totals])
+    elif settings.stage_2:
         return swarm_shares(hours, totals_kw, floors_kw, following, settings.stage_2)
-    best_kw = np.array([hour.least_losses(total_kw, settings.min_share) for hour, total_kw in totals])
-    return followable_shares(hours, best_kw, floors_kw, following) if following else best_kw
+    else:
+        best_kw = np.array([hour.least_losses(total_kw, settings.min_share) for hour, total_kw in totals])
+    return followable_shares(hours, best_kw, floors_kw, following, least_losses=by_losses) if following else best_kw
 
 
 def make_following(study: Study, settings: Settings) -> Following:
-    responses, window = study.responses, study.responses.window
-    load_kw = responses.devices.by_owner(responses.power_kw)[:, :, window]
-    reference_kw = load_kw[:, 0].T if settings.fit_on == "load" else None
-    return Following(load_kw[:, :1] - load_kw[:, 1:], reference_kw, settings.least_ratio)
+    on_load, grouped = settings.fit_on == "load", bool(settings.groups)
+    return Following.of(study.responses, settings.least_ratio, on_load=on_load, grouped=grouped)
 
 
 def assumed_bid(position: int) -> tuple[float, float]:
@@ -171,7 +188,8 @@ def assumed_bid(position: int) -> tuple[float, float]:
 def allocate(study: Study, settings: Settings) -> Allocation:
     trade = make_trade(study, settings)
     front = make_front(trade, settings)
-    return Allocation(trade, front, make_shares(study, settings, front.chosen_kw))
+    regulation_kw = make_followable(study, settings, trade, front.chosen_kw) if settings.followable else front.chosen_kw
+    return Allocation(trade, front, regulation_kw, make_shares(study, settings, regulation_kw))
 
 
 def make_fits(study: Study, settings: Settings, shares_kw: Array) -> list[Fit]:
@@ -189,7 +207,7 @@ def choose_offsets(fit: Fit, power_kw: Array, settings: Settings) -> tuple[Choic
     """An offset for each device of one aggregator. If none fit: the closest, and by how much they miss."""
     member = np.arange(len(power_kw))
     if settings.groups:
-        member = group_by_power(power_kw, settings.groups)
+        member = equal_groups(power_kw, settings.groups)  # section 5.3
         fit = fit.grouped(member)
     try:
         choice = (

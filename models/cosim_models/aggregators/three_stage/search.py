@@ -12,6 +12,7 @@ from cosim_models.aggregators.three_stage.fit import Choice, Fit
 from cosim_models.aggregators.three_stage.following import Following
 from cosim_models.aggregators.three_stage.front import Front, Rule, Trade, pick
 from cosim_models.aggregators.three_stage.hours import Array, period
+from cosim_models.aggregators.three_stage.offsets import closest_offsets
 from cosim_models.aggregators.three_stage.shares import HourOnFeeder
 from cosim_models.errors import SolverError
 
@@ -69,10 +70,12 @@ def swarm_shares(
     def score(points: Array) -> dict[str, Array]:
         flows = [hour.flows(own) for hour, own in zip(hours, shares_kw(points).swapaxes(0, 1), strict=True)]
         excess = [-hour.margins(flow).min(axis=1) for hour, flow in zip(hours, flows, strict=True)]
-        unfollowed = [following.shortfall(own).max() if following else 0.0 for own in shares_kw(points)]
+        unfollowed = [following.shortfall(own) if following else 0.0 for own in shares_kw(points)]
         return {"F": np.sum([flow.loss_kw for flow in flows], axis=0), "G": np.column_stack([*excess, unfollowed])}
 
-    best = _run(_swarm(search), score, range_kw.size, search, n_ieq_constr=len(hours) + 1)
+    first = np.random.default_rng(search.seed).random((search.population, range_kw.size))
+    first[0] = 0.0  # which becomes the shares pro rata to the room above the floors
+    best = _run(_swarm(first), score, range_kw.size, search, n_ieq_constr=len(hours) + 1)
     excess = score(best)["G"][0, :-1]
     if excess.max() > 0:
         hour = hours[int(excess.argmax())]
@@ -91,20 +94,42 @@ def swarm_offsets(fit: Fit, search: Search) -> Choice:
         whole = offsets(points)
         return {"F": whole**2 @ fit.users, "G": np.linalg.norm(fit.miss_kw(whole), axis=1) - fit.radius_kw}
 
-    best = offsets(_run(_swarm(search), score, len(fit.users), search, n_ieq_constr=1))[0]
+    best = offsets(_run(_swarm(_first_offsets(fit, search)), score, len(fit.users), search, n_ieq_constr=1))[0]
     if not fit.holds(best):
         raise SolverError(f"by particle swarm, {fit.unmet(best)}. The exact solver tells whether any offsets fit")
     return Choice(best, None)
 
 
-def _swarm(search: Search) -> Any:
+def _first_offsets(fit: Fit, search: Search) -> Array:
+    """Each particle has its own proportions of offsets. They go at random, or in order of what members can shed.
+
+    Uniform draws would give every particle the same proportions, and so almost the same curve. One
+    particle is the closest fit, without which the swarm often finds nothing that fits.
+    """
+    rng, (members, choices, _) = np.random.default_rng(search.seed), fit.shed_kw.shape
+    order = np.argsort(fit.shed_kw[:, -1].sum(axis=1))
+    offsets = np.empty((search.population, members))
+    for particle, own in enumerate(offsets):
+        drawn = rng.choice(choices, members, p=rng.dirichlet(np.full(choices, 0.5)))
+        own[order] = (drawn, np.sort(drawn), np.sort(drawn)[::-1])[particle % 3]
+    offsets[0] = closest_offsets(fit)
+    return (offsets + rng.random(offsets.shape)) / choices
+
+
+def _swarm(first: Array) -> Any:
+    """With the usual constriction coefficients."""
     from pymoo.algorithms.soo.nonconvex.pso import PSO
-    from pymoo.operators.sampling.rnd import FloatRandomSampling
 
-    return PSO(pop_size=search.population, sampling=FloatRandomSampling())
+    return PSO(len(first), first, 0.73, 1.5, 1.5, adaptive=False, initial_velocity="zero")
 
 
-def _run(algorithm: Any, score: Callable[[Array], dict[str, Array]], size: int, search: Search, **counts: int) -> Array:
+def _run(
+    algorithm: Any,
+    score: Callable[[Array], dict[str, Array]],
+    size: int,
+    search: Search,
+    **counts: int,
+) -> Array:
     """The best points in the unit cube, a row for each."""
     from pymoo.core.problem import Problem
     from pymoo.optimize import minimize

@@ -157,7 +157,7 @@ class HourOnFeeder:
         if least_kw <= total_kw <= most_kw:
             return f"{message}. It can be met with a smaller minimum share"
         gap = f"{total_kw - most_kw:,.1f} kW too much" if total_kw > most_kw else f"{least_kw - total_kw:,.1f} kW short"
-        return f"{message}. The regulation of {total_kw:,.1f} kW is {gap}; the two_stage strategy plans within it"
+        return f"{message}. The regulation of {total_kw:,.1f} kW is {gap}; the two_stage strategy plans for that"
 
 
 def _total(sign: float) -> Smooth:
