@@ -66,7 +66,8 @@ def over(table: pd.DataFrame, metric: str, across: Axis, up: Axis) -> Plot:
         "xgap": 1,
         "ygap": 1,
     }
-    layout = plots.layout(across.key, up.key, legend=False) | {"hovermode": "closest"}
+    layout = plots.layout(across.key, up.key, legend=False)
+    layout["hovermode"] = "closest"
     for side in ("xaxis", "yaxis"):
         layout[side] |= {"type": "category", "showgrid": False}
     return Plot(metric, [trace], layout)

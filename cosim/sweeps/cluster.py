@@ -20,6 +20,7 @@ MAX_WORKERS = 512
 LOOPBACK = "127.0.0.1"
 _POLL_S = 0.5
 _PATIENCE_S = 10.0  # before saying that there is no worker
+_LEAVE_CTRL_C_TO_THE_CLIENT = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)\n"
 _LOCAL_SETTINGS = {
     "distributed.scheduler.allowed-failures": 1,
     "distributed.scheduler.http.routes": [],
@@ -121,7 +122,8 @@ def completed(
 def _dispatch(
     client: Any, function: Callable[[Item], Any], items: Sequence[Item], positions: Iterable[int], most: int
 ) -> Iterator[tuple[int, Any, Exception | None]]:
-    waiting, out = deque(positions), {}
+    waiting = deque(positions)
+    out: dict[str, int] = {}
     ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
     capacity = _Capacity(client)
 
@@ -146,6 +148,7 @@ def _dispatch(
         fill()
         if future.cancelled():
             raise capacity.lost()
+        outcome: tuple[int, Any, Exception | None]
         try:
             outcome = position, future.result(), None
         except Exception as error:
@@ -214,6 +217,7 @@ def _local_cluster(workers: int) -> Iterator[str]:
             # Even with no dashboard the scheduler serves HTTP, by default on a fixed port.
             scheduler_kwargs={"dashboard": False, "dashboard_address": f"{LOOPBACK}:0"},
             memory_limit=0,
+            preload=[_LEAVE_CTRL_C_TO_THE_CLIENT],
             silence_logs=logging.CRITICAL,
         ) as cluster,
     ):

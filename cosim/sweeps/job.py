@@ -26,11 +26,12 @@ _ATTEMPTS = 2  # the first death may have come from outside
 
 @dataclass(frozen=True)
 class Job:
-    """Resolved scenarios and their files. Every path is the client's."""
+    """Resolved scenarios and their files. Every path is the client's; `aliases` lead other text to a path."""
 
     scenario: dict[str, Any]
     baseline: dict[str, Any] | None
     files: dict[str, bytes]
+    aliases: dict[str, str]
     hashes: dict[str, str]
     import_roots: list[str]
     working_folder: str
@@ -83,6 +84,7 @@ def _attempt(session: str, job: Job, scratch: Path) -> tuple[Outcome, bool]:
         Path(there[path]).write_bytes(content)
         if content.startswith((b"#!", b"\x7fELF")):
             Path(there[path]).chmod(0o700)
+    there |= {text: str(_mirrored(mirror, path)) for text, path in job.aliases.items()}
     _mirrored(mirror, job.working_folder).mkdir(parents=True, exist_ok=True)
     request = {
         "scenario": _with_paths(job.scenario, there),
@@ -136,7 +138,7 @@ class _CaseProcess:
                 stderr=complaints,
                 start_new_session=True,
             )
-            if b"ready\n" not in self._process.stdout and self._process.wait() > 0:
+            if b"ready\n" not in (self._process.stdout or ()) and self._process.wait() > 0:
                 self.stop()
                 complaints.seek(0)
                 raise RuntimeError(complaints.read().decode(errors="replace").strip().rpartition("\n")[2])

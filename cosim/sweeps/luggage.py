@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import ast
 import hashlib
+import os
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
+from typing import Any
 
 from cosim.errors import InputError
 from cosim.params import bundled_folder, portable_name
@@ -74,6 +76,18 @@ class Luggage:
                     waiting += new
             self._imports[start, root] = seen
         return self._imports[start, root]
+
+
+def aliases(value: Any, files: Collection[str], key: str = "") -> dict[str, str]:
+    """Text in a resolved scenario that must follow the files: a roundabout path to one, or a `folder` with some."""
+    if isinstance(value, dict | list):
+        items = value.items() if isinstance(value, dict) else ((key, item) for item in value)
+        return {text: path for name, item in items for text, path in aliases(item, files, name).items()}
+    if not isinstance(value, str) or value in files or "\0" in value or not Path(value).is_absolute():
+        return {}
+    path = os.path.realpath(value)
+    holds_some = key == "folder" and any(Path(file).is_relative_to(path) for file in files)
+    return {value: path} if path in files or holds_some else {}
 
 
 def _modules_of(scenario: Scenario) -> Iterator[tuple[Path, Path]]:

@@ -23,7 +23,7 @@ from cosim.scenario.system import build_system
 from cosim.scenario.types import load_type
 from cosim.sweeps.axes import MAX_CASES, Axis, make_axis
 from cosim.sweeps.job import Job, our_version
-from cosim.sweeps.luggage import Luggage
+from cosim.sweeps.luggage import Luggage, aliases
 
 _MAX_FAULTS = 5
 _NAME_LENGTH = 60
@@ -148,7 +148,16 @@ def _case(
         kind: _digest(document | {"description": ""})
         for kind, document in zip(("scenario", "baseline"), resolved, strict=False)
     }
-    job = Job(resolved[0], (*resolved, None)[1], files, hashes, roots, str(Path.cwd().resolve()), our_version())
+    job = Job(
+        scenario=resolved[0],
+        baseline=None if baseline is None else resolved[1],
+        files=files,
+        aliases=aliases(resolved, files),
+        hashes=hashes,
+        import_roots=roots,
+        working_folder=str(Path.cwd().resolve()),
+        version=our_version(),
+    )
     return Case(case_name(labels), labels, inputs | hashes | {"tso-dso-cosim": job.version}, summaries, job)
 
 

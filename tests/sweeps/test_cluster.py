@@ -31,12 +31,13 @@ def test_a_local_map_keeps_order_listens_on_loopback_only_and_leaves_nothing_beh
     assert dict(os.environ) == environment
 
 
-def test_a_script_needs_no_main_guard_and_gets_the_error_of_a_call(tmp_path):
+def test_a_script_needs_no_main_guard_and_gets_the_error_of_a_call_while_workers_ignore_ctrl_c(tmp_path):
     (tmp_path / "script.py").write_text(
+        "import os, signal\n"
         "from cosim.sweeps.cluster import parallel_map\n"
         "print('top of the script')\n"
         "try:\n"
-        "    parallel_map(lambda x: 1 / x, [1, 0], workers=1)\n"
+        "    parallel_map(lambda x: os.kill(os.getpid(), signal.SIGINT) or 1 / x, [1, 0], workers=1)\n"
         "except ZeroDivisionError:\n"
         "    print('caught')\n"
     )

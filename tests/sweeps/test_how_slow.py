@@ -21,7 +21,8 @@ IDEAL_DEMAND = {
     "tso_price": None,
     "consumers": None,
     "links.ideal": {"from": "tso_request.request_mw", "to": "grid.load_mw[dk2]", "initial": 0},
-    "grid.max_deviation": "1e9 Hz",
+    "grid.max_deviation": "1e15 Hz",
+    "duration": "121 s",
 }
 
 
@@ -33,7 +34,7 @@ def test_with_ideal_demand_a_swing_grows_as_fast_as_the_linearised_loop_says(sce
     run = cosim.run(scenario, set=SETTINGS | ONE_STEP | IDEAL_DEMAND | timing, report=False)
     expected = growth_per_s(scenario, period_s, delay_s)
     assert expected > 0
-    assert math.log(run.metrics["oscillation_ratio"]) / 25 == pytest.approx(expected, abs=0.005)
+    assert math.log(run.metrics["oscillation_ratio"]) / 40 == pytest.approx(expected, abs=0.005)
 
 
 @pytest.fixture(scope="module")

@@ -5,6 +5,7 @@ import json
 import re
 import shutil
 import sys
+from contextlib import contextmanager
 from pathlib import Path
 from types import SimpleNamespace
 from unittest import mock
@@ -27,19 +28,26 @@ def scheduler(tmp_path_factory):
         yield address
 
 
-@pytest.fixture(scope="module")
-def finished(scheduler, tmp_path_factory):
-    """A sweep whose project was out of reach from the moment that it had been checked."""
-    home = tmp_path_factory.mktemp("home")
-    study, open_cluster = write_project(home / "my project"), driver.open_cluster
+@contextmanager
+def out_of_reach(project):
+    """Moves the project away from the moment that a sweep has checked it, as if the workers had another disk."""
+    hidden, open_cluster = project.with_name("hidden"), driver.open_cluster
 
     def hide_the_project(*arguments):
-        study.parent.rename(home / "hidden")
+        project.rename(hidden)
         return open_cluster(*arguments)
 
-    with mock.patch.object(driver, "open_cluster", hide_the_project), mock.patch.object(sys, "path", list(sys.path)):
+    with mock.patch.object(driver, "open_cluster", hide_the_project):
+        yield
+    hidden.rename(project)
+
+
+@pytest.fixture(scope="module")
+def finished(scheduler, tmp_path_factory):
+    home = tmp_path_factory.mktemp("home")
+    study = write_project(home / "my project")
+    with out_of_reach(study.parent), mock.patch.object(sys, "path", list(sys.path)):
         sweep = cosim.sweep(study, VARY, out=home / "out", scheduler=scheduler)
-    (home / "hidden").rename(study.parent)
     return SimpleNamespace(study=study, sweep=sweep)
 
 
@@ -202,3 +210,32 @@ def test_a_baseline_runs_in_each_case_with_the_keys_that_it_has(scheduler):
     sweep = cosim.sweep("as4-generators", vary, set=fixed, baseline="as4-generators", out="out", scheduler=scheduler)
     assert list(sweep.table["peak_reduction_percent"]) == [0]
     assert sweep.run(0).baseline.summary["name"] == "as4-generators"
+
+
+def test_an_outside_simulator_and_a_separate_process_work_from_the_copies(scheduler, tmp_path):
+    study = write_project(tmp_path / "project")
+    (study.parent / "sim").mkdir()
+    (study.parent / "sim/level.py").write_text(
+        "import mosaik_api_v3\n"
+        "class Level(mosaik_api_v3.Simulator):\n"
+        "    def __init__(self):\n"
+        "        model = {'public': True, 'params': [], 'attrs': ['value']}\n"
+        "        super().__init__({'type': 'time-based', 'models': {'Level': model}})\n"
+        "    def init(self, sid, time_resolution, table):\n"
+        "        self.value = float(open(table).read()) + float(open('local.txt').read())\n"
+        "        return self.meta\n"
+        "    def create(self, num, model): return [{'eid': 'e', 'type': model}]\n"
+        "    def step(self, time, inputs, max_advance): return time + 1\n"
+        "    def get_data(self, outputs): return {'e': {'value': self.value}}\n"
+    )
+    (study.parent / "sim/local.txt").write_text("1")
+    (study.parent / "sim/outside.yaml").write_text(
+        "format: 1\nextends: ../study.yaml\ncomponents:\n  scale: {process: true}\n"
+        "  source: {type: mosaik, python: 'level.py:Level', folder: ., init: {table: ../data/offset.txt},\n"
+        "           outputs: {value: MW}}\n"
+    )
+    with out_of_reach(study.parent):
+        sweep = cosim.sweep(
+            "project/sim/outside.yaml", {"seed": [0]}, send="project/sim", out="out", scheduler=scheduler
+        )
+    assert (sweep.table["error"][0], sweep.table["last_mw"][0]) == (None, (100 + 1) * 2 + 100)
