@@ -1,3 +1,4 @@
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -28,6 +29,8 @@ def command(
     values, out = parse_overrides(overrides), out.absolute()
     table = run_study(out, values, workers=workers, scheduler=scheduler, force=force, progress=True)
     page, found = write_page(table, out, values), onsets(table)
+    for text, count in table["warnings"].value_counts().items():
+        print(f"warning: {text} ({count} of the cases)", file=sys.stderr)
     title = "Reduction of the peaks (~: hunts; ±: oscillates), and the delay at which oscillation sets in"
     print_table(title, [list(found.columns), *found.to_numpy()])
     print(f"Table: {nearby(out / TABLE)}\nPage: {nearby(page)}")
