@@ -86,8 +86,9 @@ class TclFleet(cosim.Component):
         self._fleet = Fleet(self.clusters, self._areas)
 
     def step(self, time_s: float, inputs: Inputs) -> Outputs:
-        self._heard = inputs
-        if inputs["round"]:
+        # At its first step the market has yet to speak. The next prices are those of business as usual.
+        spoken, self._heard = bool(self._heard), inputs
+        if spoken:
             self._first_prices = self._first_prices or self._prices
         bid = self._fleet.answer(self._prices) if inputs["round"] else self._fleet.usual()
         return {"power_mw": bid.power_mw, "reserve_mw": bid.reserve_mw, "comfort_gbp": bid.comfort_gbp}

@@ -67,7 +67,7 @@ class DensityCrowd(Crowd):
 class SampledCrowd(Crowd):
     """Devices with exact temperatures.
 
-    Each reads the policy at one of the two temperatures of the lattice beside its own, by chance, the nearer more often.
+    Each reads the policy at one of the two lattice temperatures beside its own, by chance, the nearer more often.
     That is the interpolation which the transport equation makes.
     """
 

@@ -1,0 +1,137 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import cosim
+from cosim_models.market import Market
+from fleets import DEMAND_MW, QUICK, WIND_PU, flat_bid, one_area
+from support import cli, scenario, shared
+
+
+def game(name="tcl-game", **changes):
+    return cosim.run(name, set=QUICK | {key.replace("__", "."): value for key, value in changes.items()}, report=False)
+
+
+@pytest.fixture
+def profile(tmp_path):
+    def write(day="2024-03-05", **columns):
+        times = pd.date_range(day, periods=48, freq="30min", tz="UTC", name="time")
+        pd.DataFrame({"demand_mw": DEMAND_MW, "wind_pu": WIND_PU} | columns, times).to_csv(tmp_path / "day.csv")
+        return {"market.profile": str(tmp_path / "day.csv"), "start": day}
+
+    return write
+
+
+class Inflexible(cosim.Component):
+    energy_price_gbp_per_mwh = cosim.Input("GBP/MWh")
+    power_mw = cosim.Output("MW")
+
+    def step(self, time_s, inputs):
+        return {"power_mw": np.full((1, 48), 800.0)}
+
+
+class Tariff(cosim.Component):
+    power_mw = cosim.Input("MW")
+    energy_price_gbp_per_mwh = cosim.Output("GBP/MWh")
+    response_price_gbp_per_mwh = cosim.Output("GBP/MWh")
+    agreed = cosim.Output("1")
+
+    def step(self, time_s, inputs):
+        return {
+            "energy_price_gbp_per_mwh": np.full((1, 48), 100.0),
+            "response_price_gbp_per_mwh": np.zeros(48),
+            "agreed": 1,
+        }
+
+
+def test_a_real_day_runs_from_a_file():
+    changes = {"market.profile": str(shared("data/gb_2024-01.csv")), "start": "2024-01-17"}
+    metrics = cosim.run("tcl-game", set=changes, report=False).metrics
+    assert (metrics["baseline_cost_gbp"], metrics["system_cost_gbp"]) == pytest.approx(
+        (68_663_419, 68_395_912), rel=1e-5
+    )
+    assert metrics["nash_gap_gbp"] <= 5e-4 * metrics["fleet_energy_bill_gbp"]
+
+
+def test_the_fleet_can_be_replaced(profile):
+    run = cosim.run("tcl-game", set=profile() | {"fleet.type": Inflexible}, out="run")
+    bid = flat_bid(one_area())
+    assert run.metrics["system_cost_gbp"] == pytest.approx(Market(one_area(), bid.power_mw).clear(bid).cost_gbp)
+    assert (run.metrics["nash_gap_gbp"], run.metrics["central_cost_gbp"], run.warnings) == (0, None, [])
+    assert "results are left out" not in (run.path / "report.html").read_text()
+
+
+def test_the_market_can_be_replaced():
+    run = game(market__type=Tariff)
+    assert run.metrics["baseline_device_bill_gbp"] == pytest.approx(39.39e-6 * 24 * 100, rel=0.01)
+    assert not run.warnings
+
+
+def test_the_market_runs_alone_and_its_default_system_is_the_bundled_one():
+    alone = cosim.run(scenario({"market": {"type": "market"}}, duration="24 h"), report=False)
+    bundled = cosim.run("tcl-game", set={"fleet": None}, report=False)
+    assert alone.scenario["components"]["market"] == bundled.scenario["components"]["market"]
+    assert alone.metrics["system_cost_gbp"] == pytest.approx(alone.metrics["baseline_cost_gbp"])
+
+
+def test_the_bids_of_two_fleets_add_up():
+    whole = game()
+    links = {
+        f"links.{name}_2": {
+            key: str(value).replace("fleet.", "other.") if key in ("from", "to") else value
+            for key, value in link.items()
+        }
+        for name, link in whole.scenario["links"].items()
+        if name != "population"
+    }
+    half = whole.scenario["components"]["fleet"] | {"count": 10e6}
+    document = whole.scenario | {"components": {"fleet": half, "other": half, "market": {"type": "market"}}}
+    halves = cosim.run(document, set=links, report=False)
+    for name in ("system_cost_gbp", "baseline_cost_gbp"):
+        assert halves.metrics[name] == pytest.approx(whole.metrics[name], rel=1e-4)
+    assert whole.metrics["central_cost_gbp"] < halves.metrics["central_cost_gbp"] < whole.metrics["baseline_cost_gbp"]
+    assert "only the fleet linked to population" in halves.summary["notices"][0]
+
+
+def test_a_fleet_listed_after_the_market_is_an_error_rather_than_a_wrong_baseline():
+    document = game(market__max_rounds=1).scenario
+    document["components"] = dict(reversed(document["components"].items()))
+    with pytest.raises(cosim.CosimError, match="List the fleet before the market"):
+        cosim.run(document, report=False)
+
+
+@pytest.mark.parametrize("limit", ["market.max_rounds=3", "links.power_bid.max_rounds=4"])
+def test_a_missed_tolerance_is_told_on_the_terminal_and_in_the_summary(limit):
+    changes = [f"--set={key}={value}" for key, value in QUICK.items()]
+    ended = cli("run", "tcl-game", "--out", "run", "--set", limit, "--set", "market.method=damped", *changes)
+    run = cosim.open_run("run")
+    assert "no equilibrium after 3 rounds" in ended.stderr
+    assert any("no equilibrium after 3 rounds" in warning for warning in run.warnings)
+    assert run.metrics["equilibrium_reached"] is False
+    assert run.metrics["nash_gap_percent"] > 0.01
+
+
+def test_demand_that_cannot_be_served_names_the_half_hour(profile):
+    with pytest.raises(cosim.CosimError, match=r"half hour from 08:30, .* cannot be served"):
+        game(**profile(demand_mw=np.where(np.arange(48) == 17, 99e3, DEMAND_MW)))
+
+
+@pytest.mark.parametrize(
+    ("columns", "changes", "message"),
+    [
+        ({"wind_pu": 100 * WIND_PU}, {}, 'market.profile: "wind_pu" is 50 in the half hour from 00:00'),
+        ({"demand_mw": -DEMAND_MW}, {}, "must not be negative"),
+        ({"demand_mw": np.where(np.arange(48) == 9, np.nan, DEMAND_MW)}, {}, "market.profile: .*04:30"),
+        ({}, {"start": "2024-03-06"}, "market.profile"),
+        ({}, {"duration": "48 h"}, "clears one day"),
+        ({}, {"start": "2024-03-31"}, "2024-03-31 has 23 hours"),
+        ({}, {"start": "2024-10-27"}, "2024-10-27 has 25 hours"),
+        ({}, {"market.areas.gb.demand_share": 0.9}, "adds up to 0.9"),
+        ({}, {"market.areas.gb.generators.wind.availability": "sun_pu"}, "sun_pu"),
+        ({}, {"market.interconnectors": {"x": {"between": ["gb", "fr"], "capacity": 1}}}, 'no area "fr"'),
+        ({}, {"market.security.nadir_limit": "0.3 Hz"}, "security.settled_limit: must not exceed nadir_limit"),
+    ],
+)
+def test_bad_input_is_refused_before_the_run(profile, columns, changes, message):
+    with pytest.raises(cosim.InputError, match=message):
+        cosim.run("tcl-game", set=profile(**columns) | changes)
