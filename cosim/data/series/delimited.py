@@ -8,8 +8,12 @@ import itertools
 import re
 from collections.abc import Iterator
 
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
 from cosim.data.series.cells import Cells, Findings, check_size
-from cosim.data.series.layout import HEAD_COLUMNS, HEAD_ROWS, Layout, Row, build_cells, kind_of
+from cosim.data.series.layout import HEAD_COLUMNS, HEAD_ROWS, Batch, Layout, Row, build_cells, kind_of
 from cosim.data.series.options import ReadOptions
 from cosim.data.text import decode, detect_encoding
 from cosim.errors import InputError
@@ -44,13 +48,18 @@ def read_delimited(data: bytes, source: str, options: ReadOptions, needs_header:
         if _COMMENT.match(line)
     ]
     layout = Layout(source, findings, options.header_line, needs_header, comments, cells_can_split=True)
-    cells = build_cells(_rows(text, delimiter, source), layout)
+    # After the last quote, a cell ends at every delimiter, and Arrow finds those several times faster.
+    plain = text.find("\n", max(text.rfind('"'), MAX_LINE)) + 1 if delimiter != " " else 0
+    head, rest = (text[:plain], text[plain:]) if plain else (text, "")
+    del text
+    batches = _plain_batches(rest, delimiter, source, first_line=head.count("\n") + 1)
+    cells = build_cells(_rows(head, delimiter, source), layout, batches)
     cells.encoding_guessed = encoding == "cp1252" and not options.encoding
     cells.usual_decimal = "." if delimiter in ", " else None
     return cells
 
 
-def _lines(text: str, source: str) -> Iterator[io.StringIO]:
+def _pieces(text: str, source: str) -> Iterator[str]:
     """The text in pieces of whole lines, with comments blanked so that line numbers hold."""
     begin = 0
     while begin < len(text):
@@ -58,12 +67,23 @@ def _lines(text: str, source: str) -> Iterator[io.StringIO]:
         if not end:
             raise InputError(f"{source}: has a line over the limit of {MAX_LINE:,} characters")
         piece = text[begin:end]
-        yield io.StringIO(_COMMENT.sub("", piece) if any(mark in piece for mark in ("#", "//", "```")) else piece)
+        yield _COMMENT.sub("", piece) if "#" in piece or "`" in piece or "// " in piece else piece
         begin = end
 
 
+def _lines(text: str, source: str) -> Iterator[str]:
+    return itertools.chain.from_iterable(map(io.StringIO, _pieces(text, source)))
+
+
+def _plain_batches(text: str, delimiter: str, source: str, first_line: int) -> Iterator[Batch]:
+    for piece in _pieces(text, source):
+        rows = pc.split_pattern(pc.split_pattern(pa.array([piece.removesuffix("\n")]), "\n").flatten(), delimiter)
+        yield rows.flatten(), np.diff(rows.offsets.to_numpy()), first_line + np.arange(len(rows))
+        first_line += len(rows)
+
+
 def _rows(text: str, delimiter: str, source: str) -> Iterator[Row]:
-    lines: Iterator[str] = itertools.chain.from_iterable(_lines(text, source))
+    lines = _lines(text, source)
     if delimiter == " ":
         lines = (line.strip() + "\n" for line in lines)
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
@@ -96,9 +116,8 @@ def _split(line: str, delimiter: str) -> list[str]:
 
 def _find_delimiter(text: str, source: str) -> str:
     """The character that cuts the first lines into the most times and numbers."""
-    filled = filter(str.strip, itertools.chain.from_iterable(_lines(text, source)))
-    lines = [line[:5000] for line in itertools.islice(filled, HEAD_ROWS)]
-    lines = lines[-40:]
+    filled = filter(str.strip, _lines(text, source))
+    lines = [line[:5000] for line in itertools.islice(filled, HEAD_ROWS)][-40:]
 
     def score(delimiter: str) -> tuple[int, int]:
         rows = [row for line in lines if len(row := _split(line.strip("\n "), delimiter)[:HEAD_COLUMNS]) > 1]

@@ -22,6 +22,9 @@ from cosim.errors import InputError
 Row = tuple[int, list[str]]
 """A line's number and its cells."""
 
+Batch = tuple[pa.StringArray, np.ndarray, np.ndarray]
+"""The cells of many rows laid end to end, the number of cells in each row, and each row's line."""
+
 HEAD_ROWS = 300
 HEAD_COLUMNS = 100
 _BATCH_CELLS = 200_000
@@ -50,8 +53,8 @@ class Layout:
     """Whether a separator inside a value can push a row's cells to the right."""
 
 
-def build_cells(rows: Iterable[Row], layout: Layout) -> Cells:
-    """The table under the header. Title lines and empty rows are left out, and short rows are filled up."""
+def build_cells(rows: Iterable[Row], layout: Layout, rest: Iterable[Batch] = ()) -> Cells:
+    """The table under the header, from `rows` and then `rest`. Empty rows are left out and short ones filled up."""
     rows = iter(rows)
     head = _head(rows, layout)
     kinds = [[kind_of(cell) for cell in cells[:HEAD_COLUMNS]] for _, cells in head]
@@ -62,7 +65,8 @@ def build_cells(rows: Iterable[Row], layout: Layout) -> Cells:
         width = max(widths) if has_header else Counter(widths).most_common(1)[0][0]
         names = (names or []) + [""] * (width - len(names or []))
     words_at = [i for i, kind in enumerate(_usual_kinds(kinds[first:])) if kind == "text"]
-    columns, lines = _columns(itertools.chain(head[first:], rows), len(names), words_at, layout)
+    batches = itertools.chain(_batches(itertools.chain(head[first:], rows)), rest)
+    columns, lines = _columns(batches, len(names), words_at, layout)
     if not len(lines):
         raise InputError(f"{layout.source}: has no rows under its header")
     layout.findings.facts["header"] = f"line {line}" if has_header else "none"
@@ -197,28 +201,30 @@ def _with_groups(names: list[str], above: list[str]) -> list[str]:
     named = [name for name in names if name]
     if len(set(named)) == len(named) or len(above) < 2:
         return names
-    padded: list[str] = above + [""] * len(names)
-    groups = list(itertools.accumulate(padded, lambda last, cell: cell or last))
-    joined = [f"{group} {name}".strip() for group, name in zip(groups, names, strict=False)]
+    group, joined = "", []
+    for cell, name in zip(above + [""] * len(names), names, strict=False):
+        group = cell or group
+        joined.append(f"{group} {name}".strip())
     return joined if len(set(joined)) == len(joined) else names
 
 
 def _columns(
-    rows: Iterable[Row], width: int, words_at: list[int], layout: Layout
+    batches: Iterable[Batch], width: int, words_at: list[int], layout: Layout
 ) -> tuple[list[pa.StringArray], np.ndarray]:
     pieces: list[list[pa.StringArray]] = [[] for _ in range(width)]
     kept, total, remarks = [], 0, 0
-    for flat, widths, lines in _batches(rows):
-        check_size(layout.source, total + len(lines), width)
-        cells = trimmed(pa.array([*flat, ""], pa.string()))
+    for flat, widths, lines in batches:
+        cells = trimmed(pa.concat_arrays([flat, pa.array([""])]))
         begins = np.cumsum(widths) - widths
         filled = np.concatenate([[0], np.cumsum(flags(pc.not_equal(cells, "")))])
         inside = filled[begins + np.minimum(widths, width)]
         for row in np.flatnonzero(filled[begins + widths] > inside):
-            _check_long_row((lines[row], flat[begins[row] : begins[row] + widths[row]]), width, words_at, layout)
+            long_row = cells[begins[row] : begins[row] + widths[row]].to_pylist()
+            _check_long_row((lines[row], long_row), width, words_at, layout)
             remarks += 1
         keep = inside > filled[begins]
         begins, widths = begins[keep], widths[keep]
+        check_size(layout.source, total + len(begins), width)
         for column, piece in enumerate(pieces):
             piece.append(cells.take(np.where(column < widths, begins + column, len(flat))))
         kept.append(lines[keep])
@@ -228,7 +234,7 @@ def _columns(
     return [pa.concat_arrays(pieces.pop(0)) for _ in range(width)], np.concatenate(kept)
 
 
-def _batches(rows: Iterable[Row]) -> Iterator[tuple[list[str], np.ndarray, np.ndarray]]:
+def _batches(rows: Iterable[Row]) -> Iterator[Batch]:
     """Rows laid end to end, a few at a time, so that few cells are ever Python objects."""
     flat: list[str] = []
     widths: list[int] = []
@@ -239,9 +245,9 @@ def _batches(rows: Iterable[Row]) -> Iterator[tuple[list[str], np.ndarray, np.nd
             widths.append(len(cells))
             lines.append(line)
             if len(flat) > _BATCH_CELLS:
-                yield flat, np.array(widths), np.array(lines)
+                yield pa.array(flat, pa.string()), np.array(widths), np.array(lines)
                 flat, widths, lines = [], [], []
-    yield flat, np.array(widths, int), np.array(lines, int)
+    yield pa.array(flat, pa.string()), np.array(widths, int), np.array(lines, int)
 
 
 def _check_long_row(row: Row, width: int, words_at: list[int], layout: Layout) -> None:

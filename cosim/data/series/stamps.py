@@ -37,7 +37,7 @@ class Stamps:
 
     @classmethod
     def empty(cls, count: int) -> Stamps:
-        return cls(*(np.full(count, NONE) for _ in range(3)))
+        return cls(np.full(count, NONE), np.full(count, NONE), np.full(count, NONE))
 
     @property
     def wall(self) -> np.ndarray:

@@ -276,6 +276,16 @@ def test_a_file_beyond_a_limit_is_refused(monkeypatch, module, limit, value, mes
         read_series(hourly(*range(20)))
 
 
+def test_a_long_file_reads_the_same_in_pieces(monkeypatch):
+    forms = ["{0},{0}.5,a", " {0} , {0}", "{0},N/A,æ,,remark\n", "# note\n{0},-{0}"]
+    rows = ["time_s,v,note", '0,0,"a, b"', *(forms[n % 4].format(n) for n in range(1, 60))]
+    whole = read_records(write(*rows))
+    monkeypatch.setattr(delimited, "MAX_LINE", 100)
+    pd.testing.assert_frame_equal(read_records("data.csv"), whole)
+    with pytest.raises(InputError, match=f"csv:{whole.index[-1] + 1}: has 4 cells"):
+        read_series(write(*rows, "60,1,5,a"))
+
+
 def test_the_size_limit_applies_to_what_a_file_unpacks_to(monkeypatch):
     monkeypatch.setattr(cells, "MAX_BYTES", 10_000)
     Path("data.gz").write_bytes(gzip.compress(b"0,1\n" * 10_000))
