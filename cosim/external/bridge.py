@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from cosim.component import Component
+from cosim.errors import CosimError, RunError
 from cosim.external.peer import Peer
 
 
@@ -29,3 +30,13 @@ class Bridge(Component):
     def close(self) -> None:
         if self._peer:
             self._peer.close()
+
+
+def require_peers(components: Mapping[str, Component], time_s: float) -> None:
+    """Fail as soon as the other side of a bridge has died. Its next step may be a long way off."""
+    for name, component in components.items():
+        if isinstance(component, Bridge):
+            try:
+                component.peer.require_alive()
+            except CosimError as error:
+                raise RunError(f"{name} failed at t = {time_s:.12g} s: {error}") from error

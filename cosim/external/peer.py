@@ -43,15 +43,15 @@ class Peer:
         self._listening = self.finished = False
 
     @contextlib.contextmanager
-    def starting(self, allowance_s: float | None = None) -> Iterator[None]:
+    def starting(self, allowance_s: float | None = None, *, patient: bool = True) -> Iterator[None]:
         """One allowance for all that happens in the block.
 
-        Imports and compilers are slow but busy, and a child that will never start is idle. So the allowance
-        begins again whenever the child is seen computing, for the first MAX_BUSY_START_S.
+        Imports and compilers are slow but busy, and a child that will never start is idle. So if `patient`,
+        the allowance begins again whenever the child is seen computing, for the first MAX_BUSY_START_S.
         """
         self._start_allowance_s = allowance_s or self._context.timeout_s + START_GRACE_S
         now = time.monotonic()
-        self._deadline, self._busy_until = now + self._start_allowance_s, now + MAX_BUSY_START_S
+        self._deadline, self._busy_until = now + self._start_allowance_s, now + MAX_BUSY_START_S * patient
         self._next_sample = now + _BUSY_WINDOW_S
         try:
             yield
@@ -100,8 +100,8 @@ class Peer:
         self._doing = "while starting" if method == "build" else f"in {method}"
         if self._start_allowance_s is None:
             self._deadline = time.monotonic() + self._context.timeout_s
-        if self._child and self._child.exit_code() is not None:
-            raise self._lost("between steps")
+        if self._child:
+            self.require_alive()
         self._listening = False
         try:
             result = self._connection.result(self._connection.post(method, *args, **kwargs), self._answer)
@@ -116,6 +116,12 @@ class Peer:
         if self._child:
             self._child.trim_log()
         return result
+
+    def require_alive(self) -> None:
+        assert self._connection
+        gone = self._child.exit_code() is not None if self._child else self._connection.ended()
+        if gone:
+            raise self._lost("between steps")
 
     def finish(self) -> None:
         """Mark the run as complete, which a child that has died since its last step spoils."""

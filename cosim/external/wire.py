@@ -96,6 +96,17 @@ class Connection:
                 reply = self._codec.encode([FAILURE, number, _failure(error)])
             self._send(reply)
 
+    def ended(self) -> bool:
+        """Whether the other side has hung up, without waiting."""
+        waits_s = self._socket.gettimeout()
+        self._socket.setblocking(False)
+        try:
+            return not self._socket.recv(1, socket.MSG_PEEK)
+        except OSError as error:
+            return not isinstance(error, BlockingIOError)
+        finally:
+            self._socket.settimeout(waits_s)
+
     def close(self) -> None:
         self._socket.close()
 

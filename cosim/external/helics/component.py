@@ -85,6 +85,7 @@ class Helics(Bridge):
         self.peer.hint = f" The broker at {params.broker}, or another federate, is missing, slow or dead."
         with self.peer.starting(allowance_s):
             self.peer.start_worker(Federate, seat)
+        with self.peer.starting(allowance_s, patient=False):  # some core types spin while they wait
             units = self.peer.call(
                 "join",
                 {name: (self._keys[name], spec.unit, bool(spec.own_shape)) for name, spec in params.inputs.items()},
