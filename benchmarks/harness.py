@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import subprocess
 import sys
 import tempfile
@@ -35,18 +34,25 @@ def time_s(work: Callable[[], object]) -> float:
     return time.perf_counter() - began
 
 
+# A child's peak memory starts from its parent's, so a small launcher stands between it and the benchmark.
+_LAUNCHER = """
+import resource, subprocess, sys, time
+began = time.perf_counter()
+status = subprocess.run(sys.argv[1:], stdout=sys.stderr).returncode
+print(time.perf_counter() - began, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+sys.exit(status)
+"""
+
+
 def measure_process(*arguments: str) -> tuple[float, float]:
     """Wall time (s) and peak memory (MB) of `python <arguments>`, run in an empty folder."""
-    with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile("w+") as log:
-        began = time.perf_counter()
-        process = subprocess.Popen([sys.executable, *arguments], cwd=folder, stdout=log, stderr=log)
-        _, status, usage = os.wait4(process.pid, 0)
-        elapsed_s = time.perf_counter() - began
-        process.returncode = os.waitstatus_to_exitcode(status)
-        if process.returncode:
-            log.seek(0)
-            raise RuntimeError(f"{' '.join(arguments)} failed:\n{log.read()[-2000:]}")
-    return elapsed_s, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+    with tempfile.TemporaryDirectory() as folder:
+        command = [sys.executable, "-c", _LAUNCHER, sys.executable, *arguments]
+        result = subprocess.run(command, cwd=folder, capture_output=True, text=True)
+    if result.returncode:
+        raise RuntimeError(f"{' '.join(arguments)} failed:\n{result.stderr[-2000:]}")
+    elapsed_s, peak = map(float, result.stdout.split())
+    return elapsed_s, peak * (1 if sys.platform == "darwin" else 1024) / 1e6
 
 
 def show_time(seconds: float) -> str:

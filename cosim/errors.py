@@ -10,13 +10,26 @@ from typing import Any
 
 from cosim_models.errors import CosimError, InfeasibleError, InputError, SolverError
 
-__all__ = ["CosimError", "InfeasibleError", "InputError", "RunError", "SolverError", "import_extra", "suggest"]
+__all__ = [
+    "CosimError",
+    "DataWarning",
+    "InfeasibleError",
+    "InputError",
+    "RunError",
+    "SolverError",
+    "import_extra",
+    "suggest",
+]
 
 
 class RunError(CosimError):
     """A run that started and did not finish. `run` opens what it recorded."""
 
     run: Any = None
+
+
+class DataWarning(UserWarning):
+    """A file was read, but may not mean what it was taken to mean."""
 
 
 def suggest(word: object, choices: Iterable[object]) -> str:

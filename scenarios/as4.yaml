@@ -2,6 +2,7 @@
 format: 1
 description: Prices to consumers replace dk2's secondary control and hold the voltage of 158 feeders.
 start: 2023-01-17T15:00+01:00
+timezone: Europe/Copenhagen
 duration: 270 s
 seed: 0
 

@@ -8,7 +8,7 @@ from importlib import metadata
 from typing import Any
 
 from cosim.results.folder import FORMAT
-from cosim.scenario.start import format_start
+from cosim.scenario.start import start_keys
 from cosim.scenario.system import System
 
 _PACKAGES = ("tso-dso-cosim", "mosaik", "pandapower", "numpy", "scipy", "numba", "pulp", "highspy", "clarabel", "simpy")
@@ -39,7 +39,7 @@ def first_summary(system: System) -> dict[str, Any]:
         "error": None,
         "name": scenario.name,
         "description": scenario.description,
-        "start": format_start(scenario.start),
+        **start_keys(scenario.start),
         "duration_s": scenario.duration_s,
         "reached_s": 0.0,
         "seed": scenario.seed,

@@ -16,7 +16,7 @@ from cosim.params import Params, portable_name
 from cosim.scenario.document import Block, Key, error_at
 from cosim.scenario.merge import merged_document
 from cosim.scenario.schema import FORMAT, ComponentSettings, LinkSettings, Settings, validate
-from cosim.scenario.start import format_start, parse_start
+from cosim.scenario.start import parse_start, start_keys
 from cosim.scenario.types import ComponentType, load_type
 from cosim.units import nanoseconds, with_unit
 
@@ -65,7 +65,7 @@ class Scenario:
         return {
             "format": FORMAT,
             "description": self.description,
-            "start": format_start(self.start),
+            **start_keys(self.start),
             "duration": with_unit(self.duration_s, "s"),
             "seed": self.seed,
             "components": {name: spec.resolved() for name, spec in self.components.items()},

@@ -12,7 +12,7 @@ from cosim.params import find_file
 from cosim.scenario.catalogue import bundled_scenarios
 from cosim.scenario.document import Block, Key, error_at, from_python, parse_value, read_document
 from cosim.scenario.schema import FORMAT, ComponentSettings, Settings
-from cosim.scenario.start import format_start, parse_start
+from cosim.scenario.start import DEFAULT_START, format_start, in_zone, parse_start
 
 MAX_EXTENDS = 16
 _REPLACED_WHOLE = {"levels"}
@@ -80,11 +80,18 @@ def _merge(base: Block, change: Block, at: Key, root: Block) -> None:
     if len(at) == 2 and at[0] == "components" and change.get("type", base.get("type")) != base.get("type"):
         for key in set(base) - _KEPT_ON_NEW_TYPE:
             del base[key]
-    for key, value in change.items():
+    # The zone first, so that a start beside it is read in that zone.
+    for key, value in sorted(change.items(), key=lambda item: at != () or item[0] != "timezone"):
         origin, old = change.origins[key], base.get(key)
         try:
+            if at == () and key == "timezone":
+                before = parse_start(base.get("start", DEFAULT_START))
+                base.put("start", format_start(in_zone(before, value)), origin)
+                continue
             if at == () and key == "start":
-                value = format_start(parse_start(value, parse_start(old) if old else None))
+                moment = parse_start(value, parse_start(old) if old else None)
+                zone = parse_start(old).tzinfo if old and change.get("timezone") else moment.tzinfo
+                value = format_start(moment.astimezone(zone))
             elif at == () and key in ("components", "links") and not isinstance(value, Block | None):
                 raise InputError("must be a mapping, with a name for each")
             elif at == ("links",) and isinstance(value, str):

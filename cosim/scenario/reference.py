@@ -47,9 +47,14 @@ def _parameters(schema: dict[str, Any], definitions: dict[str, Any], prefix: str
     for name, field in schema.get("properties", {}).items():
         default = "required" if name in schema.get("required", []) else _default(field)
         yield prefix + name, _takes(field), default, field.get("description", "")
-        if prefix.count(".") < 6:
+        # Every file takes the same options, which have a table of their own.
+        if prefix.count(".") < 6 and not _is_read_options(field):
             for path, inner in _nested(field, definitions, prefix + name):
                 yield from _parameters(inner, definitions, f"{path}.")
+
+
+def _is_read_options(field: dict[str, Any]) -> bool:
+    return field.get("$ref", "").endswith("/ReadOptions")
 
 
 def _nested(field: Any, definitions: dict[str, Any], path: str) -> Iterator[tuple[str, dict[str, Any]]]:
@@ -65,11 +70,13 @@ def _nested(field: Any, definitions: dict[str, Any], path: str) -> Iterator[tupl
 def _default(field: dict[str, Any]) -> str:
     value = field.get("default")
     text = value if isinstance(value, str) else json.dumps(value, ensure_ascii=False).replace('"', "")
-    return "" if "default" not in field else text if len(text) <= 40 else text[:37] + "..."
+    return "" if "default" not in field or _is_read_options(field) else text if len(text) <= 40 else text[:37] + "..."
 
 
 def _takes(field: dict[str, Any]) -> str:
-    if "anyOf" in field:
+    if _is_read_options(field):
+        kind = "reading options"
+    elif "anyOf" in field:
         kind = " or ".join(dict.fromkeys(map(_takes, field["anyOf"])))
     elif "enum" in field or "const" in field:
         kind = ", ".join(map(str, field.get("enum") or [field["const"]]))

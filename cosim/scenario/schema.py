@@ -11,6 +11,7 @@ from pydantic import BaseModel, Field, StrictBool, ValidationError, field_valida
 from cosim.errors import InputError, suggest
 from cosim.params import Fraction, Params, Seconds
 from cosim.scenario.document import Block, Key, error_at
+from cosim.scenario.start import DEFAULT_START
 from cosim.units import nanoseconds
 
 FORMAT = 1
@@ -26,7 +27,8 @@ class Settings(Params):
     format: int = Field(description="Version of the scenario format.")
     extends: str | None = Field(None, description="A bundled name or a path to start from.")
     description: str = Field("", description="One sentence, shown by `cosim list` and in the report.")
-    start: str = Field("2023-01-17T00:00:00+00:00", description="Date, time and zone of second 0.")
+    start: str = Field(DEFAULT_START, description="Date, time and zone of second 0.")
+    timezone: str | None = Field(None, description="A zone such as Europe/Copenhagen, whose clock changes count.")
     duration: Seconds = Field(ge=MIN_STEP_S, le=MAX_DURATION_S, description="Simulated time.")
     seed: int = Field(0, ge=0, description="Seeds every random stream.")
     components: dict[str, Any] = Field(description="Components by name.")

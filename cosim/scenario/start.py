@@ -2,10 +2,11 @@
 
 import re
 from datetime import UTC, datetime, time
-from zoneinfo import ZoneInfo
+from zoneinfo import ZoneInfo, available_timezones
 
-from cosim.errors import InputError
+from cosim.errors import InputError, suggest
 
+DEFAULT_START = "2023-01-17T00:00:00+00:00"
 _NAMED_ZONE = re.compile(r"(.*?)\s*(?:\[(.+)\]|\s([A-Za-z_]+/[\w/+-]+|UTC))")
 
 
@@ -35,6 +36,22 @@ def parse_start(value: object, replaces: datetime | None = None) -> datetime:
             "where the clocks change. Add the offset from UTC."
         )
     return local
+
+
+def in_zone(start: datetime, zone: object) -> datetime:
+    """The same time on the clocks of another zone. With none, the start keeps its offset all through the run."""
+    if zone is None:
+        return datetime.fromisoformat(start.isoformat())
+    try:
+        ZoneInfo(str(zone))
+    except (ValueError, KeyError, OSError):
+        raise InputError(f'no time zone "{zone}".{suggest(zone, sorted(available_timezones()))}') from None
+    return parse_start(f"{start.replace(tzinfo=None).isoformat()}[{zone}]")
+
+
+def start_keys(start: datetime) -> dict[str, str]:
+    """The start in plain ISO form, and the zone's name where it has one."""
+    return {"start": start.isoformat()} | ({"timezone": start.tzinfo.key} if isinstance(start.tzinfo, ZoneInfo) else {})
 
 
 def format_start(start: datetime) -> str:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import math
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -11,7 +12,7 @@ from functools import partial
 from typing import Any
 
 from cosim.component import Component, ConstantInput, ConstantOutput, Context, Input, Output, Port
-from cosim.errors import CosimError, InputError, suggest
+from cosim.errors import CosimError, DataWarning, InputError, suggest
 from cosim.scenario.document import Key
 from cosim.scenario.load import NAME, Scenario
 from cosim.scenario.loops import Negotiation, find_negotiations, refuse_instant_loops
@@ -104,6 +105,23 @@ def _blame(scenario: Scenario, key: Key) -> Iterator[None]:
         raise scenario.error((*key, *parts), describe_exception(error)) from error
 
 
+@contextmanager
+def _reporting_doubts(context: Context) -> Iterator[None]:
+    """A reader's doubts about a file become warnings of the run, which reach the summary and the report."""
+    with warnings.catch_warnings():
+        show = warnings.showwarning
+
+        def report(message: Warning | str, category: type[Warning], *place: Any) -> None:
+            if issubclass(category, DataWarning):
+                context.tell("warning", str(message))
+            else:
+                show(message, category, *place)
+
+        warnings.simplefilter("always", DataWarning)
+        warnings.showwarning = report  # type: ignore[assignment]
+        yield
+
+
 def _create(system: System, name: str) -> None:
     scenario, spec = system.scenario, system.scenario.components[name]
     context = Context(
@@ -115,7 +133,7 @@ def _create(system: System, name: str) -> None:
         timeout_s=spec.settings.timeout,
         tell=partial(system.messages.add, name),
     )
-    with _blame(scenario, ("components", name)):
+    with _blame(scenario, ("components", name)), _reporting_doubts(context):
         component = system.components[name] = spec.type.cls.create(spec.params, context)
         if component.plant and type(component).initial_outputs is Component.initial_outputs:
             raise CosimError("a plant needs initial_outputs(), which gives its outputs at time 0")

@@ -123,6 +123,21 @@ def test_a_start_with_no_zone_keeps_the_zone_that_it_replaces(base, start, utc):
     )
 
 
+def test_the_time_zone_is_a_key_of_its_own_in_the_resolved_scenario(base):
+    resolved = extended("start: 2023-07-01T12:00Z\ntimezone: Europe/London").resolved()
+    assert (resolved["start"], resolved["timezone"]) == ("2023-07-01T13:00:00+01:00", "Europe/London")
+    assert load_scenario(base, {"timezone": "Europe/Helsinki"}).resolved()["start"] == "2023-01-17T15:00:00+02:00"
+    assert load_scenario(base, {"timezone": None, "start": "2023-07-01"}).resolved()["start"].endswith("+01:00")
+    with pytest.raises(cosim.InputError, match='Did you mean "Europe/Copenhagen"'):
+        load_scenario(base, {"timezone": "Europe/Kopenhagen"})
+
+
+def test_a_readers_doubt_about_a_file_is_a_warning_of_the_run():
+    Path("prices.csv").write_text("time,SYS\n" + "".join(f"{hour:02d}:00,{50 + hour}\n" for hour in range(24)))
+    system = build_system(load_scenario("multi-service", {"aggregator.market_prices": "prices.csv"}))
+    assert any('no unit for "SYS", so it is taken as GBP/MWh' in text for text in system.messages.by_level["warning"])
+
+
 def test_paths_are_relative_to_the_file_that_names_them_or_to_the_working_directory():
     folder = Path("mine øvelser")
     folder.mkdir()

@@ -16,10 +16,6 @@ Fill = Literal["hold", "interpolate"] | float
 Choice = str | int | float
 
 
-class DataWarning(UserWarning):
-    """A file was read, but may not mean what it was taken to mean."""
-
-
 class ReadOptions(Params):
     """How to read a table. A file needs an option only where it is ambiguous, and the error then names it."""
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from functools import cache, partial
 from typing import TypeVar
 
@@ -12,7 +13,7 @@ from cosim.data.series.frames import Units
 from cosim.data.series.spacing import ends_of
 from cosim.data.series.stamps import HOUR
 from cosim.data.series.track import intervals
-from cosim.errors import InputError
+from cosim.errors import DataWarning, InputError
 from cosim.units import conversion
 
 Data = TypeVar("Data", pd.Series, pd.DataFrame)
@@ -21,7 +22,8 @@ Data = TypeVar("Data", pd.Series, pd.DataFrame)
 def in_unit(data: Data, unit: str, *, assume: str | None = None) -> Data:
     """What `read_series` or `read_table` gave, converted from the file's units. Energy in each row becomes power.
 
-    A column with no stated unit is taken to be in `assume`, by default `unit` itself. Pass `assume=""` to refuse it.
+    A column with no stated unit is taken to be in `assume`, or else in `unit` with a warning.
+    Pass `assume=""` to refuse it.
     """
     frame = data.to_frame() if isinstance(data, pd.Series) else data
     stated = data.attrs.get("units", {})
@@ -32,6 +34,9 @@ def in_unit(data: Data, unit: str, *, assume: str | None = None) -> Data:
     for position, name in enumerate(frame.columns):
         # A Series that was renamed is still the one column that was read.
         have = next(iter(stated.values())) if len(stated) == 1 else stated.get(name)
+        if not have and assume is None and unit != "1":
+            doubt = f'{source}: the header gives no unit for "{name}", so it is taken as {unit}. Set `read.unit`.'
+            warnings.warn(doubt, DataWarning, stacklevel=2)
         have = have or (unit if assume is None else assume)
         if not have:
             raise InputError(f'{source}: the header gives no unit for "{name}". Set `read.unit`.')

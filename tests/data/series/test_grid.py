@@ -111,7 +111,8 @@ def test_a_series_made_in_python_needs_no_attributes():
 
 
 def test_each_column_is_converted_from_its_own_unit():
-    table = in_unit(read_table(hourly("500,2,3", "500,2,3", header="time,a_kwh,b [GW],c")), "MW")
+    with pytest.warns(UserWarning, match='no unit for "c", so it is taken as MW'):
+        table = in_unit(read_table(hourly("500,2,3", "500,2,3", header="time,a_kwh,b [GW],c")), "MW")
     np.testing.assert_allclose(on_grid(table, START, 7200, 1), [[0.5, 2000, 3]])
 
 
