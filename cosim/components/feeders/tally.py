@@ -38,7 +38,7 @@ class Tally:
         self.failures += ~state.flow.converged
         self._any_out_s += span_s * bool(self._out.any())
         self._most_buses = max(self._most_buses, outputs["buses_in_violation"])
-        self._conflicts += np.count_nonzero(state.conflict & ~self._conflict)
+        self._conflicts += int(np.count_nonzero(state.conflict & ~self._conflict))
         self._conflict = state.conflict
         self._conflict_s += span_s * (outputs["conflicts"] > 0)
         self._loss_mwh += span_s / 3600 * outputs["total_loss_mw"]

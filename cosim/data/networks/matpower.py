@@ -23,8 +23,7 @@ GEN_BUS, GEN_STATUS = 0, 7
 F_BUS, T_BUS, BR_R, BR_X, BR_B, RATE_A, TAP, SHIFT, BR_STATUS = 0, 1, 2, 3, 4, 5, 8, 9, 10
 _WIDTH = {"bus": 13, "gen": 10, "branch": 11}
 _NEEDED_COLUMNS = {"bus": [0, 1, 2, 3, 4, 5, 8, 9], "gen": [0, 1, 2, 5, 7], "branch": [0, 1, 2, 3, 4, 8, 9, 10]}
-_UNSUPPORTED = ("dcline", "bus3p", "branch_r_asym", "branch_x_asym", "branch_g_asym", "branch_b_asym")
-_UNSUPPORTED += ("svc", "tcsc", "ssc", "vsc")  # pandapower's own export writes these
+_UNSUPPORTED = ("dcline", "bus3p", "svc", "tcsc", "ssc", "vsc", *(f"branch_{part}_asym" for part in "rxgb"))
 _COMPRESSED = 15
 
 

@@ -16,6 +16,7 @@ from cosim.units import format_time
 
 _MARK = "buses_in_violation"
 _MOST_CLUSTERS = 8
+_DIFFERENT = " The runs have different feeders or loads, so a difference is not due to control alone."
 _FIGURES = {  # label and decimals
     "lowest_voltage_pu": ("Lowest voltage (pu)", 4),
     "highest_voltage_pu": ("Highest voltage (pu)", 4),
@@ -76,7 +77,9 @@ class Voltage(Topic):
             items += overlay(title, unit, {label: topic._scalar(port) for label, topic in runs.items()})
         items.append(_figures(runs))
         headlines = others[0][1]._headlines(reference, name) if len(others) == 1 else []
-        return headlines, [Section("Voltage", "Over all buses of all feeders. The first run is the reference.", items)]
+        text = "Over all buses of all feeders. The first run is the reference."
+        text += _DIFFERENT if any(topic._differs_from(reference) for _, topic in others) else ""
+        return headlines, [Section("Voltage", text, items)]
 
     def _metric(self, name: str) -> Any:
         return self.run.metrics.get(f"{self.component}.{name}", self.run.metrics.get(name))
@@ -88,6 +91,10 @@ class Voltage(Topic):
     def _table(self, name: str) -> pd.DataFrame | None:
         name = f"{self.component}.{name}"
         return self.run.table(name) if name in self.run.tables else None
+
+    def _differs_from(self, other: Voltage) -> bool:
+        mine, theirs, keys = self._table("feeders"), other._table("feeders"), ["disturbed", "peak_load_mw"]
+        return mine is not None and theirs is not None and not mine[keys].equals(theirs[keys])
 
     def _limit(self, end: str) -> dict[str, float]:
         level = self.parameter(self.component, f"{end}_voltage", "pu", 0.95 if end == "min" else 1.05)
@@ -118,13 +125,13 @@ class Voltage(Topic):
         out_s, longest_s = self._metric("time_out_of_band_s"), self._metric("longest_return_to_band_s")
         if out_s is None or longest_s is None:
             return []
-        left, before_s = (
-            self._metric("feeders_out_of_band_at_end"),
-            reference and reference._metric("time_out_of_band_s"),
-        )
+        left = self._metric("feeders_out_of_band_at_end")
+        before_s = reference._metric("time_out_of_band_s") if reference else None
         note = f"of {format_time(self.run.summary['duration_s'])}, in any feeder"
         tone: Any = "bad" if left else "plain"
-        if before_s is not None:
+        if reference and self._differs_from(reference):
+            note += f"; {name} has other feeders"
+        elif before_s is not None:
             note = f"against {format_time(before_s)} with {name}"
             tone = "plain" if out_s == before_s else "good" if out_s < before_s else "bad"
         extremes = f"lowest {format_value(self._metric('lowest_voltage_pu'), '.3f')} pu"
@@ -165,7 +172,7 @@ class Voltage(Topic):
             "A positive price asks a cluster of buses for less consumption. The exchange is what the feeders add to "
             "the grid's load: their response to the DSO, any TSO response withheld, and the change in losses."
         )
-        return Section(title, text, items)
+        return Section(title, text + (_DIFFERENT if baseline and self._differs_from(baseline) else ""), items)
 
     def _prices(self) -> dict[str, pd.Series]:
         name = f"{self.component}.largest_price_dkk_per_kwh"
@@ -199,7 +206,7 @@ class Voltage(Topic):
             "Disturbed": by_network.disturbed.sum(),
             "Buses": its_buses.size(),
             "Clusters": its_buses.cluster.max(),
-            "Peak load, each (MW)": by_network.peak_load_mw.mean(),
+            "MW each": by_network.peak_load_mw.mean(),
             "Lowest (pu)": by_network.lowest_voltage_pu.min(),
         }
         frame = pd.DataFrame(columns).rename_axis("Network").reset_index()

@@ -1,3 +1,4 @@
+import tracemalloc
 from datetime import datetime
 
 import numpy as np
@@ -178,6 +179,19 @@ def test_a_day_at_one_second_records_two_signals_for_each_feeder():
     ports = Bench(duration_s=86_400).component.ports
     large = [name for name, port in ports.items() if getattr(port, "record", False) and np.prod(port.shape) > 3]
     assert large == ["min_voltage_pu", "converged"]
+
+
+def test_stepping_takes_no_more_memory_as_time_passes():
+    bench, held = Bench(), []
+    tracemalloc.start()
+    try:
+        for _ in range(2):
+            for step in range(100):
+                bench.step(disturbance_mw=10.0 * step)
+            held.append(tracemalloc.get_traced_memory()[0])
+    finally:
+        tracemalloc.stop()
+    assert held[1] - held[0] < 100 * 158 * 8 / 4  # far less than one value for each feeder and step
 
 
 def test_a_feeder_that_fails_is_nan_with_a_warning_spares_the_grid_and_recovers():

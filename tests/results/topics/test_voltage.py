@@ -50,6 +50,13 @@ def test_a_comparison_says_when_feeders_never_come_back(run):
     assert [trace["name"] for trace in by_title(sections)["Buses in violation"].data] == ["priced", "unpriced"]
 
 
+def test_runs_with_different_feeders_are_not_held_against_each_other(run):
+    other = cosim.run(voltage_loop(False, loading=0.3), report=False)
+    (out_of_band, _), (section,) = Voltage.compare({"as is": Voltage(run), "lighter": Voltage(other)})
+    assert (out_of_band.value, out_of_band.tone) == ("0 s", "plain")
+    assert "different feeders" in section.text
+
+
 def test_a_second_component_gets_its_own_section_and_an_unrecorded_signal_is_left_out():
     two = voltage_loop(False, record={"min_voltage_pu": False})
     two["components"]["north"] = {"type": "feeders", "copies": 2}
