@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cosim.errors import RunError, import_extra
 from cosim_models.consumers.problem import Array
@@ -28,7 +29,7 @@ def moment(network: PriceNetwork, example: Example, sizes_mw: Array) -> Array:
     return network.features(days_mw, example.hour)
 
 
-def _rows(network: PriceNetwork, examples: Sequence[Example], rng: np.random.Generator) -> tuple[Array, Array]:
+def _rows(network: PriceNetwork, examples: Sequence[Example], rng: np.random.Generator) -> tuple[NDArray, NDArray]:
     """Features, and prices as shares of the cap: every hour of each day, and several requests at its moment."""
     features, prices = [], []
     for example in examples:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import os
+import re
 import zipfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -20,8 +21,13 @@ from cosim_models.consumers.pool import HOURS, PriceScale
 from cosim_models.consumers.problem import Array
 
 MAX_BYTES = 2_000_000_000
-# These hold code, or load it from another file.
-_UNSAFE_CLASSES = {"Lambda", "__lambda__", "TFSMLayer", "TorchModuleWrapper", "JaxLayer", "FlaxLayer"}
+# The parts of Keras that a network is built from, and the classes among them that hold code or open other files.
+_SAFE_MODULES = re.compile(
+    r"keras(\.(src\.)?(layers|models|ops|activations|initializers|regularizers|constraints)\b.*)?"
+)
+_UNSAFE_CLASSES = re.compile(
+    r"Lambda|__lambda__|TFSMLayer|TorchModuleWrapper|(Jax|Flax)Layer|.*Lookup|TextVectorization"
+)
 
 
 class KerasPrice(DayModelPrice):
@@ -85,9 +91,9 @@ def _inspect(path: Path) -> None:
         raise InputError(f"{path} is damaged, or is not a Keras model ({error})") from None
     for part in parts:
         name, module = str(part.get("class_name")), str(part.get("module", "keras"))
-        if name in _UNSAFE_CLASSES or module.partition(".")[0] != "keras":
+        if _UNSAFE_CLASSES.fullmatch(name) or not _SAFE_MODULES.fullmatch(module):
             raise InputError(
-                f"{path} holds code of its own ({part['config'] if name == 'function' else name}), which is never "
+                f"{path} holds code of its own ({part.get('config') if name == 'function' else name}), which is never "
                 "loaded from a data file. Use Keras's own layers, or write a component that loads the model."
             )
 

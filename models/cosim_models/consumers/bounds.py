@@ -23,8 +23,8 @@ class Bounds(NamedTuple):
     """A stretch's `end` is the number of hours that are over when it balances."""
 
     shadow: Array
-    """(ends, k): the shadow prices to try for each end, of which `count[end]` are in use."""
-    count: Integers
+    """(ends, k): the shadow prices to try for each end, of which the first `in_use[end]` count."""
+    in_use: Integers
     offset: Integers
     to_go: Array
     """`to_go[offset[end] + node, k]` bounds the saving from a node on, inside a stretch with that end."""
