@@ -127,14 +127,14 @@ def probe_fmu(version, folder):
 def partner(**options):
     """The second federate, as a process."""
     pytest.importorskip("helics")
-    options = {"core": "zmq_ss", "port": free_port(), **options}
+    options = {"core": "tcp", "port": free_port(), **options}
     return started(sys.executable, PROGRAMS / "federate.py", json.dumps(options), stderr=subprocess.DEVNULL)
 
 
 def federation(port, **options):
     """Our side of it, which starts the broker."""
     ports = {"inputs": {"x": "MW"}, "outputs": {"y": {"unit": "MW", "key": "y", "initial": -1}}}
-    return {"type": "helics", "broker": f"127.0.0.1:{port}", "federates": 2, "core_type": "zmq_ss", **ports, **options}
+    return {"type": "helics", "broker": f"127.0.0.1:{port}", "federates": 2, "core_type": "tcp", **ports, **options}
 
 
 def simulator(name, route="python", **options):

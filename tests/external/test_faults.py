@@ -1,5 +1,6 @@
 """Every fault on every route, with real processes. The other side behaves until t = 3 s."""
 
+import contextlib
 import json
 import signal
 import socket
@@ -104,7 +105,7 @@ def test_another_federate(fault):
         said = 'the federate that publishes "y" left after the value that came at t = 3 s'
     with rig.partner(broker=port, fault=fault, waits=True):
         rig.wait_until(Path("pid").exists)
-        late = {"start_timeout": PATIENT_S} if fault != "never starts" else {}
+        late = {"start_timeout": PATIENT_S} if fault != "never starts" else {"core_type": "zmq_ss"}  # it spins
         fail(rig.federation(port, plant=True, **late), fault, said, waits="killed" in fault)
     socket.create_server(("127.0.0.1", port)).close()  # the broker's port is free again
 
@@ -165,3 +166,21 @@ def test_a_missing_extra_says_what_to_install(module, extra, monkeypatch):
     other = {"type": "fmu", "file": "any.fmu"} if extra == "fmi" else rig.federation(free_port())
     with pytest.raises(cosim.InputError, match=f'Install the "{extra}" extra'):
         cosim.run(clocked(other))
+
+
+class SlowAssassin(rig.Assassin):
+    def step(self, time_s, inputs):
+        time.sleep(0.15)  # longer than the runner waits between two looks
+        return super().step(time_s, inputs)
+
+
+@pytest.mark.parametrize("route", ["command", "connect"])
+def test_a_death_is_noticed_long_before_the_next_step(route):
+    port = free_port()
+    other = simulator("Faulty", "command", init={"fault": ""}, step="1 h")
+    with contextlib.ExitStack() as stack:
+        if route == "connect":
+            other |= {"command": None, "connect": f"127.0.0.1:{port}"}
+            stack.enter_context(started(sys.executable, PROGRAMS / "simulators.py", "Faulty", "-r", other["connect"]))
+        with pytest.raises(cosim.RunError, match=r"other failed at t = [34] s: .* between steps"):
+            cosim.run(clocked(other, "20 s", SlowAssassin), report=False)

@@ -100,6 +100,7 @@ def test_a_scenario_supplies_constants_and_inputs():
     class Moody(cosim.Component):
         model = cosim.ConstantInput()
         frequency_hz = cosim.Input("Hz")
+        tie_flow_mw = generation_mw = valve_mw = cosim.Input("MW")
         setpoint_mw = cosim.Output("MW")
 
         def step(self, time_s, inputs):
