@@ -13,6 +13,7 @@ from typing import Any
 
 from cosim.engine.world import Simulation
 from cosim.errors import CosimError, RunError
+from cosim.external.bridge import require_peers
 from cosim.external.process import move_to_processes
 from cosim.interrupts import run_interruptibly
 from cosim.progress import Progress
@@ -117,6 +118,7 @@ class _Execution:
         if now >= self._next_update:
             self._next_update = now + 0.1
             self._progress.update(self._simulation.time_s)
+            require_peers(self._system.components, self._simulation.time_s)
         if now >= self._next_piece or self._signals.buffered >= _PIECE_VALUES:
             self._save()
             self._next_piece = time.monotonic() + max(_PIECE_SECONDS, (time.monotonic() - now) / _WRITING_SHARE)
