@@ -1,0 +1,54 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import cosim
+import support
+from pools import plan, price_loop, write_one_category
+
+
+def run_requests(levels, out, report=False, **settings):
+    """The pool can cut 60 MW, and add nothing."""
+    scenario = price_loop(
+        levels,
+        write_one_category(),
+        duration="3 s",
+        tso_price={"type": "inverse_price"},
+        tso_plan={"type": "day_plan", "prices": plan(h16=-0.6).tolist(), "most_move": 0},
+    )
+    return cosim.run(scenario, set=settings, out=out, report=report)
+
+
+def test_errors_are_relative_rms_against_the_request_and_against_its_reachable_part():
+    run = run_requests({0: -100, 1: -5, 2: -30}, "run", report=True)
+    assert run.metrics["response_error_percent"] == pytest.approx(100 * np.hypot(40, 5) / np.linalg.norm([100, 5, 30]))
+    assert run.metrics["reachable_error_percent"] == pytest.approx(100 * 5 / np.linalg.norm([60, 5, 30]))
+    assert (run.metrics["largest_cut_mw"], run.metrics["largest_rise_mw"]) == pytest.approx((60, 0))
+    assert run.metrics["largest_tso_price_dkk_per_kwh"] == pytest.approx(0.6)
+    page = Path("run/report.html").read_text()
+    assert all(text in page for text in ("Requested and delivered response", "39 % off the request", "Hour by hour"))
+    assert [text for text in run.warnings if "no price can raise" not in text] == []
+    assert "results are left out" not in page
+
+
+def test_a_slower_request_is_held_between_its_steps():
+    run = run_requests({0: -40, 2: -30}, "run", **{"request.step": "2 s", "consumers.step": "100 ms"})
+    assert run.metrics["response_error_percent"] == pytest.approx(0, abs=1e-9)
+
+
+def test_with_no_request_there_is_no_error_figure():
+    run = run_requests({0: 0}, "run", report=True)
+    assert run.metrics["response_error_percent"] is None
+    assert [text for text in run.warnings if "no price can raise" not in text] == []
+    assert "off the request" not in Path("run/report.html").read_text()
+
+
+def test_a_comparison_has_each_runs_errors():
+    run_requests({0: -40}, "exact")
+    run_requests({0: -120}, "short")
+    assert support.cli("compare", "exact", "short", "--out", "both.html").returncode == 0
+    page = Path("both.html").read_text()
+    assert "Delivered against requested" in page
+    assert ">50.0<" in page
+    assert "results are left out" not in page
