@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 _ASSUMED_PEAK_MW = 8.0
 _RATED_W_PER_M2 = 1000.0
 _USUAL_COLUMNS = {
-    "temperature": r"(dry.?bulb|temp_air|air.?temperature|temperature(_2m)?|temp|t2m|outdoor)(_c)?",
+    "temperature": r"(dry.?bulb|temp_air|air.?temperature|temperature(_2m)?|temp|t2m|outdoor)([_ ]c)?",
     "irradiance": r"(ghi|irradiance|shortwave_radiation|g\(h\))(_w_per_m2)?",
 }
 
@@ -96,7 +96,8 @@ class Day(cosim.Component):
         weather = self.params.weather
         options = weather.read if quantity == "temperature" else weather.read.model_copy(update={"unit": None})
         column = getattr(weather, quantity) or _usual_column(weather.file, options, quantity)
-        values = self._on_day(series.in_unit(series.read_series(weather.file, column, options=options), unit))
+        data = series.read_series(weather.file, column, options=options)
+        values = self._on_day(series.in_unit(data, unit, assume=None if quantity == "temperature" else unit))
         for value in values[(values < low) | (values > high)]:
             raise InputError(
                 f'{weather.file.name}: "{column}" reaches {value:g} {unit}, which no {quantity} outdoors does. '

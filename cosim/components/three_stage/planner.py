@@ -144,6 +144,8 @@ class Planner(cosim.Component):
                 "one offset for the day cannot follow the front's own plan, so the nearest that it can is taken: "
                 f"a profit of {metrics['profit_cny']:,.0f} CNY against {metrics['front_profit_cny']:,.0f}"
             )
+        if metrics["profit_cny"] < 0:
+            self.notice("the plan loses money: the price does not pay the subsidy for so low a peak")
         for own in self._tables["aggregators"].itertuples():
             if own.promised_kwh and not own.discomfort:
                 self.notice(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import pandas as pd
 
@@ -75,7 +75,7 @@ class ThreeStage(Topic):
     def table(self, name: str) -> pd.DataFrame:
         return self.run.table(f"{self.planner}.{name}")
 
-    def figure(self, name: str) -> float:
+    def figure(self, name: str) -> Any:
         """One of the planner's metrics, which has its name in front where another component gives the same."""
         return self.run.metrics.get(f"{self.planner}.{name}", self.run.metrics.get(name))
 

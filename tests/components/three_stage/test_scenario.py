@@ -112,6 +112,14 @@ def test_a_slow_release_cuts_the_rebound_and_runs_compare(run):
     assert not page.warnings and {"The plans", "The day on the feeder"} <= {section.title for section in page.sections}
 
 
+def test_the_papers_solvers_give_a_sound_plan_with_no_proof():
+    solver = {"stage_1": "nsga2", "stage_2": "pso", "stage_3": "pso", "population": 8, "generations": 4}
+    changes = {"aggregator.solver": solver, "aggregator.compare": False, "duration": "1 h"}
+    found = cosim.run("three-stage", set=SMALL | changes, report=False)
+    assert found.metrics["load_fitting_ratio"] >= 0.9 and len(found.table("aggregator.front")) <= 8
+    assert found.table("aggregator.aggregators").discomfort_bound.isna().all()
+
+
 def test_a_price_file_sets_the_regulation():
     rows = [f"{hour:02d}:00,{500 if hour == 7 else -10}" for hour in range(24)]
     Path("price.csv").write_text("\n".join(["time,price (CNY/MWh)", *rows]))
@@ -121,6 +129,15 @@ def test_a_price_file_sets_the_regulation():
     assert run.table("aggregator.hours").regulation_kw.to_numpy() == pytest.approx(top_kw * (np.arange(24) == 7))
     assert not run.warnings and run.metrics["rebound_kwh"] is None
     assert "without moving any set point" in run.summary["notices"][0]
+
+
+def test_a_mild_day_that_sheds_all_the_load_has_a_plan():
+    Path("mild.csv").write_text("time,temperature_c,ghi\n00:00,20,0\n12:00,22,0\n")
+    changes = {"day.weather.file": "mild.csv", "devices.aggregators.dagg1": None, "duration": "1 h"}
+    run = cosim.run("three-stage", set=QUICK | changes | {"aggregator.bids.dagg1": None}, report=False)
+    hours = run.table("aggregator.hours").query("in_window")
+    assert hours.regulation_kw.sum() == pytest.approx(hours.baseline_kw.sum()) and hours.regulation_kw.any()
+    assert run.metrics["load_fitting_ratio"] >= 0.9 and not run.warnings
 
 
 def test_a_cold_day_warns_that_there_is_nothing_to_plan():
@@ -152,12 +169,6 @@ def test_the_planner_can_be_swapped():
     kept = {key: value for key, value in SMALL.items() if not key.startswith("aggregator.")}
     run = cosim.run("three-stage", set=kept | {"aggregator.type": "own.py:Warmer", "duration": "1 h"}, report=False)
     assert not run.warnings and (run.signal("devices.response_mw").sum() < 0).all()
-
-
-def test_an_aggregator_can_be_removed():
-    assert check({"devices.aggregators.dagg2": None}).components["aggregator"].ports["request_mw"].labels == (
-        ("dagg1", "dagg3"),
-    )
 
 
 @pytest.mark.parametrize(

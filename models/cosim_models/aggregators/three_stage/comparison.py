@@ -42,6 +42,7 @@ def compare(study: Study, settings: Settings, plan: Plan, groups: tuple[int, ...
 
 def _attempt(study: Study, settings: Settings, plan: Plan | None) -> Outcome:
     allocation = plan.allocation if plan else None
+    settings = replace(settings, time_limit_s=settings.time_limit_s / 4)  # there are many, and none of them is run
     try:
         allocation = allocation or allocate(study, settings)
         plan = plan or complete(study, settings, allocation)

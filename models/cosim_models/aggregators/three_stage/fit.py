@@ -17,6 +17,15 @@ def fitting_ratio(miss_kw: Array, target_kw: Array) -> float:
     return 1 - miss / size if size else -np.inf if miss else 1.0
 
 
+def reference_curves(curves_kw: Array, baseline_kw: Array) -> Array:
+    """What each aggregator's ratio is taken on: its curve, or 1 % of its baseline where the curve is shorter still.
+
+    Eq. (29) is 0/0 on a mild day that sheds all the load, and on the regulation of an aggregator with no share.
+    """
+    too_short = np.linalg.norm(curves_kw, axis=1) < np.linalg.norm(0.01 * baseline_kw, axis=1)
+    return np.where(too_short[:, None], 0.01 * baseline_kw, curves_kw)
+
+
 class UnmetFitError(InfeasibleError):
     """No offsets fit. `closest` are the best that were found."""
 

@@ -172,7 +172,7 @@ class _Day:
     def losses(self, point: Array) -> tuple[Array, Array]:
         linear, scale = self._linearise(point), 100 / self.unit_kw
         by_shares = np.concatenate([slopes[0] for _, slopes in linear])
-        return scale * sum(values[0] for values, _ in linear), scale * self._by_point(by_shares[None])[0]
+        return scale * np.sum([values[0] for values, _ in linear]), scale * self._by_point(by_shares[None])[0]
 
     def margins(self, point: Array) -> tuple[Array, Array]:
         """Of each aggregator's fit, of each class's sum, and of the voltages."""

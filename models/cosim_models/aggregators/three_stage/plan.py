@@ -9,7 +9,14 @@ from typing import Literal
 import numpy as np
 
 from cosim_models.aggregators.three_stage.feeder import Feeder, Flows
-from cosim_models.aggregators.three_stage.fit import Choice, Fit, UnmetFitError, equal_groups, fitting_ratio
+from cosim_models.aggregators.three_stage.fit import (
+    Choice,
+    Fit,
+    UnmetFitError,
+    equal_groups,
+    fitting_ratio,
+    reference_curves,
+)
 from cosim_models.aggregators.three_stage.following import Following, followable_shares, followable_totals
 from cosim_models.aggregators.three_stage.front import Front, Rule, Trade, exact_front
 from cosim_models.aggregators.three_stage.hours import HOURS, Array
@@ -195,12 +202,18 @@ def allocate(study: Study, settings: Settings) -> Allocation:
 def make_fits(study: Study, settings: Settings, shares_kw: Array) -> list[Fit]:
     """Each aggregator's problem in stage 3, with a member for each device."""
     responses, window = study.responses, study.responses.window
-    reference_kw = study.baseline_kw - shares_kw if settings.fit_on == "load" else shares_kw
+    reference_kw = _references(study, shares_kw)[settings.fit_on]
     fits = []
-    for owner, (wanted_kw, own_kw) in enumerate(zip(shares_kw[:, window], reference_kw[:, window], strict=True)):
+    for owner, (wanted_kw, own_kw) in enumerate(zip(shares_kw[:, window], reference_kw, strict=True)):
         shed_kw = responses.shed_kw(responses.devices.owner == owner)
         fits.append(Fit(shed_kw, np.ones(len(shed_kw), int), wanted_kw, own_kw, settings.least_ratio, window.start))
     return fits
+
+
+def _references(study: Study, shares_kw: Array) -> dict[str, Array]:
+    baseline_kw, shares_kw = study.baseline_kw[:, study.responses.window], shares_kw[:, study.responses.window]
+    curves_kw = {"load": baseline_kw - shares_kw, "regulation": shares_kw}
+    return {name: reference_curves(own_kw, baseline_kw) for name, own_kw in curves_kw.items()}
 
 
 def choose_offsets(fit: Fit, power_kw: Array, settings: Settings) -> tuple[Choice, str]:
@@ -221,7 +234,7 @@ def choose_offsets(fit: Fit, power_kw: Array, settings: Settings) -> tuple[Choic
 def complete(study: Study, settings: Settings, allocation: Allocation) -> Plan:
     """Stage 3, the batteries and the money. The plan is sound only if nothing is `unmet`."""
     responses, shares_kw = study.responses, allocation.shares_kw
-    devices, window = responses.devices, responses.window
+    devices = responses.devices
     offsets, contribution_kwh = np.zeros(len(devices), dtype=int), np.zeros(len(devices))
     bounds, unmet = [], []
     for owner, fit in enumerate(make_fits(study, settings, shares_kw)):
@@ -235,7 +248,7 @@ def complete(study: Study, settings: Settings, allocation: Allocation) -> Plan:
         contribution_kwh[own] = fit.shed_kw[np.arange(own.sum()), choice.offsets].sum(axis=1).clip(min=0.0)
         bounds.append(choice.bound)
     shed_kw = study.baseline_kw - responses.load_kw(offsets)
-    miss_kw = shed_kw - shares_kw
+    miss_kw, references = shed_kw - shares_kw, _references(study, shares_kw)
     batteries = Batteries(miss_kw * settings.battery, settings.battery_efficiency)
     return Plan(
         allocation=allocation,
@@ -244,8 +257,8 @@ def complete(study: Study, settings: Settings, allocation: Allocation) -> Plan:
         discomfort=devices.by_owner(offsets**2).astype(int),
         bounds=bounds,
         unmet=unmet,
-        load_ratio=np.array(list(map(fitting_ratio, miss_kw, (study.baseline_kw - shares_kw)[:, window]))),
-        regulation_ratio=np.array(list(map(fitting_ratio, miss_kw, shares_kw))),
+        load_ratio=np.array(list(map(fitting_ratio, miss_kw, references["load"]))),
+        regulation_ratio=np.array(list(map(fitting_ratio, miss_kw, references["regulation"]))),
         contribution_kwh=contribution_kwh,
         batteries=batteries,
         money=settle(

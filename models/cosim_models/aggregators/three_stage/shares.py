@@ -110,7 +110,7 @@ class HourOnFeeder:
 
     def has_choice(self, total_kw: float, floors_kw: Array) -> bool:
         room_kw = min(total_kw - floors_kw.sum(), self.range_kw.sum() - total_kw)
-        return room_kw > 1e-8 * self._unit_kw and np.count_nonzero(self.range_kw > floors_kw) > 1
+        return bool(room_kw > 1e-8 * self._unit_kw and np.count_nonzero(self.range_kw > floors_kw) > 1)
 
     def _share(self, objective: Smooth, total_kw: float, floors_kw: Array) -> Array:
         start_kw = self.safest(total_kw, floors_kw)
