@@ -58,16 +58,16 @@ def test_a_users_weather_load_and_price_come_in_the_plans_units():
 
 
 def test_without_solar_output_the_weather_needs_no_irradiance():
-    assert not forecast(weather={"file": write("temp", lambda _: 30)}, solar=0)["solar_mw"].any()
+    assert not forecast(weather={"file": write("temp_c", lambda _: 30)}, solar=0)["solar_mw"].any()
 
 
 @pytest.mark.parametrize(
     ("part", "header", "value", "hours", "message"),
     [
-        ("weather", "temp,ghi", "300,0", 24, "reaches 300 degC"),
-        ("weather", "temp", 30, 24, "column of irradiance.*`solar` to 0"),
+        ("weather", "temp_c,ghi", "300,0", 24, "reaches 300 degC"),
+        ("weather", "temp_c", 30, 24, "column of irradiance.*`solar` to 0"),
         ("weather", "a,b", "30,0", 24, "column of temperature.*a, b"),
-        ("weather", "temp,ghi", "30,0", 20, "20:00|01:00"),
+        ("weather", "temp_c,ghi", "30,0", 20, "20:00|01:00"),
         ("load", "load", 5, 24, "no unit"),
         ("load", "load_mw", -5, 24, "positive when consumed"),
         ("price", "price", 5, 24, "no unit of price"),
