@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import reduce
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -102,8 +103,7 @@ class LiveFleet(cosim.Component):
         step_s = self.context.step_s
         temperatures = self._temperatures()
         activation = self._trigger.step(self._nominal_hz - inputs["frequency_hz"], step_s)
-        parts = [playback.step(activation, step_s) for playback in self._playbacks]
-        now = parts[0]._make(map(sum, zip(*parts, strict=True)))
+        now = reduce(lambda total, part: total.plus(part), [one.step(activation, step_s) for one in self._playbacks])
         deviation_mw = now.actual - now.scheduled
         present_mw = now.reserve + (max(-deviation_mw, 0.0) if activation else 0.0)
         self._tally.add(now, present_mw, min(step_s, self.context.duration_s - time_s) / 3600)

@@ -121,7 +121,9 @@ class Market:
             self.system,
             Prices(derivatives[:-1], -derivatives[-1]),
             Bid(programme.fleet_power @ x, programme.fleet_reserve[0] @ x),
-            *(np.maximum(part @ x, 0.0) for part in (programme.committed, programme.output, programme.response)),
+            committed_mw=np.maximum(programme.committed @ x, 0.0),
+            output_mw=np.maximum(programme.output @ x, 0.0),
+            response_mw=np.maximum(programme.response @ x, 0.0),
             flow_mw=programme.flow @ x,
             damping_mw_per_hz=self.damping_mw_per_hz,
         )
@@ -144,7 +146,8 @@ class Market:
         if not feasible(()):
             return _unserved(system, demand_mw)
         alone = [name for name in CONSTRAINTS if not feasible([name])]
-        names = " and ".join(alone or CONSTRAINTS)
+        *others, last = alone or CONSTRAINTS
+        names = f"{', '.join(others)} and {last}" if others else last
         what = f"{names} constraint" + ("" if len(alone) == 1 else "s" if alone else "s together")
         return (
             f"demand of {demand_mw.sum():,.0f} MW cannot be secured against the loss of "

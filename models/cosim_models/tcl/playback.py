@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import operator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -45,6 +46,9 @@ class Powers(NamedTuple):
     reserve: float
     sold: float
     reserve_sold: float
+
+    def plus(self, other: Powers) -> Powers:
+        return Powers(*map(operator.add, self, other))
 
 
 class Playback:
@@ -119,9 +123,9 @@ class Playback:
         self._at_rest = Powers(
             scheduled_mw,
             scheduled_mw,
-            running_mw @ lattice.sheddable,
+            float(running_mw @ lattice.sheddable),
             sold_mw.sum() + self._idle_mw,
-            sold_mw @ lattice.sheddable,
+            float(sold_mw @ lattice.sheddable),
         )
         self.density: Array = table.density + self._idle_density
         self.mean_c = self.scheduled_mean_c = float(self.density @ lattice.temperatures_c)

@@ -42,7 +42,7 @@ def best_policy(lattice: Lattice, energy_gbp_per_mwh: Array, response_gbp_per_mw
         net_price * (lattice.device.power_w / 1e6 * step_h),
         lattice.discomfort_gbp_per_h * step_h,
         lattice.drift_c,
-        comfort.drift_target_c(np.arange(steps) * lattice.step_s),
+        comfort.drift_target_c(np.arange(steps, dtype=np.float64) * lattice.step_s),
         comfort.drift_gbp_per_h * step_h,
         *lattice.moves,
         policy,

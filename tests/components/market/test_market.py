@@ -61,6 +61,12 @@ def test_the_fleet_can_be_replaced(profile):
     assert "results are left out" not in (run.path / "report.html").read_text()
 
 
+def test_a_unit_given_for_the_profile_is_that_of_its_demand(profile):
+    changes = {"market.read.unit": "GW", "market.areas.gb.demand": "load", "fleet": None}
+    run = cosim.run("tcl-game", set=profile(load=DEMAND_MW / 1e3) | changes, report=False)
+    assert run.table("market.areas").query("case == 'game'").demand_mw.to_numpy() == pytest.approx(DEMAND_MW)
+
+
 def test_the_market_can_be_replaced():
     run = game(market__type=Tariff)
     assert run.metrics["baseline_device_bill_gbp"] == pytest.approx(39.39e-6 * 24 * 100, rel=0.01)
