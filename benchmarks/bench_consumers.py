@@ -51,10 +51,9 @@ def _solvers(what: str, pool: Pool) -> Iterator[Row]:
 
 
 def _training_days(pool: Pool) -> Row:
-    """The cluster starts once however many days there are, so its start is timed apart and not scaled."""
-    start_s = time_s(lambda: generate(pool, 0, 50, WORKERS, None, shown=False))
-    slice_s = time_s(lambda: generate(pool, 0, 50 + SLICE_DAYS, WORKERS, None, shown=False)) - start_s
-    total_s = start_s + slice_s * 1.1 * TRAINING_DAYS / SLICE_DAYS
+    """An upper estimate: the cluster's start is scaled up with the slice, though a real run starts it once."""
+    slice_s = time_s(lambda: generate(pool, 0, SLICE_DAYS, WORKERS, None, shown=False))
+    total_s = slice_s * 1.1 * TRAINING_DAYS / SLICE_DAYS
     work = f"Training data, {TRAINING_DAYS:,} days and a tenth held out, {WORKERS} workers on {os.cpu_count()} cores"
     method = f"scaled up from {SLICE_DAYS} days in {show_time(slice_s)}"
     return Row(work, show_time(total_s), method, f"{total_s / 60:.1f} minutes", "about 5 minutes", total_s <= 330)
