@@ -73,7 +73,8 @@ class Fleet(Topic):
             items.append(plots.heatmap("Temperature density", shares, x_title, "°C", "% of devices", wide=True))
         text = (
             "The devices follow their day-ahead equilibrium. When frequency falls they shed reserve and warm up; "
-            "as they are let go they take the energy back. Reserve present includes what is being shed."
+            "as they are let go they take the energy back. Reserve present includes what is being shed. What was sold "
+            "is a half-hour mean, which staggered price clocks blend with its neighbours."
         )
         return Section(title, text, items)
 
