@@ -19,9 +19,9 @@ components:
     type: substation
     step: 10 s
 links:
-  cluster: {from: devices.cluster, to: aggregator.cluster, optional: true}
-  forecast: {from: substation.static_forecast_mw, to: aggregator.static_forecast_mw, optional: true}
+  population: {from: devices.population, to: aggregator.population, optional: true}
+  forecast: {from: substation.base_load_forecast_mw, to: aggregator.base_load_forecast_mw, optional: true}
   limit: {from: aggregator.limit_mw, to: substation.limit_mw, optional: true}
   stored: {from: aggregator.stored_pu, to: devices.stored_pu, optional: true}
   reference: aggregator.reference_pu -> devices.reference_pu
-  load: devices.power_mw -> substation.flexible_mw
+  load: devices.power_mw -> substation.load_mw

@@ -45,7 +45,7 @@ components:
 links:
   forecast: {from: day.forecast, to: aggregator.forecast, optional: true}
   population: {from: devices.population, to: aggregator.population, optional: true}
-  network_model: {from: network.model, to: aggregator.network, optional: true}
+  network_model: {from: network.model, to: aggregator.model, optional: true}
   outdoor: {from: day.outdoor_c, to: devices.outdoor_c, optional: true}
   offset: {from: aggregator.offset_c, to: devices.offset_c, optional: true}
   request: {from: aggregator.request_mw, to: devices.request_mw, optional: true}  # for devices that follow a power

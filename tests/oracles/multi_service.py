@@ -35,7 +35,7 @@ def least_cost(store, day, framework):
         if name == "secondary":
             at_most.append((gain * sold - after, -store.min_mwh))
     if day.limit_mw is not None:
-        at_most.append((power, day.limit_mw - day.static_mw))
+        at_most.append((power, day.limit_mw - day.base_load_mw))
     result = linprog(
         cost,
         np.vstack([rows for rows, _ in at_most]),
@@ -61,5 +61,5 @@ def check_plan(plan, store, day, framework, tolerance=1e-6):
         assert varying or np.ptp(sold) == 0
     slack.append(after - tau * plan.sold_mw["secondary"] * (1 - np.exp(-0.5 / tau)) - store.min_mwh)
     if day.limit_mw is not None:
-        slack.append(day.limit_mw - day.static_mw - power)
+        slack.append(day.limit_mw - day.base_load_mw - power)
     assert np.min(slack) > -tolerance

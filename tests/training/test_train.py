@@ -51,7 +51,7 @@ def test_the_tutorial_turns_a_history_into_consumers_and_trains_for_them():
     run = cosim.open_run("runs/my-area")
     assert run.table("consumers.categories")["category"].tolist() == ["111", "121", "999"]
     assert not any("other consumers" in warning for warning in run.warnings)
-    assert run.metrics["largest_cut_mw"] > 0.5 * run.metrics["available_cut_mw"] > 0
+    assert run.metrics["peak_cut_mw"] > 0.5 * run.metrics["available_cut_mw"] > 0
 
 
 def test_the_tutorials_scenario_reads_energinets_own_export():

@@ -38,7 +38,7 @@ class Consumers(cosim.Component):
     )
     response_mw = cosim.Output("MW", "Change in consumption; negative is a cut.", shape=())
     rebound_mw = cosim.Output("MW", "The part of the response that comes at a price of zero too.", shape=())
-    base_mw = cosim.Output("MW", "The pool's load with no response.", shape=())
+    base_load_mw = cosim.Output("MW", "The pool's load with no response.", shape=())
     available_cut_mw = cosim.Output("MW", "The cut that the highest price would bring now.", shape=())
     available_rise_mw = cosim.Output("MW", "The rise that the lowest price would bring now.", shape=())
     price_sum_dkk_per_kwh = cosim.Output(
@@ -109,7 +109,7 @@ class Consumers(cosim.Component):
             self.warn(f"no price can {' or '.join(lacking)} consumption in the hour from {live.hour:02d}:00: {reason}")
         return {
             "rebound_mw": live.response_mw(0.0),
-            "base_mw": float(self._pool.base_mw[:, live.hour].sum()),
+            "base_load_mw": float(self._pool.base_mw[:, live.hour].sum()),
             "available_cut_mw": cut_mw,
             "available_rise_mw": rise_mw,
         }
@@ -156,7 +156,7 @@ class Consumers(cosim.Component):
 
         self._end_run()
         pool = self._pool
-        sizes = {"peak_mw": pool.base_mw, "largest_cut_mw": pool.cut_mw, "largest_rise_mw": pool.rise_mw}
+        sizes = {"peak_load_mw": pool.base_mw, "peak_cut_mw": pool.cut_mw, "peak_rise_mw": pool.rise_mw}
         categories = pd.DataFrame({"category": pool.names} | {name: mw.max(axis=1) for name, mw in sizes.items()})
         return {
             "hours": pd.DataFrame(self._hours),

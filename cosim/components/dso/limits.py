@@ -1,4 +1,4 @@
-"""What the DSO's controllers share: a cap, and a margin inside the feeders' band."""
+"""What the DSO's controllers share: a price cap, and a margin inside the feeders' band."""
 
 from __future__ import annotations
 
@@ -11,7 +11,9 @@ from cosim.errors import InputError
 
 
 class LimitParams(cosim.Params):
-    cap: Annotated[float, cosim.Unit("DKK/kWh")] = Field(1.0, gt=0, description="The largest price, either way.")
+    price_cap: Annotated[float, cosim.Unit("DKK/kWh")] = Field(
+        1.0, gt=0, description="The largest price of either sign."
+    )
     margin: Annotated[float, cosim.Unit("pu")] = Field(
         0.002, ge=0, description="How far inside the feeders' band the controller keeps voltages."
     )

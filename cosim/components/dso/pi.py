@@ -10,6 +10,7 @@ from pydantic import Field
 import cosim
 from cosim.component import Inputs, Outputs
 from cosim.components.dso.limits import LimitParams
+from cosim.data.recording import record_if_small
 from cosim_models.pricing.dso import PiSettings, PiVoltagePrice, inner_band
 
 _BAND_PU = (0.95, 1.05)
@@ -41,7 +42,9 @@ class PiPrice(cosim.Component):
     cluster_mean_voltage_pu = cosim.Input("pu", "Mean voltage in each cluster of each feeder.")
     cluster_max_voltage_pu = cosim.Input("pu", "Highest voltage in each cluster of each feeder.")
     model = cosim.ConstantInput("The feeders' description. Without it the band is 0.95 to 1.05 pu.", required=False)
-    price_dkk_per_kwh = cosim.Output("DKK/kWh", "Price for each cluster of each feeder.", record=False)
+    price_dkk_per_kwh = cosim.Output(
+        "DKK/kWh", "For each cluster of each feeder. Recorded up to a million values.", record=False
+    )
 
     def setup(self) -> None:
         self.connect({})
@@ -52,9 +55,10 @@ class PiPrice(cosim.Component):
             band_pu, networks, dead_band = model["band_pu"], model["networks"], model["response"]["dead_band"]
             source_pu = np.repeat([n["source_pu"] for n in networks], [n["copies"] for n in networks])[:, None]
             self.set_labels("price_dkk_per_kwh", model["feeders"], model["clusters"])
+            record_if_small(self, "price_dkk_per_kwh")
         params.require_room_in(band_pu)
         settings = PiSettings(
-            -params.proportional, -params.integral, params.cap, params.hold, params.release, dead_band
+            -params.proportional, -params.integral, params.price_cap, params.hold, params.release, dead_band
         )
         self._control = PiVoltagePrice(settings, *inner_band(band_pu, params.margin, source_pu), self.context.step_s)
 

@@ -7,6 +7,7 @@ import numpy as np
 import cosim
 from cosim.component import Inputs, Outputs
 from cosim.components.dso.limits import LimitParams
+from cosim.data.recording import record_if_small
 from cosim_models.pricing.dso import inner_band
 from cosim_models.pricing.dso_sensitivity import needed_effort
 
@@ -24,7 +25,9 @@ class SensitivityPrice(cosim.Component):
     cluster_flexible_mw = cosim.Input("MW", "The most that each cluster can change its consumption by.")
     cluster_change_mw = cosim.Input("MW", "The change in each cluster's consumption that the DSO's price causes now.")
     model = cosim.ConstantInput("The feeders' description: band, sensitivities and response curve.")
-    price_dkk_per_kwh = cosim.Output("DKK/kWh", "Price for each cluster of each feeder.", record=False)
+    price_dkk_per_kwh = cosim.Output(
+        "DKK/kWh", "For each cluster of each feeder. Recorded up to a million values.", record=False
+    )
 
     def connect(self, constants: Inputs) -> None:
         from cosim_models.feeders.response import PriceResponse
@@ -32,10 +35,11 @@ class SensitivityPrice(cosim.Component):
         model = self._model = constants["model"]
         self.params.require_room_in(model["band_pu"])
         self._response = PriceResponse(**model["response"])
-        largest = abs(float(self._response.relative_change(np.array(self.params.cap))))
+        largest = abs(float(self._response.relative_change(np.array(self.params.price_cap))))
         self._within_cap = largest / self._response.willingness if largest else 0.0
         self._price = np.zeros((len(model["feeders"]), len(model["clusters"])))
         self.set_labels("price_dkk_per_kwh", model["feeders"], model["clusters"])
+        record_if_small(self, "price_dkk_per_kwh")
 
     def step(self, time_s: float, inputs: Inputs) -> Outputs:
         end = 0
@@ -50,4 +54,4 @@ class SensitivityPrice(cosim.Component):
             effort = needed_effort(idle_vm_pu, pu_per_mw, flexible_mw, float(low_pu), float(high_pu))
             price = self._response.price_for(self._within_cap * effort * (flexible_mw > 0))
             self._price[rows] = np.where(np.isnan(vm_pu).all(axis=1, keepdims=True), self._price[rows], price)
-        return {"price_dkk_per_kwh": self._price.clip(-self.params.cap, self.params.cap)}
+        return {"price_dkk_per_kwh": self._price.clip(-self.params.price_cap, self.params.price_cap)}

@@ -15,11 +15,11 @@ from cosim.components.feeders import tables
 from cosim.components.feeders.build import build_population, describe_network, key_of, named_networks
 from cosim.components.feeders.params import PAPER_LOADING, PAPER_NETWORK, FeedersParams
 from cosim.components.feeders.tally import Tally
+from cosim.data.recording import record_if_small
 from cosim.errors import CosimError, InputError
 from cosim_models.feeders.population import Conditions, State
 
 _DETAILS = ("max_voltage_pu", "loss_mw", "head_mw")
-_MOST_DETAIL_VALUES = 1_000_000  # in one of those signals
 _ROUNDING_PU = 1e-9  # a source set at the limit is in band
 
 
@@ -45,7 +45,7 @@ class Feeders(cosim.Component):
     disturbance_mw = _area_input("The area's disturbance, of which the disturbed feeders take a part.")
     response_mw = _area_input("The area's response to the TSO, shared pro rata.")
     extra_load_mw = _area_input("Other changes in the area's load that the grid has counted, shared pro rata.")
-    area_load_mw = _area_input("The area's base load. At 0 it follows `area_peak` and `day_shape`.", sums=False)
+    base_load_mw = _area_input("The area's base load. At 0 it follows `area_peak` and `day_shape`.", sums=False)
     frequency_hz = cosim.Input("Hz", "The area's frequency, for `priority: frequency`.", shape=(), default=50.0)
     price_dkk_per_kwh = cosim.Input("DKK/kWh", "The DSO's price: one, one a feeder, or one a cluster.", default=0.0)
 
@@ -56,14 +56,14 @@ class Feeders(cosim.Component):
     head_mw = cosim.Output("MW", "Power drawn at the head of each feeder.", allow_nan=True)
     converged = cosim.Output("1", "1 for each feeder whose power flow has a solution, else 0.")
     in_band = cosim.Output("1", "1 for each feeder with every bus in band, else 0.", record=False)
-    highest_voltage_pu = cosim.Output("pu", "Highest voltage of all.", shape=(), allow_nan=True)
+    overall_max_voltage_pu = cosim.Output("pu", "Highest voltage of all.", shape=(), allow_nan=True)
     buses_in_violation = cosim.Output("1", "Buses out of band, over the solved feeders.", shape=())
     total_loss_mw = cosim.Output("MW", "Losses of the solved feeders.", shape=())
     total_head_mw = cosim.Output("MW", "Power drawn by the solved feeders.", shape=())
     dso_response_mw = cosim.Output("MW", "Change in consumption in answer to the DSO's price.", shape=())
     tso_withheld_mw = cosim.Output("MW", "What cancels the TSO's response where the DSO prevails.", shape=())
     conflicts = cosim.Output("1", "Clusters in which the TSO and the DSO ask for opposite changes.", shape=())
-    largest_price_dkk_per_kwh = cosim.Output("DKK/kWh", "Each cluster's price furthest from 0, over the feeders.")
+    peak_price_dkk_per_kwh = cosim.Output("DKK/kWh", "Each cluster's price furthest from 0, over the feeders.")
     voltage_pu = cosim.Output("pu", "Voltage at each bus of each feeder.", allow_nan=True, record=False)
     cluster_min_voltage_pu = _cluster_output("pu", "Lowest voltage in each cluster of each feeder.")
     cluster_mean_voltage_pu = _cluster_output("pu", "Mean voltage in each cluster of each feeder.")
@@ -134,12 +134,10 @@ class Feeders(cosim.Component):
             self.set_labels(port, self._labels)
         for port in [port for port in ports if port.startswith("cluster_")]:
             self.set_labels(port, self._labels, self._clusters)
-        self.set_labels("largest_price_dkk_per_kwh", self._clusters)
+        self.set_labels("peak_price_dkk_per_kwh", self._clusters)
         buses = population.groups[0].batch.buses if len(population.groups) == 1 else range(population.buses)
         self.set_labels("voltage_pu", self._labels, buses)
-        if population.feeders * self.context.duration_s / self.context.step_s > _MOST_DETAIL_VALUES:
-            ports.update({port: replace(ports[port], record=False) for port in _DETAILS})
-            self.notice(f"in a run of this size, {', '.join(_DETAILS)} are recorded only if `record` asks for them")
+        record_if_small(self, *_DETAILS)
         if self.params.priority == "frequency":
             ports["frequency_hz"] = replace(ports["frequency_hz"], default=None)
 
@@ -169,11 +167,11 @@ class Feeders(cosim.Component):
 
     def _conditions_from(self, time_s: float, inputs: Inputs) -> Conditions:
         params = self.params
-        if inputs["area_load_mw"] < 0:
-            raise CosimError(f"area_load_mw is {inputs['area_load_mw']:g} MW, but a base load cannot be negative")
+        if inputs["base_load_mw"] < 0:
+            raise CosimError(f"base_load_mw is {inputs['base_load_mw']:g} MW, but a base load cannot be negative")
         emergency = abs(inputs["frequency_hz"] - params.nominal_frequency) > params.frequency_threshold
         return Conditions(
-            inputs["area_load_mw"] or self._area_load_mw(time_s),
+            inputs["base_load_mw"] or self._area_load_mw(time_s),
             inputs["disturbance_mw"],
             inputs["response_mw"],
             inputs["extra_load_mw"],
@@ -207,14 +205,14 @@ class Feeders(cosim.Component):
             "head_mw": flow.head_mw,
             "converged": flow.converged,
             "in_band": (lowest_pu >= low_pu) & (highest_pu <= high_pu),
-            "highest_voltage_pu": np.fmax.reduce(highest_pu),
+            "overall_max_voltage_pu": np.fmax.reduce(highest_pu),
             "buses_in_violation": np.count_nonzero((vm_pu < low_pu) | (vm_pu > high_pu)),
             "total_loss_mw": flow.loss_mw.sum(where=flow.converged),
             "total_head_mw": flow.head_mw.sum(where=flow.converged),
             "dso_response_mw": state.dso_response_mw.sum(),
             "tso_withheld_mw": state.tso_withheld_mw.sum(),
             "conflicts": np.count_nonzero(state.conflict),
-            "largest_price_dkk_per_kwh": self._price[np.abs(self._price).argmax(axis=0), range(len(self._clusters))],
+            "peak_price_dkk_per_kwh": self._price[np.abs(self._price).argmax(axis=0), range(len(self._clusters))],
             "voltage_pu": vm_pu,
             "cluster_min_voltage_pu": state.cluster_voltages_pu[0],
             "cluster_mean_voltage_pu": state.cluster_voltages_pu[1],

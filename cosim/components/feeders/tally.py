@@ -22,7 +22,7 @@ class Tally:
         self._out, self._conflict = np.zeros(feeders, bool), np.zeros((feeders, clusters), bool)
         self._any_out_s = self._conflict_s = self._loss_mwh = self._response_mwh = 0.0
         self._conflicts = self._most_buses = 0
-        self._largest_price = self._largest_response_mw = self._largest_exchange_mw = 0.0
+        self._peak_price = self._peak_response_mw = self._peak_exchange_mw = 0.0
 
     def add(self, time_s: float, span_s: float, state: State, outputs: Outputs) -> None:
         """Count a state that has held for `span_s` up to `time_s`."""
@@ -43,24 +43,24 @@ class Tally:
         self._conflict_s += span_s * (outputs["conflicts"] > 0)
         self._loss_mwh += span_s / 3600 * outputs["total_loss_mw"]
         self._response_mwh += span_s / 3600 * np.abs(state.dso_response_mw).sum()
-        self._largest_price = max(self._largest_price, np.abs(outputs["largest_price_dkk_per_kwh"]).max())
-        self._largest_response_mw = max(self._largest_response_mw, np.abs(state.dso_response_mw.sum(axis=1)).max())
-        self._largest_exchange_mw = max(self._largest_exchange_mw, abs(outputs["exchange_mw"]))
+        self._peak_price = max(self._peak_price, np.abs(outputs["peak_price_dkk_per_kwh"]).max())
+        self._peak_response_mw = max(self._peak_response_mw, np.abs(state.dso_response_mw.sum(axis=1)).max())
+        self._peak_exchange_mw = max(self._peak_exchange_mw, abs(outputs["exchange_mw"]))
 
     def metrics(self) -> dict[str, Any]:
         return {
-            "lowest_voltage_pu": np.fmin.reduce(self.lowest_pu),
-            "highest_voltage_pu": np.fmax.reduce(self.highest_pu),
+            "min_voltage_pu": np.fmin.reduce(self.lowest_pu),
+            "max_voltage_pu": np.fmax.reduce(self.highest_pu),
             "time_out_of_band_s": round(self._any_out_s, 9),
             "longest_return_to_band_s": round(self.longest_out_s.max(), 9),
             "feeders_out_of_band_at_end": np.count_nonzero(self._out),
-            "most_buses_in_violation": self._most_buses,
+            "max_buses_in_violation": self._most_buses,
             "failed_power_flows": int(self.failures.sum()),
             "conflicts": self._conflicts,
             "time_in_conflict_s": round(self._conflict_s, 9),
-            "largest_dso_price_dkk_per_kwh": self._largest_price,
-            "largest_feeder_response_mw": self._largest_response_mw,
+            "peak_dso_price_dkk_per_kwh": self._peak_price,
+            "peak_feeder_response_mw": self._peak_response_mw,
             "dso_response_mwh": self._response_mwh,
-            "largest_exchange_mw": self._largest_exchange_mw,
+            "peak_exchange_mw": self._peak_exchange_mw,
             "feeder_losses_mwh": self._loss_mwh,
         }

@@ -3,5 +3,5 @@
 TYPES = {
     "multi_service": ("planner:Planner", "A day's plan for cooling devices that sell several services at once"),
     "tracking_devices": ("devices:TrackingDevices", "Individual cooling devices that follow a broadcast power"),
-    "substation": ("substation:Substation", "A substation with a static load, a flexible load and a rating"),
+    "substation": ("substation:Substation", "A substation with a base load, a flexible load and a rating"),
 }

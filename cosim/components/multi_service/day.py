@@ -12,7 +12,7 @@ from cosim.errors import InputError
 from cosim.units import format_time, nanoseconds, to_unit
 from cosim_models.aggregators.multi_service.day import DAY_S, PERIOD_S, PERIODS, SERVICES, Array, two_rate_tariff
 
-ASSUMED_STATIC_LOAD = "bundled:data/substation_static_load.csv"
+ASSUMED_BASE_LOAD = "bundled:data/substation_base_load.csv"
 
 
 def first_period_s(context: Context) -> int:
@@ -56,7 +56,7 @@ def market_prices(params: PlannerParams, start: datetime) -> Array:
         return series.on_grid(prices, start, PERIOD_S, PERIODS) * (params.exchange_rate or 1.0)
 
 
-def assumed_static_mw(path: Path, start: datetime) -> Array:
+def assumed_base_load_mw(path: Path, start: datetime) -> Array:
     return series.on_grid(series.read_series(path), start, PERIOD_S, PERIODS)
 
 

@@ -59,5 +59,5 @@ class Description:
             return cls(name, Storage(**given["usable"]), offers)
         except (KeyError, TypeError, AttributeError, StopIteration) as error:
             raise InputError(
-                f"`cluster` needs `name`, `usable` (a store) and `offers` (by name: `storage` and `devices`): {error!r}"
+                f"`population` needs `name`, `usable` (a store) and `offers` (by name: `storage`, `devices`): {error!r}"
             ) from None

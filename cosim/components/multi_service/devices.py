@@ -74,7 +74,7 @@ class TrackingDevices(cosim.Component):
 
     reference_pu = cosim.Input("pu", "The power to draw, over steady power.", shape=(), default=1.0)
     stored_pu = cosim.Input("pu", "The energy to start with, over steady energy. Read once.", shape=(), default=1.0)
-    cluster = cosim.ConstantOutput("The cluster, and each class, as a store.")
+    population = cosim.ConstantOutput("The cluster, and each class, as a store.")
     power_mw = cosim.Output("MW", "What the devices draw.", shape=())
     reference_mw = cosim.Output("MW", "The reference that they heard.", shape=())
     accepted_mw = cosim.Output("MW", "The reference, held within their controllers' limits.", shape=())
@@ -98,8 +98,8 @@ class TrackingDevices(cosim.Component):
                 f"tracking error is {math.sqrt(ratio):.3g} times theirs. Set count to null to simulate the real number."
             )
         self._samples = np.unique(np.linspace(0, self._count - 1, _SAMPLES).astype(int))
-        self.set_labels("range_mw", ["least", "most"])
-        self.set_labels("temperature_c", ["lowest", "mean", "highest"])
+        self.set_labels("range_mw", ["min", "max"])
+        self.set_labels("temperature_c", ["min", "mean", "max"])
         self.set_labels("sample_temperature_c", [f"device {index + 1}" for index in self._samples])
         self._population: Population | None = None
         self._steps = self._refusals = 0
@@ -113,7 +113,7 @@ class TrackingDevices(cosim.Component):
             name = MIXED
             offers[name] = Offer(Storage.of(device, params.steady_power), self._cluster.real_count)
         usable = Storage.of(device, params.steady_power, params.margin)
-        return {"cluster": Description(name, usable, offers).as_constant()}
+        return {"population": Description(name, usable, offers).as_constant()}
 
     def step(self, time_s: float, inputs: Inputs) -> Outputs:
         population = self._population or self._start(inputs["stored_pu"])
@@ -142,7 +142,7 @@ class TrackingDevices(cosim.Component):
             "tracking_error_mw": error_mw,
             "tracking_error_percent": 100 * error_mw / self.params.steady_power,
             "tracking_error_random_mw": math.sqrt(self._random_mw2 / self._steps),
-            "tracking_error_max_mw": self._worst_mw,
+            "peak_tracking_error_mw": self._worst_mw,
             "reference_refused_s": self._refusals * self.context.step_s,
             "outside_band_c": self._outside_c,
             "band_min_c": float(device.min_c.min()),

@@ -68,7 +68,7 @@ class PlannerParams(cosim.Params):
         7, description="The regulatory framework under which the plan is made and run."
     )
     substation_limit: Megawatts | None = Field(
-        None, gt=0, description="The most that the plan and the static load may draw together; none for no limit."
+        None, gt=0, description="The most that the plan and the base load may draw together; none for no limit."
     )
     tariff: Tariff = Field(Tariff(), description="The two-rate tariff of the base case and frameworks 1 and 2.")
     fees: Fees = Field(Fees(), description="Availability fees for frequency response.")

@@ -35,8 +35,8 @@ class Planner(cosim.Component):
     default_step_s = 10.0
     Params = PlannerParams
 
-    cluster = cosim.ConstantInput("The devices as a store. Default: 1 MW of fridge-freezers.", required=False)
-    static_forecast_mw = cosim.ConstantInput("The substation's other load in each of 48 half hours.", required=False)
+    population = cosim.ConstantInput("The devices as a store. Default: 1 MW of fridge-freezers.", required=False)
+    base_load_forecast_mw = cosim.ConstantInput("The substation's other load in each of 48 half hours.", required=False)
     limit_mw = cosim.ConstantOutput("The substation limit, or none.")
     reference_pu = cosim.Output("pu", "The power to draw, call included, over steady power.", shape=(), initial=1.0)
     stored_pu = cosim.Output("pu", "The planned stored energy, over steady energy.", shape=(), initial=1.0)
@@ -52,7 +52,7 @@ class Planner(cosim.Component):
         self._day = Day(
             tariff_gbp_per_mwh=inputs_of_day.tariff_prices(params, first_s),
             market_gbp_per_mwh=inputs_of_day.market_prices(params, context.start),
-            static_mw=np.zeros(PERIODS),
+            base_load_mw=np.zeros(PERIODS),
             limit_mw=params.substation_limit,
             fees_gbp_per_mwh=dict(params.fees),
             first_s=first_s,
@@ -64,17 +64,17 @@ class Planner(cosim.Component):
         return {"limit_mw": self.params.substation_limit}
 
     def connect(self, constants: Inputs) -> None:
-        if "cluster" in constants:
-            self._cluster = Description.from_constant(constants["cluster"])
+        if "population" in constants:
+            self._cluster = Description.from_constant(constants["population"])
         else:
             self._cluster = Description.assumed()
-            self.warn("nothing describes the devices (input `cluster`), so the plan is for 1 MW of fridge-freezers")
-        if "static_forecast_mw" in constants:
-            self._day = replace(self._day, static_mw=np.asarray(constants["static_forecast_mw"], dtype=float))
+            self.warn("nothing describes the devices (input `population`), so the plan is for 1 MW of fridge-freezers")
+        if "base_load_forecast_mw" in constants:
+            self._day = replace(self._day, base_load_mw=np.asarray(constants["base_load_forecast_mw"], dtype=float))
         elif self._day.limit_mw is not None:
-            path = find_file(inputs_of_day.ASSUMED_STATIC_LOAD)
-            self._day = replace(self._day, static_mw=inputs_of_day.assumed_static_mw(path, self.context.start))
-            self.warn("nothing forecasts the static load (input `static_forecast_mw`), so the bundled one is assumed")
+            path = find_file(inputs_of_day.ASSUMED_BASE_LOAD)
+            self._day = replace(self._day, base_load_mw=inputs_of_day.assumed_base_load_mw(path, self.context.start))
+            self.warn("nothing forecasts the base load (input `base_load_forecast_mw`), so the bundled one is assumed")
         if self._rules.flexible and (shortfall := find_shortfall(self._cluster.usable, self._day)):
             margin_alone = find_shortfall(self._cluster.storage, self._day) is None
             hint = " The full store could keep the limit: the controller's margin is what prevents it."

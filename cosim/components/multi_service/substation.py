@@ -1,4 +1,4 @@
-"""A substation: a static load, a flexible one, and a rating."""
+"""A substation: a base load, a flexible one, and a rating."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from pydantic import Field
 
 import cosim
 from cosim.component import Inputs, Outputs
-from cosim.components.multi_service.day import ASSUMED_STATIC_LOAD
+from cosim.components.multi_service.day import ASSUMED_BASE_LOAD
 from cosim.data import series
 from cosim.errors import InputError
 from cosim.params import Fraction, Megawatts
@@ -20,48 +20,46 @@ from cosim_models.aggregators.multi_service.day import PERIOD_S, PERIODS
 
 
 class Substation(cosim.Component):
-    """Adds a static load to the flexible ones, and holds the sum against a rating. It has no losses and never trips."""
+    """Adds a base load to the flexible ones, and holds the sum against a rating. It has no losses and never trips."""
 
     default_step_s = 10.0
 
     class Params(cosim.Params):
-        static_load: cosim.File = Field(
-            ASSUMED_STATIC_LOAD,  # type: ignore[assignment]
+        base_load: cosim.File = Field(
+            ASSUMED_BASE_LOAD,  # type: ignore[assignment]
             description="The load that is not flexible, by date and time or by time of day.",
         )
-        column: str | None = Field(None, description="The column of `static_load`, if several hold numbers.")
-        read: series.ReadOptions = Field(series.ReadOptions(), description="How to read `static_load`.")
-        scale: float = Field(1.0, ge=0, description="A factor on `static_load`.")
+        column: str | None = Field(None, description="The column of `base_load`, if several hold numbers.")
+        read: series.ReadOptions = Field(series.ReadOptions(), description="How to read `base_load`.")
+        scale: float = Field(1.0, ge=0, description="A factor on `base_load`.")
         rating: Megawatts | None = Field(None, gt=0, description="Its capacity. Default: the planner's limit.")
         tolerance: Fraction = Field(0.01, ge=0, description="The share of the rating that an overload is warned at.")
 
     limit_mw = cosim.ConstantInput("The planner's limit, which stands in for `rating`.", required=False)
-    static_forecast_mw = cosim.ConstantOutput("The static load in each of the 48 half hours from the start.")
-    flexible_mw = cosim.Input("MW", "The flexible load.", shape=(), default=0.0, sums=True)
-    load_mw = cosim.Output("MW", "The whole load.", shape=())
-    static_mw = cosim.Output("MW", "The static load.", shape=())
+    base_load_forecast_mw = cosim.ConstantOutput("The base load in each of the 48 half hours from the start.")
+    load_mw = cosim.Input("MW", "The flexible load.", shape=(), default=0.0, sums=True)
+    total_load_mw = cosim.Output("MW", "The whole load.", shape=())
+    base_load_mw = cosim.Output("MW", "The base load.", shape=())
 
     def setup(self) -> None:
         params, context = self.params, self.context
-        with InputError.at("static_load"):
-            self._load = series.in_unit(
-                series.read_series(params.static_load, params.column, options=params.read), "MW"
-            )
+        with InputError.at("base_load"):
+            self._load = series.in_unit(series.read_series(params.base_load, params.column, options=params.read), "MW")
         steps = -(-nanoseconds(context.duration_s) // nanoseconds(context.step_s))
-        self._static_mw = self._on_grid(context.step_s, steps)
+        self._base_load_mw = self._on_grid(context.step_s, steps)
         self._rating_mw: float | None = params.rating
         self._loads_mw: list[float] = []
         self._warned = False
 
     def constants(self) -> Outputs:
-        return {"static_forecast_mw": self._on_grid(PERIOD_S, PERIODS)}
+        return {"base_load_forecast_mw": self._on_grid(PERIOD_S, PERIODS)}
 
     def connect(self, constants: Inputs) -> None:
         self._rating_mw = self.params.rating or constants.get("limit_mw")
 
     def step(self, time_s: float, inputs: Inputs) -> Outputs:
-        static_mw = self._static_mw[round(time_s / self.context.step_s)]
-        load_mw = static_mw + inputs["flexible_mw"]
+        base_load_mw = self._base_load_mw[round(time_s / self.context.step_s)]
+        load_mw = base_load_mw + inputs["load_mw"]
         self._loads_mw.append(load_mw)
         if self._rating_mw and load_mw > self._rating_mw * (1 + self.params.tolerance) and not self._warned:
             self._warned = True
@@ -69,7 +67,7 @@ class Substation(cosim.Component):
                 f"at t = {format_time(time_s)} the load of {load_mw:.4g} MW first exceeds the rating of "
                 f"{self._rating_mw:g} MW by more than {100 * self.params.tolerance:g} %"
             )
-        return {"load_mw": load_mw, "static_mw": static_mw}
+        return {"total_load_mw": load_mw, "base_load_mw": base_load_mw}
 
     def metrics(self) -> Mapping[str, Any]:
         loads_mw, step_s, rating_mw = pd.Series(self._loads_mw), self.context.step_s, self._rating_mw
@@ -82,5 +80,5 @@ class Substation(cosim.Component):
         }
 
     def _on_grid(self, step_s: float, count: int) -> np.ndarray:
-        with InputError.at("static_load"):
+        with InputError.at("base_load"):
             return series.on_grid(self._load, self.context.start, step_s, count) * self.params.scale

@@ -19,7 +19,7 @@ def plan_table(day: Day, prices: Array, cluster: Description, executed: Plan, ou
     columns: dict[str, object] = {
         "time_of_day": [clock(start_s) for start_s in period_starts_s(day.first_s)],
         "price_gbp_per_mwh": prices,
-        "static_mw": day.static_mw,
+        "base_load_mw": day.base_load_mw,
     }
     for prefix, plan in (("", executed), ("optimal_", outcome.plan), ("unlimited_", outcome.unlimited)):
         columns |= {f"{prefix}power_mw": plan.power_mw, f"{prefix}stored_mwh": plan.stored_mwh}

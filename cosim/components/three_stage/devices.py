@@ -124,4 +124,4 @@ class Devices(cosim.Component):
                 f"{too_warm:,} of {len(self._devices):,} devices are too weak for the day: their rooms get up to "
                 f"{self._overshoot_c.max():.2g} °C warmer than their thermostats allow"
             )
-        return {"device_count": len(self._devices), "max_overshoot_c": self._overshoot_c.max()}
+        return {"device_count": len(self._devices), "peak_overshoot_c": self._overshoot_c.max()}

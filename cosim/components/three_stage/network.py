@@ -72,8 +72,8 @@ class Network(cosim.Component):
     total_load_mw = cosim.Output("MW", "All load and batteries, before solar output and losses.", shape=())
     head_mw = cosim.Output("MW", "Power from the grid.", shape=(), allow_nan=True)
     loss_mw = cosim.Output("MW", "Losses.", shape=(), allow_nan=True)
-    lowest_voltage_pu = cosim.Output("pu", "The lowest voltage.", shape=(), allow_nan=True)
-    baseline_voltage_pu = cosim.Output("pu", "What it would be with no regulation.", shape=(), allow_nan=True)
+    min_voltage_pu = cosim.Output("pu", "The lowest voltage.", shape=(), allow_nan=True)
+    baseline_min_voltage_pu = cosim.Output("pu", "What it would be with no regulation.", shape=(), allow_nan=True)
     voltage_change_percent = cosim.Output(
         "%", "The change that regulation causes, at the bus where it is largest.", shape=(), allow_nan=True
     )
@@ -105,8 +105,8 @@ class Network(cosim.Component):
             "total_load_mw": base_mw + regulated_mw.sum(),
             "head_mw": flows.head_kw[0] / 1e3,
             "loss_mw": flows.loss_kw[0] / 1e3,
-            "lowest_voltage_pu": flows.vm_pu[0].min(),
-            "baseline_voltage_pu": flows.vm_pu[1].min(),
+            "min_voltage_pu": flows.vm_pu[0].min(),
+            "baseline_min_voltage_pu": flows.vm_pu[1].min(),
             "voltage_change_percent": change_percent[np.abs(change_percent).argmax()],
             "voltage_pu": flows.vm_pu[0],
         }

@@ -26,10 +26,10 @@ if TYPE_CHECKING:
 
 MAX_PLANNED_DEVICES = 300_000
 _MAX_SWARM_VALUES = 50_000_000
-_STAND_INS: dict[str, tuple[type[cosim.Component], str, str]] = {
-    "forecast": (Day, "forecast", "the bundled hot day"),
-    "population": (Devices, "population", "the paper's 3,000 air conditioners"),
-    "network": (Network, "model", "the paper's network and buses"),
+_STAND_INS: dict[str, tuple[type[cosim.Component], str]] = {
+    "forecast": (Day, "the bundled hot day"),
+    "population": (Devices, "the paper's 3,000 air conditioners"),
+    "model": (Network, "the paper's network and buses"),
 }
 
 
@@ -45,7 +45,7 @@ class Planner(cosim.Component):
 
     forecast = cosim.ConstantInput("The day, as `day_forecast` describes it.", required=False)
     population = cosim.ConstantInput("The devices, as `air_conditioners` describes them.", required=False)
-    network = cosim.ConstantInput("The network, as `aggregator_feeder` describes it.", required=False)
+    model = cosim.ConstantInput("The network, as `aggregator_feeder` describes it.", required=False)
     offset_c = cosim.Output("delta_degC", "Rise of each device's set point.", initial=0.0, record=False)
     request_mw = cosim.Output("MW", "Each aggregator's promised change of load: negative for a cut.", initial=0.0)
     battery_mw = cosim.Output("MW", "Each aggregator's battery, positive when charging.", initial=0.0)
@@ -120,9 +120,9 @@ class Planner(cosim.Component):
         return self._tables
 
     def _stand_in(self, port: str) -> Any:
-        kind, output, what = _STAND_INS[port]
+        kind, what = _STAND_INS[port]
         self.warn(f'nothing is linked to "{port}", so the plan is for {what}')
-        return kind.create({}, replace(self.context, name=f"{self.context.name}.{port}")).constants()[output]
+        return kind.create({}, replace(self.context, name=f"{self.context.name}.{port}")).constants()[port]
 
     def _check_sizes(self) -> None:
         params, count = self.params, len(self._devices)

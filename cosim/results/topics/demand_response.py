@@ -18,9 +18,9 @@ _TITLE = "TSO price and demand response"
 _FIGURES = {
     "response_error_percent": "Error against the request (%)",
     "reachable_error_percent": "Error within reach (%)",
-    "largest_cut_mw": "Largest cut (MW)",
-    "largest_rise_mw": "Largest rise (MW)",
-    "largest_tso_price_dkk_per_kwh": "Largest price (DKK/kWh)",
+    "peak_cut_mw": "Largest cut (MW)",
+    "peak_rise_mw": "Largest rise (MW)",
+    "peak_tso_price_dkk_per_kwh": "Largest price (DKK/kWh)",
 }
 _HOUR_COLUMNS = {
     "hour": "Hour from",
@@ -33,9 +33,9 @@ _HOUR_COLUMNS = {
 }
 _CATEGORY_COLUMNS = {
     "category": "Category",
-    "peak_mw": "Peak load (MW)",
-    "largest_cut_mw": "Largest cut (MW)",
-    "largest_rise_mw": "Largest rise (MW)",
+    "peak_load_mw": "Peak load (MW)",
+    "peak_cut_mw": "Largest cut (MW)",
+    "peak_rise_mw": "Largest rise (MW)",
     "ramp_mw": "Ramp (MW)",
     "activations": "Activations",
     "min_hours": "Shortest (h)",
@@ -62,9 +62,9 @@ class _Loop:
             if self.reach:
                 figures["reachable_error_percent"] = _error_percent(self.delivered, self.requested.clip(*self.reach))
         return figures | {
-            "largest_cut_mw": max(0.0, -self.delivered.min()),
-            "largest_rise_mw": max(0.0, self.delivered.max()),
-            "largest_tso_price_dkk_per_kwh": self.price.abs().max(),
+            "peak_cut_mw": max(0.0, -self.delivered.min()),
+            "peak_rise_mw": max(0.0, self.delivered.max()),
+            "peak_tso_price_dkk_per_kwh": self.price.abs().max(),
         }
 
 
@@ -123,12 +123,10 @@ class DemandResponse(Topic):
         headlines = []
         for loop in self.loops:
             figures = loop.figures()
-            note = f"at prices up to {figures['largest_tso_price_dkk_per_kwh']:.2f} DKK/kWh"
+            note = f"at prices up to {figures['peak_tso_price_dkk_per_kwh']:.2f} DKK/kWh"
             if np.isfinite(error := figures.get("reachable_error_percent", np.nan)):
                 note += f"; {error:.0f} % off the request within reach"
-            value = (
-                f"{format_value(figures['largest_cut_mw'], ',.0f' if figures['largest_cut_mw'] >= 10 else '.2g')} MW"
-            )
+            value = f"{format_value(figures['peak_cut_mw'], ',.0f' if figures['peak_cut_mw'] >= 10 else '.2g')} MW"
             headlines.append(Headline("Largest cut in demand" + self._suffix(loop), value, note))
         return headlines
 
@@ -168,7 +166,9 @@ class DemandResponse(Topic):
         )
         tables = [
             Table(title, hours[:_MOST_HOURS_LISTED].round(2).rename(columns=_HOUR_COLUMNS), formats),
-            Table("Categories", categories.sort_values("peak_mw", ascending=False).rename(columns=_CATEGORY_COLUMNS)),
+            Table(
+                "Categories", categories.sort_values("peak_load_mw", ascending=False).rename(columns=_CATEGORY_COLUMNS)
+            ),
         ]
         return Section("The consumers' accounts" + self._suffix(loop), text, [*tables], folded=True)
 

@@ -46,7 +46,7 @@ class MultiService(Topic):
 
     @cached_property
     def substation(self) -> str | None:
-        return next(iter(self.giving("load_mw", "static_mw")), None)
+        return next(iter(self.giving("total_load_mw", "base_load_mw")), None)
 
     def applies(self) -> bool:
         return bool(self.planner or self.devices)
@@ -93,7 +93,7 @@ class MultiService(Topic):
         """MW x h of each service: sold outside the call, and of that, what the controllers would have accepted."""
         assert self.followed is not None
         rows = self.followed[self.followed["called"] == 0]
-        room = {-1: rows["planned"] - rows["least"], 1: rows["most"] - rows["planned"]}
+        room = {-1: rows["planned"] - rows["min"], 1: rows["max"] - rows["planned"]}
         hours = rows["seconds"] / 3600
         figures = {
             name: (rows[name] @ hours, room[service.sign].clip(0, rows[name]) @ hours)
@@ -105,7 +105,7 @@ class MultiService(Topic):
         if (rows := self.followed) is None:
             return {}
         metrics: dict[str, Any] = dict(self.call)
-        if "least" in rows and (sold := self.services["sold"].sum()):
+        if "min" in rows and (sold := self.services["sold"].sum()):
             metrics["service_available_percent"] = 100 * self.services["available"].sum() / sold
         if self.run.summary["duration_s"] == DAY_S:
             prices = self.plan["price_gbp_per_mwh"].to_numpy()[(rows.index // PERIOD_S).astype(int)]
@@ -244,7 +244,7 @@ class MultiService(Topic):
             change = {name: values.set_axis((near.index - called.index[0]) / 60) for name, values in change.items()}
             x_title = "Time from the call (min)"
             items.append(plots.lines("The call", change, "Change from the plan (MW)", x_title=x_title, held=True))
-        if "least" in rows:
+        if "min" in rows:
             frame = self.services.assign(share=100 * self.services["available"] / self.services["sold"])
             columns = ["Service", "Sold (MW h)", "Available (MW h)", "Available (%)"]
             formats = dict.fromkeys(columns[1:], ",.2f")
@@ -253,15 +253,15 @@ class MultiService(Topic):
         return Section("Service delivered against service sold", text, items)
 
     def _substation(self) -> Section:
-        load, static = (self.series(f"{self.substation}.{port}") for port in ("load_mw", "static_mw"))
-        lines = {"with the devices": load, "static load": static}
+        load, base = (self.series(f"{self.substation}.{port}") for port in ("total_load_mw", "base_load_mw"))
+        lines = {"with the devices": load, "base load": base}
         if self.planner:
-            periods = (static.index // PERIOD_S).astype(int)
+            periods = (base.index // PERIOD_S).astype(int)
             for name, column in (("base case", "steady_mw"), ("optimum with no limit", "unlimited_power_mw")):
-                lines[name] = static + self.plan[column].to_numpy()[periods]
+                lines[name] = base + self.plan[column].to_numpy()[periods]
         rating_mw = self.figure(self.substation, "substation_rating_mw")
         limits = {"rating": rating_mw} if rating_mw else None
-        plot = plots.lines("Load", lines, "MW", held=True, muted=["static load", "base case"], limits=limits, wide=True)
+        plot = plots.lines("Load", lines, "MW", held=True, muted=["base load", "base case"], limits=limits, wide=True)
         text = "The plan holds half-hour means. The devices' random error, and a call for high response, come on top."
         return Section("The substation", text, [plot])
 

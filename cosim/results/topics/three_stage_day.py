@@ -34,7 +34,7 @@ class ThreeStageDay(Topic):
             headlines.append(Headline("Delivered by the devices", f"{figures['delivered_percent']:.0f} %", note))
         worse = figures["realised_peak_mw"] > self._plan.figure("unregulated_peak_mw")
         note = (
-            "" if figures["rebound_peak_mw"] is None else f"the rebound adds up to {figures['rebound_peak_mw']:.1f} MW"
+            "" if figures["peak_rebound_mw"] is None else f"the rebound adds up to {figures['peak_rebound_mw']:.1f} MW"
         )
         peak = f"{figures['realised_peak_mw']:.2f} MW"
         headlines.append(Headline("Realised hourly peak", peak, note, "bad" if worse else "plain"))
@@ -56,7 +56,7 @@ class ThreeStageDay(Topic):
             _over_day("Air conditioners, step by step", devices, "MW"),
         ]
         if self._network:
-            names = {"No regulation": "baseline_voltage_pu", "Realised": "lowest_voltage_pu"}
+            names = {"No regulation": "baseline_min_voltage_pu", "Realised": "min_voltage_pu"}
             voltages = {label: self._scalar(port) for label, port in names.items()}
             items.append(_over_day("Lowest voltage", voltages, "pu"))
         if f"{self._devices}.warming_c" in self.run.signals:
@@ -98,7 +98,7 @@ class ThreeStageDay(Topic):
 
     @cached_property
     def _network(self) -> str | None:
-        ports = ("total_load_mw", "lowest_voltage_pu", "baseline_voltage_pu", "voltage_change_percent")
+        ports = ("total_load_mw", "min_voltage_pu", "baseline_min_voltage_pu", "voltage_change_percent")
         return next(iter(self.giving(*ports)), None)
 
     def _signal(self, component: str | None, port: str) -> pd.DataFrame:
@@ -168,11 +168,11 @@ class ThreeStageDay(Topic):
             "delivered_percent": 100 * total.delivered_kwh / total.promised_kwh if total.promised_kwh else None,
             "realised_fitting_ratio": self._delivery.fitting_ratio.min(),
             "realised_peak_mw": (self._load_kw - not_counted_kw).max() / 1e3,
-            "rebound_peak_mw": rebound_mw.max() if len(rebound_mw) else None,
+            "peak_rebound_mw": rebound_mw.max() if len(rebound_mw) else None,
             "rebound_kwh": rebound_kw.sum() if len(rebound_kw) else None,
         }
         if self._network:  # a step with no solution is worse than any that has one
-            figures["realised_min_voltage_pu"] = self._scalar("lowest_voltage_pu").min(skipna=False)
+            figures["realised_min_voltage_pu"] = self._scalar("min_voltage_pu").min(skipna=False)
             figures["realised_voltage_change_percent"] = self._scalar("voltage_change_percent").abs().max(skipna=False)
         return figures
 

@@ -18,15 +18,15 @@ _MARK = "buses_in_violation"
 _MOST_CLUSTERS = 8
 _DIFFERENT = " The runs have different feeders or loads, so a difference is not due to control alone."
 _FIGURES = {  # label and decimals
-    "lowest_voltage_pu": ("Lowest voltage (pu)", 4),
-    "highest_voltage_pu": ("Highest voltage (pu)", 4),
+    "min_voltage_pu": ("Lowest voltage (pu)", 4),
+    "max_voltage_pu": ("Highest voltage (pu)", 4),
     "time_out_of_band_s": ("Time with a feeder out of band (s)", 3),
     "longest_return_to_band_s": ("Longest stay out of band (s)", 3),
     "feeders_out_of_band_at_end": ("Feeders out of band at the end", 0),
-    "most_buses_in_violation": ("Most buses in violation at once", 0),
+    "max_buses_in_violation": ("Most buses in violation at once", 0),
     "failed_power_flows": ("Power flows with no solution", 0),
-    "largest_dso_price_dkk_per_kwh": ("Largest DSO price (DKK/kWh)", 2),
-    "largest_feeder_response_mw": ("Largest response of one feeder (MW)", 3),
+    "peak_dso_price_dkk_per_kwh": ("Largest DSO price (DKK/kWh)", 2),
+    "peak_feeder_response_mw": ("Largest response of one feeder (MW)", 3),
     "conflicts": ("Conflicts between TSO and DSO", 0),
 }
 
@@ -67,7 +67,7 @@ class Voltage(Topic):
         lowest = {label: topic._lowest_pu for label, topic in runs.items()}
         items: list[Any] = overlay("Lowest voltage", "pu", lowest, limits=reference._limit("min"), wide=True)
         if any(topic._nears_upper_limit() for topic in runs.values()):
-            highest = {label: topic._scalar("highest_voltage_pu") for label, topic in runs.items()}
+            highest = {label: topic._scalar("overall_max_voltage_pu") for label, topic in runs.items()}
             items += overlay("Highest voltage", "pu", highest, limits=reference._limit("max"), wide=True)
         for port, title, unit in (
             (_MARK, "Buses in violation", "buses"),
@@ -101,7 +101,7 @@ class Voltage(Topic):
         return {f"{level:g} pu": level}
 
     def _nears_upper_limit(self) -> bool:
-        return (self._metric("highest_voltage_pu") or 0) > (1 + max(self._limit("max").values())) / 2
+        return (self._metric("max_voltage_pu") or 0) > (1 + max(self._limit("max").values())) / 2
 
     @cached_property
     def _lowest_by_kind(self) -> pd.DataFrame:
@@ -134,9 +134,9 @@ class Voltage(Topic):
         elif before_s is not None:
             note = f"against {format_time(before_s)} with {name}"
             tone = "plain" if out_s == before_s else "good" if out_s < before_s else "bad"
-        extremes = f"lowest {format_value(self._metric('lowest_voltage_pu'), '.3f')} pu"
+        extremes = f"lowest {format_value(self._metric('min_voltage_pu'), '.3f')} pu"
         if self._nears_upper_limit():
-            extremes += f", highest {self._metric('highest_voltage_pu'):.3f} pu"
+            extremes += f", highest {self._metric('max_voltage_pu'):.3f} pu"
         if left:
             back = Headline("Not back in band", f"{left:,} feeder{'s' * (left > 1)}", f"at the end; {extremes}", "bad")
         elif longest_s:
@@ -155,7 +155,7 @@ class Voltage(Topic):
         lowest = {**dict(self._lowest_by_kind.items()), before: baseline._lowest_pu if baseline else None}
         items: list[Any] = _plot("Lowest voltage", lowest, "pu", limits=self._limit("min"), muted=[before], wide=True)
         if self._nears_upper_limit():
-            highest = beside_baseline("highest_voltage_pu")
+            highest = beside_baseline("overall_max_voltage_pu")
             items += _plot("Highest voltage", highest, "pu", limits=self._limit("max"), muted=[before], wide=True)
         items += _plot("Buses in violation", beside_baseline(_MARK), "buses", muted=[before])
         items += _plot("DSO price, the largest over the feeders", self._prices(), "DKK/kWh")
@@ -175,7 +175,7 @@ class Voltage(Topic):
         return Section(title, text + (_DIFFERENT if baseline and self._differs_from(baseline) else ""), items)
 
     def _prices(self) -> dict[str, pd.Series]:
-        name = f"{self.component}.largest_price_dkk_per_kwh"
+        name = f"{self.component}.peak_price_dkk_per_kwh"
         if name not in self.run.signals:
             return {}
         prices = self.run.signal(name)
@@ -207,7 +207,7 @@ class Voltage(Topic):
             "Buses": its_buses.size(),
             "Clusters": its_buses.cluster.max(),
             "MW each": by_network.peak_load_mw.mean(),
-            "Lowest (pu)": by_network.lowest_voltage_pu.min(),
+            "Lowest (pu)": by_network.min_voltage_pu.min(),
         }
         frame = pd.DataFrame(columns).rename_axis("Network").reset_index()
         return [Table("Networks", frame, {"Lowest (pu)": ".4f"}, wide=False)]

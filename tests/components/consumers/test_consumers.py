@@ -156,7 +156,7 @@ def test_bad_parameters_are_refused_before_anything_runs(key, value, message):
 def test_the_response_follows_the_price_in_ticks_and_within_the_cap(solver):
     run = run_prices({0: 0.1, 1: 0.504, 2: 40, 3: -0.9}, plan(h16=-0.8, h17=0.3), duration="4 s", solver=solver)
     assert response(run).tolist() == pytest.approx([0, -50, -80, 30])
-    assert response(run, "base_mw").tolist() == [1000] * 4
+    assert response(run, "base_load_mw").tolist() == [1000] * 4
     assert (run.metrics["available_cut_mw"], run.metrics["available_rise_mw"]) == pytest.approx((80, 30))
     assert run.metrics["debt_at_end_mwh"] == pytest.approx(-100 / 3600)
     assert run.metrics["price_sum_dkk_per_kwh"] == pytest.approx(0.7 / 3600)

@@ -26,7 +26,7 @@ def run_loop(controller, levels, duration, response_mw=0, delay="0 s", **feeders
 
 
 def prices(run):
-    return run.signal("feeders.largest_price_dkk_per_kwh")
+    return run.signal("feeders.peak_price_dkk_per_kwh")
 
 
 @pytest.mark.parametrize(("controller", "within_s"), [("pi_voltage_price", 28), ("sensitivity_price", 5)])
@@ -55,7 +55,7 @@ def test_the_price_comes_to_rest_and_is_released_when_the_disturbance_ends(contr
 def test_over_voltage_from_solar_gets_a_negative_price_and_ends(controller):
     network = saved(chain([0.5, 0.5, 0.5], solar_mw=2.0), "solar.json")
     run = run_loop(controller, {0: 0}, "40 s", network=network, copies=3, loading=1)
-    highest_pu = run.signal("feeders.highest_voltage_pu").iloc[:, 0]
+    highest_pu = run.signal("feeders.overall_max_voltage_pu").iloc[:, 0]
     assert highest_pu.iloc[0] > 1.05 > highest_pu.iloc[-1] > 1.04
     assert prices(run).iloc[-1, 0] < -0.2
     assert run.signal("feeders.dso_response_mw").iloc[-1, 0] > 0
@@ -103,3 +103,15 @@ def test_a_users_own_controller_needs_one_input_and_one_output():
 
     run = run_loop(Relay, {0: 1200}, "4 s", copies=10, spread=0)
     np.testing.assert_allclose(run.signal("feeders.dso_response_mw").iloc[:3, 0], [0, 0, -0.6 * 0.5 * 3.715])
+
+
+@pytest.mark.parametrize("controller", CONTROLLERS)
+def test_the_price_is_recorded_unless_that_takes_too_many_values(controller, monkeypatch):
+    run = run_loop(controller, {0: 1500}, "10 s", copies=4)
+    sent = run.signal("dso.price_dkk_per_kwh")
+    assert sent.shape == (10, 4 * 3) and sent.max().max() == run.metrics["peak_dso_price_dkk_per_kwh"] > 0
+
+    monkeypatch.setattr("cosim.data.recording.MAX_DEFAULT_VALUES", sent.size - 1)
+    run = run_loop(controller, {0: 1500}, "10 s", copies=4)
+    assert "dso.price_dkk_per_kwh" not in run.signals and "feeders.loss_mw" in run.signals
+    assert any("only if `record` asks: price_dkk_per_kwh" in notice for notice in run.summary["notices"])

@@ -67,7 +67,7 @@ def test_the_day_shape_is_that_of_the_bundled_consumers():
 
 def test_loads_follow_the_local_hour_or_the_wired_area_load_and_nothing_goes_to_the_grid():
     bench = Bench("2023-01-17T04:59:59+01:00", copies=1, spread=0)
-    steps = [bench.step(), bench.step(), bench.step(area_load_mw=1500.0)]
+    steps = [bench.step(), bench.step(), bench.step(base_load_mw=1500.0)]
     served_mw = [step["total_head_mw"] - step["total_loss_mw"] for step in steps]
     np.testing.assert_allclose(served_mw, 0.5 * 3.715 * np.array([DK2_DAY[4], DK2_DAY[5], 0.5]), atol=1e-7)
     assert [step["exchange_mw"] for step in steps] == [0, 0, 0]
@@ -131,7 +131,7 @@ def test_time_out_of_band_is_summed_and_the_longest_stay_is_kept():
     metrics = bench.component.metrics()
     assert (metrics["time_out_of_band_s"], metrics["longest_return_to_band_s"]) == (6, 3)
     assert metrics["feeders_out_of_band_at_end"] == 1
-    assert metrics["lowest_voltage_pu"] == outputs["min_voltage_pu"][0]
+    assert metrics["min_voltage_pu"] == outputs["min_voltage_pu"][0]
 
 
 def test_a_price_may_be_one_number_or_one_for_each_feeder():

@@ -22,22 +22,22 @@ def write(name, column, values, start="2026-02-10 00:00Z", freq="30min"):
     return name
 
 
-def test_hourly_prices_and_a_static_load_in_kilowatts_by_the_quarter_hour_reach_the_plan():
+def test_hourly_prices_and_a_base_load_in_kilowatts_by_the_quarter_hour_reach_the_plan():
     load_kw = 5000 + 10.0 * np.arange(96)
     files = {
         "aggregator.market_prices": write(
             "prices.csv", "price_gbp_per_mwh", np.arange(72.0) - 30, "2026-02-09 00:00Z", "h"
         ),
-        "substation.static_load": write("load.csv", "load_kw", load_kw, freq="15min"),
+        "substation.base_load": write("load.csv", "load_kw", load_kw, freq="15min"),
     }
     result = plan(files | {"substation.scale": 1.5})
     np.testing.assert_allclose(result["price_gbp_per_mwh"], np.repeat(np.arange(24, 48) - 30, 2))
-    np.testing.assert_allclose(result["static_mw"], 1.5 * load_kw.reshape(48, 2).mean(axis=1) / 1000)
+    np.testing.assert_allclose(result["base_load_mw"], 1.5 * load_kw.reshape(48, 2).mean(axis=1) / 1000)
 
 
 def test_tables_by_time_of_day_follow_the_local_clock_in_summer_and_from_any_start():
     winter, summer = plan({}), plan({"start": "2026-07-01 06:00"})
-    for column in ("time_of_day", "price_gbp_per_mwh", "static_mw"):
+    for column in ("time_of_day", "price_gbp_per_mwh", "base_load_mw"):
         assert summer[column].tolist() == np.roll(winter[column], -12).tolist()
 
 
@@ -58,7 +58,7 @@ def test_elexons_own_export_gives_the_days_prices():
     np.testing.assert_allclose(result["price_gbp_per_mwh"], rows.sort_values("SettlementPeriod")["Price"])
 
 
-@pytest.mark.parametrize("key", ["aggregator.market_prices", "substation.static_load"])
+@pytest.mark.parametrize("key", ["aggregator.market_prices", "substation.base_load"])
 @pytest.mark.parametrize("values", [np.full(40, 5.0), np.where(np.arange(48) == 30, np.nan, 5.0)], ids=["short", "gap"])
 def test_a_file_that_does_not_cover_the_day_is_refused(key, values):
     with pytest.raises(cosim.InputError, match=rf"{key}.*mine\.csv"):

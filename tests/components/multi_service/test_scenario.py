@@ -52,16 +52,16 @@ def test_the_devices_follow_the_plan_for_a_day_within_their_band(day):
     assert day.metrics["tracking_error_mw"] == pytest.approx(np.sqrt(((power - wanted) ** 2).mean()))
     assert (power - wanted).groupby(power.index // 1800).mean().abs().max() < 0.02
     temperatures = day.signal("devices.temperature_c")
-    assert -21 - 1e-9 <= temperatures["lowest"].min() < -20.9 and -14.1 < temperatures["highest"].max() <= -14 + 1e-9
+    assert -21 - 1e-9 <= temperatures["min"].min() < -20.9 and -14.1 < temperatures["max"].max() <= -14 + 1e-9
     assert day.metrics["outside_band_c"] < 1e-9
 
 
 def test_the_substation_is_relieved(day):
     plan = day.table("aggregator.plan")
-    assert (plan["static_mw"] + 1).max() == pytest.approx(10.2)
-    assert (plan["static_mw"] + plan["power_mw"]).max() == pytest.approx(10)
+    assert (plan["base_load_mw"] + 1).max() == pytest.approx(10.2)
+    assert (plan["base_load_mw"] + plan["power_mw"]).max() == pytest.approx(10)
     assert day.metrics["substation_half_hour_peak_mw"] == pytest.approx(10, abs=0.02)
-    load = day.signal("substation.load_mw").to_numpy()
+    load = day.signal("substation.total_load_mw").to_numpy()
     assert day.metrics["substation_overload_mwh"] == pytest.approx((load - 10).clip(0).sum() / 60)
 
 
@@ -183,7 +183,7 @@ class Devices(cosim.Component):
         return {"power_mw": inputs["reference_pu"]}
 
 class Substation(cosim.Component):
-    flexible_mw = cosim.Input("MW")
+    load_mw = cosim.Input("MW")
     def step(self, time_s, inputs):
         return {}
 """

@@ -38,7 +38,7 @@ def test_devices_too_weak_for_the_day_are_reported():
     messages = []
     devices = Devices.create({"count": 3, "aggregators": {"a": ROOM | {"power": 2}}}, told_to(messages))
     assert devices.step(0.0, {"outdoor_c": 35.0, "offset_c": np.zeros(3)})["power_mw"] == pytest.approx([0.006])
-    assert devices.metrics()["max_overshoot_c"] == pytest.approx(35 - 2 * 2.5 * 2 - 22.3)
+    assert devices.metrics()["peak_overshoot_c"] == pytest.approx(35 - 2 * 2.5 * 2 - 22.3)
     assert "3 of 3 devices are too weak" in messages[0]
 
 
@@ -54,6 +54,6 @@ def test_the_network_gives_the_published_base_case_and_warns_of_a_load_that_it_c
         "battery_mw": nothing,
     }
     outputs = network.step(0.0, inputs)
-    assert (outputs["lowest_voltage_pu"], outputs["loss_mw"] / 4) == pytest.approx((0.9131, 0.2027), abs=1e-4)
-    assert np.isnan(network.step(60.0, inputs | {"load_mw": nothing + 100})["lowest_voltage_pu"])
+    assert (outputs["min_voltage_pu"], outputs["loss_mw"] / 4) == pytest.approx((0.9131, 0.2027), abs=1e-4)
+    assert np.isnan(network.step(60.0, inputs | {"load_mw": nothing + 100})["min_voltage_pu"])
     assert network.metrics() == {"unsolved_s": 60} and "first at t = 60 s" in messages[0]

@@ -67,7 +67,7 @@ def test_the_devices_deliver_what_was_expected_and_the_batteries_the_rest(run):
     assert metrics["delivered_kwh"] == pytest.approx(metrics["expected_kwh"], rel=0.02)
     assert metrics["delivered_with_battery_kwh"] == pytest.approx(metrics["promised_kwh"], rel=0.02)
     assert -1e3 * run.signal("aggregator.request_mw").sum().sum() / 12 == pytest.approx(metrics["promised_kwh"])
-    assert not response_mw.loc[: 6 * 3600 - 1].any() and metrics["max_overshoot_c"] < 1e-9
+    assert not response_mw.loc[: 6 * 3600 - 1].any() and metrics["peak_overshoot_c"] < 1e-9
 
 
 def test_the_rebound_is_the_heat_that_the_rooms_stored(run):
@@ -104,7 +104,7 @@ def test_the_comparison_ranks_strategies_as_their_definitions_demand(run):
 def test_a_slow_release_cuts_the_rebound_and_runs_compare(run):
     changes = {"aggregator.release": "3 h", "aggregator.battery": False, "aggregator.peak_of": "grid"}
     slow = cosim.run("three-stage", set=QUICK | changes, report=False)
-    assert slow.metrics["rebound_peak_mw"] < run.metrics["rebound_peak_mw"] / 3
+    assert slow.metrics["peak_rebound_mw"] < run.metrics["peak_rebound_mw"] / 3
     assert slow.metrics["delivered_with_battery_kwh"] == slow.metrics["delivered_kwh"]
     net_mw = slow.signal("network.total_load_mw").iloc[:, 0] - slow.signal("day.solar_mw").iloc[:, 0]
     assert slow.metrics["realised_peak_mw"] == pytest.approx(net_mw.to_numpy().reshape(24, 12).mean(axis=1).max())
@@ -158,7 +158,7 @@ def test_devices_and_network_can_be_swapped_and_the_planner_says_what_it_assumes
     swaps = {"devices.type": "own.py:Steady", "network.type": "own.py:Sink", "duration": "1 h"}
     quick = {"aggregator.compare": False, "aggregator.samples": 1, "aggregator.begin": "0 h", "aggregator.end": "2 h"}
     run = cosim.run("three-stage", set=swaps | quick | {"aggregator.strategy": "market"})
-    assert [warning.split('"')[1] for warning in run.warnings] == ["population", "network"]
+    assert [warning.split('"')[1] for warning in run.warnings] == ["population", "model"]
     expected_kw = run.table("aggregator.hours").baseline_kw[0]
     assert run.metrics["delivered_kwh"] == pytest.approx(expected_kw - 300)
     assert "results are left out" not in (run.path / "report.html").read_text(encoding="utf-8")

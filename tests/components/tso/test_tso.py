@@ -128,7 +128,7 @@ def test_each_controller_swapped_into_as4_lowers_the_first_peak(kind, generators
     kind = str(support.ROOT / "examples" / kind) if ":" in kind else kind
     settings = {"duration": "10 s", "tso_price.type": kind, "feeders": None, "dso_price": None}
     run = cosim.run("as4", set=settings, report=False)
-    assert run.metrics["largest_cut_mw"] > 50
+    assert run.metrics["peak_cut_mw"] > 50
     assert run.metrics["peak_deviation_hz"] < generators_alone.metrics["peak_deviation_hz"]
     assert run.warnings == []
 

@@ -24,8 +24,8 @@ def test_errors_are_relative_rms_against_the_request_and_against_its_reachable_p
     run = run_requests({0: -100, 1: -5, 2: -30}, "run", report=True)
     assert run.metrics["response_error_percent"] == pytest.approx(100 * np.hypot(40, 5) / np.linalg.norm([100, 5, 30]))
     assert run.metrics["reachable_error_percent"] == pytest.approx(100 * 5 / np.linalg.norm([60, 5, 30]))
-    assert (run.metrics["largest_cut_mw"], run.metrics["largest_rise_mw"]) == pytest.approx((60, 0))
-    assert run.metrics["largest_tso_price_dkk_per_kwh"] == pytest.approx(0.6)
+    assert (run.metrics["peak_cut_mw"], run.metrics["peak_rise_mw"]) == pytest.approx((60, 0))
+    assert run.metrics["peak_tso_price_dkk_per_kwh"] == pytest.approx(0.6)
     page = Path("run/report.html").read_text()
     assert all(text in page for text in ("Requested and delivered response", "39 % off the request", "Hour by hour"))
     assert [text for text in run.warnings if "no price can raise" not in text] == []

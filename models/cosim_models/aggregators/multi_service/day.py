@@ -57,7 +57,7 @@ class Day:
 
     tariff_gbp_per_mwh: Array
     market_gbp_per_mwh: Array
-    static_mw: Array
+    base_load_mw: Array
     limit_mw: float | None = None
     fees_gbp_per_mwh: Mapping[str, float] = field(
         default_factory=lambda: {name: service.fee_gbp_per_mwh for name, service in SERVICES.items()}
@@ -65,7 +65,7 @@ class Day:
     first_s: float = 0.0
 
     def __post_init__(self) -> None:
-        for name in ("tariff_gbp_per_mwh", "market_gbp_per_mwh", "static_mw"):
+        for name in ("tariff_gbp_per_mwh", "market_gbp_per_mwh", "base_load_mw"):
             values = getattr(self, name)
             if np.shape(values) != (PERIODS,) or not np.isfinite(values).all():
                 raise InputError(f"{name} needs a finite value for each of the day's {PERIODS} half hours")

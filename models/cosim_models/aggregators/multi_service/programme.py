@@ -48,12 +48,12 @@ class Shortfall:
         assert self.day.limit_mw is not None
         most_mw = float(self.excess_mw.max())
         worst = np.flatnonzero(self.excess_mw >= most_mw * (1 - 1e-4))
-        period = int(worst[np.argmax(self.day.static_mw[worst])])
+        period = int(worst[np.argmax(self.day.base_load_mw[worst])])
         others = np.count_nonzero(self.excess_mw) - 1
         return (
             f"the substation limit of {self.day.limit_mw:g} MW cannot be met in {self.day.period_name(period)}"
             + (f" and {others} more" if others else "")
-            + f": with a static load of {self.day.static_mw[period]:g} MW, the shortfall is {most_mw:.4g} MW. "
+            + f": with a base load of {self.day.base_load_mw[period]:g} MW, the shortfall is {most_mw:.4g} MW. "
             f"The lowest limit that the cluster can keep is {math.ceil((self.day.limit_mw + most_mw) * 1e4) / 1e4} MW."
         )
 
@@ -82,8 +82,8 @@ class _Programme:
     def keep_limit(self, day: Day, excess: list[Any]) -> None:
         """Eq. (15)."""
         assert day.limit_mw is not None
-        for power, over, static_mw in zip(self.power, excess, day.static_mw, strict=True):
-            self.problem += power - over <= float(day.limit_mw - static_mw) / self.storage.steady_mw
+        for power, over, base_load_mw in zip(self.power, excess, day.base_load_mw, strict=True):
+            self.problem += power - over <= float(day.limit_mw - base_load_mw) / self.storage.steady_mw
 
     def sell(self, name: str, varying: bool, firm: bool) -> list[Any]:
         """The amount of a service in each period, under (10) to (14)."""
@@ -128,7 +128,7 @@ def best_plan(storage: Storage, day: Day, rules: Rules, *, firm: bool = False) -
 
 def find_shortfall(storage: Storage, day: Day) -> Shortfall | None:
     """None if some plan keeps the substation's limit. Services play no part, since none has to be sold."""
-    if day.limit_mw is None or day.static_mw.max() + storage.steady_mw <= day.limit_mw:
+    if day.limit_mw is None or day.base_load_mw.max() + storage.steady_mw <= day.limit_mw:
         return None
     programme = _Programme(storage)
     excess, (largest,) = programme.variables("excess", 0), programme.variables("largest", 0, count=1)

@@ -71,6 +71,6 @@ class Valuation:
 
     def _solve(self, rules: Rules) -> tuple[Plan, Plan]:
         unlimited = best_plan(self.storage, replace(self.day, limit_mw=None), rules)
-        if self.day.limit_mw is None or (unlimited.power_mw + self.day.static_mw).max() <= self.day.limit_mw:
+        if self.day.limit_mw is None or (unlimited.power_mw + self.day.base_load_mw).max() <= self.day.limit_mw:
             return unlimited, unlimited
         return best_plan(self.storage, self.day, rules), unlimited

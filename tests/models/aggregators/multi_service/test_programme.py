@@ -20,9 +20,9 @@ TARIFF = two_rate_tariff(171.0, 62.7, 7.5 * 3600, 19.5 * 3600)
 
 
 def day_with(peak_mw=9.2, periods=slice(12, 16), limit_mw=10.0, seed=0):
-    static_mw = np.full(48, 7.0)
-    static_mw[periods] = peak_mw
-    return Day(TARIFF, np.random.default_rng(seed).normal(80, 50, 48), static_mw, limit_mw)
+    base_load_mw = np.full(48, 7.0)
+    base_load_mw[periods] = peak_mw
+    return Day(TARIFF, np.random.default_rng(seed).normal(80, 50, 48), base_load_mw, limit_mw)
 
 
 @pytest.mark.parametrize(("framework", "cost_gbp"), [(BASE, 2804.40), (1, 2611.94), (2, 2331.63)])
@@ -96,7 +96,7 @@ def test_an_overload_that_outlasts_the_store_is_short_by_what_algebra_gives():
 @given(st.sampled_from(list(CLASSES)), st.integers(0, 999))
 def test_the_lowest_limit_in_the_message_can_be_met_and_no_lower_one(name, seed):
     store = Storage.of(CLASSES[name])
-    day = replace(day_with(limit_mw=8.5), static_mw=np.random.default_rng(seed).uniform(8, 9, 48))
+    day = replace(day_with(limit_mw=8.5), base_load_mw=np.random.default_rng(seed).uniform(8, 9, 48))
     lowest_mw = float(re.search(r"can keep is ([\d.]+) MW", str(find_shortfall(store, day)))[1])
     assert find_shortfall(store, replace(day, limit_mw=lowest_mw)) is None
     assert least_cost(store, replace(day, limit_mw=lowest_mw), 1) is not None
