@@ -141,6 +141,8 @@ class _Execution:
         derived = ask_topics([run], lambda topic: topic.metrics(), problems)
         by_owner = {f"report.{name}": metrics for name, metrics in derived.items()} | self._simulation.metrics
         self._summary["metrics"] = files.flat_metrics(by_owner)
+        for warnings in ask_topics([run], lambda topic: topic.warnings(), problems).values():
+            problems += warnings
         if baseline:
             self._save()
             try:

@@ -4,7 +4,7 @@ extends: as4
 description: as4 over an imperfect network, where prices come late, out of order or not at all.
 links:
   price:
-    delay: 100 ms
+    delay: 10 ms
     jitter: 150 ms
     loss: 5 %
     outages: [[118 s, 126 s]]  # across the disturbance at 120 s

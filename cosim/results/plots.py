@@ -30,12 +30,15 @@ def lines(
     muted: Collection[str] = (),
     stacked: bool = False,
     markers: bool = False,
+    points: Collection[str] = (),
+    from_zero: bool = False,
     log_y: bool = False,
     wide: bool = False,
 ) -> Plot:
     """Each series against its index, which is seconds from the start unless there is an `x_title`.
 
-    `held` draws steps, `muted` names the series drawn in grey behind the others, and `limits` are level lines.
+    `held` draws steps, `muted` names the series drawn in grey behind the others, `points` those with no line, and
+    `limits` are level lines.
     """
     divisor = 1.0
     if x_title is None:
@@ -48,13 +51,14 @@ def lines(
         line["dash"] = ("solid", "dot", "dash")[(-position - 1) % 3 if name in muted else position // len(COLOURS) % 3]
         trace: dict[str, Any] = {
             "type": "scatter",
-            "mode": "lines+markers" if markers else "lines",
+            "mode": "markers" if name in points else "lines+markers" if markers else "lines",
             "name": text(name),
             "line": line,
         }
         trace |= {"x": numbers(values.index.to_numpy() / divisor, 9), "y": numbers(values)}
         data.append(trace | ({"stackgroup": "all"} if stacked else {}))
     figure = layout(x_title, y_title, legend=len(series) > 1, limits=limits)
+    figure["yaxis"] |= {"rangemode": "tozero"} if from_zero else {}
     figure["yaxis"] |= {"type": "log", "exponentformat": "power"} if log_y else {}
     return Plot(title, data, figure, wide)
 

@@ -21,6 +21,9 @@ from cosim.results.folder import BASELINE, FORMAT, SCENARIO, SIGNALS, SUMMARY, T
 class Run:
     """The results in a run folder, whether the run is complete or not. `summary` is summary.json."""
 
+    path: Path
+    summary: dict[str, Any]
+
     def __init__(self, path: Path, summary: dict[str, Any]) -> None:
         self.path = path
         self.summary = summary

@@ -41,6 +41,10 @@ class Topic:
     def metrics_against(self, baseline: Self) -> Mapping[str, Any]:
         return {}
 
+    def warnings(self) -> list[str]:
+        """What the signals show that should put the reader on guard."""
+        return []
+
     def headlines(self) -> list[Headline]:
         return []
 
@@ -75,6 +79,10 @@ class Topic:
         name, _, element = facts["from"].removesuffix("]").partition("[")
         frame = self.run.signal(name)
         return (frame[[element]] if element else frame) * facts["gain"] + facts["offset"]
+
+    def metric(self, component: str, name: str) -> Any:
+        """A component's metric, which has its name in front only where another gives the same one."""
+        return self.run.metrics.get(f"{component}.{name}", self.run.metrics.get(name))
 
     def parameter(self, component: str, key: str, unit: str, default: float) -> float:
         """A component's parameter, or `default` where its type has no such parameter."""

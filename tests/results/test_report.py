@@ -58,6 +58,12 @@ def test_the_oscillation_is_the_amplitude_that_is_left():
     assert run.metrics["oscillation_ratio"] == pytest.approx(1, rel=0.03)
 
 
+@pytest.mark.parametrize(("ripple", "warned"), [(0.01, False), (0.03, True)])
+def test_a_large_swing_that_does_not_die_out_is_a_warning(ripple, warned):
+    run = cosim.run(ringing(ripple=ripple), report=False)
+    assert any("not dying out" in warning for warning in run.warnings) == warned
+
+
 def test_the_baseline_shares_overrides_and_says_so():
     run = cosim.run(ringing(), set={"d.levels": {0: 5}, "duration": 2, "seed": 3}, baseline=ringing(), report=False)
     assert run.baseline.scenario == run.scenario

@@ -16,6 +16,8 @@ from cosim.results.topic import Topic
 
 MAX_DISTURBANCES = 60  # a load that changes more often is taken as continuous
 _STILL_HZ = 1e-9  # a swing this small is rounding
+# A swing of this size, which keeps this much of itself from one third of a window to the next, is sustained.
+_SUSTAINED_HZ, _SUSTAINED_RATIO, _SETTLING_S = 0.02, 0.95, 20.0
 _DIFFERENT = "the runs have different disturbances, so their peaks are not compared"
 
 
@@ -103,6 +105,17 @@ class Frequency(Topic):
         if self.tie_flow_mw.size:
             metrics["peak_tie_flow_mw"] = self.tie_flow_mw.abs().max().max()
         return metrics
+
+    def warnings(self) -> list[str]:
+        size_hz, ratio = (self.run.metrics.get(name) or 0 for name in ("final_oscillation_hz", "oscillation_ratio"))
+        if size_hz < _SUSTAINED_HZ or ratio < _SUSTAINED_RATIO:
+            return []
+        if self.deviation_hz.index[-1] - self.events.index[-1] < _SETTLING_S:
+            return []
+        return [
+            f"the frequency of {self.area} swings by {_hz(size_hz)} at the end, and the swing is not dying out. "
+            "Its peaks then measure an unstable loop: look for too much gain or delay."
+        ]
 
     def metrics_against(self, baseline: Self) -> Mapping[str, Any]:
         if not self._comparable(baseline):
