@@ -14,7 +14,7 @@ components:
     step: 10 s
     device_class: fridge_freezer
     steady_power: 1 MW
-    count: 25000
+    samples: 25000
   substation:
     type: substation
     step: 10 s

@@ -24,9 +24,10 @@ from cosim.scenario.system import Messages
 from cosim.sweeps.cluster import check_cluster, parallel_map
 from cosim.training.fit import fit
 from cosim.training.scores import held_out_figures
-from cosim_models.consumers.pool import HOURS, Pool
+from cosim_models.consumers.pool import Pool
 from cosim_models.pricing.examples import Example, make_examples
 from cosim_models.pricing.network import PriceNetwork
+from cosim_models.times import HOURS
 
 MIN_DAYS, MAX_DAYS, MAX_EPOCHS = 10, 200_000, 10_000
 _DAYS_A_CALL = 25

@@ -23,3 +23,8 @@ def solve(problem: pulp.LpProblem, what: str, *, gap: float = 0.0, time_limit_s:
 def values(variables: Any) -> NDArray[np.float64]:
     """The solution of a list of variables or expressions."""
     return np.array([pulp.value(variable) for variable in variables], dtype=float)
+
+
+def weighted(variables: Any, weights: Any) -> pulp.LpAffineExpression:
+    """The sum of the variables, each times its weight."""
+    return pulp.lpSum(float(weight) * variable for variable, weight in zip(variables, weights, strict=True) if weight)

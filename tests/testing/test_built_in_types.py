@@ -12,9 +12,9 @@ from external import rig
 
 SMALL_AS4 = {"duration": "3 s", "feeders.copies": 4}
 SMALL_GAME = {"duration": "6 s", "fleet.temperatures": 12, "fleet.time_step": "60 s", "market.max_rounds": 3}
-SMALL_SERVICES = {"duration": "1 min", "devices.count": 50, "aggregator.compare": False, "aggregator.call": None}
+SMALL_SERVICES = {"duration": "1 min", "devices.samples": 50, "aggregator.compare": False, "aggregator.call": None}
 SMALL_STAGES = {"duration": "20 min", "devices.count": 20, "aggregator.compare": False}
-SMALL_STAGES |= {"aggregator.samples": 1, "aggregator.begin": "0 h", "aggregator.end": "2 h"}
+SMALL_STAGES |= {"aggregator.simulated_days": 1, "aggregator.begin": "0 h", "aggregator.end": "2 h"}
 
 # A scenario, its overrides, and the components to check there (all of them if none).
 IN_SCENARIOS = [

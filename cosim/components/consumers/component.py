@@ -15,8 +15,8 @@ from cosim.errors import InputError
 from cosim.units import nanoseconds
 from cosim_models.consumers.clock import HourClock
 from cosim_models.consumers.live import LivePool
-from cosim_models.consumers.pool import HOURS
 from cosim_models.consumers.typical_day import TypicalDay
+from cosim_models.times import HOURS
 
 if TYPE_CHECKING:
     import pandas as pd

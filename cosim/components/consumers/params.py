@@ -11,10 +11,11 @@ import cosim
 from cosim.data.series import ReadOptions
 from cosim.errors import InputError, suggest
 from cosim.params import Fraction, Megawatts, Named
-from cosim_models.consumers.pool import HOURS, Pool, PriceScale
+from cosim_models.consumers.pool import Pool, PriceScale
 from cosim_models.consumers.problem import Rules
 from cosim_models.consumers.response import Solver
 from cosim_models.consumers.typical_day import TypicalDay
+from cosim_models.times import HOURS
 
 MAX_TICKS = 10_000
 

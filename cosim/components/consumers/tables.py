@@ -11,8 +11,8 @@ import pandas as pd
 
 from cosim.data.series import ReadOptions, in_unit, read_records, read_table
 from cosim.errors import InputError
-from cosim_models.consumers.pool import HOURS
 from cosim_models.consumers.typical_day import TypicalDay, hourly_means
+from cosim_models.times import HOURS
 
 MAX_CATEGORIES = 2000
 _LOADS = ["base_mw", "min_mw", "max_mw"]

@@ -47,11 +47,17 @@ class PiPrice(cosim.Component):
     )
 
     def setup(self) -> None:
-        self.connect({})
+        self._design(None)
 
     def connect(self, constants: Inputs) -> None:
+        if "model" in constants:
+            self._design(constants["model"])
+        else:
+            self.warn(f"no `model` is wired, so it holds {_BAND_PU[0]} to {_BAND_PU[1]} pu whatever the feeders' band")
+
+    def _design(self, model: Inputs | None) -> None:
         params, band_pu, source_pu, dead_band = self.params, _BAND_PU, np.ones(()), 0.0
-        if model := constants.get("model"):
+        if model:
             band_pu, networks, dead_band = model["band_pu"], model["networks"], model["response"]["dead_band"]
             source_pu = np.repeat([n["source_pu"] for n in networks], [n["copies"] for n in networks])[:, None]
             self.set_labels("price_dkk_per_kwh", model["feeders"], model["clusters"])

@@ -10,16 +10,17 @@ from cosim.components.multi_service.params import Call, PlannerParams, time_of_d
 from cosim.data import series
 from cosim.errors import InputError
 from cosim.units import format_time, nanoseconds, to_unit
-from cosim_models.aggregators.multi_service.day import DAY_S, PERIOD_S, PERIODS, SERVICES, Array, two_rate_tariff
+from cosim_models.aggregators.multi_service.day import SERVICES, Array, two_rate_tariff
+from cosim_models.times import DAY_S, PERIOD_S, PERIODS, since_midnight_s
 
 ASSUMED_BASE_LOAD = "bundled:data/substation_base_load.csv"
 
 
-def first_period_s(context: Context) -> int:
+def first_period_s(context: Context) -> float:
     """The time of day at which the plan begins, once the scenario's clock is known to suit a plan."""
     start = context.start
-    first_s = start.hour * 3600 + start.minute * 60 + start.second
-    if first_s % PERIOD_S or start.microsecond:
+    first_s = since_midnight_s(start)
+    if first_s % PERIOD_S:
         raise InputError(f"the plan is made of half hours, so the scenario cannot start at {start.time()}")
     for moment in (start, start + timedelta(seconds=DAY_S - 1)):
         series.require_plain_day(moment, "the multi-service plan")
@@ -43,17 +44,9 @@ def market_prices(params: PlannerParams, start: datetime) -> Array:
     """GBP/MWh in each period."""
     with InputError.at("market_prices"):
         prices = series.read_series(params.market_prices, params.column, options=params.read)
-    unit = next(iter(prices.attrs["units"].values())) or ""
-    currency = unit.partition("/")[0].strip()
-    foreign = len(currency) == 3 and currency.isalpha() and currency.isupper() and currency != "GBP"
-    if foreign and params.exchange_rate is None:
-        message = f"the prices are in {unit}. Set exchange_rate to the pounds that one {currency} buys."
-        raise InputError(message, key="market_prices")
-    if unit and not foreign and params.exchange_rate is not None:
-        raise InputError(f"the prices are in {unit}, which needs no exchange rate", key="exchange_rate")
+    unit, rate = series.exchange(prices, "GBP/MWh", params.exchange_rate)
     with InputError.at("market_prices"):
-        prices = series.in_unit(prices, f"{currency if foreign else 'GBP'}/MWh")
-        return series.on_grid(prices, start, PERIOD_S, PERIODS) * (params.exchange_rate or 1.0)
+        return rate * series.on_grid(series.in_unit(prices, unit), start, PERIOD_S, PERIODS)
 
 
 def assumed_base_load_mw(path: Path, start: datetime) -> Array:

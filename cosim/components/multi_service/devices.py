@@ -17,14 +17,14 @@ from cosim.errors import InputError, suggest
 from cosim.params import Fraction, Megawatts, Named
 from cosim.units import format_time
 from cosim_models.aggregators.multi_service.classes import CLASSES, draw_cluster
-from cosim_models.aggregators.multi_service.day import DAY_S
 from cosim_models.tcl.device import Device
 from cosim_models.tcl.storage import Storage
 from cosim_models.tcl.tracking import Population, check_margin
+from cosim_models.times import DAY_S
 
 MAX_DEVICES = 5_000_000
 MIXED = "this_cluster"
-_SAMPLES = 3
+_SHOWN = 3
 _REFUSED_PU = 1e-5  # well above the planner's tolerance
 
 
@@ -36,7 +36,7 @@ class DevicesParams(cosim.Params):
     )
     spread: Fraction = Field(0.0, ge=0, le=0.9, description="How far each device's parameters vary, either way.")
     steady_power: Megawatts = Field(1.0, ge=1e-6, le=1e6, description="The cluster's mean power when left alone.")
-    count: int | None = Field(
+    samples: int | None = Field(
         25_000,
         ge=1,
         le=MAX_DEVICES,
@@ -86,21 +86,21 @@ class TrackingDevices(cosim.Component):
         params, known = self.params, self.params.known_classes()
         classes = [(known[name], share) for name, share in params.shares().items()]
         real = sum(1e6 * params.steady_power * share / device.mean_power_w for device, share in classes)
-        self._count = params.count or max(round(real), len(classes))
+        self._count = params.samples or max(round(real), len(classes))
         if self._count > MAX_DEVICES:
-            message = f"{real:,.0f} devices draw this steady power, over the limit of {MAX_DEVICES:,}. Give a count."
-            raise InputError(message, key="count")
+            message = f"{real:,.0f} devices draw this steady power, over the limit of {MAX_DEVICES:,}. Set `samples`."
+            raise InputError(message, key="samples")
         self._cluster = draw_cluster(classes, params.steady_power, self._count, params.spread, self.rng)
         check_margin(self._cluster.device, params.margin)
         if not 2 / 3 < (ratio := self._cluster.real_count / self._count) < 3 / 2:
             self.notice(
                 f"{self._count:,} simulated devices stand for {self._cluster.real_count:,.0f} real ones, so the random "
-                f"tracking error is {math.sqrt(ratio):.3g} times theirs. Set count to null to simulate the real number."
+                f"tracking error is {math.sqrt(ratio):.3g} times theirs. With samples: null, all are simulated."
             )
-        self._samples = np.unique(np.linspace(0, self._count - 1, _SAMPLES).astype(int))
+        self._shown = np.unique(np.linspace(0, self._count - 1, _SHOWN).astype(int))
         self.set_labels("range_mw", ["min", "max"])
         self.set_labels("temperature_c", ["min", "mean", "max"])
-        self.set_labels("sample_temperature_c", [f"device {index + 1}" for index in self._samples])
+        self.set_labels("sample_temperature_c", [f"device {index + 1}" for index in self._shown])
         self._population: Population | None = None
         self._steps = self._refusals = 0
         self._squared_mw2 = self._random_mw2 = self._worst_mw = self._outside_c = self._starts = 0.0
@@ -120,7 +120,7 @@ class TrackingDevices(cosim.Component):
         temperature_c = population.state.temperature_c
         outputs = {
             "temperature_c": [temperature_c.min(), temperature_c.mean(), temperature_c.max()],
-            "sample_temperature_c": temperature_c[self._samples],
+            "sample_temperature_c": temperature_c[self._shown],
         }
         totals = population.step(inputs["reference_pu"])
         power_mw, accepted_mw = totals.power_w / 1e6, totals.expected_w / 1e6

@@ -11,7 +11,8 @@ import cosim
 from cosim.data.series import ReadOptions
 from cosim.errors import InputError
 from cosim.params import Megawatts
-from cosim_models.aggregators.multi_service.day import DAY_S, PERIOD_S, SERVICES
+from cosim_models.aggregators.multi_service.day import SERVICES
+from cosim_models.times import DAY_S, PERIOD_S
 
 Price = Annotated[float, cosim.Unit("GBP/MWh")]
 

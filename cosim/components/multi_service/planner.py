@@ -19,10 +19,11 @@ from cosim.components.multi_service.tables import outcome_figures, plan_table, s
 from cosim.errors import InputError
 from cosim.params import find_file
 from cosim.units import nanoseconds
-from cosim_models.aggregators.multi_service.day import PERIOD_S, PERIODS, SERVICES, Day, clock
+from cosim_models.aggregators.multi_service.day import SERVICES, Day
 from cosim_models.aggregators.multi_service.frameworks import BASE, FRAMEWORKS
 from cosim_models.aggregators.multi_service.programme import best_plan, find_shortfall
 from cosim_models.aggregators.multi_service.valuation import Valuation
+from cosim_models.times import PERIOD_S, PERIODS, clock
 
 
 class Planner(cosim.Component):

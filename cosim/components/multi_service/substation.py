@@ -16,7 +16,7 @@ from cosim.data import series
 from cosim.errors import InputError
 from cosim.params import Fraction, Megawatts
 from cosim.units import format_time, nanoseconds
-from cosim_models.aggregators.multi_service.day import PERIOD_S, PERIODS
+from cosim_models.times import PERIOD_S, PERIODS
 
 
 class Substation(cosim.Component):

@@ -15,7 +15,8 @@ from cosim.data import series
 from cosim.data.series import ReadOptions
 from cosim.errors import InputError, suggest
 from cosim.params import Megawatts
-from cosim_models.aggregators.three_stage.hours import DAY_S, Array
+from cosim_models.aggregators.three_stage.hours import Array
+from cosim_models.times import DAY_S
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -121,15 +122,10 @@ class Day(cosim.Component):
     def _read_price(self) -> Array:
         price = self.params.price
         data = series.read_series(price.file, price.column, options=price.read)
-        unit = next(iter(data.attrs["units"].values())) or ""
-        currency, _, energy = unit.partition("/")
-        if not energy:
+        if "/" not in (next(iter(data.attrs["units"].values())) or ""):
             raise InputError(f"{price.file.name} gives no unit of price. Set one, such as EUR/MWh", key="read.unit")
-        if currency != "CNY" and price.exchange_rate is None:
-            raise InputError(f"the plan is in CNY, so give the CNY that 1 {currency} is worth", key="exchange_rate")
-        if currency == "CNY" and price.exchange_rate not in (None, 1):
-            raise InputError("the file's prices are in CNY already", key="exchange_rate")
-        return self._on_day(series.in_unit(data, f"{currency}/kWh")) * (price.exchange_rate or 1.0)
+        unit, rate = series.exchange(data, "CNY/kWh", price.exchange_rate)
+        return rate * self._on_day(series.in_unit(data, unit))
 
 
 def _usual_column(file: Any, options: ReadOptions, quantity: str) -> str:

@@ -13,8 +13,8 @@ from cosim.components.three_stage.clock import DEFAULT_STEP_S
 from cosim.components.three_stage.device_table import TABLE_1, AggregatorParams
 from cosim.errors import InputError
 from cosim.params import Named
-from cosim_models.aggregators.three_stage.hours import HOUR_S
 from cosim_models.aggregators.three_stage.population import Spread, draw_population
+from cosim_models.times import HOUR_S
 
 if TYPE_CHECKING:
     from cosim_models.aggregators.three_stage.thermal import Rooms
@@ -124,4 +124,4 @@ class Devices(cosim.Component):
                 f"{too_warm:,} of {len(self._devices):,} devices are too weak for the day: their rooms get up to "
                 f"{self._overshoot_c.max():.2g} °C warmer than their thermostats allow"
             )
-        return {"device_count": len(self._devices), "peak_overshoot_c": self._overshoot_c.max()}
+        return {"devices_simulated": len(self._devices), "peak_overshoot_c": self._overshoot_c.max()}

@@ -88,6 +88,7 @@ class Network(cosim.Component):
             self.set_labels(port, self.params.points())
         self.set_labels("voltage_pu", self._feeder.buses)
         self._unsolved_s: list[float] = []
+        self._unsolved_baseline_s: list[float] = []
 
     def constants(self) -> Outputs:
         params = self.params
@@ -100,6 +101,8 @@ class Network(cosim.Component):
         flows = self._feeder.solve(1e3 * base_mw, 1e3 * inputs["solar_mw"], 1e3 * cases_mw)
         if not flows.converged[0]:
             self._unsolved_s.append(time_s)
+        elif not flows.converged[1]:
+            self._unsolved_baseline_s.append(time_s)
         change_percent = 100 * (flows.vm_pu[0] / flows.vm_pu[1] - 1)
         return {
             "total_load_mw": base_mw + regulated_mw.sum(),
@@ -117,5 +120,10 @@ class Network(cosim.Component):
             self.warn(
                 f"the power flow has no solution for {unsolved_s:g} s in all, first at t = {self._unsolved_s[0]:g} s: "
                 "the network cannot carry the load"
+            )
+        if self._unsolved_baseline_s:
+            self.warn(
+                f"with no regulation the power flow would have no solution, first at t = "
+                f"{self._unsolved_baseline_s[0]:g} s, so the change that regulation causes there is unknown"
             )
         return {"unsolved_s": unsolved_s}

@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 import cosim
 from cosim.errors import InputError
 from cosim.params import Fraction, Megawatts, Named, Seconds
+from cosim_models.times import DAY_S, HOUR_S
 
 if TYPE_CHECKING:
     from cosim_models.aggregators.three_stage.plan import Settings
@@ -39,11 +40,11 @@ class PlannerParams(cosim.Params):
     strategy: Literal["three_stage", "market", "two_stage"] = Field(
         "three_stage", description="Shares by least losses, by bids, or with the voltage limit merged into stage 1."
     )
-    begin: Seconds = Field(6 * 3600.0, ge=0, description="When the set points rise: a whole hour from midnight.")
-    end: Seconds = Field(18 * 3600.0, le=86400, description="When they return: a whole hour from midnight.")
+    begin: Seconds = Field(6 * HOUR_S, ge=0, description="When the set points rise: a whole hour from midnight.")
+    end: Seconds = Field(18 * HOUR_S, le=DAY_S, description="When they return: a whole hour from midnight.")
     release: Seconds = Field(0.0, ge=0, description="Spread their return over this time after `end`.")
     max_offset: int = Field(3, ge=1, le=8, strict=True, description="The most degrees that a set point may rise.")
-    samples: int = Field(8, ge=1, le=1000, strict=True, description="Simulated days behind each device's response.")
+    simulated_days: int = Field(8, ge=1, le=1000, strict=True, description="Behind each device's mean response.")
     price_slope: PriceSlope = Field(8.25e-5, ge=0, description="Stage 1: rise of the price with load, a.")
     price_intercept: Price = Field(0.2, description="Stage 1: the price at no load, b, unless the day has a price.")
     subsidy_rate: PriceSlope = Field(4.5e-4, gt=0, description="Stage 1: an hour's subsidy is k times kW squared.")
@@ -79,7 +80,7 @@ class PlannerParams(cosim.Params):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         for key in ("begin", "end"):
-            if getattr(self, key) % 3600:
+            if getattr(self, key) % HOUR_S:
                 raise InputError('expected a whole hour from midnight, such as "6 h"', key=key)
         if self.end <= self.begin:
             raise InputError("must be after `begin`", key="end")
@@ -89,7 +90,7 @@ class PlannerParams(cosim.Params):
 
     @property
     def window(self) -> range:
-        return range(round(self.begin / 3600), round(self.end / 3600))
+        return range(round(self.begin / HOUR_S), round(self.end / HOUR_S))
 
     def settings(self, seed: int) -> Settings:
         from cosim_models.aggregators.three_stage.plan import Settings

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from cosim_models.aggregators.three_stage.comparison import Outcome, voltage_change_percent
-from cosim_models.aggregators.three_stage.hours import HOURS
 from cosim_models.aggregators.three_stage.plan import Allocation, Plan, Study
 from cosim_models.aggregators.three_stage.settlement import gini
+from cosim_models.times import HOURS
 
 
 def plan_metrics(study: Study, plan: Plan) -> dict[str, Any]:

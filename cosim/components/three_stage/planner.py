@@ -16,8 +16,9 @@ from cosim.components.three_stage.devices import Devices
 from cosim.components.three_stage.network import Network, feeder_from_description
 from cosim.components.three_stage.plan_params import PlannerParams
 from cosim.errors import InputError, import_extra, suggest
-from cosim_models.aggregators.three_stage.hours import HOUR_S, block_means, period
+from cosim_models.aggregators.three_stage.hours import block_means
 from cosim_models.aggregators.three_stage.population import AirConditioners
+from cosim_models.times import HOUR_S, hour_span
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -98,7 +99,9 @@ class Planner(cosim.Component):
         outdoor_c, price = np.asarray(day["outdoor_c"], float), day.get("price_cny_per_kwh")
         return Study(
             self._names,
-            simulate_responses(self._devices, outdoor_c, params.window, params.max_offset, params.samples, self.rng),
+            simulate_responses(
+                self._devices, outdoor_c, params.window, params.max_offset, params.simulated_days, self.rng
+            ),
             feeder_from_description(self._network),
             1e3 * block_means(day["base_load_mw"]),
             1e3 * block_means(day["solar_mw"]),
@@ -158,7 +161,7 @@ class Planner(cosim.Component):
                     f"solver.time_limit. The least is {own.discomfort_bound:.0f} or more"
                 )
         for hour in hours.hour[hours.min_voltage_pu.isna()][:1]:
-            self.warn(f"the power flow of the planned load has no solution in {period(hour)}")
+            self.warn(f"the power flow of the planned load has no solution in {hour_span(hour)}")
         too_low = metrics["planned_min_voltage_pu"] < (params.min_voltage or 0) - 1e-6
         if too_low or metrics["planned_voltage_change_percent"] > 100 * params.max_voltage_change + 1e-4:
             self.warn("the market takes no account of voltage, and its shares break the voltage limit")

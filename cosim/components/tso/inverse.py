@@ -9,8 +9,9 @@ from cosim.component import Inputs, Outputs
 from cosim.components.tso.ports import PRICE, REQUEST
 from cosim_models.consumers.clock import HourClock
 from cosim_models.consumers.live import LivePool
-from cosim_models.consumers.pool import HOURS, Pool
+from cosim_models.consumers.pool import Pool
 from cosim_models.pricing.tso import CurveInverse
+from cosim_models.times import HOURS
 
 
 class InversePrice(cosim.Component):

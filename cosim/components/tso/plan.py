@@ -14,9 +14,10 @@ from cosim.components.tso.ports import Price
 from cosim.errors import InputError
 from cosim.params import Fraction
 from cosim_models.consumers.clock import HourClock
-from cosim_models.consumers.pool import HOURS, Pool, PriceScale
+from cosim_models.consumers.pool import Pool, PriceScale
 from cosim_models.consumers.problem import Array
 from cosim_models.pricing.days import random_price_day
+from cosim_models.times import HOURS
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -16,11 +16,12 @@ from cosim.data.series.options import ReadOptions
 
 if TYPE_CHECKING:
     from cosim.data.series.grid import on_grid, require_plain_day
-    from cosim.data.series.quantities import in_unit
+    from cosim.data.series.quantities import exchange, in_unit
     from cosim.data.series.read import read_series, read_table
     from cosim.data.series.records import read_records
 
 _HOMES = {
+    "exchange": "quantities",
     "in_unit": "quantities",
     "on_grid": "grid",
     "read_records": "records",
@@ -29,7 +30,16 @@ _HOMES = {
     "require_plain_day": "grid",
 }
 
-__all__ = ["ReadOptions", "in_unit", "on_grid", "read_records", "read_series", "read_table", "require_plain_day"]
+__all__ = [
+    "ReadOptions",
+    "exchange",
+    "in_unit",
+    "on_grid",
+    "read_records",
+    "read_series",
+    "read_table",
+    "require_plain_day",
+]
 
 
 def __getattr__(name: str) -> Any:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import warnings
 from functools import cache, partial
 from typing import TypeVar
@@ -56,6 +57,19 @@ def in_unit(data: Data, unit: str, *, assume: str | None = None) -> Data:
     if fills:  # one number cannot stand in for columns that were in different units
         converted.attrs["fill"] = fills.pop() if len(fills) == 1 else None
     return converted
+
+
+def exchange(prices: pd.Series, unit: str, exchange_rate: float | None) -> tuple[str, float]:
+    """To get prices in `unit`, such as GBP/MWh: the unit to ask `in_unit` for, and the factor to apply after it."""
+    stated = next(iter(prices.attrs["units"].values())) or ""
+    ours, theirs = (text.partition("/")[0].strip() for text in (unit, stated))
+    foreign = theirs != ours and re.fullmatch("[A-Z]{3}", theirs)
+    if foreign and exchange_rate is None:
+        message = f"the prices are in {stated}, so give the {ours} that 1 {theirs} is worth"
+        raise InputError(message, key="exchange_rate")
+    if stated and not foreign and exchange_rate not in (None, 1):
+        raise InputError(f"the prices are in {stated}, which needs no exchange rate", key="exchange_rate")
+    return unit.replace(ours, theirs) if foreign else unit, exchange_rate or 1.0
 
 
 def _conversion(data: pd.Series | pd.DataFrame, have: str, want: str) -> tuple[float | np.ndarray, float]:

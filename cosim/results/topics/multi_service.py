@@ -12,7 +12,8 @@ import pandas as pd
 from cosim.results import plots
 from cosim.results.page import Headline, Plot, Section, Table
 from cosim.results.topic import Topic
-from cosim_models.aggregators.multi_service.day import DAY_S, PERIOD_S, SERVICES
+from cosim_models.aggregators.multi_service.day import SERVICES
+from cosim_models.times import DAY_S, PERIOD_S
 
 _PARTS = {
     "price_level_gbp": "market against tariff",

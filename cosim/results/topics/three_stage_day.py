@@ -57,7 +57,8 @@ class ThreeStageDay(Topic):
         ]
         if self._network:
             names = {"No regulation": "baseline_min_voltage_pu", "Realised": "min_voltage_pu"}
-            voltages = {label: self._scalar(port) for label, port in names.items()}
+            shown = list(names) if self._knows_response else ["Realised"]
+            voltages = {label: self._scalar(names[label]) for label in shown}
             items.append(_over_day("Lowest voltage", voltages, "pu"))
         if f"{self._devices}.warming_c" in self.run.signals:
             warming = dict(self._signal(self._devices, "warming_c").items())
@@ -100,6 +101,11 @@ class ThreeStageDay(Topic):
     def _network(self) -> str | None:
         ports = ("total_load_mw", "min_voltage_pu", "baseline_min_voltage_pu", "voltage_change_percent")
         return next(iter(self.giving(*ports)), None)
+
+    @property
+    def _knows_response(self) -> bool:
+        """Without the devices' response, the network takes their load for the one with no regulation."""
+        return any(link["to"].startswith(f"{self._network}.response_mw") for link in self.run.summary["links"].values())
 
     def _signal(self, component: str | None, port: str) -> pd.DataFrame:
         """Indexed by hours."""
@@ -173,7 +179,8 @@ class ThreeStageDay(Topic):
         }
         if self._network:  # a step with no solution is worse than any that has one
             figures["realised_min_voltage_pu"] = self._scalar("min_voltage_pu").min(skipna=False)
-            figures["realised_voltage_change_percent"] = self._scalar("voltage_change_percent").abs().max(skipna=False)
+            change = self._scalar("voltage_change_percent").abs().max(skipna=False)
+            figures["realised_voltage_change_percent"] = change if self._knows_response else np.nan
         return figures
 
     def _voltage_headline(self) -> Headline:
@@ -182,6 +189,9 @@ class ThreeStageDay(Topic):
             return Headline("Lowest voltage", "No solution", "the network cannot carry the load", "bad")
         limit = 100 * self.parameter(self._plan.planner, "max_voltage_change", "1", 0.05)
         floor = self.parameter(self._plan.planner, "min_voltage", "pu", 0.0)
+        if np.isnan(change):
+            note = "how far regulation moves it is unknown"
+            return Headline("Lowest voltage", f"{lowest:.3f} pu", note, "bad" if lowest < floor else "plain")
         note = f"regulation moves it up to {change:.1f} %; the limit is {limit:g} %"
         return Headline(
             "Lowest voltage", f"{lowest:.3f} pu", note, "bad" if change > limit or lowest < floor else "good"

@@ -5,13 +5,15 @@ from __future__ import annotations
 from collections.abc import Iterator
 from datetime import datetime, timedelta
 
-_HOUR_NS = 3600 * 10**9
+from cosim_models.times import HOUR_S, HOURS, midnight_before, since_midnight_s
+
+_HOUR_NS = HOUR_S * 10**9
 
 
 class HourClock:
     def __init__(self, start: datetime) -> None:
-        self._midnight = start.replace(hour=0, minute=0, second=0, microsecond=0, fold=0)
-        self._offset_ns = (start.hour * 3600 + start.minute * 60 + start.second) * 10**9 + start.microsecond * 1000
+        self._midnight = midnight_before(start)
+        self._offset_ns = round(since_midnight_s(start) * 1e9)
 
     def hours_over(self, time_s: float) -> int:
         """Whole hours since the midnight before the start."""
@@ -23,4 +25,4 @@ class HourClock:
     def days(self, duration_s: float) -> Iterator[datetime]:
         """The midnight of each day that a run touches."""
         last_hour = (self._offset_ns + round(duration_s * 1e9) - 1) // _HOUR_NS
-        return (self._midnight + timedelta(days=day) for day in range(last_hour // 24 + 1))
+        return (self._midnight + timedelta(days=day) for day in range(last_hour // HOURS + 1))

@@ -10,9 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cosim_models.consumers.pool import HOURS, Pool
+from cosim_models.consumers.pool import Pool
 from cosim_models.consumers.problem import Array, Past, Problem
 from cosim_models.consumers.response import Solver, solve
+from cosim_models.times import HOURS
 
 # Below this share of a category's largest flexibility, a power or a debt is rounding error.
 _DUST = 1e-7

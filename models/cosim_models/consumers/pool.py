@@ -14,8 +14,7 @@ import numpy as np
 
 from cosim_models.consumers.problem import Array, Problem, Rules
 from cosim_models.consumers.response import Solver, solve
-
-HOURS = 24
+from cosim_models.times import HOURS
 
 
 @dataclass(frozen=True)

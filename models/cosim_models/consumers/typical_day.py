@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
-from cosim_models.consumers.pool import HOURS
 from cosim_models.consumers.problem import Array
 from cosim_models.errors import InputError
+from cosim_models.times import HOURS
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from cosim_models.consumers.pool import HOURS, PriceScale
+from cosim_models.consumers.pool import PriceScale
 from cosim_models.consumers.problem import Array
+from cosim_models.times import HOURS
 
 
 def random_price_day(rng: np.random.Generator, scale: PriceScale) -> Array:

@@ -8,9 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from cosim_models.consumers.live import LivePool
-from cosim_models.consumers.pool import HOURS, Pool, PriceScale
+from cosim_models.consumers.pool import Pool, PriceScale
 from cosim_models.consumers.problem import Array
 from cosim_models.pricing.days import random_price_day
+from cosim_models.times import HOURS
 
 _CURVE_POINTS = 5
 _MOST_HOURS_OF_HISTORY = 8

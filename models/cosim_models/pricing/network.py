@@ -16,9 +16,10 @@ from typing import Any, BinaryIO, Self
 
 import numpy as np
 
-from cosim_models.consumers.pool import HOURS, Pool, PriceScale
+from cosim_models.consumers.pool import Pool, PriceScale
 from cosim_models.consumers.problem import Array
 from cosim_models.errors import InputError
+from cosim_models.times import HOURS
 
 FORMAT = 1
 REACH = 12  # hours seen on each side

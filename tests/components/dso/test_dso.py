@@ -115,3 +115,8 @@ def test_the_price_is_recorded_unless_that_takes_too_many_values(controller, mon
     run = run_loop(controller, {0: 1500}, "10 s", copies=4)
     assert "dso.price_dkk_per_kwh" not in run.signals and "feeders.loss_mw" in run.signals
     assert any("only if `record` asks: price_dkk_per_kwh" in notice for notice in run.summary["notices"])
+
+
+def test_a_pi_controller_that_is_not_told_the_band_says_which_it_assumes():
+    run = cosim.run("as4", set={"links.dso_model": None, "duration": "1 s", "feeders.copies": 2}, report=False)
+    assert any("dso_price: no `model` is wired, so it holds 0.95 to 1.05 pu" in warning for warning in run.warnings)

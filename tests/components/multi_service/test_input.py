@@ -9,7 +9,7 @@ import pytest
 import cosim
 import support
 
-BRIEF = {"duration": "20 s", "devices.count": 50, "aggregator.compare": False}
+BRIEF = {"duration": "20 s", "devices.samples": 50, "aggregator.compare": False}
 
 
 def plan(settings):
@@ -93,9 +93,9 @@ def test_a_file_that_does_not_cover_the_day_is_refused(key, values):
         (["devices.classes.multideck.power=1 kW"], ["is taken"]),
         (["devices.classes.mine.max_temperature=25 degC"], ["classes.mine", "off_temperature"]),
         (["devices.mix={multideck: 0.5, bottle_cooler: 0.3}"], ["add up to 0.8"]),
-        (["devices.mix={multideck: 0.5, bottle_cooler: 0.5}", "devices.count=1"], ["devices.count"]),
-        (["devices.count=1000000000"], ["devices.count"]),
-        (["devices.count=null", "devices.steady_power=1 GW"], ["over the limit"]),
+        (["devices.mix={multideck: 0.5, bottle_cooler: 0.5}", "devices.samples=1"], ["devices.samples"]),
+        (["devices.samples=1000000000"], ["devices.samples"]),
+        (["devices.samples=null", "devices.steady_power=1 GW"], ["over the limit"]),
     ],
 )
 def test_bad_input_is_refused_by_name_before_anything_runs(settings, words):

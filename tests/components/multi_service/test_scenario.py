@@ -14,7 +14,7 @@ from cosim.params import find_file
 from cosim_models.aggregators.multi_service.classes import CLASSES
 
 MINUTES = {f"{name}.step": "60 s" for name in ("aggregator", "devices", "substation")}
-BRIEF = {"duration": "1 min", "devices.count": 200, "aggregator.call": None, "aggregator.compare": False}
+BRIEF = {"duration": "1 min", "devices.samples": 200, "aggregator.call": None, "aggregator.compare": False}
 
 
 def run(settings, **options):
@@ -89,7 +89,9 @@ def test_every_class_has_a_plan_under_every_framework_and_the_report_shows_them(
 )
 def test_a_called_service_is_delivered(service, seconds, sign):
     call = {"service": service, "at": "21:05"}
-    result = run({"start": "21:00", "duration": f"{seconds + 400} s", "aggregator.call": call, "devices.count": 25_000})
+    result = run(
+        {"start": "21:00", "duration": f"{seconds + 400} s", "aggregator.call": call, "devices.samples": 25_000}
+    )
     called = result.signal("aggregator.called_mw").iloc[:, 0]
     assert called[called != 0].index.tolist() == list(range(300, 300 + seconds, 10))
     assert called[300] == pytest.approx(sign * result.signal("aggregator.sold_mw").loc[300, service])
@@ -100,14 +102,14 @@ def test_a_called_service_is_delivered(service, seconds, sign):
 
 def test_a_late_signal_delivers_less_of_a_short_service():
     call = {"service": "primary", "at": "1 min"}
-    late = {"links.reference.delay": "20 s", "devices.count": 25_000}
+    late = {"links.reference.delay": "20 s", "devices.samples": 25_000}
     result = run({"start": "21:00", "duration": "3 min", "aggregator.call": call} | late)
     assert result.metrics["service_delivered_percent"] == pytest.approx(100 / 3, abs=8)
 
 
 def test_after_a_long_call_the_controllers_refuse_a_plan_that_would_drain_them_and_say_so():
     call = {"service": "secondary", "at": "17:30"}
-    result = run(MINUTES | {"start": "17:00", "duration": "3 h", "aggregator.call": call, "devices.count": 2000})
+    result = run(MINUTES | {"start": "17:00", "duration": "3 h", "aggregator.call": call, "devices.samples": 2000})
     assert result.metrics["reference_refused_s"] > 0 and "refuse the reference" in notices(result)
     assert result.metrics["service_available_percent"] < 99
     assert result.metrics["outside_band_c"] < 1e-9
@@ -129,14 +131,14 @@ def test_a_call_that_asks_for_nothing_is_explained(settings, words):
 
 
 def test_the_base_case_overloads_the_substation_with_a_warning():
-    result = run({"start": "06:00", "aggregator.framework": "base", "devices.count": 25_000})
+    result = run({"start": "06:00", "aggregator.framework": "base", "devices.samples": 25_000})
     assert "exceeds the rating of 10 MW" in result.warnings[0]
     assert result.metrics["substation_half_hour_peak_mw"] == pytest.approx(10.2, abs=0.04)
 
 
 def test_the_users_own_class_joins_the_table_and_one_that_cannot_keep_the_limit_is_explained():
     own = {"mine": {"power": "90 W"}, "leaky": {"time_constant": "1 h"}}
-    settings = {"devices.classes": own, "devices.device_class": "mine", "devices.count": None}
+    settings = {"devices.classes": own, "devices.device_class": "mine", "devices.samples": None}
     result = run(settings | {"aggregator.compare": True}, report=True)
     savings = result.table("aggregator.savings").set_index(["device_class", "framework"])
     np.testing.assert_allclose(savings.loc["mine", "saving_gbp"], savings.loc["fridge_freezer", "saving_gbp"])
@@ -148,7 +150,7 @@ def test_the_users_own_class_joins_the_table_and_one_that_cannot_keep_the_limit_
 
 def test_a_mixed_cluster_with_spread_follows_its_plan():
     cluster = {"devices.mix": {"fridge_freezer": 0.6, "bottle_cooler": 0.4}, "devices.spread": 0.15}
-    settings = {"duration": "5 h", "devices.count": 5000, "aggregator.substation_limit": None}
+    settings = {"duration": "5 h", "devices.samples": 5000, "aggregator.substation_limit": None}
     result = run(MINUTES | cluster | settings | {"devices.step": "30 s", "aggregator.framework": 3})
     assert result.signal("aggregator.planned_mw").std().item() > 0.15
     assert result.metrics["reference_refused_s"] == 0 and result.metrics["tracking_error_mw"] < 0.05
@@ -203,7 +205,7 @@ def swap():
 
 
 def test_the_planner_can_be_swapped(swap):
-    result = swap("aggregator", "Planner", **{"devices.count": 25_000})
+    result = swap("aggregator", "Planner", **{"devices.samples": 25_000})
     assert result.signal("devices.power_mw").mean().item() == pytest.approx(0.7, abs=0.04)
 
 

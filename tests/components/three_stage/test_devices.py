@@ -57,3 +57,12 @@ def test_the_network_gives_the_published_base_case_and_warns_of_a_load_that_it_c
     assert (outputs["min_voltage_pu"], outputs["loss_mw"] / 4) == pytest.approx((0.9131, 0.2027), abs=1e-4)
     assert np.isnan(network.step(60.0, inputs | {"load_mw": nothing + 100})["min_voltage_pu"])
     assert network.metrics() == {"unsolved_s": 60} and "first at t = 60 s" in messages[0]
+
+
+def test_a_baseline_with_no_power_flow_is_warned_of():
+    messages, nothing = [], np.zeros(3)
+    network = Network.create({}, told_to(messages))
+    inputs = {"base_load_mw": 4.0, "solar_mw": 0.0, "load_mw": nothing, "battery_mw": nothing}
+    outputs = network.step(0.0, inputs | {"response_mw": nothing - 100})
+    assert outputs["min_voltage_pu"] > 0.9 and np.isnan(outputs["voltage_change_percent"])
+    assert network.metrics() == {"unsolved_s": 0} and "with no regulation the power flow would have no" in messages[0]

@@ -156,12 +156,23 @@ def test_a_limit_that_cannot_be_met_fails_the_run_by_name():
 def test_devices_and_network_can_be_swapped_and_the_planner_says_what_it_assumes():
     Path("own.py").write_text(OWN)
     swaps = {"devices.type": "own.py:Steady", "network.type": "own.py:Sink", "duration": "1 h"}
-    quick = {"aggregator.compare": False, "aggregator.samples": 1, "aggregator.begin": "0 h", "aggregator.end": "2 h"}
+    quick = {
+        "aggregator.compare": False,
+        "aggregator.simulated_days": 1,
+        "aggregator.begin": "0 h",
+        "aggregator.end": "2 h",
+    }
     run = cosim.run("three-stage", set=swaps | quick | {"aggregator.strategy": "market"})
     assert [warning.split('"')[1] for warning in run.warnings] == ["population", "model"]
     expected_kw = run.table("aggregator.hours").baseline_kw[0]
     assert run.metrics["delivered_kwh"] == pytest.approx(expected_kw - 300)
     assert "results are left out" not in (run.path / "report.html").read_text(encoding="utf-8")
+
+
+def test_without_the_devices_response_no_change_of_voltage_is_claimed():
+    run = cosim.run("three-stage", set=QUICK | {"links.response": None, "duration": "8 h"})
+    assert run.metrics["delivered_kwh"] > 0 and run.metrics["realised_voltage_change_percent"] is None
+    assert "how far regulation moves it is unknown" in (run.path / "report.html").read_text(encoding="utf-8")
 
 
 def test_the_planner_can_be_swapped():

@@ -64,6 +64,6 @@ def draw_cluster(
 def _whole_numbers(weights: NDArray[np.float64], total: int) -> NDArray[np.int64]:
     """At least one for each weight, and the rest in proportion."""
     if total < len(weights):
-        raise InputError(f"{len(weights)} classes need at least as many devices", key="count")
+        raise InputError(f"{len(weights)} classes need at least as many devices", key="samples")
     ends = np.rint(np.cumsum(weights) / weights.sum() * (total - len(weights))).astype(np.int64)
     return 1 + np.diff(ends, prepend=0)

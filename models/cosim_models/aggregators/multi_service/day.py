@@ -9,13 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cosim_models.errors import InputError
+from cosim_models.times import DAY_S, PERIOD_S, PERIODS, clock
 
 Array = NDArray[np.float64]
-
-PERIODS = 48
-PERIOD_S = 1800
-PERIOD_H = PERIOD_S / 3600
-DAY_S = PERIODS * PERIOD_S
 
 
 @dataclass(frozen=True)
@@ -33,12 +29,6 @@ SERVICES = {
     "high": Service(+1, 30.0, 7.0),
     "enhanced": Service(-1, 10.0, 12.0),
 }
-
-
-def clock(seconds: float) -> str:
-    """Seconds after a midnight as a time of day."""
-    minutes, rest_s = divmod(round(seconds) % DAY_S, 60)
-    return f"{minutes // 60:02d}:{minutes % 60:02d}" + (f":{rest_s:02d}" if rest_s else "")
 
 
 def period_starts_s(first_s: float = 0.0) -> Array:

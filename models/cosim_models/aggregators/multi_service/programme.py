@@ -13,10 +13,11 @@ import numpy as np
 import pulp
 
 from cosim_models import lp
-from cosim_models.aggregators.multi_service.day import PERIOD_H, PERIODS, SERVICES, Array, Day
+from cosim_models.aggregators.multi_service.day import SERVICES, Array, Day
 from cosim_models.aggregators.multi_service.frameworks import Rules
 from cosim_models.errors import InfeasibleError
 from cosim_models.tcl.storage import Storage
+from cosim_models.times import PERIOD_H, PERIODS
 
 _TOLERANCE = 1e-7  # per unit of steady power: the solver's own
 
@@ -113,7 +114,7 @@ def best_plan(storage: Storage, day: Day, rules: Rules, *, firm: bool = False) -
     if day.limit_mw is not None:
         programme.keep_limit(day, [0.0] * PERIODS)
     sold = {name: programme.sell(name, rules.varying, firm) for name in rules.services}
-    energy = pulp.lpSum(float(price) * power for price, power in zip(rules.prices(day), programme.power, strict=True))
+    energy = lp.weighted(programme.power, rules.prices(day))
     fees = pulp.lpSum(day.fees_gbp_per_mwh[name] * amount for name, amounts in sold.items() for amount in amounts)
     programme.problem.setObjective(energy - fees)
     try:

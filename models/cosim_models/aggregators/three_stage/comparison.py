@@ -6,10 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cosim_models.aggregators.three_stage.hours import Array, period
+from cosim_models.aggregators.three_stage.hours import Array
 from cosim_models.aggregators.three_stage.offsets import least_discomfort
 from cosim_models.aggregators.three_stage.plan import Allocation, Plan, Settings, Study, allocate, complete, make_fits
 from cosim_models.errors import SolverError
+from cosim_models.times import hour_span
 
 _AGREEMENT_PU = 1e-5
 
@@ -75,7 +76,7 @@ def confirm_with_pandapower(study: Study, shares_kw: Array) -> tuple[float, floa
     difference_pu = np.abs(ours.vm_pu - theirs.vm_pu).max(axis=1)
     for position in np.flatnonzero(~(difference_pu <= _AGREEMENT_PU)):
         raise SolverError(
-            f"pandapower does not confirm the power flow of {period(window[position])}: "
+            f"pandapower does not confirm the power flow of {hour_span(window[position])}: "
             f"its voltages differ by {difference_pu[position]:.2g} pu"
         )
     return float(difference_pu.max()), float(np.abs(ours.loss_kw - theirs.loss_kw).max())

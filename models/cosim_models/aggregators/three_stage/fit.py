@@ -7,8 +7,9 @@ from typing import Self
 
 import numpy as np
 
-from cosim_models.aggregators.three_stage.hours import Array, period
+from cosim_models.aggregators.three_stage.hours import Array
 from cosim_models.errors import InfeasibleError
+from cosim_models.times import hour_span
 
 
 def fitting_ratio(miss_kw: Array, target_kw: Array) -> float:
@@ -80,7 +81,7 @@ class Fit:
         worst = int(np.abs(miss_kw).argmax())
         error = UnmetFitError(
             f"the fitting ratio of {self.least_ratio:g} cannot be met: the closest offsets found give "
-            f"{self.ratio(closest):.4f}. Their worst period is {period(self.first_hour + worst)}, where they shed "
+            f"{self.ratio(closest):.4f}. Their worst period is {hour_span(self.first_hour + worst)}, where they shed "
             f"{abs(miss_kw[worst]):,.1f} kW {'more' if miss_kw[worst] > 0 else 'less'} than the "
             f"{self.wanted_kw[worst]:,.1f} kW promised"
         )

@@ -12,8 +12,9 @@ from typing import Literal
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from cosim_models.aggregators.three_stage.hours import Array, period
+from cosim_models.aggregators.three_stage.hours import Array
 from cosim_models.errors import InfeasibleError
+from cosim_models.times import hour_span
 
 Rule = Literal["knee", "least_peak", "most_profit"]
 FRONT_POINTS = 41
@@ -57,7 +58,7 @@ class Trade:
         hour = int(lowest_kw.argmax())
         if limit_kw is not None and lowest_kw[hour] > limit_kw + _TOLERANCE_KW:
             raise InfeasibleError(
-                f"the peak limit of {limit_kw:,.0f} kW cannot be met in {period(hour)}: with all the regulation on "
+                f"the peak limit of {limit_kw:,.0f} kW cannot be met in {hour_span(hour)}: with all the regulation on "
                 f"offer the load is {lowest_kw[hour]:,.0f} kW, {lowest_kw[hour] - limit_kw:,.1f} kW too much"
             )
 

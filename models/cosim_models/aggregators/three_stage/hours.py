@@ -1,19 +1,13 @@
-"""The plan's grid of time: a day of 24 hours from local midnight."""
+"""Curves over the hours of a day, from local midnight."""
 
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from cosim_models.times import HOURS
+
 Array = NDArray[Any]
-
-HOURS = 24
-HOUR_S = 3600.0
-DAY_S = HOURS * HOUR_S
-
-
-def period(hour: int) -> str:
-    return f"{hour:02d}:00-{hour + 1:02d}:00"
 
 
 def block_means(values: Array, blocks: int = HOURS) -> Array:

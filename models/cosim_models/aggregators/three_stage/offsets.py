@@ -10,12 +10,11 @@ from __future__ import annotations
 import math
 import time
 
-import clarabel
 import numpy as np
 import pulp
 from scipy import sparse
 
-from cosim_models import lp
+from cosim_models import conic, lp
 from cosim_models.aggregators.three_stage.fit import Choice, Fit
 from cosim_models.aggregators.three_stage.hours import Array
 from cosim_models.errors import InfeasibleError, SolverError
@@ -80,16 +79,12 @@ def _relax(fit: Fit, *, closest: bool) -> tuple[Array, Array] | None:
     radius = 1.0 if closest else fit.radius_kw / scale_kw
     right = np.concatenate([np.ones(members), np.zeros(size), [radius, 0.0], -fit.wanted_kw / scale_kw])
     cost = np.append(fit.costs.ravel() * (not closest), closest).astype(float)
-    cones = [clarabel.ZeroConeT(members), clarabel.NonnegativeConeT(size + 1), clarabel.SecondOrderConeT(hours + 1)]
-    settings = clarabel.DefaultSettings()
-    settings.verbose, settings.max_threads = False, 1
-    result = clarabel.DefaultSolver(sparse.csc_matrix((size + 1, size + 1)), cost, rows, right, cones, settings).solve()
-    status = str(result.status)
-    if status in ("PrimalInfeasible", "AlmostPrimalInfeasible"):
+    cones = conic.Cones(members, size + 1, [hours + 1])
+    try:
+        point, duals = conic.solve(cost, rows, right, cones, "the relaxation of stage 3", rough=True)
+    except InfeasibleError:
         return None
-    if status not in ("Solved", "AlmostSolved"):
-        raise SolverError(f"the relaxation of stage 3 was not solved: Clarabel ended with status {status}")
-    return np.reshape(result.x[:-1], (members, choices)), -np.array(result.z[-hours:]) / scale_kw
+    return point[:-1].reshape(members, choices), -duals[-hours:] / scale_kw
 
 
 def _round_and_exchange(fit: Fit, fractions: Array, regret: Array, budget: int) -> Array:
@@ -132,16 +127,16 @@ def _cut_and_solve(
     member, offset = np.nonzero(allowed)
     taken = [problem.add_variable(f"take_{i}_{k}", cat="Binary") for i, k in zip(member, offset, strict=True)]
     misses = [problem.add_variable(f"miss_{hour}", -fit.radius_kw, fit.radius_kw) for hour in range(len(fit.wanted_kw))]
-    discomfort = _weighted(taken, fit.costs[member, offset])
+    discomfort = lp.weighted(taken, fit.costs[member, offset])
     problem += discomfort
     problem += discomfort <= ceiling
     for own in np.split(np.arange(len(member)), np.flatnonzero(np.diff(member)) + 1):
         problem += pulp.lpSum(taken[position] for position in own) == 1
     for hour, miss in enumerate(misses):
-        problem += _weighted(taken, fit.shed_kw[member, offset, hour]) - miss == float(fit.wanted_kw[hour])
+        problem += lp.weighted(taken, fit.shed_kw[member, offset, hour]) - miss == float(fit.wanted_kw[hour])
     while (left_s := deadline - time.monotonic()) > 0:
         for direction in filter(np.any, directions):
-            problem += _weighted(misses, direction / np.linalg.norm(direction)) <= fit.radius_kw
+            problem += lp.weighted(misses, direction / np.linalg.norm(direction)) <= fit.radius_kw
         try:
             lp.solve(problem, "stage 3", time_limit_s=left_s)
         except InfeasibleError:
@@ -157,9 +152,5 @@ def _cut_and_solve(
             return offsets, bound
         directions = [fit.miss_kw(offsets)]
         # A miss within the solver's tolerance of the radius would survive its cut.
-        problem += _weighted(taken, chosen) <= len(offsets) - 1
+        problem += lp.weighted(taken, chosen) <= len(offsets) - 1
     return None, bound
-
-
-def _weighted(variables: list[pulp.LpVariable], weights: Array) -> pulp.LpAffineExpression:
-    return pulp.lpSum(float(weight) * variable for variable, weight in zip(variables, weights, strict=True) if weight)

@@ -8,8 +8,9 @@ from dataclasses import dataclass, fields
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from cosim_models.aggregators.three_stage.hours import HOUR_S, Array
+from cosim_models.aggregators.three_stage.hours import Array
 from cosim_models.tcl.device import Device
+from cosim_models.times import HOUR_S
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cosim_models.aggregators.three_stage.hours import HOUR_S, HOURS, Array, block_means
+from cosim_models.aggregators.three_stage.hours import Array, block_means
 from cosim_models.aggregators.three_stage.population import AirConditioners
 from cosim_models.aggregators.three_stage.thermal import Rooms
+from cosim_models.times import HOUR_S, HOURS
 
 _STEPS_PER_HOUR = 12
 
@@ -39,12 +40,12 @@ class Responses:
 
 
 def simulate_responses(
-    devices: AirConditioners, outdoor_c: Array, window: range, max_offset: int, samples: int, rng: np.random.Generator
+    devices: AirConditioners, outdoor_c: Array, window: range, max_offset: int, days: int, rng: np.random.Generator
 ) -> Responses:
-    """Means over `samples` days that start at random points of the cycle, since a planner cannot know those."""
+    """Means over so many `days` that start at random points of the cycle, since a planner cannot know those."""
     outdoor = block_means(outdoor_c, HOURS * _STEPS_PER_HOUR).reshape(HOURS, _STEPS_PER_HOUR)
     total_kw = np.zeros((HOURS, max_offset + 1, len(devices)))
-    for _ in range(samples):
+    for _ in range(days):
         rooms = Rooms(devices, outdoor[0, 0], HOUR_S / _STEPS_PER_HOUR, rng)
         for hour in range(HOURS):
             if hour == window.start:
@@ -53,5 +54,5 @@ def simulate_responses(
                 for offset, others in enumerate(raised, 1):
                     total_kw[hour, offset] += others.advance(outdoor[hour], offset)
             total_kw[hour, : 1 if hour in window else None] += rooms.advance(outdoor[hour])
-    total_kw /= samples
+    total_kw /= days
     return Responses(devices, total_kw.T, window)

@@ -11,10 +11,11 @@ import numpy as np
 from cosim_models.aggregators.three_stage.fit import Choice, Fit
 from cosim_models.aggregators.three_stage.following import Following
 from cosim_models.aggregators.three_stage.front import Front, Rule, Trade, pick
-from cosim_models.aggregators.three_stage.hours import Array, period
+from cosim_models.aggregators.three_stage.hours import Array
 from cosim_models.aggregators.three_stage.offsets import closest_offsets
 from cosim_models.aggregators.three_stage.shares import HourOnFeeder
 from cosim_models.errors import SolverError
+from cosim_models.times import hour_span
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,7 @@ def nsga2_front(trade: Trade, rule: Rule, limit_kw: float | None, search: Search
     found_kw = found_kw[trade.peak_kw(found_kw).argsort()]
     over_kw = trade.peak_kw(found_kw) - (np.inf if limit_kw is None else limit_kw)
     if over_kw.min() > 0:
-        hour = period(int((trade.load_kw - found_kw[0]).argmax()))
+        hour = hour_span(int((trade.load_kw - found_kw[0]).argmax()))
         raise SolverError(_gave_up("NSGA-II", f"{over_kw.min():,.1f} kW over the peak limit in {hour}"))
     return Front(found_kw, pick(trade, found_kw, rule, over_kw <= 0))
 
@@ -79,7 +80,9 @@ def swarm_shares(
     excess = score(best)["G"][0, :-1]
     if excess.max() > 0:
         hour = hours[int(excess.argmax())]
-        raise SolverError(_gave_up("swarm", f"{excess.max():.2g} % outside the voltage limit in {period(hour.hour)}"))
+        raise SolverError(
+            _gave_up("swarm", f"{excess.max():.2g} % outside the voltage limit in {hour_span(hour.hour)}")
+        )
     return shares_kw(best)[0]
 
 

@@ -12,9 +12,10 @@ from functools import lru_cache
 import numpy as np
 
 from cosim_models.aggregators.three_stage.feeder import Feeder, Flows
-from cosim_models.aggregators.three_stage.hours import Array, period
+from cosim_models.aggregators.three_stage.hours import Array
 from cosim_models.aggregators.three_stage.smooth import Smooth, minimise, widest_margin
 from cosim_models.errors import InfeasibleError, SolverError
+from cosim_models.times import hour_span
 
 TOLERANCE_PERCENT = 1e-6  # of voltage
 _DIFFERENCE = 1e-3  # of the hour's whole range
@@ -48,7 +49,7 @@ class HourOnFeeder:
         flows = self._feeder.solve(base_kw, solar_kw, aggregators_kw - shares_kw)
         if not flows.converged.all():
             raise SolverError(
-                f"the power flow has no solution in {period(self.hour)}, with a net load of "
+                f"the power flow has no solution in {hour_span(self.hour)}, with a net load of "
                 f"{base_kw - solar_kw + aggregators_kw.sum():,.0f} kW. Use fewer devices or a stronger network"
             )
         return flows
@@ -119,7 +120,7 @@ class HourOnFeeder:
         problem = self._problem(start_kw / self._unit_kw, floors_kw, keep_total=True)
         shares_kw = self._unit_kw * minimise(objective, self._margins_at, *problem)
         if not self.allows(shares_kw):
-            raise SolverError(f"stage 2 ended outside the voltage limits in {period(self.hour)}")
+            raise SolverError(f"stage 2 ended outside the voltage limits in {hour_span(self.hour)}")
         return shares_kw
 
     def _linearise(self, shares_kw: tuple[float, ...]) -> tuple[Array, Array]:
@@ -136,7 +137,7 @@ class HourOnFeeder:
 
     def _problem(self, start: Array, floors_kw: Array, *, keep_total: bool) -> tuple[Array, Array, Array | None, str]:
         bounds = np.column_stack([floors_kw, self.range_kw]) / self._unit_kw
-        return start, bounds, np.ones((1, len(start))) if keep_total else None, f"stage 2 for {period(self.hour)}"
+        return start, bounds, np.ones((1, len(start))) if keep_total else None, f"stage 2 for {hour_span(self.hour)}"
 
     def _shortfall(self, best_kw: Array, total_kw: float | None) -> str:
         flows, buses = self.flows(best_kw[None]), self._feeder.buses
@@ -147,7 +148,7 @@ class HourOnFeeder:
         else:
             change, limit = abs(self.change_percent(flows)[0, bus]), 100 * self.limits.max_change
             found = f"move bus {buses[bus]} by {change:.3g} %, {change - limit:.2g} over the limit of {limit:g} %"
-        message = f"the voltage limit cannot be met in {period(self.hour)}: the best shares {found}"
+        message = f"the voltage limit cannot be met in {hour_span(self.hour)}: the best shares {found}"
         if total_kw is None:
             return message
         try:

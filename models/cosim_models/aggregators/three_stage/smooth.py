@@ -5,8 +5,10 @@ from __future__ import annotations
 from collections.abc import Callable
 
 import numpy as np
-from scipy.optimize import linprog, minimize
+import pulp
+from scipy.optimize import minimize
 
+from cosim_models import lp
 from cosim_models.aggregators.three_stage.hours import Array
 from cosim_models.errors import SolverError
 
@@ -27,11 +29,29 @@ def minimise(objective: Smooth, margins: Smooth, start: Array, bounds: Array, ke
     if not result.success:
         # SLSQP can stall at the optimum, on the power flow's rounding. Then no feasible step is a descent.
         values, slopes = margins(point)
-        step = linprog(objective(point)[1], -slopes, values, kept, np.zeros(len(kept)), bounds - point[:, None])
         astray = max(-values.min(), np.abs(kept @ (point - start)).max(initial=0))
-        if astray > 1e-6 or not step.success or step.fun < -1e-4:
+        if astray > 1e-6 or _best_descent(objective(point)[1], values, slopes, kept, bounds - point[:, None]) > 1e-4:
             raise SolverError(f"{what} was not solved: {result.message}")
     return point
+
+
+def _best_descent(gradient: Array, values: Array, slopes: Array, kept: Array, room: Array) -> float:
+    """How far the linearised objective can fall in one feasible step. Infinite if that cannot be told."""
+    problem = pulp.LpProblem("descent", pulp.LpMinimize)
+    step = [problem.add_variable(f"step_{k}", low, high) for k, (low, high) in enumerate(room.tolist())]
+    fall = problem.add_variable("fall")
+    problem += -fall
+    problem += lp.weighted(step, gradient) + fall == 0
+    for value, row in zip(values.tolist(), slopes, strict=True):
+        if row.any():
+            problem += lp.weighted(step, row) >= -value
+    for row in filter(np.any, kept):
+        problem += lp.weighted(step, row) == 0
+    try:
+        lp.solve(problem, "the check of a stalled search")
+    except SolverError:
+        return np.inf
+    return float(pulp.value(fall))
 
 
 def widest_margin(

@@ -12,8 +12,9 @@ import math
 import numpy as np
 from numba import njit
 
-from cosim_models.aggregators.three_stage.hours import HOUR_S, Array
+from cosim_models.aggregators.three_stage.hours import Array
 from cosim_models.aggregators.three_stage.population import AirConditioners
+from cosim_models.times import HOUR_S
 
 MAX_WALL_STEP_S = 60.0
 
