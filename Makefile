@@ -8,7 +8,7 @@ INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check --con
 .PHONY: run test lint bench docs install dev
 
 run: install
-	$(BIN)/cosim run as4 --baseline as4-generators
+	$(BIN)/cosim run tso-dso --baseline as4-generators
 
 test: dev
 	$(BIN)/python -m pytest --numprocesses $(JOBS) --dist loadfile $(ARGS)

@@ -21,15 +21,14 @@ assert batch.solve(scale * batch.p_mw, scale * batch.q_mvar).converged.all()
 
 
 def measure() -> Iterator[Row]:
-    # First, while this process is small: on Linux a child's peak memory starts from its parent's.
     _, peak_mb = measure_process("-c", _MANY)
     import pandapower.networks
 
     net = pandapower.networks.case33bw()
     few_s, few_peer_s = _race(net, 158, repeats=50)
     many_s, many_peer_s = _race(net, 15_800, repeats=5)
-    runpp_s = _runpp_s(net) * 158
-    yield faster("Power flow, 158 feeders", few_s, f"a runpp loop (scaled up from {_RUNPP_COPIES})", runpp_s, 2000)
+    loop_s = runpp_s(net) * 158
+    yield faster("Power flow, 158 feeders", few_s, f"a runpp loop (scaled up from {_RUNPP_COPIES})", loop_s, 2000)
     yield faster("Power flow, 158 feeders", few_s, PEER, few_peer_s, 10)
     yield faster("Power flow, 15,800 feeders", many_s, PEER, many_peer_s, 10)
     growth = many_s / few_s
@@ -64,7 +63,7 @@ def _race(net: Any, copies: int, repeats: int) -> tuple[float, float]:
     return best_time_s(lambda: batch.solve(p_mw, q_mvar), 4 * repeats), min(best_time_s(p, repeats) for p in peers)
 
 
-def _runpp_s(net: Any) -> float:
+def runpp_s(net: Any) -> float:
     """For one copy, with pandapower's Numba code already compiled."""
     import copy
 
