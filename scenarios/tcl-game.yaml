@@ -18,7 +18,7 @@ components:
           ccgt: {capacity: 25 GW, no_load_cost: 7, linear_cost: 25, quadratic_cost: 0.005, inertia: 4 s, headroom: 0.1, slope: 0.4}
           ocgt: {capacity: 20 GW, no_load_cost: 8, linear_cost: 50, quadratic_cost: 0.01, inertia: 4 s, headroom: 0.1, slope: 0.5}
           wind: {capacity: 40 GW, linear_cost: 0.5, quadratic_cost: 0.0005, availability: wind_pu}
-    security: {loss: 1800 MW, damping: 0.02 /Hz, delivery: 10 s, nadir_limit: 0.8 Hz}
+    security: {lost_generation: 1800 MW, damping: 0.02 /Hz, delivery: 10 s, nadir_limit: 0.8 Hz}
 links:
   # The negotiation. The market ends it, at its own max_rounds at the latest.
   energy_price: {from: market.energy_price_gbp_per_mwh, to: fleet.energy_price_gbp_per_mwh, negotiate: true, optional: true}
@@ -31,5 +31,5 @@ links:
   broadcast_energy: {from: market.broadcast_energy_gbp_per_mwh, to: fleet.broadcast_energy_gbp_per_mwh, negotiate: true, optional: true}
   broadcast_response: {from: market.broadcast_response_gbp_per_mwh, to: fleet.broadcast_response_gbp_per_mwh, negotiate: true, optional: true}
   broadcast_weight: {from: market.broadcast_weight, to: fleet.broadcast_weight, negotiate: true, optional: true}
-  market_day: {from: market.day, to: fleet.day, optional: true}
+  market_model: {from: market.model, to: fleet.model, optional: true}
   population: {from: fleet.population, to: market.population, optional: true}

@@ -11,18 +11,18 @@ components:
     type: live_fleet
     step: 100 ms
     scale: 6.9 %
-    deadband: 20 mHz
+    dead_band: 20 mHz
     full_response: 200 mHz
 
 links:
   # The fleet's schedule is balanced the day before, so only its deviation moves the frequency. The feeders' loads
   # hold its steady power already, so they take the rest.
   fleet_frequency: {from: "grid.frequency_hz[dk2]", to: live_fleet.frequency_hz, optional: true}
-  fleet_deviation: live_fleet.deviation_mw -> grid.load_mw[dk2]
+  fleet_response: live_fleet.response_mw -> grid.load_mw[dk2]
   fleet_shift: {from: live_fleet.shift_mw, to: feeders.extra_load_mw, optional: true}
 
   live_population: {from: fleet.population, to: live_fleet.population, optional: true}
-  live_day: {from: market.day, to: live_fleet.day, optional: true}
+  live_model: {from: market.model, to: live_fleet.model, optional: true}
   live_energy: {from: market.broadcast_energy_gbp_per_mwh, to: live_fleet.broadcast_energy_gbp_per_mwh, optional: true}
   live_response: {from: market.broadcast_response_gbp_per_mwh, to: live_fleet.broadcast_response_gbp_per_mwh, optional: true}
   live_weight: {from: market.broadcast_weight, to: live_fleet.broadcast_weight, optional: true}
@@ -38,5 +38,5 @@ links:
   broadcast_energy: {from: market.broadcast_energy_gbp_per_mwh, to: fleet.broadcast_energy_gbp_per_mwh, negotiate: true, optional: true}
   broadcast_response: {from: market.broadcast_response_gbp_per_mwh, to: fleet.broadcast_response_gbp_per_mwh, negotiate: true, optional: true}
   broadcast_weight: {from: market.broadcast_weight, to: fleet.broadcast_weight, negotiate: true, optional: true}
-  market_day: {from: market.day, to: fleet.day, optional: true}
+  market_model: {from: market.model, to: fleet.model, optional: true}
   population: {from: fleet.population, to: market.population, optional: true}

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cosim.errors import RunError, import_extra
-from cosim_models.consumers.problem import Array
+from cosim_models.arrays import Array
 from cosim_models.pricing.examples import Example, price_for
 from cosim_models.pricing.network import FEATURES, PriceNetwork
 

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import clarabel
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
+from cosim_models.arrays import Array
 from cosim_models.errors import InfeasibleError, SolverError
 
 
@@ -22,18 +22,18 @@ class Cones(NamedTuple):
 
 
 class Solution(NamedTuple):
-    point: NDArray[np.float64]
-    duals: NDArray[np.float64]
+    point: Array
+    duals: Array
 
 
 def solve(
-    cost: NDArray[np.float64],
+    cost: Array,
     matrix: Any,
-    bounds: NDArray[np.float64],
+    bounds: Array,
     cones: Cones,
     what: str,
     *,
-    curvature: NDArray[np.float64] | None = None,
+    curvature: Array | None = None,
     gap: float = 1e-8,
     rough: bool = False,
 ) -> Solution:

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 import pulp
-from numpy.typing import NDArray
 
+from cosim_models.arrays import Array
 from cosim_models.errors import InfeasibleError, SolverError
 
 
@@ -20,7 +20,7 @@ def solve(problem: pulp.LpProblem, what: str, *, gap: float = 0.0, time_limit_s:
         raise SolverError(f"{what} was not solved: HiGHS ended with status {status.removeprefix('k')}")
 
 
-def values(variables: Any) -> NDArray[np.float64]:
+def values(variables: Any) -> Array:
     """The solution of a list of variables or expressions."""
     return np.array([pulp.value(variable) for variable in variables], dtype=float)
 

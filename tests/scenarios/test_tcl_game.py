@@ -69,7 +69,7 @@ def test_two_areas_hold_the_papers_steady_power_in_four_clusters(two_areas):
 
 
 def test_without_the_limit_the_north_pays_more_and_the_south_less(two_areas):
-    changes = {"market.interconnectors.border.capacity": None, "fleet.sample": 2000}
+    changes = {"market.interconnectors.border.capacity": None, "fleet.samples": 2000}
     one = cosim.run("tcl-game-two-area", set=QUICK | changes, out="one", report=False)
     south, north = one.signal("market.energy_price_gbp_per_mwh").to_numpy().reshape(2, 48)
     assert south == pytest.approx(north, abs=1e-3)
@@ -85,7 +85,7 @@ def test_without_the_limit_the_north_pays_more_and_the_south_less(two_areas):
 
 @pytest.mark.parametrize("clusters", [1, 2, 8])
 def test_the_number_of_clusters_hardly_moves_the_system(two_areas, clusters):
-    changes = {"fleet.clusters": clusters, "fleet.sample": 2000, "market.tolerance": 5e-4}
+    changes = {"fleet.clusters": clusters, "fleet.samples": 2000, "market.tolerance": 5e-4}
     run = cosim.run("tcl-game-two-area", set=QUICK | changes, report=False)
     assert len(run.table("fleet.clusters")) == 2 * clusters
     assert run.metrics["baseline_cost_gbp"] == pytest.approx(two_areas.metrics["baseline_cost_gbp"])
@@ -112,7 +112,7 @@ def test_gb_loss_warns_when_it_ends_before_the_nadir(duration, message):
 def test_tso_dso_puts_the_fleet_on_the_grid_and_the_feeders():
     changes = QUICK | {"duration": "4 s", "market.tolerance": 0.01}
     run = cosim.run("tso-dso", set=changes, baseline="as4-generators", out="run")
-    apart = cosim.run("tso-dso", set=changes | {"links.fleet_deviation": None, "links.fleet_shift": None}, report=False)
+    apart = cosim.run("tso-dso", set=changes | {"links.fleet_response": None, "links.fleet_shift": None}, report=False)
     shift_mw = run.signal("live_fleet.shift_mw").iloc[0, 0]
     steady_mw = run.signal("live_fleet.power_mw").iloc[0, 0] - shift_mw
     assert steady_mw == pytest.approx(787.8 * 3000 / 43_420, rel=0.005)

@@ -14,8 +14,9 @@ from cosim.component import Inputs, Outputs
 from cosim.components.fleet.density import TemperatureAxis
 from cosim.components.fleet.params import COLUMNS, FleetParams
 from cosim.errors import InputError
-from cosim_models.market.bids import PERIOD_H, PERIODS, Broadcast, Prices, clock
+from cosim_models.market.bids import Broadcast, Prices
 from cosim_models.tcl.clusters import Cluster, placed
+from cosim_models.times import DAY_S, PERIOD_H, PERIODS, period_start
 
 if TYPE_CHECKING:
     from cosim_models.tcl.response import Response
@@ -29,10 +30,10 @@ class TclFleet(cosim.Component):
     Before any prices are offered it bids business as usual. It must stand before the market in the scenario.
     """
 
-    default_step_s = 86400.0
+    default_step_s = DAY_S
     Params = FleetParams
 
-    day = cosim.ConstantInput("The market's areas.", required=False)
+    model = cosim.ConstantInput("The market's areas.", required=False)
     round = cosim.Input("1", "How many sets of prices have been offered.", shape=(), default=1.0)
     energy_price_gbp_per_mwh = cosim.Input("GBP/MWh", "By area and half hour.")
     response_price_gbp_per_mwh = cosim.Input("GBP/MWh", "For each MW held for an hour, by half hour.")
@@ -68,12 +69,12 @@ class TclFleet(cosim.Component):
 
     def connect(self, constants: Inputs) -> None:
         own = list(dict.fromkeys(cluster.area or "all" for cluster in self.clusters))
-        self._areas = constants["day"]["areas"] if "day" in constants else own
+        self._areas = constants["model"]["areas"] if "model" in constants else own
         with InputError.at("table" if self.params.table and not self.params.areas and own != ["all"] else "areas"):
             self.clusters = placed(self.clusters, self._areas)
-        half_hours = [clock(period) for period in range(PERIODS)]
+        half_hours = [period_start(period) for period in range(PERIODS)]
         for port in ("energy_price_gbp_per_mwh", "power_mw"):
-            if "day" in constants or self.params.areas:
+            if "model" in constants or self.params.areas:
                 self.set_labels(port, self._areas, half_hours)
             else:
                 self.set_shape(port, len(self._areas), PERIODS)

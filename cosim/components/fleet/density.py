@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cosim_models.market.bids import Array
+from cosim_models.arrays import Array
 from cosim_models.tcl.clusters import Cluster
 
 

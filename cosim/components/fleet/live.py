@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import reduce
@@ -15,13 +14,15 @@ import cosim
 from cosim.component import Inputs, Outputs
 from cosim.components.fleet.bidder import BROADCAST_PORTS
 from cosim.components.fleet.density import TemperatureAxis
+from cosim.components.fleet.tally import Tally
 from cosim.errors import CosimError, InputError, suggest
 from cosim.params import Fraction, Hertz, Seconds
 from cosim_models.market.bids import Broadcast
 from cosim_models.tcl.clusters import Cluster, placed
+from cosim_models.times import DAY_S, since_midnight_s
 
 if TYPE_CHECKING:
-    from cosim_models.tcl.playback import Playback, Powers
+    from cosim_models.tcl.playback import Playback
 
 MAX_BYTES = 4e9
 
@@ -33,14 +34,14 @@ class LiveParams(cosim.Params):
         None, ge=1, le=20_000_000, description="Play this many sampled devices instead of a density."
     )
     stagger: bool = Field(True, description="Offset the devices' price clocks evenly over a half hour.")
-    deadband: Hertz = Field(0.1, ge=0, description="The fall in frequency at which it begins to shed.")
+    dead_band: Hertz = Field(0.1, ge=0, description="The fall in frequency at which it begins to shed.")
     full_response: Hertz = Field(0.2, ge=0, description="The fall at which it sheds all of its reserve.")
     recovery: Seconds = Field(600.0, gt=0, description="The shortest time in which full shedding is let go.")
 
     @model_validator(mode="after")
-    def _response_follows_deadband(self) -> Self:
-        if self.full_response < self.deadband:
-            raise InputError("must not be less than the deadband", key="full_response")
+    def _response_follows_dead_band(self) -> Self:
+        if self.full_response < self.dead_band:
+            raise InputError("must not be less than dead_band", key="full_response")
         return self
 
 
@@ -54,33 +55,33 @@ class LiveFleet(cosim.Component):
     Params = LiveParams
 
     population = cosim.ConstantInput("The day-ahead fleet's clusters.")
-    day = cosim.ConstantInput("The market's areas and nominal frequency.")
+    model = cosim.ConstantInput("The market's areas and nominal frequency.")
     broadcast_energy_gbp_per_mwh = cosim.Input("GBP/MWh", "The energy prices of each entry.")
     broadcast_response_gbp_per_mwh = cosim.Input("GBP/MWh", "The response prices of each entry.")
     broadcast_weight = cosim.Input("1", "The chance that a device draws each entry.")
     frequency_hz = cosim.Input("Hz", "The frequency that the devices measure.", shape=())
 
     power_mw = cosim.Output("MW", "Consumption.", shape=())
-    deviation_mw = cosim.Output("MW", "Consumption less that of the undisturbed fleet.", shape=(), initial=0.0)
+    response_mw = cosim.Output("MW", "Consumption less that of the undisturbed fleet.", shape=(), initial=0.0)
     shift_mw = cosim.Output("MW", "Consumption less the steady power, which demand data holds.", shape=(), initial=0.0)
-    power_sold_mw = cosim.Output("MW", "The mean consumption that the market scheduled for this half hour.", shape=())
+    planned_mw = cosim.Output("MW", "The mean consumption that the market scheduled for this half hour.", shape=())
     reserve_mw = cosim.Output("MW", "Reserve present: what it could still shed, and what it has shed.", shape=())
     reserve_sold_mw = cosim.Output("MW", "The reserve that it sold for this half hour.", shape=())
     activation = cosim.Output("1", "The share of the reserve that is called for.", shape=())
     temperature_c = cosim.Output("degC", "The devices' mean temperature.", shape=())
-    warming_c = cosim.Output("K", "How much warmer that is than in the undisturbed fleet.", shape=())
+    warming_c = cosim.Output("delta_degC", "How much warmer that is than in the undisturbed fleet.", shape=())
     density = cosim.Output("1", "The share of devices at each temperature.", record=False)
 
     def connect(self, constants: Inputs) -> None:
-        params, day, start = self.params, constants["day"], self.context.start
+        params, day, start = self.params, constants["model"], self.context.start
         self._areas, self._nominal_hz = day["areas"], day["security"]["nominal_hz"]
         clusters = placed([Cluster.from_description(cluster) for cluster in constants["population"]], self._areas)
         self._clusters = [replace(c, count=c.count * params.scale) for c in clusters if params.area in (None, c.area)]
         if not self._clusters:
             hint = suggest(params.area, {cluster.area for cluster in clusters})
             raise InputError(f'the fleet has no devices in "{params.area}".{hint}', key="area")
-        self._start_s = start.hour * 3600 + start.minute * 60 + start.second + start.microsecond / 1e6
-        if self._start_s + self.context.duration_s > 86400 and not day["repeats"]:
+        self._start_s = since_midnight_s(start)
+        if self._start_s + self.context.duration_s > DAY_S and not day["repeats"]:
             raise InputError(
                 "the run passes midnight, and the market clears only the day of the start. End the run by midnight, "
                 "or give the market a profile by time of day."
@@ -91,12 +92,12 @@ class LiveFleet(cosim.Component):
         self._shares, self._steady_mw = counts / counts.sum(), sum(cluster.steady_mw for cluster in self._clusters)
         self._playbacks: list[Playback] = []
         self._surveyed: list[int] = []
-        self._tally = _Tally()
+        self._tally = Tally()
 
     def open(self) -> None:
         from cosim_models.tcl.playback import Trigger
 
-        self._trigger = Trigger(self.params.deadband, self.params.full_response, self.params.recovery)
+        self._trigger = Trigger(self.params.dead_band, self.params.full_response, self.params.recovery)
 
     def step(self, time_s: float, inputs: Inputs) -> Outputs:
         self._follow([inputs[port] for port in BROADCAST_PORTS])
@@ -104,14 +105,14 @@ class LiveFleet(cosim.Component):
         temperatures = self._temperatures()
         activation = self._trigger.step(self._nominal_hz - inputs["frequency_hz"], step_s)
         now = reduce(lambda total, part: total.plus(part), [one.step(activation, step_s) for one in self._playbacks])
-        deviation_mw = now.actual - now.scheduled
-        present_mw = now.reserve + (max(-deviation_mw, 0.0) if activation else 0.0)
+        response_mw = now.actual - now.scheduled
+        present_mw = now.reserve + (max(-response_mw, 0.0) if activation else 0.0)
         self._tally.add(now, present_mw, min(step_s, self.context.duration_s - time_s) / 3600)
         return temperatures | {
             "power_mw": now.actual,
-            "deviation_mw": deviation_mw,
+            "response_mw": response_mw,
             "shift_mw": now.actual - self._steady_mw,
-            "power_sold_mw": now.sold,
+            "planned_mw": now.sold,
             "reserve_mw": present_mw,
             "reserve_sold_mw": now.reserve_sold,
             "activation": activation,
@@ -171,34 +172,3 @@ class LiveFleet(cosim.Component):
             for one in self._playbacks
         ]
         return self._tally.metrics() | {"fleet_outside_band_c": max(0.0, *beyond_c)}
-
-
-class _Tally:
-    def __init__(self) -> None:
-        self.warming_c = self._shed_mwh = self._payback_mwh = self._present_mwh = self._sold_mwh = 0.0
-        self._shed_mw = self._payback_mw = self._step_mw = self._shortfall_mw = 0.0
-        self._scheduled_mw = math.nan
-
-    def add(self, now: Powers, present_mw: float, hours: float) -> None:
-        deviation_mw = now.actual - now.scheduled
-        self._shed_mw, self._payback_mw = max(self._shed_mw, -deviation_mw), max(self._payback_mw, deviation_mw)
-        self._shed_mwh += max(-deviation_mw, 0.0) * hours
-        self._payback_mwh += max(deviation_mw, 0.0) * hours
-        self._present_mwh += present_mw * hours
-        self._sold_mwh += now.reserve_sold * hours
-        self._shortfall_mw = max(self._shortfall_mw, now.reserve_sold - present_mw)
-        if not math.isnan(self._scheduled_mw):
-            self._step_mw = max(self._step_mw, abs(now.scheduled - self._scheduled_mw))
-        self._scheduled_mw = now.scheduled
-
-    def metrics(self) -> dict[str, Any]:
-        return {
-            "fleet_peak_shed_mw": self._shed_mw,
-            "fleet_shed_mwh": self._shed_mwh,
-            "fleet_peak_payback_mw": self._payback_mw,
-            "fleet_payback_mwh": self._payback_mwh,
-            "fleet_peak_warming_c": self.warming_c,
-            "fleet_reserve_present_percent": 100 * self._present_mwh / self._sold_mwh if self._sold_mwh else None,
-            "fleet_reserve_shortfall_mw": self._shortfall_mw,
-            "fleet_largest_step_mw": self._step_mw,
-        }

@@ -14,7 +14,7 @@ from cosim.data.series import ReadOptions
 from cosim.device_params import DeviceParams
 from cosim.errors import InputError
 from cosim.params import Fraction, Named, Seconds
-from cosim_models.market.bids import Array
+from cosim_models.arrays import Array
 from cosim_models.tcl.clusters import Cluster, cluster_devices, varied
 from cosim_models.tcl.device import Device
 from cosim_models.tcl.lattice import Comfort
@@ -29,14 +29,14 @@ COLUMNS = (
     "power_w",
 )
 
-Weight = Annotated[float, cosim.Unit("GBP/h/K^2")]
-Degrees = Annotated[float, cosim.Unit("K")]
+Weight = Annotated[float, cosim.Unit("GBP/h/delta_degC^2")]
+Degrees = Annotated[float, cosim.Unit("delta_degC")]
 
 
 class ComfortParams(cosim.Params):
     temperature_weight: Weight = Field(2e-5, ge=0, description="On the distance from the middle of the band, alpha.")
     drift_weight: Weight = Field(2e-4, ge=0, description="On the drift since midnight, less its target, beta.")
-    terminal_weight: Annotated[float, cosim.Unit("GBP/K^2")] = Field(
+    terminal_weight: Annotated[float, cosim.Unit("GBP/delta_degC^2")] = Field(
         1e-3, ge=0, description="On the drift at the end of the day, Lambda."
     )
     drift_offset: Degrees = Field(0.0, description="The drift's target is offset + amplitude x sin(rate x t + phase).")
@@ -57,7 +57,7 @@ class FleetParams(cosim.Params):
     )
     device: DeviceParams = Field(DeviceParams(), description="The typical device, where there is no table.")
     spread: Fraction = Field(0.0, ge=0, lt=1, description="How far each thermal parameter varies from the typical.")
-    sample: int = Field(20_000, ge=1, le=1_000_000, description="How many varied devices are drawn for clustering.")
+    samples: int = Field(20_000, ge=1, le=1_000_000, description="How many varied devices are drawn for clustering.")
     table: cosim.File | None = Field(
         None, description=f"Your own devices, with the columns {', '.join(COLUMNS)}, and optionally count and area."
     )
@@ -88,7 +88,7 @@ class FleetParams(cosim.Params):
         """The counts keep the steady power of as many typical devices."""
         typical = self.device.device()
         try:
-            devices = varied(typical, self.spread, self.sample if self.spread else 1, rng)
+            devices = varied(typical, self.spread, self.samples if self.spread else 1, rng)
         except InputError as error:
             raise InputError(f"this much gives devices that cannot work: {error}", key="spread") from None
         each = (self.count or DEFAULT_COUNT) * typical.mean_power_w / np.sum(devices.mean_power_w)

@@ -14,12 +14,12 @@ import cosim
 from cosim.component import Inputs, Outputs
 from cosim.components.market import results
 from cosim.components.market.params import MarketParams
-from cosim.components.market.profile import DAY_S, read_day
+from cosim.components.market.profile import read_day
 from cosim.errors import CosimError, InputError, SolverError
 from cosim_models.market import Auction, Bid, Clearing
-from cosim_models.market.bids import PERIODS, clock
 from cosim_models.tcl.central import coordinate
 from cosim_models.tcl.clusters import Cluster, placed
+from cosim_models.times import DAY_S, PERIODS, period_start
 
 
 class DayAheadMarket(cosim.Component):
@@ -37,7 +37,7 @@ class DayAheadMarket(cosim.Component):
     reserve_mw = cosim.Input("MW", "The fleets' bid: reserve by half hour.", default=0.0, sums=True)
     comfort_gbp = cosim.Input("GBP", "What the bid costs the fleets in comfort.", shape=(), default=0.0, sums=True)
 
-    day = cosim.ConstantOutput("The areas, the frequency limits, and whether every day is the same.")
+    model = cosim.ConstantOutput("The areas, the frequency limits, and whether every day is the same.")
     round = cosim.Output("1", "How many sets of prices have been offered.", shape=(), record=False)
     agreed = cosim.Output("1", "1 when the gap is within tolerance, or the rounds are spent.", shape=(), record=False)
     energy_price_gbp_per_mwh = cosim.Output("GBP/MWh", "By area and half hour.")
@@ -55,7 +55,7 @@ class DayAheadMarket(cosim.Component):
         self.system = self.params.system(profile)
         self._auction: Auction | None = None
         self._clusters: list[Cluster] = []
-        areas, half_hours, rows = self.system.areas, [clock(k) for k in range(PERIODS)], self.params.max_rounds
+        areas, half_hours, rows = self.system.areas, [period_start(k) for k in range(PERIODS)], self.params.max_rounds
         for port in ("power_mw", "energy_price_gbp_per_mwh"):
             self.set_labels(port, areas, half_hours)
         for port in ("reserve_mw", "response_price_gbp_per_mwh", *results.security_outputs):
@@ -68,7 +68,7 @@ class DayAheadMarket(cosim.Component):
 
     def constants(self) -> Outputs:
         day = {"areas": self.system.areas, "security": asdict(self.system.security), "repeats": self._repeats}
-        return {"day": day}
+        return {"model": day}
 
     def connect(self, constants: Inputs) -> None:
         self._clusters = [Cluster.from_description(cluster) for cluster in constants.get("population", [])]
@@ -76,7 +76,7 @@ class DayAheadMarket(cosim.Component):
     def step(self, time_s: float, inputs: Inputs) -> Outputs:
         bid = Bid(inputs["power_mw"], inputs["reserve_mw"], inputs["comfort_gbp"])
         if self._auction is None:
-            options = self.params.model_dump(include={"method", "tolerance", "max_rounds", "damping"})
+            options = self.params.model_dump(include={"method", "tolerance", "max_rounds", "smoothing"})
             self._auction = Auction(self.system, bid, **options)
         elif time_s or self._auction.done:
             return {"agreed": 1.0}

@@ -27,17 +27,34 @@ class GeneratorParams(cosim.Params):
     headroom: Fraction = Field(0.0, ge=0, le=1, description="The most response, as a share of committed capacity, r.")
     slope: Fraction = Field(0.0, ge=0, le=1, description="The most response, as a share of spare capacity, s.")
     availability: str | None = Field(None, description="The profile's column with the share of capacity available.")
+    availability_of: str | None = Field(
+        None, description="If `availability` is a power instead: the column with the capacity that it is a share of."
+    )
+
+    @model_validator(mode="after")
+    def _divides_something(self) -> Self:
+        if self.availability_of and not self.availability:
+            raise InputError("needs `availability`, the column that it divides", key="availability_of")
+        return self
 
     def generator(self, name: str, area: str, profile: Mapping[str, Any]) -> Generator:
         costs = (self.no_load_cost, self.linear_cost, self.quadratic_cost)
         available = profile[self.availability] if self.availability else None
+        if self.availability_of:
+            available = available / profile[self.availability_of]
         return Generator(name, area, self.capacity, *costs, self.inertia, self.headroom, self.slope, available)
 
 
 class AreaParams(cosim.Params):
-    demand: str = Field("demand_mw", description="The profile's column with the demand, fleet not included.")
-    demand_share: Fraction = Field(1.0, ge=0, le=1, description="This area's share of that column.")
+    demand: str | Annotated[list[str], Field(min_length=1)] = Field(
+        "demand_mw", description="The profile's column with the demand, fleet not included, or several to add up."
+    )
+    demand_share: Fraction = Field(1.0, ge=0, le=1, description="This area's share of that demand.")
     generators: Named[GeneratorParams] = Field({}, max_length=50, description="Technologies by name.")
+
+    @property
+    def demand_columns(self) -> list[str]:
+        return [self.demand] if isinstance(self.demand, str) else self.demand
 
 
 class InterconnectorParams(cosim.Params):
@@ -46,7 +63,7 @@ class InterconnectorParams(cosim.Params):
 
 
 class SecurityParams(cosim.Params):
-    loss: Megawatts = Field(1800.0, ge=0, description="The largest loss of generation.")
+    lost_generation: Megawatts = Field(1800.0, ge=0, description="The largest loss of generation.")
     loss_inertia: Seconds = Field(6.0, ge=0, description="Inertia constant of the unit that is lost.")
     damping: Annotated[float, cosim.Unit("1/Hz")] = Field(0.02, ge=0, description="Share of demand that drops, D.")
     nominal_frequency: Hertz = Field(50.0, gt=0, description="Frequency at rest.")
@@ -63,7 +80,7 @@ class SecurityParams(cosim.Params):
 
     def security(self) -> Security:
         return Security(
-            loss_mw=self.loss,
+            lost_generation_mw=self.lost_generation,
             loss_inertia_s=self.loss_inertia,
             damping_per_hz=self.damping,
             nominal_hz=self.nominal_frequency,
@@ -104,7 +121,7 @@ class MarketParams(cosim.Params):
     )
     tolerance: Fraction = Field(1e-4, gt=0, description="The Nash gap to reach, as a share of the fleet's energy bill.")
     max_rounds: int = Field(200, ge=1, le=2000, description="The most sets of prices to offer.")
-    damping: Fraction = Field(0.95, ge=0, lt=1, description="The weight that damped keeps on its last estimate, nu.")
+    smoothing: Fraction = Field(0.95, ge=0, lt=1, description="The weight that damped keeps on its last estimate, nu.")
 
     @model_validator(mode="after")
     def _areas_fit_together(self) -> Self:
@@ -117,7 +134,7 @@ class MarketParams(cosim.Params):
         if not any(area.generators for area in self.areas.values()):
             raise InputError("no area has any generators", key="areas")
         for column in self.demand_columns:
-            total = sum(area.demand_share for area in self.areas.values() if area.demand == column)
+            total = sum(area.demand_share * area.demand_columns.count(column) for area in self.areas.values())
             if abs(total - 1) > 1e-6:
                 raise InputError(
                     f'the demand_share of "{column}" adds up to {total:g} over the areas, not 1', key="areas"
@@ -126,16 +143,20 @@ class MarketParams(cosim.Params):
 
     @property
     def demand_columns(self) -> list[str]:
-        return sorted({area.demand for area in self.areas.values()})
+        return sorted({column for area in self.areas.values() for column in area.demand_columns})
 
     @property
-    def availability_columns(self) -> list[str]:
+    def availability_columns(self) -> list[tuple[str, str | None]]:
+        """Each one, with the column of its capacity if it is a power."""
         units = [unit for area in self.areas.values() for unit in area.generators.values()]
-        return sorted({unit.availability for unit in units if unit.availability})
+        return list(dict.fromkeys((unit.availability, unit.availability_of) for unit in units if unit.availability))
 
     def system(self, profile: Mapping[str, Any]) -> PowerSystem:
         return PowerSystem(
-            {name: area.demand_share * profile[area.demand] for name, area in self.areas.items()},
+            {
+                name: area.demand_share * sum(profile[column] for column in area.demand_columns)
+                for name, area in self.areas.items()
+            },
             [
                 unit.generator(name, area_name, profile)
                 for area_name, area in self.areas.items()

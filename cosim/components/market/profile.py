@@ -11,23 +11,25 @@ from cosim.component import Context
 from cosim.components.market.params import MarketParams
 from cosim.data import series
 from cosim.errors import InputError
-from cosim_models.market.bids import PERIOD_S, PERIODS, Array, clock
-
-DAY_S = PERIODS * PERIOD_S
+from cosim_models.arrays import Array
+from cosim_models.times import DAY_S, PERIOD_S, PERIODS, midnight_before, period_start
 
 
 def read_day(params: MarketParams, context: Context) -> tuple[dict[str, Array], bool]:
     """Half-hour means by column for the day of the start, and whether every day is the same."""
-    midnight = context.start.replace(hour=0, minute=0, second=0, microsecond=0, fold=0)
+    midnight = midnight_before(context.start)
     for day in range(int(((context.start - midnight).total_seconds() + context.duration_s - 1e-6) // DAY_S) + 1):
         series.require_plain_day(midnight + timedelta(days=day), "the market")
     profile: dict[str, Array] = {}
     repeats = True
+    shares = sorted({column for column, capacity in params.availability_columns if not capacity})
+    ratios = [(column, capacity) for column, capacity in params.availability_columns if capacity]
+    powers = sorted({*params.demand_columns, *(column for pair in ratios for column in pair)})
     with InputError.at("profile"):
-        for columns, unit, most in ((params.demand_columns, "MW", np.inf), (params.availability_columns, "1", 1.0)):
+        for columns, unit, most in ((powers, "MW", np.inf), (shares, "1", 1.0)):
             if not columns:
                 continue
-            # A unit given by the user is the demand's; availability is a share.
+            # A unit given by the user is that of the powers.
             options = params.read if unit == "MW" else params.read.model_copy(update={"unit": None})
             table = series.in_unit(series.read_table(params.profile, columns, options=options), unit)
             repeats = table.index.name == "time_of_day"
@@ -38,11 +40,16 @@ def read_day(params: MarketParams, context: Context) -> tuple[dict[str, Array], 
                 )
             day = pd.DataFrame(series.on_grid(table, midnight, PERIOD_S, PERIODS), columns=columns)
             profile |= {column: _within(values.to_numpy(), most, column) for column, values in day.items()}
+        for column, capacity in ratios:
+            with np.errstate(all="ignore"):
+                _within(profile[column] / profile[capacity], 1.0, f"{column} / {capacity}")
     return profile, repeats
 
 
 def _within(values: Array, most: float, column: str) -> Array:
     for period in np.flatnonzero(~((values >= 0) & (values <= most))).tolist():
         allowed = "be a share from 0 to 1" if most == 1 else "not be negative"
-        raise InputError(f'"{column}" is {values[period]:g} in the half hour from {clock(period)}, and must {allowed}')
+        raise InputError(
+            f'"{column}" is {values[period]:g} in the half hour from {period_start(period)}, and must {allowed}'
+        )
     return values

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cosim_models.arrays import Array
 from cosim_models.market import Auction, Broadcast, Clearing
-from cosim_models.market.bids import PERIOD_H, PERIODS, Array
+from cosim_models.times import PERIOD_H, PERIODS
 
 _HOURS = np.arange(PERIODS) * PERIOD_H
 _FULL_MW = 0.1

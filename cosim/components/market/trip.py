@@ -12,8 +12,8 @@ import cosim
 from cosim.component import Inputs, Outputs
 from cosim.errors import CosimError
 from cosim_models.market import Security
-from cosim_models.market.bids import PERIOD_S, PERIODS, clock
 from cosim_models.market.swing import Swing
+from cosim_models.times import PERIOD_S, PERIODS, period_start, since_midnight_s
 
 
 class ScheduledSystem(cosim.Component):
@@ -28,17 +28,18 @@ class ScheduledSystem(cosim.Component):
     class Params(cosim.Params):
         case: str | None = Field(None, description="What the report calls this case. Default: the component's name.")
 
-    day = cosim.ConstantInput("The market's frequency limits.")
+    model = cosim.ConstantInput("The market's frequency limits.")
     inertia_mws = cosim.Input("MW*s", "Kinetic energy left after the loss, by half hour.", shape=(PERIODS,))
     damping_mw_per_hz = cosim.Input("MW/Hz", "Load damping, by half hour.", shape=(PERIODS,))
     reserve_mw = cosim.Input("MW", "Reserve that ramps, by half hour.", shape=(PERIODS,), default=0.0, sums=True)
-    loss_mw = cosim.Input("MW", "Generation lost.", shape=())
+    lost_generation_mw = cosim.Input("MW", "Generation lost.", shape=())
     load_mw = cosim.Input("MW", "Load beyond the schedule, from the loss on.", shape=(), default=0.0, sums=True)
     frequency_hz = cosim.Output("Hz", "System frequency.", shape=())
     delivered_mw = cosim.Output("MW", "The ramping reserve delivered so far.", shape=())
 
     def connect(self, constants: Inputs) -> None:
-        self._rules = Security(**constants["day"]["security"])
+        self._rules = Security(**constants["model"]["security"])
+        self._repeats = constants["model"]["repeats"]
         self._swing: Swing | None = None
         self._event: dict[str, Any] = {}
 
@@ -47,10 +48,10 @@ class ScheduledSystem(cosim.Component):
 
     def step(self, time_s: float, inputs: Inputs) -> Outputs:
         if self._swing is None:
-            if inputs["loss_mw"] <= 0:
+            if inputs["lost_generation_mw"] <= 0:
                 return {}
             self._swing = self._trip(time_s, inputs)
-        self._swing.step(inputs["loss_mw"] + inputs["load_mw"], self.context.step_s)
+        self._swing.step(inputs["lost_generation_mw"] + inputs["load_mw"], self.context.step_s)
         frequency_hz = self._rules.nominal_hz + self._swing.deviation_hz
         if frequency_hz < self._event["nadir_hz"]:
             self._event |= {"nadir_hz": frequency_hz, "nadir_after_s": self._swing.elapsed_s}
@@ -58,19 +59,25 @@ class ScheduledSystem(cosim.Component):
 
     def _trip(self, time_s: float, inputs: Inputs) -> Swing:
         start, rules = self.context.start, self._rules
-        period = int((start.hour * 3600 + start.minute * 60 + start.second + time_s) // PERIOD_S) % PERIODS
+        days, period = divmod(int((since_midnight_s(start) + time_s) // PERIOD_S), PERIODS)
+        if days and not self._repeats:
+            raise CosimError(
+                "the loss comes after midnight, and the market clears only the day of the start. Start on the next "
+                "day, or give the market a profile by time of day."
+            )
         inertia, damping, reserve = (
             inputs[name][period] for name in ("inertia_mws", "damping_mw_per_hz", "reserve_mw")
         )
         if inertia <= 0:
-            raise CosimError(f"the schedule has no inertia in the half hour from {clock(period)}")
-        if abs(inputs["loss_mw"] - rules.loss_mw) > 1e-6:
-            self.notice(f"{inputs['loss_mw']:,.0f} MW trips, and the market's promise is for {rules.loss_mw:,.0f} MW")
+            raise CosimError(f"the schedule has no inertia in the half hour from {period_start(period)}")
+        lost_mw, promised_mw = inputs["lost_generation_mw"], rules.lost_generation_mw
+        if abs(lost_mw - promised_mw) > 1e-6:
+            self.notice(f"{lost_mw:,.0f} MW trips, and the market's promise is for {promised_mw:,.0f} MW")
         self._event = {
             "case": self.params.case or self.context.name,
-            "half_hour": clock(period),
+            "half_hour": period_start(period),
             "time_s": time_s,
-            "loss_mw": inputs["loss_mw"],
+            "lost_generation_mw": lost_mw,
             "inertia_mws": inertia,
             "damping_mw_per_hz": damping,
             "ramping_reserve_mw": reserve,

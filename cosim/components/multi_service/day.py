@@ -10,7 +10,8 @@ from cosim.components.multi_service.params import Call, PlannerParams, time_of_d
 from cosim.data import series
 from cosim.errors import InputError
 from cosim.units import format_time, nanoseconds, to_unit
-from cosim_models.aggregators.multi_service.day import SERVICES, Array, two_rate_tariff
+from cosim_models.aggregators.multi_service.day import SERVICES, two_rate_tariff
+from cosim_models.arrays import Array
 from cosim_models.times import DAY_S, PERIOD_S, PERIODS, since_midnight_s
 
 ASSUMED_BASE_LOAD = "bundled:data/substation_base_load.csv"

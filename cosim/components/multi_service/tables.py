@@ -8,10 +8,11 @@ import pandas as pd
 
 from cosim.components.multi_service.description import Description, Offer
 from cosim.errors import InfeasibleError
-from cosim_models.aggregators.multi_service.day import Array, Day, period_starts_s
+from cosim_models.aggregators.multi_service.day import Day, period_starts_s
 from cosim_models.aggregators.multi_service.frameworks import FRAMEWORKS
 from cosim_models.aggregators.multi_service.programme import Plan
 from cosim_models.aggregators.multi_service.valuation import Outcome, Valuation
+from cosim_models.arrays import Array
 from cosim_models.times import clock
 
 

@@ -10,9 +10,9 @@ import cosim
 from cosim.component import Inputs, Outputs
 from cosim.components.tso.ports import PRICE, REQUEST
 from cosim.errors import CosimError
+from cosim_models.arrays import Array
 from cosim_models.consumers.clock import HourClock
 from cosim_models.consumers.pool import PriceScale
-from cosim_models.consumers.problem import Array
 from cosim_models.times import HOURS
 
 

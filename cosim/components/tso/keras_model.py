@@ -17,8 +17,8 @@ import cosim
 from cosim.components.tso.day_model import DayModelPrice
 from cosim.components.tso.ports import Price
 from cosim.errors import InputError, import_extra
+from cosim_models.arrays import Array
 from cosim_models.consumers.pool import PriceScale
-from cosim_models.consumers.problem import Array
 from cosim_models.times import HOURS
 
 MAX_BYTES = 2_000_000_000

@@ -10,8 +10,8 @@ import cosim
 from cosim.component import Inputs
 from cosim.components.tso.day_model import DayModelPrice
 from cosim.errors import InputError
+from cosim_models.arrays import Array
 from cosim_models.consumers.pool import Pool
-from cosim_models.consumers.problem import Array
 from cosim_models.pricing.network import PriceNetwork
 
 

@@ -13,9 +13,9 @@ from cosim.component import Inputs, Outputs
 from cosim.components.tso.ports import Price
 from cosim.errors import InputError
 from cosim.params import Fraction
+from cosim_models.arrays import Array
 from cosim_models.consumers.clock import HourClock
 from cosim_models.consumers.pool import Pool, PriceScale
-from cosim_models.consumers.problem import Array
 from cosim_models.pricing.days import random_price_day
 from cosim_models.times import HOURS
 

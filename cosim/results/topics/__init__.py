@@ -1,1 +1,1 @@
-"""Each module holds a `Topic`, which is found by being here."""
+"""Each module but `shared` holds a `Topic`, which is found by being here."""

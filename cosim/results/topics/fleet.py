@@ -11,7 +11,7 @@ from cosim.results import plots
 from cosim.results.page import Headline, Section
 from cosim.results.topic import Topic
 
-_PORTS = ("power_mw", "deviation_mw", "reserve_mw", "reserve_sold_mw")
+_PORTS = ("power_mw", "response_mw", "reserve_mw", "reserve_sold_mw")
 
 
 class Fleet(Topic):
@@ -23,14 +23,11 @@ class Fleet(Topic):
     def _signal(self, fleet: str, port: str) -> pd.Series:
         return self.series(f"{fleet}.{port}")
 
-    def _metric(self, fleet: str, name: str) -> Any:
-        return self.run.metrics.get(name, self.run.metrics.get(f"{fleet}.{name}"))
-
     def headlines(self) -> list[Headline]:
         fleet = self.giving(*_PORTS)[0]
         shed_mw, present, warming_c, step_mw = (
-            self._metric(fleet, f"fleet_{name}")
-            for name in ("peak_shed_mw", "reserve_present_percent", "peak_warming_c", "largest_step_mw")
+            self.metric(fleet, f"fleet_{name}")
+            for name in ("peak_shed_mw", "reserve_present_percent", "peak_warming_c", "peak_step_mw")
         )
         if None in (shed_mw, present, warming_c, step_mw):
             return []
@@ -52,17 +49,16 @@ class Fleet(Topic):
         ]
 
     def _section(self, fleet: str, title: str) -> Section:
-        power_mw, deviation_mw, present_mw, sold_mw = (self._signal(fleet, port) for port in _PORTS)
-        power = {"consumed": power_mw, "undisturbed": (power_mw - deviation_mw).dropna()}
-        if fleet in self.giving("power_sold_mw"):
-            power["half-hour mean sold"] = self._signal(fleet, "power_sold_mw")
+        power_mw, response_mw, present_mw, sold_mw = (self._signal(fleet, port) for port in _PORTS)
+        power = {"consumed": power_mw, "undisturbed": (power_mw - response_mw).dropna()}
+        if fleet in self.giving("planned_mw"):
+            power["half-hour mean sold"] = self._signal(fleet, "planned_mw")
         reserve = {"present": present_mw, "sold": sold_mw}
         items: list[Any] = [
             plots.lines("Consumption", power, "MW", held=True, muted=list(power)[1:]),
-            plots.lines("Reserve", reserve, "MW", held=True, muted=["sold"]),
-            plots.lines("Shedding (below zero) and payback", {"deviation": deviation_mw}, "MW", held=True),
+            plots.lines("Reserve", reserve, "MW", held=True, muted=["sold"], from_zero=True),
+            plots.lines("Shedding (below zero) and payback", {"response": response_mw}, "MW", held=True),
         ]
-        items[1].layout["yaxis"]["rangemode"] = "tozero"
         if fleet in self.giving("warming_c"):
             warming = {"warming": self._signal(fleet, "warming_c")}
             items.append(plots.lines("Mean temperature above the undisturbed fleet's", warming, "°C"))

@@ -11,6 +11,8 @@ import pandas as pd
 from cosim.results import plots
 from cosim.results.page import Headline, Plot, Section, Table
 from cosim.results.topic import Topic
+from cosim.results.topics.shared import HOUR_AXIS, held, pounds
+from cosim_models.times import PERIOD_H
 
 CASES = {"baseline": "Business as usual", "game": "The game", "central": "Central coordination"}
 _CLUSTER_COLUMNS = {
@@ -23,7 +25,6 @@ _CLUSTER_COLUMNS = {
     "power_w": "Power (W)",
     "duty": "Duty",
 }
-_HOUR = "Hour of the day"
 
 
 class Game(Topic):
@@ -48,7 +49,7 @@ class Game(Topic):
     @property
     def _in_the_background(self) -> bool:
         """In a real-time run the game only supplies the schedule."""
-        return bool(self.giving("frequency_hz") or self.giving("deviation_mw"))
+        return bool(self.giving("frequency_hz") or self.giving("reserve_sold_mw"))
 
     def _table(self, name: str, case: str = "game") -> pd.DataFrame:
         return self.run.table(f"{self.market}.{name}").query("case == @case")
@@ -58,7 +59,7 @@ class Game(Topic):
         table = self._table(name, case)
         groups = table.groupby(by, sort=False) if by else [(column, table)]
         sums = {str(label): rows.groupby("hour")[column].sum() for label, rows in groups}
-        return {label: values.reindex([*values.index, 24.0]).ffill() for label, values in sums.items()}
+        return {label: held(values, PERIOD_H) for label, values in sums.items()}
 
     def _curve(self, name: str, column: str, case: str = "game") -> pd.Series:
         return self._curves(name, column, case=case)[column]
@@ -67,23 +68,22 @@ class Game(Topic):
         curves = {CASES[case]: scale * self._curve(name, column, case) for case in self.totals.index}
         return _day_plot(title, curves, unit, muted=[CASES["baseline"]])
 
-    def _metric(self, name: str) -> Any:
-        return self.run.metrics.get(name, self.run.metrics.get(f"{self.market}.{name}"))
-
     def headlines(self) -> list[Headline]:
         if self._in_the_background:
             return []
         usual, game, last = self.totals.loc["baseline"], self.totals.loc["game"], self.rounds.iloc[-1]
-        reached = bool(self._metric("equilibrium_reached"))
+        reached = bool(self.metric(self.market, "equilibrium_reached"))
         return [
             _change("Cost of generation", game.generation_cost_gbp, usual.generation_cost_gbp),
             _change("The fleet's bill, less its earnings", game.net_gbp, usual.net_gbp),
-            Headline("Earned by selling reserve", _gbp(game.fleet_response_revenue_gbp), "by the fleet, in the day"),
+            Headline(
+                "Earned by selling reserve", pounds(game.fleet_response_revenue_gbp, 0), "by the fleet, in the day"
+            ),
             Headline("Wind curtailed", f"{game.curtailed_mwh:,.0f} MWh", f"{usual.curtailed_mwh:,.0f} MWh as usual"),
             Headline(
                 "Distance from Nash" if reached else "No equilibrium",
                 f"{100 * last.relative_gap:.2g} %",
-                f"of the energy bill, or {_gbp(last.gap_gbp)}, after {len(self.rounds)} rounds",
+                f"of the energy bill, or {pounds(last.gap_gbp, 0)}, after {len(self.rounds)} rounds",
                 "plain" if reached else "bad",
             ),
         ]
@@ -143,8 +143,8 @@ class Game(Topic):
                 "drift comfort": costs.drift_cost_gbp,
             }
             bills = {CASES["baseline"]: costs.baseline_energy_gbp, CASES["game"]: costs.net_gbp}
-            if "central" in self.totals.index and len(areas) == 1 and self._metric("fleet_devices"):
-                share = 100 * self.totals.net_gbp["central"] / self._metric("fleet_devices")
+            if "central" in self.totals.index and len(areas) == 1 and self.run.metrics.get("fleet_devices"):
+                share = 100 * self.totals.net_gbp["central"] / self.run.metrics["fleet_devices"]
                 bills[CASES["central"]] = pd.Series(share, costs.index)
             items.append(_device_plot(f"One device's costs in the game{where}", parts))
             items.append(_device_plot(f"Its bill, less its earnings{where}", bills, muted=[CASES["baseline"]]))
@@ -158,8 +158,7 @@ class Game(Topic):
             self._by_case("Frequency response", "security", "response_price_gbp_per_mwh", "£/MW for an hour"),
         ]
         if flows := self._curves("flows", "flow_mw", "interconnector"):
-            items.append(_day_plot("Flow, from the first area to the second", flows, "MW", wide=True))
-            items[-1].layout["yaxis"]["rangemode"] = "tozero"
+            items.append(_day_plot("Flow, from the first area to the second", flows, "MW", wide=True, from_zero=True))
         text = "Prices are the derivatives of the cost of generation. Areas differ only while a line is full."
         return Section("Prices", text, [*items])
 
@@ -176,7 +175,7 @@ class Game(Topic):
         items: list[Any] = []
         for fleet in self.giving("temperatures", "clusters"):
             shares = 100 * self.run.table(f"{fleet}.temperatures")
-            items.append(plots.heatmap(f"Temperatures of {fleet}", shares, _HOUR, "°C", "% of devices", wide=True))
+            items.append(plots.heatmap(f"Temperatures of {fleet}", shares, HOUR_AXIS, "°C", "% of devices", wide=True))
             clusters = self.run.table(f"{fleet}.clusters")
             if len(clusters) > 1:
                 items.append(Table(f"Clusters of {fleet}", clusters.rename(columns=_CLUSTER_COLUMNS)))
@@ -242,7 +241,7 @@ class Game(Topic):
 def _day_plot(title: str, curves: Mapping[str, pd.Series], unit: str, **options: Any) -> Plot:
     # Rounding hides the solver's noise, which would otherwise fill the plot of a signal that is zero all day.
     rounded = {name: values.round(3) for name, values in curves.items()}
-    return plots.lines(title, rounded, unit, x_title=_HOUR, held=True, **options)
+    return plots.lines(title, rounded, unit, x_title=HOUR_AXIS, held=True, **options)
 
 
 def _device_plot(title: str, curves: Mapping[str, pd.Series], **options: Any) -> Plot:
@@ -257,15 +256,10 @@ def _formats(table: pd.DataFrame) -> dict[str, str]:
     return {column: "z.2f" if "%" in column else "z,.0f" for column in table.columns[1:]}
 
 
-def _gbp(amount: float) -> str:
-    sign, size = "−" if amount < 0 else "", abs(amount)
-    return f"{sign}£{size / 1e6:.2f} million" if size >= 1e6 else f"{sign}£{size:,.0f}"
-
-
 def _change(label: str, ours_gbp: float, theirs_gbp: float, whose: str = "as usual") -> Headline:
-    note = f"{_gbp(ours_gbp)} against {_gbp(theirs_gbp)} {whose}"
+    note = f"{pounds(ours_gbp, 0)} against {pounds(theirs_gbp, 0)} {whose}"
     if theirs_gbp <= 0:
-        return Headline(label, _gbp(ours_gbp), note)
+        return Headline(label, pounds(ours_gbp, 0), note)
     percent = 100 * (1 - ours_gbp / theirs_gbp)
     value = f"{abs(percent):.{2 if abs(percent) < 10 else 0}f} % {'lower' if percent >= 0 else 'higher'}"
     return Headline(label, value, note, "good" if percent > 0.005 else "bad" if percent < -0.005 else "plain")

@@ -63,8 +63,9 @@ class Loss(Topic):
             Table("Nadirs", table, {_COLUMNS["nadir_hz"]: ".3f", _COLUMNS["margin_hz"]: "+z.3f"}),
         ]
         text = (
-            f"{first.loss_mw:,.0f} MW trips at {first.time_s:g} s, with the inertia and reserve that the market "
-            f"scheduled for {first.half_hour}. The promise assumes that all the reserve ramps over the delivery time."
+            f"{first.lost_generation_mw:,.0f} MW trips at {first.time_s:g} s, with the inertia and reserve that "
+            f"the market scheduled for {first.half_hour}. The promise assumes that all the reserve ramps over the "
+            "delivery time."
         )
         return [Section("Loss of generation", text, items)]
 

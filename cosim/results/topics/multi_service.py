@@ -12,6 +12,7 @@ import pandas as pd
 from cosim.results import plots
 from cosim.results.page import Headline, Plot, Section, Table
 from cosim.results.topic import Topic
+from cosim.results.topics.shared import held, pounds
 from cosim_models.aggregators.multi_service.day import SERVICES
 from cosim_models.times import DAY_S, PERIOD_S
 
@@ -23,13 +24,8 @@ _PARTS = {
 }
 
 
-def _pounds(value: float) -> str:
-    return f"{'−' if value <= -0.005 else ''}£{abs(value):,.2f}"
-
-
-def _held(values: Any) -> pd.Series:
-    """A value for each half hour, drawn to the end of the last."""
-    return pd.Series([*values, list(values)[-1]], index=np.arange(len(values) + 1) * float(PERIOD_S))
+def _held(by_period: pd.Series) -> pd.Series:
+    return held(by_period.set_axis(np.arange(len(by_period)) * float(PERIOD_S)), PERIOD_S)
 
 
 class MultiService(Topic):
@@ -53,7 +49,7 @@ class MultiService(Topic):
         return bool(self.planner or self.devices)
 
     def figure(self, owner: str | None, name: str) -> Any:
-        return self.run.metrics.get(f"{owner}.{name}", self.run.metrics.get(name))
+        return self.metric(owner, name) if owner else None
 
     @cached_property
     def plan(self) -> pd.DataFrame:
@@ -141,14 +137,14 @@ class MultiService(Topic):
         )
         savings = self.run.table(f"{self.planner}.savings")
         chosen = savings[savings["chosen"]].iloc[0]
-        note = f"{_pounds(saving)} a day" + (f", of which {_pounds(level)} is market against tariff" if level else "")
+        note = f"{pounds(saving)} a day" + (f", of which {pounds(level)} is market against tariff" if level else "")
         title = f"Daily cost, framework {chosen['framework']}" if chosen["framework"] else "Daily cost, base case"
         paid = "paid" if chosen["network_fee_gbp"] else "not paid in this framework" if fee else "no limit binds"
         paid = paid if chosen["framework"] else "the base case ignores the limit"
         return [
-            Headline(title, _pounds(cost), f"{_pounds(executed)} with the controller's margin"),
+            Headline(title, pounds(cost), f"{pounds(executed)} with the controller's margin"),
             Headline("Saving on the base case", f"{percent:.1f} %", note),
-            Headline("Least fee for the limit", _pounds(fee), paid),
+            Headline("Least fee for the limit", pounds(fee), paid),
         ]
 
     def sections(self) -> list[Section]:
@@ -213,7 +209,7 @@ class MultiService(Topic):
             f"From {row['time_of_day']}. The executed plan keeps the controller's margin, which the optimum does not."
         )
         if (realised := self.run.metrics.get("realised_cost_gbp")) is not None:
-            text += f" With the power that the devices drew, the day cost {_pounds(realised)}."
+            text += f" With the power that the devices drew, the day cost {pounds(realised)}."
             text += " The energy of the call is not paid back within the day." if self.call else ""
         return Section("The plan", text, items)
 
@@ -270,7 +266,7 @@ class MultiService(Topic):
     def compare(cls, runs: Mapping[str, Self]) -> tuple[list[Headline], list[Section]]:
         planned = {label: topic for label, topic in runs.items() if topic.planner}
         headlines = [
-            Headline(f"Daily cost, {label}", _pounds(topic.figure(topic.planner, "daily_cost_gbp")))
+            Headline(f"Daily cost, {label}", pounds(topic.figure(topic.planner, "daily_cost_gbp")))
             for label, topic in planned.items()
         ]
         items: list[Any] = [

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from functools import cached_property
 from typing import Any, Self
 
@@ -11,6 +11,7 @@ import pandas as pd
 from cosim.results import plots
 from cosim.results.page import Headline, Section, Table
 from cosim.results.topic import Topic
+from cosim.results.topics.shared import HOUR_AXIS, held
 
 _STRATEGIES = {
     "this_run": "This run",
@@ -55,7 +56,6 @@ _COMPARED = (
     "planned_peak_mw profit_cny gini discomfort load_fitting_ratio expected_kwh planned_voltage_change_percent "
     "planned_min_voltage_pu planned_loss_kwh"
 )
-HOUR_AXIS = "Hour of the day"
 
 
 class ThreeStage(Topic):
@@ -76,8 +76,7 @@ class ThreeStage(Topic):
         return self.run.table(f"{self.planner}.{name}")
 
     def figure(self, name: str) -> Any:
-        """One of the planner's metrics, which has its name in front where another component gives the same."""
-        return self.run.metrics.get(f"{self.planner}.{name}", self.run.metrics.get(name))
+        return self.metric(self.planner, name)
 
     def by_hour(self, column: str) -> pd.DataFrame:
         """A column for each aggregator."""
@@ -117,8 +116,7 @@ class ThreeStage(Topic):
         fronts = {"Pareto front": self.table("front"), "Chosen": chosen}
         if self._has("two_stage_front") and not self.table("two_stage_front").equals(fronts["Pareto front"]):
             fronts["Two stages"] = self.table("two_stage_front")
-        front = _fronts(fronts)
-        front.data[1]["marker"] = {"size": 13, "symbol": "diamond"}
+        front = _fronts(fronts, points=["Chosen"])
         curves = {"Adjustable range": hours.range_kw, "Regulation": hours.regulation_kw}
         text = "Each point is the most profit that a peak allows."
         if settings.get("rule") in _RULES:
@@ -204,19 +202,14 @@ class ThreeStage(Topic):
         )
 
 
-def held(hourly: pd.Series) -> pd.Series:
-    """With its last value again at the end of its hour, so that the last step is drawn."""
-    return pd.concat([hourly, hourly.iloc[-1:].rename(lambda hour: hour + 1)])
-
-
 def _hourly(title: str, curves: Mapping[str, pd.Series], unit: str, muted: str) -> plots.Plot:
     curves = {name: held(values) for name, values in curves.items()}
     return plots.lines(title, curves, unit, x_title=HOUR_AXIS, held=True, muted=[muted])
 
 
-def _fronts(fronts: Mapping[str, pd.DataFrame]) -> plots.Plot:
+def _fronts(fronts: Mapping[str, pd.DataFrame], points: Collection[str] = ()) -> plots.Plot:
     curves = {name: front.set_index("peak_mw").profit_cny for name, front in fronts.items()}
-    return plots.lines("Peak and profit", curves, "Profit (CNY)", x_title="Peak (MW)", markers=True)
+    return plots.lines("Peak and profit", curves, "Profit (CNY)", x_title="Peak (MW)", markers=True, points=points)
 
 
 def _table(title: str, frame: pd.DataFrame, names: str) -> Table:

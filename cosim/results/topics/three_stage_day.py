@@ -12,7 +12,8 @@ import pandas as pd
 from cosim.results import plots
 from cosim.results.page import Headline, Plot, Section, Table
 from cosim.results.topic import Topic
-from cosim.results.topics.three_stage import HOUR_AXIS, ThreeStage, held
+from cosim.results.topics.shared import HOUR_AXIS, held
+from cosim.results.topics.three_stage import ThreeStage
 
 
 class ThreeStageDay(Topic):

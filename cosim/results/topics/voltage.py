@@ -82,7 +82,7 @@ class Voltage(Topic):
         return headlines, [Section("Voltage", text, items)]
 
     def _metric(self, name: str) -> Any:
-        return self.run.metrics.get(f"{self.component}.{name}", self.run.metrics.get(name))
+        return self.metric(self.component, name)
 
     def _scalar(self, port: str) -> pd.Series | None:
         name = f"{self.component}.{port}"
@@ -191,10 +191,8 @@ class Voltage(Topic):
         by_cluster = profile.set_index("bus").sort_index().groupby("cluster").voltage_pu
         series = {f"cluster {number}" if number else "no cluster": values for number, values in by_cluster}
         limits = self._limit("min") | (self._limit("max") if self._nears_upper_limit() else {})
-        plot = plots.lines(title, series, "pu", x_title="Bus", limits=limits, muted=["no cluster"], markers=True)
-        for trace in plot.data:  # buses next in number need not be neighbours
-            trace |= {"mode": "markers", "marker": {"color": trace["line"]["color"], "size": 7}}
-        return [plot]
+        # Buses next in number need not be neighbours, so no line joins them.
+        return [plots.lines(title, series, "pu", x_title="Bus", limits=limits, muted=["no cluster"], points=series)]
 
     def _networks(self) -> list[Table]:
         feeders, buses = self._table("feeders"), self._table("buses")

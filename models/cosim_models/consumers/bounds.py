@@ -13,7 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from cosim_models.consumers.problem import UNPAID_PENALTY, Array
+from cosim_models.arrays import Array
+from cosim_models.consumers.problem import UNPAID_PENALTY
 from cosim_models.consumers.switching import DOWN, OFF, UP, Graph, Integers
 
 IMPOSSIBLE = -1e30

@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cosim_models.arrays import Array
 from cosim_models.consumers.pool import Pool
-from cosim_models.consumers.problem import Array, Past, Problem
+from cosim_models.consumers.problem import Past, Problem
 from cosim_models.consumers.response import Solver, solve
 from cosim_models.times import HOURS
 

@@ -12,7 +12,8 @@ import numpy as np
 import pulp
 
 from cosim_models import lp
-from cosim_models.consumers.problem import UNPAID_PENALTY, Array, Problem, Schedule
+from cosim_models.arrays import Array
+from cosim_models.consumers.problem import UNPAID_PENALTY, Problem, Schedule
 
 
 def solve_milp(problem: Problem) -> Schedule:

@@ -12,7 +12,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from cosim_models.consumers.problem import Array, Problem, Rules
+from cosim_models.arrays import Array
+from cosim_models.consumers.problem import Problem, Rules
 from cosim_models.consumers.response import Solver, solve
 from cosim_models.times import HOURS
 

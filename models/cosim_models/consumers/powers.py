@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from cosim_models.consumers.problem import UNPAID_PENALTY, Array
+from cosim_models.arrays import Array
+from cosim_models.consumers.problem import UNPAID_PENALTY
 from cosim_models.consumers.switching import UP, Integers
 
 _TOLERANCE = 1e-11

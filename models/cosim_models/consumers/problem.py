@@ -11,11 +11,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from cosim_models.arrays import Array
 from cosim_models.errors import InputError
-
-Array = NDArray[np.float64]
 
 # What a MWh of debt costs if the constraints cannot repay it, as a multiple of the largest price.
 UNPAID_PENALTY = 1000.0

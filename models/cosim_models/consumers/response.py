@@ -7,7 +7,8 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cosim_models.consumers.problem import Array, Problem, Rules, Schedule
+from cosim_models.arrays import Array
+from cosim_models.consumers.problem import Problem, Rules, Schedule
 from cosim_models.errors import InputError
 
 Solver = Literal["fast", "milp"]

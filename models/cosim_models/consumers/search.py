@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
+from cosim_models.arrays import Array
 from cosim_models.consumers.bounds import IMPOSSIBLE, Bounds, gain
 from cosim_models.consumers.powers import best_powers, new_tableau
-from cosim_models.consumers.problem import Array
 from cosim_models.consumers.switching import DOWN, OFF, UP, Graph, Integers
 
 _TIE = 1e-9

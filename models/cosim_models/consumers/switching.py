@@ -12,7 +12,7 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from cosim_models.consumers.problem import Array
+from cosim_models.arrays import Array
 
 Integers = NDArray[np.int64]
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
-from cosim_models.consumers.problem import Array
+from cosim_models.arrays import Array
 from cosim_models.errors import InputError
 from cosim_models.times import HOURS
 

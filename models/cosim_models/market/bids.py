@@ -6,18 +6,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
-
-PERIOD_S = 1800.0
-PERIOD_H = PERIOD_S / 3600
-PERIODS = 48
-
-
-def clock(period: int) -> str:
-    """The time of day at which a half hour begins."""
-    return f"{period // 2:02d}:{period % 2 * 30:02d}"
+from cosim_models.arrays import Array
+from cosim_models.times import PERIOD_H, PERIODS
 
 
 @dataclass(frozen=True)

@@ -7,11 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cosim_models.arrays import Array
 from cosim_models.errors import InfeasibleError, SolverError
-from cosim_models.market.bids import PERIOD_H, Array, Bid, Prices, clock
+from cosim_models.market.bids import Bid, Prices
 from cosim_models.market.programme import Flexibility, Programme
 from cosim_models.market.security import CONSTRAINTS
 from cosim_models.market.system import PowerSystem
+from cosim_models.times import PERIOD_H, period_start
 
 _BINDING = 1e-4  # slack, as a share of what the constraint asks
 
@@ -49,7 +51,7 @@ class Clearing:
     def inertia_mws(self) -> Array:
         """The kinetic energy left after the loss."""
         rules = self.system.security
-        return self.system.each("inertia_s") @ self.committed_mw - rules.loss_inertia_s * rules.loss_mw
+        return self.system.each("inertia_s") @ self.committed_mw - rules.loss_inertia_s * rules.lost_generation_mw
 
     @property
     def reserve_mw(self) -> Array:
@@ -67,12 +69,12 @@ class Clearing:
         rules, reserve = self.system.security, self.reserve_mw
         load = self.system.demand.sum(axis=0) + self.fleet.power_mw.sum(axis=0) - self.fleet.reserve_mw
         window = rules.rocof_window_s
-        lost_mws = rules.loss_mw * window - reserve * window**2 / (2 * rules.delivery_s)
+        lost_mws = rules.lost_generation_mw * window - reserve * window**2 / (2 * rules.delivery_s)
         settled_mw = reserve + rules.damping_per_hz * rules.settled_limit_hz * load
         return {
             "RoCoF": lost_mws > (1 - _BINDING) * 2 * rules.rocof_limit_hz * self.inertia_mws / rules.nominal_hz,
             "nadir": rules.nominal_hz - self.nadir_hz > (1 - _BINDING) * rules.nadir_limit_hz,
-            "quasi-steady-state": rules.loss_mw > (1 - _BINDING) * settled_mw,
+            "quasi-steady-state": rules.lost_generation_mw > (1 - _BINDING) * settled_mw,
         }
 
 
@@ -111,7 +113,7 @@ class Market:
                 raise
             (period, why), others = faults[0], len(faults) - 1
             more = f" {others} later half hour{'s fail' if others > 1 else ' fails'} too." if others else ""
-            raise InfeasibleError(f"in the half hour from {clock(period)}, {why}{more}") from error
+            raise InfeasibleError(f"in the half hour from {period_start(period)}, {why}{more}") from error
 
     def clear_with(self, fleet: Flexibility) -> tuple[Clearing, Array]:
         """The cheapest secure schedule among all that the fleet can do, and the fleet's own variables in it."""
@@ -151,7 +153,7 @@ class Market:
         what = f"{names} constraint" + ("" if len(alone) == 1 else "s" if alone else "s together")
         return (
             f"demand of {demand_mw.sum():,.0f} MW cannot be secured against the loss of "
-            f"{system.security.loss_mw:,.0f} MW: no schedule meets the {what}."
+            f"{system.security.lost_generation_mw:,.0f} MW: no schedule meets the {what}."
         )
 
 

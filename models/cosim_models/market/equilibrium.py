@@ -12,9 +12,11 @@ from typing import Literal
 
 import numpy as np
 
-from cosim_models.market.bids import PERIOD_H, Array, Bid, Broadcast, Prices, mix
+from cosim_models.arrays import Array
+from cosim_models.market.bids import Bid, Broadcast, Prices, mix
 from cosim_models.market.clearing import Clearing, Market, any_mixture, flat_schedule
 from cosim_models.market.system import PowerSystem
+from cosim_models.times import PERIOD_H
 
 Method = Literal["column_generation", "damped"]
 
@@ -61,11 +63,11 @@ class Auction:
         method: Method = "column_generation",
         tolerance: float = 1e-4,
         max_rounds: int = 200,
-        damping: float = 0.95,  # nu
+        smoothing: float = 0.95,  # nu
     ) -> None:
         if method not in ("column_generation", "damped"):
             raise ValueError(f'method must be "column_generation" or "damped", not "{method}"')
-        self._method, self._tolerance, self._max_rounds, self._damping = method, tolerance, max_rounds, damping
+        self._method, self._tolerance, self._max_rounds, self._smoothing = method, tolerance, max_rounds, smoothing
         self.market = Market(system, usual.power_mw)
         self.baseline = self._clearing = replace(self.market.clear(usual), fleet=usual)
         self._bids, self._weights = [usual], np.ones(1)
@@ -100,7 +102,7 @@ class Auction:
         self._offered.append(self.prices)
         self._bids.append(best)
         if self._method == "damped":
-            self._weights = np.append(self._damping * self._weights, 1 - self._damping)
+            self._weights = np.append(self._smoothing * self._weights, 1 - self._smoothing)
             clearing = self.market.clear(mix(self._bids, self._weights))
         else:
             clearing, weights = self.market.clear_with(any_mixture(self._bids))

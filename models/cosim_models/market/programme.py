@@ -10,14 +10,14 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
-import clarabel
 import numpy as np
 from scipy import sparse
 
-from cosim_models.errors import InfeasibleError, SolverError
-from cosim_models.market.bids import PERIOD_H, Array
+from cosim_models import conic
+from cosim_models.arrays import Array
 from cosim_models.market.security import CONSTRAINTS
 from cosim_models.market.system import PowerSystem
+from cosim_models.times import PERIOD_H
 
 SCALE = 1e3
 
@@ -106,7 +106,7 @@ class Programme:
 
     def _add_security(self, damping_mw_per_hz: Array, enforced: Collection[str]) -> None:
         system, rules = self.system, self.system.security
-        loss = rules.loss_mw / SCALE
+        loss = rules.lost_generation_mw / SCALE
         reserve = self.response.sum(axis=0) + self.fleet_reserve[0]
         inertia = system.each("inertia_s") @ self.committed / rules.nominal_hz
         lost_inertia = rules.loss_inertia_s * loss / rules.nominal_hz
@@ -145,29 +145,15 @@ class Programme:
             format="csc",
         )
         bounds = np.concatenate([np.zeros(tied), equal_to, fleet.equal[1], bound, fleet.at_most[1], centre])
-        kinds = [
-            clarabel.ZeroConeT(tied + len(equal_to) + len(fleet.equal[1])),
-            clarabel.NonnegativeConeT(len(bound) + len(fleet.at_most[1])),
-            *[clarabel.SecondOrderConeT(3)] * (len(centre) // 3),
-        ]
-        curvature = sparse.diags(np.concatenate([self._curvature, 0 * fleet.cost_gbp]), format="csc")
+        kinds = conic.Cones(
+            equal=tied + len(equal_to) + len(fleet.equal[1]),
+            at_most=len(bound) + len(fleet.at_most[1]),
+            second_order=[3] * (len(centre) // 3),
+        )
+        curvature = np.concatenate([self._curvature, 0 * fleet.cost_gbp])
         linear = np.concatenate([self._linear, fleet.cost_gbp / (SCALE * PERIOD_H)])
-        solution = _solve(curvature, linear, matrix, bounds, kinds)
-        own, theirs = np.split(np.array(solution.x), [len(self._linear)])
+        # The Nash gap is a millionth of the cost, so this asks for more than Clarabel's usual accuracy.
+        point, duals = conic.solve(linear, matrix, bounds, kinds, "the market", curvature=curvature, gap=1e-10)
+        own, theirs = np.split(point, [len(self._linear)])
         periods = self.system.periods
-        return SCALE * own.reshape(periods, -1).T, -np.array(solution.z[:tied]).reshape(periods, -1).T, theirs
-
-
-def _solve(*problem: Any) -> Any:
-    # The Nash gap is a millionth of the cost, so the first try asks for more than Clarabel's usual accuracy.
-    for tolerance, equilibrate in ((1e-10, True), (1e-8, True), (1e-8, False)):
-        settings = clarabel.DefaultSettings()
-        settings.verbose, settings.direct_solve_method, settings.equilibrate_enable = False, "qdldl", equilibrate
-        settings.tol_gap_abs = settings.tol_gap_rel = tolerance
-        solution = clarabel.DefaultSolver(*problem, settings).solve()
-        status = str(solution.status)
-        if status == "Solved":
-            return solution
-        if status.endswith("PrimalInfeasible"):
-            raise InfeasibleError("the market has no feasible schedule")
-    raise SolverError(f"the market was not cleared: Clarabel ended with status {status}")
+        return SCALE * own.reshape(periods, -1).T, -duals[:tied].reshape(periods, -1).T, theirs

@@ -21,7 +21,7 @@ CONSTRAINTS = ("RoCoF", "nadir", "quasi-steady-state")
 class Security:
     """The defaults are the 2019 paper's. Limits are falls in frequency, so they are positive."""
 
-    loss_mw: float = 1800.0
+    lost_generation_mw: float = 1800.0
     loss_inertia_s: float = 6.0  # hL
     damping_per_hz: float = 0.02  # D, a share of demand
     nominal_hz: float = 50.0
@@ -40,17 +40,17 @@ class Security:
 
     def least_product(self, damping_mw_per_hz: float) -> float:
         """q: the least inertia times reserve that keeps the nadir within its limit."""
-        if damping_mw_per_hz * self.nadir_limit_hz >= self.loss_mw:
+        if damping_mw_per_hz * self.nadir_limit_hz >= self.lost_generation_mw:
             return 0.0
-        share = damping_mw_per_hz * self.nadir_limit_hz / self.loss_mw
+        share = damping_mw_per_hz * self.nadir_limit_hz / self.lost_generation_mw
         if share < 1e-6:
-            return self.loss_mw**2 * self.delivery_s / (4 * self.nadir_limit_hz)
+            return self.lost_generation_mw**2 * self.delivery_s / (4 * self.nadir_limit_hz)
         log_x = brentq(lambda y: 1 - math.log1p(math.exp(y)) / math.exp(y) - share, -20, 60, xtol=1e-13)
-        return self.delivery_s * damping_mw_per_hz * self.loss_mw / (2 * math.exp(log_x))
+        return self.delivery_s * damping_mw_per_hz * self.lost_generation_mw / (2 * math.exp(log_x))
 
     def nadir_hz(self, inertia_mws_per_hz: float, reserve_mw: float, damping_mw_per_hz: float) -> float:
         """The lowest frequency, if all of the reserve ramps."""
-        loss, damping, product = self.loss_mw, damping_mw_per_hz, inertia_mws_per_hz * reserve_mw
+        loss, damping, product = self.lost_generation_mw, damping_mw_per_hz, inertia_mws_per_hz * reserve_mw
         if not loss:
             return self.nominal_hz
         if not damping:

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from cosim_models.arrays import Array
 from cosim_models.errors import InputError
-from cosim_models.market.bids import Array
 from cosim_models.market.security import Security
 
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from cosim_models.arrays import Array
 from cosim_models.consumers.pool import PriceScale
-from cosim_models.consumers.problem import Array
 from cosim_models.times import HOURS
 
 

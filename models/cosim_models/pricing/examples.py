@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cosim_models.arrays import Array
 from cosim_models.consumers.live import LivePool
 from cosim_models.consumers.pool import Pool, PriceScale
-from cosim_models.consumers.problem import Array
 from cosim_models.pricing.days import random_price_day
 from cosim_models.times import HOURS
 

@@ -16,8 +16,8 @@ from typing import Any, BinaryIO, Self
 
 import numpy as np
 
+from cosim_models.arrays import Array
 from cosim_models.consumers.pool import Pool, PriceScale
-from cosim_models.consumers.problem import Array
 from cosim_models.errors import InputError
 from cosim_models.times import HOURS
 

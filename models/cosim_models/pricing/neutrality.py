@@ -10,7 +10,7 @@ import numpy as np
 import pulp
 
 from cosim_models import lp
-from cosim_models.consumers.problem import Array
+from cosim_models.arrays import Array
 
 
 def neutralise(prices: Array, most_move: float, fixed_sum: float = 0.0) -> tuple[Array, float]:

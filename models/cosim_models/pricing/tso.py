@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cosim_models.arrays import Array
 from cosim_models.consumers.live import LivePool
-from cosim_models.consumers.problem import Array
 
 
 @dataclass

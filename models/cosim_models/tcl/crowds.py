@@ -14,7 +14,7 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from cosim_models.market.bids import Array
+from cosim_models.arrays import Array
 from cosim_models.tcl.kernels import Policy, exchange
 from cosim_models.tcl.lattice import Lattice
 from cosim_models.tcl.timetable import COHORTS, Timetable

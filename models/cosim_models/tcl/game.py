@@ -12,10 +12,10 @@ import numpy as np
 
 from cosim_models.errors import SolverError
 from cosim_models.market import Auction, Bid, Broadcast, PowerSystem, Prices
-from cosim_models.market.bids import PERIODS
 from cosim_models.tcl.clusters import Cluster, placed
 from cosim_models.tcl.response import Response, best_response
 from cosim_models.tcl.thermostat import thermostat_response
+from cosim_models.times import PERIODS
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")

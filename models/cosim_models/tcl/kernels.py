@@ -10,7 +10,7 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from cosim_models.market.bids import Array
+from cosim_models.arrays import Array
 
 Policy = NDArray[np.uint8]
 """1 where the device runs: (steps, temperatures, starting temperatures)."""

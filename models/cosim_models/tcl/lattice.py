@@ -8,9 +8,10 @@ from functools import cached_property
 
 import numpy as np
 
+from cosim_models.arrays import Array
 from cosim_models.errors import InputError
-from cosim_models.market.bids import PERIOD_S, PERIODS, Array
 from cosim_models.tcl.device import Device
+from cosim_models.times import PERIOD_S, PERIODS
 
 MAX_POLICY_BYTES = 600_000_000
 

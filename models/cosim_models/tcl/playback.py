@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cosim_models.market.bids import Array, Broadcast
+from cosim_models.arrays import Array
+from cosim_models.market.bids import Broadcast
 from cosim_models.tcl.clusters import Cluster
 from cosim_models.tcl.crowds import NEVER, Crowd, DensityCrowd, SampledCrowd
 from cosim_models.tcl.thermostat import steady_density
@@ -24,16 +25,16 @@ _SETTLING_STEPS = 40  # for devices drawn from the density to find their own rhy
 class Trigger:
     """The share of the reserve that is called for. It follows a fall in frequency at once, and lets go slowly."""
 
-    deadband_hz: float
+    dead_band_hz: float
     full_response_hz: float
     recovery_s: float
     activation: float = 0.0
 
     def step(self, fall_hz: float, step_s: float) -> float:
-        if self.full_response_hz > self.deadband_hz:
-            asked = (fall_hz - self.deadband_hz) / (self.full_response_hz - self.deadband_hz)
+        if self.full_response_hz > self.dead_band_hz:
+            asked = (fall_hz - self.dead_band_hz) / (self.full_response_hz - self.dead_band_hz)
         else:
-            asked = float(fall_hz > self.deadband_hz)
+            asked = float(fall_hz > self.dead_band_hz)
         self.activation = max(0.0, min(asked, 1.0), self.activation - step_s / self.recovery_s)
         return self.activation
 

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cosim_models.market.bids import PERIOD_H, Array
+from cosim_models.arrays import Array
 from cosim_models.tcl import kernels
 from cosim_models.tcl.kernels import Policy
 from cosim_models.tcl.lattice import Lattice
+from cosim_models.times import PERIOD_H
 
 
 @dataclass(frozen=True)

@@ -12,8 +12,9 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from cosim_models.arrays import Array
 from cosim_models.errors import InputError
 from cosim_models.tcl.device import Device
 
@@ -85,7 +86,7 @@ class Storage:
         """Eq. (5), for numbers, arrays or the variables of a linear programme."""
         return self.retention(hours) * stored_mwh + self.gain_h(hours) * power_mw
 
-    def periodic_mwh(self, power_mw: ArrayLike, hours: float) -> NDArray[np.float64]:
+    def periodic_mwh(self, power_mw: ArrayLike, hours: float) -> Array:
         """The energy at the start of each period, each `hours` long, of a profile that repeats for ever."""
         powers = np.asarray(power_mw, dtype=float)
         from_empty = np.zeros(len(powers) + 1)

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from cosim_models.market.bids import PERIOD_H, PERIOD_S, Array
+from cosim_models.arrays import Array
 from cosim_models.tcl.device import Device
 from cosim_models.tcl.lattice import Lattice
 from cosim_models.tcl.response import Response
+from cosim_models.times import PERIOD_H, PERIOD_S
 
 _SAMPLES_PER_PERIOD = 30
 

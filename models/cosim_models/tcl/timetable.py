@@ -9,10 +9,12 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from cosim_models.market.bids import PERIODS, Array, Broadcast
+from cosim_models.arrays import Array
+from cosim_models.market.bids import Broadcast
 from cosim_models.tcl import kernels
 from cosim_models.tcl.lattice import Lattice
 from cosim_models.tcl.response import best_policy
+from cosim_models.times import PERIODS
 
 COHORTS = 240
 

@@ -21,11 +21,10 @@ import numpy as np
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
+from cosim_models.arrays import Array
 from cosim_models.errors import InputError
 from cosim_models.tcl.device import Device
 from cosim_models.tcl.storage import energy_at, power_limit
-
-Array = NDArray[np.float64]
 
 # At a power limit X or Y is zero on the band's edge, and a device that overshoots would see the wrong sign.
 _TINY_C = 1e-9

@@ -76,4 +76,9 @@ def test_a_bad_table_is_refused_with_its_line(lines, message):
 
 def test_a_market_of_two_areas_needs_to_know_where_the_devices_are():
     with pytest.raises(cosim.InputError, match=r"fleet.areas: say in which .* south, north"):
-        cosim.run("tcl-game-two-area", set={"fleet.areas": None, "fleet.sample": 100})
+        cosim.run("tcl-game-two-area", set={"fleet.areas": None, "fleet.samples": 100})
+
+
+def test_a_difference_of_temperature_is_not_read_as_a_temperature():
+    with pytest.raises(cosim.InputError, match="drift_amplitude: expected a value in delta_degC"):
+        cosim.run("tcl-game", set={"fleet.comfort.drift_amplitude": "1 degC"})  # in K that is 274.15

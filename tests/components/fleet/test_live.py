@@ -10,7 +10,7 @@ DIP = {"type": "steps", "levels": {"0 s": "50 Hz", "10 min": "49.5 Hz", "15 min"
 
 
 def play(trace, extends="tcl-game", start="03:00", duration="1 h", changes=None, **live):
-    links = {port: f"market.{port} -> live.{port}" for port in (*PORTS, "day")}
+    links = {port: f"market.{port} -> live.{port}" for port in (*PORTS, "model")}
     links |= {"devices": "fleet.population -> live.population", "frequency": "trace.value -> live.frequency_hz"}
     document = {
         "format": 1,
@@ -28,20 +28,20 @@ def test_the_outage_of_9_august_2019_sheds_the_reserve_and_keeps_the_band():
     frequency_hz = pd.read_csv(path).frequency_hz
     trace = {"type": "series", "file": str(path)}
     run = play(trace, start="2019-08-09T16:51", duration=len(frequency_hz) - 1, step="1 s", samples=20_000)
-    deviation_mw, fall_s = run.signal("live.deviation_mw").iloc[:, 0], (frequency_hz < 49.8).idxmax()
+    response_mw, fall_s = run.signal("live.response_mw").iloc[:, 0], (frequency_hz < 49.8).idxmax()
     before_mw = run.signal("live.reserve_mw").iloc[:60, 0].mean()
-    assert deviation_mw[: fall_s - 10.0].abs().max() < 0.2 * before_mw
-    assert -deviation_mw[fall_s] == pytest.approx(before_mw, rel=0.15)
+    assert response_mw[: fall_s - 10.0].abs().max() < 0.2 * before_mw
+    assert -response_mw[fall_s] == pytest.approx(before_mw, rel=0.15)
     assert run.metrics["fleet_peak_warming_c"] > 0.1
     assert run.metrics["fleet_outside_band_c"] == 0
 
 
 def test_a_dip_is_shed_and_paid_back_in_proportion_to_scale():
     whole, tenth = play(DIP), play(DIP, scale=0.1)
-    deviation_mw = whole.signal("live.deviation_mw").iloc[:, 0]
-    assert (deviation_mw.loc[:599] == 0).all()
-    assert -deviation_mw[600] == pytest.approx(whole.signal("live.reserve_mw").loc[570].item(), rel=0.05)
-    assert whole.metrics["fleet_shed_mwh"] == pytest.approx(-deviation_mw.clip(upper=0).sum() / 120)
+    response_mw = whole.signal("live.response_mw").iloc[:, 0]
+    assert (response_mw.loc[:599] == 0).all()
+    assert -response_mw[600] == pytest.approx(whole.signal("live.reserve_mw").loc[570].item(), rel=0.05)
+    assert whole.metrics["fleet_shed_mwh"] == pytest.approx(-response_mw.clip(upper=0).sum() / 120)
     assert 0.85 < whole.metrics["fleet_payback_mwh"] / whole.metrics["fleet_shed_mwh"] < 1
     assert tenth.signal("live.power_mw").to_numpy() == pytest.approx(whole.signal("live.power_mw").to_numpy() / 10)
     steady_mw = whole.signal("live.power_mw").to_numpy() - whole.signal("live.shift_mw").to_numpy()
@@ -49,7 +49,7 @@ def test_a_dip_is_shed_and_paid_back_in_proportion_to_scale():
 
 
 def test_the_clusters_of_one_area_play_what_the_market_scheduled_there():
-    calm, changes = {"type": "steps", "levels": {"0 s": "50 Hz"}}, {"fleet.clusters": 2, "fleet.sample": 200}
+    calm, changes = {"type": "steps", "levels": {"0 s": "50 Hz"}}, {"fleet.clusters": 2, "fleet.samples": 200}
     run = play(calm, "tcl-game-two-area", "15:00", changes=changes, area="north", stagger=False)
     sold_mw = run.table("market.areas").query("case == 'game' and area == 'north' and 15 <= hour < 16").fleet_mw
     assert run.signal("live.power_mw").to_numpy().reshape(2, -1).mean(axis=1) == pytest.approx(sold_mw.to_numpy())
@@ -65,8 +65,8 @@ def test_sampled_devices_repeat_with_the_seed():
 
 
 def test_a_typical_day_repeats_past_midnight_and_a_dated_one_is_refused():
-    run = play(DIP, start="23:30", duration="25 h", step="30 min", deadband=1, full_response=1)
-    sold_mw = run.signal("live.power_sold_mw").iloc[:, 0]
+    run = play(DIP, start="23:30", duration="25 h", step="30 min", dead_band=1, full_response=1)
+    sold_mw = run.signal("live.planned_mw").iloc[:, 0]
     assert list(sold_mw.iloc[48:]) == pytest.approx(list(sold_mw.iloc[:2]))
     times = pd.date_range("2024-01-17", periods=48, freq="30min", tz="UTC", name="time")
     pd.DataFrame({"demand_mw": DEMAND_MW, "wind_pu": WIND_PU}, times).to_csv("day.csv")
@@ -78,7 +78,7 @@ def test_a_typical_day_repeats_past_midnight_and_a_dated_one_is_refused():
 
 @pytest.mark.parametrize(
     ("live", "message"),
-    [({"area": "wales"}, 'no devices in "wales"'), ({"deadband": "0.5 Hz"}, "full_response: must not be less")],
+    [({"area": "wales"}, 'no devices in "wales"'), ({"dead_band": "0.5 Hz"}, "full_response: must not be less")],
 )
 def test_a_bad_parameter_is_named(live, message):
     with pytest.raises(cosim.InputError, match=message):

@@ -7,6 +7,8 @@ from cosim_models.market import Market
 from fleets import DEMAND_MW, QUICK, WIND_PU, flat_bid, one_area
 from support import cli, scenario, shared
 
+WIND = "market.areas.gb.generators.wind"
+
 
 def game(name="tcl-game", **changes):
     return cosim.run(name, set=QUICK | {key.replace("__", "."): value for key, value in changes.items()}, report=False)
@@ -51,6 +53,36 @@ def test_a_real_day_runs_from_a_file():
         (68_663_419, 68_395_912), rel=1e-5
     )
     assert metrics["nash_gap_gbp"] <= 5e-4 * metrics["fleet_energy_bill_gbp"]
+
+
+def test_nesos_own_export_gives_the_day_of_the_tidied_file():
+    embedded = "EMBEDDED_WIND_GENERATION"
+    changes = {
+        "market.profile": str(shared("samples/neso_demanddata_2024_jan_mar_oct.csv")),
+        "market.read": {"timezone": "Europe/London", "unit": "MW"},
+        "market.areas.gb.demand": ["ND", embedded, "EMBEDDED_SOLAR_GENERATION"],
+        f"{WIND}.availability": embedded,
+        f"{WIND}.availability_of": "EMBEDDED_WIND_CAPACITY",
+    }
+    run = game(start="2024-01-17", market__tolerance=0.01, **changes)
+    # The tidied file rounds wind to four decimals.
+    assert run.metrics["baseline_cost_gbp"] == pytest.approx(68_663_419, rel=1e-4) and not run.warnings
+
+
+def test_demand_may_be_a_sum_and_availability_a_power(profile):
+    columns = {"a_gw": DEMAND_MW / 4e3, "b_mw": 0.75 * DEMAND_MW, "blown_mw": 500 * WIND_PU, "built_gw": 0.5}
+    changes = {"market.areas.gb.demand": ["a_gw", "b_mw"], "fleet": None}
+    changes |= {f"{WIND}.availability": "blown_mw", f"{WIND}.availability_of": "built_gw"}
+    run = cosim.run("tcl-game", set=profile(**columns) | changes, report=False)
+    wind = run.table("market.dispatch").query("case == 'game' and generator == 'wind'")
+    assert run.table("market.areas").query("case == 'game'").demand_mw.to_numpy() == pytest.approx(DEMAND_MW)
+    assert (wind.output_mw + wind.curtailed_mw).to_numpy() == pytest.approx(40_000 * WIND_PU)
+
+
+def test_a_loss_after_midnight_does_not_take_the_dated_days_first_half_hour(profile):
+    changes = profile() | {"start": "2024-03-05 23:59:58", "duration": "10 s", "market.tolerance": 0.01}
+    with pytest.raises(cosim.CosimError, match="the loss comes after midnight"):
+        game("gb-loss", live_fleet=None, **changes)
 
 
 def test_the_fleet_can_be_replaced(profile):
@@ -128,6 +160,8 @@ def test_demand_that_cannot_be_served_names_the_half_hour(profile):
         ({"wind_pu": 100 * WIND_PU}, {}, 'market.profile: "wind_pu" is 50 in the half hour from 00:00'),
         ({"demand_mw": -DEMAND_MW}, {}, "must not be negative"),
         ({"demand_mw": np.where(np.arange(48) == 9, np.nan, DEMAND_MW)}, {}, "market.profile: .*04:30"),
+        ({"on_mw": 2, "of_mw": 0}, {f"{WIND}.availability": "on_mw", f"{WIND}.availability_of": "of_mw"}, "is inf"),
+        ({}, {"market.areas.gb.demand": ["demand_mw", "demand_mw"]}, "adds up to 2"),
         ({}, {"start": "2024-03-06"}, "market.profile"),
         ({}, {"duration": "48 h"}, "clears one day"),
         ({}, {"start": "2024-03-31"}, "2024-03-31 has 23 hours"),

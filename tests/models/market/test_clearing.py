@@ -10,7 +10,7 @@ from cosim_models.market import Bid, Generator, Interconnector, Market, PowerSys
 from fleets import DEMAND_MW, WIND_PU, flat_bid, generators, one_area, two_areas
 from oracles import unit_commitment
 
-NO_LOSS = Security(loss_mw=0)
+NO_LOSS = Security(lost_generation_mw=0)
 
 
 def clear(system, bid=None):

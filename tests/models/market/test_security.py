@@ -14,7 +14,7 @@ def test_the_least_product_of_inertia_and_reserve_just_reaches_the_limit(damping
 
 
 def test_damping_alone_can_secure_a_small_loss():
-    assert Security(loss_mw=300).least_product(600) == 0
+    assert Security(lost_generation_mw=300).least_product(600) == 0
 
 
 @pytest.mark.parametrize("damping_mw_per_hz", [0, 600])

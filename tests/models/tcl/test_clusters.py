@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from scipy.cluster.vq import kmeans
 
-from cosim_models.tcl.clusters import Cluster, cluster_devices, k_means, varied
+from cosim_models.tcl.clusters import Cluster, cluster_devices, varied
+from cosim_models.tcl.k_means import k_means
 from fleets import COARSE, FRIDGE
 
 

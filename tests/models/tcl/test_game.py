@@ -64,13 +64,13 @@ def test_the_damped_iteration_is_the_papers_update():
             0.9 * estimate.reserve_mw + 0.1 * best.reserve_mw,
         )
         estimate = replace(estimate, power_mw=power_mw, reserve_mw=reserve_mw)
-    result = play(system, [COARSE], method="damped", damping=0.9, max_rounds=4).result
+    result = play(system, [COARSE], method="damped", smoothing=0.9, max_rounds=4).result
     assert result.clearing.fleet.power_mw == pytest.approx(estimate.power_mw, abs=0.01)
     assert result.broadcast.thermostat_share == pytest.approx(0.9**3)
 
 
 def test_both_methods_approach_the_same_equilibrium(auction):
-    damped = play(one_area(), [COARSE], method="damped", damping=0.9, tolerance=5e-3)
+    damped = play(one_area(), [COARSE], method="damped", smoothing=0.9, tolerance=5e-3)
     totals = [one.history[-1].cost_gbp + one.history[-1].comfort_gbp for one in (damped, auction)]
     assert damped.converged
     assert abs(totals[0] - totals[1]) <= damped.result.gap_gbp

@@ -6,12 +6,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import NDArray
 
+from cosim_models.arrays import Array
 from cosim_models.errors import InputError
 from cosim_models.times import DAY_S, PERIOD_S, PERIODS, clock
-
-Array = NDArray[np.float64]
 
 
 @dataclass(frozen=True)

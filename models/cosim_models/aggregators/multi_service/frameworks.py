@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from cosim_models.aggregators.multi_service.day import Array, Day
+from cosim_models.aggregators.multi_service.day import Day
+from cosim_models.arrays import Array
 
 BASE = 0
 

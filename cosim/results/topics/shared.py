@@ -1,0 +1,18 @@
+"""What several topics draw or write alike."""
+
+from __future__ import annotations
+
+import pandas as pd
+
+HOUR_AXIS = "Hour of the day"
+
+
+def held(values: pd.Series, width: float = 1) -> pd.Series:
+    """With its last value again `width` later, so that the last step is drawn."""
+    return pd.concat([values, values.iloc[-1:].rename(lambda begin: begin + width)])
+
+
+def pounds(amount: float, decimals: int = 2) -> str:
+    size = round(abs(amount), decimals)
+    sign = "−" if amount < 0 and size else ""
+    return f"{sign}£{size / 1e6:.2f} million" if size >= 1e6 else f"{sign}£{size:,.{decimals}f}"
