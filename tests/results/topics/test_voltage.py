@@ -12,6 +12,7 @@ def voltage_loop(controlled, **feeders):
     if controlled:
         components["dso"] = {"type": "pi_voltage_price"}
         links |= {w: f"feeders.cluster_{w}_voltage_pu -> dso.cluster_{w}_voltage_pu" for w in ("min", "mean", "max")}
+        links["model"] = "feeders.model -> dso.model"
         links["price"] = "dso.price_dkk_per_kwh -> feeders.price_dkk_per_kwh"
     return scenario(components, links, "40 s", start="2023-01-17T17:00+01:00")
 
