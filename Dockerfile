@@ -4,7 +4,7 @@ FROM python:3.13-slim
 # For example: --build-arg EXTRAS=cluster,train,fmi
 ARG EXTRAS=cluster
 
-COPY pyproject.toml README.md /tmp/project/
+COPY pyproject.toml README.md LICENSE CREDITS.md /tmp/project/
 COPY cosim /tmp/project/cosim
 COPY models /tmp/project/models
 COPY scenarios /tmp/project/scenarios

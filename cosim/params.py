@@ -52,6 +52,7 @@ class Unit:
 Seconds = Annotated[float, Unit("s")]
 Megawatts = Annotated[float, Unit("MW")]
 Hertz = Annotated[float, Unit("Hz")]
+DeltaPrice = Annotated[float, Unit("DKK/kWh")]
 Fraction = Annotated[float, Unit("1")]
 
 _Item = TypeVar("_Item")

@@ -10,6 +10,7 @@ from typing import Any
 
 from cosim.errors import InputError
 
+CURRENCIES = ("EUR", "GBP", "DKK", "USD", "NOK", "SEK", "CNY", "CHF", "PLN", "CZK", "HUF", "RON", "AUD", "CAD", "JPY")
 _QUANTITY = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*)", re.DOTALL)
 # Pint evaluates expressions, so only names, products, quotients and one-digit powers reach it.
 _TERM = r"\(?(?:1|%|[^\W\d][^\W\d]*\d?|°[CF])\)?(?:(?:\^|\*\*)-?\d)?\)?"
@@ -30,7 +31,7 @@ def _registry() -> Any:
 
     registry: Any = pint.UnitRegistry(on_redefinition="ignore")
     # Currencies have no fixed rate, and reactive power must not pass for active power.
-    for name in ("DKK", "GBP", "EUR", "USD", "CNY", "NOK", "SEK", "var"):
+    for name in (*CURRENCIES, "var"):
         registry.define(f"{name} = [{name.lower()}]")
     registry.define("pu = 1")
     return registry

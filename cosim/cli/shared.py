@@ -4,11 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from cosim.errors import InputError
+
+if TYPE_CHECKING:
+    from cosim.results.page import Headline
 
 ScenarioArgument = Annotated[str, typer.Argument(metavar="SCENARIO", help="A bundled name or a YAML file.")]
 SetOption = Annotated[
@@ -38,6 +41,10 @@ def print_table(title: str, rows: Iterable[Sequence[object]]) -> None:
         for row in cells:
             print(("  " + "  ".join(map(str.ljust, row, widths))).rstrip())
         print()
+
+
+def print_headlines(headlines: Iterable[Headline]) -> None:
+    print_table("In short", [(headline.label, headline.value, headline.note) for headline in headlines])
 
 
 def nearby(path: Path) -> Path:

@@ -56,6 +56,7 @@ def lines(
             "line": line,
         }
         trace |= {"x": numbers(values.index.to_numpy() / divisor, 9), "y": numbers(values)}
+        trace |= {"marker": {"size": 9, "symbol": "diamond", "color": line["color"]}} if name in points else {}
         data.append(trace | ({"stackgroup": "all"} if stacked else {}))
     figure = layout(x_title, y_title, legend=len(series) > 1, limits=limits)
     figure["yaxis"] |= {"rangemode": "tozero"} if from_zero else {}
@@ -113,7 +114,7 @@ def layout(x_title: str, y_title: str, *, legend: bool, limits: Mapping[str, flo
                 "y0": level,
                 "y1": level,
                 "line": {"color": _LIMIT, "width": 1, "dash": "dash"},
-                "label": {"text": text(name), "textposition": "end", "font": {"color": _LIMIT, "size": 11}},
+                "label": {"text": text(name), "textposition": "end", "font": {"color": _LIMIT, "size": 9}},
             }
             for name, level in (limits or {}).items()
         ],

@@ -23,6 +23,11 @@ _MAX_LINES = 6
 _SIGNAL_POINTS = 120_000  # shared by all the plots of raw signals, which bounds the file's size
 
 
+def headlines_of(run: Run) -> list[Headline]:
+    """The few numbers that a complete run's report opens with."""
+    return _leading(list(ask_topics([run], lambda topic: topic.headlines(), []).values()))
+
+
 def write_report(run: Run, path: Path | None = None) -> Path:
     summary, warnings = run.summary, list(run.warnings)
     facts = [f"starts {summary['start']}", format_time(summary["duration_s"]), f"seed {summary['seed']}"]

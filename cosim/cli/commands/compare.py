@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from cosim.cli.shared import nearby, print_table
+from cosim.cli.shared import nearby, print_headlines, print_table
 
 
 def command(
@@ -20,7 +20,7 @@ def command(
     path = out if out and out.suffix and not out.is_dir() else (out or runs[-1]) / "compare.html"
     page = write_comparison(labelled, path)
     print_table("Metrics", [["", *labelled], *Table("", metrics_side_by_side(labelled)).rows()])
-    print_table("In short", [(headline.label, headline.value, headline.note) for headline in page.headlines])
+    print_headlines(page.headlines)
     for message in page.errors + page.warnings:
         print(f"warning: {message}", file=sys.stderr)
     print(f"Wrote {nearby(path)}")

@@ -3,7 +3,15 @@ from typing import Annotated
 
 import typer
 
-from cosim.cli.shared import ForceOption, ScenarioArgument, SetOption, nearby, parse_overrides, print_table
+from cosim.cli.shared import (
+    ForceOption,
+    ScenarioArgument,
+    SetOption,
+    nearby,
+    parse_overrides,
+    print_headlines,
+    print_table,
+)
 
 
 def command(
@@ -19,11 +27,13 @@ def command(
     """Run a scenario and write its run folder and report."""
     from cosim.results.folder import REPORT
     from cosim.results.page import format_value
+    from cosim.results.report import headlines_of
     from cosim.runner import run
 
     values = parse_overrides(overrides)
     result = run(scenario, set=values, out=out, force=force, baseline=baseline, report=report, progress=True)
     print_table("Metrics", [(name, format_value(value)) for name, value in result.metrics.items()])
+    print_headlines(headlines_of(result))
     count = len(result.warnings)
     warned = f" with {count} warning{'s' * (count > 1)} (above)" if count else ""
     print(f"Complete{warned}: {nearby(result.path / REPORT if report else result.path)}")

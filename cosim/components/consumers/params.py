@@ -10,7 +10,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 import cosim
 from cosim.data.series import ReadOptions
 from cosim.errors import InputError, suggest
-from cosim.params import Fraction, Megawatts, Named
+from cosim.params import DeltaPrice, Fraction, Megawatts, Named
 from cosim_models.consumers.pool import Pool, PriceScale
 from cosim_models.consumers.problem import Rules
 from cosim_models.consumers.response import Solver
@@ -19,7 +19,6 @@ from cosim_models.times import HOURS
 
 MAX_TICKS = 10_000
 
-Price = Annotated[float, cosim.Unit("DKK/kWh")]
 Share = Annotated[Fraction, Field(ge=0, le=1)]
 Count = Annotated[int, Field(ge=0, le=HOURS)]
 Duration = Annotated[int, Field(ge=1, le=HOURS)]
@@ -83,9 +82,9 @@ class ConsumersParams(cosim.Params):
     rebound_hours: Range[Count] = Field([3, 12], description="The most hours in a row that may end in debt.")
     categories: Named[CategoryParams] = Field({}, description="Values for single categories, by name.")
 
-    dead_band: Price = Field(0.2, ge=0, description="Smaller prices bring no response.")
-    price_cap: Price = Field(1.0, gt=0, description="Larger prices count as this one.")
-    tick: Price = Field(0.01, gt=0, description="The present price is rounded to a multiple of this.")
+    dead_band: DeltaPrice = Field(0.2, ge=0, description="Smaller prices bring no response.")
+    price_cap: DeltaPrice = Field(1.0, gt=0, description="Larger prices count as this one.")
+    tick: DeltaPrice = Field(0.01, gt=0, description="The present price is rounded to a multiple of this.")
     solver: Solver = Field("fast", description="Both give the optimum; milp takes thousands of times as long.")
 
     @model_validator(mode="before")

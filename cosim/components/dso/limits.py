@@ -8,12 +8,11 @@ from pydantic import Field
 
 import cosim
 from cosim.errors import InputError
+from cosim.params import DeltaPrice
 
 
 class LimitParams(cosim.Params):
-    price_cap: Annotated[float, cosim.Unit("DKK/kWh")] = Field(
-        1.0, gt=0, description="The largest price of either sign."
-    )
+    price_cap: DeltaPrice = Field(1.0, gt=0, description="The largest price of either sign.")
     margin: Annotated[float, cosim.Unit("pu")] = Field(
         0.002, ge=0, description="How far inside the feeders' band the controller keeps voltages."
     )

@@ -11,6 +11,7 @@ import cosim
 from cosim.component import Inputs, Outputs
 from cosim.components.dso.limits import LimitParams
 from cosim.data.recording import record_if_small
+from cosim.params import DeltaPrice
 from cosim_models.pricing.dso import PiSettings, PiVoltagePrice, inner_band
 
 _BAND_PU = (0.95, 1.05)
@@ -25,7 +26,7 @@ class PiPrice(cosim.Component):
     default_step_s = 1.0
 
     class Params(LimitParams):
-        proportional: Annotated[float, cosim.Unit("DKK/kWh")] = Field(
+        proportional: DeltaPrice = Field(
             -4.0, le=0, description="Kp: price for each pu of the cluster's mean voltage above 1 pu."
         )
         integral: Annotated[float, cosim.Unit("DKK/kWh/s")] = Field(

@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 import cosim
 from cosim.errors import InputError
-from cosim.params import FileOrName, Fraction, Hertz, Megawatts, Named
+from cosim.params import DeltaPrice, FileOrName, Fraction, Hertz, Megawatts, Named
 
 MAX_COPIES = 200_000
 MAX_CLUSTERS = 64
@@ -33,7 +33,6 @@ def _count_or_lists(given: Any) -> Any:
     )
 
 
-Price = Annotated[float, cosim.Unit("DKK/kWh")]
 Voltage = Annotated[float, cosim.Unit("pu")]
 Clusters = Annotated[int | list[list[int | str]] | None, BeforeValidator(_count_or_lists)]
 _NETWORK = "A function of pandapower.networks, a SimBench code, or a .json, .xlsx, .m or .mat file."
@@ -51,8 +50,8 @@ class NetworkParams(cosim.Params):
 
 class ResponseParams(cosim.Params):
     willingness: Fraction = Field(0.6, ge=0, le=1, description="a: the largest change, as a fraction of base load.")
-    dead_band: Price = Field(0.2, ge=0, description="Smaller prices get no response.")
-    saturation: Price = Field(1.0, gt=0, description="Larger prices get no more.")
+    dead_band: DeltaPrice = Field(0.2, ge=0, description="Smaller prices get no response.")
+    saturation: DeltaPrice = Field(1.0, gt=0, description="Larger prices get no more.")
     exponent: float = Field(2.0, gt=0, le=10, description="gamma: the shape of the curve between the two.")
 
     @model_validator(mode="after")

@@ -15,8 +15,8 @@ from pydantic import Field
 
 import cosim
 from cosim.components.tso.day_model import DayModelPrice
-from cosim.components.tso.ports import Price
 from cosim.errors import InputError, import_extra
+from cosim.params import DeltaPrice
 from cosim_models.arrays import Array
 from cosim_models.consumers.pool import PriceScale
 from cosim_models.times import HOURS
@@ -41,8 +41,8 @@ class KerasPrice(DayModelPrice):
 
     class Params(cosim.Params):
         model: cosim.File = Field(description="A .keras file made of Keras's own layers, with no Lambda.")
-        price_cap: Price = Field(1.0, gt=0, description="The largest price of either sign.")
-        tick: Price = Field(0.01, ge=1e-9, description="Prices are multiples of this.")
+        price_cap: DeltaPrice = Field(1.0, gt=0, description="The largest price of either sign.")
+        tick: DeltaPrice = Field(0.01, ge=1e-9, description="Prices are multiples of this.")
 
     def setup(self) -> None:
         super().setup()

@@ -8,8 +8,8 @@ from pydantic import Field
 
 import cosim
 from cosim.component import Inputs, Outputs
-from cosim.components.tso.ports import PRICE, Price
-from cosim.params import Hertz
+from cosim.components.tso.ports import PRICE
+from cosim.params import DeltaPrice, Hertz
 from cosim_models.consumers.pool import PriceScale
 from cosim_models.pricing.tso import PiPrice
 
@@ -27,8 +27,8 @@ class PiFrequencyPrice(cosim.Component):
             0.4, ge=0, description="Price per integrated error. The default is an integral time of 30 s."
         )
         nominal_frequency: Hertz = Field(50.0, gt=0, description="The frequency to hold.")
-        price_cap: Price = Field(1.0, gt=0, description="The largest price of either sign.")
-        tick: Price = Field(0.01, ge=1e-9, description="Prices are multiples of this.")
+        price_cap: DeltaPrice = Field(1.0, gt=0, description="The largest price of either sign.")
+        tick: DeltaPrice = Field(0.01, ge=1e-9, description="Prices are multiples of this.")
 
     frequency_hz = cosim.Input("Hz", "The area's frequency.", shape=())
     price_dkk_per_kwh = PRICE

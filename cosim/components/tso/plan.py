@@ -10,9 +10,8 @@ from pydantic import Field
 
 import cosim
 from cosim.component import Inputs, Outputs
-from cosim.components.tso.ports import Price
 from cosim.errors import InputError
-from cosim.params import Fraction
+from cosim.params import DeltaPrice, Fraction
 from cosim_models.arrays import Array
 from cosim_models.consumers.clock import HourClock
 from cosim_models.consumers.pool import Pool, PriceScale
@@ -36,7 +35,7 @@ class DayPlan(cosim.Component):
     default_step_s = 3600.0
 
     class Params(cosim.Params):
-        prices: list[Price] | None = Field(
+        prices: list[DeltaPrice] | None = Field(
             None, min_length=HOURS, max_length=HOURS, description="Every day's 24 prices. Default: random days."
         )
         most_move: Fraction = Field(0.01, ge=0, le=1, description="Psi: the share by which neutrality moves a price.")

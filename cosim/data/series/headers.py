@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import re
 
+from cosim.units import CURRENCIES
+
 _SCALED = [prefix + unit for unit in ("W", "Wh", "var", "VA", "J") for prefix in ("", "k", "M", "G", "T")]
-CURRENCIES = ("EUR", "GBP", "DKK", "USD", "NOK", "SEK", "CNY", "CHF", "PLN", "CZK", "HUF", "RON", "AUD", "CAD", "JPY")
 _OTHERS = ("Hz", "mHz", "kV", "V", "A", "kA", "pu", "K", "degC", "degF", "s", "ms", "min", "h", "m", "cm", "mm", "km")
 _UNITS = {unit.lower(): unit for unit in (*_SCALED, *CURRENCIES, *_OTHERS, "mbar", "hPa", "Pa", "kg", "lx")} | {
     **{"€": "EUR", "euro": "EUR", "£": "GBP", "$": "USD", "%": "percent", "percent": "percent", "pct": "percent"},

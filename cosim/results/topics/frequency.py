@@ -200,7 +200,7 @@ class Frequency(Topic):
             if not abs(percent) >= 0.5:
                 return Headline(prefix + label, "the same" if ours == theirs or theirs else _hz(ours), note)
             value = f"{abs(percent):.0f} % {'lower' if percent > 0 else 'higher'}"
-            value = f"{ours / theirs:.1f}× as large" if percent < -100 else value
+            value = f"{ours / theirs:.1f}× higher" if percent < -100 else value
             return Headline(prefix + label, value, note, "good" if percent > 0 else "bad")
 
         def ratio(label: str, ours: float, theirs: float) -> Headline:

@@ -1,0 +1,86 @@
+"""The manual's commands and code run, its links lead somewhere, and its generated pages are current."""
+
+import json
+import os
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import jsonschema
+import pytest
+import write_reference
+from ruamel.yaml import YAML
+
+from cosim.scenario.catalogue import bundled_scenarios
+from support import ROOT, cli
+
+PAGES = [ROOT / "README.md", ROOT / "examples/README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+FENCE = re.compile(r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```$', re.MULTILINE | re.DOTALL)
+RUNNABLE = [
+    page for page in PAGES if any(kind in ("sh", "python") for kind, *_ in FENCE.findall(page.read_text("utf-8")))
+]
+
+
+def name_of(page):
+    return str(page.relative_to(ROOT))
+
+
+def run_line(line):
+    words = shlex.split(line, comments=True)
+    if words[:1] == ["make"]:  # CI runs these itself
+        assert re.search(rf"^{words[1]}:", (ROOT / "Makefile").read_text(), re.MULTILINE)
+    elif words[:1] == ["cosim"] and not {"|", "&", ">", "&&"} & set(words):
+        result = cli(*words[1:])
+        assert result.returncode == 0, f"{line}\n{result.stderr}"
+    elif words and not words[-1].endswith("activate"):
+        subprocess.run(line, shell=True, check=True, timeout=600)
+
+
+@pytest.mark.parametrize("page", RUNNABLE, ids=name_of)
+def test_the_commands_and_code_on_a_page_run(page, monkeypatch):
+    shutil.copytree(ROOT / "examples", "examples")
+    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
+    monkeypatch.syspath_prepend(Path.cwd())
+    namespace = {"__name__": "__docs__"}
+    for kind, title, text in FENCE.findall(page.read_text("utf-8")):
+        if title:
+            Path(title).parent.mkdir(parents=True, exist_ok=True)
+            Path(title).write_text(text, "utf-8")
+        elif kind == "python":
+            exec(compile(text, name_of(page), "exec"), namespace)
+        elif kind == "sh":
+            for line in text.replace("\\\n", " ").splitlines():
+                run_line(line)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
+def test_links_lead_to_a_file_and_a_heading(page):
+    for target, anchor in re.findall(r"\]\((?!https?:)([^)#\s]*)#?([^)\s]*)\)", FENCE.sub("", page.read_text("utf-8"))):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+
+
+def test_the_readme_leads_to_every_page():
+    readme = (ROOT / "README.md").read_text("utf-8")
+    assert [name_of(page) for page in PAGES[1:] if f"({name_of(page)}" not in readme] == []
+
+
+def test_the_component_reference_is_current():
+    assert (ROOT / "docs/components.md").read_text("utf-8") == write_reference.component_reference(), "run make docs"
+
+
+def test_the_schema_is_current_accepts_the_bundled_scenarios_and_refuses_a_misspelt_key():
+    schema = json.loads((ROOT / "docs/scenario.schema.json").read_text("utf-8"))
+    assert schema == json.loads(write_reference.scenario_schema()), "run make docs"
+    jsonschema.Draft202012Validator.check_schema(schema)
+    validator = jsonschema.Draft202012Validator(schema)
+    for path in bundled_scenarios().values():
+        validator.validate(json.loads(json.dumps(YAML(typ="safe").load(path), default=str)))
+    assert not validator.is_valid({"components": {"grid": {"type": "lfc", "areas": {"dk1": {"inertai": 1}}}}})
+    assert not validator.is_valid({"links": {"price": {"dealy": 1}}})

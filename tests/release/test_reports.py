@@ -1,0 +1,114 @@
+"""Every bundled scenario runs from a stranger's folder, and every kind of page draws in Chromium with no network.
+
+With COSIM_INSTALLED set to another environment's `cosim`, as CI does for the wheel, the scenarios run there.
+"""
+
+import os
+import subprocess
+from pathlib import Path
+
+import pytest
+from playwright.sync_api import sync_playwright
+
+import cosim
+from cosim.scenario.catalogue import bundled_scenarios
+from support import cli, program, scenario
+from toys import giving
+
+# Other tests run these in full.
+SHORTENED = {"as4": 40, "as4-generators": 40, "as4-hybrid": 10, "as4-lossy": 10, "tso-dso": 40, "tso-dso-day": 120}
+OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--no-first-run"]
+DRAWN = """() => [...document.querySelectorAll(".plot")].map(plot => [
+    plot.parentElement.querySelector("figcaption")?.textContent,
+    plot.querySelectorAll(".js-line[d], .js-fill[d], .point, .hm image").length,
+])"""
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with sync_playwright() as playwright:
+        chromium = playwright.chromium.launch(executable_path=program("chromium", "chromium-browser"), args=OFFLINE)
+        yield chromium
+        chromium.close()
+
+
+def opened(browser, path):
+    """The page's text, after checking that it draws every plot, fits a phone, and asks for nothing."""
+    page = browser.new_page(offline=True, viewport={"width": 390, "height": 800})
+    problems, address = [], Path(path).resolve().as_uri()
+    page.on("pageerror", lambda error: problems.append(str(error)))
+    page.on("console", lambda message: message.type == "error" and problems.append(message.text))
+    page.on(
+        "request", lambda request: request.url.startswith((address, "data:", "blob:")) or problems.append(request.url)
+    )
+    page.goto(address, timeout=120_000)
+    page.evaluate("document.querySelectorAll('details').forEach(details => details.open = true)")
+    page.wait_for_function("!document.querySelector('.plot:not(:has(.main-svg))')", timeout=120_000)
+    drawn, text = page.evaluate(DRAWN), page.inner_text("body")
+    overflow = page.evaluate("document.documentElement.scrollWidth - innerWidth")
+    page.close()
+    assert drawn
+    assert [title for title, marks in drawn if not marks] == []
+    assert (problems, overflow) == ([], 0)
+    assert "left out" not in text
+    return text
+
+
+@pytest.fixture(scope="module")
+def run_bundled(tmp_path_factory):
+    runs, strangers = tmp_path_factory.mktemp("runs"), tmp_path_factory.mktemp("strangers")
+    for name in ("models.py", "scenarios.py"):
+        (strangers / name).write_text("raise SystemExit('the user has a module of this name')")
+    strangers.chmod(0o555)
+
+    def run(name):
+        arguments = ["run", name, "--out", runs / name]
+        arguments += ["--set", f"duration={SHORTENED[name]}"] if name in SHORTENED else []
+        arguments += ["--baseline", "as4-generators"] if name == "tso-dso" else []
+        if not (runs / name).exists():
+            if installed := os.environ.get("COSIM_INSTALLED"):
+                result = subprocess.run([installed, *arguments], cwd=strangers, capture_output=True, text=True)
+            else:
+                result = cli(*arguments)
+            assert result.returncode == 0, result.stderr
+        assert len(list(strangers.iterdir())) == 2
+        return runs / name
+
+    yield run
+    strangers.chmod(0o755)
+
+
+@pytest.mark.parametrize("name", bundled_scenarios())
+def test_a_bundled_scenario_runs_and_its_report_draws(browser, run_bundled, name):
+    assert cosim.open_run(run_bundled(name)).status == "complete"
+    assert "Components and links" in opened(browser, run_bundled(name) / "report.html")
+
+
+def test_a_comparison_draws(browser, run_bundled):
+    assert cli("compare", run_bundled("as4-generators"), run_bundled("as4"), "--out", "both.html").returncode == 0
+    assert "Reduction, as4 (%)" in opened(browser, "both.html")
+
+
+def test_a_sweeps_page_draws(browser):
+    Path("noise.yaml").write_text(
+        "extends: as4-generators\nduration: 3 s\n"
+        "components: {feeders: null, disturbance: {type: random_walk, deviation: 9}}"
+    )
+    varied = ["--vary", "disturbance.deviation=10,20", "--vary", "seed=0..1"]
+    assert cli("sweep", "noise.yaml", *varied, "--workers", "1", "--out", "sweep").returncode == 0
+    (page,) = Path("sweep").glob("*.html")
+    assert "rms_deviation_hz" in opened(browser, page)
+
+
+def test_a_failed_runs_report_draws_and_users_text_stays_text(browser):
+    markup = '</script><img src="x.png"><b>bold</b> & {{ 7 * 7 }}'
+
+    def step(time_s):
+        if time_s == 3:
+            raise ValueError(markup)
+        return {"value": [time_s, 1]}
+
+    faulty = scenario({"mine": {"type": giving(step, labels=[[markup, "b"]])}}, duration=9, description=markup)
+    with pytest.raises(cosim.RunError):
+        cosim.run(faulty, out="failed")
+    assert opened(browser, "failed/report.html").count(markup) == 3  # description, error and legend
