@@ -74,7 +74,9 @@ def scenario_schema() -> str:
 
     def relaxed(model: Any, prefix: str) -> dict[str, Any]:
         schema = model.model_json_schema(ref_template=f"#/$defs/{prefix}.{{model}}")
-        definitions.update({f"{prefix}.{key}": _relax(value) for key, value in schema.pop("$defs", {}).items()})
+        for key, nested in schema.pop("$defs", {}).items():
+            # Some take a short form, such as a number for a whole distribution.
+            definitions[f"{prefix}.{key}"] = {word: value for word, value in _relax(nested).items() if word != "type"}
         return _relax(schema)
 
     component = relaxed(ComponentSettings, "component")
@@ -108,7 +110,9 @@ def _relax(schema: Any) -> Any:
         result["properties"] = {key: _relax(value) for key, value in schema["properties"].items()}
     if isinstance(result.get("additionalProperties"), dict):
         result["additionalProperties"] = {"anyOf": [result["additionalProperties"], {"type": "null"}]}
-    return result | ({"type": ["object", "null"]} if result.get("type") == "object" else {})
+    # One value may stand for a range or a list.
+    wider = {"object": ["object", "null"], "array": ["array", "number", "string"]}.get(str(result.get("type")))
+    return result | ({"type": wider} if wider else {})
 
 
 def interface() -> set[str]:
