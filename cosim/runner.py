@@ -22,7 +22,7 @@ from cosim.results.report import write_report
 from cosim.results.run import Run, open_run
 from cosim.results.summary import first_summary
 from cosim.results.topic import ask_topics
-from cosim.scenario.baseline import load_baseline, shared_overrides
+from cosim.scenario.baseline import load_baseline, plant_differences, shared_overrides
 from cosim.scenario.load import Source, load_scenario
 from cosim.scenario.system import System, build_system
 from cosim.scenario.types import describe_exception
@@ -55,6 +55,13 @@ def run(
         other = move_to_processes(build_system(load_baseline(baseline, system.scenario, set or {})))
         if shared := shared_overrides(baseline, set or {}):
             system.messages.add("baseline", "notice", f"also runs with the values set for {', '.join(shared)}")
+        if differing := plant_differences(system, other):
+            system.messages.add(
+                "baseline",
+                "warning",
+                f"it differs in {', '.join(differing[:8])}, so the comparison is not one of control alone. "
+                "Make such changes with --set, which reaches both, or give the baseline a file with the same changes.",
+            )
     folder = _new_folder(system.scenario.name) if out is None else Path(out).absolute()
     files.claim_folder(folder, force)
     return _Execution(system, folder, progress).run(other, report)

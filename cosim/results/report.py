@@ -16,6 +16,7 @@ from cosim.results.folder import REPORT
 from cosim.results.page import Drawing, Headline, Page, Section, Table, format_value
 from cosim.results.run import Run
 from cosim.results.topic import ask_topics
+from cosim.scenario.document import flatten
 from cosim.units import format_time
 
 MAX_HEADLINES = 6
@@ -169,15 +170,8 @@ def _details(run: Run) -> Section:
 
 
 def _differences(runs: Mapping[str, Run]) -> Section:
-    flat = [_flatten(run.scenario) for run in runs.values()]
+    flat = [flatten(run.scenario) for run in runs.values()]
     keys = dict.fromkeys(key for values in flat for key in values if key != "description")
-    rows = [[key.removeprefix("components."), *(values.get(key) for values in flat)] for key in keys]
+    rows = [[key.removeprefix("components."), *(values.get(key, "–")[:200] for values in flat)] for key in keys]
     frame = pd.DataFrame([row for row in rows if len(set(row[1:])) > 1], columns=["Key", *runs], dtype=object)
     return Section("What differs", "The keys in which the resolved scenarios differ.", [Table("", frame)], folded=True)
-
-
-def _flatten(values: Mapping[str, Any], prefix: str = "") -> dict[str, str]:
-    flat: dict[str, str] = {}
-    for key, value in values.items():
-        flat |= _flatten(value, f"{prefix}{key}.") if isinstance(value, dict) else {f"{prefix}{key}": str(value)[:200]}
-    return flat

@@ -5,9 +5,11 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
+from cosim.scenario.document import flatten
 from cosim.scenario.load import Scenario, Source, load_scenario
 from cosim.scenario.merge import merged_document
 from cosim.scenario.start import format_start
+from cosim.scenario.system import System
 
 
 def shared_overrides(source: Source, overrides: Mapping[str, Any]) -> dict[str, Any]:
@@ -27,3 +29,14 @@ def load_baseline(source: Source, scenario: Scenario, overrides: Mapping[str, An
     """`source` with the scenario's start, duration and seed, and the overrides that it shares."""
     conditions = {"start": format_start(scenario.start), "duration": scenario.duration_s, "seed": scenario.seed}
     return load_scenario(source, shared_overrides(source, overrides) | conditions)
+
+
+def plant_differences(system: System, baseline: System) -> list[str]:
+    """The parameters in which the plants of the same name differ. Then not only control is being compared."""
+    keys = []
+    for name, component in system.components.items():
+        if component.plant and name in baseline.components:
+            specs = [each.scenario.components[name] for each in (system, baseline)]
+            ours, theirs = (flatten({"type": spec.type.name, **spec.params.model_dump(mode="json")}) for spec in specs)
+            keys += [f"{name}.{key}" for key in ours | theirs if ours.get(key) != theirs.get(key)]
+    return keys

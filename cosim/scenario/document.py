@@ -23,14 +23,16 @@ Key = tuple[Any, ...]
 
 
 class Block(dict[Any, Any]):
-    """A mapping whose `origins` say where each key was written."""
+    """A mapping whose `origins` say where each key was written, and `replaced` what it held before that."""
 
     def __init__(self, origin: str = "") -> None:
         super().__init__()
         self.origin = origin
         self.origins: dict[Any, str] = {}
+        self.replaced: dict[Any, Any] = {}
 
     def put(self, key: Any, value: Any, origin: str) -> None:
+        self.replaced[key] = self.get(key)
         self[key] = value
         self.origins[key] = origin
 
@@ -86,6 +88,14 @@ def from_python(value: Any, origin: str) -> Any:
     if isinstance(value, Sequence):
         return [from_python(item, origin) for item in value]
     return value
+
+
+def flatten(values: Mapping[str, Any], prefix: str = "") -> dict[str, str]:
+    """Nested mappings as dotted keys, with their values as text."""
+    flat: dict[str, str] = {}
+    for key, value in values.items():
+        flat |= flatten(value, f"{prefix}{key}.") if isinstance(value, dict) else {f"{prefix}{key}": str(value)}
+    return flat
 
 
 def _text(value: str, folder: Path) -> Text:

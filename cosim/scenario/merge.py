@@ -57,7 +57,7 @@ def _extend(document: Block, files: list[Path]) -> Block:
     if type(version) is not int or version != FORMAT:
         newer = isinstance(version, int) and version > FORMAT
         advice = "Upgrade tso-dso-cosim." if newer else f"Write format: {FORMAT}."
-        raise error_at(document, ("format",), f"this version reads format {FORMAT}, not {version}. {advice}")
+        raise error_at(document, ("format",), f"this version reads format {FORMAT}, not {version!r}. {advice}")
     base = Block(document.origin)
     if document.get("extends") is not None:
         try:
@@ -135,7 +135,7 @@ def _override(document: Block, dotted: str, value: Any) -> None:
 
 def _set(node: Block, path: list[Any], value: Any, dotted: str, at: Key) -> None:
     """Walk down what exists, through lists too, and merge the rest of the path there."""
-    key = next((known for known in node if str(known) == path[0]), path[0])
+    key = next((known for known in node if str(known).replace(" ", "") == path[0].replace(" ", "")), path[0])
     child, rest = node.get(key), path[1:]
     if rest and isinstance(child, Block):
         _set(child, rest, value, dotted, (*at, key))

@@ -14,6 +14,7 @@ from typing import Any
 from cosim.component import Component, ConstantInput, ConstantOutput, Context, Input, Output, Port
 from cosim.errors import CosimError, DataWarning, InputError, suggest
 from cosim.scenario.document import Key
+from cosim.scenario.doubts import find_doubts
 from cosim.scenario.load import NAME, Scenario
 from cosim.scenario.loops import Negotiation, find_negotiations, refuse_instant_loops
 from cosim.scenario.types import describe_exception
@@ -93,6 +94,8 @@ def build_system(scenario: Scenario) -> System:
     system.negotiations = find_negotiations(scenario, system.components, system.wires)
     refuse_instant_loops(scenario, system.components, system.wires, system.negotiations)
     _plan_recording(system)
+    for doubt in find_doubts(scenario, system.components, system.wires):
+        system.messages.add(*doubt)
     return system
 
 

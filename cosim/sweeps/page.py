@@ -28,6 +28,7 @@ def write_page(sweep: Sweep, plan: Plan) -> None:
     numeric = [name for name in sweep.metrics if pd.api.types.is_numeric_dtype(table[name])]
     done = done.astype(dict.fromkeys(numeric, float))
     moving = [name for name in numeric if done[name].nunique(dropna=False) > 1]
+    moving.sort(key=lambda name: not name.endswith("_reduction_percent"))  # what a baseline was run for comes first
     sections = [*_failures(sweep), *_plots(done, moving, [axis for axis in sweep.axes if len(axis.labels) > 1])]
     sections += [*_spread(done, moving, sweep.axes), *_constants(done, sweep.metrics, open_=not moving)]
     shown = table.drop(columns=["error", "warnings"]).head(_MAX_ROWS)

@@ -47,6 +47,7 @@ def test_peaks_and_reductions_are_those_of_algebra():
         np.array([[100, -0.06], [-300, 0.18]])
     )
     assert run.metrics["mean_peak_deviation_hz"] == pytest.approx(0.12)
+    assert "it differs in grid.gain, so the comparison is not one of control alone" in run.warnings[0]
     assert run.metrics["peak_reduction_percent"] == pytest.approx(40)
     assert run.metrics["rms_reduction_percent"] == pytest.approx(40)
     assert run.metrics["final_oscillation_hz"] == pytest.approx(0, abs=1e-12)
@@ -59,8 +60,9 @@ def test_the_oscillation_is_the_amplitude_that_is_left():
 
 
 @pytest.mark.parametrize(("ripple", "warned"), [(0.01, False), (0.03, True)])
-def test_a_large_swing_that_does_not_die_out_is_a_warning(ripple, warned):
-    run = cosim.run(ringing(ripple=ripple), report=False)
+@pytest.mark.parametrize("levels", [{0: 1}, {0: 1, 36: 2}], ids=["to the end", "before a late disturbance"])
+def test_a_large_swing_that_does_not_die_out_is_a_warning(ripple, warned, levels):
+    run = cosim.run(ringing(ripple=ripple), set={"d.levels": levels}, report=False)
     assert any("not dying out" in warning for warning in run.warnings) == warned
 
 

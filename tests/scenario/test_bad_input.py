@@ -116,6 +116,7 @@ def test_a_fault_in_the_file(old, new, message):
     [
         ("gird.step=1 s", '--set: gird.step: no component or key "gird". Did you mean "grid"?'),
         ("grid.areas.dk2.inertia=-1 s", "--set: grid.areas.dk2.inertia: must be greater than 0"),
+        ("grid.areas.dk2.droop=4", "droop: must be less than or equal to 1"),
         ("links.lod.delay=1 s", 'no link "lod". Did you mean "load"?'),
         ("links.lod=null", 'nothing of this name to remove. Did you mean "load"?'),
         ("grid.ties.3.synchronising=1", "ties is a list of 1"),

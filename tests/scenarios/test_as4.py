@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import cosim
+from cosim.results.topics.voltage import Voltage
 from cosim.scenario.load import load_scenario
 
 DISTURBANCES_S = [1, 30, 60, 90, 120, 150, 180, 210, 240]
@@ -70,3 +71,14 @@ def test_in_the_lossy_scenario_consumers_stop_responding_two_seconds_into_an_out
     assert (response.loc[10:] < 0).all()
     assert run.metrics["links.price.messages_lost"] >= 50
     assert run.metrics["messages_late"] > 0
+
+
+def test_a_swing_that_grows_within_a_short_run_is_a_warning():
+    late = {"duration": 20, "links.price.delay": "400 ms", "feeders": None, "dso_price": None}
+    assert "not dying out" in cosim.run("as4", set=late, report=False).warnings[0]
+
+
+def test_voltage_is_not_held_against_a_baseline_with_another_disturbance():
+    other = {"extends": "as4-generators", "components": {"disturbance": {"levels": {0: "1 MW"}}}}
+    run = cosim.run("as4-generators", set={"duration": 4}, baseline=other, report=False)
+    assert "has other feeders or loads" in Voltage(run).headlines()[0].note

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import cosim
+from cosim.results.report import headlines_of
 from fleets import QUICK
 from support import cli
 
@@ -107,6 +108,7 @@ def test_gb_loss_keeps_the_promise_when_all_reserve_ramps_and_breaks_it_without_
 def test_gb_loss_warns_when_it_ends_before_the_nadir(duration, message):
     run = cosim.run("gb-loss", set=QUICK | {"duration": duration, "market.tolerance": 0.01}, report=False)
     assert sum(message in warning for warning in run.warnings) == 3
+    assert not any("kept" in headline.note for headline in headlines_of(run))
 
 
 def test_tso_dso_puts_the_fleet_on_the_grid_and_the_feeders():

@@ -18,6 +18,7 @@ from cosim.components.feeders.tally import Tally
 from cosim.data.recording import record_if_small
 from cosim.errors import CosimError, InputError
 from cosim_models.feeders.population import Conditions, State
+from cosim_models.nominal import require_near_nominal
 
 _DETAILS = ("max_voltage_pu", "loss_mw", "head_mw")
 _ROUNDING_PU = 1e-9  # a source set at the limit is in band
@@ -169,6 +170,8 @@ class Feeders(cosim.Component):
         params = self.params
         if inputs["base_load_mw"] < 0:
             raise CosimError(f"base_load_mw is {inputs['base_load_mw']:g} MW, but a base load cannot be negative")
+        if time_s == 0 and params.priority == "frequency":
+            require_near_nominal(inputs["frequency_hz"], params.nominal_frequency)
         emergency = abs(inputs["frequency_hz"] - params.nominal_frequency) > params.frequency_threshold
         return Conditions(
             inputs["base_load_mw"] or self._area_load_mw(time_s),

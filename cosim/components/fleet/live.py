@@ -18,6 +18,7 @@ from cosim.components.fleet.tally import Tally
 from cosim.errors import CosimError, InputError, suggest
 from cosim.params import Fraction, Hertz, Seconds
 from cosim_models.market.bids import Broadcast
+from cosim_models.nominal import require_near_nominal
 from cosim_models.tcl.clusters import Cluster, placed
 from cosim_models.times import DAY_S, since_midnight_s
 
@@ -100,6 +101,8 @@ class LiveFleet(cosim.Component):
         self._trigger = Trigger(self.params.dead_band, self.params.full_response, self.params.recovery)
 
     def step(self, time_s: float, inputs: Inputs) -> Outputs:
+        if time_s == 0:
+            require_near_nominal(inputs["frequency_hz"], self._nominal_hz)
         self._follow([inputs[port] for port in BROADCAST_PORTS])
         step_s = self.context.step_s
         temperatures = self._temperatures()

@@ -19,7 +19,7 @@ class AreaParams(cosim.Params):
     rating: Megawatts = Field(gt=0, description="The base of the per-unit values.")
     inertia: Seconds = Field(gt=0, description="Inertia constant H.")
     damping: Fraction = Field(ge=0, description="Change of load with frequency D, per unit.")
-    droop: Fraction | None = Field(gt=0, description="Governor droop R, per unit; none for no primary control.")
+    droop: Fraction | None = Field(gt=0, le=1, description="Governor droop R, as in 4 %; none for no primary control.")
     governor: Seconds = Field(gt=0, description="Governor time constant Tg.")
     turbine: Seconds = Field(gt=0, description="Turbine time constant Tt.")
 

@@ -9,6 +9,7 @@ from pydantic import Field
 import cosim
 from cosim.component import Inputs, Outputs
 from cosim.params import Hertz
+from cosim_models.nominal import require_near_nominal
 
 
 class FrequencyRequest(cosim.Component):
@@ -22,4 +23,6 @@ class FrequencyRequest(cosim.Component):
     request_mw = cosim.Output("MW", "Change in consumption asked for; negative is a cut.", shape=())
 
     def step(self, time_s: float, inputs: Inputs) -> Outputs:
+        if time_s == 0:
+            require_near_nominal(inputs["frequency_hz"], self.params.nominal_frequency)
         return {"request_mw": self.params.gain * (inputs["frequency_hz"] - self.params.nominal_frequency)}

@@ -11,6 +11,7 @@ from cosim.component import Inputs, Outputs
 from cosim.components.tso.ports import PRICE
 from cosim.params import DeltaPrice, Hertz
 from cosim_models.consumers.pool import PriceScale
+from cosim_models.nominal import require_near_nominal
 from cosim_models.pricing.tso import PiPrice
 
 
@@ -38,5 +39,7 @@ class PiFrequencyPrice(cosim.Component):
         self._scale = PriceScale(cap=self.params.price_cap, tick=self.params.tick)
 
     def step(self, time_s: float, inputs: Inputs) -> Outputs:
+        if time_s == 0:
+            require_near_nominal(inputs["frequency_hz"], self.params.nominal_frequency)
         price = self._control.step(self.params.nominal_frequency - inputs["frequency_hz"], self.context.step_s)
         return {"price_dkk_per_kwh": self._scale.rounded(price)}

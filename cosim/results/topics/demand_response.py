@@ -125,7 +125,7 @@ class DemandResponse(Topic):
             figures = loop.figures()
             note = f"at prices up to {figures['peak_tso_price_dkk_per_kwh']:.2f} DKK/kWh"
             if np.isfinite(error := figures.get("reachable_error_percent", np.nan)):
-                note += f"; {error:.0f} % off the request within reach"
+                note += f"; tracking error {error:.0f} %"
             value = f"{format_value(figures['peak_cut_mw'], ',.0f' if figures['peak_cut_mw'] >= 10 else '.2g')} MW"
             headlines.append(Headline("Largest cut in demand" + self._suffix(loop), value, note))
         return headlines

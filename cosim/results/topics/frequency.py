@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Mapping
 from functools import cached_property
 from typing import Any, Self
@@ -18,6 +19,7 @@ MAX_DISTURBANCES = 60  # a load that changes more often is taken as continuous
 _STILL_HZ = 1e-9  # a swing this small is rounding
 # A swing of this size, which keeps this much of itself from one third of a window to the next, is sustained.
 _SUSTAINED_HZ, _SUSTAINED_RATIO, _SETTLING_S = 0.02, 0.95, 20.0
+_GROWING_RATIO = 1.3  # in a shorter window, where the ratio is less sure
 _DIFFERENT = "the runs have different disturbances, so their peaks are not compared"
 
 
@@ -77,14 +79,23 @@ class Frequency(Topic):
         return total[total != total.shift(fill_value=0.0)]
 
     @cached_property
+    def _windows(self) -> list[pd.Series]:
+        """The deviation after each step of the disturbance, named by that step's time."""
+        begins = self.disturbance_mw.index if len(self.disturbance_mw) <= MAX_DISTURBANCES else []
+        times = self.deviation_hz.index
+        windows = [
+            self.deviation_hz[(times > begin) & (times <= end)].rename(begin)
+            for begin, end in itertools.pairwise([*begins, np.inf])
+        ]
+        return [window for window in windows if len(window)]
+
+    @cached_property
     def events(self) -> pd.DataFrame:
         """For each step of the disturbance: its level, the peak after it, and what is left before the next."""
-        levels = self.disturbance_mw if len(self.disturbance_mw) <= MAX_DISTURBANCES else self.disturbance_mw.iloc[:0]
-        times, rows = self.deviation_hz.index, {}
-        for (begin, level), end in zip(levels.items(), [*levels.index[1:], np.inf], strict=False):
-            window = self.deviation_hz[(times > begin) & (times <= end)]
-            if len(window):
-                rows[begin] = (level, window[window.abs().idxmax()], window.iloc[-1])
+        rows = {
+            window.name: (self.disturbance_mw[window.name], window[window.abs().idxmax()], window.iloc[-1])
+            for window in self._windows
+        }
         return pd.DataFrame(rows.values(), list(rows), ["level_mw", "peak_hz", "residual_hz"])
 
     def metrics(self) -> Mapping[str, Any]:
@@ -97,25 +108,24 @@ class Frequency(Topic):
         if len(self.events):
             metrics["mean_peak_deviation_hz"] = self.events.peak_hz.abs().mean()
             metrics["mean_residual_deviation_hz"] = self.events.residual_hz.abs().mean()
-            last = self.deviation_hz[self.deviation_hz.index > self.events.index[-1]]
-            third = len(last) // 3
-            middle, final = _swing(last.iloc[-2 * third : -third]), _swing(last.iloc[len(last) - third :])
-            metrics["final_oscillation_hz"] = final
-            metrics["oscillation_ratio"] = final / middle if middle > _STILL_HZ else np.nan
+            metrics["final_oscillation_hz"], metrics["oscillation_ratio"] = _oscillation(self._windows[-1])
         if self.tie_flow_mw.size:
             metrics["peak_tie_flow_mw"] = self.tie_flow_mw.abs().max().max()
         return metrics
 
     def warnings(self) -> list[str]:
-        size_hz, ratio = (self.run.metrics.get(name) or 0 for name in ("final_oscillation_hz", "oscillation_ratio"))
-        if size_hz < _SUSTAINED_HZ or ratio < _SUSTAINED_RATIO:
-            return []
-        if self.deviation_hz.index[-1] - self.events.index[-1] < _SETTLING_S:
-            return []
-        return [
-            f"the frequency of {self.area} swings by {_hz(size_hz)} at the end, and the swing is not dying out. "
-            "Its peaks then measure an unstable loop: look for too much gain or delay."
-        ]
+        """A swing that holds in the last long window, or that clearly grows in a short one after it."""
+        for window in reversed(self._windows):
+            size_hz, ratio = _oscillation(window)
+            long = window.index[-1] - window.index[0] >= _SETTLING_S
+            if size_hz >= _SUSTAINED_HZ and ratio >= (_SUSTAINED_RATIO if long else _GROWING_RATIO):
+                return [
+                    f"the frequency of {self.area} swings by {_hz(size_hz)} at t = {window.index[-1]:g} s, and the "
+                    "swing is not dying out. Its peaks then measure an unstable loop: look for too much gain or delay."
+                ]
+            if long:
+                break
+        return []
 
     def metrics_against(self, baseline: Self) -> Mapping[str, Any]:
         if not self._comparable(baseline):
@@ -135,7 +145,9 @@ class Frequency(Topic):
                 Headline("Largest frequency deviation", _hz(self.deviation_hz.abs().max()), f"in {self.area}"),
                 Headline("RMS frequency deviation", _hz(self._rms_hz()), f"in {self.area}"),
             ]
-        largest = f"in {self.area}; the largest of {len(events)} is {_hz(events.peak_hz.abs().max())}"
+        largest = f"in {self.area}"
+        if len(events) > 1:
+            largest += f"; the largest of {len(events)} is {_hz(events.peak_hz.abs().max())}"
         return [
             Headline("Mean frequency peak", _hz(events.peak_hz.abs().mean()), largest),
             Headline("Frequency error left", _hz(events.residual_hz.abs().mean()), "mean, as each disturbance ends"),
@@ -236,6 +248,13 @@ def _peak_table(runs: Mapping[str, Frequency]) -> list[Table]:
     formats = dict.fromkeys([*peaks, *left], "+.3f") | dict.fromkeys(gains, ".0f")
     title = f"Peak deviation in {reference.area} after each disturbance"
     return [Table(title, pd.concat([frame.astype(object), pd.DataFrame([means], dtype=object)]), formats)]
+
+
+def _oscillation(window: pd.Series) -> tuple[float, float]:
+    """The swing in the window's last third, and its ratio to that in the middle third."""
+    third = len(window) // 3
+    middle, final = _swing(window.iloc[-2 * third : -third]), _swing(window.iloc[len(window) - third :])
+    return final, final / middle if middle > _STILL_HZ else np.nan
 
 
 def _swing(part: pd.Series) -> float:

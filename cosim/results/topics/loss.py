@@ -46,6 +46,9 @@ class Loss(Topic):
         for row in self.cases.itertuples():
             kept = row.margin_hz > -_KEPT_HZ
             note = f"nadir after {row.nadir_after_s:.1f} s: the promise is {'kept' if kept else 'broken'}"
+            if kept and self.series(f"{row.Index}.frequency_hz").iloc[-1] <= row.nadir_hz:
+                headlines.append(Headline(row.case, "Not known", f"still falling at {row.nadir_hz:.2f} Hz"))
+                continue
             headlines.append(Headline(row.case, f"{row.nadir_hz:.2f} Hz", note, "good" if kept else "bad"))
         return headlines
 

@@ -139,7 +139,13 @@ class MultiService(Topic):
         chosen = savings[savings["chosen"]].iloc[0]
         note = f"{pounds(saving)} a day" + (f", of which {pounds(level)} is market against tariff" if level else "")
         title = f"Daily cost, framework {chosen['framework']}" if chosen["framework"] else "Daily cost, base case"
-        paid = "paid" if chosen["network_fee_gbp"] else "not paid in this framework" if fee else "no limit binds"
+        paid = (
+            "paid by the network operator"
+            if chosen["network_fee_gbp"]
+            else "not paid in this framework"
+            if fee
+            else "no limit binds"
+        )
         paid = paid if chosen["framework"] else "the base case ignores the limit"
         return [
             Headline(title, pounds(cost), f"{pounds(executed)} with the controller's margin"),

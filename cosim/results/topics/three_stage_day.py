@@ -27,6 +27,11 @@ class ThreeStageDay(Topic):
     def metrics(self) -> Mapping[str, Any]:
         return self._figures
 
+    def warnings(self) -> list[str]:
+        if not self._network or (voltage := self._voltage_headline()).tone != "bad":
+            return []
+        return [f"the realised day breaks the plan's voltage limits (lowest voltage: {voltage.value}; {voltage.note})"]
+
     def headlines(self) -> list[Headline]:
         figures, headlines = self._figures, []
         if figures["delivered_percent"] is not None:
@@ -34,9 +39,7 @@ class ThreeStageDay(Topic):
             note += f"; {figures['delivered_with_battery_kwh']:,.0f} with batteries"
             headlines.append(Headline("Delivered by the devices", f"{figures['delivered_percent']:.0f} %", note))
         worse = figures["realised_peak_mw"] > self._plan.figure("unregulated_peak_mw")
-        note = (
-            "" if figures["peak_rebound_mw"] is None else f"the rebound adds up to {figures['peak_rebound_mw']:.1f} MW"
-        )
+        note = f"{self._scalar('total_load_mw').max():.1f} MW in the worst step" if self._network else ""
         peak = f"{figures['realised_peak_mw']:.2f} MW"
         headlines.append(Headline("Realised hourly peak", peak, note, "bad" if worse else "plain"))
         if self._network:

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from functools import cached_property
 from typing import Any, Self
 
+import numpy as np
 import pandas as pd
 
 from cosim.results import plots
@@ -94,7 +95,17 @@ class Voltage(Topic):
 
     def _differs_from(self, other: Voltage) -> bool:
         mine, theirs, keys = self._table("feeders"), other._table("feeders"), ["disturbed", "peak_load_mw"]
-        return mine is not None and theirs is not None and not mine[keys].equals(theirs[keys])
+        if mine is not None and theirs is not None and not mine[keys].equals(theirs[keys]):
+            return True
+        ours, others = self._disturbances(), other._disturbances()
+        return len(ours) != len(others) or not all(map(np.array_equal, ours, others))
+
+    def _disturbances(self) -> list[pd.DataFrame]:
+        return [
+            self.sent_on(name)
+            for name, link in self.run.summary["links"].items()
+            if link["to"] == f"{self.component}.disturbance_mw" and link["from"].partition("[")[0] in self.run.signals
+        ]
 
     def _limit(self, end: str) -> dict[str, float]:
         level = self.parameter(self.component, f"{end}_voltage", "pu", 0.95 if end == "min" else 1.05)
@@ -130,7 +141,7 @@ class Voltage(Topic):
         note = f"of {format_time(self.run.summary['duration_s'])}, in any feeder"
         tone: Any = "bad" if left else "plain"
         if reference and self._differs_from(reference):
-            note += f"; {name} has other feeders"
+            note += f"; {name} has other feeders or loads"
         elif before_s is not None:
             note = f"against {format_time(before_s)} with {name}"
             tone = "plain" if out_s == before_s else "good" if out_s < before_s else "bad"

@@ -49,7 +49,8 @@ def check(overrides):
 
 def test_the_report_has_every_section_and_nothing_is_left_out(run):
     page = (run.path / "report.html").read_text(encoding="utf-8")
-    assert not run.warnings and "results are left out" not in page
+    (warning,) = run.warnings
+    assert "the realised day breaks the plan's voltage limits" in warning and "results are left out" not in page
     for title in (
         "The day on the feeder",
         "Stage 1",
@@ -109,7 +110,8 @@ def test_a_slow_release_cuts_the_rebound_and_runs_compare(run):
     net_mw = slow.signal("network.total_load_mw").iloc[:, 0] - slow.signal("day.solar_mw").iloc[:, 0]
     assert slow.metrics["realised_peak_mw"] == pytest.approx(net_mw.to_numpy().reshape(24, 12).mean(axis=1).max())
     page = write_comparison({"at once": run, "slow": slow}, Path("both.html"))
-    assert not page.warnings and {"The plans", "The day on the feeder"} <= {section.title for section in page.sections}
+    assert [warning.partition(":")[0] for warning in page.warnings] == ["at once"]
+    assert {"The plans", "The day on the feeder"} <= {section.title for section in page.sections}
 
 
 def test_the_papers_solvers_give_a_sound_plan_with_no_proof():

@@ -1,0 +1,42 @@
+"""What is valid in a scenario, and yet is probably not what its author meant."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from cosim.component import Component, Input
+from cosim.scenario.catalogue import builtin_types
+from cosim.scenario.document import Block
+from cosim.scenario.load import Scenario
+from cosim.scenario.wires import Wire, ports_of
+from cosim.units import format_time, unit_of
+
+Doubt = tuple[str, str, str]
+"""Whom it concerns, its level, and the message."""
+
+
+def find_doubts(scenario: Scenario, components: Mapping[str, Component], wires: list[Wire]) -> Iterator[Doubt]:
+    yield from _bare_numbers(scenario.document, scenario.resolved(), "")
+    for wire in wires:
+        if wire.settings.delay >= scenario.duration_s:
+            message = f"a delay of {format_time(wire.settings.delay)} outlasts the run, so no message arrives"
+            yield f"links.{wire.name}", "warning", message
+    wired = {(wire.target.component, wire.target.port) for wire in wires}
+    for name, component in components.items():
+        # With optional links, a misspelt input that has a default would hear nothing and raise no error.
+        if scenario.components[name].type.name not in builtin_types():
+            for port, declared in ports_of(component, Input).items():
+                if (name, port) not in wired:
+                    yield name, "notice", f'input "{port}" is not wired, and stays at {declared.default:g}'
+
+
+def _bare_numbers(block: Block, resolved: Mapping[str, Any], prefix: str) -> Iterator[Doubt]:
+    for key, value in block.items():
+        read, dotted = resolved.get(key), f"{prefix}{key}".removeprefix("components.")
+        if isinstance(value, Block) and isinstance(read, Mapping):
+            yield from _bare_numbers(value, read, f"{dotted}.")
+        elif isinstance(value, int | float) and value:
+            before = unit_of(block.replaced.get(key))
+            if before and unit_of(read) not in (None, before):
+                yield dotted, "notice", f"{value:g} is read as {read}, though the value that it replaces is in {before}"
