@@ -13,7 +13,8 @@ def solve(problem: pulp.LpProblem, what: str, *, gap: float = 0.0, time_limit_s:
     """Solve to optimality (within the relative `gap`) or raise. `what` names the problem in errors."""
     problem.solve(pulp.HiGHS(msg=False, gapRel=gap, timeLimit=time_limit_s))
     # PuLP calls a solve that ran out of time optimal, so HiGHS is asked directly.
-    status = problem.solverModel.getModelStatus().name
+    highs: Any = problem.solverModel
+    status = highs.getModelStatus().name
     if status in ("kInfeasible", "kUnboundedOrInfeasible"):
         raise InfeasibleError(f"{what} has no feasible solution")
     if status != "kOptimal":

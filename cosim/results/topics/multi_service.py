@@ -140,7 +140,7 @@ class MultiService(Topic):
         note = f"{pounds(saving)} a day" + (f", of which {pounds(level)} is market against tariff" if level else "")
         title = f"Daily cost, framework {chosen['framework']}" if chosen["framework"] else "Daily cost, base case"
         paid = (
-            "paid by the network operator"
+            "the operator pays it"
             if chosen["network_fee_gbp"]
             else "not paid in this framework"
             if fee

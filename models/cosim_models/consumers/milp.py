@@ -38,7 +38,7 @@ def solve_milp(problem: Problem) -> Schedule:
     )  # (2a)
     lp.solve(model, "the consumers' response")
     change_mw = np.concatenate([np.zeros(now), lp.values(change).round(9) * unit_mw])
-    return Schedule(change_mw + 0.0, -np.sign(debt) * round(pulp.value(unpaid), 9) * unit_mw)
+    return Schedule(change_mw + 0.0, -np.sign(debt) * round(float(lp.values([unpaid])[0]), 9) * unit_mw)
 
 
 def _direction(
@@ -49,8 +49,8 @@ def _direction(
     limit = (limit_mw / unit_mw).tolist()
     ramp = min(rules.ramp_mw / unit_mw, max(limit))
     power = [model.add_variable(f"{name}_{hour}", 0, limit[hour]) for hour in range(now, hours)]
-    on = [model.add_variable(f"{name}_on_{hour}", 0, 1, pulp.LpInteger) for hour in range(hours)]
-    starts = [model.add_variable(f"{name}_starts_{hour}", 0, 1, pulp.LpInteger) for hour in range(hours)]
+    on = [model.add_variable(f"{name}_on_{hour}", 0, 1, "Integer") for hour in range(hours)]
+    starts = [model.add_variable(f"{name}_starts_{hour}", 0, 1, "Integer") for hour in range(hours)]
     for hour in range(hours):
         if hour >= now:
             model += power[hour - now] <= limit[hour] * on[hour]  # (2c), (2d)
@@ -71,7 +71,7 @@ def _direction(
 
 def _rebound(model: pulp.LpProblem, problem: Problem, opening: Any, change: list[Any], reach: float) -> None:
     """Eq. (2e) to (2h). `reach` is the paper's M."""
-    balanced = [model.add_variable(f"balanced_{hour}", 0, 1, pulp.LpInteger) for hour in range(len(change))]
+    balanced = [model.add_variable(f"balanced_{hour}", 0, 1, "Integer") for hour in range(len(change))]
     for hour, is_balanced in enumerate(balanced):
         running = opening + pulp.lpSum(change[: hour + 1])
         model += running <= reach * (1 - is_balanced)

@@ -51,7 +51,7 @@ def _best_descent(gradient: Array, values: Array, slopes: Array, kept: Array, ro
         lp.solve(problem, "the check of a stalled search")
     except SolverError:
         return np.inf
-    return float(pulp.value(fall))
+    return float(lp.values([fall])[0])
 
 
 def widest_margin(
