@@ -112,7 +112,7 @@ async def empty_world_s(system: System) -> float:
             entities[name] = await factory.M()
         for wire in system.wires:
             source = wire.source.component
-            shift = ticks[source] * system.components[source].plant
+            shift = ticks[source] * system.components[source].plant + wire.settings.previous
             initial = {wire.name: 0.0} if shift else {}
             world.connect(
                 entities[source], entities[wire.target.component], wire.name, time_shifted=shift, initial_data=initial
