@@ -1,50 +1,37 @@
-"""Co-simulation of TSO and DSO control loops. The names in `__all__` are the public API."""
+"""Co-simulation of TSO and DSO control loops. The names in `__all__`, here and in `PUBLIC_MODULES`, are public."""
 
-import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from cosim.lazy import on_first_use
 
 if TYPE_CHECKING:
-    from cosim.component import Component, ConstantInput, ConstantOutput, Input, Output
+    from cosim import data, report, testing  # noqa: F401
+    from cosim.component import Component, ConstantInput, ConstantOutput, Context, Input, Inputs, Output, Outputs
     from cosim.data.networks import read_network
     from cosim.data.series import read_series
     from cosim.errors import CosimError, InputError, RunError
     from cosim.params import File, Params, Unit
+    from cosim.progress import Progress
     from cosim.results.run import Run, open_run
     from cosim.runner import run
     from cosim.sweeps import Sweep, sweep
 
-# Loaded on first use, so that the command line starts at once.
-_HOMES = {
-    "Component": "component",
-    "ConstantInput": "component",
-    "ConstantOutput": "component",
-    "CosimError": "errors",
-    "File": "params",
-    "Input": "component",
-    "InputError": "errors",
-    "Output": "component",
-    "Params": "params",
-    "Run": "results.run",
-    "RunError": "errors",
-    "Sweep": "sweeps",
-    "Unit": "params",
-    "open_run": "results.run",
-    "read_network": "data.networks",
-    "read_series": "data.series",
-    "run": "runner",
-    "sweep": "sweeps",
-}
+PUBLIC_MODULES = ("cli", "data", "errors", "library.cooling_device", "params", "report", "sweeps", "testing", "units")
 
 __all__ = [
     "Component",
     "ConstantInput",
     "ConstantOutput",
+    "Context",
     "CosimError",
     "File",
     "Input",
     "InputError",
+    "Inputs",
     "Output",
+    "Outputs",
     "Params",
+    "Progress",
     "Run",
     "RunError",
     "Sweep",
@@ -56,13 +43,7 @@ __all__ = [
     "sweep",
 ]
 
-
-def __getattr__(name: str) -> Any:
-    if name == "testing":
-        return importlib.import_module("cosim.testing")
-    if name not in _HOMES:
-        raise AttributeError(f"module 'cosim' has no attribute {name!r}")
-    return getattr(importlib.import_module(f"cosim.{_HOMES[name]}"), name)
+__getattr__ = on_first_use(__name__, __file__)
 
 
 def __dir__() -> list[str]:

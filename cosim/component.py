@@ -21,12 +21,16 @@ Outputs = Mapping[str, Any]
 
 @dataclass(frozen=True)
 class Port:
-    """A number or an array with a unit. With no `shape`, the first value settles it."""
+    """A number or an array with a unit. With no `shape`, the first value settles it.
+
+    `role` says what it means to reports and metrics, such as "frequency". By default its name may imply one.
+    """
 
     unit: str
     doc: str = ""
     _: KW_ONLY
     shape: tuple[int, ...] | None = None
+    role: str | None = None
     labels: tuple[tuple[str, ...], ...] = field(default=(), repr=False)
 
 

@@ -21,6 +21,20 @@ from pydantic_core import core_schema
 from cosim.errors import InputError, suggest
 from cosim.units import to_unit, with_unit
 
+__all__ = [
+    "DeltaPrice",
+    "File",
+    "FileOrName",
+    "Fraction",
+    "Hertz",
+    "Megawatts",
+    "Named",
+    "Params",
+    "Seconds",
+    "Unit",
+    "find_file",
+]
+
 BUNDLED_PREFIX = "bundled:"
 
 

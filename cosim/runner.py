@@ -17,11 +17,11 @@ from cosim.external.bridge import require_peers
 from cosim.external.process import move_to_processes
 from cosim.interrupts import run_interruptibly
 from cosim.progress import Progress
+from cosim.report.pages import write_report
+from cosim.report.topic import ask_topics
 from cosim.results import folder as files
-from cosim.results.report import write_report
 from cosim.results.run import Run, open_run
 from cosim.results.summary import first_summary
-from cosim.results.topic import ask_topics
 from cosim.scenario.baseline import load_baseline, plant_differences, shared_overrides
 from cosim.scenario.load import Source, load_scenario
 from cosim.scenario.system import System, build_system

@@ -10,6 +10,8 @@ from typing import Any
 
 from cosim.errors import InputError
 
+__all__ = ["conversion", "format_time", "nanoseconds", "parse_unit", "to_unit", "unit_of"]
+
 CURRENCIES = ("EUR", "GBP", "DKK", "USD", "NOK", "SEK", "CNY", "CHF", "PLN", "CZK", "HUF", "RON", "AUD", "CAD", "JPY")
 _QUANTITY = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*)", re.DOTALL)
 # Pint evaluates expressions, so only names, products, quotients and one-digit powers reach it.

@@ -8,8 +8,8 @@ import sys
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
-from cosim.components.consumers.tables import read_history
 from cosim.data.series import ReadOptions
+from cosim.library.price_loop.consumers.tables import read_history
 
 PEAK_MW = 3000.0
 HEADER = """\

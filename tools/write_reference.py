@@ -15,7 +15,7 @@ import typer
 
 import cosim
 import cosim.testing
-from cosim.cli import build_app
+from cosim.cli.app import build_app
 from cosim.data.series import ReadOptions
 from cosim.scenario.catalogue import builtin_types, bundled_scenarios
 from cosim.scenario.load import load_scenario

@@ -11,7 +11,7 @@ import typer
 from cosim.errors import InputError
 
 if TYPE_CHECKING:
-    from cosim.results.page import Headline
+    from cosim.report.page import Headline
 
 ScenarioArgument = Annotated[str, typer.Argument(metavar="SCENARIO", help="A bundled name or a YAML file.")]
 SetOption = Annotated[
@@ -19,6 +19,11 @@ SetOption = Annotated[
     typer.Option("--set", metavar="KEY=VALUE", help='Override a value, as in --set "links.price.delay=200 ms".'),
 ]
 ForceOption = Annotated[bool, typer.Option("--force", help="Replace what is already there.")]
+WorkersOption = Annotated[int | None, typer.Option(help="Local worker processes. Default: one for each core.")]
+SchedulerOption = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Use this Dask scheduler, as in tcp://HOST:PORT.")
+]
+AfreshOption = Annotated[bool, typer.Option("--force", help="Remove the folder's cases and start afresh.")]
 
 
 def parse_overrides(pairs: list[str] | None, flag: str = "--set") -> dict[str, str]:

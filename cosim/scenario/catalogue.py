@@ -1,4 +1,4 @@
-"""What comes bundled: scenarios and component types. Light enough for `cosim list`."""
+"""What is on offer: bundled scenarios, and the folders of the library. Light enough for `cosim list`."""
 
 import importlib
 import pkgutil
@@ -6,12 +6,16 @@ import re
 from functools import cache
 from importlib.metadata import entry_points
 from pathlib import Path
+from typing import Any
 
-import cosim.components
-from cosim.params import bundled_folder
+from cosim.errors import InputError
+
+LIBRARY = "cosim.library"
 
 
 def bundled_scenarios() -> dict[str, Path]:
+    from cosim.params import bundled_folder  # slow to import, and the command line starts from here
+
     return {path.stem: path for path in sorted(bundled_folder().glob("*.yaml"), key=lambda path: path.stem)}
 
 
@@ -25,15 +29,31 @@ def bundled_descriptions() -> dict[str, str]:
 
 
 @cache
+def library_folders() -> list[str]:
+    """Our own folders, then the packages that others offer under the entry-point group `cosim.library`."""
+    own = pkgutil.iter_modules(importlib.import_module(LIBRARY).__path__, f"{LIBRARY}.")
+    return [found.name for found in own if found.ispkg] + sorted(point.value for point in entry_points(group=LIBRARY))
+
+
+def offered(kind: str) -> list[tuple[str, Any]]:
+    """Each folder that has TYPES, TOPICS, COMMANDS or ROLES, with what it lists there."""
+    found = []
+    for folder in library_folders():
+        try:
+            found.append((folder, getattr(importlib.import_module(folder), kind, None)))
+        except Exception as error:
+            raise InputError(f"cannot import the installed library {folder}: {error}. Mend or uninstall it.") from error
+    return [(folder, listed) for folder, listed in found if listed]
+
+
+@cache
 def builtin_types() -> dict[str, tuple[str, str]]:
-    """For each name, ("module:Class", summary). No component is imported."""
-    packages = [
-        found.name for found in pkgutil.iter_modules(cosim.components.__path__, "cosim.components.") if found.ispkg
-    ]
+    """For each name, ("module:Class", summary). No component is imported, and no package takes a name from us."""
+    bridges = ("cosim.external", importlib.import_module("cosim.external").TYPES)
     return {
-        name: (f"{package}.{target}", summary)
-        for package in [*packages, "cosim.external"]
-        for name, (target, summary) in importlib.import_module(package).TYPES.items()
+        name: (f"{folder}.{target}", summary)
+        for folder, types in reversed([bridges, *offered("TYPES")])
+        for name, (target, summary) in types.items()
     }
 
 

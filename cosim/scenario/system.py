@@ -14,9 +14,10 @@ from typing import Any
 from cosim.component import Component, ConstantInput, ConstantOutput, Context, Input, Output, Port
 from cosim.errors import CosimError, DataWarning, InputError, suggest
 from cosim.scenario.document import Key
-from cosim.scenario.doubts import find_doubts
+from cosim.scenario.likely_mistakes import find_doubts
 from cosim.scenario.load import NAME, Scenario
 from cosim.scenario.loops import Negotiation, find_negotiations, refuse_instant_loops
+from cosim.scenario.roles import role_of
 from cosim.scenario.types import describe_exception
 from cosim.scenario.wires import End, Wire, check_input, link_ends, make_wire, missing_port, ports_of, unwired
 from cosim.units import nanoseconds, parse_unit
@@ -144,6 +145,7 @@ def _create(system: System, name: str) -> None:
             if not NAME.fullmatch(port_name.lstrip("_")):
                 raise CosimError(f'port "{port_name}" needs a name of letters, digits, _ and -')
             parse_unit(port.unit)
+            role_of(port_name, port.unit, port.role)
 
 
 def _pass_constants(system: System, ends: dict[str, tuple[End, End]]) -> None:

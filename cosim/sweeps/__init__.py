@@ -1,7 +1,8 @@
 """Many runs at once, on Dask."""
 
-import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from cosim.lazy import on_first_use
 
 if TYPE_CHECKING:
     from cosim.sweeps.driver import sweep
@@ -10,10 +11,4 @@ if TYPE_CHECKING:
 __all__ = ["Sweep", "sweep"]
 
 # Loaded on first use: a Dask worker imports this package too, and needs none of the framework.
-_HOMES = {"Sweep": "result", "sweep": "driver"}
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+__getattr__ = on_first_use(__name__, __file__)

@@ -8,8 +8,8 @@ from typing import Any
 
 import pandas as pd
 
-from cosim.results import plots
-from cosim.results.page import Plot, format_value
+from cosim.report import plots
+from cosim.report.page import Plot, format_value
 from cosim.sweeps.axes import SEED, Axis
 
 _MAX_WRITTEN_CELLS = 100

@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from cosim.results.page import Headline, Page, Plot, Section, Table
+from cosim.report.page import Headline, Page, Plot, Section, Table
 from cosim.sweeps import charts
 from cosim.sweeps.axes import SEED, Axis
 from cosim.sweeps.folder import PAGE, TABLE

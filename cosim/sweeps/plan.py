@@ -22,8 +22,8 @@ from cosim.scenario.load import Scenario, Source, load_scenario
 from cosim.scenario.system import build_system
 from cosim.scenario.types import load_type
 from cosim.sweeps.axes import MAX_CASES, Axis, make_axis
+from cosim.sweeps.case_files import CaseFiles, aliases
 from cosim.sweeps.job import Job, our_version
-from cosim.sweeps.luggage import Luggage, aliases
 
 _MAX_FAULTS = 5
 _NAME_LENGTH = 60
@@ -76,7 +76,7 @@ def make_plan(
     if _importing_a_script.get():
         raise InputError('workers import this script for its classes, so sweep under `if __name__ == "__main__":`')
     axes = _axes(vary, overrides)
-    count, luggage = math.prod(len(axis.values) for axis in axes), Luggage(send)
+    count, case_files = math.prod(len(axis.values) for axis in axes), CaseFiles(send)
     cases: list[Case] = []
     faults: dict[str, str] = {}
     with Progress("checking cases", count, shown=progress) as bar:
@@ -84,7 +84,7 @@ def make_plan(
             labels = {axis.key: axis.labels[index] for axis, index in zip(axes, choice, strict=True)}
             values = {axis.key: axis.values[index] for axis, index in zip(axes, choice, strict=True)}
             try:
-                cases.append(_case(source, {**overrides, **values}, labels, baseline, luggage))
+                cases.append(_case(source, {**overrides, **values}, labels, baseline, case_files))
             except InputError as error:
                 faults.setdefault(_blame_vary(str(error), labels), describe(labels))
                 if len(faults) == _MAX_FAULTS or position - len(cases) >= 20 * _MAX_FAULTS:
@@ -131,7 +131,7 @@ def _refuse_repeats(axis: Axis, cases: list[Case]) -> None:
 
 
 def _case(
-    source: Source, overrides: dict[str, Any], labels: dict[str, Any], baseline: Source | None, luggage: Luggage
+    source: Source, overrides: dict[str, Any], labels: dict[str, Any], baseline: Source | None, case_files: CaseFiles
 ) -> Case:
     scenarios = [load_scenario(source, overrides)]
     if baseline is not None:
@@ -140,7 +140,7 @@ def _case(
     for scenario in scenarios:
         _require_importable(scenario)
         summaries.append(first_summary(build_system(scenario)))
-    files, hashes, roots = luggage.pack(scenarios)
+    files, hashes, roots = case_files.pack(scenarios)
     for scenario, summary in zip(scenarios, summaries, strict=True):
         summary["input_hashes"] = scenario.hashes | hashes
     resolved = [json.loads(json.dumps(scenario.resolved())) for scenario in scenarios]

@@ -8,7 +8,7 @@ import pytest
 import write_reference
 
 import cosim
-from cosim.components.tso.neural import NeuralPrice
+from cosim.library.price_loop.tso.neural import NeuralPrice
 from support import ROOT, cli
 
 FORMAT_1 = ROOT / "tests/release/format-1"

@@ -12,8 +12,8 @@ def command(
     out: Annotated[Path | None, typer.Option(help="The HTML file. Default: compare.html in the last run.")] = None,
 ) -> None:
     """Print the metrics of runs side by side, and write a page of overlaid plots."""
-    from cosim.results.page import Table
-    from cosim.results.report import label_runs, metrics_side_by_side, write_comparison
+    from cosim.report.page import Table
+    from cosim.report.pages import label_runs, metrics_side_by_side, write_comparison
     from cosim.results.run import open_run
 
     labelled = label_runs([open_run(path) for path in runs])

@@ -11,7 +11,7 @@ def command(
     out: Annotated[Path | None, typer.Option(help="The HTML file. Default: report.html in the folder.")] = None,
 ) -> None:
     """Write a run's report again, also for a run that did not finish."""
-    from cosim.results.report import write_report
+    from cosim.report.pages import write_report
     from cosim.results.run import open_run
 
     print(f"Wrote {nearby(write_report(open_run(run), out))}")

@@ -25,9 +25,9 @@ def command(
     report: Annotated[bool, typer.Option(help="Write report.html.")] = True,
 ) -> None:
     """Run a scenario and write its run folder and report."""
+    from cosim.report.page import format_value
+    from cosim.report.pages import headlines_of
     from cosim.results.folder import REPORT
-    from cosim.results.page import format_value
-    from cosim.results.report import headlines_of
     from cosim.runner import run
 
     values = parse_overrides(overrides)

@@ -4,14 +4,17 @@ from typing import Annotated
 
 import typer
 
-from cosim.cli.shared import ScenarioArgument, SetOption, nearby, parse_overrides
+from cosim.cli.shared import (
+    AfreshOption,
+    ScenarioArgument,
+    SchedulerOption,
+    SetOption,
+    WorkersOption,
+    nearby,
+    parse_overrides,
+)
 from cosim.errors import InputError, RunError
 
-WorkersOption = Annotated[int | None, typer.Option(help="Local worker processes. Default: one for each core.")]
-SchedulerOption = Annotated[
-    str | None, typer.Option(metavar="ADDRESS", help="Use this Dask scheduler, as in tcp://HOST:PORT.")
-]
-AfreshOption = Annotated[bool, typer.Option("--force", help="Remove the folder's cases and start afresh.")]
 _MAX_WARNINGS = 10
 
 

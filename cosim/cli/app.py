@@ -1,0 +1,61 @@
+"""The `cosim` command. Its subcommands are the modules in `commands/` and the library's, and import late."""
+
+from __future__ import annotations
+
+import functools
+import pkgutil
+import sys
+import traceback
+from collections.abc import Callable
+from typing import Any
+
+import typer
+
+from cosim.cli import commands
+from cosim.errors import CosimError, InputError
+from cosim.scenario.catalogue import offered
+
+FAILED, BAD_INPUT = 1, 2
+DEBUG = "--debug"
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(
+        help="Co-simulate how grid operators steer flexible demand with prices. Start with: cosim run as4",
+        epilog=f"Exit status 0: complete. 1: the run failed. 2: bad input, nothing ran. {DEBUG} shows tracebacks.",
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    places = {name: f"{folder}.{place}" for folder, own in reversed(offered("COMMANDS")) for name, place in own.items()}
+    places |= {own.name: f"{commands.__name__}.{own.name}:command" for own in pkgutil.iter_modules(commands.__path__)}
+    for name, place in sorted(places.items()):
+        app.command(name)(_reporting(pkgutil.resolve_name(place)))
+    return app
+
+
+def main() -> None:
+    # --debug is taken here, so that it may stand anywhere on the line.
+    build_app()([argument for argument in sys.argv[1:] if argument != DEBUG], prog_name="cosim")
+
+
+def _reporting(command: Callable[..., None]) -> Callable[..., None]:
+    @functools.wraps(command)
+    def guarded(**arguments: Any) -> None:
+        try:
+            command(**arguments)
+        except (typer.Exit, typer.BadParameter, BrokenPipeError):
+            raise
+        except (Exception, KeyboardInterrupt) as error:
+            if DEBUG in sys.argv:
+                traceback.print_exc()
+            expected = isinstance(error, CosimError | KeyboardInterrupt)
+            message = str(error) if expected else f"{type(error).__name__}: {error} ({DEBUG} shows where)"
+            print(f"error: {message or 'interrupted'}", file=sys.stderr)
+            if run := getattr(error, "run", None):
+                print(f"The signals so far are in {run.path}", file=sys.stderr)
+            raise typer.Exit(BAD_INPUT if isinstance(error, InputError) else FAILED) from None
+
+    return guarded

@@ -1,0 +1,66 @@
+"""Running figures of `feeders`, in memory that does not grow with the run."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from cosim import Outputs
+from cosim_models.feeders.population import State
+
+
+class Tally:
+    """A feeder with no solution counts as out of band, since nothing says that it is in."""
+
+    def __init__(self, feeders: int, clusters: int) -> None:
+        self.lowest_pu, self.highest_pu = np.full((2, feeders), np.nan)
+        self.out_s, self.longest_out_s, self._out_now_s, self.failures = np.zeros((4, feeders))
+        self.worst: tuple[float, int, np.ndarray] | None = None
+        """The time, the feeder and its voltages when a bus was furthest from 1 pu."""
+        self._worst_pu = -1.0
+        self._out, self._conflict = np.zeros(feeders, bool), np.zeros((feeders, clusters), bool)
+        self._any_out_s = self._conflict_s = self._loss_mwh = self._response_mwh = 0.0
+        self._conflicts = self._most_buses = 0
+        self._peak_price = self._peak_response_mw = self._peak_exchange_mw = 0.0
+
+    def add(self, time_s: float, span_s: float, state: State, outputs: Outputs) -> None:
+        """Count a state that has held for `span_s` up to `time_s`."""
+        lowest_pu, highest_pu = outputs["min_voltage_pu"], outputs["max_voltage_pu"]
+        self.lowest_pu, self.highest_pu = np.fmin(self.lowest_pu, lowest_pu), np.fmax(self.highest_pu, highest_pu)
+        off_pu = np.fmax(np.maximum(1 - lowest_pu, highest_pu - 1), -1.0)
+        if off_pu[feeder := int(off_pu.argmax())] > self._worst_pu:
+            self._worst_pu, self.worst = off_pu[feeder], (time_s, feeder, state.flow.vm_pu[feeder].copy())
+        self._out = outputs["in_band"] == 0
+        self._out_now_s = (self._out_now_s + span_s) * self._out
+        self.longest_out_s = np.maximum(self.longest_out_s, self._out_now_s)
+        self.out_s += span_s * self._out
+        self.failures += ~state.flow.converged
+        self._any_out_s += span_s * bool(self._out.any())
+        self._most_buses = max(self._most_buses, outputs["buses_in_violation"])
+        self._conflicts += int(np.count_nonzero(state.conflict & ~self._conflict))
+        self._conflict = state.conflict
+        self._conflict_s += span_s * (outputs["conflicts"] > 0)
+        self._loss_mwh += span_s / 3600 * outputs["total_loss_mw"]
+        self._response_mwh += span_s / 3600 * np.abs(state.dso_response_mw).sum()
+        self._peak_price = max(self._peak_price, np.abs(outputs["peak_price_dkk_per_kwh"]).max())
+        self._peak_response_mw = max(self._peak_response_mw, np.abs(state.dso_response_mw.sum(axis=1)).max())
+        self._peak_exchange_mw = max(self._peak_exchange_mw, abs(outputs["exchange_mw"]))
+
+    def metrics(self) -> dict[str, Any]:
+        return {
+            "min_voltage_pu": np.fmin.reduce(self.lowest_pu),
+            "max_voltage_pu": np.fmax.reduce(self.highest_pu),
+            "time_out_of_band_s": round(self._any_out_s, 9),
+            "longest_return_to_band_s": round(self.longest_out_s.max(), 9),
+            "feeders_out_of_band_at_end": np.count_nonzero(self._out),
+            "max_buses_in_violation": self._most_buses,
+            "failed_power_flows": int(self.failures.sum()),
+            "conflicts": self._conflicts,
+            "time_in_conflict_s": round(self._conflict_s, 9),
+            "peak_dso_price_dkk_per_kwh": self._peak_price,
+            "peak_feeder_response_mw": self._peak_response_mw,
+            "dso_response_mwh": self._response_mwh,
+            "peak_exchange_mw": self._peak_exchange_mw,
+            "feeder_losses_mwh": self._loss_mwh,
+        }

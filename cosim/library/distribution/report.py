@@ -1,0 +1,243 @@
+"""How well the feeders' voltages are held, as in Figs. 8 to 10 of De Zotti et al. 2020."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from cosim import Run
+from cosim.report import Headline, Plot, Section, Table, Topic, format_value, plots
+from cosim.units import format_time
+
+_MARK = "buses_in_violation"
+_MOST_CLUSTERS = 8
+_DIFFERENT = " The runs have different feeders or loads, so a difference is not due to control alone."
+_FIGURES = {  # label and decimals
+    "min_voltage_pu": ("Lowest voltage (pu)", 4),
+    "max_voltage_pu": ("Highest voltage (pu)", 4),
+    "time_out_of_band_s": ("Time with a feeder out of band (s)", 3),
+    "longest_return_to_band_s": ("Longest stay out of band (s)", 3),
+    "feeders_out_of_band_at_end": ("Feeders out of band at the end", 0),
+    "max_buses_in_violation": ("Most buses in violation at once", 0),
+    "failed_power_flows": ("Power flows with no solution", 0),
+    "peak_dso_price_dkk_per_kwh": ("Largest DSO price (DKK/kWh)", 2),
+    "peak_feeder_response_mw": ("Largest response of one feeder (MW)", 3),
+    "conflicts": ("Conflicts between TSO and DSO", 0),
+}
+
+
+class Voltage(Topic):
+    order = 30
+
+    def __init__(self, run: Run, component: str | None = None) -> None:
+        super().__init__(run)
+        self.component = component or next(iter(self.giving(_MARK)), "")
+
+    def applies(self) -> bool:
+        return bool(self.component)
+
+    def headlines(self) -> list[Headline]:
+        baseline = self.baseline()
+        return self._headlines(baseline, baseline.run.summary["name"] if baseline else "")
+
+    def sections(self) -> list[Section]:
+        components = self.giving(_MARK)
+        if len(components) == 1:
+            return [self._section("Voltage", self.baseline())]
+        theirs = baseline.giving(_MARK) if (baseline := self.baseline()) else []
+        return [
+            Voltage(self.run, name)._section(
+                f"Voltage in {name}", Voltage(baseline.run, name) if baseline and name in theirs else None
+            )
+            for name in components
+        ]
+
+    @classmethod
+    def compare(cls, runs: Mapping[str, Self]) -> tuple[list[Headline], list[Section]]:
+        (name, reference), *others = runs.items()
+
+        def overlay(title: str, unit: str, series: Mapping[str, pd.Series | None], **options: Any) -> list[Plot]:
+            return _plot(title, series, unit, muted=[name], **options)
+
+        lowest = {label: topic._lowest_pu for label, topic in runs.items()}
+        items: list[Any] = overlay("Lowest voltage", "pu", lowest, limits=reference._limit("min"), wide=True)
+        if any(topic._nears_upper_limit() for topic in runs.values()):
+            highest = {label: topic._scalar("overall_max_voltage_pu") for label, topic in runs.items()}
+            items += overlay("Highest voltage", "pu", highest, limits=reference._limit("max"), wide=True)
+        for port, title, unit in (
+            (_MARK, "Buses in violation", "buses"),
+            ("dso_response_mw", "Response to the DSO's price", "MW"),
+            ("exchange_mw", "Exchange with the grid", "MW"),
+        ):
+            items += overlay(title, unit, {label: topic._scalar(port) for label, topic in runs.items()})
+        items.append(_figures(runs))
+        headlines = others[0][1]._headlines(reference, name) if len(others) == 1 else []
+        text = "Over all buses of all feeders. The first run is the reference."
+        text += _DIFFERENT if any(topic._differs_from(reference) for _, topic in others) else ""
+        return headlines, [Section("Voltage", text, items)]
+
+    def _metric(self, name: str) -> Any:
+        return self.metric(self.component, name)
+
+    def _scalar(self, port: str) -> pd.Series | None:
+        name = f"{self.component}.{port}"
+        return self.series(name) if name in self.run.signals else None
+
+    def _table(self, name: str) -> pd.DataFrame | None:
+        name = f"{self.component}.{name}"
+        return self.run.table(name) if name in self.run.tables else None
+
+    def _differs_from(self, other: Voltage) -> bool:
+        mine, theirs, keys = self._table("feeders"), other._table("feeders"), ["disturbed", "peak_load_mw"]
+        if mine is not None and theirs is not None and not mine[keys].equals(theirs[keys]):
+            return True
+        ours, others = self._disturbances(), other._disturbances()
+        return len(ours) != len(others) or not all(map(np.array_equal, ours, others))
+
+    def _disturbances(self) -> list[pd.DataFrame]:
+        return [
+            self.sent_on(name)
+            for name, link in self.run.summary["links"].items()
+            if link["to"] == f"{self.component}.disturbance_mw" and link["from"].partition("[")[0] in self.run.signals
+        ]
+
+    def _limit(self, end: str) -> dict[str, float]:
+        level = self.parameter(self.component, f"{end}_voltage", "pu", 0.95 if end == "min" else 1.05)
+        return {f"{level:g} pu": level}
+
+    def _nears_upper_limit(self) -> bool:
+        return (self._metric("max_voltage_pu") or 0) > (1 + max(self._limit("max").values())) / 2
+
+    @cached_property
+    def _lowest_by_kind(self) -> pd.DataFrame:
+        """The lowest voltage among the disturbed feeders and among the others, a piece of the signal at a time."""
+        name, feeders = f"{self.component}.min_voltage_pu", self._table("feeders")
+        if name not in self.run.signals:
+            return pd.DataFrame()
+        disturbed = [] if feeders is None else feeders.feeder[feeders.disturbed]
+        pieces = []
+        for piece in self.run.signal_pieces(name):
+            hit = piece.columns.isin(disturbed)
+            kinds = {"disturbed feeders": hit, "other feeders" if hit.any() else "all feeders": ~hit}
+            pieces.append(pd.DataFrame({kind: piece.loc[:, of].min(axis=1) for kind, of in kinds.items() if of.any()}))
+        return pd.concat(pieces)
+
+    @property
+    def _lowest_pu(self) -> pd.Series | None:
+        return self._lowest_by_kind.min(axis=1) if self._lowest_by_kind.size else None
+
+    def _headlines(self, reference: Voltage | None, name: str) -> list[Headline]:
+        out_s, longest_s = self._metric("time_out_of_band_s"), self._metric("longest_return_to_band_s")
+        if out_s is None or longest_s is None:
+            return []
+        left = self._metric("feeders_out_of_band_at_end")
+        before_s = reference._metric("time_out_of_band_s") if reference else None
+        note = f"of {format_time(self.run.summary['duration_s'])}, in any feeder"
+        tone: Any = "bad" if left else "plain"
+        if reference and self._differs_from(reference):
+            note += f"; {name} has other feeders or loads"
+        elif before_s is not None:
+            note = f"against {format_time(before_s)} with {name}"
+            tone = "plain" if out_s == before_s else "good" if out_s < before_s else "bad"
+        extremes = f"lowest {format_value(self._metric('min_voltage_pu'), '.3f')} pu"
+        if self._nears_upper_limit():
+            extremes += f", highest {self._metric('max_voltage_pu'):.3f} pu"
+        if left:
+            back = Headline("Not back in band", f"{left:,} feeder{'s' * (left > 1)}", f"at the end; {extremes}", "bad")
+        elif longest_s:
+            back = Headline("Back in band within", format_time(longest_s), f"every feeder, each time; {extremes}")
+        else:
+            back = Headline("Voltage in band", "throughout", extremes)
+        return [Headline("Voltage out of band", format_time(out_s), note, tone), back]
+
+    def _section(self, title: str, baseline: Voltage | None) -> Section:
+        name = self.run.summary["name"]
+        before = f"{baseline.run.summary['name']} (baseline)" if baseline else ""
+
+        def beside_baseline(port: str) -> dict[str, pd.Series | None]:
+            return {name: self._scalar(port), before: baseline._scalar(port) if baseline else None}
+
+        lowest = {**dict(self._lowest_by_kind.items()), before: baseline._lowest_pu if baseline else None}
+        items: list[Any] = _plot("Lowest voltage", lowest, "pu", limits=self._limit("min"), muted=[before], wide=True)
+        if self._nears_upper_limit():
+            highest = beside_baseline("overall_max_voltage_pu")
+            items += _plot("Highest voltage", highest, "pu", limits=self._limit("max"), muted=[before], wide=True)
+        items += _plot("Buses in violation", beside_baseline(_MARK), "buses", muted=[before])
+        items += _plot("DSO price, the largest over the feeders", self._prices(), "DKK/kWh")
+        powers = {
+            "exchange": self._scalar("exchange_mw"),
+            "response to the DSO": _unless_zero(self._scalar("dso_response_mw")),
+            "TSO's response withheld": _unless_zero(self._scalar("tso_withheld_mw")),
+        }
+        items += _plot("Response, and exchange with the grid", powers, "MW")
+        items += _plot("Clusters in conflict", {"conflicts": _unless_zero(self._scalar("conflicts"))}, "clusters")
+        items += [*self._profile(), _figures({before: baseline, name: self} if baseline else {name: self})]
+        items += self._networks()
+        text = (
+            "A positive price asks a cluster of buses for less consumption. The exchange is what the feeders add to "
+            "the grid's load: their response to the DSO, any TSO response withheld, and the change in losses."
+        )
+        return Section(title, text + (_DIFFERENT if baseline and self._differs_from(baseline) else ""), items)
+
+    def _prices(self) -> dict[str, pd.Series]:
+        name = f"{self.component}.peak_price_dkk_per_kwh"
+        if name not in self.run.signals:
+            return {}
+        prices = self.run.signal(name)
+        sizes = prices.abs().max()
+        shown = sizes[sizes > 0].nlargest(_MOST_CLUSTERS).index
+        return {f"cluster {cluster}": price for cluster, price in prices.items() if cluster in shown}
+
+    def _profile(self) -> list[Plot]:
+        profile = self._table("worst_profile")
+        if profile is None:
+            return []
+        title = f"The worst moment: feeder {profile.feeder[0]} at {format_time(profile.time_s[0])}"
+        by_cluster = profile.set_index("bus").sort_index().groupby("cluster").voltage_pu
+        series = {f"cluster {number}" if number else "no cluster": values for number, values in by_cluster}
+        limits = self._limit("min") | (self._limit("max") if self._nears_upper_limit() else {})
+        # Buses next in number need not be neighbours, so no line joins them.
+        return [plots.lines(title, series, "pu", x_title="Bus", limits=limits, muted=["no cluster"], points=series)]
+
+    def _networks(self) -> list[Table]:
+        feeders, buses = self._table("feeders"), self._table("buses")
+        if feeders is None or buses is None:
+            return []
+        by_network, its_buses = feeders.groupby("network", sort=False), buses.groupby("network", sort=False)
+        columns = {
+            "Feeders": by_network.size(),
+            "Disturbed": by_network.disturbed.sum(),
+            "Buses": its_buses.size(),
+            "Clusters": its_buses.cluster.max(),
+            "MW each": by_network.peak_load_mw.mean(),
+            "Lowest (pu)": by_network.min_voltage_pu.min(),
+        }
+        frame = pd.DataFrame(columns).rename_axis("Network").reset_index()
+        return [Table("Networks", frame, {"Lowest (pu)": ".4f"}, wide=False)]
+
+
+def _plot(title: str, series: Mapping[str, pd.Series | None], unit: str, **options: Any) -> list[Plot]:
+    """A plot of the series that exist, if any does."""
+    present = {name: values for name, values in series.items() if values is not None}
+    return [plots.lines(title, present, unit, held=True, **options)] if present else []
+
+
+def _unless_zero(values: pd.Series | None) -> pd.Series | None:
+    return values if values is not None and values.any() else None
+
+
+def _figures(runs: Mapping[str, Voltage]) -> Table:
+    rows = [
+        [label, *(_rounded(topic._metric(name), decimals) for topic in runs.values())]
+        for name, (label, decimals) in _FIGURES.items()
+    ]
+    frame = pd.DataFrame(rows, columns=["", *runs], dtype=object)
+    return Table("Voltage in figures", frame, dict.fromkeys(runs, ",.7g"), wide=False)
+
+
+def _rounded(value: float | None, decimals: int) -> float | None:
+    return None if value is None else round(value, decimals)

@@ -1,0 +1,279 @@
+"""The multi-service study: what the plan is worth, and how devices and substation fared under it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from cosim.report import Headline, Plot, Section, Table, Topic, held, plots, pounds
+from cosim_models.aggregators.multi_service.day import SERVICES
+from cosim_models.times import DAY_S, PERIOD_S
+
+_PARTS = {
+    "price_level_gbp": "market against tariff",
+    "arbitrage_gbp": "arbitrage",
+    **{f"{service}_gbp": service for service in SERVICES},
+    "network_fee_gbp": "network fee",
+}
+
+
+def _held(by_period: pd.Series) -> pd.Series:
+    return held(by_period.set_axis(np.arange(len(by_period)) * float(PERIOD_S)), PERIOD_S)
+
+
+class MultiService(Topic):
+    """Each of the planner, the devices and the substation may be missing or the user's own."""
+
+    order = 40
+
+    @cached_property
+    def planner(self) -> str | None:
+        return next(iter(self.giving("plan", "savings", "planned_mw", "called_mw", "sold_mw")), None)
+
+    @cached_property
+    def devices(self) -> str | None:
+        return next(iter(self.giving("power_mw", "reference_mw", "accepted_mw", "range_mw", "temperature_c")), None)
+
+    @cached_property
+    def substation(self) -> str | None:
+        return next(iter(self.giving("total_load_mw", "base_load_mw")), None)
+
+    def applies(self) -> bool:
+        return bool(self.planner or self.devices)
+
+    def figure(self, owner: str | None, name: str) -> Any:
+        return self.metric(owner, name) if owner else None
+
+    @cached_property
+    def plan(self) -> pd.DataFrame:
+        return self.run.table(f"{self.planner}.plan")
+
+    @cached_property
+    def followed(self) -> pd.DataFrame | None:
+        """Plan and power on one time axis, with the seconds for which each row holds."""
+        links = self.run.summary["links"].values()
+        hearers = {link["to"].partition(".")[0] for link in links if link["from"] == f"{self.planner}.reference_pu"}
+        followers = [name for name in self.giving("power_mw") if name in hearers]
+        if not (self.planner and followers):
+            return None
+        columns = {port: self.series(f"{self.planner}.{port}_mw") for port in ("planned", "called")}
+        columns["power"] = sum(self.series(f"{name}.power_mw") for name in followers)
+        columns |= dict(self.run.signal(f"{self.planner}.sold_mw").items())
+        if followers == [self.devices]:
+            columns |= dict(self.run.signal(f"{self.devices}.range_mw").items())
+        frame, end_s = pd.DataFrame(columns).sort_index().ffill(), self.run.summary["duration_s"]
+        frame = frame[frame.index < end_s]
+        return frame.assign(seconds=np.diff(frame.index, append=end_s))
+
+    @cached_property
+    def call(self) -> dict[str, float]:
+        """Means over the time for which something was called, positive in the direction of the call."""
+        if self.followed is None or (rows := self.followed[self.followed["called"] != 0]).empty:
+            return {}
+        change_mw = (rows["power"] - rows["planned"]) * np.sign(rows["called"])
+        sold, delivered = (float(np.average(mw, weights=rows["seconds"])) for mw in (rows["called"].abs(), change_mw))
+        return {
+            "service_sold_mw": sold,
+            "service_delivered_mw": delivered,
+            "service_delivered_percent": 100 * delivered / sold,
+        }
+
+    @cached_property
+    def services(self) -> pd.DataFrame:
+        """MW x h of each service: sold outside the call, and of that, what the controllers would have accepted."""
+        assert self.followed is not None
+        rows = self.followed[self.followed["called"] == 0]
+        room = {-1: rows["planned"] - rows["min"], 1: rows["max"] - rows["planned"]}
+        hours = rows["seconds"] / 3600
+        figures = {
+            name: (rows[name] @ hours, room[service.sign].clip(0, rows[name]) @ hours)
+            for name, service in SERVICES.items()
+        }
+        return pd.DataFrame(figures, index=["sold", "available"]).T
+
+    def metrics(self) -> Mapping[str, Any]:
+        if (rows := self.followed) is None:
+            return {}
+        metrics: dict[str, Any] = dict(self.call)
+        if "min" in rows and (sold := self.services["sold"].sum()):
+            metrics["service_available_percent"] = 100 * self.services["available"].sum() / sold
+        if self.run.summary["duration_s"] == DAY_S:
+            prices = self.plan["price_gbp_per_mwh"].to_numpy()[(rows.index // PERIOD_S).astype(int)]
+            energy_gbp = float((prices * rows["power"]) @ rows["seconds"]) / 3600
+            metrics["realised_cost_gbp"] = energy_gbp - self.figure(self.planner, "executed_revenue_gbp")
+        return metrics
+
+    def headlines(self) -> list[Headline]:
+        found = self._money_headlines() if self.planner else []
+        if (error_mw := self.figure(self.devices, "tracking_error_mw")) is not None:
+            outside_c = self.figure(self.devices, "outside_band_c")
+            note = "all in their band" if outside_c < 5e-4 else f"up to {outside_c:.3f} °C outside their band"
+            count = self.figure(self.devices, "devices_simulated")
+            found.append(Headline("Tracking error, RMS", f"{1e3 * error_mw:,.1f} kW", f"{count:,} devices, {note}"))
+        if self.call:
+            sold, delivered, percent = self.call.values()
+            found.append(Headline("Service delivered", f"{percent:.1f} %", f"{delivered:.3f} of {sold:.3f} MW called"))
+        if (peak_mw := self.figure(self.substation, "substation_half_hour_peak_mw")) is not None:
+            rating_mw = self.figure(self.substation, "substation_rating_mw")
+            note = f"{self.figure(self.substation, 'substation_peak_mw'):,.3f} MW in the highest step"
+            note += f"; rated {rating_mw:g} MW" if rating_mw else ""
+            found.append(Headline("Substation, highest half hour", f"{peak_mw:,.3f} MW", note))
+        return found
+
+    def _money_headlines(self) -> list[Headline]:
+        cost, executed, saving, percent, level, fee = (
+            self.figure(self.planner, name)
+            for name in (
+                *("daily_cost_gbp", "executed_cost_gbp", "saving_gbp", "saving_percent"),
+                *("price_level_saving_gbp", "least_fee_gbp"),
+            )
+        )
+        savings = self.run.table(f"{self.planner}.savings")
+        chosen = savings[savings["chosen"]].iloc[0]
+        note = f"{pounds(saving)} a day" + (f", of which {pounds(level)} is market against tariff" if level else "")
+        title = f"Daily cost, framework {chosen['framework']}" if chosen["framework"] else "Daily cost, base case"
+        paid = (
+            "the operator pays it"
+            if chosen["network_fee_gbp"]
+            else "not paid in this framework"
+            if fee
+            else "no limit binds"
+        )
+        paid = paid if chosen["framework"] else "the base case ignores the limit"
+        return [
+            Headline(title, pounds(cost), f"{pounds(executed)} with the controller's margin"),
+            Headline("Saving on the base case", f"{percent:.1f} %", note),
+            Headline("Least fee for the limit", pounds(fee), paid),
+        ]
+
+    def sections(self) -> list[Section]:
+        sections = [self._savings(), self._plan()] if self.planner else []
+        if self.devices:
+            sections.append(self._devices())
+        if self.followed is not None and self.followed[list(SERVICES)].to_numpy().any():
+            sections.append(self._services(self.followed))
+        if self.substation:
+            sections.append(self._substation())
+        return [section for section in sections if section.items]
+
+    def _savings(self) -> Section:
+        savings = self.run.table(f"{self.planner}.savings")
+        savings["label"] = [f"{n or 'Base'}: {t}" for n, t in zip(savings["framework"], savings["title"], strict=True)]
+        savings["per_device"] = 100 * savings["saving_gbp"] / savings["devices"]
+        classes, chosen = list(savings["device_class"].unique()), savings[savings["chosen"]].iloc[0]
+
+        def table(title: str, column: str, spec: str) -> Table:
+            frame = savings.pivot(index="label", columns="device_class", values=column)
+            frame = frame.loc[savings["label"].unique(), classes].round(6).reset_index(names="Framework")
+            return Table(title, frame, dict.fromkeys(classes, spec))
+
+        def parts(title: str, rows: pd.DataFrame, by: str) -> Plot:
+            frame = rows.set_index(by)[list(_PARTS)].rename(columns=_PARTS)
+            return plots.bars(title, frame, "£ a day", x_title=by.replace("_", " ").capitalize(), stacked=True)
+
+        of_class, of_framework = (savings[savings[by] == chosen[by]] for by in ("device_class", "framework"))
+        items: list[Any] = [
+            table("Saving (£ a day)", "saving_gbp", ",.2f"),
+            parts(f"Sources of the saving: {chosen['device_class']}", of_class, "framework"),
+            parts(f"Sources of the saving: framework {chosen['framework'] or 'base'}", of_framework, "device_class"),
+            table("Saving (% of the base case's cost)", "saving_percent", ".1f"),
+            table("Saving for each device (pence a day)", "per_device", ",.2f"),
+            table("Least fee for the substation limit (£ a day)", "least_fee_gbp", ",.2f"),
+        ]
+        problems = savings.loc[savings["problem"] != "", ["device_class", "problem"]].drop_duplicates()
+        if len(problems):
+            items.insert(1, Table("Classes with no plan", problems.set_axis(["Class", "Why"], axis=1)))
+        text = (
+            "Optima on the full storage limits, for clusters of the same steady power, against steady consumption on "
+            "the tariff. “Market against tariff” is saved with no flexibility at all, by buying at market prices."
+        )
+        return Section("Savings by framework and class", text, items)
+
+    def _plan(self) -> Section:
+        plan, row = self.plan, self.plan.iloc[0]
+        names = {"executed": "", "optimum": "optimal_"}
+        power = {name: _held(plan[f"{prefix}power_mw"]) for name, prefix in names.items()}
+        stored = {name: _held(plan[f"{prefix}stored_mwh"]) for name, prefix in names.items()}
+        for values in stored.values():
+            values.iloc[-1] = values.iloc[0]  # the day repeats
+        power_limits = {"least": row["min_mw"], "most": row["max_mw"]}
+        energy_limits = {"empty": row["min_mwh"], "full": row["max_mwh"]}
+        items: list[Any] = [
+            plots.lines("Price", {"price": _held(plan["price_gbp_per_mwh"])}, "£/MWh", held=True),
+            plots.lines("Power", power, "MW", held=True, muted=["optimum"], limits=power_limits),
+            plots.lines("Stored energy", stored, "MWh", muted=["optimum"], limits=energy_limits),
+            plots.lines("Response sold", {name: _held(plan[f"{name}_mw"]) for name in SERVICES}, "MW", held=True),
+        ]
+        text = (
+            f"From {row['time_of_day']}. The executed plan keeps the controller's margin, which the optimum does not."
+        )
+        if (realised := self.run.metrics.get("realised_cost_gbp")) is not None:
+            text += f" With the power that the devices drew, the day cost {pounds(realised)}."
+            text += " The energy of the call is not paid back within the day." if self.call else ""
+        return Section("The plan", text, items)
+
+    def _devices(self) -> Section:
+        power, reference, accepted = (self.series(f"{self.devices}.{p}_mw") for p in ("power", "reference", "accepted"))
+        errors = {"whole error": 1e3 * (power - reference), "refused by the controllers": 1e3 * (accepted - reference)}
+        band = {edge: self.figure(self.devices, f"band_{edge}_c") for edge in ("min", "max")}
+        band = {edge: value for edge, value in band.items() if value is not None}
+        items: list[Any] = [
+            plots.lines("Power", {"devices": power, "reference": reference}, "MW", held=True),
+            plots.lines("Tracking error", errors, "kW"),
+        ]
+        for title, port in (("Temperatures", "temperature_c"), ("Single devices", "sample_temperature_c")):
+            if f"{self.devices}.{port}" in self.run.signals:
+                items.append(plots.lines(title, dict(self.run.signal(f"{self.devices}.{port}")), "°C", limits=band))
+        text = "Each device hears only the reference, and switches at random so as to follow it on average."
+        if (starts := self.figure(self.devices, "starts_per_day")) is not None:
+            alone = self.figure(self.devices, "thermostat_starts_per_day")
+            text += f" A compressor starts {starts:.0f} times a day, against {alone:.0f} on its thermostat alone."
+        return Section("The devices", text, items)
+
+    def _services(self, rows: pd.DataFrame) -> Section:
+        items: list[Any] = []
+        if self.call:
+            called = rows[rows["called"] != 0]
+            around_s = max(120.0, called["seconds"].sum() / 2)
+            near = rows.loc[called.index[0] - around_s : called.index[-1] + around_s]
+            change = {"delivered": near["power"] - near["planned"], "sold and called": near["called"]}
+            change = {name: values.set_axis((near.index - called.index[0]) / 60) for name, values in change.items()}
+            x_title = "Time from the call (min)"
+            items.append(plots.lines("The call", change, "Change from the plan (MW)", x_title=x_title, held=True))
+        if "min" in rows:
+            frame = self.services.assign(share=100 * self.services["available"] / self.services["sold"])
+            columns = ["Service", "Sold (MW h)", "Available (MW h)", "Available (%)"]
+            formats = dict.fromkeys(columns[1:], ",.2f")
+            items.append(Table("Outside the call", frame.reset_index().set_axis(columns, axis=1), formats, wide=False))
+        text = "A service is available as far as the controllers would have begun to give it, had it been called."
+        return Section("Service delivered against service sold", text, items)
+
+    def _substation(self) -> Section:
+        load, base = (self.series(f"{self.substation}.{port}") for port in ("total_load_mw", "base_load_mw"))
+        lines = {"with the devices": load, "base load": base}
+        if self.planner:
+            periods = (base.index // PERIOD_S).astype(int)
+            for name, column in (("base case", "steady_mw"), ("optimum with no limit", "unlimited_power_mw")):
+                lines[name] = base + self.plan[column].to_numpy()[periods]
+        rating_mw = self.figure(self.substation, "substation_rating_mw")
+        limits = {"rating": rating_mw} if rating_mw else None
+        plot = plots.lines("Load", lines, "MW", held=True, muted=["base load", "base case"], limits=limits, wide=True)
+        text = "The plan holds half-hour means. The devices' random error, and a call for high response, come on top."
+        return Section("The substation", text, [plot])
+
+    @classmethod
+    def compare(cls, runs: Mapping[str, Self]) -> tuple[list[Headline], list[Section]]:
+        planned = {label: topic for label, topic in runs.items() if topic.planner}
+        headlines = [
+            Headline(f"Daily cost, {label}", pounds(topic.figure(topic.planner, "daily_cost_gbp")))
+            for label, topic in planned.items()
+        ]
+        items: list[Any] = [
+            plots.lines(title, {label: _held(topic.plan[column]) for label, topic in planned.items()}, unit, held=True)
+            for title, column, unit in (("Executed power", "power_mw", "MW"), ("Price", "price_gbp_per_mwh", "£/MWh"))
+        ]
+        return headlines, [Section("The plans", "", items)] if planned else []

@@ -1,0 +1,1 @@
+"""The consumers who answer the TSO's price."""

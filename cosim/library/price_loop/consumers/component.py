@@ -1,0 +1,165 @@
+"""The pool of consumers as a component."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+import cosim
+from cosim import Inputs, Outputs
+from cosim.errors import InputError
+from cosim.units import nanoseconds
+from cosim_models.consumers.clock import HourClock
+from cosim_models.consumers.live import LivePool
+from cosim_models.consumers.typical_day import TypicalDay
+from cosim_models.times import HOURS
+
+from .params import ConsumersParams
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Consumers(cosim.Component):
+    """Consumer categories that shift load at least cost, within limits on ramps, activations and rebound.
+
+    They answer the present price at once, as far as the later prices let them rebound. An hour's mean response
+    is owed in the next ones, and what the limits cannot repay is taken back whatever the price.
+    """
+
+    default_step_s = 0.1
+    Params = ConsumersParams
+
+    price_dkk_per_kwh = cosim.Input("DKK/kWh", "The delta price now; positive asks for a cut.", shape=())
+    plan_dkk_per_kwh = cosim.Input(
+        "DKK/kWh", "Prices by hour of the day, of which the later ones count.", shape=(HOURS,), default=0.0
+    )
+    response_mw = cosim.Output("MW", "Change in consumption; negative is a cut.", shape=())
+    rebound_mw = cosim.Output("MW", "The part of the response that comes at a price of zero too.", shape=())
+    base_load_mw = cosim.Output("MW", "The pool's load with no response.", shape=())
+    available_cut_mw = cosim.Output("MW", "The cut that the highest price would bring now.", shape=())
+    available_rise_mw = cosim.Output("MW", "The rise that the lowest price would bring now.", shape=())
+    price_sum_dkk_per_kwh = cosim.Output(
+        "DKK/kWh", "The sum of today's hourly mean prices so far.", shape=(), initial=0.0, record=False
+    )
+    pool = cosim.ConstantOutput("The categories' loads and limits, for those who set prices.")
+
+    def setup(self) -> None:
+        from cosim.data.series import require_plain_day
+
+        context = self.context
+        if context.step_s > 60 and nanoseconds(3600) % nanoseconds(context.step_s):
+            raise InputError("the consumers plan by the hour, so a step over a minute must divide an hour", key="step")
+        self._clock = HourClock(context.start)
+        for day in self._clock.days(context.duration_s):
+            require_plain_day(day, "the consumers' model")
+        self._pool = self.params.pool(self._typical_day())
+        self._hours_over = self._clock.hours_over(0.0)
+        self._live = LivePool(self._pool, self._hours_over % HOURS, self.params.solver)
+        self._step_h = context.step_s / 3600
+        self._plan: Any = None
+        self._hours: list[dict[str, Any]] = []
+        self._available_mw = (0.0, 0.0)
+        self._least_mw = np.full(2, np.inf)
+        self._price_sum = self._hour_price = 0.0
+        self._ended = False
+
+    def _typical_day(self) -> TypicalDay:
+        from .tables import read_history, read_typical_day
+
+        params = self.params
+        if params.history:
+            with InputError.at("history"):
+                return read_history(params.history, params.columns, params.read, self.context.start.tzinfo, self.notice)
+        with InputError.at("typical_day"):
+            return read_typical_day(params.typical_day, params.read)
+
+    def constants(self) -> Outputs:
+        return {"pool": self._pool.describe()}
+
+    def step(self, time_s: float, inputs: Inputs) -> Outputs:
+        live, plan, price = self._live, inputs["plan_dkk_per_kwh"], inputs["price_dkk_per_kwh"]
+        fresh = self._plan is None
+        if self._clock.hours_over(time_s) > self._hours_over:
+            self._end_hour()
+            self._price_sum *= live.hour != 0
+            fresh = True
+        if plan is not self._plan:
+            self._plan = plan
+            fresh |= live.publish(plan)
+        outputs = self._offer() if fresh else {}
+        if abs(price) > self._pool.scale.cap + self._pool.scale.tick:
+            self.notice(f"prices beyond the cap of {self._pool.scale.cap:g} DKK/kWh count as the cap")
+        price = self._pool.scale.rounded(price)
+        live.hold(price, self._step_h)
+        self._hour_price += price * self._step_h
+        outputs["response_mw"] = live.response_mw(price)
+        outputs["price_sum_dkk_per_kwh"] = self._price_sum + self._hour_price
+        return outputs
+
+    def _offer(self) -> dict[str, float]:
+        """The outputs that change only with the hour or the plan."""
+        live = self._live
+        cut_mw, rise_mw = self._available_mw = live.available_mw()
+        self._least_mw = np.minimum(self._least_mw, self._available_mw)
+        if lacking := [name for name, mw in (("cut", cut_mw), ("raise", rise_mw)) if not mw]:
+            reason = "the day closes at midnight" if live.hour == HOURS - 1 else self._why_nothing()
+            self.warn(f"no price can {' or '.join(lacking)} consumption in the hour from {live.hour:02d}:00: {reason}")
+        return {
+            "rebound_mw": live.response_mw(0.0),
+            "base_load_mw": float(self._pool.base_mw[:, live.hour].sum()),
+            "available_cut_mw": cut_mw,
+            "available_rise_mw": rise_mw,
+        }
+
+    def _why_nothing(self) -> str:
+        if self._pool.scale.unlocked(self._plan[self._live.hour + 1 :]).any():
+            return "the later prices, or the limits on activations and rebound, leave no room"
+        return "no later price is outside the dead band (plan_dkk_per_kwh), so nobody could rebound"
+
+    def _end_hour(self) -> None:
+        hour = self._live.next_hour()
+        self._hours.append(
+            {
+                "hour": self._clock.label(self._hours_over),
+                "available_cut_mw": self._available_mw[0],
+                "available_rise_mw": self._available_mw[1],
+                "mean_price_dkk_per_kwh": self._hour_price,
+                "chosen_mwh": hour.chosen_mw,
+                "forced_mwh": hour.forced_mw,
+                "debt_mwh": hour.debt_mwh,
+            }
+        )
+        self._hours_over += 1
+        self._price_sum, self._hour_price = self._price_sum + self._hour_price, 0.0
+
+    def _end_run(self) -> None:
+        if not self._ended:
+            self._ended = True
+            self._live.cut_short()
+            self._end_hour()
+
+    def metrics(self) -> Mapping[str, float]:
+        self._end_run()
+        return {
+            "available_cut_mw": float(self._least_mw[0]),
+            "available_rise_mw": float(self._least_mw[1]),
+            "forced_rebound_mwh": sum(abs(hour["forced_mwh"]) for hour in self._hours),
+            "debt_at_end_mwh": self._hours[-1]["debt_mwh"],
+            "price_sum_dkk_per_kwh": self._price_sum,
+        }
+
+    def tables(self) -> Mapping[str, pd.DataFrame]:
+        import pandas as pd
+
+        self._end_run()
+        pool = self._pool
+        sizes = {"peak_load_mw": pool.base_mw, "peak_cut_mw": pool.cut_mw, "peak_rise_mw": pool.rise_mw}
+        categories = pd.DataFrame({"category": pool.names} | {name: mw.max(axis=1) for name, mw in sizes.items()})
+        return {
+            "hours": pd.DataFrame(self._hours),
+            "categories": categories.join(pd.DataFrame(map(asdict, pool.rules))),
+        }

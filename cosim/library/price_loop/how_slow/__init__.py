@@ -1,0 +1,1 @@
+"""The study "how slow may prices be?"."""

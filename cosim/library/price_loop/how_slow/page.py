@@ -1,0 +1,121 @@
+"""study.html for "how slow may prices be?"."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from cosim.report import Headline, Page, Plot, Section, Table, plots
+from cosim.sweeps.result import COMPLETE
+
+from .study import BASELINE, HUNTS, SUSTAINED, TABLE
+
+PAGE = "study.html"
+_GAIN_COLOURS = [[0, "#f7f7f2"], [1, "#6fb1e4"]]
+_SWING_COLOUR = "#b8323a"
+_HOW_TO_READ = (
+    f"Blue: the mean reduction of the frequency peaks against {BASELINE}; ~ marks hunting across the dead band. "
+    "Red: a sustained oscillation, with its amplitude. Each row changes one thing in the scenario."
+)
+
+
+def write_page(table: pd.DataFrame, out: Path, overrides: Mapping[str, Any]) -> Path:
+    maps: list[Any] = [_map(str(name), rows, table) for name, rows in table.groupby("scenario", sort=False)]
+    onset = Table("", onsets(table))
+    cases = Table("", table.drop(columns=["warnings", "case"]))
+    sections = [
+        Section("Gain and oscillation", _HOW_TO_READ, maps),
+        Section("Onset", "The shortest delay tried at which the oscillation is sustained.", [onset]),
+        Section("Cases", f"{TABLE} has these rows. Each sweep's folder has a page of its own.", [cases], folded=True),
+    ]
+    failed = table[table["status"] != COMPLETE]
+    errors = [f"{row.case} failed: {row.error}" for row in failed.head(10).itertuples()]
+    warnings = [f"{text} ({count} of the cases)" for text, count in table["warnings"].value_counts().head(10).items()]
+    facts = [f"{len(table)} cases", "without feeders", *(f"{key} = {value}" for key, value in overrides.items())]
+    description = "What prices gain in frequency, and when they start a swing, as they come later or more rarely."
+    page = Page("How slow may prices be?", description, facts, _headlines(table), sections, errors, warnings)
+    return page.write(out / PAGE)
+
+
+def onsets(table: pd.DataFrame) -> pd.DataFrame:
+    """For each row of the map and each scenario, the gain at the shortest delay and where oscillation sets in."""
+    found: dict[str, dict[str, str]] = {}
+    for (scenario, label), rows in table.groupby([table["scenario"], _labels(table)], sort=False):
+        first = rows.loc[rows["delay_s"].idxmin()]
+        columns = {f"{scenario}, {first['delay_s']:g} s late": _cell(first), f"{scenario}, onset": _onset(rows)}
+        found.setdefault(label, {"": label}).update(columns)
+    return pd.DataFrame(found.values())
+
+
+def _onset(rows: pd.DataFrame) -> str:
+    for row in rows.sort_values("delay_s").itertuples():
+        if row.oscillation == SUSTAINED:
+            return f"{row.delay_s:g} s"
+        if pd.isna(row.oscillation):
+            return "unknown"
+    return "none"
+
+
+def _labels(table: pd.DataFrame) -> pd.Series:
+    pairs = zip(table["factor"], table["value"], strict=True)
+    return pd.Series(
+        [f"{name} {value}" if isinstance(value, str) else f"{name} × {value:g}" for name, value in pairs], table.index
+    )
+
+
+def _cell(row: pd.Series) -> str:
+    if row["status"] != COMPLETE:
+        return "failed"
+    if row["oscillation"] == SUSTAINED:
+        return f"±{row['final_oscillation_hz']:.2f} Hz"
+    gain = row["peak_reduction_percent"]
+    return ("–" if pd.isna(gain) else f"{round(gain)} %") + " ~" * (row["oscillation"] == HUNTS)
+
+
+def _map(scenario: str, rows: pd.DataFrame, everything: pd.DataFrame) -> Plot:
+    swings = rows["oscillation"] == SUSTAINED
+    cells = {
+        "type": "heatmap",
+        "x": [f"{delay_s:g}" for delay_s in rows["delay_s"]],
+        "y": list(map(plots.text, _labels(rows))),
+        "xgap": 2,
+        "ygap": 2,
+        "showscale": False,
+        "hoverinfo": "skip",
+        "texttemplate": "%{text}",
+    }
+    texts = rows.apply(_cell, axis=1)
+    gains = {
+        "z": plots.numbers(rows["peak_reduction_percent"].astype(float).fillna(0).mask(swings)),
+        "text": list(texts.mask(swings, "")),
+        "zmin": 0,
+        "zmax": max([1.0, *everything["peak_reduction_percent"].dropna()]),
+        "colorscale": _GAIN_COLOURS,
+        "textfont": {"size": 12, "color": "#1c2630"},
+    }
+    unstable = {
+        "z": [1 if swing else None for swing in swings],
+        "text": list(texts.where(swings, "")),
+        "colorscale": [[0, _SWING_COLOUR], [1, _SWING_COLOUR]],
+        "textfont": {"size": 12, "color": "#fff"},
+    }
+    layout = plots.layout("Delay of the price (s)", "", legend=False)
+    layout["xaxis"] |= {"type": "category", "showgrid": False}
+    layout["yaxis"] |= {"type": "category", "showgrid": False, "autorange": "reversed", "dtick": 1}
+    return Plot(scenario, [cells | gains, cells | unstable], layout)
+
+
+def _headlines(table: pd.DataFrame) -> list[Headline]:
+    headlines = []
+    for scenario, rows in table.groupby("scenario", sort=False):
+        label = _labels(rows).iloc[0]
+        fastest = rows[_labels(rows) == label]
+        first = fastest.iloc[0]
+        swings = first["oscillation"] == SUSTAINED
+        what = "sustained oscillation" if swings else "reduction of the peaks"
+        headlines.append(Headline(f"{scenario}: {what}", _cell(first), f"{label}, {first['delay_s']:g} s late"))
+        headlines.append(Headline(f"{scenario}: onset of oscillation", _onset(fastest), f"of delay, at {label}"))
+    return headlines

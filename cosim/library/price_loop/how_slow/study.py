@@ -1,0 +1,138 @@
+"""The study "how slow may prices be?", which De Zotti et al. 2020 leave open.
+
+For as4 and as4-hybrid, the delay of the price is varied against its period, its loss and the size of the pool, one
+at a time. Each run gives both answers: its nine disturbances the gain, and a further quiet minute the oscillation.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from cosim import Run
+from cosim.data.tables import write_csv
+from cosim.errors import RunError
+from cosim.library.transmission.report import Frequency
+from cosim.results.folder import write_whole
+from cosim.sweeps.cluster import check_cluster
+from cosim.sweeps.driver import carry_out
+from cosim.sweeps.folder import SweepFolder
+from cosim.sweeps.plan import make_plan
+from cosim.sweeps.result import COMPLETE, Sweep
+from cosim.units import to_unit
+
+SCENARIOS, BASELINE = ("as4", "as4-hybrid"), "as4-generators"
+TABLE = "study.csv"
+DELAY = "links.price.delay"
+DECAYS, HUNTS, SUSTAINED = "decays", "hunts", "sustained"
+KEPT = 0.8  # of its size over 30 s, by a swing that is not dying out; with generators alone it keeps about 0.5
+AT_REST_HZ = 1e-3
+_MEASURES = (
+    "peak_reduction_percent",
+    "mean_peak_deviation_hz",
+    "final_oscillation_hz",
+    "oscillation_ratio",
+    "dead_band_hz",
+    "oscillation",
+)
+
+SETTINGS = {
+    "duration": "330 s",
+    # The feeders and their price hold voltage, and hardly move frequency.
+    "feeders": None,
+    "dso_price": None,
+    "disturbance.step": "1 s",
+    # An unstable loop is a result here, not a failure.
+    "grid.max_deviation": "25 Hz",
+}
+
+
+@dataclass(frozen=True)
+class Factor:
+    """What is varied against the delay. The other factors keep the scenario's value."""
+
+    name: str
+    key: str
+    values: Sequence[Any]
+
+
+DELAYS = ("0 s", "0.1 s", "0.2 s", "0.3 s", "0.5 s", "1 s")
+FACTORS = (
+    Factor("period", "tso_price.step", ("0.1 s", "0.2 s", "0.5 s", "1 s", "2 s")),
+    Factor("loss", "links.price.loss", ("20 %", "50 %", "80 %")),
+    Factor("pool", "consumers.size", (0.25, 0.5, 2)),
+)
+
+
+def run_study(
+    out: Path,
+    overrides: Mapping[str, Any],
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    force: bool = False,
+    progress: bool = False,
+    delays: Sequence[str] = DELAYS,
+    factors: Sequence[Factor] = FACTORS,
+) -> pd.DataFrame:
+    """Run a sweep for each scenario and factor in a folder of `out`, and write and return the table of them all."""
+    check_cluster(workers, scheduler)
+    fixed = {**SETTINGS, **overrides}
+    parts = [(scenario, factor) for scenario in SCENARIOS for factor in factors]
+    # The baseline has no prices, so one run of it serves every case.
+    plans = {"reference": make_plan(SCENARIOS[0], {DELAY: ["0 s"]}, fixed, BASELINE)}
+    for scenario, factor in parts:
+        vary = {DELAY: delays, factor.key: factor.values}
+        plans[f"{scenario}-{factor.name}"] = make_plan(scenario, vary, fixed, progress=progress)
+    folders = [SweepFolder(out / name, plan) for name, plan in plans.items()]
+    reference, *sweeps = carry_out(folders, "how-slow", workers, scheduler, force, progress)
+    baseline = reference.run(0).baseline
+    if reference.status != COMPLETE or baseline is None:
+        raise RunError(f"the reference case failed: {reference.run(0).error}")
+    rows = [row for part, sweep in zip(parts, sweeps, strict=True) for row in _rows(*part, sweep, Frequency(baseline))]
+    table = pd.DataFrame(rows)
+    write_whole(out / TABLE, lambda partial: write_csv(table, partial))
+    return table
+
+
+def _rows(scenario: str, factor: Factor, sweep: Sweep, baseline: Frequency) -> list[dict[str, Any]]:
+    rows = []
+    for position, case in enumerate(sweep.table.to_dict("records")):
+        run = sweep.run(position)
+        row: dict[str, Any] = {"scenario": scenario, "factor": factor.name, "value": case[factor.key]}
+        row |= {"delay_s": to_unit(case[DELAY], "s"), "status": run.status}
+        measured = _measure(run, baseline) if run.status == COMPLETE else {}
+        rest = {"error": run.error, "warnings": case["warnings"], "case": f"{sweep.path.name}/{run.path.name}"}
+        rows.append(row | dict.fromkeys(_MEASURES) | measured | rest)
+    return rows
+
+
+def _measure(run: Run, baseline: Frequency) -> dict[str, Any]:
+    known = run.metrics | dict(Frequency(run).metrics_against(baseline)) | {"dead_band_hz": _dead_band_hz(run)}
+    swing_hz, ratio = known.get("final_oscillation_hz"), known.get("oscillation_ratio")
+    if swing_hz is not None:
+        known["oscillation"] = verdict(swing_hz, ratio, known["dead_band_hz"])
+    return {name: known.get(name) for name in _MEASURES}
+
+
+def verdict(swing_hz: float, ratio: float | None, dead_band_hz: float) -> str:
+    """A swing that lasts is sustained, unless it is so small that prices only hunt across their dead band."""
+    if swing_hz < AT_REST_HZ or (ratio is not None and ratio < KEPT):
+        return DECAYS
+    return SUSTAINED if swing_hz > dead_band_hz else HUNTS
+
+
+def _dead_band_hz(run: Run) -> float:
+    """The frequency error that asks for the pool's smallest response, or 0 where other components stand in."""
+    topic = Frequency(run)
+    if not {"consumers", "tso_request"} <= run.scenario["components"].keys():
+        return 0.0
+    share = topic.parameter("consumers", "dead_band", "DKK/kWh", 0.0)
+    share /= topic.parameter("consumers", "price_cap", "DKK/kWh", 1.0)
+    most_mw = max(run.metrics.get("available_cut_mw", 0.0), run.metrics.get("available_rise_mw", 0.0))
+    gain = topic.parameter("tso_request", "gain", "MW/Hz", 0.0)
+    return share * most_mw / gain if gain else 0.0

@@ -1,0 +1,191 @@
+"""The TSO's price, and the response asked of consumers against the one delivered (De Zotti et al. 2020, Fig. 7)."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from cosim.report import Headline, Plot, Section, Table, Topic, format_value, plots
+
+_TITLE = "TSO price and demand response"
+_FIGURES = {
+    "response_error_percent": "Error against the request (%)",
+    "reachable_error_percent": "Error within reach (%)",
+    "peak_cut_mw": "Largest cut (MW)",
+    "peak_rise_mw": "Largest rise (MW)",
+    "peak_tso_price_dkk_per_kwh": "Largest price (DKK/kWh)",
+}
+_HOUR_COLUMNS = {
+    "hour": "Hour from",
+    "available_cut_mw": "Cut available (MW)",
+    "available_rise_mw": "Rise available (MW)",
+    "mean_price_dkk_per_kwh": "Mean price (DKK/kWh)",
+    "chosen_mwh": "Shifted by choice (MWh)",
+    "forced_mwh": "Forced rebound (MWh)",
+    "debt_mwh": "Debt at its end (MWh)",
+}
+_CATEGORY_COLUMNS = {
+    "category": "Category",
+    "peak_load_mw": "Peak load (MW)",
+    "peak_cut_mw": "Largest cut (MW)",
+    "peak_rise_mw": "Largest rise (MW)",
+    "ramp_mw": "Ramp (MW)",
+    "activations": "Activations",
+    "min_hours": "Shortest (h)",
+    "max_hours": "Longest (h)",
+    "rebound_hours": "Rebound (h)",
+}
+_MOST_HOURS_LISTED = 72
+
+
+@dataclass(frozen=True)
+class _Loop:
+    """One pool's signals. All but the price are on the consumers' own steps."""
+
+    name: str
+    price: pd.Series
+    delivered: pd.Series
+    requested: pd.Series | None
+    reach: tuple[pd.Series, pd.Series] | None
+
+    def figures(self) -> dict[str, float]:
+        figures = {}
+        if self.requested is not None:
+            figures["response_error_percent"] = _error_percent(self.delivered, self.requested)
+            if self.reach:
+                figures["reachable_error_percent"] = _error_percent(self.delivered, self.requested.clip(*self.reach))
+        return figures | {
+            "peak_cut_mw": max(0.0, -self.delivered.min()),
+            "peak_rise_mw": max(0.0, self.delivered.max()),
+            "peak_tso_price_dkk_per_kwh": self.price.abs().max(),
+        }
+
+
+class DemandResponse(Topic):
+    order = 20
+
+    def applies(self) -> bool:
+        return bool(self._price_links)
+
+    @cached_property
+    def _price_links(self) -> dict[str, str]:
+        """For each component that answers a price with `response_mw`, the link that brings the price."""
+        links = {name: self._link_into(f"{name}.price_dkk_per_kwh") for name in self.giving("response_mw")}
+        return {name: link for name, link in links.items() if link}
+
+    def _link_into(self, port: str) -> str | None:
+        for name, link in self.run.summary["links"].items():
+            if link["to"] == port and link["from"].partition("[")[0] in self.run.signals:
+                return name
+        return None
+
+    @cached_property
+    def loops(self) -> list[_Loop]:
+        return [self._loop(name, link) for name, link in self._price_links.items()]
+
+    def _loop(self, name: str, price_link: str) -> _Loop:
+        delivered, reach = self.series(f"{name}.response_mw"), None
+
+        def held(values: pd.Series) -> pd.Series:
+            return values.reindex(delivered.index, method="ffill")
+
+        ports = ("rebound_mw", "available_cut_mw", "available_rise_mw")
+        if name in self.giving(*ports):
+            rebound, cut, rise = (held(self.series(f"{name}.{port}")) for port in ports)
+            reach = rebound - cut, rebound + rise
+        request = self._request(self.run.summary["links"][price_link]["from"].partition(".")[0])
+        price = self.sent_on(price_link).iloc[:, 0]
+        return _Loop(name, price, delivered, None if request is None else held(request), reach)
+
+    def _request(self, controller: str) -> pd.Series | None:
+        """What the controller was asked for. One that takes no request is held to the run's only request."""
+        if link := self._link_into(f"{controller}.request_mw"):
+            return self.sent_on(link).iloc[:, 0]
+        requests = [self.series(f"{name}.request_mw") for name in self.giving("request_mw")]
+        requests = [request for request in requests if request.any()]
+        return requests[0] if len(requests) == len(self._price_links) == 1 else None
+
+    def _suffix(self, loop: _Loop) -> str:
+        return f", {loop.name}" if len(self.loops) > 1 else ""
+
+    def metrics(self) -> Mapping[str, Any]:
+        several = len(self.loops) > 1
+        return {f"{loop.name}." * several + key: value for loop in self.loops for key, value in loop.figures().items()}
+
+    def headlines(self) -> list[Headline]:
+        headlines = []
+        for loop in self.loops:
+            figures = loop.figures()
+            note = f"at prices up to {figures['peak_tso_price_dkk_per_kwh']:.2f} DKK/kWh"
+            if np.isfinite(error := figures.get("reachable_error_percent", np.nan)):
+                note += f"; tracking error {error:.0f} %"
+            value = f"{format_value(figures['peak_cut_mw'], ',.0f' if figures['peak_cut_mw'] >= 10 else '.2g')} MW"
+            headlines.append(Headline("Largest cut in demand" + self._suffix(loop), value, note))
+        return headlines
+
+    def sections(self) -> list[Section]:
+        return [section for loop in self.loops for section in self._sections(loop)]
+
+    def _sections(self, loop: _Loop) -> list[Section]:
+        powers = {"delivered": loop.delivered} | ({} if loop.requested is None else {"requested": loop.requested})
+        reach = dict(zip(("deepest cut available", "highest rise available"), loop.reach or (), strict=False))
+        items: list[Plot | Table] = [
+            plots.lines("Requested and delivered response", powers | reach, "MW", held=True, muted=reach, wide=True),
+            plots.lines("Price now", {"price": loop.price}, "DKK/kWh", held=True),
+        ]
+        for planner in self.giving("day_plan", "neutrality")[:1]:
+            plan = self.run.table(f"{planner}.day_plan")[:24]
+            prices = pd.DataFrame({"plan": plan["price_dkk_per_kwh"].to_numpy()}, plan["hour"].str[-5:-3])
+            items.append(plots.bars("The first day's plan, for later hours", prices, "DKK/kWh", x_title="Hour of day"))
+        text = "A positive price asks for a cut, which is negative. Consumers respond now only as far as the plan's "
+        text += "later prices let them rebound."
+        figures = loop.figures()
+        if np.isfinite(error := figures.get("response_error_percent", np.nan)):
+            text += f" The response is {error:.0f} % off the request (relative RMS)"
+            within = figures.get("reachable_error_percent", np.nan)
+            text += f", and {within:.0f} % off the part of it that was within reach." if np.isfinite(within) else "."
+        sections = [Section(_TITLE + self._suffix(loop), text, [*items])]
+        if loop.name in self.giving("hours", "categories"):
+            sections.append(self._accounts(loop))
+        return sections
+
+    def _accounts(self, loop: _Loop) -> Section:
+        hours, categories = (self.run.table(f"{loop.name}.{name}") for name in ("hours", "categories"))
+        title = "Hour by hour" + f" (the first {_MOST_HOURS_LISTED})" * (len(hours) > _MOST_HOURS_LISTED)
+        formats = {label: ",.1f" if "(MW)" in label else "+.2f" for label in list(_HOUR_COLUMNS.values())[1:]}
+        text = (
+            "Means are over the whole clock hour, and time outside the run counts as zero. A negative debt is a cut "
+            "that is yet to be made up. What the limits could not repay was forced back whatever the price."
+        )
+        tables = [
+            Table(title, hours[:_MOST_HOURS_LISTED].round(2).rename(columns=_HOUR_COLUMNS), formats),
+            Table(
+                "Categories", categories.sort_values("peak_load_mw", ascending=False).rename(columns=_CATEGORY_COLUMNS)
+            ),
+        ]
+        return Section("The consumers' accounts" + self._suffix(loop), text, [*tables], folded=True)
+
+    @classmethod
+    def compare(cls, runs: Mapping[str, Self]) -> tuple[list[Headline], list[Section]]:
+        loops = {label + topic._suffix(loop): loop for label, topic in runs.items() for loop in topic.loops}
+        delivered, prices = ({k: getattr(loop, name) for k, loop in loops.items()} for name in ("delivered", "price"))
+        figures = pd.DataFrame([{"Run": label} | loop.figures() for label, loop in loops.items()])
+        formats = {label: ".2f" if "DKK" in label else ",.1f" for label in _FIGURES.values()}
+        items: list[Plot | Table] = [
+            plots.lines("Delivered response", delivered, "MW", held=True),
+            plots.lines("Price now", prices, "DKK/kWh", held=True),
+            Table("Delivered against requested", figures.rename(columns=_FIGURES), formats),
+        ]
+        text = "Errors are relative RMS. Within reach, the request is first limited to the MW that were available."
+        return [], [Section(_TITLE, text, [*items])]
+
+
+def _error_percent(delivered: pd.Series, requested: pd.Series) -> float:
+    """Relative RMS, or NaN where nothing was asked."""
+    asked = (requested**2).sum()
+    return float(100 * np.sqrt(((delivered - requested) ** 2).sum() / asked)) if asked else np.nan

@@ -1,0 +1,1 @@
+"""The TSO's prices to consumers: for the later hours, and for now."""

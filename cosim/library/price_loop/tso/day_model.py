@@ -1,0 +1,54 @@
+"""What the controllers share that map a day's wanted response to its prices."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+import cosim
+from cosim import Inputs, Outputs
+from cosim.errors import CosimError
+from cosim_models.arrays import Array
+from cosim_models.consumers.clock import HourClock
+from cosim_models.consumers.pool import PriceScale
+from cosim_models.times import HOURS
+
+from .ports import PRICE, REQUEST
+
+
+class DayModelPrice(cosim.Component):
+    """Asks a model about the day made of past hours' mean requests, the request now, and the plan."""
+
+    default_step_s = 0.1
+    _scale: PriceScale
+
+    request_mw = REQUEST
+    plan_mw = cosim.Input("MW", "The response wanted, by hour of the day.", shape=(HOURS,), default=0.0)
+    price_dkk_per_kwh = PRICE
+
+    def setup(self) -> None:
+        self._clock = HourClock(self.context.start)
+        self._day, self._requested_mwh = 0, np.zeros(HOURS)
+
+    def _price(self, wanted_mw: Array, hour: int) -> float:
+        raise NotImplementedError
+
+    def _within_reach(self, request_mw: float, hour: int) -> float:
+        return request_mw
+
+    def step(self, time_s: float, inputs: Inputs) -> Outputs:
+        day, hour = divmod(self._clock.hours_over(time_s), HOURS)
+        if day != self._day:
+            self._day, self._requested_mwh = day, np.zeros(HOURS)
+        request_mw = self._within_reach(inputs["request_mw"], hour)
+        self._requested_mwh[hour] += request_mw * self.context.step_s / 3600
+        if request_mw == 0:
+            return {"price_dkk_per_kwh": 0.0}
+        wanted_mw = np.array(inputs["plan_mw"])
+        wanted_mw[:hour], wanted_mw[hour] = self._requested_mwh[:hour], request_mw
+        price = self._price(wanted_mw, hour)
+        if not math.isfinite(price):
+            raise CosimError(f"the model gave a price of {price} for a request of {request_mw:g} MW")
+        # Near a zero request a model's error can outweigh the price. It must not push the wrong way.
+        return {"price_dkk_per_kwh": self._scale.rounded(price) if price * request_mw < 0 else 0.0}

@@ -1,0 +1,108 @@
+"""The TSO's plan: the prices that let consumers rebound later."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from pydantic import Field
+
+import cosim
+from cosim import Inputs, Outputs
+from cosim.errors import InputError
+from cosim.params import DeltaPrice, Fraction
+from cosim_models.arrays import Array
+from cosim_models.consumers.clock import HourClock
+from cosim_models.consumers.pool import Pool, PriceScale
+from cosim_models.pricing.days import random_price_day
+from cosim_models.times import HOURS
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# About what the bundled pool gives at the cap.
+_ASSUMED_RESPONSE_MW = 300.0
+
+
+class DayPlan(cosim.Component):
+    """Each hour, publishes prices for the later hours from a seeded random day whose prices sum to zero.
+
+    A small LP moves them toward a zero sum with the prices so far. Both outputs hold the next 24 hours by hour
+    of the day, so the entries up to the present hour are tomorrow's.
+    """
+
+    default_step_s = 3600.0
+
+    class Params(cosim.Params):
+        prices: list[DeltaPrice] | None = Field(
+            None, min_length=HOURS, max_length=HOURS, description="Every day's 24 prices. Default: random days."
+        )
+        most_move: Fraction = Field(0.01, ge=0, le=1, description="Psi: the share by which neutrality moves a price.")
+
+    pool = cosim.ConstantInput("The consumers, whose response to the plan is `plan_mw`.", required=False)
+    price_sum_dkk_per_kwh = cosim.Input("DKK/kWh", "The sum of today's hourly mean prices.", shape=(), default=0.0)
+    plan_dkk_per_kwh = cosim.Output("DKK/kWh", "The published prices.", shape=(HOURS,))
+    plan_mw = cosim.Output("MW", "The response that the day plan is meant to bring.", shape=(HOURS,))
+
+    def setup(self) -> None:
+        from cosim.data.series import require_plain_day
+
+        if self.context.step_s > 3600:
+            raise InputError("the plan is published every hour, so its step is at most 1 h", key="step")
+        self._clock = HourClock(self.context.start)
+        for day in self._clock.days(self.context.duration_s):
+            require_plain_day(day, "the TSO's day plan")
+        self._pool: Pool | None = None
+        self._days: list[tuple[Array, Array]] = []
+        self._published: list[dict[str, Any]] = []
+        self._hours_over = -1
+
+    def connect(self, constants: Inputs) -> None:
+        if "pool" in constants:
+            self._pool = Pool.from_description(constants["pool"])
+        else:
+            self.notice(f"with no `pool` wired, plan_mw assumes {_ASSUMED_RESPONSE_MW:g} MW for each DKK/kWh")
+
+    def step(self, time_s: float, inputs: Inputs) -> Outputs:
+        from cosim_models.pricing.neutrality import neutralise
+
+        if self._clock.hours_over(time_s) == self._hours_over:
+            return {}
+        self._hours_over = self._clock.hours_over(time_s)
+        day, hour = divmod(self._hours_over, HOURS)
+        while len(self._days) < day + 2:
+            self._days.append(self._new_day())
+        later = np.arange(HOURS) > hour
+        prices, wanted_mw = np.where(later, self._days[day], self._days[day + 1])
+        # At midnight the newest sum that has arrived is still yesterday's.
+        so_far = inputs["price_sum_dkk_per_kwh"] if hour else 0.0
+        planned = float(prices[later].sum())
+        prices[later], left = neutralise(prices[later], self.params.most_move, so_far)
+        self._published.append(
+            {
+                "hour": self._clock.label(self._hours_over),
+                "so_far_dkk_per_kwh": so_far,
+                "later_dkk_per_kwh": planned,
+                "left_dkk_per_kwh": left,
+            }
+        )
+        return {"plan_dkk_per_kwh": prices, "plan_mw": wanted_mw}
+
+    def _new_day(self) -> tuple[Array, Array]:
+        scale = self._pool.scale if self._pool else PriceScale()
+        prices = np.array(self.params.prices) if self.params.prices else random_price_day(self.rng, scale)
+        return prices, self._pool.respond(prices) if self._pool else -_ASSUMED_RESPONSE_MW * prices
+
+    def metrics(self) -> Mapping[str, float]:
+        return {"neutrality_left_dkk_per_kwh": self._published[-1]["left_dkk_per_kwh"]}
+
+    def tables(self) -> Mapping[str, pd.DataFrame]:
+        import pandas as pd
+
+        prices, wanted_mw = np.hstack(self._days[: len(list(self._clock.days(self.context.duration_s)))])
+        hours = [self._clock.label(hour) for hour in range(len(prices))]
+        return {
+            "day_plan": pd.DataFrame({"hour": hours, "price_dkk_per_kwh": prices, "response_mw": wanted_mw}),
+            "neutrality": pd.DataFrame(self._published),
+        }

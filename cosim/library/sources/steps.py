@@ -1,0 +1,46 @@
+"""A value that steps through given levels."""
+
+from __future__ import annotations
+
+import bisect
+
+from pydantic import Field
+
+import cosim
+from cosim import Inputs, Outputs
+from cosim.errors import InputError
+from cosim.units import nanoseconds, parse_unit, to_unit, unit_of
+
+
+class Steps(cosim.Component):
+    """A value that steps through given levels. Before the first level's time it is 0."""
+
+    class Params(cosim.Params):
+        levels: dict[int | float | str, float | str] = Field(
+            min_length=1, description="The value from each time on, as in {0 s: 0 MW, 5 s: 187.5 MW}."
+        )
+        unit: str | None = Field(None, description="The output's unit. Default: the levels' own, else MW.")
+
+    value = cosim.Output("MW", "The level, in `unit`.", shape=())
+
+    def setup(self) -> None:
+        units = filter(None, map(unit_of, self.params.levels.values()))
+        unit = self.params.unit or next(units, "MW")
+        with InputError.at("unit" if self.params.unit else "levels"):
+            parse_unit(unit)
+        self.set_unit("value", unit)
+        levels: dict[int, float] = {}
+        for time, level in self.params.levels.items():
+            with InputError.at("levels", time):
+                time_ns = nanoseconds(to_unit(time, "s"))
+                if time_ns < 0 or time_ns in levels:
+                    raise InputError("is before the start" if time_ns < 0 else "this time is given twice")
+                levels[time_ns] = to_unit(level, unit)
+        self._times_ns, self._levels = zip(*sorted(({0: 0.0} | levels).items()), strict=True)
+        step_ns = nanoseconds(self.context.step_s)
+        for begin, end in zip(self._times_ns, self._times_ns[1:], strict=False):
+            if -(-begin // step_ns) * step_ns >= end:
+                self.warn(f"the level from {begin / 1e9:g} s ends before the next step, so it never appears")
+
+    def step(self, time_s: float, inputs: Inputs) -> Outputs:
+        return {"value": self._levels[bisect.bisect_right(self._times_ns, nanoseconds(time_s)) - 1]}

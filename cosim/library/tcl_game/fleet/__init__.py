@@ -1,0 +1,1 @@
+"""Populations of thermostatic devices that answer prices."""

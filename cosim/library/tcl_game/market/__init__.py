@@ -1,0 +1,1 @@
+"""The day-ahead market for energy and frequency response."""

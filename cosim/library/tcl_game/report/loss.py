@@ -1,0 +1,79 @@
+"""A loss of generation in a scheduled system: the nadir that the market promised against those that come."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any, Self
+
+import pandas as pd
+
+from cosim.report import Headline, Section, Table, Topic, plots
+
+_KEPT_HZ = 1e-3  # a nadir this little below the promise is the solver's tolerance
+_COLUMNS = {
+    "case": "Case",
+    "nadir_hz": "Nadir (Hz)",
+    "margin_hz": "Above the promise (Hz)",
+    "nadir_after_s": "After (s)",
+    "ramping_reserve_mw": "Reserve that ramps (MW)",
+    "inertia_mws": "Inertia (MW s)",
+    "damping_mw_per_hz": "Damping (MW/Hz)",
+}
+
+
+class Loss(Topic):
+    order = 35
+
+    def applies(self) -> bool:
+        return bool(self.giving("frequency_hz", "loss"))
+
+    @cached_property
+    def cases(self) -> pd.DataFrame:
+        plants = self.giving("frequency_hz", "loss")
+        cases = pd.concat([self.run.table(f"{plant}.loss") for plant in plants]).set_axis(plants)
+        return cases.assign(margin_hz=cases.nadir_hz - cases.promised_hz)
+
+    def metrics(self) -> Mapping[str, Any]:
+        return {"promised_nadir_hz": self.cases.promised_hz.iloc[0]}
+
+    def headlines(self) -> list[Headline]:
+        first = self.cases.iloc[0]
+        note = f"for the loss in the half hour from {first.half_hour}"
+        headlines = [Headline("The market's promise", f"{first.promised_hz:.2f} Hz", note)]
+        for row in self.cases.itertuples():
+            kept = row.margin_hz > -_KEPT_HZ
+            note = f"nadir after {row.nadir_after_s:.1f} s: the promise is {'kept' if kept else 'broken'}"
+            if kept and self.series(f"{row.Index}.frequency_hz").iloc[-1] <= row.nadir_hz:
+                headlines.append(Headline(row.case, "Not known", f"still falling at {row.nadir_hz:.2f} Hz"))
+                continue
+            headlines.append(Headline(row.case, f"{row.nadir_hz:.2f} Hz", note, "good" if kept else "bad"))
+        return headlines
+
+    def _curves(self, port: str, prefix: str = "") -> dict[str, pd.Series]:
+        return {prefix + case: self.series(f"{plant}.{port}") for plant, case in self.cases.case.items()}
+
+    def _promise(self) -> dict[str, float]:
+        return {"promised": self.cases.promised_hz.iloc[0]}
+
+    def sections(self) -> list[Section]:
+        first = self.cases.iloc[0]
+        table = self.cases[list(_COLUMNS)].rename(columns=_COLUMNS)
+        items: list[Any] = [
+            plots.lines("Frequency", self._curves("frequency_hz"), "Hz", limits=self._promise(), wide=True),
+            Table("Nadirs", table, {_COLUMNS["nadir_hz"]: ".3f", _COLUMNS["margin_hz"]: "+z.3f"}),
+        ]
+        text = (
+            f"{first.lost_generation_mw:,.0f} MW trips at {first.time_s:g} s, with the inertia and reserve that "
+            f"the market scheduled for {first.half_hour}. The promise assumes that all the reserve ramps over the "
+            "delivery time."
+        )
+        return [Section("Loss of generation", text, items)]
+
+    @classmethod
+    def compare(cls, runs: Mapping[str, Self]) -> tuple[list[Headline], list[Section]]:
+        curves: dict[str, pd.Series] = {}
+        for label, topic in runs.items():
+            curves |= topic._curves("frequency_hz", f"{label}: ")
+        plot = plots.lines("Frequency", curves, "Hz", limits=next(iter(runs.values()))._promise(), wide=True)
+        return [], [Section("Loss of generation", "", [plot])]

@@ -1,0 +1,116 @@
+"""The transmission grid as a plant."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+import cosim
+from cosim import Inputs, Outputs
+from cosim.errors import CosimError, InputError, suggest
+from cosim.params import Fraction, Hertz, Megawatts, Named, Seconds
+from cosim_models.frequency import Area, GridModel, Tie, discretise
+
+
+class AreaParams(cosim.Params):
+    rating: Megawatts = Field(gt=0, description="The base of the per-unit values.")
+    inertia: Seconds = Field(gt=0, description="Inertia constant H.")
+    damping: Fraction = Field(ge=0, description="Change of load with frequency D, per unit.")
+    droop: Fraction | None = Field(gt=0, le=1, description="Governor droop R, as in 4 %; none for no primary control.")
+    governor: Seconds = Field(gt=0, description="Governor time constant Tg.")
+    turbine: Seconds = Field(gt=0, description="Turbine time constant Tt.")
+
+
+class TieParams(cosim.Params):
+    between: tuple[str, str] = Field(description="Two areas. Flow is positive from the first to the second.")
+    synchronising: Annotated[float, cosim.Unit("MW/rad")] = Field(gt=0, description="Flow per angle difference.")
+
+
+class GridParams(cosim.Params):
+    nominal_frequency: Hertz = Field(50.0, gt=0, description="Frequency at rest.")
+    areas: Named[AreaParams] = Field(min_length=1, max_length=500, description="Control areas by name.")
+    ties: list[TieParams] | None = Field([], description="AC lines between areas.")
+    max_deviation: Hertz = Field(5.0, gt=0, description="The run fails when a frequency is further off than this.")
+
+    @model_validator(mode="after")
+    def _ties_join_two_areas(self) -> Self:
+        for position, tie in enumerate(self.ties or []):
+            with InputError.at("ties", position, "between"):
+                for name in set(tie.between) - set(self.areas):
+                    raise InputError(f'no area "{name}".{suggest(name, self.areas)}')
+                if tie.between[0] == tie.between[1]:
+                    raise InputError("a tie joins two different areas")
+        return self
+
+    def grid_model(self) -> GridModel:
+        areas = {
+            name: Area(area.rating, area.inertia, area.damping, area.droop, area.governor, area.turbine)
+            for name, area in self.areas.items()
+        }
+        ties = [Tie(*tie.between, tie.synchronising) for tie in self.ties or []]
+        return GridModel(areas, ties, self.nominal_frequency)
+
+
+def model_from_description(description: Mapping[str, Any]) -> GridModel:
+    """The model that a grid's `model` port describes."""
+    return GridParams.model_validate(description).grid_model()
+
+
+class LoadFrequency(cosim.Component):
+    """Frequency and tie flows of any number of areas, each with droop, a governor and a turbine.
+
+    Powers are changes from a balanced schedule. The linear model is stepped exactly.
+    """
+
+    plant = True
+    default_step_s = 0.1
+    Params = GridParams
+
+    load_mw = cosim.Input("MW", "Added load in each area.", default=0.0, sums=True)
+    setpoint_mw = cosim.Input("MW", "Secondary control's set point for each area.", default=0.0, sums=True)
+    generation_in_mw = cosim.Input("MW", "Added generation modelled elsewhere, for each area.", default=0.0, sums=True)
+    frequency_hz = cosim.Output("Hz", "Frequency of each area.")
+    tie_flow_mw = cosim.Output("MW", "Flow on each tie, named first-second.")
+    generation_mw = cosim.Output("MW", "Change in each area's own generation.")
+    valve_mw = cosim.Output("MW", "Governor position in each area.", record=False)
+    model = cosim.ConstantOutput("The grid's parameters, for designing a controller.")
+
+    def setup(self) -> None:
+        grid = self._grid = self.params.grid_model()
+        self._a, b = discretise(grid.a, np.hstack([grid.b_setpoint, grid.b_load]), self.context.step_s)
+        self._b_setpoint, self._b_load = np.hsplit(b, 2)
+        self._state = np.zeros(grid.size)
+        for port in ("load_mw", "setpoint_mw", "generation_in_mw", "frequency_hz", "generation_mw", "valve_mw"):
+            self.set_labels(port, grid.names)
+        pairs = ["-".join(tie.between) for tie in self.params.ties or []]
+        self.set_labels(
+            "tie_flow_mw", [f"{pair}-{k + 1}" if pairs.count(pair) > 1 else pair for k, pair in enumerate(pairs)]
+        )
+
+    def constants(self) -> Outputs:
+        return {"model": self.params.model_dump(mode="json")}
+
+    def initial_outputs(self) -> Outputs:
+        grid, state = self._grid, self._state
+        return {
+            "frequency_hz": grid.nominal_hz + state[grid.frequency],
+            "tie_flow_mw": state[grid.flow],
+            "generation_mw": state[grid.generation],
+            "valve_mw": state[grid.valve],
+        }
+
+    def step(self, time_s: float, inputs: Inputs) -> Outputs:
+        load_mw = inputs["load_mw"] - inputs["generation_in_mw"]
+        self._state = self._a @ self._state + self._b_setpoint @ inputs["setpoint_mw"] + self._b_load @ load_mw
+        deviation_hz = self._state[self._grid.frequency]
+        worst = np.abs(deviation_hz).argmax()
+        if abs(deviation_hz[worst]) > self.params.max_deviation:
+            raise CosimError(
+                f"the frequency of {self._grid.names[worst]} ran away to "
+                f"{self._grid.nominal_hz + deviation_hz[worst]:.2f} Hz, over {self.params.max_deviation:g} Hz from "
+                "nominal (max_deviation). Look for too much gain or delay in a loop."
+            )
+        return self.initial_outputs()

@@ -1,0 +1,267 @@
+"""How well frequency is held: the peak after each disturbance, as in Table IV of De Zotti et al. 2020."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from cosim.errors import CosimError
+from cosim.report import Headline, Plot, Section, Table, Topic, plots
+
+MAX_DISTURBANCES = 60  # a load that changes more often is taken as continuous
+_STILL_HZ = 1e-9  # a swing this small is rounding
+# A swing of this size, which keeps this much of itself from one third of a window to the next, is sustained.
+_SUSTAINED_HZ, _SUSTAINED_RATIO, _SETTLING_S = 0.02, 0.95, 20.0
+_GROWING_RATIO = 1.3  # in a shorter window, where the ratio is less sure
+_DIFFERENT = "the runs have different disturbances, so their peaks are not compared"
+
+
+class Frequency(Topic):
+    order = 10
+
+    def applies(self) -> bool:
+        return bool(self.giving("frequency_hz", "tie_flow_mw"))
+
+    @cached_property
+    def grid(self) -> str:
+        return self.giving("frequency_hz", "tie_flow_mw")[0]
+
+    @cached_property
+    def frequency_hz(self) -> pd.DataFrame:
+        return self.run.signal(f"{self.grid}.frequency_hz")
+
+    @cached_property
+    def tie_flow_mw(self) -> pd.DataFrame:
+        return self.run.signal(f"{self.grid}.tie_flow_mw")
+
+    @cached_property
+    def nominal_hz(self) -> float:
+        return self.parameter(self.grid, "nominal_frequency", "Hz", default=self.frequency_hz.iloc[0].mean())
+
+    @cached_property
+    def _disturbance_links(self) -> dict[str, dict[str, Any]]:
+        """Links into the grid's load from components that listen to nothing."""
+        links = self.run.summary["links"]
+        listeners = {link["to"].partition(".")[0] for link in links.values()}
+        return {
+            name: link
+            for name, link in links.items()
+            if link["to"].startswith(f"{self.grid}.load_mw")
+            and link["from"].partition(".")[0] not in listeners
+            and link["from"].partition("[")[0] in self.run.signals
+        }
+
+    @cached_property
+    def area(self) -> str:
+        """The area that is disturbed, or else the one furthest from nominal."""
+        named = {link["to"].partition("[")[2].removesuffix("]") for link in self._disturbance_links.values()}
+        columns = [column for column in self.frequency_hz if column in named] or list(self.frequency_hz)
+        return (self.frequency_hz[columns] - self.nominal_hz).abs().max().idxmax()
+
+    @cached_property
+    def deviation_hz(self) -> pd.Series:
+        return self.frequency_hz[self.area] - self.nominal_hz
+
+    @cached_property
+    def disturbance_mw(self) -> pd.Series:
+        """The total added load, at the times when it changes."""
+        parts = [self.sent_on(name).sum(axis=1) for name in self._disturbance_links]
+        if not parts:
+            return pd.Series(dtype=float)
+        total = pd.concat(parts, axis=1).sort_index().ffill().sum(axis=1)
+        return total[total != total.shift(fill_value=0.0)]
+
+    @cached_property
+    def _windows(self) -> list[pd.Series]:
+        """The deviation after each step of the disturbance, named by that step's time."""
+        begins = self.disturbance_mw.index if len(self.disturbance_mw) <= MAX_DISTURBANCES else []
+        times = self.deviation_hz.index
+        windows = [
+            self.deviation_hz[(times > begin) & (times <= end)].rename(begin)
+            for begin, end in itertools.pairwise([*begins, np.inf])
+        ]
+        return [window for window in windows if len(window)]
+
+    @cached_property
+    def events(self) -> pd.DataFrame:
+        """For each step of the disturbance: its level, the peak after it, and what is left before the next."""
+        rows = {
+            window.name: (self.disturbance_mw[window.name], window[window.abs().idxmax()], window.iloc[-1])
+            for window in self._windows
+        }
+        return pd.DataFrame(rows.values(), list(rows), ["level_mw", "peak_hz", "residual_hz"])
+
+    def metrics(self) -> Mapping[str, Any]:
+        metrics = {
+            "min_frequency_hz": self.frequency_hz.min().min(),
+            "max_frequency_hz": self.frequency_hz.max().max(),
+            "peak_deviation_hz": self.deviation_hz.abs().max(),
+            "rms_deviation_hz": self._rms_hz(),
+        }
+        if len(self.events):
+            metrics["mean_peak_deviation_hz"] = self.events.peak_hz.abs().mean()
+            metrics["mean_residual_deviation_hz"] = self.events.residual_hz.abs().mean()
+            metrics["final_oscillation_hz"], metrics["oscillation_ratio"] = _oscillation(self._windows[-1])
+        if self.tie_flow_mw.size:
+            metrics["peak_tie_flow_mw"] = self.tie_flow_mw.abs().max().max()
+        return metrics
+
+    def warnings(self) -> list[str]:
+        """A swing that holds in the last long window, or that clearly grows in a short one after it."""
+        for window in reversed(self._windows):
+            size_hz, ratio = _oscillation(window)
+            long = window.index[-1] - window.index[0] >= _SETTLING_S
+            if size_hz >= _SUSTAINED_HZ and ratio >= (_SUSTAINED_RATIO if long else _GROWING_RATIO):
+                return [
+                    f"the frequency of {self.area} swings by {_hz(size_hz)} at t = {window.index[-1]:g} s, and the "
+                    "swing is not dying out. Its peaks then measure an unstable loop: look for too much gain or delay."
+                ]
+            if long:
+                break
+        return []
+
+    def metrics_against(self, baseline: Self) -> Mapping[str, Any]:
+        if not self._comparable(baseline):
+            raise CosimError(_DIFFERENT)
+        metrics = {"peak_reduction_percent": self._reductions(baseline).mean()} if len(self.events) else {}
+        if baseline._rms_hz():
+            metrics["rms_reduction_percent"] = 100 * (1 - self._rms_hz() / baseline._rms_hz())
+        return metrics
+
+    def headlines(self) -> list[Headline]:
+        baseline = self.baseline()
+        if baseline and self._comparable(baseline):
+            return self._against(baseline, baseline.run.summary["name"])
+        events = self.events
+        if not len(events):
+            return [
+                Headline("Largest frequency deviation", _hz(self.deviation_hz.abs().max()), f"in {self.area}"),
+                Headline("RMS frequency deviation", _hz(self._rms_hz()), f"in {self.area}"),
+            ]
+        largest = f"in {self.area}"
+        if len(events) > 1:
+            largest += f"; the largest of {len(events)} is {_hz(events.peak_hz.abs().max())}"
+        return [
+            Headline("Mean frequency peak", _hz(events.peak_hz.abs().mean()), largest),
+            Headline("Frequency error left", _hz(events.residual_hz.abs().mean()), "mean, as each disturbance ends"),
+        ]
+
+    def sections(self) -> list[Section]:
+        baseline = self.baseline()
+        frequency, flows = dict(self.frequency_hz.items()), dict(self.tie_flow_mw.items())
+        powers = {"disturbance": self._held_disturbance()} if len(self.disturbance_mw) else {}
+        if f"{self.grid}.generation_mw" in self.run.signals:
+            powers |= {f"{area} generation": mw for area, mw in self.run.signal(f"{self.grid}.generation_mw").items()}
+        runs, muted = {self.run.summary["name"]: self}, []
+        if baseline:
+            name = f"{baseline.run.summary['name']} (baseline)"
+            before = {f"{tie}, baseline": mw for tie, mw in baseline.tie_flow_mw.items()}
+            frequency = {self.area: self.frequency_hz[self.area]}
+            frequency[f"{baseline.area}, {name}"] = baseline.frequency_hz[baseline.area]
+            muted, flows, runs = [*list(frequency)[1:], *before], flows | before, {name: baseline} | runs
+        items: list[Any] = [plots.lines("Frequency", frequency, "Hz", muted=muted, wide=True)]
+        if flows:
+            items.append(plots.lines("Tie flow, from the first area to the second", flows, "MW", muted=muted))
+        if powers:
+            items.append(plots.lines("Disturbance and generation", powers, "MW", held=True))
+        text = "Powers are changes from a balanced schedule. Added load pulls the frequency down."
+        return [Section("Frequency", text, items + _peak_table(runs))]
+
+    @classmethod
+    def compare(cls, runs: Mapping[str, Self]) -> tuple[list[Headline], list[Section]]:
+        (name, reference), *others = runs.items()
+        comparable = all(topic._comparable(reference) for _, topic in others)
+        frequency = {label: topic.frequency_hz[topic.area] for label, topic in runs.items()}
+        areas = " or ".join(dict.fromkeys(topic.area for topic in runs.values()))
+        items: list[Plot | Table] = [plots.lines(f"Frequency in {areas}", frequency, "Hz", muted=[name], wide=True)]
+        for tie in reference.tie_flow_mw:
+            flows = {label: topic.tie_flow_mw[tie] for label, topic in runs.items() if tie in topic.tie_flow_mw}
+            items.append(plots.lines(f"Tie flow {tie}", flows, "MW", muted=[name]))
+        headlines = []
+        if comparable and len(others) == 1:
+            headlines = others[0][1]._against(reference, name)
+        elif comparable:
+            headlines = [topic._against(reference, name, f"{label}: ")[0] for label, topic in others]
+        text = "The first run is the reference." if comparable else _DIFFERENT.capitalize() + "."
+        return headlines, [Section("Frequency", text, [*items, *_peak_table(runs)])]
+
+    def _rms_hz(self) -> float:
+        return float(np.sqrt((self.deviation_hz**2).mean()))
+
+    def _held_disturbance(self) -> pd.Series:
+        ends = self.deviation_hz.index[[0, -1]]
+        return self.disturbance_mw.reindex(self.disturbance_mw.index.union(ends)).ffill().fillna(0.0)
+
+    def _comparable(self, other: Self) -> bool:
+        mine, theirs = self._held_disturbance(), other._held_disturbance()
+        return self.area == other.area and mine.index.equals(theirs.index) and bool(np.allclose(mine, theirs))
+
+    def _reductions(self, reference: Self) -> pd.Series:
+        return 100 * (1 - self.events.peak_hz.abs() / reference.events.peak_hz.abs())
+
+    def _against(self, reference: Self, name: str, prefix: str = "") -> list[Headline]:
+        def change(label: str, percent: float, ours: float, theirs: float) -> Headline:
+            note = f"{_hz(ours)} against {_hz(theirs)} with {name}"
+            if not abs(percent) >= 0.5:
+                return Headline(prefix + label, "the same" if ours == theirs or theirs else _hz(ours), note)
+            value = f"{abs(percent):.0f} % {'lower' if percent > 0 else 'higher'}"
+            value = f"{ours / theirs:.1f}× higher" if percent < -100 else value
+            return Headline(prefix + label, value, note, "good" if percent > 0 else "bad")
+
+        def ratio(label: str, ours: float, theirs: float) -> Headline:
+            return change(label, 100 * (1 - ours / theirs) if theirs else np.nan, ours, theirs)
+
+        both = (self, reference)
+        if not len(self.events):
+            return [
+                ratio(f"RMS frequency deviation in {self.area}", *(topic._rms_hz() for topic in both)),
+                ratio("Largest frequency deviation", *(topic.deviation_hz.abs().max() for topic in both)),
+            ]
+        peaks = (topic.events.peak_hz.abs().mean() for topic in both)
+        return [
+            change(f"Frequency peaks in {self.area}", self._reductions(reference).mean(), *peaks),
+            ratio("Frequency error left", *(topic.events.residual_hz.abs().mean() for topic in both)),
+        ]
+
+
+def _peak_table(runs: Mapping[str, Frequency]) -> list[Table]:
+    """Time and disturbance, each run's peak, then each reduction against the first run."""
+    reference, *_ = runs.values()
+    if not all(topic._comparable(reference) for topic in runs.values()):
+        return [table for label, topic in runs.items() for table in _peak_table({label: topic})]
+    if not len(reference.events):
+        return []
+    peaks = {f"Peak, {label} (Hz)": topic.events.peak_hz for label, topic in runs.items()}
+    gains = {f"Reduction, {label} (%)": topic._reductions(reference) for label, topic in list(runs.items())[1:]}
+    left = {} if gains else {"Left at its end (Hz)": reference.events.residual_hz}
+    frame = pd.DataFrame({"Disturbance (MW)": reference.events.level_mw, **peaks, **gains, **left})
+    frame.insert(0, "Time (s)", [f"{time_s:.9g}" for time_s in frame.index])
+    sizes = {name: f"{values.abs().mean():.3f}" for name, values in (peaks | left).items()}
+    means = {"Time (s)": "Mean size", "Disturbance (MW)": ""} | sizes | {n: v.mean() for n, v in gains.items()}
+    formats = dict.fromkeys([*peaks, *left], "+.3f") | dict.fromkeys(gains, ".0f")
+    title = f"Peak deviation in {reference.area} after each disturbance"
+    return [Table(title, pd.concat([frame.astype(object), pd.DataFrame([means], dtype=object)]), formats)]
+
+
+def _oscillation(window: pd.Series) -> tuple[float, float]:
+    """The swing in the window's last third, and its ratio to that in the middle third."""
+    third = len(window) // 3
+    middle, final = _swing(window.iloc[-2 * third : -third]), _swing(window.iloc[len(window) - third :])
+    return final, final / middle if middle > _STILL_HZ else np.nan
+
+
+def _swing(part: pd.Series) -> float:
+    """The amplitude of a sine with the same RMS about a parabola, which takes up slow settling."""
+    if len(part) < 5:
+        return np.nan
+    trend = np.polynomial.Polynomial.fit(part.index, part, 2)(part.index.to_numpy())
+    return float(np.sqrt(2 * np.mean((part - trend) ** 2)))
+
+
+def _hz(value: float) -> str:
+    return f"{value:.3f} Hz"

@@ -1,0 +1,28 @@
+"""What a report is made of: headlines, plots, tables and sections, from a component or from a `Topic`."""
+
+from typing import TYPE_CHECKING
+
+from cosim.lazy import on_first_use
+
+if TYPE_CHECKING:
+    from cosim.report import plots
+    from cosim.report.formats import HOUR_AXIS, held, pounds
+    from cosim.report.page import Headline, Page, Plot, Section, Table, format_value
+    from cosim.report.topic import Topic, metrics_against
+
+__all__ = [
+    "HOUR_AXIS",
+    "Headline",
+    "Page",
+    "Plot",
+    "Section",
+    "Table",
+    "Topic",
+    "format_value",
+    "held",
+    "metrics_against",
+    "plots",
+    "pounds",
+]
+
+__getattr__ = on_first_use(__name__, __file__)

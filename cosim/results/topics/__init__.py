@@ -1,1 +1,0 @@
-"""Each module but `shared` holds a `Topic`, which is found by being here."""

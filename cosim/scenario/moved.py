@@ -1,0 +1,32 @@
+"""Where the built-in classes stood in release 1.0, since a stored scenario may name one as module:Class."""
+
+_TYPES = {
+    "consumers.component:Consumers": "consumers",
+    "dso.pi:PiPrice": "pi_voltage_price",
+    "dso.sensitivity:SensitivityPrice": "sensitivity_price",
+    "feeders.plant:Feeders": "feeders",
+    "fleet.bidder:TclFleet": "tcl_fleet",
+    "fleet.live:LiveFleet": "live_fleet",
+    "frequency.grid:LoadFrequency": "lfc",
+    "frequency.request:FrequencyRequest": "frequency_request",
+    "frequency.secondary:Integral": "integral",
+    "frequency.secondary:Lqr": "lqr",
+    "market.market:DayAheadMarket": "market",
+    "market.trip:ScheduledSystem": "scheduled_system",
+    "multi_service.devices:TrackingDevices": "tracking_devices",
+    "multi_service.planner:Planner": "multi_service",
+    "multi_service.substation:Substation": "substation",
+    "series.player:Series": "series",
+    "sources.random_walk:RandomWalk": "random_walk",
+    "sources.steps:Steps": "steps",
+    "three_stage.day:Day": "day_forecast",
+    "three_stage.devices:Devices": "air_conditioners",
+    "three_stage.network:Network": "aggregator_feeder",
+    "three_stage.planner:Planner": "three_stage",
+    "tso.inverse:InversePrice": "inverse_price",
+    "tso.keras_model:KerasPrice": "keras_price",
+    "tso.neural:NeuralPrice": "neural_price",
+    "tso.pi:PiFrequencyPrice": "pi_price",
+    "tso.plan:DayPlan": "day_plan",
+}
+MOVED_TYPES = {f"cosim.components.{place}": name for place, name in _TYPES.items()}

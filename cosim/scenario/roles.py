@@ -1,0 +1,68 @@
+"""What a port means. Reports, metrics and matched links find ports by role, whatever their names and units."""
+
+from __future__ import annotations
+
+from functools import cache
+from typing import NamedTuple
+
+from cosim.errors import InputError, suggest
+from cosim.scenario.catalogue import offered
+from cosim.units import conversion
+
+
+class Role(NamedTuple):
+    unit: str
+    implied_by: str | None
+    """A port of this name has the role unless it declares another."""
+    meaning: str
+
+
+_SHARED = {
+    "frequency": Role("Hz", "frequency_hz", "Grid frequency: one number, or one for each area."),
+    "tie_flow": Role("MW", "tie_flow_mw", "Flow on each tie between areas."),
+    "generation": Role("MW", "generation_mw", "Change in each area's own generation."),
+    "setpoint": Role("MW", "setpoint_mw", "Secondary control's set point."),
+    "load": Role("MW", "load_mw", "Added load."),
+    "added_generation": Role("MW", "generation_in_mw", "Added generation that is modelled elsewhere."),
+    "disturbance": Role("MW", "disturbance_mw", "Added load that control has to answer, and cannot change."),
+    "request": Role("MW", "request_mw", "Change in consumption asked for; negative is a cut."),
+    "response": Role("MW", "response_mw", "Change in consumption in answer to a price or to frequency."),
+    "price": Role("DKK/kWh", "price_dkk_per_kwh", "A delta price; positive asks for less consumption."),
+    "power": Role("MW", "power_mw", "Power consumed."),
+    "total_load": Role("MW", "total_load_mw", "All the load of a network or substation."),
+    "warming": Role("degC", "warming_c", "Mean temperature above the undisturbed one."),
+    "bus_voltage": Role("pu", "voltage_pu", "Voltage at each bus."),
+    "min_voltage": Role("pu", "min_voltage_pu", "Lowest voltage of each network."),
+    "max_voltage": Role("pu", "max_voltage_pu", "Highest voltage of each network."),
+}
+NO_ROLE = "none"
+
+
+@cache
+def all_roles() -> dict[str, Role]:
+    return {name: Role(*facts) for _, roles in offered("ROLES") for name, facts in roles.items()} | _SHARED
+
+
+def role_of(name: str, unit: str, declared: str | None = None) -> str | None:
+    """A port's declared role, else the one that its name implies where its unit fits."""
+    roles = all_roles()
+    if declared is None:
+        implied = (role for role, facts in roles.items() if facts.implied_by == name and _converts(unit, facts.unit))
+        return next(implied, None)
+    if declared == NO_ROLE:
+        return None
+    if declared not in roles:
+        raise InputError(f'port "{name}" has the unknown role "{declared}".{suggest(declared, roles)}')
+    if not _converts(unit, roles[declared].unit):
+        raise InputError(
+            f'port "{name}" is in {unit}, but the role "{declared}" needs a unit like {roles[declared].unit}'
+        )
+    return declared
+
+
+def _converts(unit: str, wanted: str) -> bool:
+    try:
+        conversion(unit, wanted)
+    except InputError:
+        return False
+    return True

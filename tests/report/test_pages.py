@@ -1,0 +1,106 @@
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import cosim
+from cosim.library.transmission.report import Frequency
+from cosim.report import plots
+from support import cli, scenario
+
+
+class Ringing(cosim.Component):
+    """A stand-in grid whose deviation is -gain x load, plus a sine of a given size."""
+
+    class Params(cosim.Params):
+        gain: float = 1e-3
+        ripple: float = 0.0
+
+    plant = True
+    load_mw = cosim.Input("MW")
+    frequency_hz = cosim.Output("Hz")
+    tie_flow_mw = cosim.Output("MW")
+
+    def initial_outputs(self):
+        return {"frequency_hz": 50.0, "tie_flow_mw": 0.0}
+
+    def step(self, time_s, inputs):
+        return {
+            "frequency_hz": 50 - self.params.gain * inputs["load_mw"] + self.params.ripple * np.sin(2 * np.pi * time_s)
+        }
+
+
+def ringing(**grid):
+    components = {
+        "d": {"type": "steps", "levels": {0: "100000 kW", 10: "-300000 kW"}},
+        "grid": {"type": Ringing, "step": 0.25, **grid},
+    }
+    return scenario(components, {"load": "d.value -> grid.load_mw"}, duration=40)
+
+
+def test_peaks_and_reductions_are_those_of_algebra():
+    run = cosim.run(ringing(gain=0.6e-3), baseline=ringing(), report=False)
+    assert Frequency(run).events[["level_mw", "peak_hz"]].to_numpy() == pytest.approx(
+        np.array([[100, -0.06], [-300, 0.18]])
+    )
+    assert run.metrics["mean_peak_deviation_hz"] == pytest.approx(0.12)
+    assert "it differs in grid.gain, so the comparison is not one of control alone" in run.warnings[0]
+    assert run.metrics["peak_reduction_percent"] == pytest.approx(40)
+    assert run.metrics["rms_reduction_percent"] == pytest.approx(40)
+    assert run.metrics["final_oscillation_hz"] == pytest.approx(0, abs=1e-12)
+
+
+def test_the_oscillation_is_the_amplitude_that_is_left():
+    run = cosim.run(ringing(ripple=0.02), set={"d.levels": {0: 100}}, report=False)
+    assert run.metrics["final_oscillation_hz"] == pytest.approx(0.02, rel=0.03)
+    assert run.metrics["oscillation_ratio"] == pytest.approx(1, rel=0.03)
+
+
+@pytest.mark.parametrize(("ripple", "warned"), [(0.01, False), (0.03, True)])
+@pytest.mark.parametrize("levels", [{0: 1}, {0: 1, 36: 2}], ids=["to the end", "before a late disturbance"])
+def test_a_large_swing_that_does_not_die_out_is_a_warning(ripple, warned, levels):
+    run = cosim.run(ringing(ripple=ripple), set={"d.levels": levels}, report=False)
+    assert any("not dying out" in warning for warning in run.warnings) == warned
+
+
+def test_the_baseline_shares_overrides_and_says_so():
+    run = cosim.run(ringing(), set={"d.levels": {0: 5}, "duration": 2, "seed": 3}, baseline=ringing(), report=False)
+    assert run.baseline.scenario == run.scenario
+    assert run.summary["notices"] == ["baseline: also runs with the values set for d.levels"]
+
+
+def test_runs_with_different_disturbances_are_not_compared():
+    other = ringing()
+    other["components"]["d"]["levels"] = {0: 1}
+    run = cosim.run(ringing(), baseline=other)
+    assert "peak_reduction_percent" not in run.metrics
+    assert "different disturbances" in run.warnings[0]
+
+
+def test_compare_prints_metrics_side_by_side_and_writes_the_table_of_peaks():
+    cosim.run(ringing(), out="before", report=False)
+    cosim.run(ringing(gain=0.25e-3), out="after", report=False)
+    printed = " ".join(cli("compare", "before", "after").stdout.split())
+    assert "mean_peak_deviation_hz 0.2 0.05" in printed
+    assert "75 % lower" in printed
+    page = Path("after/compare.html").read_text("utf-8")
+    assert all(
+        text in page for text in ("Peak, before (Hz)", "Reduction, after (%)", ">+0.300<", ">+0.075<", "grid.gain")
+    )
+    assert cli("compare", "before").returncode == cli("compare", "before", "absent").returncode == 2
+
+
+@given(st.integers(1, 5000), st.integers(0, 2**32), st.booleans())
+def test_thinning_keeps_the_extremes_the_ends_and_a_gap(length, seed, gap):
+    rng = np.random.default_rng(seed)
+    values = pd.Series(rng.standard_cauchy(length))
+    if gap:
+        values.iloc[rng.integers(length)] = np.nan
+    thinned = plots.thin(values, 100)
+    assert len(thinned) <= 103
+    assert thinned.equals(values.loc[thinned.index.sort_values()])
+    np.testing.assert_equal([thinned.min(), thinned.max(), thinned.hasnans], [values.min(), values.max(), gap])
+    assert (thinned.index[0], thinned.index[-1]) == (0, length - 1)
