@@ -1,1 +1,31 @@
-"""Readers for time series and networks."""
+"""Users' time series, tables and networks, as a component needs them. Only the readers load pandas, on first use."""
+
+from typing import TYPE_CHECKING
+
+from cosim.lazy import on_first_use
+
+if TYPE_CHECKING:
+    from cosim.data.days import require_plain_day
+    from cosim.data.networks import read_network
+    from cosim.data.recording import record_if_small
+    from cosim.data.series.options import ReadOptions
+    from cosim.data.series.quantities import in_unit
+    from cosim.data.series.read import read_series, read_table
+    from cosim.data.series.records import read_records
+    from cosim.data.series.resampling.grid import on_grid
+    from cosim.data.tables import write_csv
+
+__all__ = [
+    "ReadOptions",
+    "in_unit",
+    "on_grid",
+    "read_network",
+    "read_records",
+    "read_series",
+    "read_table",
+    "record_if_small",
+    "require_plain_day",
+    "write_csv",
+]
+
+__getattr__ = on_first_use(__name__, __file__)

@@ -1,34 +1,20 @@
 """The one reader of time series and tables.
 
-A component offers `read: ReadOptions` beside its file parameter, and then needs three calls:
-
-    prices = read_series(params.file, params.column, options=params.read)
-    prices = in_unit(prices, "GBP/MWh")
-    day = on_grid(prices, midnight, 1800, 48)
-
-`ReadOptions` can be imported at the top of a module. The functions load pandas on first use.
+`load` takes a file through the stages `files`, `values` and `times` to a frame, which `resampling` puts on a model's
+steps. `read` and `records` are the ways in; `describe` and `export` serve `cosim inspect`.
 """
 
-import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from cosim.data.series.options import ReadOptions
+from cosim.lazy import on_first_use
 
 if TYPE_CHECKING:
-    from cosim.data.series.grid import on_grid, require_plain_day
+    from cosim.data.days import require_plain_day
+    from cosim.data.series.options import ReadOptions
     from cosim.data.series.quantities import exchange, in_unit
     from cosim.data.series.read import read_series, read_table
     from cosim.data.series.records import read_records
-
-_HOMES = {
-    "exchange": "quantities",
-    "in_unit": "quantities",
-    "on_grid": "grid",
-    "read_records": "records",
-    "read_series": "read",
-    "read_table": "read",
-    "require_plain_day": "grid",
-}
+    from cosim.data.series.resampling.grid import on_grid
 
 __all__ = [
     "ReadOptions",
@@ -41,8 +27,4 @@ __all__ = [
     "require_plain_day",
 ]
 
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+__getattr__ = on_first_use(__name__, __file__)

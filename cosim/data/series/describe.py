@@ -8,18 +8,18 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from cosim.data.series.cells import Cells, Findings, counted, listed
-from cosim.data.series.files import open_cells
+from cosim.data.series.files.cells import Cells, Findings, counted, listed
+from cosim.data.series.files.opening import open_cells
 from cosim.data.series.frames import make_frame
-from cosim.data.series.headers import unit_in
 from cosim.data.series.load import Source
-from cosim.data.series.names import is_plainly_time
-from cosim.data.series.numbers import Numbers
 from cosim.data.series.options import ReadOptions
-from cosim.data.series.rows import combined
-from cosim.data.series.spacing import ends_of
-from cosim.data.series.stamps import DAY, MINUTE, SECOND
-from cosim.data.series.track import Track, intervals, kind_of_index, show_time
+from cosim.data.series.resampling.spacing import ends_of
+from cosim.data.series.resampling.track import Track, intervals, kind_of_index, show_time
+from cosim.data.series.times.stamps import DAY, MINUTE, SECOND
+from cosim.data.series.values.column_names import is_plainly_time
+from cosim.data.series.values.header_units import unit_in
+from cosim.data.series.values.numbers import Numbers
+from cosim.data.series.values.rows import combined
 from cosim.errors import InputError
 from cosim.units import format_time
 

@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from cosim.data.series.headers import unit_in
 from cosim.data.series.options import ReadOptions
 from cosim.data.series.read import read_table
-from cosim.data.series.stamps import SECOND
-from cosim.data.series.track import intervals, kind_of_index, show_time
+from cosim.data.series.resampling.track import intervals, kind_of_index, show_time
+from cosim.data.series.times.stamps import SECOND
+from cosim.data.series.values.header_units import unit_in
 from cosim.data.tables import write_csv
 from cosim.errors import InputError
 

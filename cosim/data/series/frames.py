@@ -7,14 +7,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from cosim.data.series.cells import Cells, check_size, counted, listed
-from cosim.data.series.headers import unit_from
+from cosim.data.series.files.cells import Cells, check_size, counted, listed
 from cosim.data.series.options import ReadOptions
-from cosim.data.series.rows import combined
-from cosim.data.series.spacing import ends_of, infer_steps, pack_steps, usual_step
-from cosim.data.series.stamps import NONE, SECOND
-from cosim.data.series.times import Times
-from cosim.data.series.track import make_index, show_time
+from cosim.data.series.resampling.spacing import ends_of, infer_steps, pack_steps, usual_step
+from cosim.data.series.resampling.track import make_index, show_time
+from cosim.data.series.times.reader import Times
+from cosim.data.series.times.stamps import NONE, SECOND
+from cosim.data.series.values.header_units import unit_from
+from cosim.data.series.values.rows import combined
 from cosim.units import nanoseconds
 
 

@@ -7,17 +7,17 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from cosim.data.series.cells import Cells, counted, listed
+from cosim.data.series.files.cells import Cells, counted, listed
 from cosim.data.series.frames import Readings, make_frame
-from cosim.data.series.headers import unit_from, unit_in
-from cosim.data.series.names import matching, means, words
-from cosim.data.series.numbers import Numbers
 from cosim.data.series.options import ReadOptions
-from cosim.data.series.rows import combined, data_rows, find_keys, select_rows
-from cosim.data.series.stamps import NONE
-from cosim.data.series.timecolumns import describe_columns, find_time_columns
-from cosim.data.series.times import TimeReader
-from cosim.data.series.wide import unfolded
+from cosim.data.series.times.columns import describe_columns, find_time_columns
+from cosim.data.series.times.reader import TimeReader
+from cosim.data.series.times.stamps import NONE
+from cosim.data.series.values.column_names import matching, means, words
+from cosim.data.series.values.header_units import unit_from, unit_in
+from cosim.data.series.values.numbers import Numbers
+from cosim.data.series.values.rows import combined, data_rows, find_keys, select_rows
+from cosim.data.series.values.wide_tables import unfolded
 
 _SENTINELS = (-999, -9999, -99999, -9900, -999999)
 

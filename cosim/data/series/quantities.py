@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 
 from cosim.data.series.frames import Units
-from cosim.data.series.spacing import ends_of
-from cosim.data.series.stamps import HOUR
-from cosim.data.series.track import intervals
+from cosim.data.series.resampling.spacing import ends_of
+from cosim.data.series.resampling.track import intervals
+from cosim.data.series.times.stamps import HOUR
 from cosim.errors import DataWarning, InputError
 from cosim.units import conversion
 

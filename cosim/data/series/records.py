@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cosim.data.series.cells import Cells
-from cosim.data.series.files import open_cells
-from cosim.data.series.headers import unit_from, unit_in
-from cosim.data.series.names import matching, words
-from cosim.data.series.numbers import Numbers, is_number
+from cosim.data.series.files.cells import Cells
+from cosim.data.series.files.opening import open_cells
 from cosim.data.series.options import ReadOptions, merge_options, naming_options
-from cosim.data.series.rows import select_rows
+from cosim.data.series.values.column_names import matching, words
+from cosim.data.series.values.header_units import unit_from, unit_in
+from cosim.data.series.values.numbers import Numbers, is_number
+from cosim.data.series.values.rows import select_rows
 
 _TOTAL = re.compile(r"(grand )?totals?:?|(sum|summe|gesamt|totale|totaal|somme|i alt|average|mean):?", re.I)
 _GARBLED = re.compile("[\x80-\u2122]{4}|Ã[\xa0-\xbf]")

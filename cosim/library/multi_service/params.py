@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
 import cosim
-from cosim.data.series import ReadOptions
+from cosim.data import ReadOptions
 from cosim.errors import InputError
 from cosim.params import Megawatts
 from cosim_models.aggregators.multi_service.day import SERVICES

@@ -61,7 +61,7 @@ class Series(cosim.Component):
     value = cosim.Output("1", "The series, in `unit`.", shape=())
 
     def setup(self) -> None:
-        from cosim.data.series.grid import covering
+        from cosim.data.series.resampling.grid import covering
 
         frame = self._in_output_unit(self._read())
         with InputError.at("offset"):
@@ -94,7 +94,7 @@ class Series(cosim.Component):
         return {"value": values if self._is_array else float(values[0])}
 
     def _sample_from(self, number: int) -> np.ndarray:
-        from cosim.data.series.grid import sample
+        from cosim.data.series.resampling.grid import sample
 
         left = int(self.context.duration_s / self.context.step_s) + 1 - number
         count = max(1, min(left, _BLOCK_VALUES // len(self._tracks)))
@@ -102,7 +102,7 @@ class Series(cosim.Component):
         return np.column_stack(columns) * self.params.scale + self._offset
 
     def _read(self) -> pd.DataFrame:
-        from cosim.data.series.files import open_cells
+        from cosim.data.series.files.opening import open_cells
         from cosim.data.series.load import Source
 
         column, options = self.params.column, self.params.read

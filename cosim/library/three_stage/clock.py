@@ -10,7 +10,7 @@ DEFAULT_STEP_S = 60.0
 
 def require_one_day(context: Context) -> None:
     """The run starts at midnight, stays within that day, and steps on every hour."""
-    from cosim.data.series import require_plain_day
+    from cosim.data import require_plain_day
 
     start, what = context.start, "three-stage scheduling"
     if since_midnight_s(start):

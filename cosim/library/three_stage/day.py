@@ -10,8 +10,7 @@ from pydantic import Field
 
 import cosim
 from cosim import Inputs, Outputs
-from cosim.data import series
-from cosim.data.series import ReadOptions
+from cosim.data import ReadOptions, series
 from cosim.errors import InputError, suggest
 from cosim.params import Megawatts
 from cosim_models.aggregators.three_stage.hours import Array

@@ -47,7 +47,7 @@ class NetworkParams(cosim.Params):
 
 def feeder_from_description(description: Mapping[str, Any]) -> Feeder:
     """The model that a network's `model` port describes."""
-    from cosim.data.networks import read_network
+    from cosim.data import read_network
     from cosim_models.aggregators.three_stage.feeder import Feeder
 
     with InputError.at("network"):

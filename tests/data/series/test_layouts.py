@@ -12,8 +12,9 @@ import pandas as pd
 import pytest
 
 from cosim import InputError, read_series
-from cosim.data.series import cells, delimited, read_records, read_table
-from cosim.data.series.headers import unit_in
+from cosim.data.series import read_records, read_table
+from cosim.data.series.files import cells, delimited
+from cosim.data.series.values.header_units import unit_in
 from series_files import hourly, utc, write
 
 T0, T1, T2 = (f"2023-01-17T0{hour}:00Z" for hour in range(3))

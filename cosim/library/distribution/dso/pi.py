@@ -9,7 +9,7 @@ from pydantic import Field
 
 import cosim
 from cosim import Inputs, Outputs
-from cosim.data.recording import record_if_small
+from cosim.data import record_if_small
 from cosim.params import DeltaPrice
 from cosim_models.pricing.dso import PiSettings, PiVoltagePrice, inner_band
 

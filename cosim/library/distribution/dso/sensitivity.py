@@ -6,7 +6,7 @@ import numpy as np
 
 import cosim
 from cosim import Inputs, Outputs
-from cosim.data.recording import record_if_small
+from cosim.data import record_if_small
 from cosim_models.pricing.dso import inner_band
 from cosim_models.pricing.dso_sensitivity import needed_effort
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from cosim.data.networks import read_network
+from cosim.data import read_network
 from cosim.errors import InputError
 from cosim_models.feeders import FeederBatch
 from cosim_models.feeders.clusters import NO_CLUSTER, find_clusters

@@ -11,7 +11,7 @@ import numpy as np
 
 import cosim
 from cosim import Inputs, Outputs
-from cosim.data.recording import record_if_small
+from cosim.data import record_if_small
 from cosim.errors import CosimError, InputError
 from cosim_models.feeders.population import Conditions, State
 from cosim_models.nominal import require_near_nominal

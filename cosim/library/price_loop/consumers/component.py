@@ -48,7 +48,7 @@ class Consumers(cosim.Component):
     pool = cosim.ConstantOutput("The categories' loads and limits, for those who set prices.")
 
     def setup(self) -> None:
-        from cosim.data.series import require_plain_day
+        from cosim.data import require_plain_day
 
         context = self.context
         if context.step_s > 60 and nanoseconds(3600) % nanoseconds(context.step_s):

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 import cosim
-from cosim.data.series import ReadOptions
+from cosim.data import ReadOptions
 from cosim.errors import InputError, suggest
 from cosim.params import DeltaPrice, Fraction, Megawatts, Named
 from cosim_models.consumers.pool import Pool, PriceScale

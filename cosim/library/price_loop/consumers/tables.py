@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from cosim.data.series import ReadOptions, in_unit, read_records, read_table
+from cosim.data import ReadOptions, in_unit, read_records, read_table
 from cosim.errors import InputError
 from cosim_models.consumers.typical_day import TypicalDay, hourly_means
 from cosim_models.times import HOURS

@@ -46,7 +46,7 @@ class DayPlan(cosim.Component):
     plan_mw = cosim.Output("MW", "The response that the day plan is meant to bring.", shape=(HOURS,))
 
     def setup(self) -> None:
-        from cosim.data.series import require_plain_day
+        from cosim.data import require_plain_day
 
         if self.context.step_s > 3600:
             raise InputError("the plan is published every hour, so its step is at most 1 h", key="step")

@@ -9,8 +9,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 import cosim
-from cosim.data import series
-from cosim.data.series import ReadOptions
+from cosim.data import ReadOptions, series
 from cosim.errors import InputError
 from cosim.library.cooling_device import DeviceParams
 from cosim.params import Fraction, Named, Seconds

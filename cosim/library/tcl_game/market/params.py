@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 
 import cosim
-from cosim.data.series import ReadOptions
+from cosim.data import ReadOptions
 from cosim.errors import InputError, suggest
 from cosim.params import Fraction, Hertz, Megawatts, Named, Seconds
 from cosim_models.market import Generator, Interconnector, PowerSystem, Security

@@ -13,11 +13,11 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from cosim.data.series.cells import Cells, counted, flags, is_missing, tidy
-from cosim.data.series.layout import kind_of
-from cosim.data.series.names import spellings, squash
-from cosim.data.series.stamps import is_time
-from cosim.data.series.timecolumns import TimeColumns
+from cosim.data.series.files.cells import Cells, counted, flags, is_missing, tidy
+from cosim.data.series.files.layout import kind_of
+from cosim.data.series.times.columns import TimeColumns
+from cosim.data.series.times.stamps import is_time
+from cosim.data.series.values.column_names import spellings, squash
 from cosim.errors import suggest
 
 _MAX_KEYS = 4

@@ -8,8 +8,8 @@ from datetime import tzinfo
 import numpy as np
 import pandas as pd
 
-from cosim.data.series.cells import Cells
-from cosim.data.series.stamps import HOUR, MINUTE, NONE
+from cosim.data.series.files.cells import Cells
+from cosim.data.series.times.stamps import HOUR, MINUTE, NONE
 
 _QUARTER = 15 * MINUTE  # clocks change on a quarter of an hour
 

@@ -10,18 +10,18 @@ import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
-from cosim.data.series.cells import Cells, listed
-from cosim.data.series.clocks import LocalClock, both_readings
-from cosim.data.series.counts import place_slots, slots, whole_numbers
-from cosim.data.series.names import means, says_end, says_start
-from cosim.data.series.numbers import is_number
-from cosim.data.series.numeric import numeric_clock, numeric_times
+from cosim.data.series.files.cells import Cells, listed
 from cosim.data.series.options import ReadOptions
-from cosim.data.series.rows import combined
-from cosim.data.series.spacing import infer_steps
-from cosim.data.series.stamps import DAY, HOUR, MINUTE, NONE, SECOND, Stamps, midnights, parse_stamps
-from cosim.data.series.timecolumns import TimeColumns
-from cosim.data.series.zones import parse_zone, share_an_offset, zone_in, zone_in_titles, zone_of_marks
+from cosim.data.series.resampling.spacing import infer_steps
+from cosim.data.series.times.clock_changes import LocalClock, both_readings
+from cosim.data.series.times.columns import TimeColumns
+from cosim.data.series.times.numeric import numeric_clock, numeric_times
+from cosim.data.series.times.periods import place_slots, slots, whole_numbers
+from cosim.data.series.times.stamps import DAY, HOUR, MINUTE, NONE, SECOND, Stamps, midnights, parse_stamps
+from cosim.data.series.times.zones import parse_zone, share_an_offset, zone_in, zone_in_titles, zone_of_marks
+from cosim.data.series.values.column_names import means, says_end, says_start
+from cosim.data.series.values.numbers import is_number
+from cosim.data.series.values.rows import combined
 from cosim.errors import InputError
 from cosim.units import nanoseconds
 

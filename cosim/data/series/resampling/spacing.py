@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from cosim.data.series.stamps import HOUR
+from cosim.data.series.times.stamps import HOUR
 
 _LONG_RUN = 20
 """So many equal spacings in a row are a resolution of their own, and not a string of gaps."""

@@ -11,10 +11,10 @@ from collections.abc import Iterator
 from datetime import datetime, time, timedelta
 from typing import Any
 
-from cosim.data.series.cells import Cells, Findings, check_size, listed
-from cosim.data.series.layout import HEAD_COLUMNS, HEAD_ROWS, Layout, Row, build_cells, kind_of
-from cosim.data.series.names import matching
+from cosim.data.series.files.cells import Cells, Findings, check_size, listed
+from cosim.data.series.files.layout import HEAD_COLUMNS, HEAD_ROWS, Layout, Row, build_cells, kind_of
 from cosim.data.series.options import ReadOptions
+from cosim.data.series.values.column_names import matching
 from cosim.errors import InputError, suggest
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from cosim.data.series.names import matching
+from cosim.data.series.values.column_names import matching
 from cosim.errors import InputError, suggest
 
 MAX_BYTES = 500_000_000

@@ -8,10 +8,10 @@ from dataclasses import replace
 import numpy as np
 import pyarrow as pa
 
-from cosim.data.series.cells import Cells, is_missing
-from cosim.data.series.headers import unit_in
-from cosim.data.series.names import means
-from cosim.data.series.shapes import shape_of
+from cosim.data.series.files.cells import Cells, is_missing
+from cosim.data.series.times.grammar import shape_of
+from cosim.data.series.values.column_names import means
+from cosim.data.series.values.header_units import unit_in
 
 _MIN_SLOTS = 23
 _NUMBERED = re.compile(r"(hour(?: ?ending)?|he|hr|hh?|stunde|heure|hora|period|sp|p|)[ _]?(\d{1,3})([abx]?)", re.I)

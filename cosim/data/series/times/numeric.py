@@ -8,12 +8,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from cosim.data.series.cells import Cells, flags
-from cosim.data.series.headers import unit_from, unit_in
-from cosim.data.series.names import words
-from cosim.data.series.numbers import Numbers
+from cosim.data.series.files.cells import Cells, flags
 from cosim.data.series.options import ReadOptions
-from cosim.data.series.stamps import DAY, HOUR, MINUTE, SECOND
+from cosim.data.series.times.stamps import DAY, HOUR, MINUTE, SECOND
+from cosim.data.series.values.column_names import words
+from cosim.data.series.values.header_units import unit_from, unit_in
+from cosim.data.series.values.numbers import Numbers
 
 _TIME_UNITS = {"ns": 1, "us": 1000, "ms": SECOND // 1000, "s": SECOND, "min": MINUTE, "h": HOUR, "day": DAY}
 _EXCEL_DAY_OF_1970 = 25569

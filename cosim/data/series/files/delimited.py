@@ -12,8 +12,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from cosim.data.series.cells import Cells, Findings, check_size
-from cosim.data.series.layout import HEAD_COLUMNS, HEAD_ROWS, Batch, Layout, Row, build_cells, kind_of
+from cosim.data.series.files.cells import Cells, Findings, check_size
+from cosim.data.series.files.layout import HEAD_COLUMNS, HEAD_ROWS, Batch, Layout, Row, build_cells, kind_of
 from cosim.data.series.options import ReadOptions
 from cosim.data.text import decode, detect_encoding
 from cosim.errors import InputError

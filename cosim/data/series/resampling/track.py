@@ -8,9 +8,9 @@ from datetime import UTC, tzinfo
 import numpy as np
 import pandas as pd
 
-from cosim.data.series.cells import check_size
-from cosim.data.series.spacing import ends_of, infer_steps, unpack_steps
-from cosim.data.series.stamps import DAY, MINUTE, SECOND
+from cosim.data.series.files.cells import check_size
+from cosim.data.series.resampling.spacing import ends_of, infer_steps, unpack_steps
+from cosim.data.series.times.stamps import DAY, MINUTE, SECOND
 from cosim.units import format_time
 
 

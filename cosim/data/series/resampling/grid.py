@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from datetime import UTC, datetime, timedelta, tzinfo
+from datetime import UTC, datetime, tzinfo
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 
-from cosim.data.series.cells import check_size, counted
-from cosim.data.series.track import Track, kind_of_index, show_time
-from cosim.data.series.zones import parse_zone
+from cosim.data.series.files.cells import check_size, counted
+from cosim.data.series.resampling.track import Track, kind_of_index, show_time
+from cosim.data.series.times.zones import parse_zone
 from cosim.errors import InputError
 from cosim.units import nanoseconds
 
@@ -109,14 +109,3 @@ def _since_1970(moment: datetime) -> int:
     if not 1700 <= moment.year <= 2200:
         raise InputError(f"{moment:%Y-%m-%d} is outside the years 1700 to 2200, which a series can cover")
     return pd.Timestamp(moment.astimezone(UTC)).as_unit("ns").value
-
-
-def require_plain_day(start: datetime, what: str) -> None:
-    """Refuse the day of `start`, in its own zone, if the clocks change on it. `what` names the model that cannot."""
-    midnight = start.replace(hour=0, minute=0, second=0, microsecond=0, fold=0)
-    hours = ((midnight + timedelta(days=1)).astimezone(UTC) - midnight.astimezone(UTC)) / timedelta(hours=1)
-    if hours != 24:
-        raise InputError(
-            f"{start:%Y-%m-%d} has {hours:g} hours in {start.tzinfo}, where the clocks change, and {what} needs a day "
-            "of 24 hours. Choose another day, or give `start` a fixed offset from UTC to take 24 hours from midnight."
-        )

@@ -10,8 +10,8 @@ import re
 from dataclasses import dataclass
 from functools import lru_cache
 
-from cosim.data.series.names import squash
-from cosim.data.series.zones import MARK_HOURS, UNCLEAR_MARKS
+from cosim.data.series.times.zones import MARK_HOURS, UNCLEAR_MARKS
+from cosim.data.series.values.column_names import squash
 
 MAX_LENGTH = 100
 _ZEROS = str.maketrans("123456789", "000000000")

@@ -8,7 +8,7 @@ from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from functools import cache
 from zoneinfo import ZoneInfo, available_timezones
 
-from cosim.data.series.names import words
+from cosim.data.series.values.column_names import words
 from cosim.errors import InputError, suggest
 
 # Hours ahead of UTC. IST is left out, and CST counts only beside CDT: each stands for several zones.

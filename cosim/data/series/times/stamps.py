@@ -10,9 +10,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from cosim.data.series.cells import Cells
-from cosim.data.series.shapes import Moment, Shape, month_number, parse_shape
-from cosim.data.series.zones import MARK_HOURS
+from cosim.data.series.files.cells import Cells
+from cosim.data.series.times.grammar import Moment, Shape, month_number, parse_shape
+from cosim.data.series.times.zones import MARK_HOURS
 
 SECOND = 1_000_000_000
 MINUTE, HOUR, DAY = 60 * SECOND, 3600 * SECOND, 86400 * SECOND

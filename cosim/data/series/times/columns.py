@@ -7,12 +7,19 @@ from collections import Counter
 from dataclasses import dataclass, field
 from datetime import UTC
 
-from cosim.data.series.cells import Cells, listed
-from cosim.data.series.names import is_bookkeeping, is_plainly_time, is_time_name, means, says_end, says_start
-from cosim.data.series.numbers import is_number
+from cosim.data.series.files.cells import Cells, listed
 from cosim.data.series.options import ReadOptions
-from cosim.data.series.shapes import shape_of
-from cosim.data.series.zones import zone_in
+from cosim.data.series.times.grammar import shape_of
+from cosim.data.series.times.zones import zone_in
+from cosim.data.series.values.column_names import (
+    is_bookkeeping,
+    is_plainly_time,
+    is_time_name,
+    means,
+    says_end,
+    says_start,
+)
+from cosim.data.series.values.numbers import is_number
 
 COUNT = r"^(?:[hH][eE]? ?)?(?P<count>[0-9]{1,4})(?:[.,]0+)? ?[aAbBxX*]?$"
 """An hour or a period by number, perhaps with a letter that flags the doubled hour."""

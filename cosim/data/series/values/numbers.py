@@ -9,9 +9,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from cosim.data.series.cells import Cells, flags, is_missing
-from cosim.data.series.headers import unit_from, unit_in
+from cosim.data.series.files.cells import Cells, flags, is_missing
 from cosim.data.series.options import ReadOptions
+from cosim.data.series.values.header_units import unit_from, unit_in
 
 _DRESSED = (
     r"^(?P<open>\(?)(?P<sign>[-+−–]?) ?(?P<before>[€£$]?) ?(?P<inner>[-−–]?)"

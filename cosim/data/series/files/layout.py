@@ -12,11 +12,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from cosim.data.series.cells import MISSING, Cells, Findings, check_size, counted, flags, tidy, trimmed
-from cosim.data.series.headers import unit_from
-from cosim.data.series.names import is_time_name, means
-from cosim.data.series.numbers import is_number
-from cosim.data.series.shapes import shape_of
+from cosim.data.series.files.cells import MISSING, Cells, Findings, check_size, counted, flags, tidy, trimmed
+from cosim.data.series.times.grammar import shape_of
+from cosim.data.series.values.column_names import is_time_name, means
+from cosim.data.series.values.header_units import unit_from
+from cosim.data.series.values.numbers import is_number
 from cosim.errors import InputError
 
 Row = tuple[int, list[str]]

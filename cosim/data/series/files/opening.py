@@ -12,12 +12,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from cosim.data.series import cells as limits
-from cosim.data.series.cells import Cells, Findings, check_size, listed, trimmed
-from cosim.data.series.delimited import read_delimited
-from cosim.data.series.layout import distinct_names
+from cosim.data.series.files import cells as limits
+from cosim.data.series.files.cells import Cells, Findings, check_size, listed, trimmed
+from cosim.data.series.files.delimited import read_delimited
+from cosim.data.series.files.layout import distinct_names
+from cosim.data.series.files.workbook import is_workbook, read_workbook
 from cosim.data.series.options import ReadOptions
-from cosim.data.series.workbook import is_workbook, read_workbook
 from cosim.data.text import read_bytes
 from cosim.errors import InputError
 from cosim.params import find_file

@@ -10,12 +10,12 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from cosim.data.series.cells import Cells, flags
-from cosim.data.series.clocks import LocalClock, both_readings, day_starts
-from cosim.data.series.names import means, says_end, says_start
+from cosim.data.series.files.cells import Cells, flags
 from cosim.data.series.options import ReadOptions
-from cosim.data.series.stamps import DAY, HOUR, MINUTE, NONE
-from cosim.data.series.timecolumns import COUNT
+from cosim.data.series.times.clock_changes import LocalClock, both_readings, day_starts
+from cosim.data.series.times.columns import COUNT
+from cosim.data.series.times.stamps import DAY, HOUR, MINUTE, NONE
+from cosim.data.series.values.column_names import means, says_end, says_start
 from cosim.units import nanoseconds
 
 _PERIOD_LENGTHS = (HOUR, 30 * MINUTE, 15 * MINUTE, 10 * MINUTE, 5 * MINUTE)
