@@ -16,7 +16,18 @@ if TYPE_CHECKING:
     from cosim.runner import run
     from cosim.sweeps import Sweep, sweep
 
-PUBLIC_MODULES = ("cli", "data", "errors", "library.cooling_device", "params", "report", "sweeps", "testing", "units")
+PUBLIC_MODULES = (
+    "cli",
+    "data",
+    "errors",
+    "library.cooling_device",
+    "params",
+    "report",
+    "report.plots",
+    "sweeps",
+    "testing",
+    "units",
+)
 
 __all__ = [
     "Component",

@@ -15,6 +15,8 @@ from cosim import params as _params
 if TYPE_CHECKING:
     import pandas as pd
 
+    from cosim.report import Headline, Plot, Results, Table
+
 Inputs = Mapping[str, Any]
 Outputs = Mapping[str, Any]
 
@@ -132,6 +134,10 @@ class Component:
     def tables(self) -> Mapping[str, pd.DataFrame]:
         """Results of a complete run that are not signals, for `run.table`."""
         return {}
+
+    def report_items(self, results: Results) -> Iterable[Headline | Plot | Table | str]:
+        """Its own part of a complete run's report: headlines, and plots, tables and sentences under its name."""
+        return ()
 
     def close(self) -> None:
         """Release what `open` acquired. Called however the run ends, even if `open` failed."""

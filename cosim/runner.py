@@ -17,12 +17,15 @@ from cosim.external.bridge import require_peers
 from cosim.external.process import move_to_processes
 from cosim.interrupts import run_interruptibly
 from cosim.progress import Progress
+from cosim.report.components import Results, store_items
 from cosim.report.pages import write_report
 from cosim.report.topic import ask_topics
 from cosim.results import folder as files
+from cosim.results.metrics import flat_metrics
 from cosim.results.run import Run, open_run
 from cosim.results.summary import first_summary
 from cosim.scenario.baseline import load_baseline, plant_differences, shared_overrides
+from cosim.scenario.catalogue import is_ours
 from cosim.scenario.load import Source, load_scenario
 from cosim.scenario.system import System, build_system
 from cosim.scenario.types import describe_exception
@@ -105,8 +108,7 @@ class _Execution:
         try:
             with self._progress:
                 self._system.messages.listen(self._progress.tell)
-                run_interruptibly(self._simulation.run, self._stop)
-            self._signals.flush()
+                run_interruptibly(lambda: self._simulation.run(self._store_results), self._stop)
             self._measure(baseline)
         except (Exception, KeyboardInterrupt) as error:
             if self._stop.is_set() or isinstance(error, KeyboardInterrupt):
@@ -139,26 +141,49 @@ class _Execution:
         }
         files.write_summary(self._folder, self._summary)
 
-    def _measure(self, baseline: System | None) -> None:
+    def _store_results(self) -> None:
+        """While the components are still open, so that one in another process can add to the report too."""
+        self._signals.flush()
         for name, table in self._simulation.tables.items():
             files.write_table(self._folder, name, table)
+        self._name_metrics({})
         run = Run(self._folder, self._summary)
-        self._summary["metrics"] = files.flat_metrics(self._simulation.metrics)
+        for name, component in self._system.components.items():
+            try:
+                store_items(
+                    self._folder, name, component.report_items(Results(run, name, self._simulation.metrics[name]))
+                )
+            except Exception as error:  # a slip in a plot must not cost the run
+                self._system.messages.add(
+                    name, "warning", f"its report items are left out: {describe_exception(error)}"
+                )
+
+    def _name_metrics(self, by_topic: Mapping[str, Mapping[str, Any]]) -> None:
+        """Built-in metrics come first, and so keep their bare names."""
+        specs, given = self._system.scenario.components, self._simulation.metrics
+        owners = sorted(given, key=lambda name: name in specs and not is_ours(specs[name].type.name))
+        by_owner = {f"report.{name}": metrics for name, metrics in by_topic.items()} | {o: given[o] for o in owners}
+        self._summary["metrics"], self._summary["metric_owners"] = flat_metrics(by_owner)
+
+    def _measure(self, baseline: System | None) -> None:
+        run = Run(self._folder, self._summary)
         problems: list[str] = []
-        derived = ask_topics([run], lambda topic: topic.metrics(), problems)
-        by_owner = {f"report.{name}": metrics for name, metrics in derived.items()} | self._simulation.metrics
-        self._summary["metrics"] = files.flat_metrics(by_owner)
-        for warnings in ask_topics([run], lambda topic: topic.warnings(), problems).values():
+        derived = ask_topics([run], lambda topic: dict(topic.metrics()), problems)
+        self._name_metrics(derived)
+        for warnings, notices in ask_topics(
+            [run], lambda topic: (topic.warnings(), topic.notices()), problems
+        ).values():
             problems += warnings
+            for notice in notices:
+                self._system.messages.add("report", "notice", notice)
         if baseline:
             self._save()
             try:
                 other = _Execution(baseline, self._folder / files.BASELINE, self._shown).run(None, report=False)
             except CosimError as error:
                 raise RunError(f"baseline {baseline.scenario.name}: {error}") from error
-            self._summary["metrics"] |= files.flat_metrics(
-                ask_topics([run, other], lambda topic, reference: topic.metrics_against(reference), problems)
-            )
+            against = ask_topics([run, other], lambda topic, reference: topic.metrics_against(reference), problems)
+            self._name_metrics({name: {**derived.get(name, {}), **against.get(name, {})} for name in derived | against})
         for problem in problems:
             self._system.messages.add("report", "warning", problem)
 

@@ -19,7 +19,7 @@ from cosim.engine.values import HeldOutputs
 from cosim.engine.world import Simulation
 from cosim.errors import CosimError, InputError, suggest
 from cosim.interrupts import run_interruptibly
-from cosim.results.folder import flat_metrics
+from cosim.results.metrics import flat_metrics
 from cosim.scenario.load import NAME, ComponentSpec, Scenario, Source, load_scenario
 from cosim.scenario.system import build_system
 from cosim.scenario.types import describe_exception
@@ -165,7 +165,7 @@ def _collect(component: Component, results: dict[str, Any]) -> None:
     import pandas as pd
 
     with _stage("metrics()"):
-        metrics = flat_metrics({component.context.name: component.metrics()})
+        metrics, _ = flat_metrics({component.context.name: component.metrics()})
         results |= {f'metric "{name}"': value for name, value in metrics.items()}
     with _stage("tables()"):
         for name, table in component.tables().items():

@@ -10,7 +10,7 @@ from typing import Any
 
 from cosim.errors import InputError
 
-__all__ = ["conversion", "format_time", "nanoseconds", "parse_unit", "to_unit", "unit_of"]
+__all__ = ["conversion", "converts", "format_time", "nanoseconds", "parse_unit", "to_unit", "unit_of"]
 
 CURRENCIES = ("EUR", "GBP", "DKK", "USD", "NOK", "SEK", "CNY", "CHF", "PLN", "CZK", "HUF", "RON", "AUD", "CAD", "JPY")
 _QUANTITY = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*)", re.DOTALL)
@@ -65,6 +65,14 @@ def conversion(source: str, target: str) -> tuple[float, float]:
     if _radians(have) != _radians(want):
         raise InputError(f"{source} cannot be converted to {target}: only one of them counts angles")
     return float(f"{gain:.15g}"), offset
+
+
+def converts(source: str, target: str) -> bool:
+    try:
+        conversion(source, target)
+    except InputError:
+        return False
+    return True
 
 
 def _radians(unit: Any) -> float:

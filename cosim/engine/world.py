@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import asyncio
 import itertools
+from collections.abc import Callable
 from contextlib import ExitStack, nullcontext
 from typing import Any
 
@@ -49,7 +50,7 @@ class Simulation:
     def spent_s(self) -> dict[str, float]:
         return {name: simulator.spent_s for name, simulator in self._simulators.items()}
 
-    def run(self) -> None:
+    def run(self, before_closing: Callable[[], None] = lambda: None) -> None:
         """Run to the end, or raise. The calling thread must have no running event loop."""
         with ExitStack() as opened:
             first: dict[str, Any] = {}
@@ -62,6 +63,7 @@ class Simulation:
             if any(simulator.reached_ns < self._end_ns for simulator in self._simulators.values()):
                 raise RunError(f"the clock stopped at t = {self.time_s:.12g} s, before the end")
             self._collect()
+            before_closing()
 
     def _close(self, simulator: ComponentSimulator) -> None:
         try:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import pickle
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -55,6 +55,9 @@ class Proxy(Bridge):
         self.peer.finish()
         return tables
 
+    def report_items(self, results: Any) -> Iterable[Any]:
+        return self.peer.call("report_items", results)
+
     def close(self) -> None:
         try:
             if self._peer and self._peer.finished:
@@ -78,6 +81,7 @@ class Hosted:
     def __getattr__(self, method: str) -> Any:
         def call(*args: Any) -> Any:
             result = getattr(self._component, method)(*args)
+            result = list(result) if isinstance(result, Iterator) else result
             return dict(result) if isinstance(result, Mapping) else result
 
         return call

@@ -6,15 +6,21 @@ from cosim.lazy import on_first_use
 
 if TYPE_CHECKING:
     from cosim.report import plots
+    from cosim.report.components import Results
+    from cosim.report.disturbances import Disturbances
     from cosim.report.formats import HOUR_AXIS, held, pounds
     from cosim.report.page import Headline, Page, Plot, Section, Table, format_value
     from cosim.report.topic import Topic, metrics_against
+    from cosim.results.links import Link
 
 __all__ = [
     "HOUR_AXIS",
+    "Disturbances",
     "Headline",
+    "Link",
     "Page",
     "Plot",
+    "Results",
     "Section",
     "Table",
     "Topic",

@@ -25,7 +25,7 @@ def draw_diagram(components: Mapping[str, Any], links: Mapping[str, Any]) -> Mar
         centres[name] = complex(width / 2 + radius_x * turn.real, height / 2 + radius_y * turn.imag)
     pairs: dict[tuple[str, str], list[Any]] = {}
     for link in links.values():
-        pairs.setdefault((link["from"].partition(".")[0], link["to"].partition(".")[0]), []).append(link)
+        pairs.setdefault((link["source"]["component"], link["target"]["component"]), []).append(link)
     order = list(components)
 
     def pull(source: str, target: str) -> complex:

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+import textwrap
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from cosim.errors import InputError
-from cosim.report import plots
+from cosim.report.components import own_headlines, own_parts
 from cosim.report.diagram import draw_diagram
 from cosim.report.page import Drawing, Headline, Page, Section, Table, format_value
+from cosim.report.signals import signal_plots
 from cosim.report.topic import ask_topics
 from cosim.results.folder import REPORT
 from cosim.results.run import Run
@@ -20,29 +22,33 @@ from cosim.scenario.document import flatten
 from cosim.units import format_time
 
 MAX_HEADLINES = 6
-_MAX_LINES = 6
-_SIGNAL_POINTS = 120_000  # shared by all the plots of raw signals, which bounds the file's size
+_MAX_CHANGE_LENGTH = 80
 
 
 def headlines_of(run: Run) -> list[Headline]:
     """The few numbers that a complete run's report opens with."""
-    return _leading(list(ask_topics([run], lambda topic: topic.headlines(), []).values()))
+    groups = ask_topics([run], lambda topic: topic.headlines(), []).values()
+    return _held_back(_leading(list(groups)) + own_headlines(run), _with_baseline(run))
+
+
+def warnings_of(run: Run) -> list[str]:
+    return [*run.warnings, *(f"baseline: {warning}" for warning in (run.baseline.warnings if run.baseline else ()))]
 
 
 def write_report(run: Run, path: Path | None = None) -> Path:
-    summary, warnings = run.summary, list(run.warnings)
+    summary, warnings = run.summary, warnings_of(run)
     facts = [f"starts {summary['start']}", format_time(summary["duration_s"]), f"seed {summary['seed']}"]
     facts.append(f"{run.status}, {summary['wall_time_s']:.1f} s of computing")
-    if run.baseline:
-        facts.append(f"baseline {run.baseline.summary['name']}")
-        warnings += [f"baseline: {warning}" for warning in run.baseline.warnings]
+    facts += [f"baseline {run.baseline.summary['name']}"] if run.baseline else []
+    facts += _changes(run)
     complete = [run] if run.status == "complete" else []
     answers = ask_topics(complete, lambda topic: (topic.headlines(), topic.sections()), warnings).values()
-    headlines = _leading([answer[0] for answer in answers])
-    sections = [section for answer in answers for section in answer[1]]
+    own = own_parts(run, warnings)
+    headlines = _held_back(_leading([answer[0] for answer in answers]) + own.headlines, _with_baseline(run))
+    sections = [section for answer in answers for section in answer[1]] + own.sections
     if not headlines:
         headlines = [Headline(name, format_value(value)) for name, value in run.metrics.items()][:MAX_HEADLINES]
-    sections += [_signals({"": run}, folded=bool(sections)), _wiring(run), _details(run)]
+    sections += [*_signals({"": run}, bool(sections), own.plotted), _wiring(run), _details(run)]
     errors = [] if complete else [f"This run is not complete: {run.error or 'it is running, or was killed'}"]
     page = Page(
         summary["name"], summary["description"], facts, headlines, sections, errors, warnings, summary["notices"]
@@ -60,7 +66,10 @@ def label_runs(runs: Sequence[Run]) -> dict[str, Run]:
 
 def metrics_side_by_side(runs: Mapping[str, Run]) -> pd.DataFrame:
     names = dict.fromkeys(name for run in runs.values() for name in run.metrics)
-    rows = [[name, *(run.metrics.get(name) for run in runs.values())] for name in names]
+    # Where one run has a clash, it has the bare name's value a second time, under a name that the others lack.
+    twins = {f"{owner}.{name}" for run in runs.values() for name, owner in run.summary.get("metric_owners", {}).items()}
+    shown = [name for name in names if name not in twins or all(name in run.metrics for run in runs.values())]
+    rows = [[name, *(run.metrics.get(name) for run in runs.values())] for name in shown]
     return pd.DataFrame(rows, columns=["Metric", *runs], dtype=object)
 
 
@@ -83,14 +92,47 @@ def write_comparison(runs: Mapping[str, Run], path: Path) -> Page:
     sections += [
         Section("Metrics", "", [Table("", metrics_side_by_side(runs))]),
         _differences(runs),
-        _signals(runs, folded=bool(sections)),
+        *_signals(runs, folded=bool(sections)),
     ]
     reference, *others = runs
     title = f"{', '.join(others)} against {reference}"
-    facts = [f"{label}: {run.summary['name']} from {run.summary['start']}" for label, run in runs.items()]
-    page = Page(title, "", facts, _leading([answer[0] for answer in answers]), sections, errors, warnings)
+    facts = [
+        ", ".join([f"{label}: {run.summary['name']} from {run.summary['start']}", *_changes(run)])
+        for label, run in runs.items()
+    ]
+    headlines = _held_back(_leading([answer[0] for answer in answers]), runs)
+    page = Page(title, "", facts, headlines, sections, errors, warnings)
     page.write(path)
     return page
+
+
+def _changes(run: Run) -> list[str]:
+    changes = [
+        f"{key} removed" if value in ("None", "null", "~") else f"{key} = {value}"
+        for key, value in run.summary.get("overrides", {}).items()
+    ]
+    shortened = [textwrap.shorten(change, _MAX_CHANGE_LENGTH, placeholder=" …") for change in changes]
+    return [f"with {', '.join(shortened)}"] if changes else []
+
+
+def _with_baseline(run: Run) -> dict[str, Run]:
+    return {"": run} | ({"the baseline": run.baseline} if run.baseline else {})
+
+
+def _held_back(headlines: list[Headline], runs: Mapping[str, Run]) -> list[Headline]:
+    """No verdict is green while one of the runs swings, has not settled, or could not be judged."""
+    if all(headline.tone != "good" for headline in headlines):
+        return headlines
+    reasons: list[str] = []
+    for label, run in runs.items():
+        answers = ask_topics([run] if run.status == "complete" else [], lambda topic: topic.unsettled(), reasons)
+        reasons += [f"in {label}, {reason}" if label else reason for answer in answers.values() for reason in answer]
+    return [
+        replace(headline, tone="plain", note="; ".join(filter(None, [headline.note, f"no verdict: {reasons[0]}"])))
+        if headline.tone == "good" and reasons
+        else headline
+        for headline in headlines
+    ]
 
 
 def _leading(groups: list[list[Headline]]) -> list[Headline]:
@@ -99,45 +141,12 @@ def _leading(groups: list[list[Headline]]) -> list[Headline]:
     return [groups[topic][rank] for rank, topic in sorted(ranked[:MAX_HEADLINES], key=lambda pair: pair[::-1])]
 
 
-def _signals(runs: Mapping[str, Run], folded: bool) -> Section:
+def _signals(runs: Mapping[str, Run], folded: bool, shown: Collection[str] = ()) -> list[Section]:
     first = next(iter(runs.values()))
-    names = [name for name in first.signals if all(name in run.signals for run in runs.values())]
-    shown = {
-        name: {
-            f"{label} {column}".strip(): values
-            for label, run in runs.items()
-            for column, values in _overview(run, name).items()
-        }
-        for name in names
-    }
-    points = max(100, _SIGNAL_POINTS // max(1, sum(map(len, shown.values()))))
-    items: list[Any] = [
-        plots.lines(
-            name,
-            {label: plots.thin(values, points) for label, values in series.items()},
-            first.summary["signals"][name]["unit"],
-            held=True,
-            markers=all(len(values) == 1 for values in series.values()),
-        )
-        for name, series in shown.items()
-        if series
-    ]
-    return Section("All signals", "A signal with many elements is shown by their range and mean.", items, folded)
-
-
-def _overview(run: Run, name: str) -> dict[str, pd.Series]:
-    pieces = []
-    for piece in run.signal_pieces(name):
-        if piece.shape[1] > _MAX_LINES:
-            values = piece.to_numpy()
-            ranges = {
-                "highest": np.fmax.reduce(values, 1),
-                "mean": piece.mean(axis=1),
-                "lowest": np.fmin.reduce(values, 1),
-            }
-            piece = pd.DataFrame(ranges, piece.index)
-        pieces.append({str(column): plots.thin(values) for column, values in piece.items()})
-    return {column: plots.thin(pd.concat([piece[column] for piece in pieces])) for column in (pieces or [{}])[0]}
+    names = [name for name in first.signals if name not in shown and all(name in run.signals for run in runs.values())]
+    items: list[Any] = signal_plots(runs, names)
+    text = "A signal with many elements is shown by their range and mean."
+    return [Section("All other signals" if shown else "All signals", text, items, folded)] if items else []
 
 
 def _wiring(run: Run) -> Section:

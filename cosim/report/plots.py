@@ -13,6 +13,8 @@ from numpy.typing import ArrayLike
 
 from cosim.report.page import Plot
 
+__all__ = ["bars", "heatmap", "layout", "lines", "numbers", "text", "thin", "time_axis"]
+
 MAX_POINTS = 3000
 MAX_CELLS = 60_000
 COLOURS = ["#1f6fb2", "#e07b18", "#2a9d6f", "#8a56b8", "#c9424a", "#8c6d46", "#d66ba8", "#17a2b8", "#7f8c1f"]
@@ -21,7 +23,7 @@ _MUTED, _LIMIT, _GRID = "#8b96a3", "#c9424a", "#e8ecf0"
 
 def lines(
     title: str,
-    series: Mapping[str, pd.Series],
+    series: Mapping[str, pd.Series] | pd.DataFrame,
     y_title: str,
     *,
     x_title: str | None = None,
@@ -40,7 +42,7 @@ def lines(
     `held` draws steps, `muted` names the series drawn in grey behind the others, `points` those with no line, and
     `limits` are level lines.
     """
-    divisor = 1.0
+    series, divisor = dict(series.items()), 1.0
     if x_title is None:
         divisor, x_title = time_axis(max((values.index[-1] for values in series.values() if len(values)), default=0))
     data = []

@@ -1,18 +1,22 @@
-"""The one way to add metrics from signals and sections to a report: a `Topic` in `results/topics/`."""
+"""A `Topic` adds metrics, warnings and sections to every run that has the roles which it looks for."""
 
 from __future__ import annotations
 
 import pkgutil
-from collections.abc import Callable, Mapping
-from functools import cache
+from collections.abc import Callable, Iterator, Mapping
+from functools import cache, cached_property
 from typing import Any, ClassVar, Self, TypeVar
 
 import pandas as pd
 
 from cosim.errors import CosimError
+from cosim.report import arrivals
+from cosim.report.disturbances import Disturbances
 from cosim.report.page import Headline, Section
+from cosim.results.links import Link, signal_links
 from cosim.results.run import Run
 from cosim.scenario.catalogue import offered
+from cosim.scenario.roles import in_unit_of_role
 from cosim.units import to_unit
 
 Result = TypeVar("Result")
@@ -21,7 +25,7 @@ Result = TypeVar("Result")
 class Topic:
     """A subject that some complete runs have something to say on.
 
-    It reads the run folder only, and recognises components by their ports and tables rather than by type,
+    It reads the run folder only, and recognises components by their roles and tables rather than by type,
     so that it still applies when a user swaps one.
     """
 
@@ -44,6 +48,13 @@ class Topic:
         """What the signals show that should put the reader on guard."""
         return []
 
+    def notices(self) -> list[str]:
+        return []
+
+    def unsettled(self) -> list[str]:
+        """Why the run is too unsteady for a verdict, in a few words each. While there is one, no headline is green."""
+        return []
+
     def headlines(self) -> list[Headline]:
         return []
 
@@ -61,32 +72,68 @@ class Topic:
         topic = type(self)(other) if other and other.status == "complete" else None
         return topic if topic and topic.applies() else None
 
-    def giving(self, *names: str) -> list[str]:
-        """The components that have a recorded signal or a table for each of these names."""
-        present = {*self.run.signals, *self.run.tables}
-        return [c for c in self.run.summary["components"] if all(f"{c}.{name}" in present for name in names)]
+    def giving(self, *roles: str, tables: tuple[str, ...] = ()) -> list[str]:
+        """The components that have a recorded output in each of these roles, and each of these tables."""
+        stored = set(self.run.tables) if tables else set()
+        return [
+            name
+            for name in self.run.summary["components"]
+            if all((name, role) in self._signals for role in roles) and all(f"{name}.{t}" in stored for t in tables)
+        ]
 
-    def series(self, end: str) -> pd.Series:
-        """A scalar signal, or one element as a link names it: "grid.frequency_hz[dk2]"."""
-        name, _, element = end.removesuffix("]").partition("[")
-        frame = self.run.signal(name)
-        return frame[element] if element else frame.iloc[:, 0]
+    def signal(self, component: str, role: str) -> pd.DataFrame:
+        """A component's output in that role, in the role's unit."""
+        return pd.concat(self.pieces(component, role))
 
-    def sent_on(self, link: str) -> pd.DataFrame:
-        """What a link was given to carry, in its target's unit and with its scale."""
-        facts = self.run.summary["links"][link]
-        name, _, element = facts["from"].removesuffix("]").partition("[")
-        frame = self.run.signal(name)
-        return (frame[[element]] if element else frame) * facts["gain"] + facts["offset"]
+    def series(self, component: str, role: str) -> pd.Series:
+        """The same, for an output that is one number."""
+        return self.signal(component, role).iloc[:, 0]
+
+    def pieces(self, component: str, role: str) -> Iterator[pd.DataFrame]:
+        """The same in consecutive pieces, for a signal too large to hold at once."""
+        name = self._signals[component, role]
+        unit = self.run.summary["signals"][name]["unit"]
+        return (in_unit_of_role(piece, unit, role) for piece in self.run.signal_pieces(name))
+
+    @cached_property
+    def links(self) -> list[Link]:
+        return signal_links(self.run.summary)
+
+    def links_into(self, component: str, role: str | None = None, *, recorded: bool = True) -> list[Link]:
+        """The links into a component, or into its input in that role. By default, only those from recorded outputs."""
+        return [
+            link
+            for link in self.links
+            if link.target.component == component
+            and role in (None, link.target.role)
+            and (link.source.signal in self.run.summary["signals"] or not recorded)
+        ]
+
+    def sent_on(self, link: Link) -> pd.DataFrame:
+        """What a link was given to carry, with its scale, in the unit of its target's role or else its target."""
+        return in_unit_of_role(arrivals.sent_on(self.run, link), link.target.unit, link.target.role)
+
+    def arrived_on(self, link: Link) -> pd.DataFrame:
+        """What its target had from it at each of its own steps, after delay and loss, in the same unit."""
+        return in_unit_of_role(arrivals.arrived_on(self.run, link), link.target.unit, link.target.role)
+
+    def disturbances(self, plant: str) -> Disturbances:
+        return Disturbances(self, plant)
 
     def metric(self, component: str, name: str) -> Any:
-        """A component's metric, which has its name in front only where another gives the same one."""
-        return self.run.metrics.get(f"{component}.{name}", self.run.metrics.get(name))
+        """That component's own metric, or None."""
+        owner = self.run.summary.get("metric_owners", {}).get(name, component)
+        return self.run.metrics.get(f"{component}.{name}", self.run.metrics.get(name) if owner == component else None)
 
     def parameter(self, component: str, key: str, unit: str, default: float) -> float:
         """A component's parameter, or `default` where its type has no such parameter."""
         value = self.run.scenario["components"][component].get(key)
         return default if value is None else to_unit(value, unit)
+
+    @cached_property
+    def _signals(self) -> dict[tuple[str, str], str]:
+        signals = reversed(self.run.summary["signals"].items())
+        return {(name.partition(".")[0], facts["role"]): name for name, facts in signals if facts["role"]}
 
 
 @cache

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import itertools
 import json
-import math
 import shutil
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -75,20 +74,6 @@ def write_scenario(folder: Path, scenario: Mapping[str, Any]) -> None:
 
 def write_table(folder: Path, name: str, table: pd.DataFrame) -> None:
     write_whole(folder / TABLES / f"{name}.parquet", table.rename(columns=str).to_parquet)
-
-
-def flat_metrics(by_owner: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
-    """One mapping of JSON values. A name that several owners give is prefixed with each owner's."""
-    names = [name for metrics in by_owner.values() for name in metrics]
-    flat = {}
-    for owner, metrics in by_owner.items():
-        for name, value in metrics.items():
-            value = value.item() if isinstance(value, np.generic) else value
-            if not isinstance(value, int | float | str | None):
-                raise InputError(f'{owner}: metric "{name}" must be a number or text, not {type(value).__name__}')
-            missing = isinstance(value, float) and not math.isfinite(value)
-            flat[f"{owner}.{name}" if names.count(name) > 1 else str(name)] = None if missing else value
-    return flat
 
 
 class SignalWriter:

@@ -16,6 +16,7 @@ from ruamel.yaml import YAML
 
 from cosim.errors import InputError, suggest
 from cosim.results.folder import BASELINE, FORMAT, SCENARIO, SIGNALS, SUMMARY, TABLES, TIME
+from cosim.results.upgrade import add_roles
 
 
 class Run:
@@ -114,4 +115,6 @@ def open_run(path: str | Path) -> Run:
         raise InputError(
             f"{path} has format {summary['format']}, and this version reads up to {FORMAT}. Upgrade tso-dso-cosim."
         )
-    return Run(folder, summary)
+    run = Run(folder, summary)
+    add_roles(summary, lambda: run.scenario if (folder / SCENARIO).exists() else {})
+    return run

@@ -3,47 +3,60 @@
 from __future__ import annotations
 
 import platform
+from dataclasses import asdict
 from functools import cache
 from importlib import metadata
 from typing import Any
 
+from cosim.component import Input, Output, Port
 from cosim.results.folder import FORMAT
+from cosim.scenario.roles import roles_of
 from cosim.scenario.start import start_keys
 from cosim.scenario.system import System
+from cosim.scenario.wires import End, ports_of
 
 _PACKAGES = ("tso-dso-cosim", "mosaik", "pandapower", "numpy", "scipy", "numba", "pulp", "highspy", "clarabel", "simpy")
 
 
 def first_summary(system: System) -> dict[str, Any]:
     scenario = system.scenario
-    signals = {}
-    for name, ports in system.recorded.items():
-        for port in ports:
-            output: Any = system.components[name].ports[port]
-            signals[f"{name}.{port}"] = {"unit": output.unit, "doc": output.doc}
-    links: dict[str, dict[str, Any]] = {
-        wire.name: {
-            "from": str(wire.source),
-            "to": str(wire.target),
-            "delay_s": wire.settings.delay,
-            "gain": wire.gain,
-            "offset": wire.offset,
+    ports = {
+        kind: {name: _describe(ports_of(component, kind)) for name, component in system.components.items()}
+        for kind in (Input, Output)
+    }
+    signals = {
+        f"{name}.{port}": ports[Output][name][port] | {"doc": system.components[name].ports[port].doc}
+        for name, recorded in system.recorded.items()
+        for port in recorded
+    }
+
+    def ends(source: End, target: End) -> dict[str, Any]:
+        return {"from": str(source), "to": str(target)} | {
+            key: asdict(end) | ports[kind][end.component].get(end.port, {"unit": None, "role": None})
+            for key, end, kind in (("source", source, Output), ("target", target, Input))
         }
+
+    links = {
+        wire.name: ends(wire.source, wire.target)
+        | {"delay_s": wire.settings.delay, "gain": wire.gain, "offset": wire.offset}
+        | {"initial": wire.initial, "fallback": wire.fallback}
+        | {"settings": wire.settings.model_dump(mode="json", exclude={"source", "target"}, exclude_defaults=True)}
         for wire in system.wires
     }
-    for name, (source, target) in system.constant_links.items():
-        links[name] = {"from": str(source), "to": str(target), "constant": True}
+    links |= {name: ends(*pair) | {"constant": True} for name, pair in system.constant_links.items()}
     return {
         "format": FORMAT,
         "status": "running",
         "error": None,
         "name": scenario.name,
         "description": scenario.description,
+        "overrides": scenario.overrides,
         **start_keys(scenario.start),
         "duration_s": scenario.duration_s,
         "reached_s": 0.0,
         "seed": scenario.seed,
         "metrics": {},
+        "metric_owners": {},
         "warnings": system.messages.by_level["warning"],
         "notices": system.messages.by_level["notice"],
         "wall_time_s": 0.0,
@@ -57,6 +70,10 @@ def first_summary(system: System) -> dict[str, Any]:
         "links": links,
         "signals": signals,
     }
+
+
+def _describe(ports: dict[str, Port]) -> dict[str, dict[str, Any]]:
+    return {name: {"unit": ports[name].unit, "role": role} for name, role in roles_of(ports).items()}
 
 
 @cache

@@ -57,6 +57,11 @@ def builtin_types() -> dict[str, tuple[str, str]]:
     }
 
 
+def is_ours(type_name: str) -> bool:
+    """Whether a type is one of our own library's, and neither a user's nor a bridge to a user's."""
+    return builtin_types().get(type_name, ("",))[0].startswith(f"{LIBRARY}.")
+
+
 def installed_types() -> dict[str, str]:
     """The "module:Class" that other packages offer under the entry-point group `cosim.components`."""
     return {point.name: point.value for point in entry_points(group="cosim.components")}

@@ -6,13 +6,14 @@ import hashlib
 import math
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
 from typing import Any
 
 from cosim.errors import InputError
 from cosim.params import Params, portable_name
+from cosim.scenario.catalogue import bundled_descriptions
 from cosim.scenario.document import Block, Key, error_at
 from cosim.scenario.merge import merged_document
 from cosim.scenario.schema import FORMAT, ComponentSettings, LinkSettings, Settings, validate
@@ -56,6 +57,8 @@ class Scenario:
     hashes: dict[str, str]
     """Of all those files, as they were when the scenario was read."""
     document: Block
+    overrides: dict[str, str] = field(default_factory=dict)
+    """What `--set` changed, as text."""
 
     def error(self, key: Key, message: str) -> InputError:
         return error_at(self.document, key, message)
@@ -100,7 +103,7 @@ def load_scenario(source: Source, overrides: Mapping[str, Any] | None = None) ->
                 links[name] = link
     return Scenario(
         name="scenario" if isinstance(source, Mapping) else scenario_files[0].stem,
-        description=settings.description,
+        description=_description(settings.description, overrides or {}),
         start=parse_start(settings.start),
         duration_s=settings.duration,
         seed=settings.seed,
@@ -111,7 +114,14 @@ def load_scenario(source: Source, overrides: Mapping[str, Any] | None = None) ->
         scenario_files=scenario_files,
         hashes={portable_name(path): file_hash(path) for path in [*scenario_files, *sorted(files)]},
         document=document,
+        overrides={key: getattr(value, "__name__", None) or str(value) for key, value in (overrides or {}).items()},
     )
+
+
+def _description(text: str, overrides: Mapping[str, Any]) -> str:
+    """A bundled scenario's sentence may no longer hold once its length, components or links are changed."""
+    changed = {key.partition(".")[0] for key in overrides} - {"start", "timezone", "seed", "format"}
+    return "" if changed and text in bundled_descriptions().values() else text
 
 
 def file_hash(path: Path) -> str:

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from cosim.component import AnyPort, Component, ConstantInput, Input, Output
+from cosim.scenario.roles import role_of
 from cosim.units import format_time
 
 Row = tuple[str, ...]
@@ -94,6 +95,7 @@ def _port(name: str, port: AnyPort) -> Row:
     if not isinstance(port, Input | Output):
         return name, "", "constant" + ", optional" * (not getattr(port, "required", True)), port.doc
     notes = [" x ".join(map(str, port.shape)) + " values"] if port.shape else []
+    notes += [f"role {role}"] if (role := role_of(name, port.unit, port.role)) else []
     if isinstance(port, Input):
         notes += ["links add up"] * port.sums + ([] if port.default is None else [f"default {port.default:g}"])
     else:

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from cosim.component import Port
 from cosim.errors import InputError, suggest
 from cosim.scenario.catalogue import offered
-from cosim.units import conversion
+from cosim.units import conversion, converts
 
 
 class Role(NamedTuple):
@@ -15,6 +17,7 @@ class Role(NamedTuple):
     implied_by: str | None
     """A port of this name has the role unless it declares another."""
     meaning: str
+    is_difference: bool = False
 
 
 _SHARED = {
@@ -30,7 +33,7 @@ _SHARED = {
     "price": Role("DKK/kWh", "price_dkk_per_kwh", "A delta price; positive asks for less consumption."),
     "power": Role("MW", "power_mw", "Power consumed."),
     "total_load": Role("MW", "total_load_mw", "All the load of a network or substation."),
-    "warming": Role("degC", "warming_c", "Mean temperature above the undisturbed one."),
+    "warming": Role("degC", "warming_c", "Mean temperature above the undisturbed one.", is_difference=True),
     "bus_voltage": Role("pu", "voltage_pu", "Voltage at each bus."),
     "min_voltage": Role("pu", "min_voltage_pu", "Lowest voltage of each network."),
     "max_voltage": Role("pu", "max_voltage_pu", "Highest voltage of each network."),
@@ -47,22 +50,30 @@ def role_of(name: str, unit: str, declared: str | None = None) -> str | None:
     """A port's declared role, else the one that its name implies where its unit fits."""
     roles = all_roles()
     if declared is None:
-        implied = (role for role, facts in roles.items() if facts.implied_by == name and _converts(unit, facts.unit))
+        implied = (role for role, facts in roles.items() if facts.implied_by == name and converts(unit, facts.unit))
         return next(implied, None)
     if declared == NO_ROLE:
         return None
     if declared not in roles:
         raise InputError(f'port "{name}" has the unknown role "{declared}".{suggest(declared, roles)}')
-    if not _converts(unit, roles[declared].unit):
+    if not converts(unit, roles[declared].unit):
         raise InputError(
             f'port "{name}" is in {unit}, but the role "{declared}" needs a unit like {roles[declared].unit}'
         )
     return declared
 
 
-def _converts(unit: str, wanted: str) -> bool:
-    try:
-        conversion(unit, wanted)
-    except InputError:
-        return False
-    return True
+def roles_of(ports: Mapping[str, Port]) -> dict[str, str | None]:
+    """For a component's inputs, or its outputs. A role that one of them declares is implied by no other."""
+    declared = {port.role for port in ports.values()}
+    roles = {name: role_of(name, port.unit, port.role) for name, port in ports.items()}
+    return {name: None if role in declared and not ports[name].role else role for name, role in roles.items()}
+
+
+def in_unit_of_role(values: Any, unit: str | None, role: str | None) -> Any:
+    """Values with no role, or with one of a library that is no longer installed, stay as they are."""
+    facts = all_roles().get(role or "")
+    if unit is None or facts is None or unit == facts.unit:
+        return values
+    gain, offset = conversion(unit, facts.unit)
+    return values * gain + (0.0 if facts.is_difference else offset)

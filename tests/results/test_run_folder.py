@@ -93,7 +93,7 @@ def test_recording_can_be_thinned_or_switched_off():
     assert list(run.signal("a.value").index) == [0, 3, 6]
 
 
-def test_metrics_are_flat_and_take_their_owners_name_only_when_two_clash():
+def test_metrics_are_flat_and_also_take_their_owners_name_when_two_clash():
     class Counting(Clock):
         def metrics(self):
             return {"steps": 1, f"only_{self.context.name}": float("nan")}
@@ -102,7 +102,7 @@ def test_metrics_are_flat_and_take_their_owners_name_only_when_two_clash():
             return {"plan": pd.DataFrame({"mw": [1.5]})}
 
     run = cosim.run(scenario({"a": {"type": Counting}, "b": {"type": Counting}}), report=False)
-    assert run.metrics == {"a.steps": 1, "only_a": None, "b.steps": 1, "only_b": None}
+    assert run.metrics == {"steps": 1, "a.steps": 1, "only_a": None, "b.steps": 1, "only_b": None}
     assert run.table("b.plan").mw.tolist() == [1.5]
 
 

@@ -1,3 +1,4 @@
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -23,17 +24,24 @@ def command(
         str | None, typer.Option(metavar="SCENARIO", help="Also run this, and hold the report against it.")
     ] = None,
     report: Annotated[bool, typer.Option(help="Write report.html.")] = True,
+    metrics: Annotated[bool, typer.Option("--metrics", help="Print every metric, as piped output does.")] = False,
 ) -> None:
     """Run a scenario and write its run folder and report."""
     from cosim.report.page import format_value
-    from cosim.report.pages import headlines_of
+    from cosim.report.pages import headlines_of, warnings_of
     from cosim.results.folder import REPORT
     from cosim.runner import run
 
     values = parse_overrides(overrides)
     result = run(scenario, set=values, out=out, force=force, baseline=baseline, report=report, progress=True)
-    print_table("Metrics", [(name, format_value(value)) for name, value in result.metrics.items()])
+    on_terminal = sys.stdout.isatty()
+    if metrics or not on_terminal:
+        print_table("Metrics", [(name, format_value(value)) for name, value in result.metrics.items()])
+    warnings = warnings_of(result)
+    if on_terminal:
+        print_table("Warnings", [(warning,) for warning in warnings])
     print_headlines(headlines_of(result))
-    count = len(result.warnings)
-    warned = f" with {count} warning{'s' * (count > 1)} (above)" if count else ""
+    if on_terminal and result.metrics and not metrics:
+        print(f"--metrics shows all {len(result.metrics)} metrics, which the report has too.")
+    warned = f" with {len(warnings)} warning{'s' * (len(warnings) > 1)} (above)" if warnings else ""
     print(f"Complete{warned}: {nearby(result.path / REPORT if report else result.path)}")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -15,9 +16,8 @@ from cosim.units import format_time
 
 _MARK = "buses_in_violation"
 _MOST_CLUSTERS = 8
-_DIFFERENT = " The runs have different feeders or loads, so a difference is not due to control alone."
 _FIGURES = {  # label and decimals
-    "min_voltage_pu": ("Lowest voltage (pu)", 4),
+    "min_voltage_pu": ("Lowest solved voltage (pu)", 4),
     "max_voltage_pu": ("Highest voltage (pu)", 4),
     "time_out_of_band_s": ("Time with a feeder out of band (s)", 3),
     "longest_return_to_band_s": ("Longest stay out of band (s)", 3),
@@ -41,8 +41,14 @@ class Voltage(Topic):
         return bool(self.component)
 
     def headlines(self) -> list[Headline]:
-        baseline = self.baseline()
-        return self._headlines(baseline, baseline.run.summary["name"] if baseline else "")
+        baseline, components = self.baseline(), self.giving(_MARK)
+        headlines = self._headlines(baseline, baseline.run.summary["name"] if baseline else "")
+        if len(components) == 1:
+            return headlines
+        # Each has its own, so that one's good news cannot stand for all. Bad news comes first.
+        groups = [headlines, *(Voltage(self.run, name)._headlines(None, "") for name in components[1:])]
+        named = [replace(h, label=f"{h.label}, {name}") for name, g in zip(components, groups, strict=True) for h in g]
+        return sorted(named, key=lambda headline: headline.tone != "bad")
 
     def sections(self) -> list[Section]:
         components = self.giving(_MARK)
@@ -66,44 +72,47 @@ class Voltage(Topic):
         lowest = {label: topic._lowest_pu for label, topic in runs.items()}
         items: list[Any] = overlay("Lowest voltage", "pu", lowest, limits=reference._limit("min"), wide=True)
         if any(topic._nears_upper_limit() for topic in runs.values()):
-            highest = {label: topic._scalar("overall_max_voltage_pu") for label, topic in runs.items()}
+            highest = {label: topic._scalar("overall_max_voltage") for label, topic in runs.items()}
             items += overlay("Highest voltage", "pu", highest, limits=reference._limit("max"), wide=True)
-        for port, title, unit in (
+        for role, title, unit in (
             (_MARK, "Buses in violation", "buses"),
-            ("dso_response_mw", "Response to the DSO's price", "MW"),
-            ("exchange_mw", "Exchange with the grid", "MW"),
+            ("dso_response", "Response to the DSO's price", "MW"),
+            ("exchange", "Exchange with the grid", "MW"),
         ):
-            items += overlay(title, unit, {label: topic._scalar(port) for label, topic in runs.items()})
+            items += overlay(title, unit, {label: topic._scalar(role) for label, topic in runs.items()})
         items.append(_figures(runs))
         headlines = others[0][1]._headlines(reference, name) if len(others) == 1 else []
         text = "Over all buses of all feeders. The first run is the reference."
-        text += _DIFFERENT if any(topic._differs_from(reference) for _, topic in others) else ""
+        text += _no_verdict(next(filter(None, (topic._difference(reference) for _, topic in others)), None))
         return headlines, [Section("Voltage", text, items)]
 
     def _metric(self, name: str) -> Any:
         return self.metric(self.component, name)
 
-    def _scalar(self, port: str) -> pd.Series | None:
-        name = f"{self.component}.{port}"
-        return self.series(name) if name in self.run.signals else None
+    def _scalar(self, role: str) -> pd.Series | None:
+        return self.series(self.component, role) if self.component in self.giving(role) else None
 
     def _table(self, name: str) -> pd.DataFrame | None:
         name = f"{self.component}.{name}"
         return self.run.table(name) if name in self.run.tables else None
 
-    def _differs_from(self, other: Voltage) -> bool:
+    def _difference(self, other: Voltage) -> str | None:
+        """Why a difference between the two runs may not be due to control alone."""
         mine, theirs, keys = self._table("feeders"), other._table("feeders"), ["disturbed", "peak_load_mw"]
         if mine is not None and theirs is not None and not mine[keys].equals(theirs[keys]):
-            return True
-        ours, others = self._disturbances(), other._disturbances()
-        return len(ours) != len(others) or not all(map(np.array_equal, ours, others))
+            return "the runs have different feeders"
+        return self.disturbances(self.component).difference(other.disturbances(other.component))
 
-    def _disturbances(self) -> list[pd.DataFrame]:
-        return [
-            self.sent_on(name)
-            for name, link in self.run.summary["links"].items()
-            if link["to"] == f"{self.component}.disturbance_mw" and link["from"].partition("[")[0] in self.run.signals
-        ]
+    @cached_property
+    def _unsolved_s(self) -> float | None:
+        """For how long some feeder had no power flow solution; None if that never happened."""
+        role = next((role for role in ("converged", "min_voltage") if self.component in self.giving(role)), None)
+        pieces = self.pieces(self.component, role) if role else ()
+        failed = [(piece.fillna(0) == 0).any(axis=1) for piece in pieces]
+        rows = pd.concat(failed) if failed else pd.Series(dtype=bool)
+        if rows.any():
+            return float(np.diff(rows.index, prepend=0.0) @ rows)
+        return np.nan if self._metric("failed_power_flows") else None
 
     def _limit(self, end: str) -> dict[str, float]:
         level = self.parameter(self.component, f"{end}_voltage", "pu", 0.95 if end == "min" else 1.05)
@@ -115,12 +124,12 @@ class Voltage(Topic):
     @cached_property
     def _lowest_by_kind(self) -> pd.DataFrame:
         """The lowest voltage among the disturbed feeders and among the others, a piece of the signal at a time."""
-        name, feeders = f"{self.component}.min_voltage_pu", self._table("feeders")
-        if name not in self.run.signals:
+        feeders = self._table("feeders")
+        if self.component not in self.giving("min_voltage"):
             return pd.DataFrame()
         disturbed = [] if feeders is None else feeders.feeder[feeders.disturbed]
         pieces = []
-        for piece in self.run.signal_pieces(name):
+        for piece in self.pieces(self.component, "min_voltage"):
             hit = piece.columns.isin(disturbed)
             kinds = {"disturbed feeders": hit, "other feeders" if hit.any() else "all feeders": ~hit}
             pieces.append(pd.DataFrame({kind: piece.loc[:, of].min(axis=1) for kind, of in kinds.items() if of.any()}))
@@ -138,15 +147,21 @@ class Voltage(Topic):
         before_s = reference._metric("time_out_of_band_s") if reference else None
         note = f"of {format_time(self.run.summary['duration_s'])}, in any feeder"
         tone: Any = "bad" if left else "plain"
-        if reference and self._differs_from(reference):
-            note += f"; {name} has other feeders or loads"
+        if reference and (difference := self._difference(reference)):
+            note += f"; not held against {name}: {difference.partition('. ')[0]}"
         elif before_s is not None:
             note = f"against {format_time(before_s)} with {name}"
             tone = "plain" if out_s == before_s else "good" if out_s < before_s else "bad"
         extremes = f"lowest {format_value(self._metric('min_voltage_pu'), '.3f')} pu"
         if self._nears_upper_limit():
             extremes += f", highest {self._metric('max_voltage_pu'):.3f} pu"
-        if left:
+        if self._unsolved_s is not None:
+            # The voltages of the solved steps say nothing of a collapse.
+            tone, lasted = "bad", format_time(round(self._unsolved_s, 9)) if self._unsolved_s > 0 else "at times"
+            back = Headline(
+                "No power flow solution", lasted, "a feeder cannot carry its load; its voltage is unknown", "bad"
+            )
+        elif left:
             back = Headline("Not back in band", f"{left:,} feeder{'s' * (left > 1)}", f"at the end; {extremes}", "bad")
         elif longest_s:
             back = Headline("Back in band within", format_time(longest_s), f"every feeder, each time; {extremes}")
@@ -158,20 +173,20 @@ class Voltage(Topic):
         name = self.run.summary["name"]
         before = f"{baseline.run.summary['name']} (baseline)" if baseline else ""
 
-        def beside_baseline(port: str) -> dict[str, pd.Series | None]:
-            return {name: self._scalar(port), before: baseline._scalar(port) if baseline else None}
+        def beside_baseline(role: str) -> dict[str, pd.Series | None]:
+            return {name: self._scalar(role), before: baseline._scalar(role) if baseline else None}
 
         lowest = {**dict(self._lowest_by_kind.items()), before: baseline._lowest_pu if baseline else None}
         items: list[Any] = _plot("Lowest voltage", lowest, "pu", limits=self._limit("min"), muted=[before], wide=True)
         if self._nears_upper_limit():
-            highest = beside_baseline("overall_max_voltage_pu")
+            highest = beside_baseline("overall_max_voltage")
             items += _plot("Highest voltage", highest, "pu", limits=self._limit("max"), muted=[before], wide=True)
         items += _plot("Buses in violation", beside_baseline(_MARK), "buses", muted=[before])
         items += _plot("DSO price, the largest over the feeders", self._prices(), "DKK/kWh")
         powers = {
-            "exchange": self._scalar("exchange_mw"),
-            "response to the DSO": _unless_zero(self._scalar("dso_response_mw")),
-            "TSO's response withheld": _unless_zero(self._scalar("tso_withheld_mw")),
+            "exchange": self._scalar("exchange"),
+            "response to the DSO": _unless_zero(self._scalar("dso_response")),
+            "TSO's response withheld": _unless_zero(self._scalar("tso_withheld")),
         }
         items += _plot("Response, and exchange with the grid", powers, "MW")
         items += _plot("Clusters in conflict", {"conflicts": _unless_zero(self._scalar("conflicts"))}, "clusters")
@@ -181,13 +196,12 @@ class Voltage(Topic):
             "A positive price asks a cluster of buses for less consumption. The exchange is what the feeders add to "
             "the grid's load: their response to the DSO, any TSO response withheld, and the change in losses."
         )
-        return Section(title, text + (_DIFFERENT if baseline and self._differs_from(baseline) else ""), items)
+        return Section(title, text + _no_verdict(self._difference(baseline) if baseline else None), items)
 
     def _prices(self) -> dict[str, pd.Series]:
-        name = f"{self.component}.peak_price_dkk_per_kwh"
-        if name not in self.run.signals:
+        if self.component not in self.giving("peak_price"):
             return {}
-        prices = self.run.signal(name)
+        prices = self.signal(self.component, "peak_price")
         sizes = prices.abs().max()
         shown = sizes[sizes > 0].nlargest(_MOST_CLUSTERS).index
         return {f"cluster {cluster}": price for cluster, price in prices.items() if cluster in shown}
@@ -224,6 +238,10 @@ def _plot(title: str, series: Mapping[str, pd.Series | None], unit: str, **optio
     """A plot of the series that exist, if any does."""
     present = {name: values for name, values in series.items() if values is not None}
     return [plots.lines(title, present, unit, held=True, **options)] if present else []
+
+
+def _no_verdict(difference: str | None) -> str:
+    return f" A difference may not be due to control alone: {difference}." if difference else ""
 
 
 def _unless_zero(values: pd.Series | None) -> pd.Series | None:

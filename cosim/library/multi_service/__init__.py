@@ -6,3 +6,15 @@ TYPES = {
     "tracking_devices": ("devices:TrackingDevices", "Individual cooling devices that follow a broadcast power"),
 }
 TOPICS = ["report:MultiService"]
+ROLES = {
+    "planned": ("MW", "planned_mw", "Consumption that was planned."),
+    "called": ("MW", "called_mw", "The service that is being called."),
+    "sold": ("MW", "sold_mw", "Each service that was sold."),
+    "relative_reference": ("pu", "reference_pu", "The power to follow, per unit of the steady one."),
+    "reference": ("MW", "reference_mw", "The power to follow."),
+    "accepted": ("MW", "accepted_mw", "The part of it that the devices' controllers accept."),
+    "range": ("MW", "range_mw", "The least and the most power that they would accept."),
+    "temperature": ("degC", "temperature_c", "The devices' temperatures."),
+    "sample_temperature": ("degC", "sample_temperature_c", "The temperatures of a few single devices."),
+    "base_load": ("MW", "base_load_mw", "Load that does not respond."),
+}

@@ -31,21 +31,21 @@ class MultiService(Topic):
     order = 40
 
     @cached_property
-    def planner(self) -> str | None:
-        return next(iter(self.giving("plan", "savings", "planned_mw", "called_mw", "sold_mw")), None)
+    def planner(self) -> str:
+        return next(iter(self.giving("planned", "called", "sold", tables=("plan", "savings"))), "")
 
     @cached_property
-    def devices(self) -> str | None:
-        return next(iter(self.giving("power_mw", "reference_mw", "accepted_mw", "range_mw", "temperature_c")), None)
+    def devices(self) -> str:
+        return next(iter(self.giving("power", "reference", "accepted", "range", "temperature")), "")
 
     @cached_property
-    def substation(self) -> str | None:
-        return next(iter(self.giving("total_load_mw", "base_load_mw")), None)
+    def substation(self) -> str:
+        return next(iter(self.giving("total_load", "base_load")), "")
 
     def applies(self) -> bool:
         return bool(self.planner or self.devices)
 
-    def figure(self, owner: str | None, name: str) -> Any:
+    def figure(self, owner: str, name: str) -> Any:
         return self.metric(owner, name) if owner else None
 
     @cached_property
@@ -55,16 +55,16 @@ class MultiService(Topic):
     @cached_property
     def followed(self) -> pd.DataFrame | None:
         """Plan and power on one time axis, with the seconds for which each row holds."""
-        links = self.run.summary["links"].values()
-        hearers = {link["to"].partition(".")[0] for link in links if link["from"] == f"{self.planner}.reference_pu"}
-        followers = [name for name in self.giving("power_mw") if name in hearers]
+        plan = (self.planner, "relative_reference")
+        hearers = {link.target.component for link in self.links if (link.source.component, link.source.role) == plan}
+        followers = [name for name in self.giving("power") if name in hearers]
         if not (self.planner and followers):
             return None
-        columns = {port: self.series(f"{self.planner}.{port}_mw") for port in ("planned", "called")}
-        columns["power"] = sum(self.series(f"{name}.power_mw") for name in followers)
-        columns |= dict(self.run.signal(f"{self.planner}.sold_mw").items())
+        columns = {role: self.series(self.planner, role) for role in ("planned", "called")}
+        columns["power"] = sum(self.series(name, "power") for name in followers)
+        columns |= dict(self.signal(self.planner, "sold").items())
         if followers == [self.devices]:
-            columns |= dict(self.run.signal(f"{self.devices}.range_mw").items())
+            columns |= dict(self.signal(self.devices, "range").items())
         frame, end_s = pd.DataFrame(columns).sort_index().ffill(), self.run.summary["duration_s"]
         frame = frame[frame.index < end_s]
         return frame.assign(seconds=np.diff(frame.index, append=end_s))
@@ -217,7 +217,7 @@ class MultiService(Topic):
         return Section("The plan", text, items)
 
     def _devices(self) -> Section:
-        power, reference, accepted = (self.series(f"{self.devices}.{p}_mw") for p in ("power", "reference", "accepted"))
+        power, reference, accepted = (self.series(self.devices, role) for role in ("power", "reference", "accepted"))
         errors = {"whole error": 1e3 * (power - reference), "refused by the controllers": 1e3 * (accepted - reference)}
         band = {edge: self.figure(self.devices, f"band_{edge}_c") for edge in ("min", "max")}
         band = {edge: value for edge, value in band.items() if value is not None}
@@ -225,9 +225,9 @@ class MultiService(Topic):
             plots.lines("Power", {"devices": power, "reference": reference}, "MW", held=True),
             plots.lines("Tracking error", errors, "kW"),
         ]
-        for title, port in (("Temperatures", "temperature_c"), ("Single devices", "sample_temperature_c")):
-            if f"{self.devices}.{port}" in self.run.signals:
-                items.append(plots.lines(title, dict(self.run.signal(f"{self.devices}.{port}")), "°C", limits=band))
+        for title, role in (("Temperatures", "temperature"), ("Single devices", "sample_temperature")):
+            if self.devices in self.giving(role):
+                items.append(plots.lines(title, self.signal(self.devices, role), "°C", limits=band))
         text = "Each device hears only the reference, and switches at random so as to follow it on average."
         if (starts := self.figure(self.devices, "starts_per_day")) is not None:
             alone = self.figure(self.devices, "thermostat_starts_per_day")
@@ -253,7 +253,7 @@ class MultiService(Topic):
         return Section("Service delivered against service sold", text, items)
 
     def _substation(self) -> Section:
-        load, base = (self.series(f"{self.substation}.{port}") for port in ("total_load_mw", "base_load_mw"))
+        load, base = (self.series(self.substation, role) for role in ("total_load", "base_load"))
         lines = {"with the devices": load, "base load": base}
         if self.planner:
             periods = (base.index // PERIOD_S).astype(int)

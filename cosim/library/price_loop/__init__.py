@@ -11,3 +11,8 @@ TYPES = {
 }
 TOPICS = ["report:DemandResponse"]
 COMMANDS = {"study": "how_slow.command:command", "train": "training.command:command"}
+ROLES = {
+    "rebound": ("MW", "rebound_mw", "The part of a response that repays an earlier one, whatever the price."),
+    "available_cut": ("MW", "available_cut_mw", "The deepest cut that a price could bring now."),
+    "available_rise": ("MW", "available_rise_mw", "The highest rise that a price could bring now."),
+}

@@ -10,7 +10,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from cosim.report import Headline, Plot, Section, Table, Topic, format_value, plots
+from cosim.report import Headline, Link, Plot, Section, Table, Topic, format_value, plots
 
 _TITLE = "TSO price and demand response"
 _FIGURES = {
@@ -73,49 +73,41 @@ class DemandResponse(Topic):
         return bool(self._price_links)
 
     @cached_property
-    def _price_links(self) -> dict[str, str]:
-        """For each component that answers a price with `response_mw`, the link that brings the price."""
-        links = {name: self._link_into(f"{name}.price_dkk_per_kwh") for name in self.giving("response_mw")}
-        return {name: link for name, link in links.items() if link}
-
-    def _link_into(self, port: str) -> str | None:
-        for name, link in self.run.summary["links"].items():
-            if link["to"] == port and link["from"].partition("[")[0] in self.run.signals:
-                return name
-        return None
+    def _price_links(self) -> dict[str, Link]:
+        """For each component that answers a price with a response, the link that brings the price."""
+        return {name: link for name in self.giving("response") for link in self.links_into(name, "price")[:1]}
 
     @cached_property
     def loops(self) -> list[_Loop]:
         return [self._loop(name, link) for name, link in self._price_links.items()]
 
-    def _loop(self, name: str, price_link: str) -> _Loop:
-        delivered, reach = self.series(f"{name}.response_mw"), None
+    def _loop(self, name: str, price_link: Link) -> _Loop:
+        delivered, reach = self.series(name, "response"), None
 
         def held(values: pd.Series) -> pd.Series:
             return values.reindex(delivered.index, method="ffill")
 
-        ports = ("rebound_mw", "available_cut_mw", "available_rise_mw")
-        if name in self.giving(*ports):
-            rebound, cut, rise = (held(self.series(f"{name}.{port}")) for port in ports)
+        roles = ("rebound", "available_cut", "available_rise")
+        if name in self.giving(*roles):
+            rebound, cut, rise = (held(self.series(name, role)) for role in roles)
             reach = rebound - cut, rebound + rise
-        request = self._request(self.run.summary["links"][price_link]["from"].partition(".")[0])
+        request = self._request(price_link.source.component)
         price = self.sent_on(price_link).iloc[:, 0]
         return _Loop(name, price, delivered, None if request is None else held(request), reach)
 
     def _request(self, controller: str) -> pd.Series | None:
-        """What the controller was asked for. One that takes no request is held to the run's only request."""
-        if link := self._link_into(f"{controller}.request_mw"):
-            return self.sent_on(link).iloc[:, 0]
-        requests = [self.series(f"{name}.request_mw") for name in self.giving("request_mw")]
-        requests = [request for request in requests if request.any()]
-        return requests[0] if len(requests) == len(self._price_links) == 1 else None
+        """What the price was meant to bring. A controller that hears no request, and states none, tracks nothing."""
+        if links := self.links_into(controller, "request"):
+            return self.sent_on(links[0]).iloc[:, 0]
+        return self.series(controller, "request") if controller in self.giving("request") else None
 
     def _suffix(self, loop: _Loop) -> str:
         return f", {loop.name}" if len(self.loops) > 1 else ""
 
     def metrics(self) -> Mapping[str, Any]:
-        several = len(self.loops) > 1
-        return {f"{loop.name}." * several + key: value for loop in self.loops for key, value in loop.figures().items()}
+        """The first pool has the bare names."""
+        named = {f"{loop.name}.{key}": value for loop in self.loops for key, value in loop.figures().items()}
+        return self.loops[0].figures() | (named if len(self.loops) > 1 else {})
 
     def headlines(self) -> list[Headline]:
         headlines = []
@@ -138,7 +130,7 @@ class DemandResponse(Topic):
             plots.lines("Requested and delivered response", powers | reach, "MW", held=True, muted=reach, wide=True),
             plots.lines("Price now", {"price": loop.price}, "DKK/kWh", held=True),
         ]
-        for planner in self.giving("day_plan", "neutrality")[:1]:
+        for planner in self.giving(tables=("day_plan", "neutrality"))[:1]:
             plan = self.run.table(f"{planner}.day_plan")[:24]
             prices = pd.DataFrame({"plan": plan["price_dkk_per_kwh"].to_numpy()}, plan["hour"].str[-5:-3])
             items.append(plots.bars("The first day's plan, for later hours", prices, "DKK/kWh", x_title="Hour of day"))
@@ -150,7 +142,7 @@ class DemandResponse(Topic):
             within = figures.get("reachable_error_percent", np.nan)
             text += f", and {within:.0f} % off the part of it that was within reach." if np.isfinite(within) else "."
         sections = [Section(_TITLE + self._suffix(loop), text, [*items])]
-        if loop.name in self.giving("hours", "categories"):
+        if loop.name in self.giving(tables=("hours", "categories")):
             sections.append(self._accounts(loop))
         return sections
 

@@ -13,3 +13,10 @@ TYPES = {
     ),
 }
 TOPICS = ["report.loss:Loss", "report.fleet:Fleet", "report.game:Game"]
+ROLES = {
+    "case_frequency": ("Hz", None, "Frequency in one of several cases of the same loss."),
+    "reserve": ("MW", "reserve_mw", "Reserve that is present."),
+    "reserve_sold": ("MW", "reserve_sold_mw", "Reserve that was sold."),
+    "planned": ("MW", "planned_mw", "Consumption that was planned."),
+    "density": ("1", "density", "The share of devices at each temperature."),
+}

@@ -7,3 +7,8 @@ TYPES = {
     "three_stage": ("planner:Planner", "A day's plan for air conditioners: how much to shed, where, and by whom"),
 }
 TOPICS = ["report_day:ThreeStageDay", "report_plan:ThreeStage"]
+ROLES = {
+    "baseline": ("MW", "baseline_mw", "Consumption with no regulation."),
+    "baseline_min_voltage": ("pu", "baseline_min_voltage_pu", "Lowest voltage with no regulation."),
+    "voltage_change": ("%", "voltage_change_percent", "How far regulation moves a voltage, at most."),
+}

@@ -20,7 +20,7 @@ class ThreeStageDay(Topic):
     order = 39
 
     def applies(self) -> bool:
-        return self._plan.applies() and self._devices is not None and self.run.summary["duration_s"] >= 3600
+        return self._plan.applies() and bool(self._devices) and self.run.summary["duration_s"] >= 3600
 
     def metrics(self) -> Mapping[str, Any]:
         return self._figures
@@ -45,7 +45,7 @@ class ThreeStageDay(Topic):
         return headlines
 
     def sections(self) -> list[Section]:
-        hours, power_mw = self._plan.hours, self._signal(self._devices, "power_mw")
+        hours, power_mw = self._plan.hours, self._signal(self._devices, "power")
         unregulated_mw = (hours.base_load_kw + hours.baseline_kw) / 1e3
         load = {
             "No regulation": held(unregulated_mw),
@@ -58,12 +58,12 @@ class ThreeStageDay(Topic):
             _over_day("Air conditioners, step by step", devices, "MW"),
         ]
         if self._network:
-            names = {"No regulation": "baseline_min_voltage_pu", "Realised": "min_voltage_pu"}
+            names = {"No regulation": "baseline_min_voltage", "Realised": "min_voltage"}
             shown = list(names) if self._knows_response else ["Realised"]
             voltages = {label: self._scalar(names[label]) for label in shown}
             items.append(_over_day("Lowest voltage", voltages, "pu"))
-        if f"{self._devices}.warming_c" in self.run.signals:
-            warming = dict(self._signal(self._devices, "warming_c").items())
+        if self._devices in self.giving("warming"):
+            warming = dict(self._signal(self._devices, "warming").items())
             items.append(_over_day("Rooms above their users' set points, mean", warming, "°C"))
         table = self._delivery.reset_index()
         table.columns = [
@@ -83,7 +83,7 @@ class ThreeStageDay(Topic):
     @classmethod
     def compare(cls, runs: Mapping[str, Self]) -> tuple[list[Headline], list[Section]]:
         hourly = {label: held(run._load_kw / 1e3) for label, run in runs.items()}
-        steps = {label: run._signal(run._devices, "power_mw").sum(axis=1) for label, run in runs.items()}
+        steps = {label: run._signal(run._devices, "power").sum(axis=1) for label, run in runs.items()}
         items = [
             _over_day("All load with batteries, hourly means", hourly, "MW"),
             _over_day("Air conditioners", steps, "MW"),
@@ -95,27 +95,27 @@ class ThreeStageDay(Topic):
         return ThreeStage(self.run)
 
     @cached_property
-    def _devices(self) -> str | None:
+    def _devices(self) -> str:
         names = set(self._plan.table("aggregators").aggregator)
-        return next((c for c in self.giving("power_mw") if set(self.run.signal(f"{c}.power_mw")) == names), None)
+        return next((c for c in self.giving("power") if set(self.signal(c, "power")) == names), "")
 
     @cached_property
-    def _network(self) -> str | None:
-        ports = ("total_load_mw", "min_voltage_pu", "baseline_min_voltage_pu", "voltage_change_percent")
-        return next(iter(self.giving(*ports)), None)
+    def _network(self) -> str:
+        roles = ("total_load", "min_voltage", "baseline_min_voltage", "voltage_change")
+        return next(iter(self.giving(*roles)), "")
 
     @property
     def _knows_response(self) -> bool:
         """Without the devices' response, the network takes their load for the one with no regulation."""
-        return any(link["to"].startswith(f"{self._network}.response_mw") for link in self.run.summary["links"].values())
+        return bool(self.links_into(self._network, "response", recorded=False))
 
-    def _signal(self, component: str | None, port: str) -> pd.DataFrame:
+    def _signal(self, component: str, role: str) -> pd.DataFrame:
         """Indexed by hours."""
-        frame = self.run.signal(f"{component}.{port}")
+        frame = self.signal(component, role)
         return frame[frame.index < self.run.summary["duration_s"]].rename(lambda time_s: time_s / 3600)
 
-    def _scalar(self, port: str) -> pd.Series:
-        return self._signal(self._network, port).iloc[:, 0]
+    def _scalar(self, role: str) -> pd.Series:
+        return self._signal(self._network, role).iloc[:, 0]
 
     def _hourly_kw(self, frame_mw: pd.DataFrame) -> pd.DataFrame:
         """Means of held values over the run's whole hours."""
@@ -128,13 +128,13 @@ class ThreeStageDay(Topic):
     @cached_property
     def _baseline_mw(self) -> pd.DataFrame:
         """The devices' own, else the one that the planner expected."""
-        if f"{self._devices}.baseline_mw" in self.run.signals:
-            return self._signal(self._devices, "baseline_mw")
+        if self._devices in self.giving("baseline"):
+            return self._signal(self._devices, "baseline")
         return self._plan.by_hour("baseline_kw") / 1e3
 
     @cached_property
     def _power_kw(self) -> pd.DataFrame:
-        return self._hourly_kw(self._signal(self._devices, "power_mw"))
+        return self._hourly_kw(self._signal(self._devices, "power"))
 
     @cached_property
     def _battery_kw(self) -> pd.DataFrame:
@@ -143,7 +143,7 @@ class ThreeStageDay(Topic):
     @cached_property
     def _load_kw(self) -> pd.Series:
         if self._network:
-            return self._hourly_kw(self._signal(self._network, "total_load_mw")).iloc[:, 0]
+            return self._hourly_kw(self._signal(self._network, "total_load")).iloc[:, 0]
         return (self._plan.hours.base_load_kw + (self._power_kw + self._battery_kw).sum(axis=1)).dropna()
 
     @cached_property
@@ -167,7 +167,7 @@ class ThreeStageDay(Topic):
         hours, total = self._plan.hours, self._delivery.sum()
         not_counted_kw = hours.base_load_kw + hours.baseline_kw - hours.counted_kw
         end = hours.index[hours.in_window][-1] + 1
-        power_mw = self._signal(self._devices, "power_mw").sum(axis=1).loc[end:]
+        power_mw = self._signal(self._devices, "power").sum(axis=1).loc[end:]
         rebound_mw = power_mw - self._baseline_mw.sum(axis=1).reindex(power_mw.index, method="ffill")
         rebound_kw = (self._power_kw - self._hourly_kw(self._baseline_mw)).sum(axis=1).loc[end:]
         figures = {
@@ -180,8 +180,8 @@ class ThreeStageDay(Topic):
             "rebound_kwh": rebound_kw.sum() if len(rebound_kw) else None,
         }
         if self._network:  # a step with no solution is worse than any that has one
-            figures["realised_min_voltage_pu"] = self._scalar("min_voltage_pu").min(skipna=False)
-            change = self._scalar("voltage_change_percent").abs().max(skipna=False)
+            figures["realised_min_voltage_pu"] = self._scalar("min_voltage").min(skipna=False)
+            change = self._scalar("voltage_change").abs().max(skipna=False)
             figures["realised_voltage_change_percent"] = change if self._knows_response else np.nan
         return figures
 

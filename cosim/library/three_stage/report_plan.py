@@ -59,11 +59,11 @@ class ThreeStage(Topic):
     order = 40
 
     def applies(self) -> bool:
-        return bool(self.giving("hours", "shares", "front", "users"))
+        return bool(self.giving(tables=("hours", "shares", "front", "users")))
 
     @cached_property
     def planner(self) -> str:
-        return self.giving("hours", "shares", "front", "users")[0]
+        return self.giving(tables=("hours", "shares", "front", "users"))[0]
 
     @cached_property
     def hours(self) -> pd.DataFrame:

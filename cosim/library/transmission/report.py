@@ -10,80 +10,76 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from cosim import Run
 from cosim.errors import CosimError
-from cosim.report import Headline, Plot, Section, Table, Topic, plots
+from cosim.report import Disturbances, Headline, Plot, Section, Table, Topic, plots
 
-MAX_DISTURBANCES = 60  # a load that changes more often is taken as continuous
 _STILL_HZ = 1e-9  # a swing this small is rounding
 # A swing of this size, which keeps this much of itself from one third of a window to the next, is sustained.
 _SUSTAINED_HZ, _SUSTAINED_RATIO, _SETTLING_S = 0.02, 0.95, 20.0
 _GROWING_RATIO = 1.3  # in a shorter window, where the ratio is less sure
-_DIFFERENT = "the runs have different disturbances, so their peaks are not compared"
 
 
 class Frequency(Topic):
     order = 10
 
-    def applies(self) -> bool:
-        return bool(self.giving("frequency_hz", "tie_flow_mw"))
+    def __init__(self, run: Run, grid: str | None = None) -> None:
+        super().__init__(run)
+        self.grid = grid or next(iter(self.grids), "")
 
     @cached_property
-    def grid(self) -> str:
-        return self.giving("frequency_hz", "tie_flow_mw")[0]
+    def grids(self) -> list[str]:
+        """The components that make a frequency, those with ties first. A meter only passes one on."""
+        sources = self.giving("frequency")
+        makers = [name for name in sources if self.run.summary["components"][name]["plant"]] or sources
+        made = [name for name in makers if not self.links_into(name, "frequency")] or makers
+        tied = self.giving("frequency", "tie_flow")
+        return list(dict.fromkeys(tied + made))
+
+    def applies(self) -> bool:
+        return bool(self.grid)
 
     @cached_property
     def frequency_hz(self) -> pd.DataFrame:
-        return self.run.signal(f"{self.grid}.frequency_hz")
+        """A column for each area. A grid that names none stands for its only one."""
+        frame = self.signal(self.grid, "frequency")
+        unnamed = frame.shape[1] == 1 and f"{self.grid}.{frame.columns[0]}" in self.run.signals
+        return frame.set_axis([self.grid], axis=1) if unnamed else frame
 
     @cached_property
     def tie_flow_mw(self) -> pd.DataFrame:
-        return self.run.signal(f"{self.grid}.tie_flow_mw")
+        return self.signal(self.grid, "tie_flow") if self.grid in self.giving("tie_flow") else pd.DataFrame()
 
     @cached_property
     def nominal_hz(self) -> float:
         return self.parameter(self.grid, "nominal_frequency", "Hz", default=self.frequency_hz.iloc[0].mean())
 
     @cached_property
-    def _disturbance_links(self) -> dict[str, dict[str, Any]]:
-        """Links into the grid's load from components that listen to nothing."""
-        links = self.run.summary["links"]
-        listeners = {link["to"].partition(".")[0] for link in links.values()}
-        return {
-            name: link
-            for name, link in links.items()
-            if link["to"].startswith(f"{self.grid}.load_mw")
-            and link["from"].partition(".")[0] not in listeners
-            and link["from"].partition("[")[0] in self.run.signals
-        }
+    def disturbance(self) -> Disturbances:
+        return self.disturbances(self.grid)
 
     @cached_property
     def area(self) -> str:
         """The area that is disturbed, or else the one furthest from nominal."""
-        named = {link["to"].partition("[")[2].removesuffix("]") for link in self._disturbance_links.values()}
-        columns = [column for column in self.frequency_hz if column in named] or list(self.frequency_hz)
+        columns = [area for area in self.frequency_hz if area in self.disturbance.elements] or list(self.frequency_hz)
         return (self.frequency_hz[columns] - self.nominal_hz).abs().max().idxmax()
 
     @cached_property
     def deviation_hz(self) -> pd.Series:
         return self.frequency_hz[self.area] - self.nominal_hz
 
-    @cached_property
+    @property
     def disturbance_mw(self) -> pd.Series:
-        """The total added load, at the times when it changes."""
-        parts = [self.sent_on(name).sum(axis=1) for name in self._disturbance_links]
-        if not parts:
-            return pd.Series(dtype=float)
-        total = pd.concat(parts, axis=1).sort_index().ffill().sum(axis=1)
-        return total[total != total.shift(fill_value=0.0)]
+        """The total added load as it arrives, at the times when it changes."""
+        return self.disturbance.added_load_mw
 
     @cached_property
     def _windows(self) -> list[pd.Series]:
         """The deviation after each step of the disturbance, named by that step's time."""
-        begins = self.disturbance_mw.index if len(self.disturbance_mw) <= MAX_DISTURBANCES else []
         times = self.deviation_hz.index
         windows = [
             self.deviation_hz[(times > begin) & (times <= end)].rename(begin)
-            for begin, end in itertools.pairwise([*begins, np.inf])
+            for begin, end in itertools.pairwise([*self.disturbance.step_times_s, np.inf])
         ]
         return [window for window in windows if len(window)]
 
@@ -97,6 +93,11 @@ class Frequency(Topic):
         return pd.DataFrame(rows.values(), list(rows), ["level_mw", "peak_hz", "residual_hz"])
 
     def metrics(self) -> Mapping[str, Any]:
+        """The first grid has the bare names."""
+        others = {grid: Frequency(self.run, grid)._figures() for grid in self.grids[1:]}
+        return self._figures() | {f"{grid}.{key}": value for grid, own in others.items() for key, value in own.items()}
+
+    def _figures(self) -> dict[str, Any]:
         metrics = {
             "min_frequency_hz": self.frequency_hz.min().min(),
             "max_frequency_hz": self.frequency_hz.max().max(),
@@ -126,8 +127,8 @@ class Frequency(Topic):
         return []
 
     def metrics_against(self, baseline: Self) -> Mapping[str, Any]:
-        if not self._comparable(baseline):
-            raise CosimError(_DIFFERENT)
+        if difference := self._difference(baseline):
+            raise CosimError(difference)
         metrics = {"peak_reduction_percent": self._reductions(baseline).mean()} if len(self.events) else {}
         if baseline._rms_hz():
             metrics["rms_reduction_percent"] = 100 * (1 - self._rms_hz() / baseline._rms_hz())
@@ -135,7 +136,7 @@ class Frequency(Topic):
 
     def headlines(self) -> list[Headline]:
         baseline = self.baseline()
-        if baseline and self._comparable(baseline):
+        if baseline and not self._difference(baseline):
             return self._against(baseline, baseline.run.summary["name"])
         events = self.events
         if not len(events):
@@ -152,11 +153,15 @@ class Frequency(Topic):
         ]
 
     def sections(self) -> list[Section]:
-        baseline = self.baseline()
+        others = [Frequency(self.run, grid)._section(f"Frequency of {grid}", None) for grid in self.grids[1:]]
+        return [self._section(f"Frequency of {self.grid}" if others else "Frequency", self.baseline()), *others]
+
+    def _section(self, title: str, baseline: Frequency | None) -> Section:
         frequency, flows = dict(self.frequency_hz.items()), dict(self.tie_flow_mw.items())
         powers = {"disturbance": self._held_disturbance()} if len(self.disturbance_mw) else {}
-        if f"{self.grid}.generation_mw" in self.run.signals:
-            powers |= {f"{area} generation": mw for area, mw in self.run.signal(f"{self.grid}.generation_mw").items()}
+        if self.grid in self.giving("generation"):
+            powers |= {f"{area} generation": mw for area, mw in self.signal(self.grid, "generation").items()}
+        runs: dict[str, Frequency]
         runs, muted = {self.run.summary["name"]: self}, []
         if baseline:
             name = f"{baseline.run.summary['name']} (baseline)"
@@ -170,24 +175,25 @@ class Frequency(Topic):
         if powers:
             items.append(plots.lines("Disturbance and generation", powers, "MW", held=True))
         text = "Powers are changes from a balanced schedule. Added load pulls the frequency down."
-        return [Section("Frequency", text, items + _peak_table(runs))]
+        return Section(title, text, items + _peak_table(runs))
 
     @classmethod
     def compare(cls, runs: Mapping[str, Self]) -> tuple[list[Headline], list[Section]]:
         (name, reference), *others = runs.items()
-        comparable = all(topic._comparable(reference) for _, topic in others)
+        difference = next(filter(None, (topic._difference(reference) for _, topic in others)), None)
         frequency = {label: topic.frequency_hz[topic.area] for label, topic in runs.items()}
         areas = " or ".join(dict.fromkeys(topic.area for topic in runs.values()))
         items: list[Plot | Table] = [plots.lines(f"Frequency in {areas}", frequency, "Hz", muted=[name], wide=True)]
         for tie in reference.tie_flow_mw:
             flows = {label: topic.tie_flow_mw[tie] for label, topic in runs.items() if tie in topic.tie_flow_mw}
             items.append(plots.lines(f"Tie flow {tie}", flows, "MW", muted=[name]))
-        headlines = []
-        if comparable and len(others) == 1:
+        if difference:
+            headlines = [Headline("Frequency", "No verdict", difference.partition("since ")[2])]
+        elif len(others) == 1:
             headlines = others[0][1]._against(reference, name)
-        elif comparable:
+        else:
             headlines = [topic._against(reference, name, f"{label}: ")[0] for label, topic in others]
-        text = "The first run is the reference." if comparable else _DIFFERENT.capitalize() + "."
+        text = f"Here {difference}." if difference else "The first run is the reference."
         return headlines, [Section("Frequency", text, [*items, *_peak_table(runs)])]
 
     def _rms_hz(self) -> float:
@@ -197,9 +203,12 @@ class Frequency(Topic):
         ends = self.deviation_hz.index[[0, -1]]
         return self.disturbance_mw.reindex(self.disturbance_mw.index.union(ends)).ffill().fillna(0.0)
 
-    def _comparable(self, other: Self) -> bool:
-        mine, theirs = self._held_disturbance(), other._held_disturbance()
-        return self.area == other.area and mine.index.equals(theirs.index) and bool(np.allclose(mine, theirs))
+    def _difference(self, other: Self) -> str | None:
+        """Why the two runs' peaks cannot be held against each other."""
+        reason = self.disturbance.difference(other.disturbance)
+        if not reason and self.area != other.area and self.frequency_hz.shape[1] + other.frequency_hz.shape[1] > 2:
+            reason = f"one run is judged in {self.area} and the other in {other.area}"
+        return reason and f"the frequency gets no verdict, since {reason}"
 
     def _reductions(self, reference: Self) -> pd.Series:
         return 100 * (1 - self.events.peak_hz.abs() / reference.events.peak_hz.abs())
@@ -232,7 +241,7 @@ class Frequency(Topic):
 def _peak_table(runs: Mapping[str, Frequency]) -> list[Table]:
     """Time and disturbance, each run's peak, then each reduction against the first run."""
     reference, *_ = runs.values()
-    if not all(topic._comparable(reference) for topic in runs.values()):
+    if any(topic._difference(reference) for topic in list(runs.values())[1:]):
         return [table for label, topic in runs.items() for table in _peak_table({label: topic})]
     if not len(reference.events):
         return []

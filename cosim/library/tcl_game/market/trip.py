@@ -34,7 +34,7 @@ class ScheduledSystem(cosim.Component):
     reserve_mw = cosim.Input("MW", "Reserve that ramps, by half hour.", shape=(PERIODS,), default=0.0, sums=True)
     lost_generation_mw = cosim.Input("MW", "Generation lost.", shape=())
     load_mw = cosim.Input("MW", "Load beyond the schedule, from the loss on.", shape=(), default=0.0, sums=True)
-    frequency_hz = cosim.Output("Hz", "System frequency.", shape=())
+    frequency_hz = cosim.Output("Hz", "System frequency.", shape=(), role="case_frequency")
     delivered_mw = cosim.Output("MW", "The ramping reserve delivered so far.", shape=())
 
     def connect(self, constants: Inputs) -> None:

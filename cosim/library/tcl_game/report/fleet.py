@@ -5,31 +5,26 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any, Self
 
-import pandas as pd
-
 from cosim.report import Headline, Section, Topic, plots
 
-_PORTS = ("power_mw", "response_mw", "reserve_mw", "reserve_sold_mw")
+_ROLES = ("power", "response", "reserve", "reserve_sold")
 
 
 class Fleet(Topic):
     order = 40
 
     def applies(self) -> bool:
-        return bool(self.giving(*_PORTS))
-
-    def _signal(self, fleet: str, port: str) -> pd.Series:
-        return self.series(f"{fleet}.{port}")
+        return bool(self.giving(*_ROLES))
 
     def headlines(self) -> list[Headline]:
-        fleet = self.giving(*_PORTS)[0]
+        fleet = self.giving(*_ROLES)[0]
         shed_mw, present, warming_c, step_mw = (
             self.metric(fleet, f"fleet_{name}")
             for name in ("peak_shed_mw", "reserve_present_percent", "peak_warming_c", "peak_step_mw")
         )
         if None in (shed_mw, present, warming_c, step_mw):
             return []
-        sold_mw = self._signal(fleet, "reserve_sold_mw").mean()
+        sold_mw = self.series(fleet, "reserve_sold").mean()
         return [
             Headline("Shed by the fleet", f"{shed_mw:,.0f} MW", f"at most; it warms by {warming_c:.2f} °C"),
             Headline(
@@ -40,28 +35,28 @@ class Fleet(Topic):
         ]
 
     def sections(self) -> list[Section]:
-        fleets = self.giving(*_PORTS)
+        fleets = self.giving(*_ROLES)
         return [
             self._section(fleet, f"Fleet in real time: {fleet}" if len(fleets) > 1 else "Fleet in real time")
             for fleet in fleets
         ]
 
     def _section(self, fleet: str, title: str) -> Section:
-        power_mw, response_mw, present_mw, sold_mw = (self._signal(fleet, port) for port in _PORTS)
+        power_mw, response_mw, present_mw, sold_mw = (self.series(fleet, role) for role in _ROLES)
         power = {"consumed": power_mw, "undisturbed": (power_mw - response_mw).dropna()}
-        if fleet in self.giving("planned_mw"):
-            power["half-hour mean sold"] = self._signal(fleet, "planned_mw")
+        if fleet in self.giving("planned"):
+            power["half-hour mean sold"] = self.series(fleet, "planned")
         reserve = {"present": present_mw, "sold": sold_mw}
         items: list[Any] = [
             plots.lines("Consumption", power, "MW", held=True, muted=list(power)[1:]),
             plots.lines("Reserve", reserve, "MW", held=True, muted=["sold"], from_zero=True),
             plots.lines("Shedding (below zero) and payback", {"response": response_mw}, "MW", held=True),
         ]
-        if fleet in self.giving("warming_c"):
-            warming = {"warming": self._signal(fleet, "warming_c")}
+        if fleet in self.giving("warming"):
+            warming = {"warming": self.series(fleet, "warming")}
             items.append(plots.lines("Mean temperature above the undisturbed fleet's", warming, "°C"))
         if fleet in self.giving("density"):
-            shares = 100 * self.run.signal(f"{fleet}.density")
+            shares = 100 * self.signal(fleet, "density")
             divisor, x_title = plots.time_axis(shares.index[-1])
             shares.index /= divisor
             items.append(plots.heatmap("Temperature density", shares, x_title, "°C", "% of devices", wide=True))
@@ -77,10 +72,10 @@ class Fleet(Topic):
         items: list[Any] = [
             plots.lines(
                 title,
-                {label: topic._signal(topic.giving(*_PORTS)[0], port) for label, topic in runs.items()},
+                {label: topic.series(topic.giving(*_ROLES)[0], role) for label, topic in runs.items()},
                 "MW",
                 held=True,
             )
-            for title, port in (("Consumption", "power_mw"), ("Reserve present", "reserve_mw"))
+            for title, role in (("Consumption", "power"), ("Reserve present", "reserve"))
         ]
         return [], [Section("Fleet in real time", "", items)]

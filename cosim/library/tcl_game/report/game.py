@@ -28,11 +28,11 @@ class Game(Topic):
     order = 45
 
     def applies(self) -> bool:
-        return bool(self.giving("cases", "areas", "security", "dispatch", "convergence"))
+        return bool(self.giving(tables=("cases", "areas", "security", "dispatch", "convergence")))
 
     @cached_property
     def market(self) -> str:
-        return self.giving("cases", "areas", "security", "dispatch", "convergence")[0]
+        return self.giving(tables=("cases", "areas", "security", "dispatch", "convergence"))[0]
 
     @cached_property
     def totals(self) -> pd.DataFrame:
@@ -46,7 +46,7 @@ class Game(Topic):
     @property
     def _in_the_background(self) -> bool:
         """In a real-time run the game only supplies the schedule."""
-        return bool(self.giving("frequency_hz") or self.giving("reserve_sold_mw"))
+        return bool(self.giving("frequency") or self.giving("case_frequency") or self.giving("reserve_sold"))
 
     def _table(self, name: str, case: str = "game") -> pd.DataFrame:
         return self.run.table(f"{self.market}.{name}").query("case == @case")
@@ -119,7 +119,7 @@ class Game(Topic):
     def device_pence(self) -> dict[str, pd.DataFrame]:
         """For each area, a device's mean costs by its starting temperature. Unlike bands are aligned."""
         result = {}
-        for fleet in (fleets := self.giving("device_costs")):
+        for fleet in (fleets := self.giving(tables=("device_costs",))):
             for area, rows in self.run.table(f"{fleet}.device_costs").groupby("area", sort=False):
                 columns = rows.drop(columns=["area", "cluster", "devices", "band_position"])
                 sums = columns.mul(rows.devices, axis=0).assign(devices=rows.devices).groupby(rows.band_position).sum()
@@ -170,7 +170,7 @@ class Game(Topic):
 
     def _temperatures(self) -> list[Section]:
         items: list[Any] = []
-        for fleet in self.giving("temperatures", "clusters"):
+        for fleet in self.giving(tables=("temperatures", "clusters")):
             shares = 100 * self.run.table(f"{fleet}.temperatures")
             items.append(plots.heatmap(f"Temperatures of {fleet}", shares, HOUR_AXIS, "°C", "% of devices", wide=True))
             clusters = self.run.table(f"{fleet}.clusters")

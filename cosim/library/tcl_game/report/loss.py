@@ -26,11 +26,20 @@ class Loss(Topic):
     order = 35
 
     def applies(self) -> bool:
-        return bool(self.giving("frequency_hz", "loss"))
+        return bool(self._plants)
+
+    @cached_property
+    def _plants(self) -> dict[str, str]:
+        """Each plant with a loss, and the role of its frequency."""
+        roles = ("case_frequency", "frequency")
+        return {plant: role for role in roles for plant in self.giving(role, tables=("loss",))}
+
+    def _frequency_hz(self, plant: str) -> pd.Series:
+        return self.series(plant, self._plants[plant])
 
     @cached_property
     def cases(self) -> pd.DataFrame:
-        plants = self.giving("frequency_hz", "loss")
+        plants = list(self._plants)
         cases = pd.concat([self.run.table(f"{plant}.loss") for plant in plants]).set_axis(plants)
         return cases.assign(margin_hz=cases.nadir_hz - cases.promised_hz)
 
@@ -44,14 +53,14 @@ class Loss(Topic):
         for row in self.cases.itertuples():
             kept = row.margin_hz > -_KEPT_HZ
             note = f"nadir after {row.nadir_after_s:.1f} s: the promise is {'kept' if kept else 'broken'}"
-            if kept and self.series(f"{row.Index}.frequency_hz").iloc[-1] <= row.nadir_hz:
+            if kept and self._frequency_hz(row.Index).iloc[-1] <= row.nadir_hz:
                 headlines.append(Headline(row.case, "Not known", f"still falling at {row.nadir_hz:.2f} Hz"))
                 continue
             headlines.append(Headline(row.case, f"{row.nadir_hz:.2f} Hz", note, "good" if kept else "bad"))
         return headlines
 
-    def _curves(self, port: str, prefix: str = "") -> dict[str, pd.Series]:
-        return {prefix + case: self.series(f"{plant}.{port}") for plant, case in self.cases.case.items()}
+    def _curves(self, prefix: str = "") -> dict[str, pd.Series]:
+        return {prefix + case: self._frequency_hz(plant) for plant, case in self.cases.case.items()}
 
     def _promise(self) -> dict[str, float]:
         return {"promised": self.cases.promised_hz.iloc[0]}
@@ -60,7 +69,7 @@ class Loss(Topic):
         first = self.cases.iloc[0]
         table = self.cases[list(_COLUMNS)].rename(columns=_COLUMNS)
         items: list[Any] = [
-            plots.lines("Frequency", self._curves("frequency_hz"), "Hz", limits=self._promise(), wide=True),
+            plots.lines("Frequency", self._curves(), "Hz", limits=self._promise(), wide=True),
             Table("Nadirs", table, {_COLUMNS["nadir_hz"]: ".3f", _COLUMNS["margin_hz"]: "+z.3f"}),
         ]
         text = (
@@ -74,6 +83,6 @@ class Loss(Topic):
     def compare(cls, runs: Mapping[str, Self]) -> tuple[list[Headline], list[Section]]:
         curves: dict[str, pd.Series] = {}
         for label, topic in runs.items():
-            curves |= topic._curves("frequency_hz", f"{label}: ")
+            curves |= topic._curves(f"{label}: ")
         plot = plots.lines("Frequency", curves, "Hz", limits=next(iter(runs.values()))._promise(), wide=True)
         return [], [Section("Loss of generation", "", [plot])]

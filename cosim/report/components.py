@@ -1,0 +1,121 @@
+"""A component's own part of the report. It is stored as plain data, so writing the page again runs none of its code."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from cosim.errors import CosimError
+from cosim.report.page import Headline, Plot, Section, Table
+from cosim.report.signals import signal_plots
+from cosim.report.topic import Topic
+from cosim.results.folder import TABLES, write_text
+from cosim.results.run import Run
+from cosim.scenario.catalogue import is_ours
+
+MAX_ROWS = 100
+
+
+@dataclass(frozen=True)
+class Results:
+    """What `Component.report_items` is given: the component's own results, and the whole `run` for any other signal."""
+
+    run: Run
+    name: str
+    metrics: Mapping[str, Any]
+
+    def signal(self, port: str) -> pd.DataFrame:
+        return self.run.signal(f"{self.name}.{port}")
+
+    def table(self, name: str) -> pd.DataFrame:
+        return self.run.table(f"{self.name}.{name}")
+
+
+@dataclass
+class OwnParts:
+    """The components' headlines and sections, and the signals that those sections plot."""
+
+    headlines: list[Headline] = field(default_factory=list)
+    sections: list[Section] = field(default_factory=list)
+    plotted: list[str] = field(default_factory=list)
+
+
+def store_items(folder: Path, component: str, items: Iterable[Any]) -> None:
+    if isinstance(items, Headline | Plot | Table | str):
+        items = [items]
+    if plain := [_plain(item) for item in items]:
+        from plotly.utils import PlotlyJSONEncoder
+
+        write_text(_path(folder, component), json.dumps(plain, cls=PlotlyJSONEncoder))
+
+
+def own_parts(run: Run, warnings: list[str]) -> OwnParts:
+    """A component that stored nothing, and is not the library's, is shown by its outputs, metrics and tables."""
+    parts = OwnParts()
+    for name, facts in run.summary["components"].items():
+        stored = _stored(run, name, warnings)
+        parts.headlines += [item for item in stored if isinstance(item, Headline)]
+        items: list[Any] = [item for item in stored if isinstance(item, Plot | Table)]
+        if not items and not is_ours(facts["type"]):
+            signals = [signal for signal in run.signals if signal.partition(".")[0] == name]
+            parts.plotted += signals
+            items = [*signal_plots({"": run}, signals), *_tables(run, name)]
+        text = " ".join(item for item in stored if isinstance(item, str))
+        if text or items:
+            parts.sections.append(Section(name, text, items))
+    return parts
+
+
+def own_headlines(run: Run) -> list[Headline]:
+    return [item for name in run.summary["components"] for item in _stored(run, name, []) if isinstance(item, Headline)]
+
+
+def _tables(run: Run, component: str) -> Iterable[Table]:
+    names = [name for name in run.metrics if "." not in name]
+    owners = run.summary.get("metric_owners", {})
+    own = [name for name in names if owners.get(name) == component or f"{component}.{name}" in run.metrics]
+    if own:
+        rows = [(name, Topic(run).metric(component, name)) for name in own]
+        yield Table("Metrics", pd.DataFrame(rows, columns=["Metric", "Value"], dtype=object), wide=False)
+    for name in run.tables:
+        if name.partition(".")[0] == component:
+            frame = run.table(name)
+            frame = frame if isinstance(frame.index, pd.RangeIndex) else frame.reset_index(allow_duplicates=True)
+            yield Table(
+                name + f" (the first {MAX_ROWS} of {len(frame):,} rows)" * (len(frame) > MAX_ROWS), frame[:MAX_ROWS]
+            )
+
+
+def _path(folder: Path, component: str) -> Path:
+    return folder / TABLES / f"{component}.report.json"
+
+
+def _plain(item: Any) -> dict[str, Any]:
+    if isinstance(item, str):
+        return {"kind": "text", "text": item}
+    if isinstance(item, Table):
+        frame = json.loads(item.frame.to_json(orient="split", date_format="iso", double_precision=15, index=False))
+        return {"kind": "table", **vars(item), "frame": frame}
+    if isinstance(item, Headline | Plot):
+        return {"kind": type(item).__name__.lower(), **asdict(item)}
+    raise CosimError(f"expected a Headline, a Plot, a Table or a sentence, got {type(item).__name__}")
+
+
+def _stored(run: Run, component: str, warnings: list[str]) -> list[Any]:
+    path = _path(run.path, component)
+    try:
+        return [_item(**plain) for plain in json.loads(path.read_bytes())] if path.exists() else []
+    except (OSError, ValueError, TypeError, KeyError):
+        warnings.append(f"the report items of {component} are left out: {path} is damaged")
+        return []
+
+
+def _item(kind: str, **values: Any) -> Any:
+    if kind == "table":
+        values["frame"] = pd.DataFrame(**values["frame"], dtype=object)
+    return values["text"] if kind == "text" else {"headline": Headline, "plot": Plot, "table": Table}[kind](**values)

@@ -1,0 +1,203 @@
+"""What disturbs a plant, and whether two runs can be shown to have had the same."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+
+from cosim.results.links import Link
+from cosim.units import conversion, converts
+
+if TYPE_CHECKING:
+    from cosim.report.topic import Topic
+
+MAX_STEPS = 60  # a load that changes more often is taken as continuous
+_SIGNS = {"load": 1, "disturbance": 1, "added_generation": -1}
+_SAYS_NOTHING_OF_CONTROL = {None, "power", *_SIGNS}
+_HOW = 'Give its load input role="load", or the output that holds the disturbance role="disturbance"'
+
+
+@dataclass(frozen=True)
+class _Part:
+    """One link's or port's share, with a column for each element that it acts on."""
+
+    input: str
+    values: pd.DataFrame
+    in_mw: bool
+    certain: bool
+
+
+class Disturbances:
+    """All that reaches a plant from outside its control loops, as it arrives, and what the plant declares itself."""
+
+    def __init__(self, topic: Topic, plant: str) -> None:
+        self._topic, self._run, self._plant = topic, topic.run, plant
+        self._graph: nx.DiGraph = nx.DiGraph([(link.source.component, link.target.component) for link in topic.links])
+        self._graph.add_node(plant)
+
+    @cached_property
+    def added_load_mw(self) -> pd.Series:
+        """The total, at the times when it changes."""
+        parts = [part for part in self._parts if part.in_mw]
+        # A side effect that drifts, such as solar output, must not hide the steps of the load.
+        parts = [part for part in parts if part.certain or len(part.values) <= MAX_STEPS] or parts
+        return _changes(_added([part.values.sum(axis=1) for part in parts])) if parts else pd.Series(dtype=float)
+
+    @cached_property
+    def step_times_s(self) -> list[float]:
+        """When it steps; nothing if it changes all the time."""
+        return list(self.added_load_mw.index) if len(self.added_load_mw) <= MAX_STEPS else []
+
+    @cached_property
+    def elements(self) -> set[str]:
+        """The elements that it acts on, such as areas."""
+        return {element for part in self._parts for element, values in part.values.items() if values.any()}
+
+    def difference(self, other: Disturbances) -> str | None:
+        """Why the two cannot be taken as equal, or None where they are."""
+        if self._run.summary["duration_s"] != other._run.summary["duration_s"]:
+            return "the runs differ in length"
+        if unrecorded := self._unrecorded + other._unrecorded:
+            return f"the disturbance {unrecorded[0]} was not recorded at every step"
+        mine, theirs = self._by_input, other._by_input
+        inputs = [{name for name, _ in side} for side in (mine, theirs)]
+        if mine and theirs and inputs[0] != inputs[1] and not all(side >= {"load"} for side in inputs):
+            names = " and ".join(sorted(inputs[0] ^ inputs[1]))
+            return f"the disturbances enter by different inputs ({names}), which may not mean the same. {_HOW}"
+        if mine.keys() != theirs.keys() or not all(_same(mine[key], theirs[key]) for key in mine):
+            return "the runs have different disturbances"
+        for ours, others in ((self, other), (other, self)):
+            for name, values in ours._indirect.items():
+                if not any(_same(values, known) for known in others._indirect.values()):
+                    return f"the runs have different disturbances: {name} reaches {ours._plant} by way of others"
+        if not mine and not self._indirect and not self._same_makers(other):
+            return f"no disturbance of {self._plant} could be found, and the runs differ where one may hide. {_HOW}"
+        return None
+
+    @cached_property
+    def _links(self) -> list[Link]:
+        in_loop = nx.descendants(self._graph, self._plant) | {self._plant}
+
+        def disturbs(link: Link) -> bool:
+            if link.source.role == "disturbance":
+                return True
+            if link.source.component in in_loop or link.target.role not in _SAYS_NOTHING_OF_CONTROL:
+                return False
+            return self._listens_to_nothing(link) or link.source.role in _SAYS_NOTHING_OF_CONTROL
+
+        return [link for link in self._topic.links_into(self._plant, recorded=False) if disturbs(link)]
+
+    @cached_property
+    def _parts(self) -> list[_Part]:
+        parts = [self._part(link) for link in self._links if link.source.signal in self._run.signals]
+        if self._plant in self._topic.giving("disturbance"):
+            own = self._topic.signal(self._plant, "disturbance")
+            # A plant's output at the end of a step is what acted during that step.
+            own = (
+                own.iloc[1:].set_axis(own.index[:-1]) if self._run.summary["components"][self._plant]["plant"] else own
+            )
+            parts.append(_Part("load", _changes(own if own.shape[1] > 1 else own.set_axis([""], axis=1)), True, True))
+        return parts
+
+    def _part(self, link: Link) -> _Part:
+        values, target = self._topic.arrived_on(link), link.target
+        if values.shape[1] == 1:
+            values = values.set_axis([target.element or ""], axis=1)
+        unit = "MW" if target.role in _SIGNS else target.unit or "1"
+        if in_mw := converts(unit, "MW"):
+            values = values * conversion(unit, "MW")[0] * _SIGNS.get(target.role or "", 1)
+        certain = link.source.role == "disturbance" or (self._listens_to_nothing(link) and target.role == "load")
+        return _Part("load" if target.role in _SIGNS else target.port, _changes(values), in_mw, certain)
+
+    @cached_property
+    def _by_input(self) -> dict[tuple[str, str], pd.Series]:
+        """A plant with one element may or may not name it."""
+        groups: dict[tuple[str, str], list[pd.Series]] = {}
+        for part in self._parts:
+            for element, values in part.values.items():
+                groups.setdefault((part.input, element if self._has_elements else ""), []).append(values)
+        return {key: total for key, group in groups.items() if len(total := _changes(_added(group)))}
+
+    @cached_property
+    def _has_elements(self) -> bool:
+        if self._plant in self._topic.giving("frequency"):
+            return next(self._topic.pieces(self._plant, "frequency")).shape[1] > 1
+        return True
+
+    @cached_property
+    def _indirect_links(self) -> list[Link]:
+        """Powers that depend on time alone, and reach the plant only through other components."""
+        upstream = nx.ancestors(self._graph, self._plant)
+        direct = {link.source.signal for link in self._links}
+        for link in self._links:
+            direct |= {
+                other.source.signal
+                for other in self._topic.links
+                if other.target.component in nx.ancestors(self._graph, link.source.component) | {link.source.component}
+            }
+        return [
+            link
+            for link in self._topic.links
+            if link.target.component in upstream
+            and link.source.signal not in direct
+            and self._listens_to_nothing(link)
+            and {link.source.role, link.target.role} <= _SAYS_NOTHING_OF_CONTROL
+            and converts(link.source.unit or "1", "MW")
+        ]
+
+    @cached_property
+    def _indirect(self) -> dict[str, pd.Series]:
+        links = [link for link in self._indirect_links if link.source.signal in self._run.signals]
+        arrived = {link.source.signal: self._topic.arrived_on(link) for link in links}
+        changes = {name: _changes(frame.iloc[:, 0]) for name, frame in arrived.items() if frame.shape[1] == 1}
+        return {name: values for name, values in changes.items() if len(values)}
+
+    @cached_property
+    def _unrecorded(self) -> list[str]:
+        signals = self._run.summary["signals"]
+        ends = [link.source for link in self._links + self._indirect_links]
+        return [end.signal for end in ends if end.signal not in signals or self._is_thinned(end.component, end.port)]
+
+    def _is_thinned(self, component: str, port: str) -> bool:
+        times_s = next(self._run.signal_pieces(f"{component}.{port}")).index
+        return len(times_s) > 1 and times_s[1] - times_s[0] > 1.5 * self._run.summary["components"][component]["step_s"]
+
+    def _listens_to_nothing(self, link: Link) -> bool:
+        return not self._graph.in_degree(link.source.component)
+
+    def _same_makers(self, other: Disturbances) -> bool:
+        """Whether the plant, and all that feeds it without saying what for, have the same code, values and seed."""
+
+        def maker(side: Disturbances, name: str) -> Any:
+            spec = side._run.scenario["components"].get(name, {})
+            code = side._run.summary["input_hashes"].get(spec.get("type", "").rpartition(":")[0])
+            return spec, code, side._run.summary["seed"]
+
+        suspects = [
+            {
+                link.source.component
+                for link in side._topic.links_into(side._plant, recorded=False)
+                if {link.source.role, link.target.role} <= _SAYS_NOTHING_OF_CONTROL
+            }
+            for side in (self, other)
+        ]
+        pairs = [(self._plant, other._plant), *((name, name) for name in suspects[0] | suspects[1])]
+        return all(maker(self, ours) == maker(other, theirs) for ours, theirs in pairs)
+
+
+def _added(parts: list[pd.Series]) -> pd.Series:
+    return pd.concat(parts, axis=1).sort_index().ffill().sum(axis=1)
+
+
+def _changes(values: Any) -> Any:
+    changed = values != values.shift(fill_value=0.0)
+    return values[changed if changed.ndim == 1 else changed.any(axis=1)]
+
+
+def _same(first: pd.Series, second: pd.Series) -> bool:
+    return first.index.equals(second.index) and bool(np.allclose(first, second))
