@@ -15,7 +15,7 @@ from cosim.library.three_stage.devices import Devices
 from cosim.scenario.load import load_scenario
 from cosim.scenario.system import build_system
 from cosim_models.aggregators.three_stage import plan
-from cosim_models.aggregators.three_stage.search import Search
+from cosim_models.aggregators.three_stage.metaheuristics import Search
 
 
 def measure() -> Iterator[Row]:

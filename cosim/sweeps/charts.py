@@ -23,20 +23,20 @@ def against(table: pd.DataFrame, metric: str, axis: Axis, lines_by: Sequence[Axi
     groups: Any = table.groupby(keys, sort=False) if keys else [((), table)]
     data = []
     for position, (values, rows) in enumerate(groups):
-        spread = rows.groupby(axis.key, sort=False)[metric].agg(["mean", "min", "max"]).reindex(labels)
+        over_seeds = rows.groupby(axis.key, sort=False)[metric].agg(["mean", "min", "max"]).reindex(labels)
         colour = plots.COLOURS[position % len(plots.COLOURS)]
         trace: dict[str, Any] = {
             "type": "scatter",
             "mode": "lines+markers" if numeric and axis.key != SEED else "markers",
             "name": plots.text(", ".join(map(str, values)) or metric),
             "x": x,
-            "y": plots.numbers(spread["mean"]),
+            "y": plots.numbers(over_seeds["mean"]),
             "line": {"color": colour, "width": 1.7},
             "marker": {"size": 6 if numeric else 9, "color": colour},
             "offsetgroup": str(position),
         }
-        if (spread["max"] > spread["min"]).any():
-            above, below = spread["max"] - spread["mean"], spread["mean"] - spread["min"]
+        if (over_seeds["max"] > over_seeds["min"]).any():
+            above, below = over_seeds["max"] - over_seeds["mean"], over_seeds["mean"] - over_seeds["min"]
             trace["error_y"] = {"array": plots.numbers(above, 4), "arrayminus": plots.numbers(below, 4)}
             trace["error_y"] |= {"symmetric": False, "thickness": 1.2, "width": 4, "color": colour}
         data.append(trace)

@@ -30,7 +30,7 @@ def write_page(sweep: Sweep, plan: Plan) -> None:
     moving = [name for name in numeric if done[name].nunique(dropna=False) > 1]
     moving.sort(key=lambda name: not name.endswith("_reduction_percent"))  # what a baseline was run for comes first
     sections = [*_failures(sweep), *_plots(done, moving, [axis for axis in sweep.axes if len(axis.labels) > 1])]
-    sections += [*_spread(done, moving, sweep.axes), *_constants(done, sweep.metrics, open_=not moving)]
+    sections += [*_over_seeds(done, moving, sweep.axes), *_constants(done, sweep.metrics, open_=not moving)]
     shown = table.drop(columns=["error", "warnings"]).head(_MAX_ROWS)
     text = f"{TABLE} has every row and digit. `cosim report FOLDER` writes the report of a case."
     sections.append(Section("Cases", text, [Table("", shown)], folded=bool(moving)))
@@ -84,7 +84,7 @@ def _plots(done: pd.DataFrame, metrics: list[str], axes: list[Axis]) -> list[Sec
     return sections
 
 
-def _spread(done: pd.DataFrame, metrics: list[str], axes: list[Axis]) -> list[Section]:
+def _over_seeds(done: pd.DataFrame, metrics: list[str], axes: list[Axis]) -> list[Section]:
     if not any(axis.key == SEED and len(axis.labels) > 1 for axis in axes):
         return []
     keys = [axis.key for axis in axes if axis.key != SEED]

@@ -10,7 +10,7 @@ from pydantic import Field, ValidationInfo, field_validator, model_validator
 import cosim
 from cosim.errors import InputError
 from cosim.units import to_unit
-from cosim_models.aggregators.three_stage.population import Spread
+from cosim_models.aggregators.three_stage.population import TruncatedNormal
 
 
 class Distribution(cosim.Params):
@@ -34,27 +34,29 @@ class Distribution(cosim.Params):
     def _in_unit(cls, value: Any, info: ValidationInfo) -> float | None:
         if value is None:
             return None
-        spread = info.field_name == "deviation"
-        unit = "delta_degC" if spread and cls.unit == "degC" else cls.unit
+        is_deviation = info.field_name == "deviation"
+        unit = "delta_degC" if is_deviation and cls.unit == "degC" else cls.unit
         if unit == "delta_degC" and isinstance(value, str):
             value = re.sub(r"(?:°|(?<!_)deg)([CF])", r" delta_deg\1", value)
         number, (low, high) = to_unit(value, unit), cls.possible
-        if not (0 if spread else low) <= number <= high:
+        if not (0 if is_deviation else low) <= number <= high:
             raise InputError(
-                f"expected {0 if spread else low:g} to {high:g} {unit}".removesuffix(" 1") + f", got {value}"
+                f"expected {0 if is_deviation else low:g} to {high:g} {unit}".removesuffix(" 1") + f", got {value}"
             )
         return number
 
     @model_validator(mode="after")
     def _holds_its_mean(self) -> Self:
-        spread = self.spread()
-        if not spread.low <= self.mean <= spread.high:
-            raise InputError(f"the mean, {self.mean:g}, must lie between min and max ({spread.low:g}, {spread.high:g})")
+        distribution = self.distribution()
+        if not distribution.low <= self.mean <= distribution.high:
+            raise InputError(
+                f"the mean, {self.mean:g}, must lie between min and max ({distribution.low:g}, {distribution.high:g})"
+            )
         return self
 
-    def spread(self) -> Spread:
+    def distribution(self) -> TruncatedNormal:
         low, high = self.possible
-        return Spread(
+        return TruncatedNormal(
             self.mean, self.deviation, low if self.min is None else self.min, high if self.max is None else self.max
         )
 
@@ -92,14 +94,14 @@ class AggregatorParams(cosim.Params):
     capacity: Capacity = Field(description="Heat capacity of the room, Ca, kWh/°C.")
     efficiency: Efficiency = Field(Efficiency(mean=2.5), description="Cooling for each unit of electric power, η.")
 
-    def spreads(self) -> dict[str, Spread]:
+    def distributions(self) -> dict[str, TruncatedNormal]:
         return {
-            "set_point_c": self.set_point.spread(),
-            "dead_band_c": self.dead_band.spread(),
-            "power_kw": self.power.spread(),
-            "resistance_c_per_kw": self.resistance.spread(),
-            "capacity_kwh_per_c": self.capacity.spread(),
-            "efficiency": self.efficiency.spread(),
+            "set_point_c": self.set_point.distribution(),
+            "dead_band_c": self.dead_band.distribution(),
+            "power_kw": self.power.distribution(),
+            "resistance_c_per_kw": self.resistance.distribution(),
+            "capacity_kwh_per_c": self.capacity.distribution(),
+            "efficiency": self.efficiency.distribution(),
         }
 
 

@@ -11,7 +11,7 @@ import cosim
 from cosim import Inputs, Outputs
 from cosim.errors import InputError
 from cosim.params import Named
-from cosim_models.aggregators.three_stage.population import Spread, draw_population
+from cosim_models.aggregators.three_stage.population import TruncatedNormal, draw_population
 from cosim_models.times import HOUR_S
 
 from .clock import DEFAULT_STEP_S
@@ -73,10 +73,10 @@ class Devices(cosim.Component):
     def setup(self) -> None:
         params, names = self.params, list(self.params.aggregators)
         walls = {
-            "wall_conductance_kw_per_c": Spread((params.order - 1) / params.wall_resistance),
-            "wall_capacity_kwh_per_c": Spread(params.wall_capacity),
+            "wall_conductance_kw_per_c": TruncatedNormal((params.order - 1) / params.wall_resistance),
+            "wall_capacity_kwh_per_c": TruncatedNormal(params.wall_capacity),
         }
-        tables = [(own.count or params.count, own.spreads() | walls) for own in params.aggregators.values()]
+        tables = [(own.count or params.count, own.distributions() | walls) for own in params.aggregators.values()]
         devices = self._devices = draw_population(tables, self.rng)
         rest_s = HOUR_S * devices.resistance_c_per_kw * devices.capacity_kwh_per_c * 2 * devices.dead_band_c / 20
         if rest_s.min() < _MIN_REST_S:

@@ -93,9 +93,9 @@ class PlannerParams(cosim.Params):
         return range(round(self.begin / HOUR_S), round(self.end / HOUR_S))
 
     def settings(self, seed: int) -> Settings:
+        from cosim_models.aggregators.three_stage.metaheuristics import Search
         from cosim_models.aggregators.three_stage.plan import Settings
-        from cosim_models.aggregators.three_stage.search import Search
-        from cosim_models.aggregators.three_stage.shares import VoltageLimits
+        from cosim_models.aggregators.three_stage.stage2_shares import VoltageLimits
 
         search = Search(self.solver.population, self.solver.generations, seed)
         searches = dict.fromkeys(self.solver.searches, search)

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from cosim_models.consumers.bounds import Bounds, build_bounds
+from cosim_models.consumers.branch_and_bound import search
 from cosim_models.consumers.problem import Problem, Schedule
-from cosim_models.consumers.search import search
 from cosim_models.consumers.switching import Graph, build_graph, reachable_limits
 
 # The search keeps two bits for each hour of a stretch in one integer.

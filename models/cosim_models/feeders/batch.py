@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from cosim_models.errors import InputError, SolverError
 from cosim_models.feeders.circuit import Circuit, PowerFlow
-from cosim_models.feeders.currents import Factors, factorise
+from cosim_models.feeders.current_injection import Factors, factorise
 from cosim_models.feeders.runpp import RunppLoop, beyond_the_batch, try_runpp, voltages_pu
 
 _AGREEMENT_PU = 1e-6

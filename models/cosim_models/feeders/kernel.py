@@ -1,4 +1,4 @@
-"""`currents.solve_plain`, compiled.
+"""`current_injection.solve_plain`, compiled.
 
 Copies are solved in blocks that fit the processor's cache. Arrays are (real or imaginary, node, copy in the
 block), so that every inner loop runs over copies and becomes vector instructions.
@@ -10,7 +10,7 @@ import numba
 import numpy as np
 
 from cosim_models.feeders.circuit import PowerFlow
-from cosim_models.feeders.currents import MAX_ITERATIONS, TOLERANCE_PU, Factors
+from cosim_models.feeders.current_injection import MAX_ITERATIONS, TOLERANCE_PU, Factors
 
 _BLOCK = 32
 # Not all of fastmath: a NaN must stay one.

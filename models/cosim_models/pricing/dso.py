@@ -28,7 +28,7 @@ class PiSettings:
     """Consumers ignore smaller prices, so a release that gets this far is over."""
 
 
-class PiVoltagePrice:
+class VoltagePi:
     """Keeps voltages between `low_pu` and `high_pu`, which broadcast against the clusters."""
 
     def __init__(self, settings: PiSettings, low_pu: np.ndarray | float, high_pu: np.ndarray | float, step_s: float):

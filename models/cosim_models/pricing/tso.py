@@ -11,7 +11,7 @@ from cosim_models.consumers.live import LivePool
 
 
 @dataclass
-class PiPrice:
+class CappedPi:
     """A PI controller from an error to a price within +-cap. The integral rests while it would wind up."""
 
     proportional: float

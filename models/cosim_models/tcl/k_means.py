@@ -22,11 +22,11 @@ def k_means(points: Array, weights: Array, count: int, rng: np.random.Generator)
     if count == 1 or not varies.any():
         return np.zeros(len(points), np.intp)
     scaled = centred[:, varies] / deviation[varies]
-    tries = [_lloyd(scaled, weights, _spread_centres(scaled, weights, count, rng)) for _ in range(_RESTARTS)]
+    tries = [_lloyd(scaled, weights, _first_centres(scaled, weights, count, rng)) for _ in range(_RESTARTS)]
     return min(tries, key=lambda result: result[0])[1]
 
 
-def _spread_centres(points: Array, weights: Array, count: int, rng: np.random.Generator) -> Array:
+def _first_centres(points: Array, weights: Array, count: int, rng: np.random.Generator) -> Array:
     """k-means++. It gives fewer than `count` where there are fewer distinct points."""
     centres: list[Array] = []
     chances, nearest = weights, np.full(len(points), np.inf)

@@ -12,9 +12,9 @@ import numpy as np
 from cosim_models.arrays import Array
 from cosim_models.market.bids import Broadcast
 from cosim_models.tcl.clusters import Cluster
-from cosim_models.tcl.crowds import NEVER, Crowd, DensityCrowd, SampledCrowd
+from cosim_models.tcl.shedding import NEVER, DensityPopulation, SampledPopulation, SheddablePopulation
+from cosim_models.tcl.staggered_schedule import StaggeredSchedule
 from cosim_models.tcl.thermostat import steady_density
-from cosim_models.tcl.timetable import Timetable
 
 _LEVELS = np.arange(NEVER + 1.0)
 _INSTANT_S = 1e-7
@@ -69,15 +69,15 @@ class Playback:
         self.cluster, lattice = cluster, cluster.lattice
         now = math.floor((start_s + _INSTANT_S) / lattice.step_s)
         settling = min(now, _SETTLING_STEPS) if samples else 0
-        self.timetable = Timetable(lattice, broadcast, area, now - settling, stagger=stagger)
+        self.schedule = StaggeredSchedule(lattice, broadcast, area, now - settling, stagger=stagger)
         self._takes_part = bool(len(broadcast.weights))
         self._idle_mw = broadcast.thermostat_share * cluster.steady_mw
         self._idle_density = broadcast.thermostat_share * steady_density(lattice)
         self._held, self._deepest = np.zeros(NEVER + 1), 0.0
-        # A density is the timetable itself until the first shedding, and costs nothing more until then.
-        self.crowd: Crowd | None = None
+        # A density is the schedule itself until the first shedding, and costs nothing more until then.
+        self.population: SheddablePopulation | None = None
         if samples and self._takes_part:
-            self.crowd = SampledCrowd(self.timetable, samples, rng or np.random.default_rng(0))
+            self.population = SampledPopulation(self.schedule, samples, rng or np.random.default_rng(0))
         self.range_c = (math.inf, -math.inf)
         for _ in range(settling):
             self._advance()
@@ -86,8 +86,8 @@ class Playback:
 
     def step(self, activation: float, step_s: float) -> Powers:
         """Move on with this share of the reserve called for, and give the means over the step."""
-        if activation and self.crowd is None and self._takes_part:
-            self.crowd = DensityCrowd(self.timetable)
+        if activation and self.population is None and self._takes_part:
+            self.population = DensityPopulation(self.schedule)
             self._survey()
         total, remaining_s = np.zeros(len(Powers._fields)), step_s
         while remaining_s > _INSTANT_S:
@@ -104,22 +104,23 @@ class Playback:
         return Powers(*(total / step_s).tolist())
 
     def _powers(self, activation: float) -> Powers:
-        if self.crowd is None:
+        if self.population is None:
             return self._at_rest
         actual_mw = float(np.interp(activation * NEVER, _LEVELS, self._by_activation_mw))
         return self._at_rest._replace(actual=actual_mw, reserve=actual_mw - self._by_activation_mw[-1])
 
     def _advance(self) -> None:
-        before = self.timetable.slots
-        self.timetable.advance()
-        if self.crowd:
-            self.crowd.advance(before, np.minimum(self._held, 1.0))
+        before = self.schedule.slots
+        self.schedule.advance()
+        if self.population:
+            self.population.advance(before, np.minimum(self._held, 1.0))
         self._held[:] = self._deepest = 0.0
         self._survey()
 
     def _survey(self) -> None:
-        table, crowd, lattice, full_mw = self.timetable, self.crowd, self.cluster.lattice, self.cluster.full_mw
-        running_mw, sold_mw = full_mw * table.running, full_mw * table.sold
+        schedule, population = self.schedule, self.population
+        lattice, full_mw = self.cluster.lattice, self.cluster.full_mw
+        running_mw, sold_mw = full_mw * schedule.running, full_mw * schedule.sold
         scheduled_mw = running_mw.sum() + self._idle_mw
         self._at_rest = Powers(
             scheduled_mw,
@@ -128,11 +129,11 @@ class Playback:
             sold_mw.sum() + self._idle_mw,
             float(sold_mw @ lattice.sheddable),
         )
-        self.density: Array = table.density + self._idle_density
+        self.density: Array = schedule.density + self._idle_density
         self.mean_c = self.scheduled_mean_c = float(self.density @ lattice.temperatures_c)
-        if crowd:
-            self._by_activation_mw = self._idle_mw + full_mw * crowd.by_level[::-1].cumsum()[::-1]
-            self.density = crowd.density + self._idle_density
-            self.mean_c = crowd.mean_sum_c + float(self._idle_density @ lattice.temperatures_c)
-        reached_c = crowd.range_c if crowd else lattice.temperatures_c[self.density > 1e-9]
+        if population:
+            self._by_activation_mw = self._idle_mw + full_mw * population.by_level[::-1].cumsum()[::-1]
+            self.density = population.density + self._idle_density
+            self.mean_c = population.mean_sum_c + float(self._idle_density @ lattice.temperatures_c)
+        reached_c = population.range_c if population else lattice.temperatures_c[self.density > 1e-9]
         self.range_c = min(self.range_c[0], reached_c[0]), max(self.range_c[1], reached_c[-1])

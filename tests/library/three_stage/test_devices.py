@@ -18,11 +18,13 @@ def test_the_scenario_spells_out_the_default_table():
     assert load_scenario("three-stage", {}).components["devices"].params == DevicesParams()
 
 
-def test_distributions_take_units_and_spreads_are_differences():
+def test_distributions_take_units_and_deviations_are_differences():
     given = {"set_point": {"mean": "77 degF", "deviation": "1.8 °F"}, "dead_band": "0.5 degC", "power": "900 W"}
-    spreads = AggregatorParams(**ROOM | given | {"resistance": "0.002 K/W", "capacity": "7.2 MJ/K"}).spreads()
-    assert [spread.mean for spread in spreads.values()] == pytest.approx([25, 0.5, 0.9, 2, 2, 2.5])
-    assert spreads["set_point_c"].deviation == pytest.approx(1)
+    distributions = AggregatorParams(
+        **ROOM | given | {"resistance": "0.002 K/W", "capacity": "7.2 MJ/K"}
+    ).distributions()
+    assert [distribution.mean for distribution in distributions.values()] == pytest.approx([25, 0.5, 0.9, 2, 2, 2.5])
+    assert distributions["set_point_c"].deviation == pytest.approx(1)
 
 
 def test_walls_shed_more_than_air_alone():

@@ -4,12 +4,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cosim_models.feeders.response import PriceResponse
-from cosim_models.pricing.dso import PiSettings, PiVoltagePrice
+from cosim_models.pricing.dso import PiSettings, VoltagePi
 from cosim_models.pricing.dso_sensitivity import needed_effort
 
 
 def controller(step_s=1.0):
-    return PiVoltagePrice(PiSettings(), 0.95, 1.05, step_s)
+    return VoltagePi(PiSettings(), 0.95, 1.05, step_s)
 
 
 def prices(control, lowest, mean, highest, steps):

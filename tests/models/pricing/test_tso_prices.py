@@ -18,7 +18,7 @@ from cosim_models.pricing.days import random_price_day
 from cosim_models.pricing.examples import make_examples, price_for
 from cosim_models.pricing.network import PriceNetwork
 from cosim_models.pricing.neutrality import neutralise
-from cosim_models.pricing.tso import CurveInverse, PiPrice
+from cosim_models.pricing.tso import CappedPi, CurveInverse
 from pools import bundled_pool, one_category, plan
 
 SHIPPED = "bundled:data/tso_price_weights.npz"
@@ -141,7 +141,7 @@ def test_the_inverse_picks_the_smallest_price_with_the_nearest_response():
 
 
 def test_the_pi_price_integrates_and_does_not_wind_up():
-    control = PiPrice(proportional=2, integral=0.5, cap=1)
+    control = CappedPi(proportional=2, integral=0.5, cap=1)
     assert [control.step(0.1, 1) for _ in range(3)] == pytest.approx([0.2, 0.25, 0.3])
     assert [control.step(5, 1) for _ in range(100)] == [1] * 100
     assert control.step(-0.1, 1) == pytest.approx(0.15 - 0.2)

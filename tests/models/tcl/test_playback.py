@@ -8,10 +8,10 @@ from hypothesis import strategies as st
 
 from cosim_models.market import Broadcast
 from cosim_models.tcl import plain
-from cosim_models.tcl.crowds import NEVER, DensityCrowd, SampledCrowd
 from cosim_models.tcl.game import Fleet, one_shot
 from cosim_models.tcl.playback import Playback, Trigger
-from cosim_models.tcl.timetable import Timetable
+from cosim_models.tcl.shedding import NEVER, DensityPopulation, SampledPopulation
+from cosim_models.tcl.staggered_schedule import StaggeredSchedule
 from fleets import COARSE, PAPER, PRICES, TWO_PRICES, january
 
 ONE_PRICE = Broadcast([PRICES], np.ones(1))
@@ -83,7 +83,7 @@ def test_shedding_warms_the_fleet_by_the_energy_shed_and_it_pays_that_back():
         deviations_mw.append(powers.actual - powers.scheduled)
         warming_c += 60 / 16200 * (-171 * deviations_mw[-1] / 3600 - warming_c)
         assert playback.mean_c - playback.scheduled_mean_c == pytest.approx(warming_c, abs=1e-9)
-        assert playback.crowd.mass.sum() == pytest.approx(1, abs=1e-10)
+        assert playback.population.mass.sum() == pytest.approx(1, abs=1e-10)
     shed, paid = -np.minimum(deviations_mw, 0).sum(), np.maximum(deviations_mw, 0).sum()
     assert deviations_mw[4] < 0.7 * deviations_mw[0] < -100
     assert 0.8 * shed < paid < shed
@@ -100,7 +100,7 @@ def test_no_device_leaves_its_band_whatever_is_asked_and_for_however_long(points
     for activation in [1.0, *activations]:
         for _ in range(12):
             playback.step(activation, 600)
-            assert -21 <= playback.crowd.temperatures_c.min() <= playback.crowd.temperatures_c.max() <= -14
+            assert -21 <= playback.population.temperatures_c.min() <= playback.population.temperatures_c.max() <= -14
 
 
 def test_held_off_for_hours_it_warms_no_further_than_the_band_allows():
@@ -131,27 +131,29 @@ def test_devices_that_draw_no_prices_keep_their_steady_power(weights, samples):
 
 
 def test_the_compiled_density_step_equals_the_plain_one():
-    table = Timetable(COARSE.lattice, TWO_PRICES, 0, 100, stagger=True)
-    crowd, before = DensityCrowd(table), table.slots
-    expected = plain.transport(COARSE.lattice, crowd.mass, table.policies[before] * (crowd.levels >= 100)[:, None])
-    table.advance()
-    crowd.advance(before, held_at(100))
-    willing = (expected * table.policies[table.slots]).sum(axis=1)
-    assert np.allclose(crowd.mass, expected, rtol=0, atol=1e-16)
-    assert crowd.by_level == pytest.approx(np.bincount(crowd.levels.ravel(), willing.ravel()), abs=1e-14)
+    schedule = StaggeredSchedule(COARSE.lattice, TWO_PRICES, 0, 100, stagger=True)
+    population, before = DensityPopulation(schedule), schedule.slots
+    expected = plain.transport(
+        COARSE.lattice, population.mass, schedule.policies[before] * (population.levels >= 100)[:, None]
+    )
+    schedule.advance()
+    population.advance(before, held_at(100))
+    willing = (expected * schedule.policies[schedule.slots]).sum(axis=1)
+    assert np.allclose(population.mass, expected, rtol=0, atol=1e-16)
+    assert population.by_level == pytest.approx(np.bincount(population.levels.ravel(), willing.ravel()), abs=1e-14)
 
 
 def test_the_compiled_device_step_equals_the_plain_one():
-    table = Timetable(COARSE.lattice, TWO_PRICES, 0, 100, stagger=True)
-    crowd = SampledCrowd(table, 5000, np.random.default_rng(0))
+    schedule = StaggeredSchedule(COARSE.lattice, TWO_PRICES, 0, 100, stagger=True)
+    population = SampledPopulation(schedule, 5000, np.random.default_rng(0))
     for _ in range(20):
-        before, (cohort, entry, start) = table.slots, crowd.labels.T
-        position = ((crowd.temperatures_c + 21) / COARSE.lattice.spacing_c + crowd.chances).astype(int)
-        asked = table.policies[before[cohort], entry, position, start] == 1
-        expected = plain.step_devices(COARSE.lattice, crowd.temperatures_c, asked, crowd.x, 100 / NEVER)
-        table.advance()
-        crowd.advance(before, held_at(100))
-        assert np.allclose(crowd.temperatures_c, expected, rtol=0, atol=1e-10)
+        before, (cohort, entry, start) = schedule.slots, population.labels.T
+        position = ((population.temperatures_c + 21) / COARSE.lattice.spacing_c + population.chances).astype(int)
+        asked = schedule.policies[before[cohort], entry, position, start] == 1
+        expected = plain.step_devices(COARSE.lattice, population.temperatures_c, asked, population.x, 100 / NEVER)
+        schedule.advance()
+        population.advance(before, held_at(100))
+        assert np.allclose(population.temperatures_c, expected, rtol=0, atol=1e-10)
 
 
 def test_activation_rises_at_once_and_falls_over_the_recovery_time():

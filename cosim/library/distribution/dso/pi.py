@@ -11,14 +11,14 @@ import cosim
 from cosim import Inputs, Outputs
 from cosim.data import record_if_small
 from cosim.params import DeltaPrice
-from cosim_models.pricing.dso import PiSettings, PiVoltagePrice, inner_band
+from cosim_models.pricing.dso import PiSettings, VoltagePi, inner_band
 
 from .limits import LimitParams
 
 _BAND_PU = (0.95, 1.05)
 
 
-class PiPrice(cosim.Component):
+class PiVoltagePrice(cosim.Component):
     """A price for each cluster of buses, by PI control of its mean voltage while any of its buses is out of band.
 
     The price is then held, and released as the voltage recovers. It is negative against over-voltage.
@@ -68,7 +68,7 @@ class PiPrice(cosim.Component):
         settings = PiSettings(
             -params.proportional, -params.integral, params.price_cap, params.hold, params.release, dead_band
         )
-        self._control = PiVoltagePrice(settings, *inner_band(band_pu, params.margin, source_pu), self.context.step_s)
+        self._control = VoltagePi(settings, *inner_band(band_pu, params.margin, source_pu), self.context.step_s)
 
     def step(self, time_s: float, inputs: Inputs) -> Outputs:
         voltages_pu = (inputs[f"cluster_{which}_voltage_pu"] for which in ("min", "mean", "max"))

@@ -11,7 +11,7 @@ from cosim import Inputs, Outputs
 from cosim.params import DeltaPrice, Hertz
 from cosim_models.consumers.pool import PriceScale
 from cosim_models.nominal import require_near_nominal
-from cosim_models.pricing.tso import PiPrice
+from cosim_models.pricing.tso import CappedPi
 
 from .ports import PRICE
 
@@ -36,7 +36,7 @@ class PiFrequencyPrice(cosim.Component):
     price_dkk_per_kwh = PRICE
 
     def setup(self) -> None:
-        self._control = PiPrice(self.params.proportional, self.params.integral, self.params.price_cap)
+        self._control = CappedPi(self.params.proportional, self.params.integral, self.params.price_cap)
         self._scale = PriceScale(cap=self.params.price_cap, tick=self.params.tick)
 
     def step(self, time_s: float, inputs: Inputs) -> Outputs:

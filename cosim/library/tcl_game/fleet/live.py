@@ -132,10 +132,10 @@ class LiveFleet(cosim.Component):
     def _start(self, broadcast: Broadcast) -> list[Playback]:
         from cosim_models.tcl.game import in_threads
         from cosim_models.tcl.playback import Playback
-        from cosim_models.tcl.timetable import Timetable
+        from cosim_models.tcl.staggered_schedule import StaggeredSchedule
 
         entries, params = len(broadcast.weights), self.params
-        size = sum(Timetable.size_bytes(cluster.lattice, entries) for cluster in self._clusters)
+        size = sum(StaggeredSchedule.size_bytes(cluster.lattice, entries) for cluster in self._clusters)
         if size > MAX_BYTES:
             raise CosimError(
                 f"{len(self._clusters)} clusters with {entries} sets of prices would take {size / 1e9:.1f} GB, "
@@ -161,7 +161,7 @@ class LiveFleet(cosim.Component):
 
     def _temperatures(self) -> dict[str, Any]:
         """These outputs change only with the lattice's steps, and keep their values in between."""
-        steps = [playback.timetable.now for playback in self._playbacks]
+        steps = [playback.schedule.now for playback in self._playbacks]
         if steps == self._surveyed:
             return {}
         self._surveyed = steps

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cosim_models.aggregators.three_stage.hours import Array
-from cosim_models.aggregators.three_stage.offsets import least_discomfort
 from cosim_models.aggregators.three_stage.plan import Allocation, Plan, Settings, Study, allocate, complete, make_fits
+from cosim_models.aggregators.three_stage.stage3_exact import least_discomfort
 from cosim_models.errors import SolverError
 from cosim_models.times import hour_span
 

@@ -15,11 +15,11 @@ import numpy as np
 from scipy.linalg import block_diag
 from scipy.optimize import nnls
 
-from cosim_models.aggregators.three_stage.fit import equal_groups
 from cosim_models.aggregators.three_stage.hours import Array
 from cosim_models.aggregators.three_stage.response import Responses
-from cosim_models.aggregators.three_stage.shares import HourOnFeeder
-from cosim_models.aggregators.three_stage.smooth import Smooth, minimise, widest_margin
+from cosim_models.aggregators.three_stage.slsqp import Smooth, minimise, widest_margin
+from cosim_models.aggregators.three_stage.stage2_shares import HourOnFeeder
+from cosim_models.aggregators.three_stage.stage3_problem import equal_groups
 from cosim_models.errors import SolverError
 
 _TOLERANCE = 1e-6

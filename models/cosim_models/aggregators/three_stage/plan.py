@@ -9,7 +9,15 @@ from typing import Literal
 import numpy as np
 
 from cosim_models.aggregators.three_stage.feeder import Feeder, Flows
-from cosim_models.aggregators.three_stage.fit import (
+from cosim_models.aggregators.three_stage.following import Following, followable_shares, followable_totals
+from cosim_models.aggregators.three_stage.hours import Array
+from cosim_models.aggregators.three_stage.metaheuristics import Search, nsga2_front, swarm_offsets, swarm_shares
+from cosim_models.aggregators.three_stage.response import Responses
+from cosim_models.aggregators.three_stage.settlement import Batteries, Settlement, settle
+from cosim_models.aggregators.three_stage.stage1_pareto import Front, Rule, Trade, exact_front
+from cosim_models.aggregators.three_stage.stage2_shares import HourOnFeeder, VoltageLimits, clear_market
+from cosim_models.aggregators.three_stage.stage3_exact import least_discomfort
+from cosim_models.aggregators.three_stage.stage3_problem import (
     Choice,
     Fit,
     UnmetFitError,
@@ -17,14 +25,6 @@ from cosim_models.aggregators.three_stage.fit import (
     fitting_ratio,
     reference_curves,
 )
-from cosim_models.aggregators.three_stage.following import Following, followable_shares, followable_totals
-from cosim_models.aggregators.three_stage.front import Front, Rule, Trade, exact_front
-from cosim_models.aggregators.three_stage.hours import Array
-from cosim_models.aggregators.three_stage.offsets import least_discomfort
-from cosim_models.aggregators.three_stage.response import Responses
-from cosim_models.aggregators.three_stage.search import Search, nsga2_front, swarm_offsets, swarm_shares
-from cosim_models.aggregators.three_stage.settlement import Batteries, Settlement, settle
-from cosim_models.aggregators.three_stage.shares import HourOnFeeder, VoltageLimits, clear_market
 from cosim_models.errors import InfeasibleError, SolverError
 from cosim_models.times import HOURS
 

@@ -14,7 +14,7 @@ from cosim_models.times import HOUR_S
 
 
 @dataclass(frozen=True)
-class Spread:
+class TruncatedNormal:
     """A normal distribution cut to the range from `low` to `high`, which holds its mean."""
 
     mean: float
@@ -74,13 +74,13 @@ class AirConditioners:
 
 
 def draw_population(
-    aggregators: Sequence[tuple[int, Mapping[str, Spread]]], rng: np.random.Generator
+    aggregators: Sequence[tuple[int, Mapping[str, TruncatedNormal]]], rng: np.random.Generator
 ) -> AirConditioners:
-    """From each aggregator's count, and a spread for each field. One's count moves no other's draws."""
+    """From each aggregator's count, and a distribution for each field. One's count moves no other's draws."""
     names = [field.name for field in fields(AirConditioners) if field.name != "owner"]
     drawn = [
-        [spreads[name].draw(count, stream) for name in names]
-        for (count, spreads), stream in zip(aggregators, rng.spawn(len(aggregators)), strict=True)
+        [distributions[name].draw(count, stream) for name in names]
+        for (count, distributions), stream in zip(aggregators, rng.spawn(len(aggregators)), strict=True)
     ]
     owner = np.repeat(np.arange(len(aggregators)), [count for count, _ in aggregators])
     return AirConditioners(owner, *map(np.concatenate, zip(*drawn, strict=True)))

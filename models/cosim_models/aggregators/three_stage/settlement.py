@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cosim_models.aggregators.three_stage.front import Trade
 from cosim_models.aggregators.three_stage.hours import Array
+from cosim_models.aggregators.three_stage.stage1_pareto import Trade
 
 
 @dataclass(frozen=True)

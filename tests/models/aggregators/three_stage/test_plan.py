@@ -6,8 +6,8 @@ import pytest
 from scipy.optimize import approx_fprime
 
 from cosim_models.aggregators.three_stage import plan as stages
-from cosim_models.aggregators.three_stage.search import Search
-from cosim_models.aggregators.three_stage.shares import VoltageLimits
+from cosim_models.aggregators.three_stage.metaheuristics import Search
+from cosim_models.aggregators.three_stage.stage2_shares import VoltageLimits
 from cosim_models.errors import InfeasibleError
 from oracles.three_stage import power_flow
 from small_three_stage import study_and_settings

@@ -3,9 +3,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cosim_models.aggregators.three_stage.front import Trade
 from cosim_models.aggregators.three_stage.settlement import Batteries, gini, settle
-from cosim_models.aggregators.three_stage.shares import clear_market
+from cosim_models.aggregators.three_stage.stage1_pareto import Trade
+from cosim_models.aggregators.three_stage.stage2_shares import clear_market
 
 TABLE_2_KW = [1321.582, 1457.283, 2046.038, 1181.328, 1183.153, 680.548, 1071.073, 1105.788]
 TABLE_2_KW += [1248.646, 1299.58, 1136.68, 1118.818]

@@ -7,22 +7,22 @@ from hypothesis import strategies as st
 from scipy.stats import truncnorm
 
 from cosim_models.aggregators.three_stage.hours import block_means
-from cosim_models.aggregators.three_stage.population import Spread, draw_population
+from cosim_models.aggregators.three_stage.population import TruncatedNormal, draw_population
 from cosim_models.aggregators.three_stage.response import simulate_responses
 from cosim_models.aggregators.three_stage.thermal import Rooms
 from oracles.three_stage import room_by_ode
 
 ROOM = {
-    "set_point_c": Spread(22.0),
-    "dead_band_c": Spread(0.3),
-    "power_kw": Spread(5.6),
-    "resistance_c_per_kw": Spread(2.0),
-    "capacity_kwh_per_c": Spread(2.0),
-    "efficiency": Spread(2.5),
-    "wall_conductance_kw_per_c": Spread(0.0),
-    "wall_capacity_kwh_per_c": Spread(10.0),
+    "set_point_c": TruncatedNormal(22.0),
+    "dead_band_c": TruncatedNormal(0.3),
+    "power_kw": TruncatedNormal(5.6),
+    "resistance_c_per_kw": TruncatedNormal(2.0),
+    "capacity_kwh_per_c": TruncatedNormal(2.0),
+    "efficiency": TruncatedNormal(2.5),
+    "wall_conductance_kw_per_c": TruncatedNormal(0.0),
+    "wall_capacity_kwh_per_c": TruncatedNormal(10.0),
 }
-VARIED = {"set_point_c": Spread(22.5, 2.25, 15, 25), "power_kw": Spread(10, 2, 6, 14)}
+VARIED = {"set_point_c": TruncatedNormal(22.5, 2.25, 15, 25), "power_kw": TruncatedNormal(10, 2, 6, 14)}
 
 
 def rng():
@@ -34,7 +34,7 @@ def population(count, **changes):
 
 
 def test_draws_have_the_moments_of_a_truncated_normal():
-    values, exact = Spread(22.5, 2.25, 20, 22.5).draw(100_000, rng()), truncnorm(-2.5 / 2.25, 0, 22.5, 2.25)
+    values, exact = TruncatedNormal(22.5, 2.25, 20, 22.5).draw(100_000, rng()), truncnorm(-2.5 / 2.25, 0, 22.5, 2.25)
     assert values.min() >= 20 and values.max() <= 22.5
     assert (values.mean(), values.std()) == pytest.approx((exact.mean(), exact.std()), abs=0.01)
 
@@ -53,7 +53,7 @@ def test_mean_power_is_the_duty_cycle_of_the_first_order_device_at_any_step(step
 
 @pytest.mark.parametrize(("conductance", "tolerance"), [(0.0, 1e-6), (1.0, 5e-3)])
 def test_a_raised_set_point_gives_what_an_ode_solver_gives(conductance, tolerance):
-    rooms = Rooms(population(1, wall_conductance_kw_per_c=Spread(conductance)), 34.0, 300.0, rng())
+    rooms = Rooms(population(1, wall_conductance_kw_per_c=TruncatedNormal(conductance)), 34.0, 300.0, rng())
     room = {"band": 0.3, "cooling": 14.0, "r_out": 2.0, "c_air": 2.0, "c_wall": 10.0}
     room["r_wall"] = 1 / conductance if conductance else math.inf
     air, wall, ran = room_by_ode(rooms.air_c[0], rooms.wall_c[0], False, outdoor=34, set_point=25, hours=4, **room)
@@ -62,7 +62,7 @@ def test_a_raised_set_point_gives_what_an_ode_solver_gives(conductance, toleranc
 
 
 def test_the_compiled_kernel_equals_the_plain_one():
-    first = Rooms(population(20, **VARIED, wall_conductance_kw_per_c=Spread(1.0)), 24.0, 120.0, rng())
+    first = Rooms(population(20, **VARIED, wall_conductance_kw_per_c=TruncatedNormal(1.0)), 24.0, 120.0, rng())
     second, outdoor_c, offset_c = first.twin(), np.linspace(24, 36, 60), np.arange(20) % 4
     assert first.advance(outdoor_c, offset_c) == pytest.approx(second.advance(outdoor_c, offset_c, compiled=False))
     assert first.air_c == pytest.approx(second.air_c)
@@ -70,7 +70,7 @@ def test_the_compiled_kernel_equals_the_plain_one():
 
 @given(st.floats(26, 38), st.integers(0, 3), st.sampled_from([10.0, 60.0, 900.0]), st.sampled_from([0.0, 1.0]))
 def test_rooms_never_leave_their_band(outdoor_c, offset_c, step_s, conductance):
-    devices = population(50, **VARIED, wall_conductance_kw_per_c=Spread(conductance))
+    devices = population(50, **VARIED, wall_conductance_kw_per_c=TruncatedNormal(conductance))
     rooms = Rooms(devices, outdoor_c, step_s, rng())
     for step in range(60):
         rooms.advance(outdoor_c, offset_c * (10 <= step < 40))

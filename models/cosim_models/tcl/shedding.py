@@ -1,4 +1,4 @@
-"""A cluster that can be pushed off its timetable, as a density or as sampled devices.
+"""A cluster that can be pushed off its schedule, as a density or as sampled devices.
 
 Each device has a fixed number x between 0 and 1, and is held off while x < activation x lambda(T). So full activation
 sheds the reserve of eq. (6), and a device runs again before it reaches the top of its band, where lambda is 0.
@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from cosim_models.arrays import Array
 from cosim_models.tcl.kernels import Policy, exchange
 from cosim_models.tcl.lattice import Lattice
-from cosim_models.tcl.timetable import COHORTS, Timetable
+from cosim_models.tcl.staggered_schedule import COHORTS, StaggeredSchedule
 
 NEVER = 255  # the level of a device that no activation stops
 _OFF = -1
@@ -26,7 +26,7 @@ _GOLDEN = (math.sqrt(5) - 1) / 2
 Indices = NDArray[np.intp]
 
 
-class Crowd:
+class SheddablePopulation:
     """`by_level` is the share of the cluster that would run, by level; `density` the share at each temperature."""
 
     by_level: Array
@@ -36,49 +36,49 @@ class Crowd:
     range_c: tuple[float, float]
 
     def advance(self, before: Indices, held: Array) -> None:
-        """Follow the timetable, which has just left the slots `before`. `held` is each level's share of time off."""
+        """Follow the schedule, which has just left the slots `before`. `held` is each level's share of time off."""
         raise NotImplementedError
 
 
-class DensityCrowd(Crowd):
+class DensityPopulation(SheddablePopulation):
     """x is spread evenly over cohorts and starting temperatures, so that it needs no axis of its own."""
 
-    def __init__(self, timetable: Timetable) -> None:
-        self._timetable, self.mass = timetable, timetable.cohort_masses()
-        lattice = timetable.lattice
+    def __init__(self, schedule: StaggeredSchedule) -> None:
+        self._schedule, self.mass = schedule, schedule.cohort_masses()
+        lattice = schedule.lattice
         x = ((np.arange(COHORTS * lattice.points) + 0.5) * _GOLDEN % 1).reshape(COHORTS, 1, -1)
         self.levels = np.minimum(NEVER * x / np.maximum(lattice.sheddable, 1e-12)[:, None], NEVER).astype(np.uint8)
         still = np.zeros(lattice.points)
-        self._move(timetable.slots, np.zeros(NEVER + 1), still, still)
+        self._move(schedule.slots, np.zeros(NEVER + 1), still, still)
 
     def advance(self, before: Indices, held: Array) -> None:
-        self._move(before, held, *self._timetable.lattice.moves)
+        self._move(before, held, *self._schedule.lattice.moves)
 
     def _move(self, before: Indices, held: Array, up: Array, down: Array) -> None:
-        table = self._timetable
+        schedule = self._schedule
         self.by_level, self.density = move_density(
-            self.mass, table.policies, before, table.slots, self.levels, held, up, down
+            self.mass, schedule.policies, before, schedule.slots, self.levels, held, up, down
         )
-        self.mean_sum_c = float(self.density @ table.lattice.temperatures_c)
-        reached_c = table.lattice.temperatures_c[self.density > 1e-9 * self.density.sum()]
+        self.mean_sum_c = float(self.density @ schedule.lattice.temperatures_c)
+        reached_c = schedule.lattice.temperatures_c[self.density > 1e-9 * self.density.sum()]
         self.range_c = reached_c[0], reached_c[-1]
 
 
-class SampledCrowd(Crowd):
+class SampledPopulation(SheddablePopulation):
     """Devices with exact temperatures.
 
     Each reads the policy at one of the two lattice temperatures beside its own, by chance, the nearer more often.
     That is the interpolation which the transport equation makes.
     """
 
-    def __init__(self, timetable: Timetable, count: int, rng: np.random.Generator) -> None:
-        self._timetable, masses = timetable, timetable.cohort_masses()
+    def __init__(self, schedule: StaggeredSchedule, count: int, rng: np.random.Generator) -> None:
+        self._schedule, masses = schedule, schedule.cohort_masses()
         self._share, self._rng = masses.sum() / count, rng
         # Sorted, so that neighbours read the same policy.
         drawn = np.searchsorted(masses.cumsum(), np.sort(rng.random(count)) * masses.cumsum()[-1])
         cohort, entry, position, start = np.unravel_index(drawn, masses.shape)
         self.labels = np.array([cohort, entry, start], np.int16).T.copy()
-        self.temperatures_c = _out_of_step(timetable.lattice, timetable.lattice.temperatures_c[position], rng)
+        self.temperatures_c = _out_of_step(schedule.lattice, schedule.lattice.temperatures_c[position], rng)
         self.x = rng.random(count)
         self.levels = np.full(count, _OFF, np.int16)
         self._move(np.zeros(NEVER + 1), moving=False)
@@ -87,7 +87,7 @@ class SampledCrowd(Crowd):
         self._move(held, moving=True)
 
     def _move(self, held: Array, *, moving: bool) -> None:
-        table, lattice = self._timetable, self._timetable.lattice
+        schedule, lattice = self._schedule, self._schedule.lattice
         device = lattice.device
         limits_c = np.array([device.min_c, device.max_c, device.off_c, device.on_c], dtype=float)
         approach = _approach(lattice)
@@ -95,7 +95,7 @@ class SampledCrowd(Crowd):
             warm_devices(self.temperatures_c, self.levels, held, limits_c, approach)
         self.chances = self._rng.random(len(self.x))
         state = (self.temperatures_c, self.levels, self.x, self.chances, self.labels)
-        by_level, density = switch_devices(*state, table.policies, table.slots, limits_c, approach)
+        by_level, density = switch_devices(*state, schedule.policies, schedule.slots, limits_c, approach)
         self.by_level, self.density = by_level * self._share, density * self._share
         self.mean_sum_c = float(self.temperatures_c.sum() * self._share)
         self.range_c = self.temperatures_c.min(), self.temperatures_c.max()

@@ -13,7 +13,7 @@ from numba import njit
 
 from cosim_models.arrays import Array
 from cosim_models.consumers.bounds import IMPOSSIBLE, Bounds, gain
-from cosim_models.consumers.powers import best_powers, new_tableau
+from cosim_models.consumers.dual_simplex import best_powers, new_tableau
 from cosim_models.consumers.switching import DOWN, OFF, UP, Graph, Integers
 
 _TIE = 1e-9

@@ -19,7 +19,7 @@ from cosim_models.times import PERIODS
 COHORTS = 240
 
 
-class Timetable:
+class StaggeredSchedule:
     """Masses are shares of the cluster, (entries, temperatures, starting temperatures). The day repeats.
 
     `area` is the cluster's row in the energy prices, and `now` counts the lattice's steps from midnight.

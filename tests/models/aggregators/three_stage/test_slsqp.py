@@ -3,7 +3,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from cosim_models.aggregators.three_stage import smooth
+from cosim_models.aggregators.three_stage import slsqp
 from cosim_models.errors import SolverError
 
 
@@ -11,7 +11,7 @@ from cosim_models.errors import SolverError
 def test_a_stalled_search_is_accepted_only_at_the_optimum(monkeypatch, stalled_at, optimal):
     """The least x with x >= 0.3 and x + y = 1."""
     result = SimpleNamespace(x=np.array(stalled_at), success=False, message="stalled")
-    monkeypatch.setattr(smooth, "minimize", lambda *args, **options: result)
+    monkeypatch.setattr(slsqp, "minimize", lambda *args, **options: result)
     along_x = np.array([1.0, 0.0])
     problem = (
         lambda point: (point[0], along_x),
@@ -22,7 +22,7 @@ def test_a_stalled_search_is_accepted_only_at_the_optimum(monkeypatch, stalled_a
         "it",
     )
     if optimal:
-        assert smooth.minimise(*problem).tolist() == [0.3, 0.7]
+        assert slsqp.minimise(*problem).tolist() == [0.3, 0.7]
     else:
         with pytest.raises(SolverError, match="it was not solved: stalled"):
-            smooth.minimise(*problem)
+            slsqp.minimise(*problem)

@@ -15,8 +15,8 @@ import pulp
 from scipy import sparse
 
 from cosim_models import conic, lp
-from cosim_models.aggregators.three_stage.fit import Choice, Fit
 from cosim_models.aggregators.three_stage.hours import Array
+from cosim_models.aggregators.three_stage.stage3_problem import Choice, Fit
 from cosim_models.errors import InfeasibleError, SolverError
 
 _EXCHANGE_CANDIDATES = 400

@@ -13,7 +13,7 @@ import numpy as np
 
 from cosim_models.aggregators.three_stage.feeder import Feeder, Flows
 from cosim_models.aggregators.three_stage.hours import Array
-from cosim_models.aggregators.three_stage.smooth import Smooth, minimise, widest_margin
+from cosim_models.aggregators.three_stage.slsqp import Smooth, minimise, widest_margin
 from cosim_models.errors import InfeasibleError, SolverError
 from cosim_models.times import hour_span
 
@@ -80,12 +80,12 @@ class HourOnFeeder:
 
     def nearest_pro_rata(self, total_kw: float) -> Array:
         """Shares in proportion to the ranges, moved as little as the voltage limits need."""
-        aim = spread(total_kw, 0 * self.range_kw, self.range_kw) / self._unit_kw
+        aim = pro_rata(total_kw, 0 * self.range_kw, self.range_kw) / self._unit_kw
         return self._share(lambda point: (((point - aim) ** 2).sum(), 2 * (point - aim)), total_kw, 0 * aim)
 
     def safest(self, total_kw: float | None, floors_kw: Array) -> Array:
         """Shares of this total, or of any, that keep the voltage limits. If none do, the error says by how much."""
-        shares_kw = floors_kw if total_kw is None else spread(total_kw, floors_kw, self.range_kw)
+        shares_kw = floors_kw if total_kw is None else pro_rata(total_kw, floors_kw, self.range_kw)
         if not self.allows(shares_kw) and (total_kw is None or self.has_choice(total_kw, floors_kw)):
             problem = self._problem(shares_kw / self._unit_kw, floors_kw, keep_total=total_kw is not None)
             shares_kw = self._unit_kw * widest_margin(self._margins_at, True, *problem)
@@ -165,7 +165,7 @@ def _total(sign: float) -> Smooth:
     return lambda point: (sign * point.sum(), np.full(len(point), sign))
 
 
-def spread(total_kw: float, floors_kw: Array, range_kw: Array) -> Array:
+def pro_rata(total_kw: float, floors_kw: Array, range_kw: Array) -> Array:
     """The floors, and the rest of the total in proportion to the room above them."""
     room_kw = range_kw - floors_kw
     return floors_kw + room_kw * np.clip((total_kw - floors_kw.sum()) / (room_kw.sum() or 1.0), 0.0, 1.0)

@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import minimize
 
-from cosim_models.aggregators.three_stage.front import Trade, exact_front
-from cosim_models.aggregators.three_stage.search import Search, nsga2_front
+from cosim_models.aggregators.three_stage.metaheuristics import Search, nsga2_front
+from cosim_models.aggregators.three_stage.stage1_pareto import Trade, exact_front
 from cosim_models.errors import InfeasibleError
 
 A, B, K = 8.25e-5, 0.2, 4.5e-4
