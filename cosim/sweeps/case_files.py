@@ -2,20 +2,18 @@
 
 from __future__ import annotations
 
-import ast
 import hashlib
 import os
-import sys
 from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 from cosim.errors import InputError
 from cosim.params import bundled_folder, portable_name
+from cosim.scenario.imports import Module, import_graph, loaded_module
 from cosim.scenario.load import Scenario
 
 MAX_BYTES = 2_000_000_000
-_OURS = {"cosim", "cosim_models", "cosim_scenarios"}
 
 
 class CaseFiles:
@@ -25,7 +23,7 @@ class CaseFiles:
         self._contents: dict[Path, bytes] = {}
         self._bytes = 0
         self._hashes: dict[Path, str] = {}
-        self._imports: dict[tuple[Path, Path], set[Path]] = {}
+        self._imports: dict[Module, set[Path]] = {}
         self._extra = {file for path in extra for file in _files_in(Path(path).expanduser())}
 
     def pack(self, scenarios: Iterable[Scenario]) -> tuple[dict[str, bytes], dict[str, str], list[str]]:
@@ -38,13 +36,13 @@ class CaseFiles:
             files.update(scenario.files)
             for file in scenario.files:
                 if file.suffix == ".py":
-                    files |= self._imported(file, file.parent)
-            for file, root in _modules_of(scenario):
-                if {"site-packages", "dist-packages"} & set(file.parts):
-                    installed.add(file)
+                    files |= self._imported(Module(file, file.parent))
+            for module in _modules_of(scenario):
+                if module.installed:
+                    installed.add(module.file)
                 else:
-                    files |= self._imported(file, root) | set(_found(root, file.parent.relative_to(root).parts))
-                    roots.add(str(root))
+                    files |= self._imported(module)
+                    roots.add(str(module.root))
         sent = {str(file): self._read(file) for file in sorted(files) if not file.is_relative_to(bundled_folder())}
         return sent, {portable_name(file): self._hash(file) for file in sorted(files | installed)}, sorted(roots)
 
@@ -64,18 +62,10 @@ class CaseFiles:
                 raise InputError(f"cannot read {file}: {error.strerror}") from None
         return self._contents[file]
 
-    def _imported(self, start: Path, root: Path) -> set[Path]:
-        """`start`, and the modules under `root` that it imports, directly or not, also inside functions."""
-        if (start, root) not in self._imports:
-            seen, waiting = {start}, [start]
-            while waiting:
-                file = waiting.pop()
-                for name in _imported_names(self._read(file), file.parent.relative_to(root).parts):
-                    new = set(_found(root, name)) - seen
-                    seen |= new
-                    waiting += new
-            self._imports[start, root] = seen
-        return self._imports[start, root]
+    def _imported(self, start: Module) -> set[Path]:
+        if start not in self._imports:
+            self._imports[start] = {module.file for module in import_graph(start, self._read)}
+        return self._imports[start]
 
 
 def aliases(value: Any, files: Collection[str], key: str = "") -> dict[str, str]:
@@ -90,40 +80,11 @@ def aliases(value: Any, files: Collection[str], key: str = "") -> dict[str, str]
     return {value: path} if path in files or holds_some else {}
 
 
-def _modules_of(scenario: Scenario) -> Iterator[tuple[Path, Path]]:
-    """For each type given by module or entry point, its file and the folder that it is imported from."""
+def _modules_of(scenario: Scenario) -> Iterator[Module]:
+    """The module of each type that is given by module or entry point."""
     for spec in scenario.components.values():
-        named = spec.type.name.rpartition(":")[0]
-        for name in () if spec.type.file else {spec.type.cls.__module__, named}:
-            place = getattr(sys.modules.get(name), "__file__", None)
-            if place and name.partition(".")[0] not in _OURS and Path(place).is_file():
-                file = Path(place).absolute()
-                yield file, file.parents[name.count(".") + (file.stem == "__init__")]
-
-
-def _imported_names(source: bytes, package: tuple[str, ...]) -> Iterator[tuple[str, ...]]:
-    try:
-        tree = ast.parse(source)
-    except (SyntaxError, ValueError):
-        return  # whoever imports it will say so
-    for node in ast.walk(tree):
-        if isinstance(node, ast.Import):
-            yield from (tuple(alias.name.split(".")) for alias in node.names)
-        elif isinstance(node, ast.ImportFrom):
-            base = package[: len(package) - node.level + 1] if node.level else ()
-            module = (*base, *(node.module.split(".") if node.module else ()))
-            yield from ((*module, alias.name) for alias in node.names)
-        elif isinstance(node, ast.Call) and ast.unparse(node.func).endswith(("import_module", "__import__")):
-            names = [first.value for first in node.args[:1] if isinstance(first, ast.Constant)]
-            yield from (tuple(name.split(".")) for name in names if isinstance(name, str))
-
-
-def _found(root: Path, name: tuple[str, ...]) -> Iterator[Path]:
-    """The files under `root` that importing `name` would run."""
-    if name and name[0] not in _OURS:
-        for depth in range(1, len(name) + 1):
-            place = root.joinpath(*name[:depth])
-            yield from filter(Path.is_file, (place / "__init__.py", place.parent / f"{place.name}.py"))
+        names = () if spec.type.file else {spec.type.cls.__module__, spec.type.name.rpartition(":")[0]}
+        yield from (module for module in map(loaded_module, names) if module and module.file.is_file())
 
 
 def _files_in(path: Path) -> list[Path]:
