@@ -207,8 +207,8 @@ def _same_unit(first: str, second: str) -> bool:
 
 def _made_up_inputs(component: Component, given: Mapping[str, Any], steps: int) -> Calls:
     ports = ports_of(component, Input)
-    for name in given.keys() - ports.keys():
-        raise InputError(f'inputs: the component has no input "{name}".{suggest(name, ports)}')
+    if unknown := [name for name in given if name not in ports]:
+        raise InputError(f'inputs: the component has no input "{unknown[0]}".{suggest(unknown[0], ports)}')
     rng, calls = np.random.default_rng(0), []
     for count in range(steps):
         time_s, inputs = count * nanoseconds(component.context.step_s) / 1e9, {}

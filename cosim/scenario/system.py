@@ -196,8 +196,9 @@ def _plan_recording(system: System) -> None:
     scenario, sizes = system.scenario, {}
     for name, component in system.components.items():
         spec, outputs = scenario.components[name], ports_of(component, Output)
-        for port in spec.settings.record.keys() - outputs.keys():
-            raise scenario.error(("components", name, "record", port), f"no such output.{suggest(port, outputs)}")
+        if unknown := [port for port in spec.settings.record if port not in outputs]:
+            message = f"no such output.{suggest(unknown[0], outputs)}"
+            raise scenario.error(("components", name, "record", unknown[0]), message)
         system.recorded[name] = {}
         for port, output in outputs.items():
             choice = spec.settings.record.get(port, output.record)

@@ -186,8 +186,8 @@ class _Entity:
         return {"ports": ports, "initial": self._now}
 
     def step(self, time_s: float, arrived: dict[str, dict[str, Any]]) -> None:
-        for name in arrived.keys() - self._inputs.keys():
-            raise CosimError(f'"{name}" is not an input.{suggest(name, self._inputs)}')
+        if unknown := sorted(arrived.keys() - self._inputs.keys()):
+            raise CosimError(f'"{unknown[0]}" is not an input.{suggest(unknown[0], self._inputs)}')
         inputs = {name: _input(name, port, list(arrived.get(name, {}).values())) for name, port in self._inputs.items()}
         before = dict(self._held.values)
         self._held.update(self.component.step(time_s, inputs))

@@ -39,8 +39,8 @@ class GridParams(cosim.Params):
     def _ties_join_two_areas(self) -> Self:
         for position, tie in enumerate(self.ties or []):
             with InputError.at("ties", position, "between"):
-                for name in set(tie.between) - set(self.areas):
-                    raise InputError(f'no area "{name}".{suggest(name, self.areas)}')
+                if unknown := [name for name in tie.between if name not in self.areas]:
+                    raise InputError(f'no area "{unknown[0]}".{suggest(unknown[0], self.areas)}')
                 if tie.between[0] == tie.between[1]:
                     raise InputError("a tie joins two different areas")
         return self
