@@ -23,7 +23,7 @@ bench: dev
 	$(BIN)/python -m benchmarks $(ARGS)
 
 docs: install
-	$(BIN)/python tools/write_reference.py
+	$(BIN)/python tools/write_reference.py --all
 
 install: $(VENV)/.installed
 dev: $(VENV)/.installed-dev

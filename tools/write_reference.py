@@ -1,4 +1,7 @@
-"""Write the files that follow from the declarations: component reference, JSON Schema and interface record."""
+"""Write the files that follow from the declarations: component reference, JSON Schema and interface record.
+
+The bundled scenarios that are named as arguments, or `--all`, are also run, to record their metrics and tables.
+"""
 
 from __future__ import annotations
 
@@ -7,19 +10,22 @@ import inspect
 import json
 import pkgutil
 import re
+import sys
+import tempfile
 from collections.abc import Iterator
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import typer
 
 import cosim
-import cosim.testing
 from cosim.cli.app import build_app
 from cosim.data.series import ReadOptions
 from cosim.scenario.catalogue import builtin_types, bundled_scenarios
 from cosim.scenario.load import load_scenario
 from cosim.scenario.reference import describe_type
+from cosim.scenario.roles import all_roles
 from cosim.scenario.schema import ComponentSettings, LinkSettings, Settings
 from cosim.scenario.types import load_type
 
@@ -27,7 +33,7 @@ ROOT = Path(__file__).resolve().parents[1]
 INTERFACE = ROOT / "tests/release/interface.txt"
 PUBLIC = [
     *(f"cosim.{name}" for name in cosim.__all__),
-    *(f"cosim.testing.{name}" for name in cosim.testing.__all__),
+    *(f"cosim.{module}.{name}" for module in cosim.PUBLIC_MODULES for name in import_module(f"cosim.{module}").__all__),
     "cosim_models.consumers.best_response",
     "cosim_models.feeders.FeederBatch",
     "cosim_models.tcl.game.one_shot",
@@ -39,7 +45,13 @@ CONSTRUCTORS = [
     "cosim_models.tcl.device.Device",
     "cosim_models.tcl.lattice.Lattice",
 ]
-INTERNAL = re.compile(r"python cosim\.(Component\.declared_ports|Run\(|Sweep(\(|\.axes)|(In|Out)put[.(]labels)")
+INTERNAL = re.compile(
+    r"python cosim\.(Component\.declared_ports|Run\(|Sweep(\(|\.axes)|(In|Out)put[.(]labels"
+    r"|sweeps\.Sweep[.(]|report\.(Disturbances|Link|Results)\()"
+)
+# Seconds. Other tests run these in full.
+SHORTENED = {"as4": 40, "as4-generators": 40, "as4-hybrid": 10, "as4-lossy": 10, "tso-dso": 40, "tso-dso-day": 120}
+BASELINES = {"tso-dso": "as4-generators"}
 
 
 def component_reference() -> str:
@@ -54,6 +66,12 @@ def component_reference() -> str:
         "",
     ]
     lines += _table([("Type", "Purpose"), *((f"[`{name}`](#{name})", builtin_types()[name][1]) for name in names)])
+    lines += ["## Roles", "", "[Reports find ports by these](reports.md#roles), and matching links too.", ""]
+    roles = [
+        (f"`{role}`", own.unit, f"`{own.implied_by}`" if own.implied_by else "", own.meaning)
+        for role, own in sorted(all_roles().items())
+    ]
+    lines += _table([("Role", "Unit", "Implied by the name", "Meaning"), *roles])
     for name in names:
         reference = describe_type(load_type(name).cls)
         lines += [f"## {name}", "", reference.doc, ""]
@@ -142,11 +160,24 @@ def interface() -> set[str]:
             for row in rows:
                 detail = "required" * (row[2] == "required") if title == "Parameters" else row[1] or "constant"
                 lines.add(f"type {name} {title[:-1].lower()} {row[0]} {detail}".strip())
+    lines.update(f"role {role} {own.unit} {own.implied_by or ''}".strip() for role, own in all_roles().items())
     for name in bundled_scenarios():
         scenario = load_scenario(name)
         lines.update(f"scenario {name} component {component}" for component in scenario.components)
         lines.update(f"scenario {name} link {link}" for link in scenario.links)
     return lines
+
+
+def results_of(run: cosim.Run) -> set[str]:
+    """The promises that only a run shows."""
+    kinds = {"metric": run.metrics, "table": run.tables}
+    return {f"result {run.summary['name']} {kind} {name}" for kind, names in kinds.items() for name in names}
+
+
+def _run_briefly(name: str) -> set[str]:
+    with tempfile.TemporaryDirectory() as folder:
+        shorter = {"duration": SHORTENED[name]} if name in SHORTENED else {}
+        return results_of(cosim.run(name, set=shorter, baseline=BASELINES.get(name), out=folder, report=False))
 
 
 def _python(path: str, value: Any) -> Iterator[str]:
@@ -170,6 +201,7 @@ def _parameters(path: str, function: Any) -> Iterator[str]:
     for position, parameter in enumerate(inspect.signature(function).parameters.values()):
         place = f" at {position}" if parameter.kind <= parameter.POSITIONAL_OR_KEYWORD else ""
         default = "" if parameter.default is parameter.empty else f"={parameter.default!r}"
+        default = "=..." if " at 0x" in default else default
         if parameter.name != "self":
             yield f"python {path}({parameter.name}{default}){place}"
 
@@ -178,6 +210,8 @@ def main() -> None:
     (ROOT / "docs/components.md").write_text(component_reference(), encoding="utf-8")
     (ROOT / "docs/scenario.schema.json").write_text(scenario_schema(), encoding="utf-8")
     recorded = set(INTERFACE.read_text(encoding="utf-8").splitlines()) if INTERFACE.exists() else set()
+    for name in bundled_scenarios() if sys.argv[1:] == ["--all"] else sys.argv[1:]:
+        recorded |= _run_briefly(name)
     INTERFACE.write_text("\n".join(sorted(recorded | interface())) + "\n", encoding="utf-8")
 
 

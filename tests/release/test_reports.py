@@ -9,19 +9,22 @@ from pathlib import Path
 
 import pytest
 from playwright.sync_api import sync_playwright
+from write_reference import BASELINES, INTERFACE, SHORTENED, results_of
 
 import cosim
 from cosim.scenario.catalogue import bundled_scenarios
 from support import cli, program, scenario
 from toys import giving
 
-# Other tests run these in full.
-SHORTENED = {"as4": 40, "as4-generators": 40, "as4-hybrid": 10, "as4-lossy": 10, "tso-dso": 40, "tso-dso-day": 120}
 OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--no-first-run"]
 DRAWN = """() => [...document.querySelectorAll(".plot")].map(plot => [
     plot.parentElement.querySelector("figcaption")?.textContent,
     plot.querySelectorAll(".js-line[d], .js-fill[d], .point, .hm image").length,
 ])"""
+COVERED = """() => [...document.querySelectorAll(".plot:has(.legend)")].filter(plot => {
+    const [tools, legend] = [".modebar", ".legend"].map(part => plot.querySelector(part).getBoundingClientRect());
+    return tools.bottom > legend.top && tools.left < legend.right;
+}).length"""
 
 
 @pytest.fixture(scope="module")
@@ -46,10 +49,11 @@ def opened(browser, path):
     page.wait_for_function("!document.querySelector('.plot:not(:has(.main-svg))')", timeout=120_000)
     drawn, text = page.evaluate(DRAWN), page.inner_text("body")
     overflow = page.evaluate("document.documentElement.scrollWidth - innerWidth")
+    covered = page.evaluate(COVERED)
     page.close()
     assert drawn
     assert [title for title, marks in drawn if not marks] == []
-    assert (problems, overflow) == ([], 0)
+    assert (problems, overflow, covered) == ([], 0, 0)
     assert "left out" not in text
     return text
 
@@ -64,7 +68,7 @@ def run_bundled(tmp_path_factory):
     def run(name):
         arguments = ["run", name, "--out", runs / name]
         arguments += ["--set", f"duration={SHORTENED[name]}"] if name in SHORTENED else []
-        arguments += ["--baseline", "as4-generators"] if name == "tso-dso" else []
+        arguments += ["--baseline", BASELINES[name]] if name in BASELINES else []
         if not (runs / name).exists():
             if installed := os.environ.get("COSIM_INSTALLED"):
                 result = subprocess.run([installed, *arguments], cwd=strangers, capture_output=True, text=True)
@@ -82,6 +86,14 @@ def run_bundled(tmp_path_factory):
 def test_a_bundled_scenario_runs_and_its_report_draws(browser, run_bundled, name):
     assert cosim.open_run(run_bundled(name)).status == "complete"
     assert "Components and links" in opened(browser, run_bundled(name) / "report.html")
+
+
+@pytest.mark.parametrize("name", bundled_scenarios())
+def test_no_metric_or_table_of_a_bundled_scenario_has_disappeared(run_bundled, name):
+    recorded = {line for line in INTERFACE.read_text("utf-8").splitlines() if line.startswith(f"result {name} ")}
+    present = results_of(cosim.open_run(run_bundled(name)))
+    assert sorted(recorded - present) == [], "users' programs rely on these"
+    assert sorted(present - recorded) == [], "run make docs to record these"
 
 
 def test_a_comparison_draws(browser, run_bundled):

@@ -210,7 +210,8 @@ class Voltage(Topic):
         profile = self._table("worst_profile")
         if profile is None:
             return []
-        title = f"The worst moment: feeder {profile.feeder[0]} at {format_time(profile.time_s[0])}"
+        moment = "moment" if self._unsolved_s is None else "solved moment"
+        title = f"The worst {moment}: feeder {profile.feeder[0]} at {format_time(profile.time_s[0])}"
         by_cluster = profile.set_index("bus").sort_index().groupby("cluster").voltage_pu
         series = {f"cluster {number}" if number else "no cluster": values for number, values in by_cluster}
         limits = self._limit("min") | (self._limit("max") if self._nears_upper_limit() else {})

@@ -1,3 +1,4 @@
+import pandapower
 import pytest
 
 import cosim
@@ -64,3 +65,20 @@ def test_a_second_component_gets_its_own_section_and_an_unrecorded_signal_is_lef
     sections = Voltage(cosim.run(two, report=False)).sections()
     assert [section.title for section in sections] == ["Voltage in feeders", "Voltage in north"]
     assert ["Lowest voltage" in by_title([section]) for section in sections] == [False, True]
+
+
+def test_a_feeder_with_no_solution_is_the_headline_and_never_back_in_band():
+    run = cosim.run(voltage_loop(False), set={"disturbance.levels": {2: 1e5, 8: 0}}, report=False)
+    assert [(line.label, line.value, line.tone) for line in Voltage(run).headlines()] == [
+        ("Voltage out of band", "6 s", "bad"),
+        ("No power flow solution", "6 s", "bad"),
+    ]
+
+
+def test_the_worst_moment_is_not_picked_by_the_sources_voltage():
+    net = cosim.read_network("case33bw")
+    net.ext_grid["vm_pu"] = 1.05
+    pandapower.to_json(net, "high.json")
+    run = cosim.run(voltage_loop(False, network="high.json"), set={"disturbance.levels": {5: 900, 8: 0}}, report=False)
+    worst = run.table("feeders.worst_profile")
+    assert (worst.time_s[0], worst.voltage_pu.min()) == (6, run.metrics["min_voltage_pu"])

@@ -52,3 +52,11 @@ def test_a_comparison_has_each_runs_errors():
     assert "Delivered against requested" in page
     assert ">50.0<" in page
     assert "results are left out" not in page
+
+
+def test_a_controller_that_hears_no_request_has_no_tracking_error():
+    short = {"duration": 3, "feeders": None, "dso_price": None, "tso_price.type": "pi_price"}
+    run = cosim.run("as4", set=short)
+    assert run.metrics["peak_cut_mw"] > 0
+    assert "response_error_percent" not in run.metrics
+    assert "tracking error" not in (run.path / "report.html").read_text("utf-8")

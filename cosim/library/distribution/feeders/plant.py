@@ -19,10 +19,9 @@ from cosim_models.nominal import require_near_nominal
 from . import tables
 from .build import build_population, describe_network, key_of, named_networks
 from .params import PAPER_LOADING, PAPER_NETWORK, FeedersParams
-from .tally import Tally
+from .tally import ROUNDING_PU, Tally
 
 _DETAILS = ("max_voltage_pu", "loss_mw", "head_mw")
-_ROUNDING_PU = 1e-9  # a source set at the limit is in band
 
 
 def _area_input(doc: str, sums: bool = True) -> cosim.Input:
@@ -89,7 +88,7 @@ class Feeders(cosim.Component):
         self._price = np.zeros((population.feeders, population.clusters))
         self._solve()
         self._check_start()
-        self._tally = Tally(population.feeders, population.clusters)
+        self._tally = Tally(population, (params.min_voltage, params.max_voltage))
         self._tally.add(0.0, 0.0, self._state, self._outputs)
 
     def constants(self) -> Outputs:
@@ -199,7 +198,7 @@ class Feeders(cosim.Component):
 
     def _outputs_of(self, state: State) -> dict[str, Any]:
         flow, vm_pu = state.flow, state.flow.vm_pu
-        low_pu, high_pu = self.params.min_voltage - _ROUNDING_PU, self.params.max_voltage + _ROUNDING_PU
+        low_pu, high_pu = self.params.min_voltage - ROUNDING_PU, self.params.max_voltage + ROUNDING_PU
         lowest_pu, highest_pu = np.fmin.reduce(vm_pu, axis=1), np.fmax.reduce(vm_pu, axis=1)
         return {
             "exchange_mw": state.exchange_mw.sum(),

@@ -38,7 +38,7 @@ def bus_table(population: Population, names: Sequence[str]) -> pd.DataFrame:
 
 
 def worst_profile(population: Population, labels: Sequence[str], tally: Tally) -> pd.DataFrame:
-    """The voltages of one feeder at the moment when a bus was furthest from 1 pu."""
+    """The voltages of one feeder at the moment when its voltage was worst."""
     assert tally.worst
     time_s, feeder, vm_pu = tally.worst
     group = next(group for group, rows in zip(population.groups, population.rows, strict=True) if feeder < rows.stop)

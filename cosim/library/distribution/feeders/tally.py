@@ -7,18 +7,24 @@ from typing import Any
 import numpy as np
 
 from cosim import Outputs
-from cosim_models.feeders.population import State
+from cosim_models.feeders.population import Population, State
+
+ROUNDING_PU = 1e-9  # a source set at the limit is in band
 
 
 class Tally:
     """A feeder with no solution counts as out of band, since nothing says that it is in."""
 
-    def __init__(self, feeders: int, clusters: int) -> None:
+    def __init__(self, population: Population, band_pu: tuple[float, float]) -> None:
+        feeders, clusters, self._band_pu = population.feeders, population.clusters, band_pu
+        sources = [np.abs(group.batch.circuit.source_voltage) for group in population.groups]
+        copies = [group.copies for group in population.groups]
+        self._source_pu = np.repeat([(pu.min(), pu.max()) for pu in sources], copies, axis=0).T
         self.lowest_pu, self.highest_pu = np.full((2, feeders), np.nan)
         self.out_s, self.longest_out_s, self._out_now_s, self.failures = np.zeros((4, feeders))
         self.worst: tuple[float, int, np.ndarray] | None = None
-        """The time, the feeder and its voltages when a bus was furthest from 1 pu."""
-        self._worst_pu = -1.0
+        """The time, the feeder and its voltages when a bus was furthest out of band, or nearest to leaving it."""
+        self._worst_pu = -np.inf
         self._out, self._conflict = np.zeros(feeders, bool), np.zeros((feeders, clusters), bool)
         self._any_out_s = self._conflict_s = self._loss_mwh = self._response_mwh = 0.0
         self._conflicts = self._most_buses = 0
@@ -28,7 +34,10 @@ class Tally:
         """Count a state that has held for `span_s` up to `time_s`."""
         lowest_pu, highest_pu = outputs["min_voltage_pu"], outputs["max_voltage_pu"]
         self.lowest_pu, self.highest_pu = np.fmin(self.lowest_pu, lowest_pu), np.fmax(self.highest_pu, highest_pu)
-        off_pu = np.fmax(np.maximum(1 - lowest_pu, highest_pu - 1), -1.0)
+        # A source's voltage is fixed, so it says nothing of when things were worst.
+        below_pu = np.where(lowest_pu < self._source_pu[0] - ROUNDING_PU, self._band_pu[0] - lowest_pu, -1.0)
+        above_pu = np.where(highest_pu > self._source_pu[1] + ROUNDING_PU, highest_pu - self._band_pu[1], -1.0)
+        off_pu = np.maximum(below_pu, above_pu)
         if off_pu[feeder := int(off_pu.argmax())] > self._worst_pu:
             self._worst_pu, self.worst = off_pu[feeder], (time_s, feeder, state.flow.vm_pu[feeder].copy())
         self._out = outputs["in_band"] == 0

@@ -1,0 +1,10 @@
+format: 1
+extends: as4-generators
+description: A battery from one file helps the generators, and has its own section in the report.
+duration: 120 s
+components:
+  feeders: null
+  battery: {type: battery.py:Battery}
+links:
+  measure: grid.frequency_hz[dk2] -> battery.frequency_hz
+  charge: battery.charging_mw -> grid.load_mw[dk2]
