@@ -5,10 +5,12 @@ from typing import TYPE_CHECKING
 from cosim.lazy import on_first_use
 
 if TYPE_CHECKING:
-    from cosim.data.days import require_plain_day
+    from cosim.data.days import require_one_day, require_plain_day
     from cosim.data.networks import read_network
     from cosim.data.recording import record_if_small
     from cosim.data.series.options import ReadOptions
+    from cosim.data.series.player import Player
+    from cosim.data.series.profile import Profile
     from cosim.data.series.quantities import in_unit
     from cosim.data.series.read import read_series, read_table
     from cosim.data.series.records import read_records
@@ -16,6 +18,8 @@ if TYPE_CHECKING:
     from cosim.data.tables import write_csv
 
 __all__ = [
+    "Player",
+    "Profile",
     "ReadOptions",
     "in_unit",
     "on_grid",
@@ -24,6 +28,7 @@ __all__ = [
     "read_series",
     "read_table",
     "record_if_small",
+    "require_one_day",
     "require_plain_day",
     "write_csv",
 ]

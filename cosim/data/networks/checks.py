@@ -82,19 +82,22 @@ def _check_table(net: Any, name: str, table: pd.DataFrame) -> None:
     if table.index.has_duplicates:
         raise InputError(f"{name} {table.index[table.index.duplicated()][0]} is listed twice")
     for column in table.columns.intersection(list(_BUS_COLUMNS)):
-        for index, bus in table[column][~table[column].isin(net.bus.index)].items():
-            raise InputError(f"{name} {index} is connected to bus {bus}, which does not exist")
+        if (unknown := ~table[column].isin(net.bus.index)).any():
+            index = unknown.idxmax()
+            raise InputError(f"{name} {index} is connected to bus {table[column][index]}, which does not exist")
     for column in _NEEDED.get(name, ()):
         if column not in table:
             raise InputError(f'the table "{name}" has no column {column}')
         values = pd.to_numeric(table[column], errors="coerce").astype(float)
-        for index in table.index[~np.isfinite(values)]:
+        if (missing := ~np.isfinite(values)).any():
+            index = missing.idxmax()
             raise InputError(f'{name} {index} needs a number for {column}, not "{table[column][index]}"')
 
 
 def _check_impedances(net: Any) -> None:
     lines = net.line[net.line.in_service]
-    for index, line in lines[np.hypot(lines.r_ohm_per_km, lines.x_ohm_per_km) * lines.length_km == 0].iterrows():
+    if len(shorted := lines[np.hypot(lines.r_ohm_per_km, lines.x_ohm_per_km) * lines.length_km == 0]):
+        index, line = shorted.index[0], shorted.iloc[0]
         ends = name_buses(net, [line.from_bus, line.to_bus])
         raise InputError(f"line {index} between {ends} has no impedance. Give it one, or use a closed switch.")
 

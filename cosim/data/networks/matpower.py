@@ -89,21 +89,23 @@ def _matrix(case: Mapping[str, Any], field: str) -> np.ndarray:
         return np.empty((0, width))
     if matrix.shape[1] < width:
         raise InputError(f"{field} has {matrix.shape[1]} columns, but MATPOWER's format has at least {width}")
-    for row, column in np.argwhere(~np.isfinite(matrix[:, _NEEDED_COLUMNS[field]])):
+    if len(missing := np.argwhere(~np.isfinite(matrix[:, _NEEDED_COLUMNS[field]]))):
+        row, column = missing[0]
         raise InputError(f"{field} needs a number in row {row + 1}, column {_NEEDED_COLUMNS[field][column] + 1}")
     return matrix[:, :width]
 
 
 def _check_buses(bus: np.ndarray, gen: np.ndarray, branch: np.ndarray) -> None:
     numbers, counts = np.unique(bus[:, BUS_I], return_counts=True)
-    for number in numbers[(numbers < 0) | (numbers > MAX_BUS_NUMBER) | (numbers % 1 != 0)]:
-        raise InputError(f"bus number {number:.12g} is not a whole number from 0 to {MAX_BUS_NUMBER:,}")
-    for number in numbers[counts > 1]:
-        raise InputError(f"bus {number:.0f} is listed twice")
-    for row in bus[~np.isin(bus[:, BUS_TYPE], [1, 2, 3, 4])]:
-        raise InputError(f"bus {row[BUS_I]:.0f} has type {row[BUS_TYPE]:g}, but the types are 1 to 4")
+    if len(wrong := numbers[(numbers < 0) | (numbers > MAX_BUS_NUMBER) | (numbers % 1 != 0)]):
+        raise InputError(f"bus number {wrong[0]:.12g} is not a whole number from 0 to {MAX_BUS_NUMBER:,}")
+    if len(twice := numbers[counts > 1]):
+        raise InputError(f"bus {twice[0]:.0f} is listed twice")
+    if len(odd := bus[~np.isin(bus[:, BUS_TYPE], [1, 2, 3, 4])]):
+        raise InputError(f"bus {odd[0, BUS_I]:.0f} has type {odd[0, BUS_TYPE]:g}, but the types are 1 to 4")
     for field, ends in (("gen", gen[:, [GEN_BUS]]), ("branch", branch[:, [F_BUS, T_BUS]])):
-        for row, column in np.argwhere(~np.isin(ends, numbers)):
+        if len(unknown := np.argwhere(~np.isin(ends, numbers))):
+            row, column = unknown[0]
             raise InputError(f"row {row + 1} of {field} names bus {ends[row, column]:.12g}, which does not exist")
 
 

@@ -85,10 +85,12 @@ def _tidy(name: str, sheet: pd.DataFrame) -> pd.DataFrame:
         return sheet
     sheet = sheet.dropna(how="all", axis=1)
     index, flags = sheet.iloc[1:, 0], sheet.iloc[1:].loc[:, sheet.iloc[0].isin(_FLAGS)].iloc[:, 0]
-    for row in index.index[pd.to_numeric(index, errors="coerce").astype(float) % 1 != 0]:
+    if (wrong := pd.to_numeric(index, errors="coerce").astype(float) % 1 != 0).any():
+        row = wrong.idxmax()
         raise InputError(f'sheet "{name}", row {row + 1}: the first column must be the index, not "{index[row]!s:.40}"')
     # pandapower would take an empty cell, and the text "false", as true.
-    for row in flags.index[~flags.map(lambda cell: cell in (0, 1))]:
+    if (wrong := ~flags.map(lambda cell: cell in (0, 1))).any():
+        row = wrong.idxmax()
         raise InputError(f'sheet "{name}", row {row + 1}: expected TRUE or FALSE, got "{flags[row]!s:.40}"')
     return sheet
 

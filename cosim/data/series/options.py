@@ -95,7 +95,7 @@ class ReadOptions(Params):
 
 def merge_options(options: ReadOptions | None, **given: Any) -> ReadOptions:
     """`options` with the keywords that are not None laid over it."""
-    for name in given.keys() - ReadOptions.model_fields.keys():
+    if name := next((name for name in given if name not in ReadOptions.model_fields), None):
         raise InputError(f'"{name}" is not an option for reading a file.{suggest(name, ReadOptions.model_fields)}')
     try:
         return ReadOptions.model_validate({**dict(options or {}), **{k: v for k, v in given.items() if v is not None}})

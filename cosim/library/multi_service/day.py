@@ -2,38 +2,18 @@
 
 from __future__ import annotations
 
-from datetime import datetime, timedelta
-from pathlib import Path
+from datetime import datetime
 
-from cosim import Context
-from cosim.data import series
+from cosim import data
 from cosim.errors import InputError
 from cosim.units import format_time, nanoseconds, to_unit
 from cosim_models.aggregators.multi_service.day import SERVICES, two_rate_tariff
 from cosim_models.arrays import Array
-from cosim_models.times import DAY_S, PERIOD_S, PERIODS, since_midnight_s
+from cosim_models.times import DAY_S, PERIOD_S
 
 from .params import Call, PlannerParams, time_of_day_s
 
 ASSUMED_BASE_LOAD = "bundled:data/substation_base_load.csv"
-
-
-def first_period_s(context: Context) -> float:
-    """The time of day at which the plan begins, once the scenario's clock is known to suit a plan."""
-    start = context.start
-    first_s = since_midnight_s(start)
-    if first_s % PERIOD_S:
-        raise InputError(f"the plan is made of half hours, so the scenario cannot start at {start.time()}")
-    for moment in (start, start + timedelta(seconds=DAY_S - 1)):
-        series.require_plain_day(moment, "the multi-service plan")
-    if context.duration_s > DAY_S:
-        raise InputError(
-            f"the plan covers 24 h, but the duration is {format_time(context.duration_s)}. "
-            "For several days, sweep `start`."
-        )
-    if nanoseconds(PERIOD_S) % nanoseconds(context.step_s):
-        raise InputError("must divide the plan's half hours", key="step")
-    return first_s
 
 
 def tariff_prices(params: PlannerParams, first_s: float) -> Array:
@@ -44,15 +24,13 @@ def tariff_prices(params: PlannerParams, first_s: float) -> Array:
 
 def market_prices(params: PlannerParams, start: datetime) -> Array:
     """GBP/MWh in each period."""
-    with InputError.at("market_prices"):
-        prices = series.read_series(params.market_prices, params.column, options=params.read)
-    unit, rate = series.exchange(prices, "GBP/MWh", params.exchange_rate)
-    with InputError.at("market_prices"):
-        return rate * series.on_grid(series.in_unit(prices, unit), start, PERIOD_S, PERIODS)
+    file, rate = params.market_prices, params.exchange_rate
+    prices = data.Profile(file, params.column, "GBP/MWh", options=params.read, exchange_rate=rate, key="market_prices")
+    return prices.means(start, PERIOD_S)
 
 
-def assumed_base_load_mw(path: Path, start: datetime) -> Array:
-    return series.on_grid(series.read_series(path), start, PERIOD_S, PERIODS)
+def assumed_base_load_mw(start: datetime) -> Array:
+    return data.Profile(ASSUMED_BASE_LOAD).means(start, PERIOD_S)
 
 
 def call_span_s(call: Call, first_s: float, step_s: float) -> tuple[float, float]:

@@ -47,12 +47,12 @@ class DevicesParams(cosim.Params):
 
     @model_validator(mode="after")
     def _names_known_classes(self) -> Self:
-        for name in self.classes.keys() & {*CLASSES, MIXED}:
-            raise InputError(f'"{name}" is taken. Give your class a name of its own.', key=("classes", name))
+        if taken := [name for name in self.classes if name in (*CLASSES, MIXED)]:
+            raise InputError(f'"{taken[0]}" is taken. Give your class a name of its own.', key=("classes", taken[0]))
         known = self.known_classes()
-        for name in self.shares().keys() - known.keys():
-            key = ("mix", name) if self.mix else ("device_class",)
-            raise InputError(f'no class "{name}".{suggest(name, known)}', key=key)
+        if unknown := [name for name in self.shares() if name not in known]:
+            key = ("mix", unknown[0]) if self.mix else ("device_class",)
+            raise InputError(f'no class "{unknown[0]}".{suggest(unknown[0], known)}', key=key)
         if abs((total := sum(self.shares().values())) - 1) > 0.011:  # thirds may be written as 0.33
             raise InputError(f"the shares add up to {total:g}, not 1", key="mix")
         return self

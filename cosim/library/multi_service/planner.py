@@ -12,14 +12,14 @@ import pandas as pd
 
 import cosim
 from cosim import Inputs, Outputs
+from cosim.data import require_one_day
 from cosim.errors import InputError
-from cosim.params import find_file
 from cosim.units import nanoseconds
 from cosim_models.aggregators.multi_service.day import SERVICES, Day
 from cosim_models.aggregators.multi_service.frameworks import BASE, FRAMEWORKS
 from cosim_models.aggregators.multi_service.programme import best_plan, find_shortfall
 from cosim_models.aggregators.multi_service.valuation import Valuation
-from cosim_models.times import PERIOD_S, PERIODS, clock
+from cosim_models.times import PERIOD_S, PERIODS, clock, since_midnight_s
 
 from . import day as inputs_of_day
 from .description import Description
@@ -48,7 +48,8 @@ class Planner(cosim.Component):
 
     def setup(self) -> None:
         params, context = self.params, self.context
-        first_s = inputs_of_day.first_period_s(context)
+        require_one_day(context, "the multi-service plan", PERIOD_S)
+        first_s = since_midnight_s(context.start)
         self._number = BASE if params.framework == "base" else params.framework
         self._rules = FRAMEWORKS[self._number].rules
         self._day = Day(
@@ -74,8 +75,7 @@ class Planner(cosim.Component):
         if "base_load_forecast_mw" in constants:
             self._day = replace(self._day, base_load_mw=np.asarray(constants["base_load_forecast_mw"], dtype=float))
         elif self._day.limit_mw is not None:
-            path = find_file(inputs_of_day.ASSUMED_BASE_LOAD)
-            self._day = replace(self._day, base_load_mw=inputs_of_day.assumed_base_load_mw(path, self.context.start))
+            self._day = replace(self._day, base_load_mw=inputs_of_day.assumed_base_load_mw(self.context.start))
             self.warn("nothing forecasts the base load (input `base_load_forecast_mw`), so the bundled one is assumed")
         if self._rules.flexible and (shortfall := find_shortfall(self._cluster.usable, self._day)):
             margin_alone = find_shortfall(self._cluster.storage, self._day) is None

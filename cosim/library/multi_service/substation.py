@@ -10,9 +10,7 @@ import pandas as pd
 from pydantic import Field
 
 import cosim
-from cosim import Inputs, Outputs
-from cosim.data import series
-from cosim.errors import InputError
+from cosim import Inputs, Outputs, data
 from cosim.params import Fraction, Megawatts
 from cosim.units import format_time, nanoseconds
 from cosim_models.times import PERIOD_S, PERIODS
@@ -31,7 +29,7 @@ class Substation(cosim.Component):
             description="The load that is not flexible, by date and time or by time of day.",
         )
         column: str | None = Field(None, description="The column of `base_load`, if several hold numbers.")
-        read: series.ReadOptions = Field(series.ReadOptions(), description="How to read `base_load`.")
+        read: data.ReadOptions = Field(data.ReadOptions(), description="How to read `base_load`.")
         scale: float = Field(1.0, ge=0, description="A factor on `base_load`.")
         rating: Megawatts | None = Field(None, gt=0, description="Its capacity. Default: the planner's limit.")
         tolerance: Fraction = Field(0.01, ge=0, description="The share of the rating that an overload is warned at.")
@@ -44,8 +42,7 @@ class Substation(cosim.Component):
 
     def setup(self) -> None:
         params, context = self.params, self.context
-        with InputError.at("base_load"):
-            self._load = series.in_unit(series.read_series(params.base_load, params.column, options=params.read), "MW")
+        self._load = data.Profile(params.base_load, params.column, "MW", options=params.read, key="base_load")
         steps = -(-nanoseconds(context.duration_s) // nanoseconds(context.step_s))
         self._base_load_mw = self._on_grid(context.step_s, steps)
         self._rating_mw: float | None = params.rating
@@ -81,5 +78,4 @@ class Substation(cosim.Component):
         }
 
     def _on_grid(self, step_s: float, count: int) -> np.ndarray:
-        with InputError.at("base_load"):
-            return series.on_grid(self._load, self.context.start, step_s, count) * self.params.scale
+        return self._load.means(self.context.start, step_s, count) * self.params.scale

@@ -3,23 +3,20 @@
 from __future__ import annotations
 
 import re
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from pydantic import Field
 
 import cosim
-from cosim import Inputs, Outputs
-from cosim.data import ReadOptions, series
+from cosim import Inputs, Outputs, data
+from cosim.data import ReadOptions
 from cosim.errors import InputError, suggest
 from cosim.params import Megawatts
 from cosim_models.aggregators.three_stage.hours import Array
 from cosim_models.times import DAY_S
 
-from .clock import DEFAULT_STEP_S, require_one_day
-
-if TYPE_CHECKING:
-    import pandas as pd
+from .clock import DEFAULT_STEP_S, require_day_from_midnight
 
 _ASSUMED_PEAK_MW = 8.0
 _RATED_W_PER_M2 = 1000.0
@@ -72,7 +69,7 @@ class Day(cosim.Component):
     forecast = cosim.ConstantOutput("The three outputs and `price_cny_per_kwh` (or none), in equal steps over the day.")
 
     def setup(self) -> None:
-        require_one_day(self.context)
+        require_day_from_midnight(self.context)
         self._count = round(DAY_S / self.context.step_s)
         with InputError.at("weather"):
             outdoor_c = self._weather("temperature", "degC", -70, 60)
@@ -90,18 +87,18 @@ class Day(cosim.Component):
     def step(self, time_s: float, inputs: Inputs) -> Outputs:
         return {name: values[round(time_s / self.context.step_s)] for name, values in self._curves.items()}
 
-    def _on_day(self, data: pd.Series) -> Array:
-        return series.on_grid(data, self.context.start, self.context.step_s, self._count)
+    def _on_day(self, profile: data.Profile) -> Array:
+        return profile.means(self.context.start, self.context.step_s)
 
     def _weather(self, quantity: str, unit: str, low: float, high: float) -> Array:
         weather = self.params.weather
         options = weather.read if quantity == "temperature" else weather.read.model_copy(update={"unit": None})
         column = getattr(weather, quantity) or _usual_column(weather.file, options, quantity)
-        data = series.read_series(weather.file, column, options=options)
-        values = self._on_day(series.in_unit(data, unit, assume=None if quantity == "temperature" else unit))
-        for value in values[(values < low) | (values > high)]:
+        assume = None if quantity == "temperature" else unit
+        values = self._on_day(data.Profile(weather.file, column, unit, options=options, assume=assume))
+        if len(wild := values[(values < low) | (values > high)]):
             raise InputError(
-                f'{weather.file.name}: "{column}" reaches {value:g} {unit}, which no {quantity} outdoors does. '
+                f'{weather.file.name}: "{column}" reaches {wild[0]:g} {unit}, which no {quantity} outdoors does. '
                 "Check the column, and read.unit and read.missing"
             )
         return values
@@ -113,23 +110,21 @@ class Day(cosim.Component):
                 raise InputError("`column` and `read` need a `file`")
             hour = 24 * (np.arange(self._count) + 0.5) / self._count
             return (_ASSUMED_PEAK_MW if peak_mw is None else peak_mw) * (0.8 + 0.2 * np.cos(np.pi * (hour - 14) / 12))
-        data = series.read_series(load.file, load.column, options=load.read)
-        load_mw = self._on_day(series.in_unit(data, "MW", assume="") if peak_mw is None else data)
+        unit = "MW" if peak_mw is None else None
+        load_mw = self._on_day(data.Profile(load.file, load.column, unit, options=load.read, assume=""))
         if load_mw.min() < 0 or not load_mw.any():
             raise InputError(f"{load.file.name}: load is positive when consumed, but the day has {load_mw.min():g}")
         return load_mw if peak_mw is None else load_mw * peak_mw / load_mw.max()
 
     def _read_price(self) -> Array:
-        price = self.params.price
-        data = series.read_series(price.file, price.column, options=price.read)
-        if "/" not in (next(iter(data.attrs["units"].values())) or ""):
-            raise InputError(f"{price.file.name} gives no unit of price. Set one, such as EUR/MWh", key="read.unit")
-        unit, rate = series.exchange(data, "CNY/kWh", price.exchange_rate)
-        return rate * self._on_day(series.in_unit(data, unit))
+        price, rate = self.params.price, self.params.price.exchange_rate
+        return self._on_day(
+            data.Profile(price.file, price.column, "CNY/kWh", options=price.read, assume="", exchange_rate=rate)
+        )
 
 
 def _usual_column(file: Any, options: ReadOptions, quantity: str) -> str:
-    columns = list(series.read_table(file, options=options).columns)
+    columns = list(data.read_table(file, options=options).columns)
     pattern = re.compile(rf"{_USUAL_COLUMNS[quantity]}\s*([(\[].*[)\]])?", re.IGNORECASE)
     found = [name for name in columns if pattern.fullmatch(name)]
     if len(found) != 1:

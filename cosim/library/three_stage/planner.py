@@ -10,12 +10,12 @@ import numpy as np
 
 import cosim
 from cosim import Inputs, Outputs
-from cosim.errors import InputError, import_extra, suggest
+from cosim.errors import InfeasibleError, InputError, import_extra, suggest
 from cosim_models.aggregators.three_stage.hours import block_means
 from cosim_models.aggregators.three_stage.population import AirConditioners
 from cosim_models.times import HOUR_S, hour_span
 
-from .clock import DEFAULT_STEP_S, require_one_day
+from .clock import DEFAULT_STEP_S, require_day_from_midnight
 from .day import Day
 from .devices import Devices
 from .network import Network, feeder_from_description
@@ -24,9 +24,10 @@ from .plan_params import PlannerParams
 if TYPE_CHECKING:
     import pandas as pd
 
-    from cosim_models.aggregators.three_stage.plan import Study
+    from cosim_models.aggregators.three_stage.plan import Allocation, Study
 
 MAX_PLANNED_DEVICES = 300_000
+MAX_CHECKED_DEVICE_DAYS = 100_000  # simulating more would hold up `cosim check`
 _MAX_SWARM_VALUES = 50_000_000
 _STAND_INS: dict[str, tuple[type[cosim.Component], str]] = {
     "forecast": (Day, "the bundled hot day"),
@@ -53,7 +54,7 @@ class Planner(cosim.Component):
     battery_mw = cosim.Output("MW", "Each aggregator's battery, positive when charging.", initial=0.0)
 
     def setup(self) -> None:
-        require_one_day(self.context)
+        require_day_from_midnight(self.context)
         for stage in self.params.solver.searches:
             with InputError.at("solver", stage):
                 import_extra("pymoo", "search")
@@ -63,25 +64,32 @@ class Planner(cosim.Component):
         self._names = list(population["names"])
         self._devices = AirConditioners(**{key: np.asarray(values) for key, values in population["devices"].items()})
         self._check_sizes()
-        for name in self.params.bids.keys() - set(self._names):
-            raise InputError(f"no such aggregator.{suggest(name, self._names)}", key=("bids", name))
-        for name in set(self._names) - network["buses"].keys():
-            raise InputError(f'the network has no buses for aggregator "{name}". Add it to the network\'s `buses`')
+        if unknown := [name for name in self.params.bids if name not in self._names]:
+            raise InputError(f"no such aggregator.{suggest(unknown[0], self._names)}", key=("bids", unknown[0]))
+        if unplaced := [name for name in self._names if name not in network["buses"]]:
+            raise InputError(
+                f'the network has no buses for aggregator "{unplaced[0]}". Add it to the network\'s `buses`'
+            )
         self._network = network | {"buses": {name: network["buses"][name] for name in self._names}}
         self.set_shape("offset_c", len(self._devices))
         self.set_labels("request_mw", self._names)
         self.set_labels("battery_mw", self._names)
+        self._returns_s = self.params.end + self.params.release * self.rng.random(len(self._devices))
+        self._settings = self.params.settings(seed=int(self.rng.integers(2**31)))
+        self._study: Study | None = None
+        self._allocation: Allocation | None = None
+        self._check_limits()
 
     def open(self) -> None:
         from cosim_models.aggregators.three_stage.comparison import compare, confirm_with_pandapower
-        from cosim_models.aggregators.three_stage.plan import make_following, make_plan
+        from cosim_models.aggregators.three_stage.plan import allocate, complete, make_following
 
         from .plan_tables import plan_metrics, plan_tables
 
-        self._returns_s = self.params.end + self.params.release * self.rng.random(len(self._devices))
-        settings = self.params.settings(seed=int(self.rng.integers(2**31)))
-        study = self.study()
-        plan = self._plan = make_plan(study, settings)
+        study, settings = self.study(), self._settings
+        plan = self._plan = complete(study, settings, self._allocation or allocate(study, settings))
+        if plan.unmet:
+            raise InfeasibleError(plan.unmet[0])
         differences = confirm_with_pandapower(study, plan.allocation.shares_kw)
         self._tables = plan_tables(study, plan, compare(study, settings, plan) if self.params.compare else {})
         self._metrics = plan_metrics(study, plan)
@@ -99,7 +107,7 @@ class Planner(cosim.Component):
 
         params, day = self.params, self._forecast
         outdoor_c, price = np.asarray(day["outdoor_c"], float), day.get("price_cny_per_kwh")
-        return Study(
+        self._study = self._study or Study(
             self._names,
             simulate_responses(
                 self._devices, outdoor_c, params.window, params.max_offset, params.simulated_days, self.rng
@@ -109,6 +117,7 @@ class Planner(cosim.Component):
             1e3 * block_means(day["solar_mw"]),
             None if price is None else block_means(price),
         )
+        return self._study
 
     def step(self, time_s: float, inputs: Inputs) -> Outputs:
         plan, hour = self._plan, int(time_s // HOUR_S)
@@ -139,6 +148,22 @@ class Planner(cosim.Component):
         if params.solver.stage_3 == "pso" and not params.groups and swarm > _MAX_SWARM_VALUES:
             raise InputError("so large a swarm over so many devices would not fit in memory", key="solver.population")
 
+    def _check_limits(self) -> None:
+        from .feasibility import feasible_allocation
+
+        params, day = self.params, self._forecast
+        if len(self._devices) * params.simulated_days <= MAX_CHECKED_DEVICE_DAYS:
+            self._allocation = feasible_allocation(self.study(), self._settings)
+            return
+        other_mw = block_means(day["base_load_mw"]) - block_means(day["solar_mw"]) * (params.peak_of == "grid")
+        if params.peak_limit and other_mw.max() > params.peak_limit:
+            raise InputError(
+                f"the peak limit of {params.peak_limit:g} MW cannot be met in {hour_span(int(other_mw.argmax()))}: "
+                f"the other load alone is {other_mw.max():.4g} MW",
+                key="peak_limit",
+            )
+        self.notice("with so many devices and simulated days, only the run shows whether the plan's limits can be met")
+
     def _tell_of_weaknesses(self) -> None:
         params, metrics, hours = self.params, self._metrics, self._tables["hours"]
         if not metrics["promised_kwh"]:
@@ -162,8 +187,8 @@ class Planner(cosim.Component):
                     f"{own.aggregator}'s discomfort of {own.discomfort} was not proved the least within "
                     f"solver.time_limit. The least is {own.discomfort_bound:.0f} or more"
                 )
-        for hour in hours.hour[hours.min_voltage_pu.isna()][:1]:
-            self.warn(f"the power flow of the planned load has no solution in {hour_span(hour)}")
+        if unsolved := list(hours.hour[hours.min_voltage_pu.isna()]):
+            self.warn(f"the power flow of the planned load has no solution in {hour_span(unsolved[0])}")
         too_low = metrics["planned_min_voltage_pu"] < (params.min_voltage or 0) - 1e-6
         if too_low or metrics["planned_voltage_change_percent"] > 100 * params.max_voltage_change + 1e-4:
             self.warn("the market takes no account of voltage, and its shares break the voltage limit")

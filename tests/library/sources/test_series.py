@@ -4,7 +4,8 @@ import pytest
 
 import cosim
 from cosim.component import Context
-from cosim.library.sources import series as player
+from cosim.data.series import player
+from cosim.library.sources.series import Series
 from series_files import hourly, write
 from support import cli, scenario
 
@@ -13,7 +14,7 @@ def play(params, step_s=1800, count=4, start=datetime(2023, 1, 17, tzinfo=UTC)):
     """The outputs, the output's port, and what the component told the user."""
     told = []
     context = Context(step_s=step_s, start=start, duration_s=step_s * count, tell=lambda *message: told.append(message))
-    component = player.Series.create(params, context)
+    component = Series.create(params, context)
     return [component.step(n * step_s, {})["value"] for n in range(count)], component.ports["value"], told
 
 

@@ -150,8 +150,24 @@ def test_a_missed_tolerance_is_told_on_the_terminal_and_in_the_summary(limit):
 
 
 def test_demand_that_cannot_be_served_names_the_half_hour(profile):
-    with pytest.raises(cosim.CosimError, match=r"half hour from 08:30, .* cannot be served"):
+    with pytest.raises(cosim.InputError, match=r"market.areas: in the half hour from 08:30, .* cannot be served"):
         game(**profile(demand_mw=np.where(np.arange(48) == 17, 99e3, DEMAND_MW)))
+
+
+@pytest.mark.parametrize("command", ["check", "run"])
+def test_demand_that_cannot_be_served_exits_2(command):
+    ended = cli(command, "tcl-game", "--set", "market.areas.gb.generators.ccgt.capacity=1 MW", "--set", f"{WIND}=null")
+    assert ended.returncode == 2 and "market.areas: in the half hour from" in ended.stderr
+
+
+def test_a_day_that_only_an_unknown_bidders_load_makes_secure_still_runs(profile):
+    # The reserve needs 18 GW of gas committed, whose least output is 3.6 GW.
+    class Large(Inflexible):
+        def step(self, time_s, inputs):
+            return {"power_mw": np.full((1, 48), 30e3)}
+
+    run = cosim.run("tcl-game", set=profile(demand_mw=100.0) | {"fleet.type": Large}, report=False)
+    assert "only if the first bids make up" in run.summary["notices"][0]
 
 
 @pytest.mark.parametrize(
@@ -163,6 +179,11 @@ def test_demand_that_cannot_be_served_names_the_half_hour(profile):
         ({"on_mw": 2, "of_mw": 0}, {f"{WIND}.availability": "on_mw", f"{WIND}.availability_of": "of_mw"}, "is inf"),
         ({}, {"market.areas.gb.demand": ["demand_mw", "demand_mw"]}, "adds up to 2"),
         ({}, {"start": "2024-03-06"}, "market.profile"),
+        ({"demand_mw": 99e3}, {"fleet": None}, "market.areas: .* cannot be served"),
+        ({"demand_mw": 40e3}, {"fleet.count": 2e9}, "market.areas: .* cannot be served"),
+        ({"demand_mw": 100.0}, {}, "market.security: .* cannot be secured"),
+        ({}, {"market.security.lost_generation": "30 GW"}, "market.security: .* cannot be secured"),
+        ({}, {"market.security.lost_generation": "30 GW", "fleet": None}, "market.security: .* cannot be secured"),
         ({}, {"duration": "48 h"}, "clears one day"),
         ({}, {"start": "2024-03-31"}, "2024-03-31 has 23 hours"),
         ({}, {"start": "2024-10-27"}, "2024-10-27 has 25 hours"),

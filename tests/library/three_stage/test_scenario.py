@@ -149,10 +149,33 @@ def test_a_cold_day_warns_that_there_is_nothing_to_plan():
     assert "results are left out" not in (run.path / "report.html").read_text(encoding="utf-8")
 
 
-def test_a_limit_that_cannot_be_met_fails_the_run_by_name():
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"max_voltage_change": "0.3 %"}, r"max_voltage_change: .*cannot be met in \d\d:00-\d\d:00.* kW too much"),
+        ({"min_voltage": 0.999}, r"min_voltage: the voltage limit cannot be met"),
+        ({"min_voltage": 0.999, "solver.stage_2": "pso"}, r"min_voltage: the voltage limit cannot be met"),
+        ({"peak_limit": "100 kW"}, r"peak_limit: the peak limit of 100 kW cannot be met"),
+        ({"peak_limit": "100 kW", "strategy": "two_stage"}, r"peak_limit: the peak limit of 100 kW cannot be met"),
+        ({"peak_limit": "100 kW", "simulated_days": 1000}, r"peak_limit: .*the other load alone is 0.39"),
+        ({"fitting_ratio": 0.999, "fit_on": "regulation", "followable": False}, r"fitting_ratio: dagg\d: "),
+    ],
+)
+def test_a_limit_that_cannot_be_met_is_bad_input_and_names_its_key(changes, message):
+    with pytest.raises(cosim.InputError, match=rf"aggregator\.{message}"):
+        check(SMALL | {f"aggregator.{key}": value for key, value in changes.items()})
+
+
+def test_a_load_that_the_network_cannot_carry_is_bad_input():
+    with pytest.raises(cosim.InputError, match=r"aggregator: the power flow has no solution in 06:00-07:00"):
+        check(SMALL | {"network.parallel": 0.01})
+
+
+def test_a_plan_too_large_to_check_says_so_and_fails_in_the_run(monkeypatch):
+    monkeypatch.setattr("cosim.library.three_stage.planner.MAX_CHECKED_DEVICE_DAYS", 0)
     with pytest.raises(cosim.RunError, match=r"voltage limit cannot be met in \d\d:00-\d\d:00.* kW too much") as caught:
         cosim.run("three-stage", set=SMALL | {"aggregator.max_voltage_change": "0.3 %"}, report=False)
-    assert not caught.value.run.tables
+    assert not caught.value.run.tables and "only the run shows" in caught.value.run.summary["notices"][0]
 
 
 def test_devices_and_network_can_be_swapped_and_the_planner_says_what_it_assumes():

@@ -10,6 +10,7 @@ import numpy as np
 
 import cosim
 from cosim import Inputs, Outputs
+from cosim.data import require_plain_day
 from cosim.errors import InputError
 from cosim.units import nanoseconds
 from cosim_models.consumers.clock import HourClock
@@ -48,14 +49,11 @@ class Consumers(cosim.Component):
     pool = cosim.ConstantOutput("The categories' loads and limits, for those who set prices.")
 
     def setup(self) -> None:
-        from cosim.data import require_plain_day
-
         context = self.context
         if context.step_s > 60 and nanoseconds(3600) % nanoseconds(context.step_s):
             raise InputError("the consumers plan by the hour, so a step over a minute must divide an hour", key="step")
         self._clock = HourClock(context.start)
-        for day in self._clock.days(context.duration_s):
-            require_plain_day(day, "the consumers' model")
+        require_plain_day(context.start, "the consumers' model", duration_s=context.duration_s)
         self._pool = self.params.pool(self._typical_day())
         self._hours_over = self._clock.hours_over(0.0)
         self._live = LivePool(self._pool, self._hours_over % HOURS, self.params.solver)

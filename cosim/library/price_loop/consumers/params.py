@@ -107,8 +107,10 @@ class ConsumersParams(cosim.Params):
         return self
 
     def pool(self, day: TypicalDay) -> Pool:
-        for name in self.categories.keys() - set(day.names):
-            raise InputError(f'no category "{name}".{suggest(name, day.names)}', key=("categories", name))
+        if unknown := [name for name in self.categories if name not in day.names]:
+            raise InputError(
+                f'no category "{unknown[0]}".{suggest(unknown[0], day.names)}', key=("categories", unknown[0])
+            )
         if self.peak:
             with InputError.at("peak"):
                 day = day.with_peak(self.peak)

@@ -32,7 +32,8 @@ def read_typical_day(path: Path, options: ReadOptions) -> TypicalDay:
     names = tuple(rows["category"].unique())
     _check_count(path, len(names))
     loads = rows.set_index(["category", "hour"])[_LOADS].reindex(pd.MultiIndex.from_product([names, range(HOURS)]))
-    for name, hour in loads.index[loads["base_mw"].isna()]:
+    if (absent := loads["base_mw"].isna()).any():
+        name, hour = absent.idxmax()
         raise InputError(f'{path}: category "{name}" has no row for hour {hour:g}')
     return TypicalDay(names, *(loads[column].to_numpy().reshape(-1, HOURS) for column in _LOADS))
 

@@ -9,7 +9,8 @@ import numpy as np
 from pydantic import Field, model_validator
 
 import cosim
-from cosim.data import ReadOptions, series
+from cosim import data
+from cosim.data import ReadOptions
 from cosim.errors import InputError
 from cosim.library.cooling_device import DeviceParams
 from cosim.params import Fraction, Named, Seconds
@@ -96,9 +97,7 @@ class FleetParams(cosim.Params):
     def _listed(self) -> tuple[Device, dict[str, Array]]:
         assert self.table
         with InputError.at("table"):
-            rows = series.read_records(
-                self.table, COLUMNS, optional=("count", "area"), text=("area",), options=self.read
-            )
+            rows = data.read_records(self.table, COLUMNS, optional=("count", "area"), text=("area",), options=self.read)
             devices = _checked_devices(rows, self.table.name)
         counts = rows["count"].to_numpy() if "count" in rows else np.full(len(rows), DEFAULT_COUNT / len(rows))
         counts = counts * (self.count / counts.sum() if self.count else 1.0)

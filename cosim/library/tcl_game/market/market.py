@@ -19,6 +19,7 @@ from cosim_models.tcl.clusters import Cluster, placed
 from cosim_models.times import DAY_S, PERIODS, period_start
 
 from . import results
+from .feasibility import require_feasible_day
 from .params import MarketParams
 from .profile import read_day
 
@@ -73,6 +74,7 @@ class DayAheadMarket(cosim.Component):
 
     def connect(self, constants: Inputs) -> None:
         self._clusters = [Cluster.from_description(cluster) for cluster in constants.get("population", [])]
+        require_feasible_day(self.system, self._clusters, self.notice)
 
     def step(self, time_s: float, inputs: Inputs) -> Outputs:
         bid = Bid(inputs["power_mw"], inputs["reserve_mw"], inputs["comfort_gbp"])

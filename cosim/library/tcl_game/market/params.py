@@ -127,8 +127,8 @@ class MarketParams(cosim.Params):
     def _areas_fit_together(self) -> Self:
         for name, line in self.interconnectors.items():
             with InputError.at("interconnectors", name, "between"):
-                for area in set(line.between) - set(self.areas):
-                    raise InputError(f'no area "{area}".{suggest(area, self.areas)}')
+                if unknown := [area for area in line.between if area not in self.areas]:
+                    raise InputError(f'no area "{unknown[0]}".{suggest(unknown[0], self.areas)}')
                 if line.between[0] == line.between[1]:
                     raise InputError("an interconnector joins two different areas")
         if not any(area.generators for area in self.areas.values()):

@@ -1,0 +1,124 @@
+"""A file's values at each step of a run."""
+
+from __future__ import annotations
+
+from datetime import UTC, datetime, time, timedelta
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from cosim.component import Component
+from cosim.data.series.files.opening import open_cells
+from cosim.data.series.load import Source
+from cosim.data.series.options import ReadOptions, as_in_scenarios, naming_options
+from cosim.data.series.quantities import in_unit
+from cosim.data.series.resampling.grid import How, covering, sample
+from cosim.errors import InputError
+from cosim.units import nanoseconds, parse_unit, to_unit
+
+_BLOCK_VALUES = 100_000  # sampled at once, so that a long run takes little memory
+
+
+class Player:
+    """Plays a file on a component's steps, and tells its run of every guess and every filled gap.
+
+    The arguments are the parameters of the `series` component, and errors blame them by those names.
+    `unit` and `columns` say what `at` gives.
+    """
+
+    def __init__(
+        self,
+        component: Component,
+        file: str | Path,
+        column: str | list[str] | None = None,
+        unit: str | None = None,
+        *,
+        options: ReadOptions | None = None,
+        method: How = "hold",
+        begin: str | float | None = None,
+    ) -> None:
+        self._context = context = component.context
+        frame = _read(component, Path(file), column, options or ReadOptions())
+        with InputError.at("unit"):
+            self.unit = _settle_unit(component, Path(file).name, frame, unit)
+            frame = in_unit(frame, self.unit)
+        self.columns: list[str] = list(frame.columns)
+        self._step_ns, duration_ns = nanoseconds(context.step_s), nanoseconds(context.duration_s)
+        # The last step's mean reaches to that step's end.
+        span_ns = -(-duration_ns // self._step_ns) * self._step_ns if method == "mean" else duration_ns
+        with InputError.at("begin"):
+            start, origin = _playing_from(begin, frame, context.start)
+        advice = "`begin` to play from one"
+        with InputError.at("file"):
+            self._tracks = [
+                covering(values, start, span_ns, origin=origin, tell=component.notice, other_time=advice)
+                for _, values in frame.items()
+            ]
+        if method != "mean" and 0 < 2 * frame.attrs["step_s"] <= context.step_s:
+            component.warn(
+                f"the file has a row every {frame.attrs['step_s']:g} s, so a step of {context.step_s:g} s "
+                "skips rows. Shorten `step`, or set `method: mean`."
+            )
+        self._method, self._first, self._block = method, 0, np.empty((0, frame.shape[1]))
+
+    def at(self, time_s: float) -> np.ndarray:
+        """A value for each column, for the step that begins at this time."""
+        number = round(time_s / self._context.step_s)
+        if not 0 <= number - self._first < len(self._block):
+            self._first, self._block = number, self._sample_from(number)
+        return self._block[number - self._first]
+
+    def _sample_from(self, number: int) -> np.ndarray:
+        left = int(self._context.duration_s / self._context.step_s) + 1 - number
+        count = max(1, min(left, _BLOCK_VALUES // len(self._tracks)))
+        begin_ns = number * self._step_ns
+        return np.column_stack([sample(track, begin_ns, self._step_ns, count, self._method) for track in self._tracks])
+
+
+def _read(component: Component, file: Path, column: str | list[str] | None, options: ReadOptions) -> pd.DataFrame:
+    with InputError.at("file"), naming_options(options):
+        source = Source(open_cells(file, options), options)
+        frame = source.frame([column] if isinstance(column, str) else column, single=column is None)
+    for note in source.findings.notes:
+        component.notice(f"{file.name}: {as_in_scenarios(note)}")
+    for warning in source.findings.warnings:
+        component.warn(f"{file.name}: {as_in_scenarios(warning)}")
+    return frame
+
+
+def _settle_unit(component: Component, name: str, frame: pd.DataFrame, wanted: str | None) -> str:
+    """The unit to play in, which the frame's columns that state none are given."""
+    stated = frame.attrs["units"]
+    unit = wanted or next(filter(None, stated.values()), None)
+    if unit is None:
+        raise InputError(f'the header of {name} gives no unit for "{frame.columns[0]}". Set `unit`, as in MW.')
+    parse_unit(unit)
+    # "SpotPriceDKK" says DKK, but not of what, so it cannot be converted.
+    unstated = [column for column, have in stated.items() if have is None or unit.startswith(f"{have}/")]
+    if unstated and not wanted:
+        raise InputError(f'the header of {name} gives no unit for "{unstated[0]}". Set `unit`.')
+    if unstated:
+        component.notice(f'{name}: the header does not give the unit of "{unstated[0]}", so it is taken as {unit}')
+    frame.attrs["units"] = stated | dict.fromkeys(unstated, unit)
+    return unit
+
+
+def _playing_from(begin: str | float | None, frame: pd.DataFrame, start: datetime) -> tuple[datetime, datetime]:
+    """The moment that plays first, and the moment from which plain seconds count."""
+    if begin is None:
+        return start, start
+    if frame.index.name == "elapsed":
+        if abs(seconds := to_unit(begin, "s")) > 3e9:
+            raise InputError(f'"{begin}" is beyond any file')
+        return start, start.astimezone(UTC) - timedelta(seconds=seconds)
+    try:
+        if frame.index.name == "time_of_day":
+            return datetime.combine(start.date(), time.fromisoformat(str(begin)), start.tzinfo), start
+        moment = datetime.fromisoformat(str(begin))
+    except ValueError:
+        moment = None
+    if moment is None or moment.tzinfo is None:
+        example = "15:30" if frame.index.name == "time_of_day" else "2019-08-09T15:52Z, with its offset from UTC"
+        raise InputError(f'expected a time such as {example}, got "{begin}"')
+    return moment, start
