@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from cosim.progress import Progress
     from cosim.results.run import Run, open_run
     from cosim.runner import run
+    from cosim.scenario.parts import build_component, component_types
     from cosim.sweeps import Sweep, sweep
 
 PUBLIC_MODULES = (
@@ -47,6 +48,8 @@ __all__ = [
     "RunError",
     "Sweep",
     "Unit",
+    "build_component",
+    "component_types",
     "open_run",
     "read_network",
     "read_series",

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from cosim.data.series.records import read_records
     from cosim.data.series.resampling.grid import on_grid
     from cosim.data.tables import write_csv
+    from cosim.data.writing import write_whole
 
 __all__ = [
     "Player",
@@ -31,6 +32,7 @@ __all__ = [
     "require_one_day",
     "require_plain_day",
     "write_csv",
+    "write_whole",
 ]
 
 __getattr__ = on_first_use(__name__, __file__)

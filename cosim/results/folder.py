@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import json
 import shutil
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from ruamel.yaml import YAML
 
+from cosim.data.writing import write_whole
 from cosim.errors import InputError
 
 FORMAT = 1
@@ -22,14 +23,6 @@ SUMMARY, SCENARIO, REPORT = "summary.json", "scenario.yaml", "report.html"
 SIGNALS, TABLES, BASELINE = "signals", "tables", "baseline"
 TIME = "time_s"
 _OWN = (SCENARIO, REPORT, SIGNALS, TABLES, BASELINE, SUMMARY)
-
-
-def write_whole(path: Path, write: Callable[[Path], Any]) -> None:
-    """Write under another name, then rename."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f".{path.name}.partial")
-    write(partial)
-    partial.replace(path)
 
 
 def write_text(path: Path, text: str) -> None:

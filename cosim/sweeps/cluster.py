@@ -43,6 +43,7 @@ class WorkerDied(RunError):
 def parallel_map(
     function: Callable[[Item], Result],
     items: Iterable[Item],
+    *,
     workers: int | None = None,
     scheduler: str | None = None,
     on_done: Callable[[int], object] | None = None,
@@ -51,7 +52,7 @@ def parallel_map(
 
     Function, items and results are pickled, so an item should be a second or so of work and name no file.
     `on_done` is given the number finished so far, as `Progress.update` takes it. A call whose worker dies is
-    made again; the first one that raises ends the map with its error.
+    made again; the first one that raises ends the map with its error. With no items it only checks its options.
     """
     items = list(items)
     check_cluster(workers, scheduler)

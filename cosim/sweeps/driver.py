@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import re
 import signal
 import threading
 import time
 import uuid
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
 from typing import Any
 
@@ -18,12 +20,25 @@ from cosim.sweeps.cluster import WorkerDied, check_cluster, completed, open_clus
 from cosim.sweeps.folder import SweepFolder
 from cosim.sweeps.job import Outcome, end_session, run_job
 from cosim.sweeps.page import write_page
-from cosim.sweeps.plan import make_plan
+from cosim.sweeps.plan import Plan, make_plan
 from cosim.sweeps.result import Sweep, tabulate
 
 _TABLE_SECONDS = 1.0
 _TABLE_SHARE = 0.02  # of the time, at most, goes to keeping sweep.csv up to date
 _MAX_FAILURES_TOLD = 10
+_FOLDER_NAME = re.compile(r"\w[\w.-]*")
+
+
+@dataclass(frozen=True)
+class SweepSpec:
+    """What one sweep of `sweep_many` runs. The fields are the arguments of `sweep`."""
+
+    scenario: Source
+    vary: Mapping[str, Any]
+    _: KW_ONLY
+    set: Mapping[str, Any] | None = None
+    baseline: Source | None = None
+    send: Iterable[str | Path] = ()
 
 
 def sweep(
@@ -47,15 +62,47 @@ def sweep(
     that are complete in `out` are kept, unless `force` starts afresh.
     """
     check_cluster(workers, scheduler)
-    send = [send] if isinstance(send, str | Path) else list(send)
+    plan = _plan(SweepSpec(scenario, vary, set=set, baseline=baseline, send=send), Path(out), progress)
+    return _carry_out([SweepFolder(Path(out), plan)], plan.name, workers, scheduler, force, progress)[0]
+
+
+def sweep_many(
+    sweeps: Mapping[str, SweepSpec],
+    *,
+    out: str | Path,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    force: bool = False,
+    progress: bool = False,
+) -> dict[str, Sweep]:
+    """Run several sweeps on one cluster, each as `sweep` would in the folder of its name under `out`.
+
+    Every case of every sweep is checked before any runs.
+    """
+    check_cluster(workers, scheduler)
+    folders = []
+    for name, spec in sweeps.items():
+        if not (isinstance(name, str) and _FOLDER_NAME.fullmatch(name)):
+            raise InputError(f'sweep "{name}": its name is a folder\'s, so it takes letters, digits, _, - and .')
+        if not isinstance(spec, SweepSpec):
+            raise InputError(f'sweep "{name}": expected a SweepSpec, got {type(spec).__name__}')
+        try:
+            folders.append(SweepFolder(Path(out, name), _plan(spec, Path(out, name), progress)))
+        except InputError as error:
+            raise InputError(f'sweep "{name}": {error}') from None
+    done = _carry_out(folders, Path(out).absolute().name, workers, scheduler, force, progress)
+    return dict(zip(sweeps, done, strict=True))
+
+
+def _plan(spec: SweepSpec, out: Path, progress: bool) -> Plan:
+    send = [spec.send] if isinstance(spec.send, str | Path) else list(spec.send)
     for path in send:
-        if Path(out).resolve().is_relative_to(Path(path).expanduser().resolve()):
+        if out.resolve().is_relative_to(Path(path).expanduser().resolve()):
             raise InputError(f'--send: "{path}" holds the sweep\'s own folder. Name the files that cases need.')
-    plan = make_plan(scenario, vary, set or {}, baseline, send, progress)
-    return carry_out([SweepFolder(Path(out), plan)], plan.name, workers, scheduler, force, progress)[0]
+    return make_plan(spec.scenario, spec.vary, spec.set or {}, spec.baseline, send, progress)
 
 
-def carry_out(
+def _carry_out(
     folders: Sequence[SweepFolder], label: str, workers: int | None, scheduler: str | None, force: bool, progress: bool
 ) -> list[Sweep]:
     """Run what is missing in the folders on one cluster. Tables and pages are written however it ends."""

@@ -9,8 +9,8 @@ from pathlib import Path
 import pandas as pd
 
 from cosim.data.tables import write_csv
+from cosim.data.writing import write_whole
 from cosim.errors import InputError, suggest
-from cosim.results.folder import write_whole
 from cosim.results.run import Run, open_run
 from cosim.sweeps.axes import Axis
 from cosim.sweeps.folder import TABLE, SweepFolder

@@ -33,7 +33,8 @@ class TypicalDay:
         """From the result of `hourly_means`. Missing values are left out."""
         by_hour = hourly_mw.groupby(hourly_mw.index.hour)
         counts = by_hour.count().reindex(range(HOURS), fill_value=0)
-        for hour, category in np.argwhere(counts.to_numpy() < 2):
+        if len(scarce := np.argwhere(counts.to_numpy() < 2)):
+            hour, category = scarce[0]
             raise InputError(
                 f'"{counts.columns[category]}" has {("no", "only one")[counts.iat[hour, category]]} value for '
                 f"{hour:02d}:00. Flexibility is the spread between days, so every hour needs at least two."

@@ -53,8 +53,8 @@ class PowerSystem:
     def __post_init__(self) -> None:
         named = [unit.area for unit in self.generators]
         named += [end for line in self.interconnectors for end in (line.first, line.second)]
-        for area in set(named) - set(self.areas):
-            raise InputError(f'no area "{area}"; the areas are {", ".join(self.areas)}')
+        if unknown := [area for area in named if area not in self.areas]:
+            raise InputError(f'no area "{unknown[0]}"; the areas are {", ".join(self.areas)}')
         profiles = [
             *self.demand_mw.values(),
             *(unit.availability for unit in self.generators if unit.availability is not None),

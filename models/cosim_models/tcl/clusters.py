@@ -46,7 +46,8 @@ class Cluster:
 def placed(clusters: Sequence[Cluster], areas: Sequence[str]) -> list[Cluster]:
     """The clusters, each in one of the market's areas."""
     named = [replace(one, area=areas[0]) if len(areas) == 1 and not one.area else one for one in clusters]
-    for area in {cluster.area for cluster in named} - set(areas):
+    if unknown := [cluster.area for cluster in named if cluster.area not in areas]:
+        area = unknown[0]
         problem = f'the market has no area "{area}"' if area else "say in which of the market's areas the devices are"
         raise InputError(f"{problem}. Choose from: {', '.join(areas)}.")
     return named

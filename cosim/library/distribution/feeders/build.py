@@ -96,6 +96,6 @@ def _buses_of(entry: int | str, buses: np.ndarray) -> np.ndarray:
     if not match:
         raise InputError(f'expected the index of a bus or a range such as 6..17, got "{entry}"')
     first, last = sorted([int(match[1]), int(match[2] or match[1])])
-    for end in {first, last} - set(buses.tolist()):
-        raise InputError(f"the network has no bus {end}; its indices run from {buses.min()} to {buses.max()}")
+    if absent := {first, last} - set(buses.tolist()):
+        raise InputError(f"the network has no bus {min(absent)}; its indices run from {buses.min()} to {buses.max()}")
     return (buses >= first) & (buses <= last)

@@ -21,8 +21,6 @@ def command(
     """Run a bundled study, which is several sweeps and one page."""
     if name not in _NAMES:
         raise InputError(f'no study "{name}".{suggest(name, _NAMES)}')
-    from cosim.sweeps.result import FAILED
-
     from .page import onsets, write_page
     from .study import TABLE, run_study
 
@@ -34,5 +32,5 @@ def command(
     title = "Reduction of the peaks (~: hunts; ±: oscillates), and the delay at which oscillation sets in"
     print_table(title, [list(found.columns), *found.to_numpy()])
     print(f"Table: {nearby(out / TABLE)}\nPage: {nearby(page)}")
-    if failed := int((table["status"] == FAILED).sum()):
+    if failed := int((table["status"] == "failed").sum()):
         raise RunError(f"{failed} of {len(table)} cases failed. {TABLE} has the reasons.")

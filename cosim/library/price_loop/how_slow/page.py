@@ -9,7 +9,6 @@ from typing import Any
 import pandas as pd
 
 from cosim.report import Headline, Page, Plot, Section, Table, plots
-from cosim.sweeps.result import COMPLETE
 
 from .study import BASELINE, HUNTS, SUSTAINED, TABLE
 
@@ -31,7 +30,7 @@ def write_page(table: pd.DataFrame, out: Path, overrides: Mapping[str, Any]) -> 
         Section("Onset", "The shortest delay tried at which the oscillation is sustained.", [onset]),
         Section("Cases", f"{TABLE} has these rows. Each sweep's folder has a page of its own.", [cases], folded=True),
     ]
-    failed = table[table["status"] != COMPLETE]
+    failed = table[table["status"] != "complete"]
     errors = [f"{row.case} failed: {row.error}" for row in failed.head(10).itertuples()]
     warnings = [f"{text} ({count} of the cases)" for text, count in table["warnings"].value_counts().head(10).items()]
     facts = [f"{len(table)} cases", "without feeders", *(f"{key} = {value}" for key, value in overrides.items())]
@@ -67,7 +66,7 @@ def _labels(table: pd.DataFrame) -> pd.Series:
 
 
 def _cell(row: pd.Series) -> str:
-    if row["status"] != COMPLETE:
+    if row["status"] != "complete":
         return "failed"
     if row["oscillation"] == SUSTAINED:
         return f"±{row['final_oscillation_hz']:.2f} Hz"

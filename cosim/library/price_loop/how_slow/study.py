@@ -14,15 +14,10 @@ from typing import Any
 import pandas as pd
 
 from cosim import Run
-from cosim.data.tables import write_csv
+from cosim.data import write_csv, write_whole
 from cosim.errors import RunError
-from cosim.library.transmission.report import Frequency
-from cosim.results.folder import write_whole
-from cosim.sweeps.cluster import check_cluster
-from cosim.sweeps.driver import carry_out
-from cosim.sweeps.folder import SweepFolder
-from cosim.sweeps.plan import make_plan
-from cosim.sweeps.result import COMPLETE, Sweep
+from cosim.report import Topic, metrics_against
+from cosim.sweeps import Sweep, SweepSpec, sweep_many
 from cosim.units import to_unit
 
 SCENARIOS, BASELINE = ("as4", "as4-hybrid"), "as4-generators"
@@ -80,39 +75,37 @@ def run_study(
     factors: Sequence[Factor] = FACTORS,
 ) -> pd.DataFrame:
     """Run a sweep for each scenario and factor in a folder of `out`, and write and return the table of them all."""
-    check_cluster(workers, scheduler)
     fixed = {**SETTINGS, **overrides}
-    parts = [(scenario, factor) for scenario in SCENARIOS for factor in factors]
+    parts = {f"{scenario}-{factor.name}": (scenario, factor) for scenario in SCENARIOS for factor in factors}
     # The baseline has no prices, so one run of it serves every case.
-    plans = {"reference": make_plan(SCENARIOS[0], {DELAY: ["0 s"]}, fixed, BASELINE)}
-    for scenario, factor in parts:
-        vary = {DELAY: delays, factor.key: factor.values}
-        plans[f"{scenario}-{factor.name}"] = make_plan(scenario, vary, fixed, progress=progress)
-    folders = [SweepFolder(out / name, plan) for name, plan in plans.items()]
-    reference, *sweeps = carry_out(folders, "how-slow", workers, scheduler, force, progress)
+    specs = {"reference": SweepSpec(SCENARIOS[0], {DELAY: ["0 s"]}, set=fixed, baseline=BASELINE)}
+    for name, (scenario, factor) in parts.items():
+        specs[name] = SweepSpec(scenario, {DELAY: delays, factor.key: factor.values}, set=fixed)
+    sweeps = sweep_many(specs, out=out, workers=workers, scheduler=scheduler, force=force, progress=progress)
+    reference = sweeps["reference"]
     baseline = reference.run(0).baseline
-    if reference.status != COMPLETE or baseline is None:
+    if reference.status != "complete" or baseline is None:
         raise RunError(f"the reference case failed: {reference.run(0).error}")
-    rows = [row for part, sweep in zip(parts, sweeps, strict=True) for row in _rows(*part, sweep, Frequency(baseline))]
+    rows = [row for name, part in parts.items() for row in _rows(*part, sweeps[name], baseline)]
     table = pd.DataFrame(rows)
     write_whole(out / TABLE, lambda partial: write_csv(table, partial))
     return table
 
 
-def _rows(scenario: str, factor: Factor, sweep: Sweep, baseline: Frequency) -> list[dict[str, Any]]:
+def _rows(scenario: str, factor: Factor, sweep: Sweep, baseline: Run) -> list[dict[str, Any]]:
     rows = []
     for position, case in enumerate(sweep.table.to_dict("records")):
         run = sweep.run(position)
         row: dict[str, Any] = {"scenario": scenario, "factor": factor.name, "value": case[factor.key]}
         row |= {"delay_s": to_unit(case[DELAY], "s"), "status": run.status}
-        measured = _measure(run, baseline) if run.status == COMPLETE else {}
+        measured = _measure(run, baseline) if run.status == "complete" else {}
         rest = {"error": run.error, "warnings": case["warnings"], "case": f"{sweep.path.name}/{run.path.name}"}
         rows.append(row | dict.fromkeys(_MEASURES) | measured | rest)
     return rows
 
 
-def _measure(run: Run, baseline: Frequency) -> dict[str, Any]:
-    known = run.metrics | dict(Frequency(run).metrics_against(baseline)) | {"dead_band_hz": _dead_band_hz(run)}
+def _measure(run: Run, baseline: Run) -> dict[str, Any]:
+    known = run.metrics | metrics_against(run, baseline) | {"dead_band_hz": _dead_band_hz(run)}
     swing_hz, ratio = known.get("final_oscillation_hz"), known.get("oscillation_ratio")
     if swing_hz is not None:
         known["oscillation"] = verdict(swing_hz, ratio, known["dead_band_hz"])
@@ -128,7 +121,7 @@ def verdict(swing_hz: float, ratio: float | None, dead_band_hz: float) -> str:
 
 def _dead_band_hz(run: Run) -> float:
     """The frequency error that asks for the pool's smallest response, or 0 where other components stand in."""
-    topic = Frequency(run)
+    topic = Topic(run)
     if not {"consumers", "tso_request"} <= run.scenario["components"].keys():
         return 0.0
     share = topic.parameter("consumers", "dead_band", "DKK/kWh", 0.0)

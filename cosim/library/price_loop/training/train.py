@@ -14,23 +14,23 @@ from typing import Any
 
 import numpy as np
 
-from cosim import ConstantOutput, Context, Progress
+from cosim import ConstantOutput, Progress, build_component, component_types
+from cosim.data import write_whole
 from cosim.errors import InputError, RunError, import_extra, suggest
-from cosim.results.folder import write_whole
-from cosim.scenario.load import Source, load_scenario
-from cosim.scenario.merge import merged_document
-from cosim.scenario.system import Messages
-from cosim.sweeps.cluster import check_cluster, parallel_map
+from cosim.sweeps import parallel_map
 from cosim_models.consumers.pool import Pool
 from cosim_models.pricing.examples import Example, make_examples
 from cosim_models.pricing.network import PriceNetwork
 from cosim_models.times import HOURS
 
+from ..tso.neural import NeuralPrice
 from .fit import fit
 from .scores import held_out_figures
 
 MIN_DAYS, MAX_DAYS, MAX_EPOCHS = 10, 200_000, 10_000
 _DAYS_A_CALL = 25
+
+Source = str | Path | Mapping[str, Any]
 
 
 def train(
@@ -52,7 +52,7 @@ def train(
             raise InputError(f"{flag}: expected {low} to {high:,}, got {value}")
     if importlib.util.find_spec("tensorflow") is None:  # found out now, and not after the solving
         import_extra("tensorflow", "train")
-    check_cluster(workers, scheduler)
+    parallel_map(str, [], workers=workers, scheduler=scheduler)  # refuses bad options before any work
     pool, seed = scenario_pool(scenario, overrides, component, progress)
     _check_destination(out, force)
 
@@ -75,38 +75,25 @@ def train(
 
 def scenario_pool(source: Source, overrides: Mapping[str, Any], name: str | None, shown: bool) -> tuple[Pool, int]:
     """The scenario's consumers and its seed. No other component is built."""
-    scenario = load_scenario(source, _without_networks(source, overrides))
-    offering = [
-        spec.name
-        for spec in scenario.components.values()
-        if isinstance(spec.type.cls.declared_ports().get("pool"), ConstantOutput)
-    ]
+    types = component_types(source, set=overrides)
+    offering = [own for own, kind in types.items() if isinstance(kind.declared_ports().get("pool"), ConstantOutput)]
     if not offering:
-        raise InputError(f'{scenario.name} has no consumers to train for: no component offers a "pool"')
+        raise InputError('the scenario has no consumers to train for: no component offers a "pool"')
     if name is None and len(offering) > 1:
-        raise InputError(f"{scenario.name} has several pools ({', '.join(offering)}). Pick one with --component.")
+        raise InputError(f"the scenario has several pools ({', '.join(offering)}). Pick one with --component.")
     if name is not None and name not in offering:
         raise InputError(f'--component: no consumers named "{name}".{suggest(name, offering)}')
     name = name or offering[0]
-    spec, messages = scenario.components[name], Messages()
-    messages.listen(Progress(scenario.name, 1, shown=shown).tell)
-    tell = partial(messages.add, name)
-    context = Context(name, spec.step_s, scenario.start, scenario.duration_s, scenario.seed, tell=tell)
+    # A network's weights may be the file that is yet to be written.
+    no_networks = {f"components.{own}": None for own, kind in types.items() if issubclass(kind, NeuralPrice)}
+    consumers = build_component(source, name, set={**overrides, **no_networks}, progress=shown)
     try:
-        pool = Pool.from_description(spec.type.cls.create(spec.params, context).constants()["pool"])
+        pool = Pool.from_description(consumers.constants()["pool"])
     except InputError as error:
-        raise scenario.error(("components", name, *error.key), str(error)) from error
+        raise InputError(f"{'.'.join(map(str, (name, *error.key)))}: {error}") from error
     if not pool.size_mw:
-        raise scenario.error(("components", name), "these consumers have no flexibility, so there is nothing to learn")
-    return pool, scenario.seed
-
-
-def _without_networks(source: Source, overrides: Mapping[str, Any]) -> dict[str, Any]:
-    """Overrides that also remove each neural_price, since its weights may be the file that is yet to be written."""
-    components = merged_document(source, overrides)[0].get("components")
-    named = components.items() if isinstance(components, Mapping) else ()
-    networks = [name for name, spec in named if isinstance(spec, Mapping) and spec.get("type") == "neural_price"]
-    return {**overrides, **{f"components.{name}": None for name in networks}}
+        raise InputError(f"{name}: these consumers have no flexibility, so there is nothing to learn")
+    return pool, consumers.context.seed
 
 
 def generate(
@@ -117,7 +104,9 @@ def generate(
     with Progress(f"solving {count:,} days", len(calls), shown=shown) as bar:
         if scheduler is None:
             pool.respond(np.zeros(HOURS))  # compiles the solver once, and not in every worker
-        results = parallel_map(partial(make_examples, pool, seed), calls, workers, scheduler, bar.update)
+        results = parallel_map(
+            partial(make_examples, pool, seed), calls, workers=workers, scheduler=scheduler, on_done=bar.update
+        )
     return list(itertools.chain.from_iterable(results))
 
 

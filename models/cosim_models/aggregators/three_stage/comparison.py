@@ -74,7 +74,9 @@ def confirm_with_pandapower(study: Study, shares_kw: Array) -> tuple[float, floa
     loads_kw = study.base_kw[window], study.solar_kw[window], (study.baseline_kw - shares_kw).T[window]
     ours, theirs = study.feeder.solve(*loads_kw), study.feeder.solve(*loads_kw, by_pandapower=True)
     difference_pu = np.abs(ours.vm_pu - theirs.vm_pu).max(axis=1)
-    for position in np.flatnonzero(~(difference_pu <= _AGREEMENT_PU)):
+    agrees = difference_pu <= _AGREEMENT_PU
+    if not agrees.all():
+        position = agrees.argmin()
         raise SolverError(
             f"pandapower does not confirm the power flow of {hour_span(window[position])}: "
             f"its voltages differ by {difference_pu[position]:.2g} pu"

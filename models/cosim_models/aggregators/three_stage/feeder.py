@@ -39,9 +39,9 @@ class Feeder:
         self._net, self._kw_per_mw = copy.deepcopy(net), 1e3 * parallel
         self._var_per_w = math.tan(math.acos(power_factor))
         for name, buses in points.items():
-            for bus in set(buses) - set(net.bus.index):
+            if absent := [bus for bus in buses if bus not in net.bus.index]:
                 raise InputError(
-                    f"there is no bus {bus}: the indices run from {net.bus.index.min()} to {net.bus.index.max()}",
+                    f"there is no bus {absent[0]}: the indices run from {net.bus.index.min()} to {net.bus.index.max()}",
                     key=("buses", name),
                 )
             pandapower.create_loads(self._net, list(buses), p_mw=0.0)
@@ -51,8 +51,8 @@ class Feeder:
         self._supplied = circuit.bus_node >= 0
         self.buses: Array = self._batch.buses[self._supplied]
         for name, buses in points.items():
-            for bus in set(buses) - set(self.buses):
-                raise InputError(f"bus {bus} has no supply", key=("buses", name))
+            if unsupplied := [bus for bus in buses if bus not in self.buses]:
+                raise InputError(f"bus {unsupplied[0]} has no supply", key=("buses", name))
         nominal_mw = self._batch.p_mw @ circuit.load_scaling
         if not nominal_mw > 0:
             raise InputError("the network has no loads to spread the other load over", key="network")
