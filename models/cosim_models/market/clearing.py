@@ -33,6 +33,7 @@ class Clearing:
 
     @property
     def costs_gbp(self) -> Array:
+        """Eq. (1) of De Paola et al. 2019, for each generator and half hour."""
         each = self.system.each
         marginal = each("linear_gbp_per_mwh")[:, None] + each("quadratic_gbp_per_mw2h")[:, None] * self.output_mw
         return PERIOD_H * (each("no_load_gbp_per_mwh")[:, None] * self.committed_mw + marginal * self.output_mw)
@@ -65,7 +66,7 @@ class Clearing:
 
     @property
     def binding(self) -> dict[str, Array]:
-        """For each security constraint, the half hours in which it has no slack."""
+        """For each security constraint, eq. (2f), (2g) and (2e), the half hours in which it has no slack."""
         rules, reserve = self.system.security, self.reserve_mw
         load = self.system.demand.sum(axis=0) + self.fleet.power_mw.sum(axis=0) - self.fleet.reserve_mw
         window = rules.rocof_window_s
@@ -84,7 +85,7 @@ def flat_schedule(bid: Bid) -> Array:
 
 
 def any_mixture(bids: Sequence[Bid]) -> Flexibility:
-    """The fleet may be shared out over these bids in any proportions; y is the weights."""
+    """The fleet may be shared out over these bids in any proportions. Its variables are the weights."""
     count = len(bids)
     costs = np.array([bid.comfort_gbp for bid in bids])
     return Flexibility(
@@ -118,15 +119,15 @@ class Market:
     def clear_with(self, fleet: Flexibility) -> tuple[Clearing, Array]:
         """The cheapest secure schedule among all that the fleet can do, and the fleet's own variables in it."""
         programme = self._programme
-        x, derivatives, chosen = programme.solve(fleet)
+        solution_mw, derivatives, chosen = programme.solve(fleet)
         clearing = Clearing(
             self.system,
             Prices(derivatives[:-1], -derivatives[-1]),
-            Bid(programme.fleet_power @ x, programme.fleet_reserve[0] @ x),
-            committed_mw=np.maximum(programme.committed @ x, 0.0),
-            output_mw=np.maximum(programme.output @ x, 0.0),
-            response_mw=np.maximum(programme.response @ x, 0.0),
-            flow_mw=programme.flow @ x,
+            Bid(programme.fleet_power @ solution_mw, programme.fleet_reserve[0] @ solution_mw),
+            committed_mw=np.maximum(programme.committed @ solution_mw, 0.0),
+            output_mw=np.maximum(programme.output @ solution_mw, 0.0),
+            response_mw=np.maximum(programme.response @ solution_mw, 0.0),
+            flow_mw=programme.flow @ solution_mw,
             damping_mw_per_hz=self.damping_mw_per_hz,
         )
         return clearing, chosen

@@ -1,7 +1,8 @@
 """Unit commitment as a conic programme: eq. (1), (2) of De Paola et al. 2019 and (2) to (12) of Trovato et al. 2020.
 
 The nadir constraint is a rotated second-order cone, where the papers use ten cuts. Powers are in GW and money in
-thousands, which keeps the numbers near 1 and leaves prices in GBP/MWh.
+thousands, which keeps the numbers near 1 and leaves prices in GBP/MWh. A label such as "(2c) / (4)" gives an
+equation's number in the 2019 paper, and then in the 2020 paper.
 """
 
 from __future__ import annotations
@@ -24,9 +25,9 @@ SCALE = 1e3
 
 @dataclass(frozen=True)
 class Flexibility:
-    """What a fleet can do, as a linear programme in variables y of its own.
+    """What a fleet can do, as a linear programme in `variables` of its own.
 
-    `schedule_mw @ y` is, half hour by half hour, its power in each area and then its reserve.
+    `schedule_mw @ variables` is, half hour by half hour, its power in each area and then its reserve.
     Each constraint is a (matrix, bound) pair.
     """
 
@@ -55,7 +56,10 @@ class _Rows:
 
 
 class Programme:
-    """Each of `committed` to `fleet_reserve` is the matrix that picks those variables from a half hour's."""
+    """Each of `committed` to `fleet_reserve` is the matrix that picks those variables from a half hour's.
+
+    In the 2019 paper they are H Gmax, G, R, (F in 2020), U_TCL and R_TCL.
+    """
 
     def __init__(self, system: PowerSystem, damping_mw_per_hz: Array, enforced: Collection[str] = CONSTRAINTS) -> None:
         self.system = system
@@ -71,6 +75,7 @@ class Programme:
         day = sparse.eye(system.periods)
         self._fleet = sparse.kron(day, sparse.csr_array(np.vstack([self.fleet_power, self.fleet_reserve])))
         self._blocks = [rows.for_the_day() for rows in (self._equal, self._at_most, self._cones)]
+        # Cost of generation, (1) / (2)
         linear = system.each("no_load_gbp_per_mwh") @ self.committed + system.each("linear_gbp_per_mwh") @ self.output
         self._linear = np.tile(linear, system.periods)
         self._curvature = np.tile(2 * SCALE * system.each("quadratic_gbp_per_mw2h") @ self.output, system.periods)
@@ -82,14 +87,20 @@ class Programme:
         responds = (headroom * slope > 0).ravel()
         # Commitment that costs nothing is left open by the papers. Taking all of it makes the inertia unique.
         free = (system.each("no_load_gbp_per_mwh") == 0) & (headroom.ravel() == 0)
+        # Commitment within capacity, (2b) / (3), and no response from units that have none to give
         self._equal.add(self.committed[free], available[free])
         self._equal.add(self.response[~responds], 0.0)
         at_most.add(self.committed[~free], available[~free])
+        # Output within commitment, which the papers leave out
         at_most.add(self.output - self.committed, 0.0)
+        # Least output, (2h) / (6)
         at_most.add(system.min_output * headroom * self.committed - self.output, 0.0)
+        # Neither output nor response is negative
         at_most.add(-self.output[~free], 0.0)
         at_most.add(-self.response[responds], 0.0)
+        # Response within the headroom, (2c) / (4)
         at_most.add((self.response - headroom * self.committed)[responds], 0.0)
+        # Response within the slope times the spare capacity, (2d) / (5)
         at_most.add((self.response - slope * (self.committed - self.output))[responds], 0.0)
 
     def _add_network(self) -> None:
@@ -101,28 +112,31 @@ class Programme:
             supply[system.areas.index(line.first)] -= flow
             supply[system.areas.index(line.second)] += flow
             if line.capacity_mw is not None:
+                # Interconnector limit, (8) of 2020
                 self._at_most.add(np.array([flow, -flow]), line.capacity_mw / SCALE)
+        # Power balance of each area, (2a) / (7)
         self._equal.add(supply, system.demand / SCALE)
 
     def _add_security(self, damping_mw_per_hz: Array, enforced: Collection[str]) -> None:
         system, rules = self.system, self.system.security
         loss = rules.lost_generation_mw / SCALE
+        # The system's response, and its inertia less the lost unit's, (2i) / (12)
         reserve = self.response.sum(axis=0) + self.fleet_reserve[0]
         inertia = system.each("inertia_s") @ self.committed / rules.nominal_hz
         lost_inertia = rules.loss_inertia_s * loss / rules.nominal_hz
-        if "RoCoF" in enforced:
+        if "RoCoF" in enforced:  # (2f) / (9), divided by the delivery time
             window, fall = rules.rocof_window_s, 4 * rules.rocof_limit_hz
             self._at_most.add(
                 -(window**2) / rules.delivery_s * reserve - fall * inertia, -2 * loss * window - fall * lost_inertia
             )
-        if "quasi-steady-state" in enforced:
+        if "quasi-steady-state" in enforced:  # (2e) / (11)
             relief = rules.damping_per_hz * rules.settled_limit_hz
             self._at_most.add(
                 -reserve - relief * (self.fleet_power.sum(axis=0) - self.fleet_reserve[0]),
                 relief * system.demand.sum(axis=0) / SCALE - loss,
             )
-        if "nadir" in enforced:
-            # H R >= q is the cone H + R >= |(H - R, 2 sqrt(q))|.
+        if "nadir" in enforced:  # (2g) / (10)
+            # Inertia H times response R >= q is the cone H + R >= |(H - R, 2 sqrt(q))|.
             root = np.sqrt([rules.least_product(damping) for damping in damping_mw_per_hz]) / SCALE
             self._cones.add(np.array([-inertia - reserve, reserve - inertia]), -lost_inertia)
             self._cones.add(0 * reserve, 2 * root)
@@ -130,17 +144,20 @@ class Programme:
             self._cones.add(np.zeros((0, len(reserve))), 0.0)
 
     def solve(self, fleet: Flexibility) -> tuple[Array, Array, Array]:
-        """The variables in MW and the cost's derivatives by the fleet's schedule, half hours across; then y."""
+        """The variables in MW, the cost's derivatives by the fleet's schedule, and the fleet's own variables.
+
+        The first two have half hours across. The derivatives give the prices, (3) / (13).
+        """
         (equal, equal_to), (at_most, bound), (cones, centre) = self._blocks
         tied = self._fleet.shape[0]
         matrix = sparse.bmat(
             [
-                [self._fleet, -sparse.csr_array(fleet.schedule_mw) / SCALE],
-                [equal, None],
-                [None, sparse.csr_array(fleet.equal[0])],
-                [at_most, None],
-                [None, sparse.csr_array(fleet.at_most[0])],
-                [cones, None],
+                [self._fleet, -sparse.csr_array(fleet.schedule_mw) / SCALE],  # power and reserve are the fleet's
+                [equal, None],  # the balances, and what is fixed
+                [None, sparse.csr_array(fleet.equal[0])],  # the fleet's own equations
+                [at_most, None],  # limits of units, lines and frequency
+                [None, sparse.csr_array(fleet.at_most[0])],  # the fleet's own limits
+                [cones, None],  # the nadir
             ],
             format="csc",
         )

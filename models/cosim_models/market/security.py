@@ -3,6 +3,9 @@
 With f the fall in Hz, H the inertia in MW s/Hz, d the damping and R a reserve that ramps over t_d:
 
     2 H df/dt = loss - R min(t / t_d, 1) - d f
+
+While the reserve ramps, the fall is deepest at (loss / d) (1 - ln(1 + ratio) / ratio), where
+ratio = t_d d loss / (2 H R). With no damping that is loss^2 t_d / (4 H R).
 """
 
 from __future__ import annotations
@@ -39,14 +42,14 @@ class Security:
             raise InputError("must not exceed the delivery time", key="rocof_window")
 
     def least_product(self, damping_mw_per_hz: float) -> float:
-        """q: the least inertia times reserve that keeps the nadir within its limit."""
+        """q of eq. (2g): the least inertia times reserve that keeps the nadir within its limit."""
         if damping_mw_per_hz * self.nadir_limit_hz >= self.lost_generation_mw:
             return 0.0
         share = damping_mw_per_hz * self.nadir_limit_hz / self.lost_generation_mw
         if share < 1e-6:
             return self.lost_generation_mw**2 * self.delivery_s / (4 * self.nadir_limit_hz)
-        log_x = brentq(lambda y: 1 - math.log1p(math.exp(y)) / math.exp(y) - share, -20, 60, xtol=1e-13)
-        return self.delivery_s * damping_mw_per_hz * self.lost_generation_mw / (2 * math.exp(log_x))
+        log_ratio = brentq(lambda log: 1 - math.log1p(math.exp(log)) / math.exp(log) - share, -20, 60, xtol=1e-13)
+        return self.delivery_s * damping_mw_per_hz * self.lost_generation_mw / (2 * math.exp(log_ratio))
 
     def nadir_hz(self, inertia_mws_per_hz: float, reserve_mw: float, damping_mw_per_hz: float) -> float:
         """The lowest frequency, if all of the reserve ramps."""
@@ -55,6 +58,6 @@ class Security:
             return self.nominal_hz
         if not damping:
             return self.nominal_hz - loss**2 * self.delivery_s / (4 * product)
-        x = self.delivery_s * damping * loss / (2 * max(product, 1e-9))
-        at_turn_hz = loss / damping * (1 - math.log1p(x) / x)
+        ratio = self.delivery_s * damping * loss / (2 * max(product, 1e-9))
+        at_turn_hz = loss / damping * (1 - math.log1p(ratio) / ratio)
         return self.nominal_hz - max(at_turn_hz, (loss - reserve_mw) / damping)

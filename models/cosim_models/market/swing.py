@@ -28,9 +28,11 @@ class Swing:
             for time_s in (self.elapsed_s, self.elapsed_s + step_s)
         )
         gain = step_s / (2 * self.inertia_mws_per_hz)
-        x = gain * self.damping_mw_per_hz
-        held, ramped = (1.0, 0.5) if x < 1e-7 else (-math.expm1(-x) / x, (x + math.expm1(-x)) / x**2)
+        decay = gain * self.damping_mw_per_hz
+        lost = -math.expm1(-decay)
+        # What is left at the step's end of a power that is held, and of one that rises linearly
+        held, ramped = (1.0, 0.5) if decay < 1e-7 else (lost / decay, (decay - lost) / decay**2)
         forcing_mw = held * (before_mw - shortfall_mw) + ramped * (after_mw - before_mw)
-        self.deviation_hz = self.deviation_hz * math.exp(-x) + gain * forcing_mw
+        self.deviation_hz = self.deviation_hz * math.exp(-decay) + gain * forcing_mw
         self.elapsed_s += step_s
         self.delivered_mw = after_mw

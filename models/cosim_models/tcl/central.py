@@ -48,17 +48,18 @@ def _store(cluster: Cluster, areas: list[str], periods: int) -> Flexibility:
     power, reserve, energy = np.split(np.eye(3 * periods), 3)
     schedule = np.zeros((periods, len(areas) + 1, 3 * periods))
     schedule[:, areas.index(cluster.area)], schedule[:, -1] = power, reserve
-    periodic = np.roll(energy, -1, axis=0) - store.next_mwh(energy, power, PERIOD_H)
+    periodic = np.roll(energy, -1, axis=0) - store.next_mwh(energy, power, PERIOD_H)  # (5)
     limits = [
-        (power, store.max_mw),
-        (reserve - power, -store.min_mw),
+        (power, store.max_mw),  # (7)
+        (reserve - power, -store.min_mw),  # (10), which implies the lower side of (7)
         (-reserve, 0.0),
-        (energy, store.max_mwh),
-        (-energy, -store.min_mwh),
+        (energy, store.max_mwh),  # (8)
+        (-energy, -store.min_mwh),  # (8)
     ]
     return Flexibility(
         cluster.steady_mw * schedule.reshape(-1, 3 * periods),
         np.zeros(3 * periods),
+        # The day repeats, (5), and its mean energy is the steady one, (9).
         (sparse.csr_array(np.vstack([periodic, energy.mean(axis=0)])), np.append(np.zeros(periods), store.steady_mwh)),
         (sparse.csr_array(np.vstack([rows for rows, _ in limits])), np.repeat([bound for _, bound in limits], periods)),
     )

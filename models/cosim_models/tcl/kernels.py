@@ -43,6 +43,7 @@ def backward(
             warmer, colder, rise, fall = min(j + 1, points - 1), max(j - 1, 0), up[j], down[j]
             for k in range(points):
                 here = later[j, k]
+                # The upwind differences of (19), and the cheaper choice, (18) and (20)
                 off = off_cost + rise * (later[warmer, k] - here)
                 on = on_cost + fall * (later[colder, k] - here)
                 runs = on < off
@@ -55,7 +56,7 @@ def backward(
 
 @numba.njit(cache=True, nogil=True, inline="always")
 def exchange(mass: Array, running: Array, up: Array, down: Array, moved: Array) -> None:
-    """One step of transport into `moved`, where `running` is the part of `mass` that runs."""
+    """One step of transport, eq. (23), into `moved`, where `running` is the part of `mass` that runs."""
     points = len(mass)
     for j in range(points):
         warmer, colder = min(j + 1, points - 1), max(j - 1, 0)

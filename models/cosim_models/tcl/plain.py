@@ -39,10 +39,10 @@ def transport(lattice: Lattice, mass: Array, runs: Array) -> Array:
     return mass - rising - falling + np.roll(rising, 1, axis=-2) + np.roll(falling, -1, axis=-2)
 
 
-def step_devices(lattice: Lattice, temperatures_c: Array, asked: Any, x: Array, activation: float) -> Array:
+def step_devices(lattice: Lattice, temperatures_c: Array, asked: Any, thresholds: Array, activation: float) -> Array:
     """Sampled devices after one step, in which the policy `asked` some to run."""
     device = lattice.device
     kept = np.exp(-lattice.step_s / device.time_constant_s)
     if_off_c, if_on_c = (toward_c + (temperatures_c - toward_c) * kept for toward_c in (device.off_c, device.on_c))
-    shed = x < activation * (device.max_c - temperatures_c) / (device.max_c - device.min_c)
+    shed = thresholds < activation * (device.max_c - temperatures_c) / (device.max_c - device.min_c)
     return np.where((if_off_c > device.max_c) | (asked & ~shed & (if_on_c >= device.min_c)), if_on_c, if_off_c)

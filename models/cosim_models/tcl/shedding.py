@@ -1,7 +1,7 @@
 """A cluster that can be pushed off its schedule, as a density or as sampled devices.
 
-Each device has a fixed number x between 0 and 1, and is held off while x < activation x lambda(T). So full activation
-sheds the reserve of eq. (6), and a device runs again before it reaches the top of its band, where lambda is 0.
+Each device has a fixed threshold between 0 and 1, and is held off while that is below activation times lambda(T). So
+full activation sheds the reserve of eq. (6), and a device runs again before the top of its band, where lambda is 0.
 Activation changes faster than temperatures do, so the running devices are counted by the level of activation that
 stops them, once in each step of the lattice.
 """
@@ -41,13 +41,14 @@ class SheddablePopulation:
 
 
 class DensityPopulation(SheddablePopulation):
-    """x is spread evenly over cohorts and starting temperatures, so that it needs no axis of its own."""
+    """Thresholds lie evenly over cohorts and starting temperatures, so that they need no axis of their own."""
 
     def __init__(self, schedule: StaggeredSchedule) -> None:
         self._schedule, self.mass = schedule, schedule.cohort_masses()
         lattice = schedule.lattice
-        x = ((np.arange(COHORTS * lattice.points) + 0.5) * _GOLDEN % 1).reshape(COHORTS, 1, -1)
-        self.levels = np.minimum(NEVER * x / np.maximum(lattice.sheddable, 1e-12)[:, None], NEVER).astype(np.uint8)
+        thresholds = ((np.arange(COHORTS * lattice.points) + 0.5) * _GOLDEN % 1).reshape(COHORTS, 1, -1)
+        levels = NEVER * thresholds / np.maximum(lattice.sheddable, 1e-12)[:, None]
+        self.levels = np.minimum(levels, NEVER).astype(np.uint8)
         still = np.zeros(lattice.points)
         self._move(schedule.slots, np.zeros(NEVER + 1), still, still)
 
@@ -79,7 +80,7 @@ class SampledPopulation(SheddablePopulation):
         cohort, entry, position, start = np.unravel_index(drawn, masses.shape)
         self.labels = np.array([cohort, entry, start], np.int16).T.copy()
         self.temperatures_c = _out_of_step(schedule.lattice, schedule.lattice.temperatures_c[position], rng)
-        self.x = rng.random(count)
+        self.thresholds = rng.random(count)
         self.levels = np.full(count, _OFF, np.int16)
         self._move(np.zeros(NEVER + 1), moving=False)
 
@@ -93,8 +94,8 @@ class SampledPopulation(SheddablePopulation):
         approach = _approach(lattice)
         if moving:
             warm_devices(self.temperatures_c, self.levels, held, limits_c, approach)
-        self.chances = self._rng.random(len(self.x))
-        state = (self.temperatures_c, self.levels, self.x, self.chances, self.labels)
+        self.chances = self._rng.random(len(self.thresholds))
+        state = (self.temperatures_c, self.levels, self.thresholds, self.chances, self.labels)
         by_level, density = switch_devices(*state, schedule.policies, schedule.slots, limits_c, approach)
         self.by_level, self.density = by_level * self._share, density * self._share
         self.mean_sum_c = float(self.temperatures_c.sum() * self._share)
@@ -166,7 +167,7 @@ def warm_devices(
 def switch_devices(
     temperatures_c: Array,
     levels: NDArray[np.int16],
-    x: Array,
+    thresholds: Array,
     chances: Array,
     labels: NDArray[np.int16],
     policies: Policy,
@@ -191,7 +192,7 @@ def switch_devices(
             policies[slots[labels[device, 0]], labels[device, 1], j, labels[device, 2]]
             and now_c + approach * (on_c - now_c) >= min_c
         ):
-            level = int(min(NEVER * x[device] / (1 - warmth), NEVER))
+            level = int(min(NEVER * thresholds[device] / (1 - warmth), NEVER))
         else:
             level = _OFF
         levels[device] = level

@@ -6,6 +6,20 @@ switches at random so that its expected power follows it. It needs only its own 
 A device's band shrinks by the factor s toward the anchor R, the warm edge when the store is below its steady energy
 (z <= 0) and the cold edge when above. `step_plain` states the method; `step_compiled` is the same, fused in one loop.
 
+With T the temperature and a one over the time constant, the equations are, under the names that the code uses:
+
+    energy          dz/dt = a (Pi - 1 - z)
+    scale           s = 1 - z / zeta(R)
+    stretch         b = (Pi - 1 - z) / (z - zeta(R))     the band widens at the relative rate a b
+    off_gap         X = T - Toff + b (T - R)             a resting device moves through the band at -a X
+    on_gap          Y = T - Ton + b (T - R)              a running one at -a Y
+    from_off        A = T - R + s (R - Toff)
+    from_on         B = T - R + s (R - Ton)
+    stop_drive      G = X Y (1/A + 1/B) - (1 + b)(X + Y)
+    switching rates max(0, -a G / X) to stop, max(0, -a G / Y) to start
+    jump            when Pi or R changes, stop with the chance 1 - X_after / X_before; start likewise with Y
+    thermostat      stop at R + s (Tmin - R), start at R + s (Tmax - R)
+
 Three departures keep the time step's error below the random one: the thermostat acts at the instant when the band's
 edge is reached, the chance of switching is centred on the present instant rather than on the past step, and a step
 is split while the band is narrow or changing fast.
@@ -26,7 +40,7 @@ from cosim_models.errors import InputError
 from cosim_models.tcl.device import Device
 from cosim_models.tcl.storage import energy_at, power_limit
 
-# At a power limit X or Y is zero on the band's edge, and a device that overshoots would see the wrong sign.
+# At a power limit the off or on gap is zero on the band's edge, and a device that overshoots would see the wrong sign.
 _TINY_C = 1e-9
 # A step is halved until it changes the band's width by at most this share, and four fit in a run or a rest.
 _MOST_CHANGE, _STEPS_IN_A_RUN = 0.02, 4
@@ -76,35 +90,40 @@ class Totals(NamedTuple):
 def _terms(
     temperature_c: Any, energy: Any, target: Any, anchor_c: Any, edge: Any, off_c: Any, on_c: Any
 ) -> tuple[Any, Any, Any]:
-    """X, Y and G, for numbers or arrays. `edge` is zeta(R)."""
+    """The off gap, the on gap and the stop drive, for numbers or arrays. `edge` is zeta(R)."""
     scale = 1 - energy / edge  # s
     stretch = (target - 1 - energy) / (energy - edge)  # b
     offset_c = temperature_c - anchor_c
-    x = np.minimum(temperature_c - off_c + stretch * offset_c, -_TINY_C)
-    y = np.maximum(temperature_c - on_c + stretch * offset_c, _TINY_C)
-    a, b = offset_c + scale * (anchor_c - off_c), offset_c + scale * (anchor_c - on_c)
-    return x, y, x * y * (a + b) / (a * b) - (1 + stretch) * (x + y)
+    off_gap_c = np.minimum(temperature_c - off_c + stretch * offset_c, -_TINY_C)  # X
+    on_gap_c = np.maximum(temperature_c - on_c + stretch * offset_c, _TINY_C)  # Y
+    from_off_c, from_on_c = offset_c + scale * (anchor_c - off_c), offset_c + scale * (anchor_c - on_c)  # A, B
+    product_c = off_gap_c * on_gap_c * (from_off_c + from_on_c) / (from_off_c * from_on_c)
+    return off_gap_c, on_gap_c, product_c - (1 + stretch) * (off_gap_c + on_gap_c)  # G
 
 
 @register_jitable(error_model="numpy", fastmath=True, forceinline=True)
-def _half_step(chance: Any, step_share: Any, x: Any, y: Any, g: Any) -> Any:
-    """The chance of running after half a step at the rates -a G / X (off) and -a G / Y (on), to second order."""
-    pull = step_share * g / 2
+def _half_step(chance: Any, step_share: Any, off_gap_c: Any, on_gap_c: Any, stop_drive_c: Any) -> Any:
+    """The chance of running after half a step at the switching rates, to second order."""
+    pull = step_share * stop_drive_c / 2
     stop, start = np.maximum(pull, 0.0), np.maximum(-pull, 0.0)
-    stops, starts = np.minimum(1.0, stop / (stop / 2 - x)), np.minimum(1.0, start / (start / 2 + y))
+    stops = np.minimum(1.0, stop / (stop / 2 - off_gap_c))
+    starts = np.minimum(1.0, start / (start / 2 + on_gap_c))
     return chance * (1 - stops) + (1 - chance) * starts
 
 
 @register_jitable(error_model="numpy", fastmath=True, forceinline=True)
 def _chance_to_run(was_running: Any, step_share: Any, before: Any, after: Any) -> Any:
     """After half a step on the old terms, the jump to the new ones, and half a step on those."""
-    chance = _half_step(1.0 * was_running, step_share, before[0], before[1], before[2])
-    chance = chance * np.minimum(1.0, after[0] / before[0]) + (1 - chance) * np.maximum(0.0, 1 - after[1] / before[1])
-    return _half_step(chance, step_share, after[0], after[1], after[2])
+    old_off_gap_c, old_on_gap_c, old_stop_drive_c = before
+    off_gap_c, on_gap_c, stop_drive_c = after
+    chance = _half_step(1.0 * was_running, step_share, old_off_gap_c, old_on_gap_c, old_stop_drive_c)
+    runs_on = chance * np.minimum(1.0, off_gap_c / old_off_gap_c)
+    chance = runs_on + (1 - chance) * np.maximum(0.0, 1 - on_gap_c / old_on_gap_c)
+    return _half_step(chance, step_share, off_gap_c, on_gap_c, stop_drive_c)
 
 
 def _accepted_range(c: Constants, energy: Array, margin: float) -> tuple[Array, Array]:
-    """The least and the most Pi."""
+    """The least and the most Pi: within L(R, Toff) and L(R, Ton), and with z kept within the margin."""
     cold = energy > 0
     least, most = np.where(cold, c.least_cold, c.least_warm), np.where(cold, c.most_cold, c.most_warm)
     least = np.where(energy <= margin * c.empty, np.maximum(least, 1 + margin * c.empty), least)
@@ -112,7 +131,7 @@ def _accepted_range(c: Constants, energy: Array, margin: float) -> tuple[Array, 
 
 
 def _band(c: Constants, energy: Array) -> tuple[Array, Array]:
-    """The temperatures at which a device stops and starts."""
+    """The thermostat: the temperatures at which a device stops and starts."""
     width_c = c.max_c - c.min_c
     return c.min_c + width_c * np.maximum(0, energy / c.empty), c.max_c - width_c * np.maximum(0, energy / c.full)
 
@@ -130,9 +149,9 @@ def step_plain(c: Constants, state: State, reference: float, margin: float, draw
 
     running = draws < _chance_to_run(was_running, c.step_share, terms(state.target, state.cold), terms(target, cold))
 
-    next_energy = target - 1 + (energy - target + 1) * c.retention
+    next_energy = target - 1 + (energy - target + 1) * c.retention  # the energy equation, solved over the step
     toward_c, away_c = np.where(running, c.on_c, c.off_c), np.where(running, c.off_c, c.on_c)
-    next_c = toward_c + (temperature_c - toward_c) * c.retention
+    next_c = toward_c + (temperature_c - toward_c) * c.retention  # the device's own first-order equation
     (stop_c, start_c), (next_stop_c, next_start_c) = _band(c, energy), _band(c, next_energy)
     left_c = np.maximum(0, np.where(running, temperature_c - stop_c, start_c - temperature_c))
     beyond_c = np.maximum(0, np.where(running, next_stop_c - next_c, next_c - next_start_c))
@@ -241,7 +260,11 @@ class Population:
             np.exp(-step_share),
             *(device.min_c, device.max_c, device.off_c, device.on_c),
             *(energy_at(device, edge_c) for edge_c in (device.max_c, device.min_c)),
-            *(power_limit(device, r, u) for r in (device.max_c, device.min_c) for u in (device.off_c, device.on_c)),
+            *(
+                power_limit(device, anchor_c, toward_c)
+                for anchor_c in (device.max_c, device.min_c)
+                for toward_c in (device.off_c, device.on_c)
+            ),
             device.power_w,
             device.mean_power_w,
         )

@@ -150,7 +150,9 @@ def test_the_compiled_device_step_equals_the_plain_one():
         before, (cohort, entry, start) = schedule.slots, population.labels.T
         position = ((population.temperatures_c + 21) / COARSE.lattice.spacing_c + population.chances).astype(int)
         asked = schedule.policies[before[cohort], entry, position, start] == 1
-        expected = plain.step_devices(COARSE.lattice, population.temperatures_c, asked, population.x, 100 / NEVER)
+        expected = plain.step_devices(
+            COARSE.lattice, population.temperatures_c, asked, population.thresholds, 100 / NEVER
+        )
         schedule.advance()
         population.advance(before, held_at(100))
         assert np.allclose(population.temperatures_c, expected, rtol=0, atol=1e-10)

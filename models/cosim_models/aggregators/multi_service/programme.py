@@ -71,12 +71,12 @@ class _Programme:
         self.least, self.most, self.empty, self.full = (
             limit / storage.steady_mw for limit in (storage.min_mw, storage.max_mw, storage.min_mwh, storage.max_mwh)
         )
-        self.power = self.variables("power", self.least, self.most)
-        self.stored = self.variables("stored", self.empty, self.full)
+        self.power = self.variables("power", self.least, self.most)  # (7)
+        self.stored = self.variables("stored", self.empty, self.full)  # (8)
         self.stored_after = [*self.stored[1:], self.stored[0]]  # the day repeats
         for before, power, after in zip(self.stored, self.power, self.stored_after, strict=True):
-            self.problem += after == storage.next_mwh(before, power, PERIOD_H)
-        self.problem += pulp.lpSum(self.stored) == PERIODS * storage.time_constant_h
+            self.problem += after == storage.next_mwh(before, power, PERIOD_H)  # (5)
+        self.problem += pulp.lpSum(self.stored) == PERIODS * storage.time_constant_h  # (9)
 
     def variables(self, name: str, low: float, high: float | None = None, count: int = PERIODS) -> list[Any]:
         return [self.problem.add_variable(f"{name}_{period}", low, high) for period in range(count)]
@@ -93,7 +93,9 @@ class _Programme:
         sold = self.variables(name, 0) if varying else self.variables(name, 0, count=1) * PERIODS
         gain_h = self.storage.gain_h(service.duration_s / 3600)
         for amount, power, before, after in zip(sold, self.power, self.stored, self.stored_after, strict=True):
+            # Room in power, (10) to (13)
             self.problem += amount <= (power - self.least if service.sign < 0 else self.most - power)
+            # Room in energy, (14), which a firm plan keeps for the short services too
             for stored in [after] if name == "secondary" else [before, after] if firm else []:
                 self.problem += gain_h * amount <= (stored - self.empty if service.sign < 0 else self.full - stored)
         return sold
@@ -117,7 +119,7 @@ def best_plan(storage: Storage, day: Day, rules: Rules, *, firm: bool = False) -
     sold = {name: programme.sell(name, rules.varying, firm) for name in rules.services}
     energy = lp.weighted(programme.power, rules.prices(day))
     fees = pulp.lpSum(day.fees_gbp_per_mwh[name] * amount for name, amounts in sold.items() for amount in amounts)
-    programme.problem.setObjective(energy - fees)
+    programme.problem.setObjective(energy - fees)  # (6)
     try:
         lp.solve(programme.problem, "the multi-service plan")
     except InfeasibleError:

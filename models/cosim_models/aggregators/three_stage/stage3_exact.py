@@ -68,17 +68,17 @@ def _relax(fit: Fit, *, closest: bool) -> tuple[Array, Array] | None:
     size, scale_kw = members * choices, np.abs(fit.shed_kw).max() or 1.0
     rows = sparse.bmat(
         [
-            [sparse.kron(sparse.eye(members), np.ones((1, choices))), None],
-            [-sparse.eye(size), None],
-            [None, [[0.0 if closest else 1.0]]],
-            [None, [[-1.0]]],
-            [sparse.csr_matrix(-fit.shed_kw.reshape(size, hours).T / scale_kw), None],
+            [sparse.kron(sparse.eye(members), np.ones((1, choices))), None],  # each member's fractions add up to 1
+            [-sparse.eye(size), None],  # none is negative
+            [None, [[0.0 if closest else 1.0]]],  # the length is within the radius, eq. (28)
+            [None, [[-1.0]]],  # the cone of eq. (29): the length,
+            [sparse.csr_matrix(-fit.shed_kw.reshape(size, hours).T / scale_kw), None],  # and the hourly misses
         ],
         format="csc",
     )
     radius = 1.0 if closest else fit.radius_kw / scale_kw
     right = np.concatenate([np.ones(members), np.zeros(size), [radius, 0.0], -fit.wanted_kw / scale_kw])
-    cost = np.append(fit.costs.ravel() * (not closest), closest).astype(float)
+    cost = np.append(fit.costs.ravel() * (not closest), closest).astype(float)  # eq. (26)
     cones = conic.Cones(members, size + 1, [hours + 1])
     try:
         point, duals = conic.solve(cost, rows, right, cones, "the relaxation of stage 3", rough=True)
@@ -128,14 +128,14 @@ def _cut_and_solve(
     taken = [problem.add_variable(f"take_{i}_{k}", cat="Binary") for i, k in zip(member, offset, strict=True)]
     misses = [problem.add_variable(f"miss_{hour}", -fit.radius_kw, fit.radius_kw) for hour in range(len(fit.wanted_kw))]
     discomfort = lp.weighted(taken, fit.costs[member, offset])
-    problem += discomfort
+    problem += discomfort  # eq. (26)
     problem += discomfort <= ceiling
     for own in np.split(np.arange(len(member)), np.flatnonzero(np.diff(member)) + 1):
-        problem += pulp.lpSum(taken[position] for position in own) == 1
+        problem += pulp.lpSum(taken[position] for position in own) == 1  # one offset for each member
     for hour, miss in enumerate(misses):
         problem += lp.weighted(taken, fit.shed_kw[member, offset, hour]) - miss == float(fit.wanted_kw[hour])
     while (left_s := deadline - time.monotonic()) > 0:
-        for direction in filter(np.any, directions):
+        for direction in filter(np.any, directions):  # tangents of the cone, eq. (28) and (29)
             problem += lp.weighted(misses, direction / np.linalg.norm(direction)) <= fit.radius_kw
         try:
             lp.solve(problem, "stage 3", time_limit_s=left_s)

@@ -86,6 +86,7 @@ def _advance(
                 factor = math.exp(-left_s / tau)
             air = end
             on_s += left_s * on
+            # The air's equation integrated over the step, and then the wall's
             air_integral = off_c * step_s - pull_c * on_s + tau * (before - air)
             wall += wall_rate * (air_integral - wall * step_s)
             total_s[i] += on_s
