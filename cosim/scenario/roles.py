@@ -17,7 +17,6 @@ class Role(NamedTuple):
     implied_by: str | None
     """A port of this name has the role unless it declares another."""
     meaning: str
-    is_difference: bool = False
 
 
 _SHARED = {
@@ -33,7 +32,7 @@ _SHARED = {
     "price": Role("DKK/kWh", "price_dkk_per_kwh", "A delta price; positive asks for less consumption."),
     "power": Role("MW", "power_mw", "Power consumed."),
     "total_load": Role("MW", "total_load_mw", "All the load of a network or substation."),
-    "warming": Role("degC", "warming_c", "Mean temperature above the undisturbed one.", is_difference=True),
+    "warming": Role("delta_degC", "warming_c", "Mean temperature above the undisturbed one."),
     "bus_voltage": Role("pu", "voltage_pu", "Voltage at each bus."),
     "min_voltage": Role("pu", "min_voltage_pu", "Lowest voltage of each network."),
     "max_voltage": Role("pu", "max_voltage_pu", "Highest voltage of each network."),
@@ -76,4 +75,4 @@ def in_unit_of_role(values: Any, unit: str | None, role: str | None) -> Any:
     if unit is None or facts is None or unit == facts.unit:
         return values
     gain, offset = conversion(unit, facts.unit)
-    return values * gain + (0.0 if facts.is_difference else offset)
+    return values * gain + offset

@@ -37,7 +37,7 @@ class ThreeStageDay(Topic):
             note += f"; {figures['delivered_with_battery_kwh']:,.0f} with batteries"
             headlines.append(Headline("Delivered by the devices", f"{figures['delivered_percent']:.0f} %", note))
         worse = figures["realised_peak_mw"] > self._plan.figure("unregulated_peak_mw")
-        note = f"{self._scalar('total_load_mw').max():.1f} MW in the worst step" if self._network else ""
+        note = f"{self._scalar('total_load').max():.1f} MW in the worst step" if self._network else ""
         peak = f"{figures['realised_peak_mw']:.2f} MW"
         headlines.append(Headline("Realised hourly peak", peak, note, "bad" if worse else "plain"))
         if self._network:
