@@ -10,7 +10,7 @@ import numpy as np
 
 from cosim.component import Input, Output
 from cosim.errors import CosimError, suggest
-from cosim.scenario.wires import Wire, describe_shape
+from cosim.scenario.wires import Wire, describe_shape, fits
 
 
 class HeldOutputs:
@@ -68,10 +68,12 @@ def carry(wire: Wire, value: Any) -> Any:
         value = value[wire.pick] if value.ndim > 1 else float(value[wire.pick])
     shape = getattr(value, "shape", ())
     if wire.shape is not None and shape != wire.shape:
-        raise CosimError(
-            f'output "{wire.source.port}" has the wrong shape: {describe_shape(shape)}, '
-            f"but {wire.target} takes {describe_shape(wire.shape)}"
-        )
+        if not fits(shape, wire.shape):
+            raise CosimError(
+                f'output "{wire.source.port}" has the wrong shape: {describe_shape(shape)}, '
+                f"but {wire.target} takes {describe_shape(wire.shape)}"
+            )
+        value = filled(wire.shape, np.asarray(value).item())
     if wire.gain != 1 or wire.offset:
         value = value * wire.gain + wire.offset
     return value

@@ -6,10 +6,12 @@ from collections.abc import Mapping
 from typing import Any
 
 from cosim.scenario.document import flatten
-from cosim.scenario.load import Scenario, Source, load_scenario
+from cosim.scenario.load import Scenario, Source, load_scenario, user_modules
 from cosim.scenario.merge import merged_document
+from cosim.scenario.new_names import component_of
 from cosim.scenario.start import format_start
 from cosim.scenario.system import System
+from cosim.scenario.user_code import refuse_late_clashes
 
 
 def shared_overrides(source: Source, overrides: Mapping[str, Any]) -> dict[str, Any]:
@@ -20,7 +22,7 @@ def shared_overrides(source: Source, overrides: Mapping[str, Any]) -> dict[str, 
     for key, value in overrides.items():
         head, name, *_ = [*key.removeprefix("components.").split("."), ""]
         ends = [(links.get(name) or {}).get(end, "") for end in ("from", "to")] if head == "links" else [head]
-        if all(components.get(str(end).partition(".")[0]) for end in ends):
+        if all(components.get(component_of(end)) for end in ends):
             shared[key] = value
     return shared
 
@@ -28,7 +30,9 @@ def shared_overrides(source: Source, overrides: Mapping[str, Any]) -> dict[str, 
 def load_baseline(source: Source, scenario: Scenario, overrides: Mapping[str, Any]) -> Scenario:
     """`source` with the scenario's start, duration and seed, and the overrides that it shares."""
     conditions = {"start": format_start(scenario.start), "duration": scenario.duration_s, "seed": scenario.seed}
-    return load_scenario(source, shared_overrides(source, overrides) | conditions)
+    baseline = load_scenario(source, shared_overrides(source, overrides) | conditions)
+    refuse_late_clashes(module for each in (scenario, baseline) for module in user_modules(each.components, each.files))
+    return baseline
 
 
 def plant_differences(system: System, baseline: System) -> list[str]:

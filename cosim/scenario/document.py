@@ -30,6 +30,8 @@ class Block(dict[Any, Any]):
         self.origin = origin
         self.origins: dict[Any, str] = {}
         self.replaced: dict[Any, Any] = {}
+        self.added_beside: dict[Any, list[Any]] = {}
+        """For each key that a later file or an override added, the mappings that were here before it."""
 
     def put(self, key: Any, value: Any, origin: str) -> None:
         self.replaced[key] = self.get(key)

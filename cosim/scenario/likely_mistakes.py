@@ -9,19 +9,28 @@ from cosim.component import Component, Input
 from cosim.scenario.catalogue import builtin_types
 from cosim.scenario.document import Block
 from cosim.scenario.load import Scenario
-from cosim.scenario.wires import Wire, ports_of
+from cosim.scenario.near_misses import near_misses
+from cosim.scenario.new_names import new_names
+from cosim.scenario.wires import Ends, Wire, ports_of
 from cosim.units import format_time, unit_of
 
 Doubt = tuple[str, str, str]
 """Whom it concerns, its level, and the message."""
 
 
-def find_doubts(scenario: Scenario, components: Mapping[str, Component], wires: list[Wire]) -> Iterator[Doubt]:
+def find_doubts(
+    scenario: Scenario, components: Mapping[str, Component], wires: list[Wire], ends: Mapping[str, Ends]
+) -> Iterator[Doubt]:
+    for link, message in near_misses(ends, components):
+        yield f"links.{link}", "warning", message
+    for new in new_names(scenario.document):
+        if new.suspect:
+            yield new.key, "warning" if new.key in components else "notice", new.hint
     yield from _bare_numbers(scenario.document, scenario.resolved(), "")
     for wire in wires:
         if wire.settings.delay >= scenario.duration_s:
             message = f"a delay of {format_time(wire.settings.delay)} outlasts the run, so no message arrives"
-            yield f"links.{wire.name}", "warning", message
+            yield f"links.{wire.link}", "warning", message
     wired = {(wire.target.component, wire.target.port) for wire in wires}
     for name, component in components.items():
         # With optional links, a misspelt input that has a default would hear nothing and raise no error.

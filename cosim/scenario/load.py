@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
@@ -15,10 +15,13 @@ from cosim.errors import InputError
 from cosim.params import Params, portable_name
 from cosim.scenario.catalogue import bundled_descriptions
 from cosim.scenario.document import Block, Key, error_at
+from cosim.scenario.imports import Module
 from cosim.scenario.merge import merged_document
+from cosim.scenario.new_names import component_of, spelling_hints
 from cosim.scenario.schema import FORMAT, ComponentSettings, LinkSettings, Settings, validate
 from cosim.scenario.start import parse_start, start_keys
 from cosim.scenario.types import ComponentType, load_type
+from cosim.scenario.user_code import code_files, refuse_late_clashes
 from cosim.units import nanoseconds, with_unit
 
 MAX_COMPONENTS = 500
@@ -55,7 +58,7 @@ class Scenario:
     """The data and code files that the resolved scenario names."""
     scenario_files: list[Path]
     hashes: dict[str, str]
-    """Of all those files, as they were when the scenario was read."""
+    """Of all those files and the user's modules that they import, as they were when the scenario was read."""
     document: Block
     overrides: dict[str, str] = field(default_factory=dict)
     """What `--set` changed, as text."""
@@ -90,17 +93,21 @@ def load_scenario(source: Source, overrides: Mapping[str, Any] | None = None) ->
             if group == "components" and name in Settings.model_fields:
                 raise error_at(document, (group, name), "a top-level key cannot be a component's name")
     files: set[Path] = set()
-    components = _components(document, settings.duration, files)
+    with spelling_hints(document):
+        components = _components(document, settings.duration, files)
     links, dropped = {}, {}
     for name, values in settings.links.items():
         if values is not None:
-            link = validate(LinkSettings, values, document, ("links", name))
-            ends = [end.partition(".")[0].strip() for end in (link.source, link.target)]
+            with spelling_hints(document):
+                link = validate(LinkSettings, values, document, ("links", name))
+            ends = [component_of(end) for end in (link.source, link.target)]
             removed = [end for end in ends if end in settings.components and end not in components]
             if removed:
                 dropped[name] = f"{removed[0]} was removed"
             else:
                 links[name] = link
+    code = user_modules(components, files)
+    refuse_late_clashes(code)
     return Scenario(
         name="scenario" if isinstance(source, Mapping) else scenario_files[0].stem,
         description=_description(settings.description, overrides or {}),
@@ -112,7 +119,7 @@ def load_scenario(source: Source, overrides: Mapping[str, Any] | None = None) ->
         dropped_links=dropped,
         files=sorted(files),
         scenario_files=scenario_files,
-        hashes={portable_name(path): file_hash(path) for path in [*scenario_files, *sorted(files)]},
+        hashes={portable_name(path): file_hash(path) for path in [*scenario_files, *sorted(files | code_files(code))]},
         document=document,
         overrides={key: getattr(value, "__name__", None) or str(value) for key, value in (overrides or {}).items()},
     )
@@ -122,6 +129,12 @@ def _description(text: str, overrides: Mapping[str, Any]) -> str:
     """A bundled scenario's sentence may no longer hold once its length, components or links are changed."""
     changed = {key.partition(".")[0] for key in overrides} - {"start", "timezone", "seed", "format"}
     return "" if changed and text in bundled_descriptions().values() else text
+
+
+def user_modules(components: Mapping[str, ComponentSpec], files: Iterable[Path]) -> list[Module]:
+    """The user's code that a scenario names, as a file or as a module."""
+    named = [Module(file, file.parent) for file in sorted(files) if file.suffix == ".py"]
+    return named + [module for spec in components.values() for module in spec.type.modules]
 
 
 def file_hash(path: Path) -> str:

@@ -43,7 +43,7 @@ def find_negotiations(scenario: Scenario, components: Mapping[str, Component], w
         elif not any(isinstance(components[name].ports.get(AGREED), Output) for name in members):
             problem = f'none of {", ".join(members)} has an output "{AGREED}" to end the negotiation'
         if problem:
-            raise scenario.error(("links", own[0].name), problem)
+            raise scenario.error(("links", own[0].link), problem)
         limits = [wire.settings.max_rounds for wire in own if wire.settings.max_rounds]
         negotiations.append(Negotiation(members, min(limits, default=DEFAULT_MAX_ROUNDS)))
     return negotiations
@@ -63,7 +63,7 @@ def refuse_instant_loops(
         loop = [graph.edges[edge]["wire"] for edge in nx.find_cycle(graph)]
         path = ", ".join(f"{wire.source} -> {wire.target}" for wire in loop)
         raise scenario.error(
-            ("links", loop[-1].name),
+            ("links", loop[-1].link),
             f"this loop has no plant and no delay: {path}. Give one of its links a delay, "
             "or previous: true, or mark them negotiate: true.",
         )

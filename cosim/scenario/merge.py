@@ -80,6 +80,7 @@ def _merge(base: Block, change: Block, at: Key, root: Block) -> None:
     if len(at) == 2 and at[0] == "components" and change.get("type", base.get("type")) != base.get("type"):
         for key in set(base) - _KEPT_ON_NEW_TYPE:
             del base[key]
+    named = [key for key, value in base.items() if isinstance(value, Block)]
     # The zone first, so that a start beside it is read in that zone.
     for key, value in sorted(change.items(), key=lambda item: at != () or item[0] != "timezone"):
         origin, old = change.origins[key], base.get(key)
@@ -100,6 +101,8 @@ def _merge(base: Block, change: Block, at: Key, root: Block) -> None:
                 raise InputError(f"nothing of this name to remove.{suggest(key, base)}")
         except InputError as error:
             raise error_at(root, (*at, key), str(error)) from None
+        if key not in base and isinstance(value, Block | None):
+            base.added_beside[key] = named
         if isinstance(value, Block):
             if not isinstance(old, Block) or key in _REPLACED_WHOLE:
                 base.put(key, Block(origin), origin)
@@ -111,7 +114,7 @@ def _merge(base: Block, change: Block, at: Key, root: Block) -> None:
 def _long_form(link: str, origin: str) -> Block:
     ends = link.split("->")
     if len(ends) != 2:
-        raise InputError(f'expected "component.output -> component.input", got "{link}"')
+        raise InputError(f'expected "component.output -> component.input" or "component -> component", got "{link}"')
     return from_python({"from": ends[0].strip(), "to": ends[1].strip()}, origin)
 
 

@@ -50,10 +50,10 @@ class ComponentSettings(Params):
 class LinkSettings(Params):
     """The long form of a link."""
 
-    source: str = Field(alias="from", description="component.output, or component.output[element].")
-    target: str = Field(alias="to", description="component.input, or component.input[element].")
+    source: str = Field(alias="from", description="component.output, or a component; either may end in [element].")
+    target: str = Field(alias="to", description="component.input, or a component; either may end in [element].")
     scale: Fraction = Field(1.0, description="Multiplies the value, after units are converted.")
-    optional: bool = Field(False, description="Drop the link when either port does not exist.")
+    optional: bool = Field(False, description="Drop the link when either port does not exist, or no ports match.")
     previous: bool = Field(False, description="Carry the last value from before the present instant.")
     delay: Seconds = Field(0.0, ge=0, le=MAX_DURATION_S, description="The least time that a message takes.")
     jitter: Seconds = Field(0.0, ge=0, le=MAX_DURATION_S, description="Further delay, uniform from 0 to this.")

@@ -17,9 +17,22 @@ from cosim.scenario.document import Key
 from cosim.scenario.likely_mistakes import find_doubts
 from cosim.scenario.load import NAME, Scenario
 from cosim.scenario.loops import Negotiation, find_negotiations, refuse_instant_loops
+from cosim.scenario.matching import match_ports, nothing_matches, refuse_repeats
+from cosim.scenario.new_names import spelling_hints
 from cosim.scenario.roles import role_of
 from cosim.scenario.types import describe_exception
-from cosim.scenario.wires import End, Wire, check_input, link_ends, make_wire, missing_port, ports_of, unwired
+from cosim.scenario.wires import (
+    End,
+    Ends,
+    Wire,
+    check_input,
+    link_ends,
+    link_of,
+    make_wire,
+    missing_port,
+    ports_of,
+    unwired,
+)
 from cosim.units import nanoseconds, parse_unit
 
 MAX_RECORDED_VALUES = 2_000_000_000
@@ -59,7 +72,7 @@ class System:
     components: dict[str, Component] = field(default_factory=dict)
     constants: dict[str, dict[str, Any]] = field(default_factory=dict)
     """What each component's `connect` received."""
-    constant_links: dict[str, tuple[End, End]] = field(default_factory=dict)
+    constant_links: dict[str, Ends] = field(default_factory=dict)
     wires: list[Wire] = field(default_factory=list)
     dropped_links: dict[str, str] = field(default_factory=dict)
     negotiations: list[Negotiation] = field(default_factory=list)
@@ -80,14 +93,23 @@ class System:
 
 
 def build_system(scenario: Scenario) -> System:
+    with spelling_hints(scenario.document):
+        return _build(scenario)
+
+
+def _build(scenario: Scenario) -> System:
     system = System(scenario, dropped_links=dict(scenario.dropped_links))
     for name in scenario.components:
         _create(system, name)
     ends = {name: link_ends(scenario, name) for name in scenario.links}
-    _pass_constants(system, ends)
-    for name, (source, target) in ends.items():
+    constants = _port_to_port(system, ends, constants=True)
+    _pass_constants(system, constants)
+    signals = _port_to_port(system, ends, constants=False)
+    for name, (source, target) in signals.items():
         if name not in system.constant_links:
             _wire(system, name, source, target)
+    for name in [name for name, (source, _) in ends.items() if not source.port]:
+        _check_matches(system, name, *ends[name])
     for name, component in system.components.items():
         for port_name, port in ports_of(component, Input).items():
             feeding = [w for w in system.wires if (w.target.component, w.target.port) == (name, port_name)]
@@ -95,18 +117,19 @@ def build_system(scenario: Scenario) -> System:
     system.negotiations = find_negotiations(scenario, system.components, system.wires)
     refuse_instant_loops(scenario, system.components, system.wires, system.negotiations)
     _plan_recording(system)
-    for doubt in find_doubts(scenario, system.components, system.wires):
+    for doubt in find_doubts(scenario, system.components, system.wires, ends | constants | signals):
         system.messages.add(*doubt)
     return system
 
 
 @contextmanager
-def _blame(scenario: Scenario, key: Key) -> Iterator[None]:
+def _blame(scenario: Scenario, key: Key, advice: str = "") -> Iterator[None]:
     try:
         yield
     except (Exception, SystemExit) as error:
         parts = error.key if isinstance(error, InputError) else ()
-        raise scenario.error((*key, *parts), describe_exception(error)) from error
+        message = describe_exception(error)
+        raise scenario.error((*key, *parts), f"{message.removesuffix('.')}.{advice}" if advice else message) from error
 
 
 @contextmanager
@@ -148,18 +171,53 @@ def _create(system: System, name: str) -> None:
             role_of(port_name, port.unit, port.role)
 
 
-def _pass_constants(system: System, ends: dict[str, tuple[End, End]]) -> None:
+def _port_to_port(system: System, ends: dict[str, Ends], constants: bool) -> dict[str, Ends]:
+    """The links in their order, with the constants or the signals that it matches in place of each matching link."""
+    found: dict[str, Ends] = {}
+    for link, (source, target) in ends.items():
+        if source.port:
+            found[link] = (source, target)
+            continue
+        with _blame(system.scenario, ("links", link)):
+            matches = match_ports(link, ends, system.components, constants)
+            for name, pair in matches.ends.items():
+                refuse_repeats(name, found, pair)
+        found |= matches.ends
+        system.dropped_links |= matches.left_out
+        for level, message in matches.remarks:
+            system.messages.add(f"links.{link}", level, message)
+    return found
+
+
+def _check_matches(system: System, link: str, source: End, target: End) -> None:
+    scenario, settings = system.scenario, system.scenario.links[link]
+    inputs = [system.components[target.component].ports[w.target.port] for w in system.wires if w.link == link]
+    units = sorted({port.unit for port in inputs if isinstance(port, Input)})
+    if len(units) > 1 and (settings.initial, settings.fallback) != (None, None):
+        message = f"one initial or fallback cannot serve signals in {' and '.join(units)}. Give each a link of its own."
+        raise scenario.error(("links", link), message)
+    if not inputs and link not in map(link_of, [*system.constant_links, *system.dropped_links]):
+        if not settings.optional:
+            raise scenario.error(("links", link), nothing_matches(source, target, system.components))
+        system.dropped_links[link] = "no ports match"
+    elif not inputs and (settings.uses_network or settings.previous or settings.scale != 1):
+        system.messages.add(f"links.{link}", "warning", "it carries no signal, so its options have no effect")
+
+
+def _pass_constants(system: System, ends: dict[str, Ends]) -> None:
     scenario, components = system.scenario, system.components
     offered: dict[str, Any] = {}
     system.constants = {name: {} for name in components}
     for name, (source, target) in ends.items():
         output = components[source.component].ports.get(source.port)
         if isinstance(output, ConstantOutput) and target.port in ports_of(components[target.component], ConstantInput):
-            settings = scenario.links[name]
-            if source.element or target.element or settings.uses_network or settings.previous or settings.scale != 1:
+            link = link_of(name)
+            settings = scenario.links[link]
+            altered = settings.uses_network or settings.previous or settings.scale != 1
+            if name == link and (source.element or target.element or altered):
                 raise scenario.error(("links", name), "a constant passes whole, with no scale, delay or loss")
             if target.port in system.constants[target.component]:
-                raise scenario.error(("links", name), f"{target} is already fed by another link")
+                raise scenario.error(("links", link), f"{target} is already fed by another link")
             with _blame(scenario, ("components", source.component)):
                 if source.component not in offered:
                     offered[source.component] = components[source.component].constants()
@@ -177,13 +235,15 @@ def _pass_constants(system: System, ends: dict[str, tuple[End, End]]) -> None:
 
 
 def _wire(system: System, name: str, source: End, target: End) -> None:
-    scenario, components, settings = system.scenario, system.components, system.scenario.links[name]
+    link = link_of(name)
+    scenario, components, settings = system.scenario, system.components, system.scenario.links[link]
     if missing := missing_port(source, target, components):
         if not settings.optional:
             raise scenario.error(("links", name), f"{missing[0]}.{missing[1]}")
         system.dropped_links[name] = missing[0]
         return
-    with _blame(scenario, ("links", name)):
+    advice = "" if name == link else f" A link of its own into {target} would take the place of this match."
+    with _blame(scenario, ("links", link), advice):
         output: Any = components[source.component].ports[source.port]
         wire = make_wire(name, settings, source, target, output, components[target.component].ports[target.port])
         waits = (settings.uses_network or settings.previous) and not components[source.component].plant

@@ -2,22 +2,21 @@
 
 from __future__ import annotations
 
-import hashlib
-import importlib
 import sys
 import traceback
 from dataclasses import dataclass
 from functools import reduce
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
 from cosim.component import Component
 from cosim.errors import CosimError, InputError, suggest
 from cosim.params import find_file, portable_name
 from cosim.scenario.catalogue import builtin_types, installed_types
+from cosim.scenario.imports import Module, loaded_module
 from cosim.scenario.moved import MOVED_TYPES
 from cosim.scenario.schema import ComponentSettings
+from cosim.scenario.user_code import import_module, run_file
 
 
 @dataclass(frozen=True)
@@ -27,6 +26,8 @@ class ComponentType:
     cls: type[Component]
     name: str
     file: Path | None = None
+    modules: tuple[Module, ...] = ()
+    """Where the user's code is, for a type that is given by module and is not installed."""
 
 
 def load_type(given: Any) -> ComponentType:
@@ -41,10 +42,12 @@ def load_type(given: Any) -> ComponentType:
             hint = " Write file.py:Class." if given.endswith(".py") else ""
             hint = hint or suggest(given, [*builtin_types(), *installed_types()])
             raise InputError(f'unknown component type "{given}".{hint}')
-        return ComponentType(_checked(load_object(target)[0], given), str(given))
+        cls = _checked(load_object(target)[0], given)
+        return ComponentType(cls, str(given), modules=_user_modules(cls, target))
     found, file = load_object(given)
     name = f"{portable_name(file)}:{given.rpartition(':')[2]}" if file else str(given)
-    return ComponentType(_checked(found, given), name, file)
+    cls = _checked(found, given)
+    return ComponentType(cls, name, file, () if file else _user_modules(cls, given))
 
 
 def load_object(reference: str) -> tuple[Any, Path | None]:
@@ -54,7 +57,7 @@ def load_object(reference: str) -> tuple[Any, Path | None]:
     if place.endswith(".py"):
         file = find_file(place if ":" in place else getattr(reference, "folder", Path()) / Path(place).expanduser())
     try:
-        module = _run_file(file) if file else importlib.import_module(place)
+        module = run_file(file) if file else import_module(place)
     except (Exception, SystemExit) as error:
         raise InputError(f"cannot import {place}: {describe_exception(error)}") from error
     try:
@@ -78,30 +81,18 @@ def describe_exception(error: BaseException) -> str:
     return f"{type(error).__name__}: {error}{where}"
 
 
-def _run_file(file: Path) -> ModuleType:
-    # Named by content, so that an edited file is read again and no installed module is shadowed.
-    source = file.read_bytes()
-    name = f"_cosim_user_{hashlib.sha256(bytes(file) + source).hexdigest()[:16]}"
-    if name not in sys.modules:
-        module = sys.modules[name] = ModuleType(name)
-        module.__file__ = str(file)
-        if str(file.parent) not in sys.path:
-            sys.path.append(str(file.parent))
-        try:
-            exec(compile(source, file, "exec", dont_inherit=True), vars(module))
-        except BaseException:
-            del sys.modules[name]
-            raise
-    return sys.modules[name]
-
-
 def _from_class(cls: type[Component]) -> ComponentType:
     module = sys.modules.get(cls.__module__)
     file = getattr(module, "__file__", None)
     installed = file and (cls.__module__.startswith("cosim.") or "site-packages" in Path(file).parts)
     if file and not installed and not getattr(module, "__package__", None) and "<" not in cls.__qualname__:
         return ComponentType(cls, f"{Path(file).resolve()}:{cls.__qualname__}", Path(file).resolve())
-    return ComponentType(cls, f"{cls.__module__}:{cls.__qualname__}")
+    return ComponentType(cls, f"{cls.__module__}:{cls.__qualname__}", modules=_user_modules(cls, ""))
+
+
+def _user_modules(cls: type, reference: str) -> tuple[Module, ...]:
+    found = map(loaded_module, dict.fromkeys([cls.__module__, reference.rpartition(":")[0]]))
+    return tuple(module for module in found if module and not module.installed and module.file.is_file())
 
 
 def _checked(cls: Any, name: str) -> type[Component]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -15,17 +16,27 @@ from cosim.scenario.load import Scenario
 from cosim.scenario.schema import LinkSettings
 from cosim.units import conversion, to_unit
 
-_END = re.compile(r"\s*([\w-]+)\.([\w.-]+)\s*(?:\[\s*(.+?)\s*\])?\s*")
+_END = re.compile(r"\s*([\w-]+)(?:\.([\w.-]+))?\s*(?:\[\s*(.+?)\s*\])?\s*")
 
 
 @dataclass(frozen=True)
 class End:
+    """One end of a link. That of a link which matches ports has "" for its port."""
+
     component: str
     port: str
     element: str | None
 
     def __str__(self) -> str:
-        return f"{self.component}.{self.port}" + (f"[{self.element}]" if self.element else "")
+        return self.component + f".{self.port}" * bool(self.port) + f"[{self.element}]" * bool(self.element)
+
+
+Ends = tuple[End, End]
+
+
+def link_of(name: str) -> str:
+    """The scenario's link behind a wire or a constant. Those that a link matched are named LINK.INPUT."""
+    return name.partition(".")[0]
 
 
 @dataclass(frozen=True)
@@ -44,17 +55,24 @@ class Wire:
     initial: float | None
     fallback: float | None
 
+    @property
+    def link(self) -> str:
+        return link_of(self.name)
 
-def link_ends(scenario: Scenario, name: str) -> tuple[End, End]:
+
+def link_ends(scenario: Scenario, name: str) -> Ends:
     ends = []
     for key, text in (("from", scenario.links[name].source), ("to", scenario.links[name].target)):
         match = _END.fullmatch(text)
         if not match:
-            raise scenario.error(("links", name, key), f'expected component.port, got "{text}"')
+            raise scenario.error(("links", name, key), f'expected component.port or a component, got "{text}"')
         if match[1] not in scenario.components:
             message = f'no component "{match[1]}".{suggest(match[1], scenario.components)}'
             raise scenario.error(("links", name, key), message)
-        ends.append(End(*match.groups()))
+        ends.append(End(match[1], match[2] or "", match[3]))
+    if bool(ends[0].port) != bool(ends[1].port):
+        message = "expected component.port at both ends, or at neither to join all the ports that match"
+        raise scenario.error(("links", name), message)
     return ends[0], ends[1]
 
 
@@ -90,7 +108,7 @@ def make_wire(name: str, settings: LinkSettings, source: End, target: End, outpu
         if place is not None or given_labels[1:] != labels[1:] or not set(given_labels[0]) <= set(labels[0]):
             raise InputError(f"{source} has elements {_some(given_labels)}, but {target} has {_some(labels)}")
         where, shape = np.array([labels[0].index(label) for label in given_labels[0]]), given
-    elif None not in (given, shape) and given != shape:
+    elif None not in (given, shape) and not fits(given, shape):
         hint = ""
         if labels and given == ():
             hint = f" Pick an element, as in {target}[{labels[0][-1]}]."
@@ -121,7 +139,7 @@ def check_input(scenario: Scenario, component: str, name: str, port: Input, wire
         links[slice(None) if wire.place is None else wire.place] += 1
         if links.max(initial=0) > 1 and not port.sums:
             message = f'{wire.target} is already fed by link "{wires[0].name}", and takes only one'
-            raise scenario.error(("links", wire.name), message)
+            raise scenario.error(("links", wire.link), message)
     if port.default is None and not links.all():
         element = f"[{port.labels[0][links.argmin()]}]" if wires and port.labels else ""
         raise unwired(scenario, component, name + element)
@@ -130,6 +148,11 @@ def check_input(scenario: Scenario, component: str, name: str, port: Input, wire
 def unwired(scenario: Scenario, component: str, port: str) -> InputError:
     message = f'input "{port}" is not wired. Add a link that ends in "-> {component}.{port}".'
     return scenario.error(("components", component), message)
+
+
+def fits(given: Any, taken: Any) -> bool:
+    """Whether a value of one shape can feed the other. One number and one element are the same thing."""
+    return given == taken or math.prod(given) == math.prod(taken) == 1
 
 
 def describe_shape(shape: tuple[int, ...] | None) -> str:

@@ -1,10 +1,14 @@
 """Input that is valid, and yet is probably a slip."""
 
+from pathlib import Path
+
 import pytest
 
 import cosim
+from cosim.scenario.catalogue import bundled_scenarios
 from cosim.scenario.load import load_scenario
 from cosim.scenario.system import build_system
+from support import ROOT
 
 LEAN = {"feeders": None, "dso_price": None, "duration": "5 s"}
 
@@ -49,3 +53,74 @@ def test_a_level_can_be_overridden_without_its_space():
 def test_a_50_hz_controller_on_a_60_hz_grid_fails_the_run(name, overrides):
     with pytest.raises(cosim.RunError, match=f"{name} failed at t = 0 s: the frequency starts at 60 Hz"):
         cosim.run("as4", set=LEAN | overrides | {"grid.nominal_frequency": 60}, report=False)
+
+
+def test_a_planner_with_a_misspelt_output_is_a_warning_of_the_run():
+    class Planner(cosim.Component):
+        offsets_c = cosim.Output("K")
+
+        def step(self, time_s, inputs):
+            return {"offsets_c": 1}
+
+    run = cosim.run("three-stage", set={"aggregator.type": Planner, "duration": "1 h"}, report=False)
+    assert any("aggregator.offsets_c feeds nothing" in warning for warning in run.summary["warnings"])
+
+
+@pytest.mark.parametrize(
+    ("source", "overrides"),
+    [(name, {}) for name in bundled_scenarios()]
+    + [
+        (source, {f"{name}.type": kind})
+        for source in ("as4", ROOT / "examples/as4-matched.yaml")
+        for name, kind in [
+            ("tso_price", "pi_price"),
+            ("tso_price", "inverse_price"),
+            ("tso_price", f"{ROOT}/examples/droop.py:Droop"),
+            ("dso_price", "sensitivity_price"),
+        ]
+    ],
+)
+def test_bundled_scenarios_and_documented_swaps_get_no_spelling_hint(source, overrides):
+    messages = build_system(load_scenario(source, overrides)).messages.by_level
+    assert not [text for texts in messages.values() for text in texts if "you mean" in text]
+
+
+@pytest.mark.parametrize(
+    ("overrides", "meant"),
+    [
+        ({"tso_prce.type": "pi_price"}, "tso_price"),
+        ({"tso_prce.type": "pi_price", "tso_price.only_the_new_type_has_it": 1}, "tso_price"),
+        ({"grid.areas.DK2.inertia": "10 s"}, "dk2"),
+        ({"grid.areas.dk22.inertia": "10 s"}, "dk2"),
+    ],
+)
+def test_a_misspelt_name_in_an_override_gets_a_hint(overrides, meant):
+    with pytest.raises(cosim.InputError, match=f'--set: .* Did you mean "{meant}"'):
+        told(**overrides)
+
+
+@pytest.mark.parametrize(
+    ("text", "meant"),
+    [
+        ("components: {tso_prce: {type: pi_price}}", "tso_price"),
+        ("components: {tso_reqest: {gain: 1 GW/Hz}}", "tso_request"),
+        ("components: {grid: {areas: {DK2: {inertia: 10 s}}}}", "dk2"),
+        ("links: {prise: {delay: 1 s}}", "price"),
+    ],
+)
+def test_a_misspelt_name_in_an_extending_file_gets_a_hint(text, meant):
+    Path("my.yaml").write_text(f"extends: as4\n{text}\n")
+    with pytest.raises(cosim.InputError, match=f'my.yaml:2: .* Did you mean "{meant}"'):
+        build_system(load_scenario("my.yaml", LEAN))
+
+
+def test_a_misspelt_component_that_needs_no_link_is_a_warning():
+    assert told(disturbanc={"type": "steps", "levels": {"0 s": "1 MW"}})[0] == [
+        'disturbanc: there was no "disturbanc" before. Did you mean "disturbance"?'
+    ]
+
+
+def test_a_component_or_an_area_can_be_added_on_purpose():
+    area = {"rating": "1 GW", "inertia": "9 s", "damping": 4, "droop": 0.04, "governor": "0.2 s", "turbine": "0.5 s"}
+    added = {"grid.areas.dk3": area, "disturbances": {"type": "steps", "levels": {"0 s": "1 MW"}}}
+    assert told(**added, **{"links.load2": "disturbances.value -> grid.load_mw[dk3]", "agc": None}) == ([], [])

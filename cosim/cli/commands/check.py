@@ -11,7 +11,7 @@ def command(scenario: ScenarioArgument, overrides: SetOption = None) -> None:
     from cosim.scenario.load import load_scenario
     from cosim.scenario.loops import effective_delay_s, feedback_loops
     from cosim.scenario.system import build_system
-    from cosim.scenario.wires import Wire
+    from cosim.scenario.wires import Wire, link_of
     from cosim.units import format_time
 
     loaded = load_scenario(scenario, parse_overrides(overrides))
@@ -40,7 +40,8 @@ def command(scenario: ScenarioArgument, overrides: SetOption = None) -> None:
         for wire in system.wires
     ]
     links += [(name, f"{source} -> {target}", "constant") for name, (source, target) in system.constant_links.items()]
-    print_table("Links", links)
+    order = list(loaded.links)
+    print_table("Links", sorted(links, key=lambda row: order.index(link_of(row[0]))))
     print_table("Dropped links", system.dropped_links.items())
     loops = sorted(itertools.islice(feedback_loops(loaded, system.wires), _MAX_LOOPS), key=len)
     print_table(

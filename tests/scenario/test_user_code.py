@@ -1,0 +1,88 @@
+"""Edits to the user's modules count within one Python process, and each module is hashed."""
+
+import hashlib
+import sys
+from pathlib import Path
+
+import pytest
+
+import cosim
+from support import scenario
+
+MINE = """\
+import cosim
+{top}
+
+class Mine(cosim.Component):
+    value = cosim.Output("1")
+
+    def step(self, time_s, inputs):
+        {inside}
+        return {{"value": GAIN}}
+"""
+IMPORT = "from helper import GAIN"
+
+
+@pytest.fixture(autouse=True)
+def _imports_undone(monkeypatch, tmp_path):
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    monkeypatch.setattr(sys, "dont_write_bytecode", False)
+    yield
+    for name in [name for name in sys.modules if name.partition(".")[0] in ("my", "helper", "deep", "kit")]:
+        del sys.modules[name]
+
+
+def write(folder, files, top="", inside=""):
+    for name, text in ({"my.py": MINE.format(top=top, inside=inside)} | files).items():
+        Path(folder, name).parent.mkdir(parents=True, exist_ok=True)
+        Path(folder, name).write_text(text)
+
+
+def run(*types):
+    parts = {f"c{k}": {"type": kind} for k, kind in enumerate(types)}
+    result = cosim.run(scenario(parts), report=False)
+    return [result.signal(f"{name}.value").iloc[0, 0] for name in parts], result.summary["input_hashes"]
+
+
+@pytest.mark.parametrize("kind", ["a/my.py:Mine", "my:Mine"])
+@pytest.mark.parametrize(
+    ("top", "inside", "files", "edited"),
+    [
+        (IMPORT, "", {}, "helper.py"),
+        ("", IMPORT, {}, "helper.py"),
+        (IMPORT, "", {"helper.py": "from deep import GAIN"}, "deep.py"),
+        ("from kit import GAIN", "", {"kit/__init__.py": "from .gains import GAIN"}, "kit/gains.py"),
+        ("from kit import gains; GAIN = gains.GAIN", "", {}, "kit/gains.py"),
+        (f"import sys, os; sys.path.append(os.path.abspath('lib')); {IMPORT}", "", {}, "../lib/helper.py"),
+    ],
+)
+def test_an_edit_to_a_helper_counts_and_is_hashed(kind, top, inside, files, edited):
+    write("a", files | {edited: ""}, top, inside)
+    if kind == "my:Mine":
+        sys.path.append(str(Path("a").resolve()))
+    for gain in (1, 2, 1):
+        Path("a", edited).write_text(f"GAIN = {gain}")
+        values, hashes = run(kind)
+        assert values == [gain]
+        assert hashes[str(Path("a", edited).resolve())] == "sha256:" + hashlib.sha256(b"GAIN = %d" % gain).hexdigest()
+        assert str(Path("a/my.py").resolve()) in hashes
+
+
+@pytest.mark.parametrize("place", ["top", "inside"])
+def test_each_project_gets_its_own_helper(place):
+    for folder, gain in (("a", 1), ("b", 2)):
+        write(folder, {"helper.py": "from deep import GAIN", "deep.py": f"GAIN = {gain}"}, **{place: IMPORT})
+    sys.path.insert(0, str(Path("a").resolve()))  # as for a script that stands there
+    assert [run(f"{folder}/my.py:Mine")[0] for folder in "abab"] == [[1], [2], [1], [2]]
+    if place == "top":
+        assert run("a/my.py:Mine", "b/my.py:Mine")[0] == [1, 2]
+    else:
+        with pytest.raises(cosim.InputError, match="is imported inside a function, where"):
+            run("a/my.py:Mine", "b/my.py:Mine")
+
+
+def test_a_helper_that_was_not_edited_stays_the_module_that_the_script_holds():
+    write("a", {"helper.py": "GAIN = 1"}, inside=IMPORT)
+    sys.path.append(str(Path("a").resolve()))
+    __import__("helper").GAIN = 7
+    assert [run("a/my.py:Mine")[0] for _ in range(2)] == [[7], [7]]
