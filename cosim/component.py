@@ -87,6 +87,8 @@ class Context:
     seed: int = 0
     timeout_s: float = 60.0
     tell: Callable[[str, str], None] = field(default=lambda level, message: None, repr=False)
+    senders: tuple[str, ...] | None = None
+    """The components that have a link into this one; None outside a scenario."""
 
 
 class Component:

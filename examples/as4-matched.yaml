@@ -37,7 +37,7 @@ links:
   response: consumers.response_mw -> grid.load_mw[dk2]
   exchange: feeders.exchange_mw -> grid.load_mw[dk2]
   feeder_disturbance: disturbance.value -> feeders.disturbance_mw
-  # `consumers -> feeders` would also join base_load_mw, which as4 leaves out.
+  # `consumers -> feeders` is refused, since base_load_mw means something else at each end.
   feeder_response: consumers.response_mw -> feeders.response_mw
 
   agc_inputs: grid -> agc

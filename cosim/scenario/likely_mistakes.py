@@ -14,13 +14,13 @@ from cosim.scenario.new_names import new_names
 from cosim.scenario.wires import Ends, Wire, ports_of
 from cosim.units import format_time, unit_of
 
-Doubt = tuple[str, str, str]
+Remark = tuple[str, str, str]
 """Whom it concerns, its level, and the message."""
 
 
-def find_doubts(
+def find_likely_mistakes(
     scenario: Scenario, components: Mapping[str, Component], wires: list[Wire], ends: Mapping[str, Ends]
-) -> Iterator[Doubt]:
+) -> Iterator[Remark]:
     for link, message in near_misses(ends, components):
         yield f"links.{link}", "warning", message
     for new in new_names(scenario.document):
@@ -40,7 +40,7 @@ def find_doubts(
                     yield name, "notice", f'input "{port}" is not wired, and stays at {declared.default:g}'
 
 
-def _bare_numbers(block: Block, resolved: Mapping[str, Any], prefix: str) -> Iterator[Doubt]:
+def _bare_numbers(block: Block, resolved: Mapping[str, Any], prefix: str) -> Iterator[Remark]:
     for key, value in block.items():
         read, dotted = resolved.get(key), f"{prefix}{key}".removeprefix("components.")
         if isinstance(value, Block) and isinstance(read, Mapping):

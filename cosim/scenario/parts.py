@@ -12,7 +12,7 @@ from cosim.scenario.document import error_at
 from cosim.scenario.load import Source, load_scenario
 from cosim.scenario.merge import merged_document
 from cosim.scenario.schema import Settings, validate
-from cosim.scenario.system import System, _create
+from cosim.scenario.system import System, create_component
 from cosim.scenario.types import load_type
 
 
@@ -45,5 +45,5 @@ def build_component(
     if name not in (names := system.scenario.components):
         raise InputError(f'{system.scenario.name} has no component "{name}".{suggest(name, names)}')
     system.messages.listen(Progress(name, 1, shown=progress).tell)
-    _create(system, name)
+    create_component(system, name)
     return system.components[name]

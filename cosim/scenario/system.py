@@ -14,11 +14,11 @@ from typing import Any
 from cosim.component import Component, ConstantInput, ConstantOutput, Context, Input, Output, Port
 from cosim.errors import CosimError, DataWarning, InputError, suggest
 from cosim.scenario.document import Key
-from cosim.scenario.likely_mistakes import find_doubts
+from cosim.scenario.likely_mistakes import find_likely_mistakes
 from cosim.scenario.load import NAME, Scenario
 from cosim.scenario.loops import Negotiation, find_negotiations, refuse_instant_loops
 from cosim.scenario.matching import match_ports, nothing_matches, refuse_repeats
-from cosim.scenario.new_names import spelling_hints
+from cosim.scenario.new_names import component_of, spelling_hints
 from cosim.scenario.roles import role_of
 from cosim.scenario.types import describe_exception
 from cosim.scenario.wires import (
@@ -100,7 +100,7 @@ def build_system(scenario: Scenario) -> System:
 def _build(scenario: Scenario) -> System:
     system = System(scenario, dropped_links=dict(scenario.dropped_links))
     for name in scenario.components:
-        _create(system, name)
+        create_component(system, name)
     ends = {name: link_ends(scenario, name) for name in scenario.links}
     constants = _port_to_port(system, ends, constants=True)
     _pass_constants(system, constants)
@@ -117,8 +117,8 @@ def _build(scenario: Scenario) -> System:
     system.negotiations = find_negotiations(scenario, system.components, system.wires)
     refuse_instant_loops(scenario, system.components, system.wires, system.negotiations)
     _plan_recording(system)
-    for doubt in find_doubts(scenario, system.components, system.wires, ends | constants | signals):
-        system.messages.add(*doubt)
+    for remark in find_likely_mistakes(scenario, system.components, system.wires, ends | constants | signals):
+        system.messages.add(*remark)
     return system
 
 
@@ -133,7 +133,7 @@ def _blame(scenario: Scenario, key: Key, advice: str = "") -> Iterator[None]:
 
 
 @contextmanager
-def _reporting_doubts(context: Context) -> Iterator[None]:
+def _reporting_data_warnings(context: Context) -> Iterator[None]:
     """A reader's doubts about a file become warnings of the run, which reach the summary and the report."""
     with warnings.catch_warnings():
         show = warnings.showwarning
@@ -149,8 +149,9 @@ def _reporting_doubts(context: Context) -> Iterator[None]:
         yield
 
 
-def _create(system: System, name: str) -> None:
+def create_component(system: System, name: str) -> None:
     scenario, spec = system.scenario, system.scenario.components[name]
+    incoming = [link for link in scenario.links.values() if component_of(link.target) == name]
     context = Context(
         name=name,
         step_s=spec.step_s,
@@ -159,8 +160,9 @@ def _create(system: System, name: str) -> None:
         seed=scenario.seed,
         timeout_s=spec.settings.timeout,
         tell=partial(system.messages.add, name),
+        senders=tuple(dict.fromkeys(component_of(link.source) for link in incoming)),
     )
-    with _blame(scenario, ("components", name)), _reporting_doubts(context):
+    with _blame(scenario, ("components", name)), _reporting_data_warnings(context):
         component = system.components[name] = spec.type.cls.create(spec.params, context)
         if component.plant and type(component).initial_outputs is Component.initial_outputs:
             raise CosimError("a plant needs initial_outputs(), which gives its outputs at time 0")

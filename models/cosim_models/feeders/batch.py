@@ -61,7 +61,7 @@ class FeederBatch:
             raise InputError(f"p_mw has {len(p)} copies, but q_mvar has {len(q)}")
         if self._loop:
             return self._loop.solve(p, q)
-        from cosim_models.feeders.kernel import solve_compiled
+        from cosim_models.feeders.compiled_flow import solve_compiled
 
         assert self._factors
         return solve_compiled(self._factors, p, q)

@@ -196,3 +196,11 @@ def test_a_day_that_only_an_unknown_bidders_load_makes_secure_still_runs(profile
 def test_bad_input_is_refused_before_the_run(profile, columns, changes, message):
     with pytest.raises(cosim.InputError, match=message):
         cosim.run("tcl-game", set=profile(**columns) | changes)
+
+
+def test_a_day_that_only_a_bidder_who_generates_can_serve_still_runs(profile):
+    class Generating(Inflexible):
+        def step(self, time_s, inputs):
+            return {"power_mw": np.full((1, 48), -60e3)}
+
+    assert cosim.run("tcl-game", set=profile(demand_mw=99e3) | {"fleet.type": Generating}, report=False).metrics

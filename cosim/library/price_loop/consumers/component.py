@@ -40,7 +40,7 @@ class Consumers(cosim.Component):
     )
     response_mw = cosim.Output("MW", "Change in consumption; negative is a cut.", shape=())
     rebound_mw = cosim.Output("MW", "The part of the response that comes at a price of zero too.", shape=())
-    base_load_mw = cosim.Output("MW", "The pool's load with no response.", shape=())
+    base_load_mw = cosim.Output("MW", "The pool's load with no response.", shape=(), role="none")
     available_cut_mw = cosim.Output("MW", "The cut that the highest price would bring now.", shape=())
     available_rise_mw = cosim.Output("MW", "The rise that the lowest price would bring now.", shape=())
     price_sum_dkk_per_kwh = cosim.Output(

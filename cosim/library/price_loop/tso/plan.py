@@ -51,8 +51,7 @@ class DayPlan(cosim.Component):
         if self.context.step_s > 3600:
             raise InputError("the plan is published every hour, so its step is at most 1 h", key="step")
         self._clock = HourClock(self.context.start)
-        for day in self._clock.days(self.context.duration_s):
-            require_plain_day(day, "the TSO's day plan")
+        require_plain_day(self.context.start, "the TSO's day plan", duration_s=self.context.duration_s)
         self._pool: Pool | None = None
         self._days: list[tuple[Array, Array]] = []
         self._published: list[dict[str, Any]] = []
