@@ -5,13 +5,16 @@ JOBS ?= auto
 BIN = $(VENV)/bin
 INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable
 
-.PHONY: run test lint bench docs install dev
+.PHONY: run test test-slow lint bench docs install dev
 
 run: install
 	$(BIN)/cosim run tso-dso --baseline as4-generators
 
 test: dev
-	$(BIN)/python -m pytest --numprocesses $(JOBS) --dist loadfile $(ARGS)
+	$(BIN)/python -m pytest --numprocesses $(JOBS) --dist loadfile -m "not slow" $(ARGS)
+
+test-slow: dev
+	$(BIN)/python -m pytest --numprocesses $(JOBS) --dist loadfile -m slow $(ARGS)
 
 lint: dev
 	$(BIN)/ruff check .

@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import pandas as pd
 
-from cosim.report import HOUR_AXIS, Headline, Section, Table, Topic, held, plots
+from cosim.report import HOUR_AXIS, Headline, Plot, Section, Table, Topic, held, plots
 
 _STRATEGIES = {
     "this_run": "This run",
@@ -199,12 +199,12 @@ class ThreeStage(Topic):
         )
 
 
-def _hourly(title: str, curves: Mapping[str, pd.Series], unit: str, muted: str) -> plots.Plot:
+def _hourly(title: str, curves: Mapping[str, pd.Series], unit: str, muted: str) -> Plot:
     curves = {name: held(values) for name, values in curves.items()}
     return plots.lines(title, curves, unit, x_title=HOUR_AXIS, held=True, muted=[muted])
 
 
-def _fronts(fronts: Mapping[str, pd.DataFrame], points: Collection[str] = ()) -> plots.Plot:
+def _fronts(fronts: Mapping[str, pd.DataFrame], points: Collection[str] = ()) -> Plot:
     curves = {name: front.set_index("peak_mw").profit_cny for name, front in fronts.items()}
     return plots.lines("Peak and profit", curves, "Profit (CNY)", x_title="Peak (MW)", markers=True, points=points)
 
