@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, field, replace
 from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Any, ClassVar, Self
@@ -188,3 +188,27 @@ class Component:
         cls.__init__(component)
         component.setup()
         return component
+
+
+class StartsFromInputs(Component):
+    """A plant whose first outputs depend on its inputs. A base class, so that no other component's names are taken."""
+
+    def take_first_inputs(self, known: Inputs) -> None:
+        """The inputs whose values at time 0 are known by now. In a scenario it comes before `initial_outputs`."""
+        raise NotImplementedError
+
+
+class PassesEvents(Component):
+    """Between two of its kind, an event crosses a link once. NaN marks the elements that have no part in one."""
+
+    def event_ports(self) -> Collection[str]:
+        """The inputs and outputs that are events. Asked once, after `open`."""
+        raise NotImplementedError
+
+    def take_events(self, arrived: Mapping[str, list[tuple[float, Any]]]) -> None:
+        """Before each step, for each input that events feed: the time and value of those since the last step."""
+        raise NotImplementedError
+
+    def give_events(self) -> Mapping[str, list[Any]]:
+        """After each step, the events that it gave, by output."""
+        raise NotImplementedError

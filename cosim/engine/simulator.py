@@ -13,7 +13,8 @@ from typing import Any, Protocol, TypeVar
 
 import mosaik_api_v3
 
-from cosim.component import Input, Output
+from cosim.component import Input, Output, PassesEvents, StartsFromInputs
+from cosim.engine.events import EventLink, gather_events
 from cosim.engine.transport import Channel
 from cosim.engine.values import HeldOutputs, carry, filled, gather
 from cosim.errors import RunError
@@ -53,6 +54,10 @@ class ComponentSimulator(mosaik_api_v3.Simulator):
         self.incoming = [wire for wire in system.wires if wire.target.component == name]
         self.outgoing = [wire for wire in system.wires if wire.source.component == name]
         self.channels: dict[str, Channel] = {}
+        self.events_in: dict[str, EventLink] = {}
+        self.events_out: dict[str, EventLink] = {}
+        self.waits_for_inputs = self.component.plant and isinstance(self.component, StartsFromInputs)
+        self._stepped_early = False
         self.talks: Talks | None = None
         self.outputs = HeldOutputs(ports_of(self.component, Output))
         self.step_ns = nanoseconds(system.scenario.components[name].step_s)
@@ -60,7 +65,7 @@ class ComponentSimulator(mosaik_api_v3.Simulator):
         self.spent_s = self.last_called = 0.0
         self._tick_ns, self._end_ns = system.tick_ns, nanoseconds(system.scenario.duration_s)
         self._observer, self._recorded, self._messages = observer, system.recorded[name], system.messages
-        self._sent: dict[str, Any] = {}
+        self.sent: dict[str, Any] = {}
         self._defaults: dict[str, Any] = {}
         self._feeds = []
         for port_name, port in ports_of(self.component, Input).items():
@@ -82,12 +87,26 @@ class ComponentSimulator(mosaik_api_v3.Simulator):
         finally:
             self.spent_s += wall.perf_counter() - self.last_called
 
-    def open(self) -> dict[str, Any]:
-        """Start the component. For a plant, give what each of its links carries at time 0."""
+    def open(self) -> None:
         self.component.open()
-        if self.component.plant:
+        if self.component.plant and not self.waits_for_inputs:
             self._take(self.component.initial_outputs())
-        return self._sent
+
+    def start_from(self, known: dict[str, Any]) -> None:
+        """Take a plant's first outputs, given what is known of its links at time 0."""
+        assert isinstance(self.component, StartsFromInputs)
+        inputs = dict(self._defaults)
+        for name, port, wires in self._feeds:
+            if all(wire.name in known for wire in wires):
+                inputs[name] = gather(port, wires, known)
+        self.component.take_first_inputs(inputs)
+        self._take(self.component.initial_outputs())
+
+    def step_early(self) -> None:
+        """Take the first step of a component that no link feeds, before the clock asks for it."""
+        if not self._stepped_early:
+            self._advance({})
+            self._stepped_early = True
 
     def publish(self, time_ns: int) -> None:
         """Record the outputs, which hold from `time_ns`, and post them on links that have a channel."""
@@ -98,7 +117,9 @@ class ComponentSimulator(mosaik_api_v3.Simulator):
         if self.channels and time_ns < self._end_ns:
             for wire in self.outgoing:
                 if wire.name in self.channels:
-                    self.channels[wire.name].send(time_ns, self._sent[wire.name])
+                    arrival_ns = self.channels[wire.name].send(time_ns, self.sent[wire.name])
+                    if wire.name in self.events_out:
+                        self.events_out[wire.name].send(arrival_ns)
 
     def init(self, sid: str, time_resolution: float = 1.0, **sim_params: Any) -> Any:
         attributes = [f"in:{wire.name}" for wire in self.incoming] + [wire.name for wire in self.outgoing]
@@ -124,9 +145,12 @@ class ComponentSimulator(mosaik_api_v3.Simulator):
         return self.reached_ns // self._tick_ns
 
     def get_data(self, outputs: Any) -> Any:
-        return {ENTITY: self._sent}
+        return {ENTITY: self.sent}
 
     def _advance(self, delivered: dict[str, dict[str, Any]]) -> None:
+        if self._stepped_early:
+            self._stepped_early = False
+            return
         arrived = {}
         for wire in self.incoming:
             if wire.name in self.channels:
@@ -136,11 +160,32 @@ class ComponentSimulator(mosaik_api_v3.Simulator):
         inputs = dict(self._defaults)
         for name, port, wires in self._feeds:
             inputs[name] = gather(port, wires, arrived)
+        if self.events_in:
+            self._receive_events(arrived)
         self._take(self.component.step(self.now_ns / 1e9, inputs))
+        if self.events_out:
+            self._send_events()
+
+    def _receive_events(self, held: dict[str, Any]) -> None:
+        assert isinstance(self.component, PassesEvents)
+        arrived = {
+            name: gather_events(port, wires, self.events_in, held, self.now_ns)
+            for name, port, wires in self._feeds
+            if any(wire.name in self.events_in for wire in wires)
+        }
+        self.component.take_events(arrived)
+
+    def _send_events(self) -> None:
+        assert isinstance(self.component, PassesEvents)
+        events, time_ns = self.component.give_events(), self.now_ns + self.step_ns * self.component.plant
+        for link in self.events_out.values():
+            link.add(events)
+            if not link.wire.settings.uses_network:  # the others go when their channel's message does
+                link.send(time_ns + link.wire.settings.least_delay_ns)
 
     def _take(self, outputs: Any) -> None:
         self.outputs.update(outputs)
-        self._sent = {wire.name: carry(wire, self.outputs.values[wire.source.port]) for wire in self.outgoing}
+        self.sent = {wire.name: carry(wire, self.outputs.values[wire.source.port]) for wire in self.outgoing}
 
     def _end_turn(self, talks: Talks) -> None:
         """Pass the turn on. The last member ends the round, and the talks if anyone has agreed."""
@@ -157,4 +202,4 @@ class ComponentSimulator(mosaik_api_v3.Simulator):
                 for member in talks.members:
                     member.publish(self.now_ns)
                 return
-        self._sent[NEXT_TURN] = True
+        self.sent[NEXT_TURN] = True

@@ -25,16 +25,18 @@ class Channel:
         self._newest_sent, self._heard = -1, 0
         self.sent = self.lost = self.late = 0
 
-    def send(self, time: int, value: Any) -> None:
+    def send(self, time: int, value: Any) -> int | None:
+        """Gives the time at which it will arrive, or None if it is lost."""
         # Both are always drawn, so that changing the loss leaves each message's jitter as it was.
         chance, lateness = self._rng.random(2)
         self.sent += 1
         if chance < self._loss or any(begin <= time < end for begin, end in self._outages):
             self.lost += 1
-            return
+            return None
         arrival = time + self._delay + round(lateness * self._jitter)
         flight = self._environment.timeout(arrival - self._environment.now, (time, value))
         flight.callbacks.append(self._arrive)
+        return arrival
 
     def receive(self, time: int) -> Any:
         """The newest value that has arrived by `time`, or the fallback after a long enough silence."""

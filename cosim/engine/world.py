@@ -13,6 +13,7 @@ from mosaik.starters import PythonStarter
 
 from cosim.component import random_stream
 from cosim.engine.simulator import NEXT_TURN, TURN, ComponentSimulator, Observer, Talks
+from cosim.engine.start import start
 from cosim.engine.transport import Channel
 from cosim.engine.values import filled
 from cosim.errors import RunError
@@ -53,10 +54,10 @@ class Simulation:
     def run(self, before_closing: Callable[[], None] = lambda: None) -> None:
         """Run to the end, or raise. The calling thread must have no running event loop."""
         with ExitStack() as opened:
-            first: dict[str, Any] = {}
             for simulator in self._simulators.values():
                 opened.callback(self._close, simulator)
-                first |= simulator.guarded(simulator.open)
+                simulator.guarded(simulator.open)
+            first = start(self._system, self._simulators)
             self._open_links(first)
             _run_to_completion(self._schedule(first))
             # mosaik returns normally after some faults.
