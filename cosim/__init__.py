@@ -22,6 +22,7 @@ PUBLIC_MODULES = (
     "data",
     "errors",
     "library.cooling_device",
+    "library.reserves",
     "params",
     "report",
     "report.plots",
