@@ -10,7 +10,7 @@ from pydantic import Field, ValidationInfo, field_validator, model_validator
 import cosim
 from cosim.errors import InputError
 from cosim.units import to_unit
-from cosim_models.aggregators.three_stage.population import TruncatedNormal
+from cosim_models.rooms.population import TruncatedNormal
 
 
 class Distribution(cosim.Params):

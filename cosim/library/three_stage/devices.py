@@ -11,14 +11,14 @@ import cosim
 from cosim import Inputs, Outputs
 from cosim.errors import InputError
 from cosim.params import Named
-from cosim_models.aggregators.three_stage.population import TruncatedNormal, draw_population
+from cosim_models.rooms.population import TruncatedNormal, draw_population
 from cosim_models.times import HOUR_S
 
 from .clock import DEFAULT_STEP_S
 from .device_table import TABLE_1, AggregatorParams
 
 if TYPE_CHECKING:
-    from cosim_models.aggregators.three_stage.thermal import Rooms
+    from cosim_models.rooms.thermal import Rooms
 
 MAX_DEVICES = 5_000_000
 _MIN_WALL_TIME_S = 600.0
@@ -99,7 +99,7 @@ class Devices(cosim.Component):
         return {"population": {"names": list(self.params.aggregators), "devices": vars(self._devices)}}
 
     def step(self, time_s: float, inputs: Inputs) -> Outputs:
-        from cosim_models.aggregators.three_stage.thermal import Rooms
+        from cosim_models.rooms.thermal import Rooms
 
         devices, outdoor_c, offset_c = self._devices, inputs["outdoor_c"], inputs["offset_c"]
         rooms = self._rooms = self._rooms or Rooms(devices, outdoor_c, self.context.step_s, self.rng)

@@ -12,7 +12,7 @@ import cosim
 from cosim import Inputs, Outputs
 from cosim.errors import InfeasibleError, InputError, import_extra, suggest
 from cosim_models.aggregators.three_stage.hours import block_means
-from cosim_models.aggregators.three_stage.population import AirConditioners
+from cosim_models.rooms.population import AirConditioners
 from cosim_models.times import HOUR_S, hour_span
 
 from .clock import DEFAULT_STEP_S, require_day_from_midnight

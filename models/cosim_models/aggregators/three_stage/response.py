@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from cosim_models.aggregators.three_stage.hours import Array, block_means
-from cosim_models.aggregators.three_stage.population import AirConditioners
-from cosim_models.aggregators.three_stage.thermal import Rooms
+from cosim_models.rooms.population import AirConditioners
+from cosim_models.rooms.thermal import Rooms
 from cosim_models.times import HOUR_S, HOURS
 
 _STEPS_PER_HOUR = 12

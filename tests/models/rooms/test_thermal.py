@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from scipy.stats import truncnorm
 
 from cosim_models.aggregators.three_stage.hours import block_means
-from cosim_models.aggregators.three_stage.population import TruncatedNormal, draw_population
 from cosim_models.aggregators.three_stage.response import simulate_responses
-from cosim_models.aggregators.three_stage.thermal import Rooms
+from cosim_models.rooms.population import TruncatedNormal, draw_population
+from cosim_models.rooms.thermal import Rooms
 from oracles.three_stage import room_by_ode
 
 ROOM = {

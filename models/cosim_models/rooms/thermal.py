@@ -12,8 +12,7 @@ import math
 import numpy as np
 from numba import njit
 
-from cosim_models.aggregators.three_stage.hours import Array
-from cosim_models.aggregators.three_stage.population import AirConditioners
+from cosim_models.rooms.population import AirConditioners
 from cosim_models.times import HOUR_S
 
 MAX_WALL_STEP_S = 60.0
@@ -53,7 +52,9 @@ class Rooms:
         other.air_c, other.wall_c, other.running = self.air_c.copy(), self.wall_c.copy(), self.running.copy()
         return other
 
-    def advance(self, outdoor_c: Array | float, offset_c: Array | float = 0.0, *, compiled: bool = True) -> Array:
+    def advance(
+        self, outdoor_c: np.ndarray | float, offset_c: np.ndarray | float = 0.0, *, compiled: bool = True
+    ) -> np.ndarray:
         """Take a step for each outdoor temperature, and give each device's mean power (kW) over them all."""
         outdoor = np.repeat(np.asarray(outdoor_c, dtype=float), self._parts)
         offsets = np.zeros(len(self.devices)) + offset_c
@@ -63,8 +64,14 @@ class Rooms:
 
 
 def _advance(
-    constants: Array, offset_c: Array, outdoor_c: Array, step_s: float, air_c: Array, wall_c: Array, running: Array
-) -> Array:
+    constants: np.ndarray,
+    offset_c: np.ndarray,
+    outdoor_c: np.ndarray,
+    step_s: float,
+    air_c: np.ndarray,
+    wall_c: np.ndarray,
+    running: np.ndarray,
+) -> np.ndarray:
     """Moves the last three in place, and gives the seconds for which each device ran."""
     total_s = np.zeros(len(air_c))
     for i in range(len(air_c)):

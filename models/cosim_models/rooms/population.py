@@ -8,7 +8,6 @@ from dataclasses import dataclass, fields
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from cosim_models.aggregators.three_stage.hours import Array
 from cosim_models.tcl.device import Device
 from cosim_models.times import HOUR_S
 
@@ -22,7 +21,7 @@ class TruncatedNormal:
     low: float = -np.inf
     high: float = np.inf
 
-    def draw(self, count: int, rng: np.random.Generator) -> Array:
+    def draw(self, count: int, rng: np.random.Generator) -> np.ndarray:
         # Drawn even when it is not used, so that fixing one parameter leaves the others' draws alone.
         quantile = rng.random(count)
         if not self.deviation:
@@ -35,15 +34,15 @@ class TruncatedNormal:
 class AirConditioners:
     """A value for each device. A wall with no conductance gives the first-order model, eq. (4) and (5)."""
 
-    owner: Array  # the aggregator's position
-    set_point_c: Array  # Tset
-    dead_band_c: Array  # delta, to each side
-    power_kw: Array  # Prated, electric
-    resistance_c_per_kw: Array  # air to outdoors: R2 in eq. (1), R1 in eq. (4)
-    capacity_kwh_per_c: Array  # Ca
-    efficiency: Array  # eta
-    wall_conductance_kw_per_c: Array  # air to wall: 1/R1 in eq. (1)
-    wall_capacity_kwh_per_c: Array  # Cm
+    owner: np.ndarray  # the aggregator's position
+    set_point_c: np.ndarray  # Tset
+    dead_band_c: np.ndarray  # delta, to each side
+    power_kw: np.ndarray  # Prated, electric
+    resistance_c_per_kw: np.ndarray  # air to outdoors: R2 in eq. (1), R1 in eq. (4)
+    capacity_kwh_per_c: np.ndarray  # Ca
+    efficiency: np.ndarray  # eta
+    wall_conductance_kw_per_c: np.ndarray  # air to wall: 1/R1 in eq. (1)
+    wall_capacity_kwh_per_c: np.ndarray  # Cm
 
     def __len__(self) -> int:
         return len(self.owner)
@@ -53,16 +52,16 @@ class AirConditioners:
         return bool(self.wall_conductance_kw_per_c.any())
 
     @property
-    def cooling_kw(self) -> Array:
+    def cooling_kw(self) -> np.ndarray:
         return self.power_kw * self.efficiency
 
-    def by_owner(self, values: Array) -> Array:
+    def by_owner(self, values: np.ndarray) -> np.ndarray:
         """Totals for each aggregator, over the first axis."""
         if values.ndim == 1:
             return np.bincount(self.owner, values)
         return np.array([values[self.owner == owner].sum(axis=0) for owner in range(self.owner.max() + 1)])
 
-    def cycling(self, outdoor_c: float) -> tuple[Array, Device]:
+    def cycling(self, outdoor_c: float) -> tuple[np.ndarray, Device]:
         """Which devices switch on and off at this outdoor temperature, and their first-order model."""
         low_c, high_c = self.set_point_c - self.dead_band_c, self.set_point_c + self.dead_band_c
         on_c = outdoor_c - self.cooling_kw * self.resistance_c_per_kw

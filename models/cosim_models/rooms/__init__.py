@@ -1,0 +1,1 @@
+"""Rooms under thermostats, for air conditioners and heat pumps alike."""
