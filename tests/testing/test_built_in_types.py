@@ -47,6 +47,7 @@ def keras_price():
 ALONE = {
     "random_walk": lambda: {"deviation": "5 MW"},
     "series": series,
+    "reserve_price": lambda: {"energy": 900},
     "keras_price": keras_price,
     "mosaik": lambda: rig.simulator("Base"),
     "fmu": lambda: {"file": rig.probe_fmu(3, Path.cwd()), "inputs": {"x": "MW"}, "outputs": {"y": "MW"}},

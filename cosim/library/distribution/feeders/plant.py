@@ -116,6 +116,7 @@ class Feeders(cosim.Component):
             self._tell_of_failures(before, self._state.flow.converged, end_s)
         span_s = max(min(end_s, self.context.duration_s) - time_s, 0.0)
         self._tally.add(end_s, span_s, self._state, self._outputs)
+        self._tally.settle(self._price, self._state.dso_response_mw * span_s / 3600)
         return self._outputs
 
     def metrics(self) -> Mapping[str, Any]:
@@ -126,6 +127,7 @@ class Feeders(cosim.Component):
             "feeders": tables.feeder_table(self._population, self._names, self._labels, self._tally),
             "buses": tables.bus_table(self._population, self._names),
             "worst_profile": tables.worst_profile(self._population, self._labels, self._tally),
+            "price_settlement": tables.price_settlement(self._tally),
         }
 
     def _describe_ports(self) -> None:

@@ -45,3 +45,8 @@ def worst_profile(population: Population, labels: Sequence[str], tally: Tally) -
     buses = group.batch.buses
     columns = {"bus": buses, "cluster": group.cluster_of_bus + 1, "voltage_pu": vm_pu[: len(buses)]}
     return pd.DataFrame({"time_s": time_s, "feeder": labels[feeder], **columns})
+
+
+def price_settlement(tally: Tally) -> pd.DataFrame:
+    """What the accounts read."""
+    return pd.DataFrame({"input": ["price_dkk_per_kwh"], "gain_dkk": tally.gain_dkk, "moved_mwh": tally.moved_mwh})

@@ -27,6 +27,7 @@ class Tally:
         self._worst_pu = -np.inf
         self._out, self._conflict = np.zeros(feeders, bool), np.zeros((feeders, clusters), bool)
         self._any_out_s = self._conflict_s = self._loss_mwh = self._response_mwh = 0.0
+        self.gain_dkk = self.moved_mwh = 0.0
         self._conflicts = self._most_buses = 0
         self._peak_price = self._peak_response_mw = self._peak_exchange_mw = 0.0
 
@@ -55,6 +56,11 @@ class Tally:
         self._peak_price = max(self._peak_price, np.abs(outputs["peak_price_dkk_per_kwh"]).max())
         self._peak_response_mw = max(self._peak_response_mw, np.abs(state.dso_response_mw.sum(axis=1)).max())
         self._peak_exchange_mw = max(self._peak_exchange_mw, abs(outputs["exchange_mw"]))
+
+    def settle(self, price: np.ndarray, response_mwh: np.ndarray) -> None:
+        """Count what the feeders' own consumers earn at the DSO's price."""
+        self.gain_dkk -= 1000 * np.vdot(price, response_mwh)
+        self.moved_mwh -= np.vdot(np.sign(price), response_mwh)
 
     def metrics(self) -> dict[str, Any]:
         return {

@@ -1,0 +1,111 @@
+"""Each price, settled on the change in consumption at which it was heard."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from cosim.report import Link, Topic
+
+TABLE = "price_settlement"
+
+
+class Ledger:
+    """`entries` has a row for each payment: `group`, `operator`, `gain_dkk` and `moved_mwh`. `gaps` says what lacks."""
+
+    def __init__(self, topic: Topic) -> None:
+        self._topic, self._run = topic, topic.run
+        self.gaps: list[str] = []
+        rows = [*self._own_settlements(), *self._responses(), *self._withheld()]
+        entries = pd.DataFrame(rows, columns=["group", "operator", "gain_dkk", "moved_mwh"])
+        self.entries = entries.groupby(["group", "operator"], sort=False, as_index=False).sum()
+
+    def _own_settlements(self) -> Iterator[tuple[str, str, float, float]]:
+        """A component with several prices knows best which was in force, and where."""
+        for group in self._topic.giving(tables=(TABLE,)):
+            links = {link.target.port: link for link in self._topic.links_into(group, recorded=False)}
+            for row in self._run.table(f"{group}.{TABLE}").itertuples():
+                if row.input in links:
+                    yield group, self._operator(links[row.input]), row.gain_dkk, row.moved_mwh
+
+    def _responses(self) -> Iterator[tuple[str, str, float, float]]:
+        topic = self._topic
+        for group, links in price_links(topic).items():
+            if group in topic.giving(tables=(TABLE,)):
+                continue
+            if group not in topic.giving("response"):
+                if group in topic.giving("power") + topic.giving("dso_response") or self._feeds_a_load(group):
+                    self.gaps.append(f"the accounts lack {group}, which has no recorded output in the role `response`")
+                continue
+            response_mw = topic.signal(group, "response")
+            self._note_thinning(group, response_mw)
+            for link in links:
+                yield from self._settle(group, link, response_mw)
+
+    def _withheld(self) -> Iterator[tuple[str, str, float, float]]:
+        """Where the DSO prevails, a part of a pool's response never happens, and so earns nothing."""
+        topic, priced = self._topic, price_links(self._topic)
+        for network in topic.giving("tso_withheld"):
+            withheld_mw = topic.series(network, "tso_withheld")
+            if not withheld_mw.any():
+                continue
+            self._note_thinning(network, withheld_mw)
+            # A plant reports at the end of a step what the inputs at its start brought about.
+            withheld_mw = withheld_mw.shift(-1).dropna()
+            pools = [(link, topic.arrived_on(link).sum(axis=1)) for link in topic.links_into(network, "response")]
+            total_mw = sum(response_mw for _, response_mw in pools)
+            for link, response_mw in pools:
+                share = (response_mw / total_mw).where(total_mw != 0, 0.0).reindex(withheld_mw.index, method="ffill")
+                for price_link in priced.get(link.source.component, []):
+                    yield from self._settle(link.source.component, price_link, (share * withheld_mw).to_frame())
+
+    def _settle(self, group: str, link: Link, response_mw: pd.DataFrame) -> Iterator[tuple[str, str, float, float]]:
+        if link.source.signal not in self._run.signals:
+            self.gaps.append(f"the accounts lack {group}, since its price {link.source.signal} is not recorded")
+            return
+        self._note_thinning(link.source.component, self._run.signal(link.source.signal))
+        price = self._topic.arrived_on(link)
+        if link.target.element in response_mw:
+            response_mw = response_mw[[link.target.element]]
+        elif link.target.element or price.shape[1] not in (1, response_mw.shape[1]):
+            self.gaps.append(f"the accounts lack {group}, whose response does not have an element for each price")
+            return
+        if set(price) == set(response_mw):
+            price = price[response_mw.columns]
+        duration_s = self._run.summary["duration_s"]
+        times_s = price.index.union(response_mw.index)
+        times_s = times_s[times_s < duration_s]
+        dkk_per_kwh, mw = (held.reindex(times_s, method="ffill").to_numpy() for held in (price, response_mw))
+        mwh = mw * np.diff(times_s, append=duration_s)[:, None] / 3600
+        yield group, self._operator(link), -1000 * (dkk_per_kwh * mwh).sum(), -(np.sign(dkk_per_kwh) * mwh).sum()
+
+    def _operator(self, link: Link) -> str:
+        """The DSO is whoever sends a network its price, or has a price from a network."""
+        topic = self._topic
+        networks = {each.target.component for each in topic.links if each.target.role == "price"} & {
+            *topic.giving("min_voltage"),
+            *topic.giving("dso_response"),
+        }
+        senders = {
+            each.source.component for name in networks for each in topic.links_into(name, "price", recorded=False)
+        }
+        return "DSO" if link.source.component in networks | senders or link.target.role == "dso_price" else "TSO"
+
+    def _feeds_a_load(self, group: str) -> bool:
+        return any(link.source.component == group and link.target.role == "load" for link in self._topic.links)
+
+    def _note_thinning(self, component: str, signal: pd.Series | pd.DataFrame) -> None:
+        step_s = self._run.summary["components"][component]["step_s"]
+        if len(signal) < self._run.summary["duration_s"] / step_s - 1e-6:
+            self.gaps.append(f"the accounts are approximate, since `record` thins a signal of {component}")
+
+
+def price_links(topic: Topic) -> dict[str, list[Link]]:
+    """For each component that hears a price, the links that bring it."""
+    into: dict[str, list[Link]] = {}
+    for link in topic.links:
+        if link.target.role in ("price", "dso_price"):
+            into.setdefault(link.target.component, []).append(link)
+    return into

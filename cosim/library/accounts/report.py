@@ -1,0 +1,93 @@
+"""What each operator pays, and what each group of consumers gains."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any, Self
+
+import pandas as pd
+
+from cosim.report import Headline, Section, Table, Topic, format_value
+
+from .ledger import TABLE, Ledger, price_links
+
+_TITLE = "Who pays whom"
+_TEXT = (
+    "Each price is settled on the change from what consumers would have done with no price. A change in the direction "
+    "asked earns it, and one against it pays it. The energy's own price, comfort, wear, and what is paid back after "
+    "the run are not counted."
+)
+_PAYS, _MOVED, _EACH = "Pays (DKK)", "Moved as asked (MWh)", "For each MWh (DKK)"
+_FORMATS = {_PAYS: ",.2f", _EACH: ",.0f"}
+
+
+class Accounts(Topic):
+    order = 60
+
+    def applies(self) -> bool:
+        concerned = price_links(self) or self.giving(tables=(TABLE,))
+        return bool(concerned and (len(self.ledger.entries) or self.ledger.gaps))
+
+    @cached_property
+    def ledger(self) -> Ledger:
+        return Ledger(self)
+
+    @cached_property
+    def operators(self) -> pd.DataFrame:
+        """A row for each operator, and one for the reserve that could stand in for the TSO's price."""
+        sums = self.ledger.entries.groupby("operator")[["gain_dkk", "moved_mwh"]].sum().sort_index(ascending=False)
+        sums = sums.set_axis([_PAYS, _MOVED], axis=1).astype(float)
+        metrics = self.run.metrics
+        if "TSO" in sums.index and "reserve_holding_cost_dkk" in metrics:
+            moved_mwh = max(sums.at["TSO", _MOVED], 0.0)
+            cost_dkk = metrics["reserve_holding_cost_dkk"] + metrics["reserve_energy_price_dkk_per_mwh"] * moved_mwh
+            sums.loc["reserve"] = cost_dkk, moved_mwh
+        return sums.assign(**{_EACH: sums[_PAYS] / sums[_MOVED].where(sums[_MOVED] > 0)})
+
+    def metrics(self) -> Mapping[str, Any]:
+        names = {_PAYS: "cost_dkk", _MOVED: "moved_mwh", _EACH: "cost_dkk_per_mwh"}
+        figures = {
+            f"{operator.lower()}_{names[column]}": value + 0.0
+            for operator, row in self.operators.iterrows()
+            for column, value in row.items()
+        }
+        gains = self.ledger.entries.groupby("group", sort=False)["gain_dkk"].sum()
+        return figures | {"consumer_gain_dkk": gains.sum()} | {f"{group}.gain_dkk": dkk for group, dkk in gains.items()}
+
+    def warnings(self) -> list[str]:
+        return list(dict.fromkeys(self.ledger.gaps))
+
+    def headlines(self) -> list[Headline]:
+        if "TSO" not in self.operators.index:
+            return []
+        pays_dkk, each = self.operators.at["TSO", _PAYS], self.operators[_EACH].dropna()
+        note = f"{each['TSO']:,.0f} DKK for each MWh moved" if "TSO" in each else "nothing moved as asked"
+        note += f", against {each['reserve']:,.0f} as reserve" if "reserve" in each else ""
+        value = format_value(abs(pays_dkk), ",.0f" if abs(pays_dkk) >= 100 else ".2f")
+        return [Headline("The TSO collects" if pays_dkk < 0 else "The TSO pays", f"{value} DKK", note)]
+
+    def sections(self) -> list[Section]:
+        if self.ledger.entries.empty:
+            return []
+        gains = self.ledger.entries.pivot(index="group", columns="operator", values="gain_dkk").iloc[:, ::-1]
+        for operator in gains:
+            gains.loc[f"The {operator}", operator] = -gains[operator].sum()
+        gains = gains.rename(columns="At the {}'s price".format).assign(**{"In all": gains.sum(axis=1)})
+        gains.loc["Sum"] = gains.sum()
+        text = " ".join([_TEXT, *(f"{gap[0].upper()}{gap[1:]}." for gap in self.warnings())])
+        if "TSO" in self.operators.index and "reserve" not in self.operators.index:
+            text += " A component of the type reserve_price sets your price for reserve beside these."
+        items = [
+            Table("Gains (DKK)", gains.round(2).reset_index(names="Account"), dict.fromkeys(gains, ",.2f"), wide=False),
+            Table("The cost of moving energy", self._costs(), _FORMATS, wide=False),
+        ]
+        return [Section(_TITLE, text, [*items])]
+
+    def _costs(self) -> pd.DataFrame:
+        return self.operators.rename({"reserve": "TSO, with reserve instead"}).reset_index(names="Operator")
+
+    @classmethod
+    def compare(cls, runs: Mapping[str, Self]) -> tuple[list[Headline], list[Section]]:
+        costs = pd.concat({label: topic._costs() for label, topic in runs.items()}, names=["Run"]).reset_index("Run")
+        return [], [Section(_TITLE, _TEXT, [Table("The cost of moving energy", costs, _FORMATS)])]
