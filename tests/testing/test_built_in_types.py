@@ -47,6 +47,9 @@ def keras_price():
 ALONE = {
     "random_walk": lambda: {"deviation": "5 MW"},
     "series": series,
+    "batteries": lambda: {"reserve": {"product": "gb-dc", "volume": "0.2 MW"}, "random_delay": 3},
+    "ev_chargers": lambda: {"step": "1 h"},
+    "heat_pumps": lambda: {"step": "5 min"},
     "reserve_price": lambda: {"energy": 900},
     "keras_price": keras_price,
     "mosaik": lambda: rig.simulator("Base"),

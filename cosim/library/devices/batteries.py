@@ -1,0 +1,144 @@
+"""Batteries as a component."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from pydantic import Field
+
+import cosim
+from cosim import Inputs
+from cosim.errors import InputError
+from cosim.library.reserves import ProductParams
+from cosim.params import Fraction, Hertz, Megawatts, Seconds
+from cosim_models.arrays import Array
+from cosim_models.devices.batteries import Batteries, Battery, Provider
+from cosim_models.nominal import require_near_nominal
+
+from .fleet import Fleet, FleetParams, KilowattHours, Kilowatts, amount, recorded
+
+if TYPE_CHECKING:
+    from cosim.report import Results
+
+_ASSUMED_ENDURANCE_S = 900.0
+_ROUNDING = 1e-9
+
+
+class ReserveParams(ProductParams):
+    volume: Megawatts = Field(gt=0, description="What all of them hold together.")
+    nominal_frequency: Hertz = Field(50.0, gt=0, description="That of the grid.")
+
+
+class BatteryParams(FleetParams):
+    power: Kilowatts = Field(5.0, gt=0, description="The most that one charges or discharges at.")
+    capacity: KilowattHours = Field(10.0, gt=0, description="The usable energy in one's cells.")
+    efficiency: Fraction = Field(0.9, gt=0, le=1, description="Of a round trip. Its square root holds each way.")
+    state_of_charge: Fraction = Field(0.5, ge=0, le=1, description="Where they start, and what they return to.")
+    payback: Seconds = Field(3600.0, gt=0, description="The time constant of that return, while no price pushes.")
+    reserve: ReserveParams | None = Field(None, description="A frequency reserve, which comes before any price.")
+
+
+class BatteryFleet(Fleet):
+    """Batteries that discharge under a positive price, charge under a negative one, and otherwise return to rest.
+
+    No price may use the power or the energy of their reserve. Left alone they are idle, so `response_mw` is all their
+    power, with the reserve. Self-discharge and ageing are left out.
+    """
+
+    Params = BatteryParams
+
+    frequency_hz = cosim.Input("Hz", "The frequency, for the reserve.", shape=(), default=50.0)
+    reserve_mw = cosim.Output("MW", "The part of the power that is reserve; negative is discharge.", shape=())
+    state_of_charge = cosim.Output("1", "The mean state of charge, at the step's start.", shape=())
+
+    def build(self) -> None:
+        params = self.params
+        self._provider: Provider | None = None
+        resting_kwh = params.state_of_charge * params.capacity
+        battery = Battery(params.power, params.capacity, params.efficiency**0.5, resting_kwh, params.payback)
+        if params.reserve:
+            with InputError.at("reserve"):
+                battery = self._holding_reserve(battery)
+            self.ports["frequency_hz"] = replace(BatteryFleet.frequency_hz, default=None)
+        self._batteries = Batteries(battery, params.count, self.context.step_s)
+        self._unpriced = Batteries(battery, 1, self.context.step_s)
+        self._loss_kwh = self._unserved_kwh = self._reserve_kwh = 0.0
+        self._extremes_kwh = (resting_kwh, resting_kwh)
+
+    def _holding_reserve(self, battery: Battery) -> Battery:
+        reserve, step_s, count = self.params.reserve, self.context.step_s, self.params.count
+        product = reserve.terms(reserve.nominal_frequency)
+        self._provider, self._volume_kw = Provider(product, step_s), 1000 * reserve.volume / count
+        if self._volume_kw > battery.power_kw * (1 + _ROUNDING):
+            raise InputError(f"is above the batteries' power, {battery.power_kw * count / 1000:g} MW", key="volume")
+        held_s = product.endurance_s or _ASSUMED_ENDURANCE_S
+        if not product.endurance_s:
+            self.notice(f"the reserve has no `endurance`, so energy for {held_s / 60:g} min is kept from the prices")
+        if product.trigger_hz and step_s > held_s:
+            raise InputError(f"lasts {held_s:g} s once it is triggered, so it needs a step no longer than that")
+        up, down = np.abs(product.share([0.0, np.inf]).clip([0, -1], [1, 0])) * min(self._volume_kw, battery.power_kw)
+        battery = replace(battery, held_kw=(float(up), float(down)), held_s=held_s)
+        low_kwh, high_kwh = battery.window_kwh
+        if not low_kwh - _ROUNDING <= battery.resting_kwh <= high_kwh + _ROUNDING:
+            raise InputError(
+                f"to last {held_s / 60:g} min it needs a `state_of_charge` of at least "
+                f"{low_kwh / battery.capacity_kwh:.3g} and at most {high_kwh / battery.capacity_kwh:.3g}",
+                key="volume",
+            )
+        return battery
+
+    def advance(self, time_s: float, push: Array, inputs: Inputs) -> tuple[Array, dict[str, Any]]:
+        batteries, group, span_h = self._batteries, self.steering.device_group, self.span_h(time_s)
+        before_kwh, battery, called_kw = batteries.stored_kwh, batteries.battery, 0.0
+        if self._provider:
+            if time_s == 0:
+                require_near_nominal(inputs["frequency_hz"], self.params.reserve.nominal_frequency)
+            called_kw = -self._volume_kw * self._provider.step(inputs["frequency_hz"])
+        power_kw, reserve_kw = batteries.advance(push[group], called_kw)
+        stored_kwh, (least_kwh, most_kwh) = batteries.stored_kwh, self._extremes_kwh
+        self._extremes_kwh = min(least_kwh, stored_kwh.min()), max(most_kwh, stored_kwh.max())
+        lost = np.where(power_kw > 0, 1 - battery.efficiency, 1 - 1 / battery.efficiency)
+        self._loss_kwh += float(lost @ power_kw) * span_h
+        self._reserve_kwh += np.abs(reserve_kw).sum() * span_h
+        if (unserved_kw := np.abs(called_kw - reserve_kw).sum()) > _ROUNDING * battery.power_kw * len(group):
+            self._unserved_kwh += unserved_kw * span_h
+            self.warn("the batteries ran empty or full, and did not deliver all the reserve that was called")
+        outputs = {
+            "response_mw": power_kw.sum() / 1000,
+            "reserve_mw": reserve_kw.sum() / 1000,
+            "state_of_charge": before_kwh.mean() / battery.capacity_kwh,
+        }
+        unpriced_kw = self._unpriced.advance(np.zeros(1), called_kw)[0].repeat(len(group))
+        flexible_kw = np.full(len(group), battery.power_kw - min(battery.held_kw))
+        return np.array([np.bincount(group, kw) for kw in (power_kw, unpriced_kw, flexible_kw)]), outputs
+
+    def owed_kwh(self) -> float:
+        return self._batteries.owed_kwh(self._unpriced.stored_kwh)
+
+    def metrics(self) -> Mapping[str, Any]:
+        return {
+            **super().metrics(),
+            "min_state_of_charge": self._extremes_kwh[0] / self.params.capacity,
+            "max_state_of_charge": self._extremes_kwh[1] / self.params.capacity,
+            "battery_losses_mwh": self._loss_kwh / 1000,
+            "reserve_delivered_mwh": self._reserve_kwh / 1000,
+            "reserve_unserved_mwh": self._unserved_kwh / 1000,
+        }
+
+    def own_items(self, results: Results) -> Iterator[Any]:
+        from cosim.report import Headline, plots
+
+        metrics, battery = results.metrics, self._batteries.battery
+        yield f"They lost {amount(metrics['battery_losses_mwh'], 'Wh')} in charging and discharging."
+        limits = {"empty": 0.0, "full": 100.0}
+        if self._provider:
+            yield f"They delivered {amount(metrics['reserve_delivered_mwh'], 'Wh')} of reserve."
+            low, high = (100 * kwh / battery.capacity_kwh for kwh in battery.window_kwh)
+            limits = {"lowest for a price": low, "highest for a price": high}
+        if unserved_mwh := metrics["reserve_unserved_mwh"]:
+            yield Headline(f"Reserve not delivered, {results.name}", amount(unserved_mwh, "Wh"), tone="bad")
+        if (charge := recorded(results, "state_of_charge")) is not None:
+            yield plots.lines("State of charge", {"mean": 100 * charge}, "%", limits=limits, wide=True)
