@@ -89,6 +89,8 @@ class Context:
     tell: Callable[[str, str], None] = field(default=lambda level, message: None, repr=False)
     senders: tuple[str, ...] | None = None
     """The components that have a link into this one; None outside a scenario."""
+    links: tuple[tuple[str, str], ...] = ()
+    """The two ends of each of the scenario's links, as they are written."""
 
 
 class Component:

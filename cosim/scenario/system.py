@@ -161,6 +161,7 @@ def create_component(system: System, name: str) -> None:
         timeout_s=spec.settings.timeout,
         tell=partial(system.messages.add, name),
         senders=tuple(dict.fromkeys(component_of(link.source) for link in incoming)),
+        links=tuple((link.source, link.target) for link in scenario.links.values()),
     )
     with _blame(scenario, ("components", name)), _reporting_data_warnings(context):
         component = system.components[name] = spec.type.cls.create(spec.params, context)

@@ -7,25 +7,25 @@ from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
 from cosim_models.errors import InputError
-from cosim_models.feeders.circuit import Circuit
+from cosim_models.feeders.route import LOADS, Layout
 
 NO_CLUSTER = -1
 _MOST_BRANCHES = 12
 _SHORTEST_BRANCH = 1 / 3  # of the longest
 
 
-def find_clusters(circuit: Circuit, branches: int | None = None) -> np.ndarray:
+def find_clusters(layout: Layout, branches: int | None = None) -> np.ndarray:
     """The cluster of each bus: one for each far branch, longest first, and a last one for the trunk.
 
     A far branch runs from a load that is far away, by impedance, up to where it meets another far branch, and takes
     in what hangs on it. Sources and buses with no supply are in no cluster.
     """
-    graph = sparse.csr_matrix(abs(circuit.admittance))
+    graph = sparse.csr_matrix(abs(layout.admittance))
     graph.eliminate_zeros()
     graph.data = 1 / graph.data
-    distance, parent, _ = dijkstra(graph, False, circuit.sources, return_predecessors=True, min_only=True)
+    distance, parent, _ = dijkstra(graph, False, layout.sources, return_predecessors=True, min_only=True)
     outward = [node for node in np.argsort(distance, kind="stable") if parent[node] >= 0]
-    loaded = np.unique(circuit.load_node[circuit.load_scaling != 0])
+    loaded = np.unique(layout.bus_node[layout.elements.bus[layout.elements.of(*LOADS)]])
     paths = _far_paths(distance, parent, outward, loaded, branches)
     cluster = np.full(len(distance), NO_CLUSTER)
     for number, path in enumerate(paths):
@@ -33,7 +33,7 @@ def find_clusters(circuit: Circuit, branches: int | None = None) -> np.ndarray:
     for node in outward:
         if cluster[node] == NO_CLUSTER:
             cluster[node] = len(paths) if cluster[parent[node]] == NO_CLUSTER else cluster[parent[node]]
-    of_bus = np.where(circuit.bus_node < 0, NO_CLUSTER, cluster[circuit.bus_node])
+    of_bus = np.where(layout.bus_node < 0, NO_CLUSTER, cluster[layout.bus_node])
     used = np.unique(of_bus[of_bus != NO_CLUSTER])
     return np.where(of_bus == NO_CLUSTER, NO_CLUSTER, np.searchsorted(used, of_bus))
 

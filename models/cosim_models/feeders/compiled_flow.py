@@ -9,8 +9,8 @@ from __future__ import annotations
 import numba
 import numpy as np
 
-from cosim_models.feeders.circuit import PowerFlow
 from cosim_models.feeders.current_injection import MAX_ITERATIONS, TOLERANCE_PU, Factors
+from cosim_models.feeders.route import PowerFlow
 
 _BLOCK = 32
 # Not all of fastmath: a NaN must stay one.
@@ -19,10 +19,11 @@ _compiled = numba.njit(cache=True, error_model="numpy", fastmath={"contract"})
 
 def solve_compiled(factors: Factors, p_mw: np.ndarray, q_mvar: np.ndarray) -> PowerFlow:
     copies = len(p_mw)
-    flow = PowerFlow(np.empty((copies, len(factors.bus_node))), np.empty(copies, bool), *np.empty((2, copies)))
+    vm_pu, converged = np.empty((copies, len(factors.bus_node))), np.empty(copies, bool)
+    results = (vm_pu, converged, *np.empty((2, copies)), *np.empty((2, copies, factors.rated)))
     if copies:
-        _solve(factors, p_mw, q_mvar, flow.vm_pu, flow.converged, flow.loss_mw, flow.head_mw)
-    return flow
+        _solve(factors, p_mw, q_mvar, *results)
+    return PowerFlow(*results)
 
 
 @_compiled
@@ -34,6 +35,8 @@ def _solve(
     converged: np.ndarray,
     loss_mw: np.ndarray,
     head_mw: np.ndarray,
+    loading_percent: np.ndarray,
+    branch_mw: np.ndarray,
 ) -> None:
     width = min(_BLOCK, len(p_mw))
     shape = (2, len(factors.no_load_voltage), width)
@@ -50,11 +53,12 @@ def _solve(
             if not (moved > TOLERANCE_PU**2).any():
                 break
         _finish(factors, demand, voltage, vm_pu[block], loss_mw[block], head_mw[block])
+        _load_branches(factors, voltage, loading_percent[block], branch_mw[block])
         for k in range(width):
             copy = first + k
             converged[copy] = moved[k] <= TOLERANCE_PU**2 and np.isfinite(head_mw[copy])
             if not converged[copy]:
-                vm_pu[copy] = loss_mw[copy] = head_mw[copy] = np.nan
+                vm_pu[copy] = loss_mw[copy] = head_mw[copy] = loading_percent[copy] = branch_mw[copy] = np.nan
 
 
 @_compiled
@@ -131,3 +135,23 @@ def _finish(
         node = factors.bus_node[bus]
         for k in range(voltage.shape[2]):
             vm_pu[k, bus] = magnitude[node, k] if node >= 0 else np.nan
+
+
+@_compiled
+def _load_branches(factors: Factors, voltage: np.ndarray, loading_percent: np.ndarray, branch_mw: np.ndarray) -> None:
+    ends, width = factors.terminals, voltage.shape[2]
+    worst, power = np.zeros((factors.rated, width)), np.empty((factors.rated, width))
+    for end in range(len(ends.branch) - 1, -1, -1):  # backwards, so that the first end's power is the one left
+        branch, node, far_node = ends.branch[end], ends.node[end], ends.far_node[end]
+        own, far, scale, by_power = ends.own[end], ends.far[end], ends.percent_per_pu[end] ** 2, ends.by_power[end]
+        for k in range(width):
+            a, b, c, d = voltage[0, node, k], voltage[1, node, k], voltage[0, far_node, k], voltage[1, far_node, k]
+            real = own.real * a - own.imag * b + far.real * c - far.imag * d
+            imag = own.real * b + own.imag * a + far.real * d + far.imag * c
+            square = scale * (real * real + imag * imag) * (a * a + b * b if by_power else 1.0)
+            worst[branch, k] = max(worst[branch, k], square)
+            power[branch, k] = (a * real + b * imag) * factors.base_mva
+    worst = np.sqrt(worst)
+    for k in range(width):
+        for branch in range(factors.rated):
+            loading_percent[k, branch], branch_mw[k, branch] = worst[branch, k], power[branch, k]

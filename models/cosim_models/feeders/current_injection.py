@@ -14,7 +14,8 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from cosim_models.errors import SolverError
-from cosim_models.feeders.circuit import Circuit, PowerFlow
+from cosim_models.feeders.circuit import Circuit, Terminals
+from cosim_models.feeders.route import PowerFlow
 
 TOLERANCE_PU = 1e-9  # on the length of the last change of all voltages
 MAX_ITERATIONS = 1000  # six are usual; hundreds are needed only within a thousandth of voltage collapse
@@ -39,6 +40,8 @@ class Factors(NamedTuple):
     """The sources feed the real part of `head_weight @ V` into the branches."""
     shunt_conductance: np.ndarray
     base_mva: float
+    terminals: Terminals
+    rated: int
 
 
 def factorise(circuit: Circuit) -> Factors:
@@ -64,6 +67,7 @@ def factorise(circuit: Circuit) -> Factors:
     multiplier = np.concatenate([lower.data, (upper.data / pivot[upper.col])[::-1]])
     needed = multiplier != 0
     no_load_voltage = lu.solve(-(admittance[free][:, sources] @ circuit.source_voltage))
+    ends = circuit.terminals
     return Factors(
         target=np.concatenate([lower.row, upper.row[::-1]])[needed].astype(np.uint32),
         origin=np.concatenate([lower.col, upper.col[::-1]])[needed].astype(np.uint32),
@@ -77,13 +81,16 @@ def factorise(circuit: Circuit) -> Factors:
         head_weight=(admittance[sources].T @ circuit.source_voltage.conj())[nodes],
         shunt_conductance=circuit.shunt_conductance[nodes],
         base_mva=circuit.base_mva,
+        terminals=ends._replace(node=renumbered[ends.node], far_node=renumbered[ends.far_node]),
+        rated=len(np.unique(ends.branch)),
     )
 
 
 def solve_plain(factors: Factors, p_mw: np.ndarray, q_mvar: np.ndarray) -> PowerFlow:
-    """What `kernel.solve_compiled` computes, one copy at a time."""
-    flow = PowerFlow.failed(len(p_mw), len(factors.bus_node))
-    free = len(factors.inverse_pivot)
+    """What `compiled_flow.solve_compiled` computes, one copy at a time."""
+    flow = PowerFlow.failed(len(p_mw), len(factors.bus_node), factors.rated)
+    free, ends = len(factors.inverse_pivot), factors.terminals
+    first = np.unique(ends.branch, return_index=True)[1]
     for copy in range(len(p_mw)):
         demand, voltage = factors.other_demand.copy(), factors.no_load_voltage.copy()
         np.add.at(demand, factors.load_node, (p_mw[copy] + 1j * q_mvar[copy]) * factors.load_pu_per_mw)
@@ -100,5 +107,10 @@ def solve_plain(factors: Factors, p_mw: np.ndarray, q_mvar: np.ndarray) -> Power
                 flow.vm_pu[copy] = np.where(factors.bus_node < 0, np.nan, np.abs(voltage)[factors.bus_node])
                 flow.head_mw[copy] = (fed + demand[free:].real.sum()) * factors.base_mva
                 flow.loss_mw[copy] = loss * factors.base_mva
+                at_end = voltage[ends.node]
+                into = ends.own * at_end + ends.far * voltage[ends.far_node]
+                percent = np.abs(into * np.where(ends.by_power, at_end, 1)) * ends.percent_per_pu
+                flow.loading_percent[copy] = np.maximum.reduceat(percent, first)
+                flow.branch_mw[copy] = (at_end * into.conj()).real[first] * factors.base_mva
                 break
     return flow

@@ -2,69 +2,141 @@
 
 from __future__ import annotations
 
+import copy
+from typing import NamedTuple
+
 import numpy as np
 
-from cosim_models.feeders.batch import FeederBatch
-from cosim_models.feeders.circuit import PowerFlow
 from cosim_models.feeders.clusters import NO_CLUSTER
+from cosim_models.feeders.route import LOADS, PowerFlow, Route
 
+ROUNDING_PU = 1e-9  # a source set at the limit is in band
 _PROBE = -0.01  # the relative change of load from which sensitivities are taken
 
 
+class Voltages(NamedTuple):
+    of_bus: np.ndarray
+    """(copies, buses). With phases, the one furthest from the middle of the band."""
+    of_cluster: np.ndarray
+    """Lowest, mean and highest: (3, copies, clusters)."""
+    of_copy: np.ndarray
+    """Lowest and highest: (2, copies)."""
+    violations: int
+
+
 class FeederGroup:
-    """`loading` (copies, loads) multiplies the network's loads at the day's peak. Loads keep their power factor.
+    """`draws` (copies, elements) multiplies each element's power. Loads keep their power factor.
 
     A `change` is (copies, clusters + 1): fractions of base load, the last for loads that are in no cluster.
     Loads with negative power stand for generation, and take no part in it.
     """
 
-    def __init__(self, batch: FeederBatch, cluster_of_bus: np.ndarray, clusters: int, loading: np.ndarray) -> None:
-        self.batch, self.cluster_of_bus, self.copies = batch, cluster_of_bus, len(loading)
-        circuit = batch.circuit
-        column_of_node = np.full(circuit.admittance.shape[0], clusters)
+    def __init__(self, route: Route, cluster_of_bus: np.ndarray, clusters: int, draws: np.ndarray) -> None:
+        self.route, self.cluster_of_bus, self.copies = route, cluster_of_bus, len(draws)
+        layout = self.layout = route.layout
+        column_of_node = np.full(layout.admittance.shape[0], clusters)
         clustered = cluster_of_bus != NO_CLUSTER
-        column_of_node[circuit.bus_node[clustered]] = cluster_of_bus[clustered]
-        consumed_mw = np.maximum(batch.p_mw * circuit.load_scaling, 0)
-        self._column, self._consumes = column_of_node[circuit.load_node], consumed_mw > 0
-        self._loading = loading
-        self.nominal_mw = float(consumed_mw.sum())
-        self._mw_by_column = consumed_mw[:, None] * (self._column[:, None] == np.arange(clusters + 1))
-        self.peak_mw = loading @ self._mw_by_column
-        self._members = np.flatnonzero(clustered)[np.argsort(cluster_of_bus[clustered], kind="stable")]
-        _, self._first_member, self._sizes = np.unique(
-            cluster_of_bus[self._members], return_index=True, return_counts=True
-        )
-        self._level = np.nan
+        column_of_node[layout.bus_node[clustered]] = cluster_of_bus[clustered]
+        self.column = column_of_node[layout.bus_node[layout.elements.bus]]
+        """The column of a `change` that each element belongs to."""
+        self._in_column = 1.0 * (self.column[:, None] == np.arange(clusters + 1))
+        self._is_load, self._draws = layout.elements.of(*LOADS), draws
+        saved_mw = np.maximum(layout.elements.p_mw, 0) * self._is_load
+        self.nominal_mw, self.peak_mw = float(saved_mw.sum()), draws @ saved_mw
+        supplied = np.flatnonzero(layout.bus_node >= 0)
+        run = np.where(clustered, cluster_of_bus, clusters)[supplied]
+        self._members = supplied[np.argsort(run, kind="stable")]
+        self._starts = np.searchsorted(np.sort(run), np.arange(clusters + 2))
+        self.settings = np.tile(layout.settings, (self.copies, 1))
+        self._all, self._unchanged = np.arange(self.copies), np.zeros((self.copies, clusters + 1))
+        self._change, self._added_mw = self._unchanged, np.zeros((self.copies, 0))
+        self._level, self._stale = np.nan, True
 
-    def solve(self, level: float, change: np.ndarray) -> tuple[PowerFlow, np.ndarray]:
-        """With base loads at `level` of their peak: the power flow, and how far it lifts the head above base.
+    def set_base(self, level: float) -> None:
+        """Put loads at `level` of their peak."""
+        if level == self._level:
+            return
+        elements = self.layout.elements
+        self._level, self._stale = level, True
+        self._own = np.stack([elements.p_mw, elements.q_mvar]) * np.where(self._is_load, level, 1.0)
+        consumes = self._is_load & (self._own[0] > 0)
+        self._answering = np.where(consumes, self.column, -1)
+        self.base_mw = self._draws @ ((consumes * self._own[0])[:, None] * self._in_column)
+        """(copies, clusters + 1): the base load of each column of a `change`."""
 
-        Only copies whose loads have moved are solved again. The flow is valid until the next call.
+    def solve(self, change: np.ndarray, added_mw: np.ndarray) -> tuple[PowerFlow, np.ndarray]:
+        """The power flow, and how far it lifts the head above that at base load with the same taps.
+
+        `added_mw` is (copies, elements), or has no columns. Only copies whose powers have moved are solved again.
         """
-        if level != self._level:
-            self._level, self._change = level, np.zeros_like(change)
-            self._flow = self._power_flow(level * self._loading, self._change)
-            self._base_head_mw = self._flow.head_mw.copy()
-        moved = np.flatnonzero((change != self._change).any(axis=1))
-        if len(moved):
-            self._flow.put(moved, self._power_flow(level * self._loading[moved], change[moved]))
-            self._change = change.copy()
-        return self._flow, np.where(change.any(axis=1), self._flow.head_mw - self._base_head_mw, 0.0)
+        if self._stale:
+            moved: np.ndarray = self._all
+            self._base_head_mw, self._base_known = np.zeros(self.copies), np.zeros(self.copies, bool)
+        else:
+            moved = np.flatnonzero(_any_in_row(change != self._change) | _any_in_row(added_mw != self._added_mw))
+        self._change, self._added_mw, self._stale = change, added_mw, False
+        before = self.settings.copy()
+        self._solve(moved)
+        if self.settings.size:
+            self._base_known &= (self.settings == before).all(axis=1)
+        off_base = _any_in_row(change != 0) | _any_in_row(added_mw != 0)
+        if len(unknown := np.flatnonzero(off_base & ~self._base_known)):
+            flow = self.route.solve(*self._powers(unknown, self._unchanged), self.settings[unknown])
+            self._base_head_mw[unknown], self._base_known[unknown] = flow.head_mw, True
+        return self.flow, np.where(off_base, self.flow.head_mw - self._base_head_mw, 0.0)
 
-    def cluster_voltages(self, vm_pu: np.ndarray) -> np.ndarray:
-        """The lowest, mean and highest voltage, as (3, copies, this network's clusters)."""
-        members, first = vm_pu[:, self._members], self._first_member
-        lowest, total, highest = (ufunc.reduceat(members, first, axis=1) for ufunc in (np.minimum, np.add, np.maximum))
-        return np.stack([lowest, total / self._sizes, highest])
+    def voltages(self, band_pu: tuple[float, float]) -> Voltages:
+        from cosim_models.feeders.compiled_step import voltage_summary
 
-    def sensitivity_pu_per_mw(self, level: float) -> np.ndarray:
-        """(buses, clusters): voltage against each cluster's consumption, for the mean copy at base load."""
-        columns = self.peak_mw.shape[1]
-        loading = level * self._loading.mean(axis=0)
-        vm_pu = self._power_flow(loading, _PROBE * np.eye(columns + 1, columns)).vm_pu
-        probe_mw = _PROBE * loading @ self._mw_by_column
-        return np.nan_to_num((vm_pu[:-2] - vm_pu[-1]).T / np.where(probe_mw == 0, np.inf, probe_mw)[:-1])
+        low_pu = high_pu = worst_pu = self.flow.vm_pu
+        if (phases_pu := self.flow.phase_vm_pu) is not None:
+            low_pu, high_pu = np.fmin.reduce(phases_pu, axis=2), np.fmax.reduce(phases_pu, axis=2)
+            worst_pu = np.where(low_pu + high_pu < sum(band_pu), low_pu, high_pu)
+        limits = (band_pu[0] - ROUNDING_PU, band_pu[1] + ROUNDING_PU)
+        summary = voltage_summary(low_pu, self.flow.vm_pu, high_pu, self._members, self._starts, limits)
+        return Voltages(worst_pu, *summary)
 
-    def _power_flow(self, loading: np.ndarray, change: np.ndarray) -> PowerFlow:
-        factor = loading * (1 + np.take(change, self._column, axis=1) * self._consumes)
-        return self.batch.solve(factor * self.batch.p_mw, factor * self.batch.q_mvar)
+    def sensitivities(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each bus's voltage (pu) and each rated branch's flow (MW) against each cluster's consumption (MW), as
+        (buses or branches, clusters). They are those of the mean copy at its present base load."""
+        elements, draws = self.layout.elements, self._draws.mean(axis=0)
+        consumes = self._is_load & (elements.p_mw > 0)
+        probe = np.stack([elements.p_mw, elements.q_mvar]) * (_PROBE * self._level * draws * consumes)
+        # A cluster with no load may still hold devices.
+        unloaded = (self._in_column @ (consumes @ self._in_column) == 0) & (elements.kind == "added")
+        probe[0, unloaded] = 0.1 * _PROBE * (self.nominal_mw or 1.0)
+        by_case = np.vstack([self._in_column.T[:-1], np.zeros(len(elements))])
+        p_mw, q_mvar = (draws * own + by_case * part for own, part in zip(self._own, probe, strict=True))
+        flow = self.route.solve(p_mw, q_mvar, np.tile(self.settings[0], (len(by_case), 1)))
+        probe_mw = by_case[:-1] @ probe[0]
+        pu, mw = (
+            np.nan_to_num((values[:-1] - values[-1]).T / np.where(probe_mw == 0, np.inf, probe_mw))
+            for values in (flow.vm_pu, flow.branch_mw)
+        )
+        return pu, mw
+
+    def _powers(self, rows: np.ndarray, change: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        from cosim_models.feeders.compiled_step import consumed
+
+        return consumed(rows, self._draws, self._own, change, self._answering)
+
+    def _solve(self, rows: np.ndarray) -> None:
+        """Bring the flow of these copies up to date. A flow that has been given out is never changed."""
+        if not len(rows):
+            return
+        p_mw, q_mvar = self._powers(rows, self._change)
+        if self._added_mw.size:
+            p_mw += self._added_mw[rows]
+        flow = self.route.solve(p_mw, q_mvar, self.settings[rows], regulate=True)
+        if flow.settings is not None:
+            self.settings[rows] = flow.settings
+        if len(rows) == self.copies:
+            self.flow = flow
+        else:
+            self.flow = PowerFlow(*map(copy.copy, vars(self.flow).values()))
+            self.flow.put(rows, flow)
+
+
+def _any_in_row(flags: np.ndarray) -> np.ndarray:
+    """`flags.any(axis=1)`, which is slow over short rows."""
+    return flags @ np.ones(flags.shape[1], bool)

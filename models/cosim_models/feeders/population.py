@@ -7,9 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cosim_models.feeders.circuit import PowerFlow
-from cosim_models.feeders.group import FeederGroup
+from cosim_models.feeders.connections import Draw, Orders, Sites, orders
+from cosim_models.feeders.group import FeederGroup, Voltages
 from cosim_models.feeders.response import PriceResponse, settle
+from cosim_models.feeders.route import PowerFlow
+from cosim_models.lag import Lag
 
 
 @dataclass(frozen=True)
@@ -25,17 +27,20 @@ class Conditions:
 
 @dataclass(frozen=True)
 class State:
-    """A row for each feeder. Where networks differ in size, absent buses are NaN and absent clusters at 1 pu."""
+    """A row for each feeder. Where networks differ in size, what is absent is NaN, but absent clusters are at 1 pu."""
 
     flow: PowerFlow
-    cluster_voltages_pu: np.ndarray
-    """Lowest, mean and highest: (3, feeders, clusters)."""
-    flexible_mw: np.ndarray
+    voltages: Voltages
     dso_response_mw: np.ndarray
+    """(feeders, clusters), of the feeders' own consumers, as `tso_withheld_mw` is."""
     tso_withheld_mw: np.ndarray
+    flexible_mw: np.ndarray
+    """(feeders, clusters), with the connected devices, as `change_mw` and `conflict` are."""
+    change_mw: np.ndarray
     conflict: np.ndarray
     exchange_mw: np.ndarray
     """The change at each head that the frequency model has not counted."""
+    orders: list[Orders]
 
 
 class Population:
@@ -47,44 +52,101 @@ class Population:
         response: PriceResponse,
         area_peak_mw: float,
         disturbance_share: np.ndarray,
+        band_pu: tuple[float, float],
     ) -> None:
-        self.groups, self.response, self._area_peak_mw = groups, response, area_peak_mw
+        self.groups, self.response, self._area_peak_mw, self.band_pu = groups, response, area_peak_mw, band_pu
         self.disturbance_share = disturbance_share
         ends = np.cumsum([group.copies for group in groups]).tolist()
         self.rows = [slice(end - group.copies, end) for group, end in zip(groups, ends, strict=True)]
-        by_column_mw = np.vstack([group.peak_mw for group in groups])
-        self._cluster_peak_mw, self.peak_mw = by_column_mw[:, :-1], by_column_mw.sum(axis=1)
-        self.feeders, self.clusters = self._cluster_peak_mw.shape
-        self.buses = max(len(group.batch.buses) for group in groups)
+        self.peak_mw = np.concatenate([group.peak_mw for group in groups])
+        self.feeders, self.clusters = ends[-1], max(int(group.cluster_of_bus.max()) + 1 for group in groups)
+        self.connections: list[Sites] = []
+        self.lag: Lag | None = None
+        """Of the response to the DSO's price, for each cluster of each feeder."""
 
-    def solve(self, conditions: Conditions, price: np.ndarray) -> State:
-        """The steady state under a price (feeders, clusters) from the DSO."""
-        level = conditions.area_load_mw / self._area_peak_mw
-        base_mw, cluster_mw = level * self.peak_mw, level * self._cluster_peak_mw
-        counted = (conditions.response_mw + conditions.extra_load_mw) / conditions.area_load_mw
-        counted = counted + conditions.disturbance_mw * self.disturbance_share / np.where(base_mw > 0, base_mw, np.inf)
-        settled = settle(
-            self.response.relative_change(price) * (cluster_mw > 0),
-            conditions.response_mw / conditions.area_load_mw,
-            conditions.tso_first,
-        )
+    def group_of(self, feeder: int) -> int:
+        return next(number for number, rows in enumerate(self.rows) if feeder < rows.stop)
+
+    def solve(self, conditions: Conditions, price: np.ndarray, draws: Sequence[Draw]) -> State:
+        """One step on, under a price (feeders, clusters) from the DSO, and with a draw for each connection."""
+        for group in self.groups:
+            group.set_base(conditions.area_load_mw / self._area_peak_mw)
+        by_column_mw = _stacked([group.base_mw for group in self.groups])
+        base_mw, cluster_mw = _row_sums(by_column_mw), np.ascontiguousarray(by_column_mw[:, :-1])
+        counted = conditions.disturbance_mw * self.disturbance_share / np.where(base_mw > 0, base_mw, np.inf)
+        counted += (conditions.response_mw + conditions.extra_load_mw) / conditions.area_load_mw
+        wanted = self.response.relative_change(price)
+        if self.lag:
+            self.lag.step(wanted)
+            wanted = self.lag.value
+        tso = conditions.response_mw / conditions.area_load_mw
+        settled = settle(wanted * (cluster_mw > 0), tso, conditions.tso_first)
         change = np.repeat(counted[:, None], self.clusters + 1, axis=1)
         change[:, :-1] += settled.dso + settled.tso_withheld
-        flow, above_base_mw, cluster_voltages_pu = self._solve_groups(level, change)
+        flow, above_base_mw = self._solve_groups(change, draws)
         dso_mw, withheld_mw = settled.dso * cluster_mw, settled.tso_withheld * cluster_mw
+        flexible_mw, change_mw, conflict = (
+            self.response.willingness * cluster_mw,
+            dso_mw + withheld_mw,
+            settled.conflict,
+        )
+        counted_mw, uncounted_mw, given = counted * base_mw, _row_sums(change_mw), []
+        for sites, draw in zip(self.connections, draws, strict=True):
+            at_site = np.pad(price, ((0, 0), (0, 1)))[sites.feeder, sites.column]
+            given.append(orders(at_site, self.response.dead_band, draw.tso_mw, conditions.tso_first))
+            flexible_mw += self._by_cluster(sites, draw.flexible_mw)
+            change_mw += self._by_cluster(sites, draw.dso_mw)
+            conflict |= self._by_cluster(sites, given[-1].conflict) > 0
+            total_mw = counted_mw if draw.on_grid else uncounted_mw
+            total_mw += np.bincount(sites.feeder, draw.power_mw, self.feeders)
         # A failed feeder's losses are unknown, so only what its consumers do goes back.
-        failed = np.isnan(above_base_mw) | ~flow.converged
-        exchange_mw = np.where(failed, (dso_mw + withheld_mw).sum(axis=1), above_base_mw - counted * base_mw)
-        flexible_mw = self.response.willingness * cluster_mw
-        return State(flow, cluster_voltages_pu, flexible_mw, dso_mw, withheld_mw, settled.conflict, exchange_mw)
+        exchange_mw = np.where(np.isnan(above_base_mw) | ~flow.converged, uncounted_mw, above_base_mw - counted_mw)
+        return State(flow, self._voltages(), dso_mw, withheld_mw, flexible_mw, change_mw, conflict, exchange_mw, given)
 
-    def _solve_groups(self, level: float, change: np.ndarray) -> tuple[PowerFlow, np.ndarray, np.ndarray]:
-        whole = PowerFlow.failed(self.feeders, self.buses)
-        above_base_mw, cluster_voltages_pu = np.empty(self.feeders), np.ones((3, self.feeders, self.clusters))
-        for group, rows in zip(self.groups, self.rows, strict=True):
-            flow, above_base_mw[rows] = group.solve(level, change[rows])
-            whole.vm_pu[rows, : flow.vm_pu.shape[1]] = flow.vm_pu
-            whole.converged[rows], whole.loss_mw[rows], whole.head_mw[rows] = flow.converged, flow.loss_mw, flow.head_mw
-            voltages_pu = group.cluster_voltages(flow.vm_pu)
-            cluster_voltages_pu[:, rows, : voltages_pu.shape[2]] = voltages_pu
-        return whole, above_base_mw, cluster_voltages_pu
+    def _by_cluster(self, sites: Sites, values: np.ndarray) -> np.ndarray:
+        columns = self.clusters + 1
+        sums = np.bincount(sites.feeder * columns + sites.column, values, self.feeders * columns)
+        return sums.reshape(-1, columns)[:, :-1]
+
+    def _solve_groups(self, change: np.ndarray, draws: Sequence[Draw]) -> tuple[PowerFlow, np.ndarray]:
+        widths = [len(group.layout.elements) * bool(draws) for group in self.groups]
+        added_mw = np.zeros((self.feeders, max(widths)))
+        for sites, draw in zip(self.connections, draws, strict=True):
+            added_mw[sites.feeder, sites.element] += draw.power_mw
+        solved = [
+            group.solve(change[rows], added_mw[rows, :width])
+            for group, rows, width in zip(self.groups, self.rows, widths, strict=True)
+        ]
+        if len(solved) == 1:
+            return solved[0]
+        flows, above_base_mw = zip(*solved, strict=True)
+        names = ("vm_pu", "converged", "loss_mw", "head_mw", "loading_percent", "branch_mw")
+        columns = [_stacked([getattr(flow, name) for flow in flows]) for name in names]
+        if any(flow.phase_vm_pu is not None for flow in flows):
+            phases = [np.dstack([f.vm_pu] * 3) if f.phase_vm_pu is None else f.phase_vm_pu for f in flows]
+            columns.append(_stacked(phases))
+        return PowerFlow(*columns), np.concatenate(above_base_mw)
+
+    def _voltages(self) -> Voltages:
+        parts = [group.voltages(self.band_pu) for group in self.groups]
+        if len(parts) == 1:
+            return parts[0]
+        of_bus, of_cluster, of_copy, violations = zip(*parts, strict=True)
+        return Voltages(_stacked(of_bus), np.hstack(of_cluster), np.hstack(of_copy), sum(violations))
+
+
+def _row_sums(values: np.ndarray) -> np.ndarray:
+    return values @ np.ones(values.shape[1])
+
+
+def _stacked(arrays: Sequence[np.ndarray]) -> np.ndarray:
+    """One below the other, each filled with NaN to the width of the widest."""
+    if len(arrays) == 1:
+        return arrays[0]
+    if arrays[0].ndim == 1:
+        return np.concatenate(arrays)
+    whole = np.full((sum(map(len, arrays)), max(array.shape[1] for array in arrays), *arrays[0].shape[2:]), np.nan)
+    end = 0
+    for array in arrays:
+        whole[end : (end := end + len(array)), : array.shape[1]] = array
+    return whole

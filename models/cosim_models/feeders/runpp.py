@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import warnings
+from itertools import groupby
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from cosim_models.feeders.circuit import PowerFlow
+from cosim_models.feeders.layout import ELEMENT_TABLES, set_taps
+from cosim_models.feeders.route import GENERATORS, Branch, Layout, PowerFlow, Route
 
 VOLTAGE_CONTROL = "voltage-controlled generators"
 VOLTAGE_DEPENDENCE = "voltage-dependent loads"
@@ -24,7 +26,7 @@ _NOT_ELEMENTS = {"controller", "protection"}  # runpp does not act on these eith
 _BATCH_OPTIONS = {
     *("calculate_voltage_angles", "trafo_model", "trafo3w_losses", "switch_rx_ratio", "consider_line_temperature"),
     *("neglect_open_switch_branches", "trafo_loading", "voltage_depend_loads", "check_connectivity"),
-    *("init", "init_vm_pu", "init_va_degree", "max_iteration", "tolerance_mva", "numba", "lightsim2grid"),
+    *("algorithm", "init", "init_vm_pu", "init_va_degree", "max_iteration", "tolerance_mva", "numba", "lightsim2grid"),
 }
 _ONLY_LOADS_CHANGE = {"bus_pq": True, "trafo": False, "gen": False}
 
@@ -50,36 +52,76 @@ def try_runpp(net: Any, **options: Any) -> bool:
     """Whether it converged. pandapower's Numba code is left out, since compiling it takes seconds."""
     import pandapower
 
+    # Every algorithm finds the same solution, but only Newton's leaves the matrices that the batch reads.
+    saved = net.get("user_pf_options", {})
+    net["user_pf_options"] = {name: value for name, value in saved.items() if name != "algorithm"}
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")  # a diverging iteration warns of singular matrices
         try:
             pandapower.runpp(net, numba=False, lightsim2grid=False, max_iteration=30, **options)
         except pandapower.LoadflowNotConverged:
             return False
+        finally:
+            net["user_pf_options"] = saved
     return True
 
 
-class RunppLoop:
+class RunppRoute(Route):
     """Solves in `net`, which it changes."""
 
-    def __init__(self, net: Any) -> None:
+    def __init__(self, net: Any, layout: Layout) -> None:
+        super().__init__(layout)
         self._net = net
+        for kind in ELEMENT_TABLES:
+            net[kind]["in_service"] = layout.elements.scaling[layout.elements.kind == kind] != 0
+            net[kind]["scaling"] = 1.0
         # pandapower can keep its matrices between calls, but not all of its elements and options survive that.
         self._may_recycle = set(beyond_the_batch(net)) <= {VOLTAGE_CONTROL, VOLTAGE_DEPENDENCE}
+        self._solved, self._settings = False, layout.settings
+
+    def add_loads(self, buses: np.ndarray) -> None:
+        import pandapower
+
+        super().add_loads(buses)
+        # Not as loads, since pandapower averages the voltage dependence of a bus's loads.
+        pandapower.create_storages(self._net, self.layout.buses[buses], 0.0, np.nan)
         self._solved = False
 
-    def solve(self, p_mw: np.ndarray, q_mvar: np.ndarray) -> PowerFlow:
-        net = self._net
-        flow = PowerFlow.failed(len(p_mw), len(net.bus))
+    def solve(self, p_mw: np.ndarray, q_mvar: np.ndarray, settings: np.ndarray, regulate: bool = False) -> PowerFlow:
+        net, rated = self._net, self.layout.rated
+        flow = PowerFlow.failed(len(p_mw), len(net.bus), len(rated))
         for row in np.flatnonzero(np.isfinite(p_mw + q_mvar).all(axis=1)):
-            net.load["p_mw"], net.load["q_mvar"] = p_mw[row], q_mvar[row]
+            self._set_powers(p_mw[row], q_mvar[row])
+            if not np.array_equal(settings[row], self._settings):
+                self._solved, self._settings = False, settings[row].copy()
+                set_taps(net, self.layout, self._settings)
             recycled = self._may_recycle and self._solved and try_runpp(net, recycle=_ONLY_LOADS_CHANGE)
             self._solved = recycled or try_runpp(net)
             if self._solved:
                 flow.converged[row] = True
                 flow.vm_pu[row] = voltages_pu(net)
                 flow.loss_mw[row], flow.head_mw[row] = _loss_mw(net), _head_mw(net)
+                flow.loading_percent[row], flow.branch_mw[row] = _branch_results(net, rated).T
         return flow
+
+    def _set_powers(self, p_mw: np.ndarray, q_mvar: np.ndarray) -> None:
+        start = 0
+        for kind in ELEMENT_TABLES:
+            table = self._net[kind]
+            columns = slice(start, start := start + len(table))
+            phases = ("_a", "_b", "_c") if kind.startswith("asymmetric") else ("",)
+            share = (-1 if kind in GENERATORS else 1) / len(phases)
+            for phase in phases if len(table) else ():
+                table[f"p{phase}_mw"], table[f"q{phase}_mvar"] = share * p_mw[columns], share * q_mvar[columns]
+
+
+def _branch_results(net: Any, branches: list[Branch]) -> np.ndarray:
+    """(branches, 2): the loading, and the power at the first end."""
+    parts = [np.zeros((0, 2))]
+    for kind, of_kind in groupby(branches, lambda branch: branch.kind):
+        columns = ["loading_percent", "p_from_mw" if kind == "line" else "p_hv_mw"]
+        parts.append(net[f"res_{kind}"].loc[[branch.index for branch in of_kind], columns].to_numpy(float))
+    return np.concatenate(parts)
 
 
 def voltages_pu(net: Any) -> np.ndarray:

@@ -1,5 +1,4 @@
 import tracemalloc
-from datetime import datetime
 
 import numpy as np
 import pandapower as pp
@@ -7,38 +6,13 @@ import pandas as pd
 import pytest
 
 import cosim
-from cosim.component import Context, Input
 from cosim.library.distribution.feeders.params import DK2_DAY
-from cosim.library.distribution.feeders.plant import Feeders
 from example_networks import chain, named, runpp, saved
+from feeder_bench import Bench
 from support import ROOT, cli, scenario
 
 EXACT = {"copies": 10, "spread": 0, "day_shape": None}
 FAR_BRANCHES_MW = 0.5 * np.array([1.075, 0.92])
-
-
-class Bench:
-    """A `feeders` component that is stepped by hand."""
-
-    def __init__(self, start="2023-01-17T15:00+01:00", seed=0, duration_s=60.0, **params):
-        self.messages = []
-        context = Context(
-            "feeders", 1.0, datetime.fromisoformat(start), duration_s, seed, tell=lambda *m: self.messages.append(m)
-        )
-        self.component, self.time_s = Feeders.create(params, context), -1.0
-        self.rest = self.component.initial_outputs()
-
-    def step(self, price=0.0, **inputs):
-        defaults = {name: port.default for name, port in self.component.ports.items() if isinstance(port, Input)}
-        self.time_s += 1
-        return self.component.step(self.time_s, defaults | {"price_dkk_per_kwh": price} | inputs)
-
-    def served_mw(self, outputs):
-        """The change in each feeder's load, from its power flow."""
-        return outputs["head_mw"] - outputs["loss_mw"] - self.rest["head_mw"] + self.rest["loss_mw"]
-
-    def added_loss_mw(self, outputs):
-        return outputs["total_loss_mw"] - self.rest["total_loss_mw"]
 
 
 def first_far_branch(price):

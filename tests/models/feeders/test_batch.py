@@ -80,6 +80,12 @@ def assert_equals_runpp(net, solver):
         np.testing.assert_allclose(flow.vm_pu[copy], solved.res_bus.vm_pu[net.bus.index], rtol=0, atol=1e-7)
         assert flow.head_mw[copy] == pytest.approx(solved.res_ext_grid.p_mw.sum(), abs=1e-6)
         assert flow.loss_mw[copy] == pytest.approx(np.nansum(ends) - internal_mw, abs=1e-6)
+        results = {kind: solved[f"res_{kind}"] for kind in ("line", "trafo", "trafo3w")}
+        for column, branch in enumerate(solver.route.layout.rated):
+            result = results[branch.kind].loc[branch.index]
+            assert flow.loading_percent[copy, column] == pytest.approx(result.loading_percent, rel=1e-6, abs=1e-7)
+            first_mw = result.p_from_mw if branch.kind == "line" else result.p_hv_mw
+            assert flow.branch_mw[copy, column] == pytest.approx(first_mw, abs=1e-6)
 
 
 @pytest.fixture(scope="module")
@@ -121,6 +127,42 @@ def test_what_the_batch_cannot_represent_goes_through_runpp_with_a_notice(build,
     assert words in solver.notices[0]
     assert words in caplog.text
     assert_equals_runpp(net, solver)
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"trafo_loading": "power"}, {"trafo3w_losses": "star"}, {"enforce_q_lims": True}], ids=str
+)
+def test_loadings_and_losses_equal_runpps_with_derating_parallel_branches_and_off_nominal_windings(options):
+    net = with_every_allowed_element()
+    net.line.loc[2, ["parallel", "df"]] = 2, 0.8
+    net.trafo.loc[0, ["parallel", "df", "vn_lv_kv"]] = 2, 0.9, 20.6
+    net.trafo3w["vn_lv_kv"] = 10.5
+    net.line.loc[4, "max_i_ka"] = np.nan
+    net.line.loc[12, "in_service"] = False
+    pp.set_user_pf_options(net, **options)
+    solver = FeederBatch(net)
+    assert solver.uses_runpp == ("enforce_q_lims" in options)
+    lines = [f"line-{index}" for index in net.line.index if index not in (4, 12)]
+    assert solver.branches == [*lines, "trafo-0", "trafo-1", "trafo3w-0"]
+    p_mw, q_mvar = loads(net, 1)
+    flow, solved = solver.solve(p_mw, q_mvar), runpp(net, p_mw[0], q_mvar[0])
+    tables = [solved.res_line.drop([4, 12]), solved.res_trafo, solved.res_trafo3w]
+    np.testing.assert_allclose(flow.loading_percent[0], pd.concat(tables).loading_percent, rtol=1e-6, atol=1e-7)
+    switch_mw = (solved.res_switch.p_from_mw + solved.res_switch.p_to_mw)[solved.switch.et == "b"].sum()
+    branches_mw = sum(solved[f"res_{kind}"].pl_mw.sum() for kind in ("line", "trafo", "trafo3w", "impedance"))
+    assert flow.loss_mw[0] == pytest.approx(branches_mw + switch_mw, abs=1e-6)
+
+
+def test_the_33_bus_feeder_has_no_ratings(feeder):
+    assert (len(feeder.route.layout.branches), feeder.branches) == (32, [])
+
+
+def test_a_network_saved_for_another_algorithm_is_solved_by_the_batch():
+    net = named("case33bw")
+    pp.set_user_pf_options(net, algorithm="bfsw")
+    solver = FeederBatch(net)
+    assert not solver.uses_runpp
+    assert solver.solve(solver.p_mw, solver.q_mvar).vm_pu.min() == pytest.approx(0.91309, abs=5e-6)
 
 
 def test_an_element_or_option_that_is_not_on_the_allow_list_goes_through_runpp():
@@ -181,8 +223,8 @@ def test_the_compiled_kernel_equals_the_plain_one(build):
     p_mw[4] *= 200
     compiled, plain = solver.solve(p_mw, q_mvar), solve_plain(factorise(solver.circuit), p_mw, q_mvar)
     assert compiled.converged.sum() == 34
-    for name, values in vars(plain).items():
-        np.testing.assert_allclose(getattr(compiled, name), values, rtol=0, atol=1e-10)
+    for name in ("vm_pu", "converged", "loss_mw", "head_mw", "loading_percent", "branch_mw"):
+        np.testing.assert_allclose(getattr(compiled, name), getattr(plain, name), rtol=1e-11, atol=1e-10)
 
 
 @given(copies=st.integers(1, 100), seed=st.integers(0, 1000))

@@ -11,7 +11,7 @@ from example_networks import chain, named
 
 
 def members(net, branches=None):
-    cluster = find_clusters(FeederBatch(net).circuit, branches)
+    cluster = find_clusters(FeederBatch(net).route.layout, branches)
     return [net.bus.index[cluster == number].tolist() for number in range(cluster.max() + 1)]
 
 

@@ -2,24 +2,25 @@
 
 from __future__ import annotations
 
-import re
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from cosim.data import read_network
 from cosim.errors import InputError
-from cosim_models.feeders import FeederBatch
 from cosim_models.feeders.clusters import NO_CLUSTER, find_clusters
 from cosim_models.feeders.group import FeederGroup
 from cosim_models.feeders.population import Population
 from cosim_models.feeders.response import PriceResponse
+from cosim_models.feeders.route import LOADS, Layout, Route
+from cosim_models.lag import Lag
 
+from .connections import require_network
 from .params import FeedersParams, NetworkParams
+from .routes import open_route
+from .selection import choose
 
 MAX_BUS_COPIES = 20_000_000
-_RANGE = re.compile(r"\s*(\d{1,12})\s*(?:(?:\.\.|-)\s*(\d{1,12})\s*)?")
 
 
 def named_networks(params: FeedersParams) -> dict[str, NetworkParams]:
@@ -35,18 +36,22 @@ def key_of(params: FeedersParams, name: str, key: str) -> tuple[str, ...]:
     return ("networks", name, key) if params.networks else (key,)
 
 
-def build_population(params: FeedersParams, rng: np.random.Generator) -> Population:
+def build_population(
+    params: FeedersParams, rng: np.random.Generator, step_s: float
+) -> tuple[Population, dict[str, dict[str, np.ndarray]]]:
+    """With it, the elements that stand for chosen buses, by connection and by network."""
     networks = named_networks(params)
-    batches, clusters = {}, {}
+    routes, clusters = {}, {}
     for name, network in networks.items():
         with InputError.at(*key_of(params, name, "network")):
-            batch = batches[name] = FeederBatch(read_network(network.network), quiet=True)
+            routes[name] = open_route(network, params)
         with InputError.at(*key_of(params, name, "clusters")):
-            given = network.clusters
-            clusters[name] = _given(batch, given) if isinstance(given, list) else find_clusters(batch.circuit, given)
+            given, layout = network.clusters, routes[name].layout
+            clusters[name] = _given(layout, given) if isinstance(given, list) else find_clusters(layout, given)
+    added = _add_chosen_buses(params, routes)
     most_clusters = max(int(of_bus.max()) + 1 for of_bus in clusters.values())
     copies = sum(network.copies for network in networks.values())
-    width = max(most_clusters, *(max(len(batch.buses), len(batch.p_mw)) for batch in batches.values()))
+    width = max(most_clusters, *(max(len(r.layout.buses), len(r.layout.elements)) for r in routes.values()))
     if copies * width > MAX_BUS_COPIES:
         raise InputError(
             f"{copies:,} feeders with up to {width:,} buses or loads make {copies * width:,}, "
@@ -55,47 +60,71 @@ def build_population(params: FeedersParams, rng: np.random.Generator) -> Populat
         )
     groups, shares = [], []
     for (name, network), stream in zip(networks.items(), rng.spawn(len(networks)), strict=True):
-        draws = stream.uniform(1 - params.spread, 1 + params.spread, (network.copies, len(batches[name].p_mw)))
-        group = FeederGroup(batches[name], clusters[name], most_clusters, (network.loading or params.loading) * draws)
+        kinds = routes[name].layout.elements.kind
+        draws = np.ones((network.copies, len(kinds)))
+        for of_kind in (kinds == kind for kind in LOADS):
+            spread = stream.uniform(1 - params.spread, 1 + params.spread, (network.copies, of_kind.sum()))
+            draws[:, of_kind] = (network.loading or params.loading) * spread
+        group = FeederGroup(routes[name], clusters[name], most_clusters, draws)
         disturbed = max(round(params.disturbed * network.copies), params.disturbed > 0)
         share = params.disturbance_share * group.nominal_mw / params.disturbance_base
         groups.append(group)
         shares.append(share * (np.arange(network.copies) < disturbed))
-    return Population(groups, PriceResponse(**params.response.model_dump()), params.area_peak, np.concatenate(shares))
+    response = params.response
+    curve = PriceResponse(**response.model_dump(exclude={"lag", "delay"}))
+    band_pu = (params.min_voltage, params.max_voltage)
+    population = Population(groups, curve, params.area_peak, np.concatenate(shares), band_pu)
+    if response.lag or response.delay:
+        with InputError.at("response"):
+            population.lag = Lag(step_s, response.lag, response.delay, np.zeros((copies, most_clusters)))
+    return population, added
 
 
-def describe_network(group: FeederGroup, name: str, level: float) -> dict[str, Any]:
+def describe_network(group: FeederGroup, name: str) -> dict[str, Any]:
     """What a controller is told of one network."""
-    source_pu = np.abs(group.batch.circuit.source_voltage)
+    layout, (pu_per_mw, mw_per_mw) = group.layout, group.sensitivities()
     return {
         "name": name,
         "copies": group.copies,
-        "buses": group.batch.buses.tolist(),
+        "buses": layout.buses.tolist(),
         "cluster_of_bus": group.cluster_of_bus.tolist(),
-        "source_pu": float(source_pu[np.abs(source_pu - 1).argmax()]),
-        "sensitivity_pu_per_mw": group.sensitivity_pu_per_mw(level),
+        "source_pu": float(layout.source_pu[np.abs(layout.source_pu - 1).argmax()]),
+        "sensitivity_pu_per_mw": pu_per_mw,
+        "branches": [branch.name for branch in layout.rated],
+        "rating_mva": [branch.rating_mva for branch in layout.rated],
+        "sensitivity_mw_per_mw": mw_per_mw,
     }
 
 
-def _given(batch: FeederBatch, lists: list[list[int | str]]) -> np.ndarray:
-    buses, node = batch.buses, batch.circuit.bus_node
+def _add_chosen_buses(params: FeedersParams, routes: dict[str, Route]) -> dict[str, dict[str, np.ndarray]]:
+    added: dict[str, dict[str, np.ndarray]] = {name: {} for name in params.connections}
+    for network, route in routes.items():
+        layout, buses = route.layout, np.zeros(0, int)
+        for name, connection in params.connections.items():
+            with InputError.at("connections", name):
+                require_network(connection.network, list(routes))
+                if connection.buses == "loads" or connection.network not in (None, network):
+                    continue
+                with InputError.at("buses"):
+                    chosen = choose(connection.buses, layout.buses, "bus")
+                    if len(dead := chosen[layout.bus_node[chosen] < 0]):
+                        raise InputError(f"bus {layout.buses[dead[0]]} is out of service, or has no supply")
+            added[name][network] = len(layout.elements) + len(buses) + np.arange(len(chosen))
+            buses = np.concatenate([buses, chosen])
+        if len(buses):
+            route.add_loads(buses)
+    return added
+
+
+def _given(layout: Layout, lists: list[list[int | str]]) -> np.ndarray:
+    buses, node = layout.buses, layout.bus_node
     cluster = np.full(len(buses), NO_CLUSTER)
     for number, entries in enumerate(lists):
         with InputError.at(number):
-            chosen = np.logical_or.reduce([_buses_of(entry, buses) for entry in entries]) & (node >= 0)
+            chosen = np.isin(np.arange(len(buses)), choose(entries, buses, "bus")) & (node >= 0)
             if not chosen.any():
                 raise InputError("none of these buses is in service")
             if len(taken := buses[chosen & np.isin(node, node[cluster != NO_CLUSTER])]):
                 raise InputError(f"bus {taken[0]} is in an earlier cluster, or joined to one by a closed switch")
         cluster[chosen] = number
     return cluster
-
-
-def _buses_of(entry: int | str, buses: np.ndarray) -> np.ndarray:
-    match = _RANGE.fullmatch(str(entry))
-    if not match:
-        raise InputError(f'expected the index of a bus or a range such as 6..17, got "{entry}"')
-    first, last = sorted([int(match[1]), int(match[2] or match[1])])
-    if absent := {first, last} - set(buses.tolist()):
-        raise InputError(f"the network has no bus {min(absent)}; its indices run from {buses.min()} to {buses.max()}")
-    return (buses >= first) & (buses <= last)

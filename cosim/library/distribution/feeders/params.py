@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 import cosim
 from cosim.errors import InputError
-from cosim.params import DeltaPrice, FileOrName, Fraction, Hertz, Megawatts, Named
+from cosim.params import DeltaPrice, FileOrName, Fraction, Hertz, Megawatts, Named, Seconds
 
 MAX_COPIES = 200_000
 MAX_CLUSTERS = 64
@@ -34,6 +34,7 @@ def _count_or_lists(given: Any) -> Any:
 
 
 Voltage = Annotated[float, cosim.Unit("pu")]
+Listed = Annotated[list[int | str], Field(min_length=1)]
 Clusters = Annotated[int | list[list[int | str]] | None, BeforeValidator(_count_or_lists)]
 _NETWORK = "A function of pandapower.networks, a SimBench code, or a .json, .xlsx, .m or .mat file."
 _CLUSTERS = (
@@ -53,12 +54,25 @@ class ResponseParams(cosim.Params):
     dead_band: DeltaPrice = Field(0.2, ge=0, description="Smaller prices get no response.")
     saturation: DeltaPrice = Field(1.0, gt=0, description="Larger prices get no more.")
     exponent: float = Field(2.0, gt=0, le=10, description="gamma: the shape of the curve between the two.")
+    lag: Seconds = Field(0.0, ge=0, description="The time constant with which consumers follow the price.")
+    delay: Seconds = Field(0.0, ge=0, description="The time before they begin to.")
 
     @model_validator(mode="after")
     def _saturates_beyond_the_dead_band(self) -> Self:
         if self.saturation <= self.dead_band:
             raise InputError(f"must be below the saturation price, {self.saturation:g} DKK/kWh", key="dead_band")
         return self
+
+
+class ConnectionParams(cosim.Params):
+    buses: Literal["loads"] | Listed = Field(
+        "loads", description="A site at each of these buses, as in [5, 12..17], or at each of the network's loads."
+    )
+    copies: Literal["all"] | Listed = Field("all", description="The copies that have these sites, counted from 0.")
+    network: str | None = Field(None, description="The one of `networks` that has them. Default: each.")
+    on_grid: bool | None = Field(
+        None, description="Whether the grid gets this power by another link. Default: as the links show."
+    )
 
 
 class FeedersParams(cosim.Params):
@@ -90,6 +104,12 @@ class FeedersParams(cosim.Params):
     nominal_frequency: Hertz = Field(50.0, gt=0, description="What that deviation is measured from.")
     min_voltage: Voltage = Field(0.95, gt=0, lt=1, description="The lower end of the band.")
     max_voltage: Voltage = Field(1.05, gt=1, description="The upper end of the band.")
+    max_loading: Annotated[float, cosim.Unit("%")] = Field(
+        100.0, gt=2, description="A line or a transformer that carries more of its rating is overloaded."
+    )
+    connections: Named[ConnectionParams] = Field(
+        {}, max_length=100, description="Places, by name, at which other components draw power. Each has its own ports."
+    )
 
     @model_validator(mode="after")
     def _one_way_to_name_networks(self) -> Self:

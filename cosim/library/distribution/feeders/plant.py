@@ -9,30 +9,24 @@ from typing import Any
 
 import numpy as np
 
-import cosim
 from cosim import Inputs, Outputs
 from cosim.data import record_if_small
 from cosim.errors import CosimError, InputError
-from cosim_models.feeders.population import Conditions, State
+from cosim_models.feeders.population import Conditions
 from cosim_models.nominal import require_near_nominal
 
-from . import tables
-from .build import build_population, describe_network, key_of, named_networks
-from .params import PAPER_LOADING, PAPER_NETWORK, FeedersParams
-from .tally import ROUNDING_PU, Tally
+from .build import build_population, describe_network, named_networks
+from .connections import Connection
+from .params import FeedersParams
+from .ports import FeederPorts, outputs_of
+from .start import check_start
+from .tables import all_tables
+from .tally import Tally
 
 _DETAILS = ("max_voltage_pu", "loss_mw", "head_mw")
 
 
-def _area_input(doc: str, sums: bool = True) -> cosim.Input:
-    return cosim.Input("MW", doc, shape=(), default=0.0, sums=sums)
-
-
-def _cluster_output(unit: str, doc: str) -> cosim.Output:
-    return cosim.Output(unit, doc, allow_nan=unit == "pu", record=False)
-
-
-class Feeders(cosim.Component):
+class Feeders(FeederPorts):
     """Copies of one or more distribution networks, each with its own loads, solved as one batch.
 
     They carry their share of the area's load, of its disturbance and of the TSO's response, and their consumers
@@ -43,40 +37,10 @@ class Feeders(cosim.Component):
     default_step_s = 1.0
     Params = FeedersParams
 
-    disturbance_mw = _area_input("The area's disturbance, of which the disturbed feeders take a part.")
-    response_mw = _area_input("The area's response to the TSO, shared pro rata.")
-    extra_load_mw = _area_input("Other changes in the area's load that the grid has counted, shared pro rata.")
-    base_load_mw = _area_input("The area's base load. At 0 it follows `area_peak` and `day_shape`.", sums=False)
-    frequency_hz = cosim.Input("Hz", "The area's frequency, for `priority: frequency`.", shape=(), default=50.0)
-    price_dkk_per_kwh = cosim.Input("DKK/kWh", "The DSO's price: one, one a feeder, or one a cluster.", default=0.0)
-
-    exchange_mw = cosim.Output("MW", "The change at the heads that the grid has not counted yet.", shape=())
-    min_voltage_pu = cosim.Output("pu", "Lowest voltage of each feeder.", allow_nan=True)
-    max_voltage_pu = cosim.Output("pu", "Highest voltage of each feeder.", allow_nan=True)
-    loss_mw = cosim.Output("MW", "Losses of each feeder.", allow_nan=True)
-    head_mw = cosim.Output("MW", "Power drawn at the head of each feeder.", allow_nan=True)
-    converged = cosim.Output("1", "1 for each feeder whose power flow has a solution, else 0.")
-    in_band = cosim.Output("1", "1 for each feeder with every bus in band, else 0.", record=False)
-    overall_max_voltage_pu = cosim.Output("pu", "Highest voltage of all.", shape=(), allow_nan=True)
-    buses_in_violation = cosim.Output("1", "Buses out of band, over the solved feeders.", shape=())
-    total_loss_mw = cosim.Output("MW", "Losses of the solved feeders.", shape=())
-    total_head_mw = cosim.Output("MW", "Power drawn by the solved feeders.", shape=())
-    dso_response_mw = cosim.Output("MW", "Change in consumption in answer to the DSO's price.", shape=())
-    tso_withheld_mw = cosim.Output("MW", "What cancels the TSO's response where the DSO prevails.", shape=())
-    conflicts = cosim.Output("1", "Clusters in which the TSO and the DSO ask for opposite changes.", shape=())
-    peak_price_dkk_per_kwh = cosim.Output("DKK/kWh", "Each cluster's price furthest from 0, over the feeders.")
-    voltage_pu = cosim.Output("pu", "Voltage at each bus of each feeder.", allow_nan=True, record=False)
-    cluster_min_voltage_pu = _cluster_output("pu", "Lowest voltage in each cluster of each feeder.")
-    cluster_mean_voltage_pu = _cluster_output("pu", "Mean voltage in each cluster of each feeder.")
-    cluster_max_voltage_pu = _cluster_output("pu", "Highest voltage in each cluster of each feeder.")
-    cluster_flexible_mw = _cluster_output("MW", "The most that each cluster can change its consumption by.")
-    cluster_change_mw = _cluster_output("MW", "What the DSO's price changes in each cluster: response plus withheld.")
-    model = cosim.ConstantOutput("Band, response curve, and each network's clusters and voltage sensitivities.")
-
     def setup(self) -> None:
         params = self.params
-        population = self._population = build_population(params, self.rng)
-        self._names = list(named_networks(params))
+        population, added = build_population(params, self.rng, self.context.step_s)
+        self._population, self._names = population, list(named_networks(params))
         self._labels = [
             f"{name}-{copy}" if params.networks else str(copy)
             for name, group in zip(self._names, population.groups, strict=True)
@@ -84,24 +48,30 @@ class Feeders(cosim.Component):
         ]
         self._clusters = [str(number + 1) for number in range(population.clusters)]
         self._describe_ports()
+        self._connections = [self._connect(name, added[name]) for name in params.connections]
+        population.connections = [connection.sites for connection in self._connections]
+        # Without these, equal inputs give an equal state.
+        self._moves_by_itself = bool(population.lag or self._connections)
         self._conditions = Conditions(self._area_load_mw(0.0))
         self._price = np.zeros((population.feeders, population.clusters))
-        self._solve()
-        self._check_start()
-        self._tally = Tally(population, (params.min_voltage, params.max_voltage))
+        self._solve(None)
+        check_start(self, population, self._state.flow.converged)
+        if (out := self._outputs["in_band"] == 0).any():
+            self.warn(f"out of band at the start, before any disturbance: {self._some(out)}. See `loading`.")
+        self._tally = Tally(population, params.max_loading)
         self._tally.add(0.0, 0.0, self._state, self._outputs)
 
     def constants(self) -> Outputs:
-        level = self._area_load_mw(0.0) / self.params.area_peak
         groups = zip(self._population.groups, self._names, strict=True)
         model = {
             "feeders": self._labels,
             "clusters": self._clusters,
             "band_pu": [self.params.min_voltage, self.params.max_voltage],
+            "max_loading_percent": self.params.max_loading,
             "response": asdict(self._population.response),
-            "networks": [describe_network(group, name, level) for group, name in groups],
+            "networks": [describe_network(group, name) for group, name in groups],
         }
-        return {"model": model}
+        return {"model": model, **{f"{each.name}_sites": each.describe() for each in self._connections}}
 
     def initial_outputs(self) -> Outputs:
         return self._outputs
@@ -109,10 +79,10 @@ class Feeders(cosim.Component):
     def step(self, time_s: float, inputs: Inputs) -> Outputs:
         conditions, price = self._conditions_from(time_s, inputs), self._price_from(inputs["price_dkk_per_kwh"])
         end_s = time_s + self.context.step_s
-        if conditions != self._conditions or not np.array_equal(price, self._price):
+        if self._moves_by_itself or conditions != self._conditions or (price != self._price).any():
             before = self._state.flow.converged
             self._conditions, self._price = conditions, price
-            self._solve()
+            self._solve(inputs)
             self._tell_of_failures(before, self._state.flow.converged, end_s)
         span_s = max(min(end_s, self.context.duration_s) - time_s, 0.0)
         self._tally.add(end_s, span_s, self._state, self._outputs)
@@ -123,45 +93,33 @@ class Feeders(cosim.Component):
         return self._tally.metrics()
 
     def tables(self) -> Mapping[str, Any]:
-        return {
-            "feeders": tables.feeder_table(self._population, self._names, self._labels, self._tally),
-            "buses": tables.bus_table(self._population, self._names),
-            "worst_profile": tables.worst_profile(self._population, self._labels, self._tally),
-            "price_settlement": tables.price_settlement(self._tally),
-        }
+        return all_tables(self._population, self._names, self._labels, self._tally)
 
     def _describe_ports(self) -> None:
-        population = self._population
+        groups = self._population.groups
         ports: dict[str, Any] = self.ports
-        for port in ("min_voltage_pu", "converged", "in_band", *_DETAILS):
+        for port in ("min_voltage_pu", "converged", "in_band", "max_loading_percent", *_DETAILS):
             self.set_labels(port, self._labels)
         for port in [port for port in ports if port.startswith("cluster_")]:
             self.set_labels(port, self._labels, self._clusters)
         self.set_labels("peak_price_dkk_per_kwh", self._clusters)
-        buses = population.groups[0].batch.buses if len(population.groups) == 1 else range(population.buses)
+        buses = _shared_labels([group.layout.buses.tolist() for group in groups])
+        branches = _shared_labels([[branch.name for branch in group.layout.rated] for group in groups])
         self.set_labels("voltage_pu", self._labels, buses)
-        record_if_small(self, *_DETAILS)
+        for port in ("loading_percent", "branch_mw"):
+            self.set_labels(port, self._labels, branches or ["none"])
+        record_if_small(self, *_DETAILS, *["max_loading_percent"] * bool(branches))
+        ports["overall_max_loading_percent"] = replace(ports["overall_max_loading_percent"], record=bool(branches))
         if self.params.priority == "frequency":
             ports["frequency_hz"] = replace(ports["frequency_hz"], default=None)
 
-    def _check_start(self) -> None:
-        params, population = self.params, self._population
-        networks = named_networks(params).items()
-        for (name, network), group, rows in zip(networks, population.groups, population.rows, strict=True):
-            if not self._state.flow.converged[rows].all():
-                key = key_of(params, name, "loading") if network.loading else ("loading",)
-                raise InputError(f"at this loading, the power flow of {name} has no solution at the start", key=key)
-            for notice in group.batch.notices:
-                self.notice(f"{name}: {notice}")
-            if network.network != PAPER_NETWORK and not network.loading and params.loading == PAPER_LOADING:
-                self.notice(f"{name}: its loads are halved, like the 33-bus feeder's. `loading: 1` keeps them.")
-        if (out := self._outputs["in_band"] == 0).any():
-            self.warn(f"out of band at the start, before any disturbance: {self._some(out)}. See `loading`.")
-        if population.peak_mw.sum() > params.area_peak:
-            self.warn(
-                f"the feeders' peak load of {population.peak_mw.sum():,.0f} MW is above the area's "
-                f"{params.area_peak:,.0f} MW (area_peak), so their shares add up to more than the whole"
-            )
+    def _connect(self, name: str, added: dict[str, np.ndarray]) -> Connection:
+        with InputError.at("connections", name):
+            params = self.params.connections[name]
+            connection = Connection(name, params, self._population, self._names, self._labels, added)
+            connection.add_ports(self)
+            connection.find_grid(self)
+        return connection
 
     def _area_load_mw(self, time_s: float) -> float:
         start = self.context.start
@@ -194,37 +152,12 @@ class Feeders(cosim.Component):
             raise CosimError("the DSO's price is NaN. A failed feeder's voltages are NaN, but its price may not be.")
         return np.broadcast_to(price.reshape(-1, 1) if price.ndim < 2 else price, shape)
 
-    def _solve(self) -> None:
-        self._state = self._population.solve(self._conditions, self._price)
-        self._outputs = self._outputs_of(self._state)
-
-    def _outputs_of(self, state: State) -> dict[str, Any]:
-        flow, vm_pu = state.flow, state.flow.vm_pu
-        low_pu, high_pu = self.params.min_voltage - ROUNDING_PU, self.params.max_voltage + ROUNDING_PU
-        lowest_pu, highest_pu = np.fmin.reduce(vm_pu, axis=1), np.fmax.reduce(vm_pu, axis=1)
-        return {
-            "exchange_mw": state.exchange_mw.sum(),
-            "min_voltage_pu": lowest_pu,
-            "max_voltage_pu": highest_pu,
-            "loss_mw": flow.loss_mw,
-            "head_mw": flow.head_mw,
-            "converged": flow.converged,
-            "in_band": (lowest_pu >= low_pu) & (highest_pu <= high_pu),
-            "overall_max_voltage_pu": np.fmax.reduce(highest_pu),
-            "buses_in_violation": np.count_nonzero((vm_pu < low_pu) | (vm_pu > high_pu)),
-            "total_loss_mw": flow.loss_mw.sum(where=flow.converged),
-            "total_head_mw": flow.head_mw.sum(where=flow.converged),
-            "dso_response_mw": state.dso_response_mw.sum(),
-            "tso_withheld_mw": state.tso_withheld_mw.sum(),
-            "conflicts": np.count_nonzero(state.conflict),
-            "peak_price_dkk_per_kwh": self._price[np.abs(self._price).argmax(axis=0), range(len(self._clusters))],
-            "voltage_pu": vm_pu,
-            "cluster_min_voltage_pu": state.cluster_voltages_pu[0],
-            "cluster_mean_voltage_pu": state.cluster_voltages_pu[1],
-            "cluster_max_voltage_pu": state.cluster_voltages_pu[2],
-            "cluster_flexible_mw": state.flexible_mw,
-            "cluster_change_mw": state.dso_response_mw + state.tso_withheld_mw,
-        }
+    def _solve(self, inputs: Inputs | None) -> None:
+        draws = [connection.draw(inputs) for connection in self._connections]
+        state = self._state = self._population.solve(self._conditions, self._price, draws)
+        self._outputs = outputs_of(state, self._price, self._population.band_pu)
+        for connection, orders in zip(self._connections, state.orders, strict=True):
+            self._outputs.update(connection.outputs(orders, state.voltages.of_bus))
 
     def _tell_of_failures(self, before: np.ndarray, now: np.ndarray, time_s: float) -> None:
         if (failed := before & ~now).any():
@@ -239,3 +172,8 @@ class Feeders(cosim.Component):
         rows = np.flatnonzero(chosen)
         more = f" and {len(rows) - 5:,} more" if len(rows) > 5 else ""
         return f"feeder{'s' * (len(rows) > 1)} {', '.join(self._labels[row] for row in rows[:5])}{more}"
+
+
+def _shared_labels(of_networks: list[list[Any]]) -> list[Any]:
+    """One network's own names; for several, places in each one's list."""
+    return of_networks[0] if len(of_networks) == 1 else list(range(max(map(len, of_networks))))

@@ -12,7 +12,19 @@ from cosim_models.feeders.population import Population
 from .tally import Tally
 
 
-def feeder_table(population: Population, names: Sequence[str], labels: Sequence[str], tally: Tally) -> pd.DataFrame:
+def all_tables(
+    population: Population, names: Sequence[str], labels: Sequence[str], tally: Tally
+) -> dict[str, pd.DataFrame]:
+    return {
+        "feeders": _feeder_table(population, names, labels, tally),
+        "buses": _bus_table(population, names),
+        "branches": _branch_table(population, names, tally),
+        "worst_profile": _worst_profile(population, labels, tally),
+        "price_settlement": _price_settlement(tally),
+    }
+
+
+def _feeder_table(population: Population, names: Sequence[str], labels: Sequence[str], tally: Tally) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "feeder": labels,
@@ -24,29 +36,44 @@ def feeder_table(population: Population, names: Sequence[str], labels: Sequence[
             "time_out_of_band_s": tally.out_s,
             "longest_return_to_band_s": tally.longest_out_s,
             "failed_power_flows": tally.failures.astype(int),
+            "max_loading_percent": tally.loading.feeder_percent,
         }
     )
 
 
-def bus_table(population: Population, names: Sequence[str]) -> pd.DataFrame:
+def _bus_table(population: Population, names: Sequence[str]) -> pd.DataFrame:
     """Each network's buses in the order of `voltage_pu`. Cluster 0 stands for none."""
     tables = [
-        pd.DataFrame({"network": name, "bus": group.batch.buses, "cluster": group.cluster_of_bus + 1})
+        pd.DataFrame({"network": name, "bus": group.layout.buses, "cluster": group.cluster_of_bus + 1})
         for name, group in zip(names, population.groups, strict=True)
     ]
-    return pd.concat(tables, ignore_index=True)
+    buses = pd.concat(tables, ignore_index=True)
+    return buses.astype({"bus": str}) if buses.bus.dtype == object else buses  # names beside numbers
 
 
-def worst_profile(population: Population, labels: Sequence[str], tally: Tally) -> pd.DataFrame:
+def _branch_table(population: Population, names: Sequence[str], tally: Tally) -> pd.DataFrame:
+    """Each network's lines and transformers, at their worst in any copy. The rated ones are in the ports' order."""
+    rows, loading = [], tally.loading
+    for number, (name, group) in enumerate(zip(names, population.groups, strict=True)):
+        figures = zip(loading.highest_percent[number], loading.overloaded_s[number], strict=True)
+        for branch in group.layout.branches:
+            checked = not np.isnan(branch.rating_mva)
+            ends = [str(group.layout.buses[end]) for end in branch.ends[:2]]
+            rows.append((name, branch.name, *ends, branch.rating_mva, *(next(figures) if checked else [np.nan] * 2)))
+    columns = ["network", "branch", "from_bus", "to_bus", "rating_mva", "max_loading_percent", "time_overloaded_s"]
+    return pd.DataFrame(rows, columns=columns)
+
+
+def _worst_profile(population: Population, labels: Sequence[str], tally: Tally) -> pd.DataFrame:
     """The voltages of one feeder at the moment when its voltage was worst."""
     assert tally.worst
-    time_s, feeder, vm_pu = tally.worst
-    group = next(group for group, rows in zip(population.groups, population.rows, strict=True) if feeder < rows.stop)
-    buses = group.batch.buses
+    time_s, feeder, vm_pu, _ = tally.worst
+    group = population.groups[population.group_of(feeder)]
+    buses = group.layout.buses
     columns = {"bus": buses, "cluster": group.cluster_of_bus + 1, "voltage_pu": vm_pu[: len(buses)]}
     return pd.DataFrame({"time_s": time_s, "feeder": labels[feeder], **columns})
 
 
-def price_settlement(tally: Tally) -> pd.DataFrame:
+def _price_settlement(tally: Tally) -> pd.DataFrame:
     """What the accounts read."""
     return pd.DataFrame({"input": ["price_dkk_per_kwh"], "gain_dkk": tally.gain_dkk, "moved_mwh": tally.moved_mwh})

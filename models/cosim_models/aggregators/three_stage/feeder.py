@@ -13,7 +13,7 @@ import numpy as np
 from cosim_models.aggregators.three_stage.hours import Array
 from cosim_models.errors import InputError
 from cosim_models.feeders import FeederBatch
-from cosim_models.feeders.runpp import RunppLoop
+from cosim_models.feeders.batch import through_runpp
 
 
 @dataclass(frozen=True)
@@ -70,6 +70,6 @@ class Feeder:
         at_points_kw = aggregators_kw @ self._point_share
         p_kw = (base - solar) * self._p_share + at_points_kw
         q_kvar = base * self._q_share + self._var_per_w * at_points_kw
-        solver = RunppLoop(copy.deepcopy(self._net)) if by_pandapower else self._batch
+        solver = through_runpp(self._batch) if by_pandapower else self._batch
         flow, scale = solver.solve(p_kw / self._kw_per_mw, q_kvar / self._kw_per_mw), self._kw_per_mw
         return Flows(flow.vm_pu[:, self._supplied], flow.loss_mw * scale, flow.head_mw * scale, flow.converged)

@@ -1,0 +1,98 @@
+"""The ports of `feeders`, and the values of its outputs. Those of `connections` are in that module."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+import cosim
+from cosim_models.feeders.group import ROUNDING_PU
+from cosim_models.feeders.population import State
+
+
+def _area_input(doc: str, sums: bool = True) -> cosim.Input:
+    return cosim.Input("MW", doc, shape=(), default=0.0, sums=sums)
+
+
+def _cluster_output(unit: str, doc: str) -> cosim.Output:
+    return cosim.Output(unit, doc, allow_nan=unit == "pu", record=False)
+
+
+def _loading_output(doc: str) -> cosim.Output:
+    return cosim.Output("%", f"{doc} NaN where nothing has a rating.", allow_nan=True, record=False)
+
+
+class FeederPorts(cosim.Component):
+    disturbance_mw = _area_input("The area's disturbance, of which the disturbed feeders take a part.")
+    response_mw = _area_input("The area's response to the TSO, shared pro rata.")
+    extra_load_mw = _area_input("Other changes in the area's load that the grid has counted, shared pro rata.")
+    base_load_mw = _area_input("The area's base load. At 0 it follows `area_peak` and `day_shape`.", sums=False)
+    frequency_hz = cosim.Input("Hz", "The area's frequency, for `priority: frequency`.", shape=(), default=50.0)
+    price_dkk_per_kwh = cosim.Input("DKK/kWh", "The DSO's price: one, one a feeder, or one a cluster.", default=0.0)
+
+    exchange_mw = cosim.Output("MW", "The change at the heads that the grid has not counted yet.", shape=())
+    min_voltage_pu = cosim.Output("pu", "Lowest voltage of each feeder.", allow_nan=True)
+    max_voltage_pu = cosim.Output("pu", "Highest voltage of each feeder.", allow_nan=True)
+    loss_mw = cosim.Output("MW", "Losses of each feeder.", allow_nan=True)
+    head_mw = cosim.Output("MW", "Power drawn at the head of each feeder.", allow_nan=True)
+    converged = cosim.Output("1", "1 for each feeder whose power flow has a solution, else 0.")
+    in_band = cosim.Output("1", "1 for each feeder with every bus in band, else 0.", record=False)
+    overall_max_voltage_pu = cosim.Output("pu", "Highest voltage of all.", shape=(), allow_nan=True)
+    buses_in_violation = cosim.Output("1", "Buses out of band, over the solved feeders.", shape=())
+    total_loss_mw = cosim.Output("MW", "Losses of the solved feeders.", shape=())
+    total_head_mw = cosim.Output("MW", "Power drawn by the solved feeders.", shape=())
+    dso_response_mw = cosim.Output("MW", "Change in consumption in answer to the DSO's price.", shape=())
+    tso_withheld_mw = cosim.Output("MW", "What cancels the TSO's response where the DSO prevails.", shape=())
+    conflicts = cosim.Output("1", "Clusters in which the TSO and the DSO ask for opposite changes.", shape=())
+    peak_price_dkk_per_kwh = cosim.Output("DKK/kWh", "Each cluster's price furthest from 0, over the feeders.")
+    voltage_pu = cosim.Output("pu", "Voltage at each bus of each feeder.", allow_nan=True, record=False)
+    cluster_min_voltage_pu = _cluster_output("pu", "Lowest voltage in each cluster of each feeder.")
+    cluster_mean_voltage_pu = _cluster_output("pu", "Mean voltage in each cluster of each feeder.")
+    cluster_max_voltage_pu = _cluster_output("pu", "Highest voltage in each cluster of each feeder.")
+    cluster_flexible_mw = _cluster_output("MW", "The most that each cluster can change its consumption by.")
+    cluster_change_mw = _cluster_output("MW", "What the DSO's price changes in each cluster: response plus withheld.")
+    max_loading_percent = _loading_output("Loading of the worst line or transformer of each feeder.")
+    overall_max_loading_percent = cosim.Output("%", "Highest loading of all.", shape=(), allow_nan=True)
+    loading_percent = _loading_output("Loading of each rated line and transformer of each feeder.")
+    branch_mw = cosim.Output("MW", "Power into each of these at its first end.", allow_nan=True, record=False)
+    model = cosim.ConstantOutput("Limits, response curve, and each network's clusters, ratings and sensitivities.")
+
+
+def outputs_of(state: State, price: np.ndarray, band_pu: tuple[float, float]) -> dict[str, Any]:
+    flow, voltages = state.flow, state.voltages
+    lowest_pu, highest_pu = voltages.of_copy
+    if flow.loading_percent.size:
+        loading, branch_mw = flow.loading_percent, flow.branch_mw
+        worst = np.fmax.reduce(loading, axis=1)
+    else:
+        worst = np.full(len(price), np.nan)
+        loading = branch_mw = worst[:, None]
+    by_cluster = np.ascontiguousarray(price.T)
+    return {
+        "exchange_mw": state.exchange_mw.sum(),
+        "min_voltage_pu": lowest_pu,
+        "max_voltage_pu": highest_pu,
+        "loss_mw": flow.loss_mw,
+        "head_mw": flow.head_mw,
+        "converged": flow.converged,
+        "in_band": (lowest_pu >= band_pu[0] - ROUNDING_PU) & (highest_pu <= band_pu[1] + ROUNDING_PU),
+        "overall_max_voltage_pu": np.fmax.reduce(highest_pu),
+        "buses_in_violation": voltages.violations,
+        "total_loss_mw": flow.loss_mw.sum(where=flow.converged),
+        "total_head_mw": flow.head_mw.sum(where=flow.converged),
+        "dso_response_mw": state.dso_response_mw.sum(),
+        "tso_withheld_mw": state.tso_withheld_mw.sum(),
+        "conflicts": np.count_nonzero(state.conflict),
+        "peak_price_dkk_per_kwh": by_cluster[np.arange(len(by_cluster)), np.abs(by_cluster).argmax(axis=1)],
+        "voltage_pu": voltages.of_bus,
+        "cluster_min_voltage_pu": voltages.of_cluster[0],
+        "cluster_mean_voltage_pu": voltages.of_cluster[1],
+        "cluster_max_voltage_pu": voltages.of_cluster[2],
+        "cluster_flexible_mw": state.flexible_mw,
+        "cluster_change_mw": state.change_mw,
+        "max_loading_percent": worst,
+        "overall_max_loading_percent": np.fmax.reduce(worst),
+        "loading_percent": loading,
+        "branch_mw": branch_mw,
+    }

@@ -1,0 +1,55 @@
+"""The two passes over every load and every bus that surround a power flow, compiled."""
+
+from __future__ import annotations
+
+import numba
+import numpy as np
+
+
+@numba.njit(cache=True)
+def consumed(
+    rows: np.ndarray, draws: np.ndarray, own: np.ndarray, change: np.ndarray, column: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """For these copies, P and Q as `draws * own[0 or 1] * (1 + change[:, column])`. A column of -1 has no change."""
+    p_mw, q_mvar = np.empty((len(rows), len(column))), np.empty((len(rows), len(column)))
+    for place, row in enumerate(rows):
+        for element in range(len(column)):
+            factor = draws[row, element] * (1.0 + (change[row, column[element]] if column[element] >= 0 else 0.0))
+            p_mw[place, element], q_mvar[place, element] = factor * own[0, element], factor * own[1, element]
+    return p_mw, q_mvar
+
+
+@numba.njit(cache=True)
+def voltage_summary(
+    low_pu: np.ndarray,
+    mean_pu: np.ndarray,
+    high_pu: np.ndarray,
+    members: np.ndarray,
+    starts: np.ndarray,
+    band_pu: tuple[float, float],
+) -> tuple[np.ndarray, np.ndarray, int]:
+    """From each bus's lowest, mean and highest phase: the same three of each cluster, as (3, copies, clusters); the
+    lowest and highest of each copy, as (2, copies); and the number of buses out of band.
+
+    `members[starts[c]:starts[c + 1]]` are the buses of cluster c, and a last such run holds the other supplied buses.
+    A cluster with no bus is at 1 pu. A copy with no solution is NaN.
+    """
+    copies, clusters = len(mean_pu), len(starts) - 2
+    of_cluster, of_copy, violations = np.ones((3, copies, clusters)), np.empty((2, copies)), 0
+    for row in range(copies):
+        lowest, highest = np.inf, -np.inf
+        unknown = 0.0 * mean_pu[row, members[0]]
+        for cluster in range(clusters + 1):
+            low, total, high = np.inf, 0.0, -np.inf
+            for member in range(starts[cluster], starts[cluster + 1]):
+                bus = members[member]
+                below, above = low_pu[row, bus], high_pu[row, bus]
+                low, total, high = min(low, below), total + mean_pu[row, bus], max(high, above)
+                violations += (below < band_pu[0]) | (above > band_pu[1])
+            lowest, highest = min(lowest, low), max(highest, high)
+            size = starts[cluster + 1] - starts[cluster]
+            if cluster < clusters and size > 0:
+                of_cluster[0, row, cluster], of_cluster[2, row, cluster] = low + unknown, high + unknown
+                of_cluster[1, row, cluster] = total / size
+        of_copy[0, row], of_copy[1, row] = lowest + unknown, highest + unknown
+    return of_cluster, of_copy, violations

@@ -1,0 +1,138 @@
+"""The `Layout` of a pandapower network, for every route that starts from one."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from cosim_models.feeders.circuit import Circuit, rated_branches
+from cosim_models.feeders.route import GENERATORS, LOADS, Branch, Elements, Layout, TapChanger
+
+ELEMENT_TABLES = (*LOADS, *GENERATORS, "storage")
+_ENDS = {"line": ("from_bus", "to_bus"), "trafo": ("hv_bus", "lv_bus"), "trafo3w": ("hv_bus", "mv_bus", "lv_bus")}
+
+
+def layout_of(net: Any, circuit: Circuit) -> Layout:
+    """Elements are the rows of `ELEMENT_TABLES`, in that order. Call `enable_taps` before the circuit is made."""
+    branches = tuple(
+        Branch(kind, int(index), tuple(ends.tolist()), float(rating_mva))
+        for kind, (live, ratings_mva) in rated_branches(net).items()
+        for index, ends, rating_mva in zip(
+            net[kind].index[live], _places(net, kind, *_ENDS[kind])[live], ratings_mva[live], strict=True
+        )
+    )
+    bands = _saved_bands(net)
+    changers = [(changer, position) for b in branches for changer, position in _tap_changer(net, b, bands)]
+    return Layout(
+        buses=net.bus.index.to_numpy(),
+        bus_node=circuit.bus_node,
+        admittance=circuit.admittance,
+        sources=circuit.sources,
+        source_pu=np.abs(circuit.source_voltage),
+        elements=_elements(net, circuit.bus_node),
+        branches=branches,
+        tap_changers=tuple(changer for changer, _ in changers),
+        settings=np.array([position for _, position in changers], float),
+    )
+
+
+def enable_taps(net: Any) -> list[str]:
+    """Let taps with no `tap_changer_type` move, from neutral, which is where pandapower takes them to be.
+
+    Gives a warning if one of them was saved at another position.
+    """
+    ignored = []
+    for kind in ("trafo", "trafo3w"):
+        table = net[kind]
+        if "tap_changer_type" not in table or not len(table):
+            continue
+        unset = _has_taps(table) & table.tap_changer_type.fillna("").isin(["", "None", "nan"])
+        unset &= ~table.reindex(columns=["tap_dependency_table"]).tap_dependency_table.eq(True).fillna(False)
+        off = unset & table.in_service & table.tap_pos.notna() & (table.tap_pos != table.tap_neutral)
+        ignored += [f"{kind}-{index}" for index in table.index[off]]
+        table["tap_changer_type"] = table.tap_changer_type.astype(object).mask(unset, "Ratio")
+        table["tap_pos"] = table.tap_pos.mask(unset | table.tap_pos.isna(), table.tap_neutral)
+    if not ignored:
+        return []
+    return [
+        f"the saved tap position of {ignored[0]}{f' and {len(ignored) - 1} more' * (len(ignored) > 1)} has no effect, "
+        'as in pandapower, since `tap_changer_type` is not set. Set it to "Ratio" for the position to count.'
+    ]
+
+
+def set_taps(net: Any, layout: Layout, settings: np.ndarray) -> None:
+    for changer, position in zip(layout.tap_changers, settings, strict=True):
+        kind, index = changer.name.split("-", 1)
+        net[kind].at[int(index), "tap_pos"] = position
+
+
+def other_controllers(net: Any) -> int:
+    """How many of the network's controllers are not tap controllers."""
+    return sum(_band_of(controller) is None for controller in _controllers(net))
+
+
+def _places(net: Any, kind: str, *columns: str) -> np.ndarray:
+    return np.column_stack([net.bus.index.get_indexer(net[kind][column]) for column in columns])
+
+
+def _elements(net: Any, bus_node: np.ndarray) -> Elements:
+    parts = []
+    for kind in ELEMENT_TABLES:
+        table, bus = net[kind], _places(net, kind, "bus")[:, 0]
+        live = table.in_service.to_numpy(bool) & (bus_node[bus] >= 0)
+        scaling = np.where(live, table.scaling.to_numpy(float) * (-1 if kind in GENERATORS else 1), 0.0)
+        phases = ("_a", "_b", "_c") if kind.startswith("asymmetric") else ("",)
+        p_mw, q_mvar = (
+            np.where(live, scaling * sum(table[name.format(phase)].to_numpy(float) for phase in phases), 0.0)
+            for name in ("p{}_mw", "q{}_mvar")
+        )
+        rating_mva = table.reindex(columns=["sn_mva"]).to_numpy(float)[:, 0]
+        parts.append((np.full(len(table), kind), table.index.to_numpy(int), bus, p_mw, q_mvar, scaling, rating_mva))
+    return Elements(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _has_taps(table: Any) -> Any:
+    numbers = table.reindex(columns=["tap_neutral", "tap_min", "tap_max", "tap_step_percent"]).astype(float)
+    sided = table.tap_side.isin(["hv", "mv", "lv"])
+    return sided & numbers.notna().all(axis=1) & (numbers.tap_min < numbers.tap_max) & (numbers.tap_step_percent != 0)
+
+
+def _tap_changer(net: Any, branch: Branch, bands: dict[str, Any]) -> Iterator[tuple[TapChanger, float]]:
+    """The branch's tap changer and its position, if it has one that changes the voltage's size."""
+    if branch.kind == "line" or not _has_taps(net[branch.kind].loc[[branch.index]]).item():
+        return
+    row = net[branch.kind].loc[branch.index]
+    if str(row.get("tap_changer_type")) == "Ideal":
+        return
+    side, band_pu = bands.get(branch.name, ("mv" if row.tap_side == "mv" else "lv", None))
+    # More turns on a winding lift its own voltage against the others'.
+    sign = (-1 if row.tap_side == "hv" else 1) * (-1 if side == "hv" else 1)
+    in_phase = np.cos(np.deg2rad(np.nan_to_num(float(row.get("tap_step_degree", 0.0)))))
+    step_pu = float(sign * in_phase * row.tap_step_percent / 100)
+    bus = net.bus.index.get_loc(row[f"{side}_bus"])
+    yield TapChanger(branch.name, bus, float(row.tap_min), float(row.tap_max), step_pu, band_pu), float(row.tap_pos)
+
+
+def _controllers(net: Any) -> list[Any]:
+    return list(net.controller.object[net.controller.in_service.to_numpy(bool)]) if "controller" in net else []
+
+
+def _band_of(controller: Any) -> tuple[Any, Any] | None:
+    """That of a DiscreteTapControl, or the set point of a ContinuousTapControl as a band of no width."""
+    if getattr(controller, "element", None) not in ("trafo", "trafo3w") or not hasattr(controller, "side"):
+        return None
+    if getattr(controller, "vm_lower_pu", None) is not None:
+        return controller.vm_lower_pu, controller.vm_upper_pu
+    return None if getattr(controller, "vm_set_pu", None) is None else (controller.vm_set_pu, controller.vm_set_pu)
+
+
+def _saved_bands(net: Any) -> dict[str, tuple[str, tuple[float, float]]]:
+    """The side and the band of each transformer that has a tap controller."""
+    bands = {}
+    for controller in _controllers(net):
+        if band := _band_of(controller):
+            for index, low, high in np.broadcast(controller.element_index, *band):
+                bands[f"{controller.element}-{index}"] = (controller.side, (float(low), float(high)))
+    return bands

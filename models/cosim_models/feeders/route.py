@@ -1,0 +1,175 @@
+"""What every way of solving a power flow offers: a `Layout` that describes the network, and `solve`.
+
+Clusters, profiles, connections, controls and reports know a network through this module alone, so a route needs no
+pandapower network. To add one, subclass `Route` and choose it in cosim/library/distribution/feeders/routes.py.
+
+A route remembers nothing of any copy. What a copy carries from step to step, such as its taps, is a row of `settings`
+that the caller keeps. So copies cannot reach each other, and a snapshot needs no help from the solver. A route must
+survive `copy.deepcopy` and `pickle`: one that holds a foreign handle opens it again in `__setstate__`.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from scipy import sparse
+
+LOADS = ("load", "asymmetric_load")
+GENERATORS = ("sgen", "asymmetric_sgen")
+
+
+@dataclass(frozen=True)
+class Elements:
+    """Everything whose power a run can set. Each is a column of the powers that `solve` takes."""
+
+    kind: np.ndarray
+    """One of `LOADS` or `GENERATORS`, "storage", or "added" for those of `Route.add_loads`."""
+    index: np.ndarray
+    """What the user calls it within its kind: a number or a name."""
+    bus: np.ndarray
+    """Its place in `Layout.buses`."""
+    p_mw: np.ndarray
+    """Consumed in the network as it was saved, over all phases: negative for a generator, 0 if out of service."""
+    q_mvar: np.ndarray
+    scaling: np.ndarray
+    """From the power that the user's table states to the power consumed: negative for a generator, 0 if out."""
+    rating_mva: np.ndarray
+    """A generator's, or NaN."""
+
+    def __len__(self) -> int:
+        return len(self.kind)
+
+    def of(self, *kinds: str) -> np.ndarray:
+        """A mask of those that are in service and of these kinds."""
+        return np.isin(self.kind, kinds) & (self.scaling != 0)
+
+
+@dataclass(frozen=True)
+class Branch:
+    """A line or a transformer in service."""
+
+    kind: str
+    """"line", "trafo" or "trafo3w"."""
+    index: int | str
+    ends: tuple[int, ...]
+    """Places in `Layout.buses`. `PowerFlow.branch_mw` is measured at the first."""
+    rating_mva: float
+    """What it carries at 100 % and rated voltage. NaN if the network gives no rating: it is then not checked."""
+
+    @property
+    def name(self) -> str:
+        return f"{self.kind}-{self.index}"
+
+
+@dataclass(frozen=True)
+class TapChanger:
+    """Its position is a whole number of steps."""
+
+    name: str
+    """That of its `Branch`."""
+    bus: int
+    """The place in `Layout.buses` of the bus whose voltage it holds."""
+    lowest: float
+    highest: float
+    step_pu: float
+    """About how far one position up lifts that voltage; negative if it lowers it."""
+    band_pu: tuple[float, float] | None = None
+    """That of a controller saved with the network, which the caller is to run."""
+
+
+@dataclass(frozen=True)
+class Layout:
+    buses: np.ndarray
+    """What the user calls each bus: numbers or names."""
+    bus_node: np.ndarray
+    """The node of each bus, or -1 where it has no supply. Buses joined by a closed switch may share one."""
+    admittance: sparse.csr_array
+    """(nodes, nodes). Only the sizes off the diagonal are used, as a graph from which clusters are found."""
+    sources: np.ndarray
+    """Nodes."""
+    source_pu: np.ndarray
+    elements: Elements
+    branches: tuple[Branch, ...]
+    tap_changers: tuple[TapChanger, ...]
+    settings: np.ndarray
+    """A copy's settings at the start: the position of each tap changer, then whatever else the route wants kept."""
+
+    @property
+    def rated(self) -> list[Branch]:
+        """The branches that have a column in `PowerFlow.loading_percent`."""
+        return [branch for branch in self.branches if not np.isnan(branch.rating_mva)]
+
+    def with_loads(self, buses: np.ndarray) -> Self:
+        """With further elements, of no power yet, at these places in `buses`."""
+        count = len(buses)
+        new = (["added"] * count, np.arange(count), buses, *np.zeros((2, count)), np.ones(count), [np.nan] * count)
+        columns = [
+            np.append(old, np.asarray(more)) for old, more in zip(vars(self.elements).values(), new, strict=True)
+        ]
+        return replace(self, elements=Elements(*columns))
+
+
+@dataclass(frozen=True)
+class PowerFlow:
+    """One row for each copy. A copy that did not converge is NaN throughout, but for its settings."""
+
+    vm_pu: np.ndarray
+    """(copies, buses). NaN at a bus that is out of service or cut off. With phases, their mean."""
+    converged: np.ndarray
+    loss_mw: np.ndarray
+    """Losses in lines, transformers and other branches."""
+    head_mw: np.ndarray
+    """Power drawn from the sources."""
+    loading_percent: np.ndarray
+    """(copies, rated branches), as pandapower defines it. With phases, the worst."""
+    branch_mw: np.ndarray
+    """(copies, rated branches): the power that enters each at its first end, over all phases."""
+    phase_vm_pu: np.ndarray | None = None
+    """(copies, buses, 3) from a route that has phases. NaN for a phase that a bus lacks."""
+    settings: np.ndarray | None = None
+    """(copies, settings) as its regulators left them, from a route that has its own."""
+
+    @classmethod
+    def failed(cls, copies: int, buses: int, rated: int = 0, phases: bool = False) -> Self:
+        def unknown(*shape: int) -> np.ndarray:
+            return np.full((copies, *shape), np.nan)
+
+        by_branch, by_phase = (unknown(rated), unknown(rated)), unknown(buses, 3) if phases else None
+        return cls(unknown(buses), np.zeros(copies, bool), unknown(), unknown(), *by_branch, by_phase)
+
+    def put(self, rows: np.ndarray, other: PowerFlow) -> None:
+        for name, array in vars(self).items():
+            if array is not None and (new := getattr(other, name)) is not None:
+                array[rows] = new
+
+
+class Route(ABC):
+    """Solves copies of one network, each with its own powers and settings."""
+
+    has_regulators = False
+    """Whether the route moves taps itself. If not, the caller's tap changers move them."""
+
+    def __init__(self, layout: Layout) -> None:
+        self.layout = layout
+        self.notices: list[str] = []
+        self.warnings: list[str] = []
+        """For the person who runs it, as `notices` are: what the route leaves out of this network."""
+
+    @abstractmethod
+    def solve(self, p_mw: np.ndarray, q_mvar: np.ndarray, settings: np.ndarray, regulate: bool = False) -> PowerFlow:
+        """Powers are (copies, elements), consumed, with all scaling applied; `settings` is (copies, settings).
+
+        An element with phases keeps its own split between them. With `regulate`, a route's own regulators act from
+        `settings` on, and the flow says where they ended; without it they stand still. No argument is changed or
+        kept, and the flow's arrays are new. A copy with no solution, or with a NaN power, raises nothing.
+        """
+
+    def add_loads(self, buses: np.ndarray) -> None:
+        """Append constant-power elements at these places in `layout.buses`, shared equally by each bus's phases.
+
+        Called at most once, before the run. A route extends this to make room for them in its own model.
+        """
+        self.layout = self.layout.with_loads(buses)

@@ -1,0 +1,124 @@
+import copy
+import pickle
+
+import numpy as np
+import pandapower as pp
+import pytest
+
+import cosim
+from example_networks import chain, named, runpp, saved
+from feeder_bench import Bench
+from support import scenario
+
+EXACT = {"copies": 3, "spread": 0, "day_shape": None}
+
+
+def halved():
+    net = named("case33bw")
+    net.load[["p_mw", "q_mvar"]] *= 0.5
+    return net
+
+
+def test_power_at_chosen_buses_of_one_copy_equals_runpp_and_reaches_no_other_copy():
+    bench = Bench(**EXACT, connections={"cars": {"buses": [17, "5..6"], "copies": [1]}})
+    outputs, net = bench.step(cars_mw=np.array([0.1, -0.2, 0.3])), halved()
+    pp.create_loads(net, [17, 5, 6], [0.1, -0.2, 0.3])
+    vm_pu = runpp(net).res_bus.vm_pu
+    assert bench.component.ports["cars_voltage_pu"].labels == (("1-bus-17", "1-bus-5", "1-bus-6"),)
+    np.testing.assert_allclose(outputs["voltage_pu"][1], vm_pu, atol=1e-7)
+    np.testing.assert_allclose(outputs["cars_voltage_pu"], vm_pu[[17, 5, 6]], atol=1e-7)
+    assert np.array_equal(outputs["voltage_pu"][::2], bench.rest["voltage_pu"][::2])
+
+
+def test_a_total_spreads_over_the_loads_by_their_size_and_two_connections_add_up():
+    bench = Bench(**EXACT, connections={"cars": {}, "pumps": {}})
+    outputs, net = bench.step(cars_mw=0.9, pumps_mw=0.3), halved()
+    expected = runpp(net, net.load.p_mw * (1 + 0.4 / net.load.p_mw.sum()), net.load.q_mvar).res_bus.vm_pu
+    np.testing.assert_allclose(outputs["voltage_pu"], [expected] * 3, atol=1e-7)
+
+
+def test_a_chosen_bus_works_on_the_runpp_route():
+    net = chain([0.2, 0.3, 0.1])
+    net.load["const_z_p_percent"] = 50.0
+    bench = Bench(network=saved(net, "n.json"), **EXACT, loading=1, connections={"b": {"buses": [2], "copies": [0]}})
+    pp.create_sgen(net, 2, 0.25)
+    np.testing.assert_allclose(bench.step(b_mw=-0.25)["voltage_pu"][0], runpp(net).res_bus.vm_pu, atol=1e-7)
+
+
+@pytest.mark.parametrize(("priority", "price", "follows"), [("dso", [1, 1, 0], [0, 1, 1]), ("tso", [0, 1, 0], [1] * 3)])
+def test_a_site_is_told_whom_to_follow_in_a_conflict(priority, price, follows):
+    bench = Bench(**EXACT, priority=priority, connections={"cars": {"buses": [17, 16, 32], "copies": [0]}})
+    prices = np.zeros((3, 3))
+    prices[0, 0] = 1
+    outputs = bench.step(prices, cars_tso_mw=np.array([0.01, -0.01, 0.01]))
+    assert outputs["cars_price_dkk_per_kwh"].tolist() == price
+    assert outputs["cars_follows_tso"].tolist() == follows
+    assert outputs["conflicts"] == 1
+
+
+def test_a_devices_flexibility_and_response_are_metered_in_its_cluster():
+    bench = Bench(**EXACT, connections={"cars": {"buses": [32], "copies": [2]}})
+    outputs, expected = bench.step(cars_flexible_mw=0.2, cars_dso_mw=-0.1), np.zeros((3, 3))
+    expected[2, 1] = 1
+    np.testing.assert_allclose(outputs["cluster_flexible_mw"] - bench.rest["cluster_flexible_mw"], 0.2 * expected)
+    np.testing.assert_allclose(outputs["cluster_change_mw"], -0.1 * expected)
+
+
+def with_grid(connection, links):
+    components = {
+        "device": {"type": "steps", "levels": {"0 s": "0.6 MW"}},
+        "grid": {
+            "type": "lfc",
+            "areas": {
+                "a": {"rating": "1 GW", "inertia": "5 s", "damping": 1, "droop": 0.05, "governor": 1, "turbine": 1}
+            },
+        },
+        "feeders": {"type": "feeders", **EXACT, "connections": {"device": connection}},
+    }
+    links = {"in": "device.value -> feeders.device_mw", "out": "feeders.exchange_mw -> grid.load_mw[a]", **links}
+    return cosim.run(scenario(components, links, "2 s"), report=False)
+
+
+@pytest.mark.parametrize("linked", [False, True])
+def test_the_grid_gets_a_devices_power_once_whether_or_not_it_has_its_own_link(linked):
+    run = with_grid({}, {"direct": "device.value -> grid.load_mw[a]"} if linked else {})
+    head_mw = run.signal("feeders.total_head_mw").iloc[:, 0]
+    to_grid_mw = run.signal("feeders.exchange_mw").iloc[-1, 0] + 0.6 * linked
+    assert to_grid_mw == pytest.approx(head_mw.iloc[-1] - head_mw.iloc[0], abs=1e-9)
+    assert 0.6 < to_grid_mw < 0.7
+
+
+@pytest.mark.parametrize(
+    ("connections", "words"),
+    [
+        ({"cars": {"buses": [99]}}, "no bus 99"),
+        ({"cars": {"copies": [3]}}, "no copy 3"),
+        ({"cars": {"network": "town"}}, 'no network "town"'),
+        ({"response": {}}, '"response_mw", which exists already'),
+    ],
+)
+def test_a_connection_that_cannot_be_made_is_refused_at_its_key(connections, words):
+    with pytest.raises(cosim.InputError, match=rf"feeders\.connections\.\w+.*{words}"):
+        cosim.run(scenario({"feeders": {"type": "feeders", **EXACT, "connections": connections}}))
+
+
+def test_power_for_another_number_of_sites_is_refused():
+    with pytest.raises(cosim.CosimError, match="each of 96 sites"):
+        Bench(**EXACT, connections={"cars": {}}).step(cars_mw=np.ones(5))
+
+
+def test_the_response_follows_the_price_after_its_delay_and_with_its_lag():
+    bench = Bench(**EXACT, response={"lag": "3 s", "delay": "1.5 s"})
+    response_mw = [bench.step(1.0)["dso_response_mw"] for _ in range(6)]
+    reached = 1 - np.exp(-np.maximum(np.arange(1, 7) - 1.5, 0) / 3)
+    np.testing.assert_allclose(response_mw, -0.6 * 3 * 0.5 * 3.715 * reached, atol=1e-12)
+
+
+@pytest.mark.parametrize("twin", [copy.deepcopy, lambda state: pickle.loads(pickle.dumps(state))])
+def test_a_copy_of_the_state_goes_on_alike(twin):
+    bench = Bench(**EXACT, response={"lag": "3 s"}, connections={"cars": {"buses": [17]}})
+    bench.step(1.0, cars_mw=0.1)
+    kept = twin({name: value for name, value in vars(bench.component).items() if name != "context"})
+    first = bench.step(0.5, cars_mw=0.2)["voltage_pu"]
+    vars(bench.component).update(kept)
+    assert np.array_equal(bench.step(0.5, cars_mw=0.2)["voltage_pu"], first)
