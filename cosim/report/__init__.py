@@ -10,6 +10,8 @@ if TYPE_CHECKING:
     from cosim.report.disturbances import Disturbances
     from cosim.report.formats import HOUR_AXIS, held, pounds
     from cosim.report.page import Headline, Page, Plot, Section, Table, format_value
+    from cosim.report.settling import Settling, judge_settling
+    from cosim.report.stability import Stability
     from cosim.report.topic import Topic, metrics_against
     from cosim.results.links import Link
 
@@ -22,10 +24,13 @@ __all__ = [
     "Plot",
     "Results",
     "Section",
+    "Settling",
+    "Stability",
     "Table",
     "Topic",
     "format_value",
     "held",
+    "judge_settling",
     "metrics_against",
     "plots",
     "pounds",

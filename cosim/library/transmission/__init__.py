@@ -5,4 +5,4 @@ TYPES = {
     "lfc": ("lfc:LoadFrequency", "Frequency and tie flows of any number of areas, with primary control"),
     "lqr": ("secondary:Lqr", "Secondary frequency control by LQR with integral action"),
 }
-TOPICS = ["report:Frequency"]
+TOPICS = ["report:Frequency", "stability:FrequencyStability"]

@@ -15,9 +15,6 @@ from cosim.errors import CosimError
 from cosim.report import Disturbances, Headline, Plot, Section, Table, Topic, plots
 
 _STILL_HZ = 1e-9  # a swing this small is rounding
-# A swing of this size, which keeps this much of itself from one third of a window to the next, is sustained.
-_SUSTAINED_HZ, _SUSTAINED_RATIO, _SETTLING_S = 0.02, 0.95, 20.0
-_GROWING_RATIO = 1.3  # in a shorter window, where the ratio is less sure
 
 
 class Frequency(Topic):
@@ -111,20 +108,6 @@ class Frequency(Topic):
         if self.tie_flow_mw.size:
             metrics["peak_tie_flow_mw"] = self.tie_flow_mw.abs().max().max()
         return metrics
-
-    def warnings(self) -> list[str]:
-        """A swing that holds in the last long window, or that clearly grows in a short one after it."""
-        for window in reversed(self._windows):
-            size_hz, ratio = _oscillation(window)
-            long = window.index[-1] - window.index[0] >= _SETTLING_S
-            if size_hz >= _SUSTAINED_HZ and ratio >= (_SUSTAINED_RATIO if long else _GROWING_RATIO):
-                return [
-                    f"the frequency of {self.area} swings by {_hz(size_hz)} at t = {window.index[-1]:g} s, and the "
-                    "swing is not dying out. Its peaks then measure an unstable loop: look for too much gain or delay."
-                ]
-            if long:
-                break
-        return []
 
     def metrics_against(self, baseline: Self) -> Mapping[str, Any]:
         if difference := self._difference(baseline):

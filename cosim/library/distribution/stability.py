@@ -1,0 +1,44 @@
+"""Whether the voltage settles, in feeders that a controller steers by their own signals."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import networkx as nx
+import pandas as pd
+
+from cosim.report import Settling, Stability, judge_settling
+
+TOLERANCE_PU = 0.005  # a tenth of the way from nominal to the usual limit
+_MOST_FEEDERS = 3  # of thousands, those that move most
+_VOLTAGES = ("min_voltage", "max_voltage")
+
+
+class VoltageStability(Stability):
+    order = 31
+    quantity, unit = "voltage", "pu"
+
+    def judgements(self) -> Iterator[tuple[str, Settling]]:
+        for feeders in filter(self._is_controlled, dict.fromkeys(n for role in _VOLTAGES for n in self.giving(role))):
+            load_mw = self.disturbances(feeders).added_load_mw
+            frames = [self._most_restless(feeders, role) for role in _VOLTAGES if feeders in self.giving(role)]
+            voltages = [pair for frame in frames for pair in frame.items()]
+            # The highest voltage is often the source's, which is fixed and says nothing.
+            for name, voltage_pu in [pair for pair in voltages if pair[1].nunique() > 1] or voltages[:1]:
+                place = feeders if f"{feeders}.{name}" in self.run.signals else f"feeder {name}"
+                yield place, judge_settling(voltage_pu, TOLERANCE_PU, load_mw)
+
+    def _is_controlled(self, feeders: str) -> bool:
+        """Whether a voltage that they give comes back to them."""
+        wiring: nx.DiGraph = nx.DiGraph([(link.source.component, link.target.component) for link in self.links])
+        return any(
+            link.source.component == feeders
+            and (link.source.unit == "pu" or "voltage" in (link.source.role or ""))
+            and nx.has_path(wiring, link.target.component, feeders)
+            for link in self.links
+        )
+
+    def _most_restless(self, feeders: str, role: str) -> pd.DataFrame:
+        travel_pu = pd.DataFrame([piece.diff().abs().sum() for piece in self.pieces(feeders, role)]).sum()
+        chosen = travel_pu.nlargest(_MOST_FEEDERS).index
+        return pd.concat(piece[chosen] for piece in self.pieces(feeders, role))

@@ -1,0 +1,51 @@
+"""How the judgements of a loop's signals reach the run and its report."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+from typing import Any, ClassVar
+
+from cosim.report.settling import Settling
+from cosim.report.topic import Topic
+
+_UNSTABLE = " The run's figures then measure an unstable loop: look for too much gain or delay, or a wrong sign."
+_IN_BRIEF = {"not judged": "could not be judged", "not settled": "has not settled"}
+
+
+class Stability(Topic):
+    """The worst signal that a subclass judges gives a warning or a notice, and the metric QUANTITY_stability."""
+
+    quantity: ClassVar[str]
+    unit: ClassVar[str]
+
+    def judgements(self) -> Iterator[tuple[str, Settling]]:
+        """Each with the place that it stands for, such as an area."""
+        raise NotImplementedError
+
+    @cached_property
+    def judged(self) -> list[tuple[str, Settling]]:
+        """The worst first."""
+        return sorted(self.judgements(), key=lambda pair: pair[1].severity, reverse=True)
+
+    def applies(self) -> bool:
+        return bool(self.judged)
+
+    def metrics(self) -> Mapping[str, Any]:
+        return {f"{self.quantity}_stability": self.judged[0][1].outcome}
+
+    def warnings(self) -> list[str]:
+        others = list(dict.fromkeys(place for place, found in self.judged if found.unstable))[1:]
+        also = f" It is also unstable in {', '.join(others)}." if others else ""
+        return [self._finding() + also + _UNSTABLE] if self.judged[0][1].unstable else []
+
+    def notices(self) -> list[str]:
+        return [self._finding()] if self.judged[0][1].outcome in _IN_BRIEF else []
+
+    def unsettled(self) -> list[str]:
+        outcome = self.judged[0][1].outcome
+        return [] if outcome == "settles" else [f"the {self.quantity} {_IN_BRIEF.get(outcome, outcome)}"]
+
+    def _finding(self) -> str:
+        place, found = self.judged[0]
+        return found.describe(f"the {self.quantity} of {place}", self.unit)
