@@ -126,7 +126,8 @@ def _last_swing(swing: Swing, tolerance: float, longer_s: float) -> Settling:
         return _swings(later)
     rate = later.growth_per_s
     found = Settling("not settled", swing.size, swing.end_s, swing.period_s, rate, _grows(later))
-    if swing.size < tolerance and not (found.growing and later.cycles >= _CYCLES_TO_HOLD):
+    # Jitter and dead bands make a small swing wax and wane. An instability adds to it in every cycle.
+    if swing.size < tolerance and not (found.growing and later.cycles >= _CYCLES_TO_HOLD and later.gains.min() > 0):
         return replace(found, outcome="settles")
     # At its present rate, it is then well past the tolerance, on one side or the other.
     wait_s = (abs(math.log(swing.size / tolerance)) + 0.3) / abs(rate) if rate else math.inf

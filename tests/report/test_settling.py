@@ -102,6 +102,11 @@ def test_a_hunt_is_found_after_a_far_larger_event_and_is_harmless_below_the_tole
     assert (hunt(0.03), hunt(0.01)) == ("swings", "settles")
 
 
+def test_a_swing_that_grows_below_the_tolerance_has_not_settled():
+    found = judge(lambda t: 0.003 * np.exp(0.05 * t) * np.sin(5 * t), 25)
+    assert (found.outcome, found.growing) == ("not settled", True)
+
+
 def test_a_flip_at_every_sample_is_a_swing():
     found = judge(lambda t: 0.03 * np.cos(np.pi * t), 30, step_s=1)
     assert (found.outcome, found.period_s, found.size) == ("swings", 2, pytest.approx(0.03))

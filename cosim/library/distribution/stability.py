@@ -29,11 +29,11 @@ class VoltageStability(Stability):
                 yield place, judge_settling(voltage_pu, TOLERANCE_PU, load_mw)
 
     def _is_controlled(self, feeders: str) -> bool:
-        """Whether a voltage that they give comes back to them."""
+        """Whether a voltage that they give comes back to them. An older folder has units for recorded ports only."""
         wiring: nx.DiGraph = nx.DiGraph([(link.source.component, link.target.component) for link in self.links])
         return any(
             link.source.component == feeders
-            and (link.source.unit == "pu" or "voltage" in (link.source.role or ""))
+            and (link.source.unit in ("pu", None) or "voltage" in (link.source.role or ""))
             and nx.has_path(wiring, link.target.component, feeders)
             for link in self.links
         )
