@@ -2,7 +2,7 @@
 
 After a step a loop moves freely, so the trace itself shows whether a swing dies out. A load that never rests can keep
 a stable loop swinging too, so there a swing counts only if a fitted response to that load has an undamped pole.
-docs/run-folder.md gives the limits.
+docs/reports.md gives the limits.
 """
 
 from __future__ import annotations
