@@ -78,7 +78,7 @@ def random_stream(seed: int, name: str) -> np.random.Generator:
 
 @dataclass(frozen=True)
 class Context:
-    """A component's place in a scenario. `tell` takes a level ("warning" or "notice") and a message."""
+    """A component's place in a scenario. `tell` takes a level ("warning", "notice" or "end") and a message."""
 
     name: str = "component"
     step_s: float = 1.0
@@ -166,6 +166,14 @@ class Component:
     def notice(self, message: str) -> None:
         """Tell the user something that does not put the results in doubt."""
         self.context.tell("notice", message)
+
+    def end_run(self, reason: str) -> None:
+        """End the run early as a result, such as a blackout. Call it in `step`, and return that step's outputs.
+
+        The run ends when a plant's step does, and for any other component at the scenario's next instant.
+        `context.duration_s` is that time when `metrics` is called.
+        """
+        self.context.tell("end", str(reason))
 
     def _signal_port(self, name: str) -> Input | Output:
         port = self.ports.get(name)

@@ -15,8 +15,8 @@ from typing import Any
 import numpy as np
 
 from cosim.component import Component, ConstantInput, ConstantOutput, Context, Input, Inputs, Output, Port
+from cosim.engine.direct import DirectEngine
 from cosim.engine.values import HeldOutputs
-from cosim.engine.world import Simulation
 from cosim.errors import CosimError, InputError, suggest
 from cosim.interrupts import run_interruptibly
 from cosim.results.metrics import flat_metrics
@@ -74,7 +74,7 @@ def check_in_scenario(scenario: Source, *names: str, set: Mapping[str, Any] | No
     system = build_system(loaded)
     heard = {name: _overhear(system.components[name]) for name in names or loaded.components}
     with _stage(loaded.name):
-        run_interruptibly(Simulation(system, _Unrecorded()).run, threading.Event())
+        run_interruptibly(DirectEngine(system, _Unrecorded()).run, threading.Event())
     for name, calls in heard.items():
         spec = loaded.components[name]
         try:
@@ -239,7 +239,10 @@ def _overhear(component: Component) -> Callable[[Component], Calls]:
 
 
 class _Unrecorded:
-    def record(self, component: str, port: str, time_s: float, value: Any) -> None:
+    def rows(self, component: str, port: str) -> list[Any]:
+        return []
+
+    def reached(self, time_s: float) -> None:
         pass
 
     def stepped(self) -> None:

@@ -2,6 +2,7 @@ format: 1
 description: 1 MW of fridge-freezers sells arbitrage, frequency response and substation relief, and 25,000 devices run the plan.
 start: 2026-02-10 00:00 Europe/London
 duration: 24 h
+engine: direct
 components:
   aggregator:
     type: multi_service

@@ -3,6 +3,7 @@ description: Twenty million fridges answer the energy and reserve prices of Grea
 # The system of De Paola et al. 2019. The fridge is an assumption: the paper does not print it.
 start: 2024-01-17 00:00 Europe/London
 duration: 24 h
+engine: direct
 components:
   fleet:   # before the market, because its first bid is business as usual
     type: tcl_fleet

@@ -2,6 +2,7 @@ format: 1
 description: Three aggregators plan a hot day for 3,000 air conditioners in three stages, then run it on a feeder.
 start: 2023-07-10T00:00-05:00
 duration: 24 h
+engine: direct
 components:
   day:
     type: day_forecast

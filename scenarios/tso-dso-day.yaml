@@ -3,6 +3,7 @@ extends: tso-dso
 description: tso-dso for 24 hours, with a price each second and a random disturbance, to show rebound and payback.
 start: "00:00"
 duration: 24 h
+engine: direct
 
 components:
   disturbance: {type: random_walk, step: 10 s, deviation: 300 MW, memory: 20 min}   # an assumption

@@ -10,6 +10,7 @@ from pathlib import Path
 from types import SimpleNamespace
 from unittest import mock
 
+import pandas as pd
 import pytest
 
 import cosim.cli
@@ -55,3 +56,14 @@ def program(*names):
     if not path:
         (pytest.fail if os.environ.get("CI") else pytest.skip)(f"needs {names[0]} on the PATH")
     return path
+
+
+def assert_same_results(first, second):
+    """Two runs agree to the last bit."""
+    assert (first.status, first.signals, first.tables) == (second.status, second.signals, second.tables)
+    for name in first.signals:
+        pd.testing.assert_frame_equal(first.signal(name), second.signal(name), check_exact=True, obj=name)
+    for name in first.tables:
+        pd.testing.assert_frame_equal(first.table(name), second.table(name), check_exact=True, obj=name)
+    assert first.metrics == second.metrics
+    assert sorted(first.warnings) == sorted(second.warnings)

@@ -1,4 +1,4 @@
-"""One component as one mosaik simulator.
+"""One component in a run: its inputs gathered, its step taken, and its outputs checked, recorded and sent.
 
 A plant steps at t with the inputs that have arrived by t, and its outputs belong to its next step. So its
 links are shifted by that step, which closes every loop through it without adding delay.
@@ -6,12 +6,10 @@ links are shifted by that step, which closes every loop through it without addin
 
 from __future__ import annotations
 
-import time as wall
 from collections.abc import Callable
 from dataclasses import dataclass
+from time import perf_counter
 from typing import Any, Protocol, TypeVar
-
-import mosaik_api_v3
 
 from cosim.component import Input, Output, PassesEvents, StartsFromInputs
 from cosim.engine.events import EventLink, gather_events
@@ -21,20 +19,23 @@ from cosim.errors import RunError
 from cosim.scenario.loops import AGREED, Negotiation
 from cosim.scenario.system import System
 from cosim.scenario.types import describe_exception
-from cosim.scenario.wires import ports_of
+from cosim.scenario.wires import Wire, ports_of
 from cosim.units import nanoseconds
-
-ENTITY = "component"
-TURN, NEXT_TURN = ":turn", ":next"  # no link can have these names
 
 Result = TypeVar("Result")
 
 
 class Observer(Protocol):
-    def record(self, component: str, port: str, time_s: float, value: Any) -> None: ...
+    """Raising KeyboardInterrupt in `stepped` or `reached` stops the run."""
+
+    def rows(self, component: str, port: str) -> list[Any]:
+        """Where a signal's times and values are appended, in turn."""
 
     def stepped(self) -> None:
-        """Called after every step. Raising KeyboardInterrupt here stops the run."""
+        """Called after every step."""
+
+    def reached(self, time_s: float) -> None:
+        """Called between instants, when every step before this time is done and no other has begun."""
 
 
 @dataclass
@@ -48,24 +49,35 @@ class Talks:
     failures: int = 0
 
 
-class ComponentSimulator(mosaik_api_v3.Simulator):
+def key_of(wire: Wire) -> str:
+    """The name under which an engine delivers a link's value."""
+    return f"previous:{wire.name}" if wire.settings.previous else wire.name
+
+
+class ComponentSimulator:
     def __init__(self, system: System, name: str, observer: Observer) -> None:
         self.name, self.component = name, system.components[name]
+        self.plant = bool(self.component.plant)
         self.incoming = [wire for wire in system.wires if wire.target.component == name]
         self.outgoing = [wire for wire in system.wires if wire.source.component == name]
-        self.channels: dict[str, Channel] = {}
+        self.channels_in: dict[str, Channel] = {}
+        self.channels_out: dict[str, Channel] = {}
         self.events_in: dict[str, EventLink] = {}
         self.events_out: dict[str, EventLink] = {}
-        self.waits_for_inputs = self.component.plant and isinstance(self.component, StartsFromInputs)
-        self._stepped_early = False
+        self.waits_for_inputs = self.plant and isinstance(self.component, StartsFromInputs)
+        self.stepped_early = False
         self.talks: Talks | None = None
         self.outputs = HeldOutputs(ports_of(self.component, Output))
+        self.sent: dict[str, Any] = {}
         self.step_ns = nanoseconds(system.scenario.components[name].step_s)
         self.now_ns = self.reached_ns = 0
         self.spent_s = self.last_called = 0.0
-        self._tick_ns, self._end_ns = system.tick_ns, nanoseconds(system.scenario.duration_s)
-        self._observer, self._recorded, self._messages = observer, system.recorded[name], system.messages
-        self.sent: dict[str, Any] = {}
+        self._end_ns = nanoseconds(system.scenario.duration_s)
+        self._stepped, self._messages = observer.stepped, system.messages
+        self._recorded = [
+            (port, every * self.step_ns, observer.rows(name, port)) for port, every in system.recorded[name].items()
+        ]
+        self._keys = [(wire.name, key_of(wire)) for wire in self.incoming if not wire.settings.uses_network]
         self._defaults: dict[str, Any] = {}
         self._feeds = []
         for port_name, port in ports_of(self.component, Input).items():
@@ -73,11 +85,10 @@ class ComponentSimulator(mosaik_api_v3.Simulator):
                 self._feeds.append((port_name, port, wires))
             else:
                 self._defaults[port_name] = filled(port.shape, port.default)
-        super().__init__({"type": "time-based", "models": {}})
 
     def guarded(self, action: Callable[..., Result], *arguments: Any) -> Result:
         """Time a call into the component, and name the component and the time if it fails."""
-        self.last_called = wall.perf_counter()
+        self.last_called = perf_counter()
         try:
             return action(*arguments)
         except (Exception, SystemExit) as error:
@@ -85,11 +96,11 @@ class ComponentSimulator(mosaik_api_v3.Simulator):
                 f"{self.name} failed at t = {self.now_ns / 1e9:.12g} s: {describe_exception(error)}"
             ) from error
         finally:
-            self.spent_s += wall.perf_counter() - self.last_called
+            self.spent_s += perf_counter() - self.last_called
 
     def open(self) -> None:
         self.component.open()
-        if self.component.plant and not self.waits_for_inputs:
+        if self.plant and not self.waits_for_inputs:
             self._take(self.component.initial_outputs())
 
     def start_from(self, known: dict[str, Any]) -> None:
@@ -104,62 +115,54 @@ class ComponentSimulator(mosaik_api_v3.Simulator):
 
     def step_early(self) -> None:
         """Take the first step of a component that no link feeds, before the clock asks for it."""
-        if not self._stepped_early:
+        if not self.stepped_early:
             self._advance({})
-            self._stepped_early = True
+            self.stepped_early = True
+
+    def step(self, now_ns: int, delivered: dict[str, Any]) -> bool:
+        """`delivered` has the value of each link without a channel, by `key_of`. True if a negotiation goes on."""
+        self.now_ns, undecided = now_ns, False
+        if self.stepped_early:
+            self.stepped_early = False
+        else:
+            self.guarded(self._advance, delivered)
+        if self.talks:
+            undecided = self._end_turn(self.talks)
+        else:
+            self.reached_ns = now_ns + self.step_ns
+            self.publish(self.reached_ns if self.plant else now_ns)
+        self._stepped()
+        return undecided
 
     def publish(self, time_ns: int) -> None:
         """Record the outputs, which hold from `time_ns`, and post them on links that have a channel."""
         if time_ns <= self._end_ns:
-            for port, every in self._recorded.items():
-                if time_ns // self.step_ns % every == 0:
-                    self._observer.record(self.name, port, time_ns / 1e9, self.outputs.values[port])
-        if self.channels and time_ns < self._end_ns:
-            for wire in self.outgoing:
-                if wire.name in self.channels:
-                    arrival_ns = self.channels[wire.name].send(time_ns, self.sent[wire.name])
-                    if wire.name in self.events_out:
-                        self.events_out[wire.name].send(arrival_ns)
+            time_s, values = time_ns / 1e9, self.outputs.values
+            for port, period_ns, rows in self._recorded:
+                if not time_ns % period_ns and port in values:
+                    rows += (time_s, values[port])
+        if self.channels_out and time_ns < self._end_ns:
+            for name, channel in self.channels_out.items():
+                arrival_ns = channel.send(time_ns, self.sent[name])
+                if name in self.events_out:
+                    self.events_out[name].send(arrival_ns)
 
-    def init(self, sid: str, time_resolution: float = 1.0, **sim_params: Any) -> Any:
-        attributes = [f"in:{wire.name}" for wire in self.incoming] + [wire.name for wire in self.outgoing]
-        model: Any = {"public": True, "params": [], "attrs": attributes}
-        if self.talks:
-            self.meta["type"] = "hybrid"
-            model |= {"attrs": [*attributes, TURN, NEXT_TURN], "trigger": [TURN], "non-persistent": [NEXT_TURN]}
-        self.meta["models"] = {"Component": model}
-        return self.meta
+    def arrived(self, now_ns: int, delivered: dict[str, Any]) -> dict[str, Any]:
+        """What each of its links gives at this time, by name."""
+        arrived = {name: delivered[key] for name, key in self._keys}
+        for name, channel in self.channels_in.items():
+            arrived[name] = channel.receive(now_ns)
+        return arrived
 
-    def create(self, num: int, model: str, **model_params: Any) -> Any:
-        return [{"eid": ENTITY, "type": model}]
-
-    def step(self, time: int, inputs: Any, max_advance: int) -> int:
-        self.now_ns = time * self._tick_ns
-        self.guarded(self._advance, inputs.get(ENTITY, {}))
-        self.reached_ns = self.now_ns + self.step_ns
-        if self.talks:
-            self._end_turn(self.talks)
-        else:
-            self.publish(self.reached_ns if self.component.plant else self.now_ns)
-        self._observer.stepped()
-        return self.reached_ns // self._tick_ns
-
-    def get_data(self, outputs: Any) -> Any:
-        return {ENTITY: self.sent}
-
-    def _advance(self, delivered: dict[str, dict[str, Any]]) -> None:
-        if self._stepped_early:
-            self._stepped_early = False
-            return
-        arrived = {}
-        for wire in self.incoming:
-            if wire.name in self.channels:
-                arrived[wire.name] = self.channels[wire.name].receive(self.now_ns)
-            else:
-                (arrived[wire.name],) = delivered[f"in:{wire.name}"].values()
-        inputs = dict(self._defaults)
+    def inputs(self, arrived: dict[str, Any]) -> dict[str, Any]:
+        inputs = self._defaults.copy()
         for name, port, wires in self._feeds:
             inputs[name] = gather(port, wires, arrived)
+        return inputs
+
+    def _advance(self, delivered: dict[str, Any]) -> None:
+        arrived = self.arrived(self.now_ns, delivered)
+        inputs = self.inputs(arrived)
         if self.events_in:
             self._receive_events(arrived)
         self._take(self.component.step(self.now_ns / 1e9, inputs))
@@ -177,7 +180,7 @@ class ComponentSimulator(mosaik_api_v3.Simulator):
 
     def _send_events(self) -> None:
         assert isinstance(self.component, PassesEvents)
-        events, time_ns = self.component.give_events(), self.now_ns + self.step_ns * self.component.plant
+        events, time_ns = self.component.give_events(), self.now_ns + self.step_ns * self.plant
         for link in self.events_out.values():
             link.add(events)
             if not link.wire.settings.uses_network:  # the others go when their channel's message does
@@ -185,21 +188,24 @@ class ComponentSimulator(mosaik_api_v3.Simulator):
 
     def _take(self, outputs: Any) -> None:
         self.outputs.update(outputs)
-        self.sent = {wire.name: carry(wire, self.outputs.values[wire.source.port]) for wire in self.outgoing}
+        values = self.outputs.values
+        self.sent = {wire.name: carry(wire, values[wire.source.port]) for wire in self.outgoing}
 
-    def _end_turn(self, talks: Talks) -> None:
-        """Pass the turn on. The last member ends the round, and the talks if anyone has agreed."""
-        if self is talks.members[-1]:
-            talks.round += 1
-            # In the first round some inputs are left over from the last instant, so agreeing means nothing.
-            agreed = talks.round > 1 and any(member.outputs.values.get(AGREED) for member in talks.members)
-            if agreed or talks.round >= talks.negotiation.max_rounds:
-                if not agreed:
-                    talks.failures += 1
-                    message = f"no agreement after {talks.round} rounds at t = {self.now_ns / 1e9:.12g} s"
-                    self._messages.add(" and ".join(talks.negotiation.members), "warning", message)
-                talks.most_rounds, talks.round = max(talks.most_rounds, talks.round), 0
-                for member in talks.members:
-                    member.publish(self.now_ns)
-                return
-        self.sent[NEXT_TURN] = True
+    def _end_turn(self, talks: Talks) -> bool:
+        """Whether the turn passes on. The last member ends the round, and the talks if anyone has agreed."""
+        if self is not talks.members[-1]:
+            return True
+        talks.round += 1
+        # In the first round some inputs are left over from the last instant, so agreeing means nothing.
+        agreed = talks.round > 1 and any(member.outputs.values.get(AGREED) for member in talks.members)
+        if not agreed and talks.round < talks.negotiation.max_rounds:
+            return True
+        if not agreed:
+            talks.failures += 1
+            message = f"no agreement after {talks.round} rounds at t = {self.now_ns / 1e9:.12g} s"
+            self._messages.add(" and ".join(talks.negotiation.members), "warning", message)
+        talks.most_rounds, talks.round = max(talks.most_rounds, talks.round), 0
+        for member in talks.members:
+            member.reached_ns = self.now_ns + self.step_ns
+            member.publish(self.now_ns)
+        return False

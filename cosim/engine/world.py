@@ -1,118 +1,73 @@
-"""A wired system on mosaik's scheduler."""
+"""A wired system on mosaik's scheduler, with one mosaik simulator for each component."""
 
 from __future__ import annotations
 
 import asyncio
 import itertools
-from collections.abc import Callable
-from contextlib import ExitStack, nullcontext
+from collections.abc import Generator
+from contextlib import nullcontext, suppress
 from typing import Any
 
+import mosaik_api_v3
 from mosaik.async_scenario import AsyncWorld
 from mosaik.starters import PythonStarter
 
-from cosim.component import random_stream
-from cosim.engine.simulator import NEXT_TURN, TURN, ComponentSimulator, Observer, Talks
-from cosim.engine.start import start
-from cosim.engine.transport import Channel
-from cosim.engine.values import filled
+from cosim.engine.core import Engine
+from cosim.engine.simulator import ComponentSimulator, key_of
 from cosim.errors import RunError
-from cosim.scenario.system import System
-from cosim.scenario.types import describe_exception
-from cosim.units import nanoseconds
+
+ENTITY = "component"
+TURN, NEXT_TURN = ":turn", ":next"  # no link can have these names
 
 
-class Simulation:
-    def __init__(self, system: System, observer: Observer) -> None:
-        self._system = system
-        self._end_ns = nanoseconds(system.scenario.duration_s)
-        self._simulators = {name: ComponentSimulator(system, name, observer) for name in system.components}
-        self._channels: dict[str, Channel] = {}
-        self._talks = [
-            Talks(negotiation, [self._simulators[name] for name in negotiation.members])
-            for negotiation in system.negotiations
-        ]
-        for talks in self._talks:
-            for member in talks.members:
-                member.talks = talks
-        self.metrics: dict[str, dict[str, Any]] = {}
-        self.tables: dict[str, Any] = {}
+class _EndedEarly(Exception):
+    """The way out of mosaik's run."""
 
-    @property
-    def time_s(self) -> float:
-        """The time that every component has reached."""
-        return min(self._end_ns, *(simulator.reached_ns for simulator in self._simulators.values())) / 1e9
 
-    @property
-    def last_active(self) -> str:
-        return max(self._simulators.values(), key=lambda simulator: simulator.last_called).name
+class MosaikEngine(Engine):
+    instant_over: asyncio.Event
 
-    @property
-    def spent_s(self) -> dict[str, float]:
-        return {name: simulator.spent_s for name, simulator in self._simulators.items()}
+    def schedule(self) -> None:
+        self.instant_over = asyncio.Event()
+        with suppress(_EndedEarly):
+            _run_to_completion(self._schedule())
+        if not self.done:  # mosaik returns normally after some faults
+            raise RunError(f"the clock stopped at t = {self.time_s:.12g} s, before the end")
 
-    def run(self, before_closing: Callable[[], None] = lambda: None) -> None:
-        """Run to the end, or raise. The calling thread must have no running event loop."""
-        with ExitStack() as opened:
-            for simulator in self._simulators.values():
-                opened.callback(self._close, simulator)
-                simulator.guarded(simulator.open)
-            first = start(self._system, self._simulators)
-            self._open_links(first)
-            _run_to_completion(self._schedule(first))
-            # mosaik returns normally after some faults.
-            if any(simulator.reached_ns < self._end_ns for simulator in self._simulators.values()):
-                raise RunError(f"the clock stopped at t = {self.time_s:.12g} s, before the end")
-            self._collect()
-            before_closing()
+    def stepped(self) -> None:
+        if all(simulator.reached_ns > self.now_ns for simulator in self.simulators.values()):
+            self.next_instant()
+            if self.done and self.ending:
+                raise _EndedEarly
+            self.instant_over.set()
+            self.instant_over.clear()
 
-    def _close(self, simulator: ComponentSimulator) -> None:
-        try:
-            simulator.component.close()
-        except Exception as error:  # must not hide the fault that ended the run
-            self._system.messages.add(simulator.name, "warning", f"did not close: {describe_exception(error)}")
-
-    def _open_links(self, first: dict[str, Any]) -> None:
-        """Complete `first` with what each link carries before any step, and start the channels."""
-        for wire in self._system.wires:
-            first.setdefault(wire.name, filled(wire.shape, wire.initial or 0.0))
-            if wire.settings.uses_network:
-                initial = first[wire.name]
-                if wire.settings.initial is not None:
-                    initial = filled(getattr(initial, "shape", ()), wire.initial or 0.0)
-                rng = random_stream(self._system.scenario.seed, f"links.{wire.name}")
-                channel = self._channels[wire.name] = Channel(wire.settings, rng, initial, wire.fallback)
-                for end in (wire.source, wire.target):
-                    self._simulators[end.component].channels[wire.name] = channel
-        for simulator in self._simulators.values():
-            if simulator.component.plant:
-                simulator.publish(0)
-
-    async def _schedule(self, first: dict[str, Any]) -> None:
-        tick_ns = self._system.tick_ns
+    async def _schedule(self) -> None:
+        tick_ns = self.system.tick_ns
         async with AsyncWorld(
             time_resolution=tick_ns / 1e9,
             cache=False,  # the cache loses values that are shifted by more than the receiver's step
-            max_loop_iterations=1 + max((talks.negotiation.max_rounds for talks in self._talks), default=0),
+            max_loop_iterations=1 + max((talks.negotiation.max_rounds for talks in self.talks), default=0),
             configure_logging=False,
             skip_greetings=True,
         ) as world:
-            await self._populate(world, first)
-            await world.run(until=self._end_ns // tick_ns, print_progress=False)
+            await self._populate(world)
+            # Waiting for the instant holds a sender back, as lazy stepping would, and costs less.
+            await world.run(until=self.end_ns // tick_ns, print_progress=False, lazy_stepping=False)
 
-    async def _populate(self, world: AsyncWorld, first: dict[str, Any]) -> None:
-        system, tick_ns = self._system, self._system.tick_ns
+    async def _populate(self, world: AsyncWorld) -> None:
+        system, tick_ns = self.system, self.system.tick_ns
         entities = {}
-        alone = [simulator for simulator in self._simulators.values() if not simulator.talks]
-        for members in [alone, *(talks.members for talks in self._talks)]:
-            with nullcontext() if members is alone else world.group():
+        alone = [simulator for simulator in self.simulators.values() if not simulator.talks]
+        for members in [alone, *(talks.members for talks in self.talks)]:
+            # mosaik takes groups of one name for one group, whose members hear each other in mid-negotiation.
+            with nullcontext() if members is alone else world.group(members[0].name):
                 for simulator in members:
-                    starter = PythonStarter(lambda simulator=simulator: simulator)  # type: ignore[arg-type]
-                    factory = await world.start(starter, sim_id=simulator.name)
+                    factory = await world.start(PythonStarter(_Adapter, args=(self, simulator)), sim_id=simulator.name)
                     entities[simulator.name] = await factory.Component()
         for wire in system.wires:
-            source = self._simulators[wire.source.component]
-            shift_ns = wire.settings.least_delay_ns + (source.step_ns if source.component.plant else 0)
+            source = self.simulators[wire.source.component]
+            shift_ns = wire.settings.least_delay_ns + (source.step_ns if source.plant else 0)
             weak = system.goes_backward(wire)
             world.connect(
                 entities[source.name],
@@ -120,28 +75,46 @@ class Simulation:
                 (wire.name, f"in:{wire.name}"),
                 time_shifted=-(-shift_ns // tick_ns),
                 weak=weak,
-                initial_data={wire.name: first[wire.name]} if shift_ns or weak else {},
+                initial_data={wire.name: self.first[wire.name]} if shift_ns or weak else {},
             )
-        for talks in self._talks:
+        for talks in self.talks:
             names = talks.negotiation.members
             for speaker, listener in itertools.pairwise([*names, names[0]]):
                 world.connect(entities[speaker], entities[listener], (NEXT_TURN, TURN), weak=listener == names[0])
 
-    def _collect(self) -> None:
-        for name, simulator in self._simulators.items():
-            self.metrics[name] = simulator.guarded(lambda component: dict(component.metrics()), simulator.component)
-            tables = simulator.guarded(lambda component: dict(component.tables()), simulator.component)
-            self.tables |= {f"{name}.{key}": table for key, table in tables.items()}
-        own: dict[str, Any] = {}
-        for name, channel in self._channels.items():
-            channel.receive(self._end_ns)
-            for fate in ("sent", "lost", "late"):
-                own[f"messages_{fate}"] = own.get(f"messages_{fate}", 0) + getattr(channel, fate)
-                own[f"links.{name}.messages_{fate}"] = getattr(channel, fate)
-        if self._talks:
-            own["negotiation_rounds"] = max(talks.most_rounds for talks in self._talks)
-            own["negotiations_unsettled"] = sum(talks.failures for talks in self._talks)
-        self.metrics["links"] = own
+
+class _Adapter(mosaik_api_v3.Simulator):
+    def __init__(self, engine: MosaikEngine, simulator: ComponentSimulator) -> None:
+        super().__init__({"type": "hybrid" if simulator.talks else "time-based", "models": {}})
+        self._engine, self._simulator, self._tick_ns = engine, simulator, engine.system.tick_ns
+        self._plain = [(key_of(w), f"in:{w.name}") for w in simulator.incoming if not w.settings.uses_network]
+        self._passes_turn = False
+
+    def init(self, sid: str, time_resolution: float = 1.0, **sim_params: Any) -> Any:
+        simulator = self._simulator
+        attributes = [f"in:{wire.name}" for wire in simulator.incoming] + [wire.name for wire in simulator.outgoing]
+        model: Any = {"public": True, "params": [], "attrs": attributes}
+        if simulator.talks:
+            model |= {"attrs": [*attributes, TURN, NEXT_TURN], "trigger": [TURN], "non-persistent": [NEXT_TURN]}
+        self.meta["models"] = {"Component": model}
+        return self.meta
+
+    def create(self, num: int, model: str, **model_params: Any) -> Any:
+        return [{"eid": ENTITY, "type": model}]
+
+    def step(self, time: int, inputs: Any, max_advance: int) -> Generator[Any, Any, int]:  # type: ignore[override]
+        engine, now_ns = self._engine, time * self._tick_ns
+        while engine.now_ns < now_ns or engine.done:
+            yield engine.instant_over.wait()  # mosaik awaits what a step yields
+        delivered = {}
+        for key, attribute in self._plain:
+            (delivered[key],) = inputs[ENTITY][attribute].values()
+        self._passes_turn = self._simulator.step(now_ns, delivered)
+        engine.stepped()
+        return time + self._simulator.step_ns // self._tick_ns
+
+    def get_data(self, outputs: Any) -> Any:
+        return {ENTITY: self._simulator.sent | {NEXT_TURN: True} if self._passes_turn else self._simulator.sent}
 
 
 def _run_to_completion(coroutine: Any) -> None:

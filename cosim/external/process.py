@@ -48,7 +48,7 @@ class Proxy(Bridge):
         return self.peer.call("step", time_s, inputs)
 
     def metrics(self) -> Mapping[str, Any]:
-        return self.peer.call("metrics")
+        return self.peer.call("metrics", self.context.duration_s)
 
     def tables(self) -> Mapping[str, Any]:
         tables = self.peer.call("tables")
@@ -77,6 +77,10 @@ class Hosted:
         if recipe.gives_constants:
             self._component.constants()
         self._component.connect(constants)
+
+    def metrics(self, duration_s: float) -> dict[str, Any]:
+        self._component.context = replace(self._component.context, duration_s=duration_s)  # it may have ended early
+        return dict(self._component.metrics())
 
     def __getattr__(self, method: str) -> Any:
         def call(*args: Any) -> Any:

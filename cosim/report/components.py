@@ -5,7 +5,6 @@ from __future__ import annotations
 import json
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -14,7 +13,7 @@ from cosim.errors import CosimError
 from cosim.report.page import Headline, Plot, Section, Table
 from cosim.report.signals import signal_plots
 from cosim.report.topic import Topic
-from cosim.results.folder import TABLES, write_text
+from cosim.results.folder import ITEMS, TABLES
 from cosim.results.run import Run
 from cosim.scenario.catalogue import is_ours
 
@@ -45,13 +44,14 @@ class OwnParts:
     plotted: list[str] = field(default_factory=list)
 
 
-def store_items(folder: Path, component: str, items: Iterable[Any]) -> None:
+def encode_items(items: Iterable[Any]) -> str | None:
     if isinstance(items, Headline | Plot | Table | str):
         items = [items]
-    if plain := [_plain(item) for item in items]:
-        from plotly.utils import PlotlyJSONEncoder
+    if not (plain := [_plain(item) for item in items]):
+        return None
+    from plotly.utils import PlotlyJSONEncoder
 
-        write_text(_path(folder, component), json.dumps(plain, cls=PlotlyJSONEncoder))
+    return json.dumps(plain, cls=PlotlyJSONEncoder)
 
 
 def own_parts(run: Run, warnings: list[str]) -> OwnParts:
@@ -91,10 +91,6 @@ def _tables(run: Run, component: str) -> Iterable[Table]:
             )
 
 
-def _path(folder: Path, component: str) -> Path:
-    return folder / TABLES / f"{component}.report.json"
-
-
 def _plain(item: Any) -> dict[str, Any]:
     if isinstance(item, str):
         return {"kind": "text", "text": item}
@@ -107,11 +103,10 @@ def _plain(item: Any) -> dict[str, Any]:
 
 
 def _stored(run: Run, component: str, warnings: list[str]) -> list[Any]:
-    path = _path(run.path, component)
     try:
-        return [_item(**plain) for plain in json.loads(path.read_bytes())] if path.exists() else []
+        return [_item(**plain) for plain in json.loads(run._items(component) or "[]")]
     except (OSError, ValueError, TypeError, KeyError):
-        warnings.append(f"the report items of {component} are left out: {path} is damaged")
+        warnings.append(f"the report items of {component} are left out: {TABLES}/{component}{ITEMS} is damaged")
         return []
 
 

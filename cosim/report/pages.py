@@ -50,6 +50,9 @@ def write_report(run: Run, path: Path | None = None) -> Path:
         headlines = [Headline(name, format_value(value)) for name, value in run.metrics.items()][:MAX_HEADLINES]
     sections += [*_signals({"": run}, bool(sections), own.plotted), _wiring(run), _details(run)]
     errors = [] if complete else [f"This run is not complete: {run.error or 'it is running, or was killed'}"]
+    if run.ended_early:
+        errors.append(f"This run ended early, and its figures cover the time until then. {run.ended_early}")
+        warnings = [warning for warning in warnings if warning != f"run: {run.ended_early}"]
     page = Page(
         summary["name"], summary["description"], facts, headlines, sections, errors, warnings, summary["notices"]
     )
@@ -88,6 +91,7 @@ def write_comparison(runs: Mapping[str, Run], path: Path) -> Page:
         lambda *topics: type(topics[0]).compare(dict(zip(runs, topics, strict=True))),
         warnings,
     ).values()
+    errors += [f"{label} ended early, so its metrics cover less time" for label, run in runs.items() if run.ended_early]
     sections = [section for answer in answers for section in answer[1]]
     sections += [
         Section("Metrics", "", [Table("", metrics_side_by_side(runs))]),
@@ -120,10 +124,10 @@ def _with_baseline(run: Run) -> dict[str, Run]:
 
 
 def _held_back(headlines: list[Headline], runs: Mapping[str, Run]) -> list[Headline]:
-    """No verdict is green while one of the runs swings, has not settled, or could not be judged."""
+    """No verdict is green while one of the runs ended early, swings, has not settled, or could not be judged."""
     if all(headline.tone != "good" for headline in headlines):
         return headlines
-    reasons: list[str] = []
+    reasons = [f"{label or 'the run'} ended early" for label, run in runs.items() if run.ended_early]
     for label, run in runs.items():
         answers = ask_topics([run] if run.status == "complete" else [], lambda topic: topic.unsettled(), reasons)
         reasons += [f"in {label}, {reason}" if label else reason for answer in answers.values() for reason in answer]

@@ -69,7 +69,7 @@ class Topic:
     def baseline(self) -> Self | None:
         """The same topic in the run's baseline."""
         other = self.run.baseline
-        topic = type(self)(other) if other and other.status == "complete" else None
+        topic = type(self)(other) if other and other.status == "complete" and not _cut_short(self.run, other) else None
         return topic if topic and topic.applies() else None
 
     def giving(self, *roles: str, tables: tuple[str, ...] = ()) -> list[str]:
@@ -144,6 +144,9 @@ def all_topics() -> list[type[Topic]]:
 
 def ask_topics(runs: list[Run], question: Callable[..., Result], warnings: list[str]) -> dict[str, Result]:
     """The answer of each topic that applies to all the runs. One that cannot answer leaves a warning."""
+    if len(runs) > 1 and (ending := _cut_short(*runs)):
+        warnings.append(f"the runs are not compared, since {ending}")
+        return {}
     answers = {}
     for kind in all_topics():
         try:
@@ -155,6 +158,10 @@ def ask_topics(runs: list[Run], question: Callable[..., Result], warnings: list[
         except Exception as error:  # a user's component may give a familiar port an unfamiliar form
             warnings.append(f"the {kind.__name__} results are left out: {type(error).__name__}: {error}")
     return answers
+
+
+def _cut_short(*runs: Run) -> str | None:
+    return next((f"in {run.summary['name']}, {run.ended_early}" for run in runs if run.ended_early), None)
 
 
 def metrics_against(run: Run, baseline: Run) -> dict[str, Any]:

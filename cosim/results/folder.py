@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import itertools
 import json
 import shutil
+import zlib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
@@ -21,8 +21,9 @@ from cosim.errors import InputError
 FORMAT = 1
 SUMMARY, SCENARIO, REPORT = "summary.json", "scenario.yaml", "report.html"
 SIGNALS, TABLES, BASELINE = "signals", "tables", "baseline"
+CHECKPOINT, ITEMS = "checkpoint.bin", ".report.json"
 TIME = "time_s"
-_OWN = (SCENARIO, REPORT, SIGNALS, TABLES, BASELINE, SUMMARY)
+_OWN = (CHECKPOINT, SCENARIO, REPORT, SIGNALS, TABLES, BASELINE, SUMMARY)
 
 
 def write_text(path: Path, text: str) -> None:
@@ -65,39 +66,44 @@ def write_scenario(folder: Path, scenario: Mapping[str, Any]) -> None:
     write_whole(folder / SCENARIO, lambda partial: yaml.dump(json.loads(json.dumps(scenario)), partial))
 
 
-def write_table(folder: Path, name: str, table: pd.DataFrame) -> None:
-    write_whole(folder / TABLES / f"{name}.parquet", table.rename(columns=str).to_parquet)
+class Piece(NamedTuple):
+    """Consecutive rows of a signal."""
+
+    times: np.ndarray
+    values: np.ndarray
+    columns: list[str]
 
 
-class SignalWriter:
-    """Buffers values, and writes them as numbered Parquet pieces in signals/<component>.<port>/."""
+class Store(Protocol):
+    def write_piece(self, signal: str, number: int, piece: Piece, checksum: int = 0) -> int:
+        """Gives the checksum of the signal's pieces so far, from that of those before."""
 
-    def __init__(self, folder: Path, labels: Mapping[tuple[str, str], tuple[tuple[str, ...], ...]]) -> None:
-        self._folder, self._labels = folder / SIGNALS, labels
-        self._buffers: dict[tuple[str, str], tuple[int, list[tuple[float, Any]]]] = {key: (0, []) for key in labels}
-        self.buffered = 0
 
-    def record(self, component: str, port: str, time_s: float, value: Any) -> None:
-        self._buffers[component, port][1].append((time_s, value))
-        self.buffered += getattr(value, "size", 1) + 8  # the row's own overhead, in values
+class FolderStore:
+    """A signal is a folder of numbered Parquet pieces, signals/<component>.<port>/."""
 
-    def flush(self) -> None:
-        for key, (piece, rows) in self._buffers.items():
-            if rows:
-                table = self._table(key, rows)
-                write_whole(
-                    self._folder / ".".join(key) / f"{piece:06d}.parquet",
-                    lambda path, table=table: pq.write_table(  # type: ignore[misc]
-                        table, path, compression="zstd", use_dictionary=False, write_statistics=False
-                    ),
-                )
-                # One assignment, so that Ctrl-C can neither lose a piece nor write it twice.
-                self._buffers[key] = (piece + 1, [])
-        self.buffered = 0
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
 
-    def _table(self, key: tuple[str, str], rows: list[tuple[float, Any]]) -> pa.Table:
-        times, values = (np.array(column) for column in zip(*rows, strict=True))
-        axes: Any = self._labels[key] or [map(str, range(size)) for size in values.shape[1:]]
-        names = ["/".join(labels) or key[1] for labels in itertools.product(*axes)]
-        columns = np.ascontiguousarray(values.reshape(len(times), -1).T)
-        return pa.Table.from_arrays([times, *columns], [TIME, *names])
+    def write_summary(self, summary: Mapping[str, Any]) -> None:
+        write_summary(self.folder, summary)
+
+    def write_scenario(self, scenario: Mapping[str, Any]) -> None:
+        write_scenario(self.folder, scenario)
+
+    def write_piece(self, signal: str, number: int, piece: Piece, checksum: int = 0) -> int:
+        table = pa.Table.from_arrays([piece.times, *np.ascontiguousarray(piece.values.T)], [TIME, *piece.columns])
+        stream = pa.BufferOutputStream()
+        pq.write_table(table, stream, compression="zstd", use_dictionary=False, write_statistics=False)
+        content = stream.getvalue()
+        write_whole(self.piece_path(signal, number), lambda partial: partial.write_bytes(content))
+        return zlib.crc32(content, checksum)
+
+    def piece_path(self, signal: str, number: int) -> Path:
+        return self.folder / SIGNALS / signal / f"{number:06d}.parquet"
+
+    def write_table(self, name: str, table: pd.DataFrame) -> None:
+        write_whole(self.folder / TABLES / f"{name}.parquet", table.rename(columns=str).to_parquet)
+
+    def write_items(self, component: str, text: str) -> None:
+        write_text(self.folder / TABLES / f"{component}{ITEMS}", text)

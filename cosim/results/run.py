@@ -15,12 +15,30 @@ import pyarrow.parquet as pq
 from ruamel.yaml import YAML
 
 from cosim.errors import InputError, suggest
-from cosim.results.folder import BASELINE, FORMAT, SCENARIO, SIGNALS, SUMMARY, TABLES, TIME
+from cosim.results.folder import (
+    BASELINE,
+    FORMAT,
+    ITEMS,
+    SCENARIO,
+    SIGNALS,
+    SUMMARY,
+    TABLES,
+    TIME,
+    FolderStore,
+    Piece,
+    claim_folder,
+)
 from cosim.results.upgrade import add_roles
+from cosim.units import format_time
+
+ENDED_AT = "ended_early_at_s"  # a metric, which only such runs have
 
 
 class Run:
-    """The results in a run folder, whether the run is complete or not. `summary` is summary.json."""
+    """The results in a run folder, whether the run is complete or not. `summary` is summary.json.
+
+    A run that is kept in memory reads alike, and its `path` is None.
+    """
 
     path: Path
     summary: dict[str, Any]
@@ -40,6 +58,11 @@ class Run:
     @property
     def error(self) -> str | None:
         return self.summary["error"]
+
+    @property
+    def ended_early(self) -> str | None:
+        """Who ended a complete run early, when and why, or None. Its `duration_s` is then the time that it ran."""
+        return describe_ending(self.summary)
 
     @property
     def metrics(self) -> dict[str, Any]:
@@ -77,18 +100,62 @@ class Run:
     def signal_pieces(self, name: str) -> Iterator[pd.DataFrame]:
         """The same table in consecutive pieces, for a signal too large to hold at once."""
         if name not in self.summary["signals"]:
-            raise InputError(f'{self.path} has no signal "{name}".{suggest(name, self.signals)}')
+            raise InputError(f'{self.path or "the run"} has no signal "{name}".{suggest(name, self.signals)}')
+        return self._pieces(name)
+
+    def table(self, name: str) -> pd.DataFrame:
+        """ "component.table": a result that is not a signal, such as a day's plan."""
+        if name not in self.tables:
+            raise InputError(f'{self.path or "the run"} has no table "{name}".{suggest(name, self.tables)}')
+        return self._table(name)
+
+    def save(self, path: str | Path, *, force: bool = False, report: bool = True) -> Run:
+        """Write it as a run folder, and open that. `force` replaces a run that is there."""
+        from cosim.report.pages import write_report
+
+        store = FolderStore(Path(path).absolute())
+        if self.path and self.path.resolve().is_relative_to(store.folder.resolve()):
+            raise InputError(f"{path} holds this run already. Choose another folder.")
+        claim_folder(store.folder, force)
+        store.write_summary(self.summary | {"status": "running"})
+        store.write_scenario(self.scenario)
+        for name in self.signals:
+            for number, frame in enumerate(self.signal_pieces(name)):
+                store.write_piece(name, number, Piece(frame.index.to_numpy(), frame.to_numpy(), list(frame.columns)))
+        for name in self.tables:
+            store.write_table(name, self.table(name))
+        for name in self.summary["components"]:
+            if text := self._items(name):
+                store.write_items(name, text)
+        if self.baseline:
+            self.baseline.save(store.folder / BASELINE, report=False)
+        store.write_summary(self.summary)
+        saved = open_run(store.folder)
+        if report:
+            write_report(saved)
+        return saved
+
+    def _pieces(self, name: str) -> Iterator[pd.DataFrame]:
         paths = sorted((self.path / SIGNALS / name).glob("*.parquet"))
         expected = self.summary["signals"][name].get("pieces") or len(paths)
         if [path.stem for path in paths] != [f"{piece:06d}" for piece in range(expected)]:
             raise InputError(f'{self.path}: pieces of signal "{name}" are missing')
         return map(_read_piece, paths)
 
-    def table(self, name: str) -> pd.DataFrame:
-        """ "component.table": a result that is not a signal, such as a day's plan."""
-        if name not in self.tables:
-            raise InputError(f'{self.path} has no table "{name}".{suggest(name, self.tables)}')
+    def _table(self, name: str) -> pd.DataFrame:
         return pd.read_parquet(self.path / TABLES / f"{name}.parquet")
+
+    def _items(self, component: str) -> str | None:
+        """What its `report_items` gave, as JSON."""
+        path = self.path / TABLES / f"{component}{ITEMS}"
+        return path.read_text(encoding="utf-8") if path.exists() else None
+
+
+def describe_ending(summary: dict[str, Any]) -> str | None:
+    if not (ending := summary.get("ended_early")):
+        return None
+    planned = format_time(ending["planned_duration_s"])
+    return f"{ending['by']} ended the run at t = {ending['at_s']:.12g} s of {planned}: {ending['reason']}"
 
 
 def _read_piece(path: Path) -> pd.DataFrame:

@@ -54,6 +54,7 @@ def first_summary(system: System) -> dict[str, Any]:
         **start_keys(scenario.start),
         "duration_s": scenario.duration_s,
         "reached_s": 0.0,
+        "ended_early": None,
         "seed": scenario.seed,
         "metrics": {},
         "metric_owners": {},

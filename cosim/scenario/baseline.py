@@ -30,6 +30,7 @@ def shared_overrides(source: Source, overrides: Mapping[str, Any]) -> dict[str, 
 def load_baseline(source: Source, scenario: Scenario, overrides: Mapping[str, Any]) -> Scenario:
     """`source` with the scenario's start, duration and seed, and the overrides that it shares."""
     conditions = {"start": format_start(scenario.start), "duration": scenario.duration_s, "seed": scenario.seed}
+    conditions |= {"engine": scenario.engine} if scenario.engine else {}
     baseline = load_scenario(source, shared_overrides(source, overrides) | conditions)
     refuse_late_clashes(module for each in (scenario, baseline) for module in user_modules(each.components, each.files))
     return baseline

@@ -18,7 +18,7 @@ from cosim.scenario.document import Block, Key, error_at
 from cosim.scenario.imports import Module
 from cosim.scenario.merge import merged_document
 from cosim.scenario.new_names import component_of, spelling_hints
-from cosim.scenario.schema import FORMAT, ComponentSettings, LinkSettings, Settings, validate
+from cosim.scenario.schema import FORMAT, RESERVED_NAMES, ComponentSettings, LinkSettings, Settings, validate
 from cosim.scenario.start import parse_start, start_keys
 from cosim.scenario.types import ComponentType, load_type
 from cosim.scenario.user_code import code_files, refuse_late_clashes
@@ -62,6 +62,8 @@ class Scenario:
     document: Block
     overrides: dict[str, str] = field(default_factory=dict)
     """What `--set` changed, as text."""
+    engine: str | None = None
+    """None where the scenario leaves it open."""
 
     def error(self, key: Key, message: str) -> InputError:
         return error_at(self.document, key, message)
@@ -74,6 +76,7 @@ class Scenario:
             **start_keys(self.start),
             "duration": with_unit(self.duration_s, "s"),
             "seed": self.seed,
+            **({"engine": self.engine} if self.engine else {}),
             "components": {name: spec.resolved() for name, spec in self.components.items()},
             "links": {
                 name: link.model_dump(mode="json", by_alias=True, exclude_defaults=True)
@@ -90,7 +93,7 @@ def load_scenario(source: Source, overrides: Mapping[str, Any] | None = None) ->
         for name in getattr(settings, group):
             if not NAME.fullmatch(name):
                 raise error_at(document, (group, name), "a name takes letters, digits, _ and -, a letter first")
-            if group == "components" and name in Settings.model_fields:
+            if group == "components" and name in RESERVED_NAMES:
                 raise error_at(document, (group, name), "a top-level key cannot be a component's name")
     files: set[Path] = set()
     with spelling_hints(document):
@@ -121,13 +124,14 @@ def load_scenario(source: Source, overrides: Mapping[str, Any] | None = None) ->
         scenario_files=scenario_files,
         hashes={portable_name(path): file_hash(path) for path in [*scenario_files, *sorted(files | code_files(code))]},
         document=document,
+        engine=settings.engine if "engine" in settings.model_fields_set else None,
         overrides={key: getattr(value, "__name__", None) or str(value) for key, value in (overrides or {}).items()},
     )
 
 
 def _description(text: str, overrides: Mapping[str, Any]) -> str:
     """A bundled scenario's sentence may no longer hold once its length, components or links are changed."""
-    changed = {key.partition(".")[0] for key in overrides} - {"start", "timezone", "seed", "format"}
+    changed = {key.partition(".")[0] for key in overrides} - {"start", "timezone", "seed", "format", "engine"}
     return "" if changed and text in bundled_descriptions().values() else text
 
 

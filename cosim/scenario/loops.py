@@ -53,12 +53,7 @@ def refuse_instant_loops(
     scenario: Scenario, components: Mapping[str, Component], wires: list[Wire], negotiations: list[Negotiation]
 ) -> None:
     """A loop with no plant and no delay has no first step. A negotiation counts as one component."""
-    leader = {member: negotiation.members[0] for negotiation in negotiations for member in negotiation.members}
-    graph: nx.DiGraph = nx.DiGraph()
-    for wire in wires:
-        source, target = wire.source.component, wire.target.component
-        if not (components[source].plant or wire.settings.least_delay_ns or wire.settings.negotiate):
-            graph.add_edge(leader.get(source, source), leader.get(target, target), wire=wire)
+    graph = _instant_links(components, wires, negotiations)
     if not nx.is_directed_acyclic_graph(graph):
         loop = [graph.edges[edge]["wire"] for edge in nx.find_cycle(graph)]
         path = ", ".join(f"{wire.source} -> {wire.target}" for wire in loop)
@@ -67,6 +62,25 @@ def refuse_instant_loops(
             f"this loop has no plant and no delay: {path}. Give one of its links a delay, "
             "or previous: true, or mark them negotiate: true.",
         )
+
+
+def step_order(components: Mapping[str, Component], wires: list[Wire], negotiations: list[Negotiation]) -> list[str]:
+    """The order of the steps at one instant: a sender before those who hear it at once, else the scenario's."""
+    graph, names = _instant_links(components, wires, negotiations), list(components)
+    groups = {negotiation.members[0]: negotiation.members for negotiation in negotiations}
+    graph.add_nodes_from(set(names) - {member for members in groups.values() for member in members[1:]})
+    leaders = nx.lexicographical_topological_sort(graph, key=names.index)
+    return [name for leader in leaders for name in groups.get(leader, [leader])]
+
+
+def _instant_links(components: Mapping[str, Component], wires: list[Wire], talks: list[Negotiation]) -> nx.DiGraph:
+    leader = {member: negotiation.members[0] for negotiation in talks for member in negotiation.members}
+    graph: nx.DiGraph = nx.DiGraph()
+    for wire in wires:
+        source, target = wire.source.component, wire.target.component
+        if not (components[source].plant or wire.settings.least_delay_ns or wire.settings.negotiate):
+            graph.add_edge(leader.get(source, source), leader.get(target, target), wire=wire)
+    return graph
 
 
 def effective_delay_s(scenario: Scenario, wire: Wire) -> tuple[float, float]:

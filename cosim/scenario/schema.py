@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import typing
 from collections.abc import Mapping
-from typing import Any, Self, TypeVar
+from typing import Any, Literal, Self, TypeVar
 
 from pydantic import BaseModel, Field, StrictBool, ValidationError, field_validator, model_validator
 
@@ -31,8 +31,12 @@ class Settings(Params):
     timezone: str | None = Field(None, description="A zone such as Europe/Copenhagen, whose clock changes count.")
     duration: Seconds = Field(ge=MIN_STEP_S, le=MAX_DURATION_S, description="Simulated time.")
     seed: int = Field(0, ge=0, description="Seeds every random stream.")
+    engine: Literal["mosaik", "direct"] = Field("mosaik", description="The scheduler. Both give the same results.")
     components: dict[str, Any] = Field(description="Components by name.")
     links: dict[str, Any] = Field({}, description="Links by name.")
+
+
+RESERVED_NAMES = [key for key in Settings.model_fields if key != "engine"]  # a component may be an engine
 
 
 class ComponentSettings(Params):

@@ -47,9 +47,15 @@ class Messages:
     def __init__(self) -> None:
         self.by_level: dict[str, list[str]] = {"warning": [], "notice": []}
         self.listener: Callable[[str, str], None] = lambda level, text: None
+        self.end_run: Callable[[str, str], None] | None = None
+        """The engine's, while it runs."""
         self._counts: dict[tuple[str, str], int] = {}
 
     def add(self, name: str, level: str, message: str) -> None:
+        if level == "end":
+            if self.end_run:
+                return self.end_run(name, message)
+            level, message = "warning", f"asked to end the run, which only a step in a scenario can do: {message}"
         count = self._counts.get((name, level), 0)
         text = f"{name}: {message if count < MAX_MESSAGES else f'further {level}s are not listed'}"
         if text not in self.by_level[level]:

@@ -24,7 +24,7 @@ _MAX_WARNINGS = 10
 
 def write_page(sweep: Sweep, plan: Plan) -> None:
     table = sweep.table
-    done = table[table["status"] == COMPLETE]
+    done = table[table["status"] == COMPLETE].drop(sweep.ended_early.index)
     numeric = [name for name in sweep.metrics if pd.api.types.is_numeric_dtype(table[name])]
     done = done.astype(dict.fromkeys(numeric, float))
     moving = [name for name in numeric if done[name].nunique(dropna=False) > 1]
@@ -37,8 +37,12 @@ def write_page(sweep: Sweep, plan: Plan) -> None:
     facts = [f"{len(table):,} cases", *(f"{key} = {value}" for key, value in plan.fixed.items())]
     facts += [f"baseline {summary['name']}" for summary in plan.cases[0].summaries[1:]]
     errors = []
-    if len(done) < len(table):
-        errors.append(f"{len(table) - len(done):,} of {len(table):,} cases are not complete. The plots leave them out.")
+    for count, what in (
+        ((table["status"] != COMPLETE).sum(), "are not complete"),
+        (len(sweep.ended_early), "ended early"),
+    ):
+        if count:
+            errors.append(f"{count:,} of {len(table):,} cases {what}. The plots leave them out.")
     warnings = [f"{text} ({count} of the cases)" for text, count in sweep.warnings.most_common(_MAX_WARNINGS)]
     warnings += [f"{TABLE} has further warnings."] * (len(sweep.warnings) > _MAX_WARNINGS)
     description = plan.cases[0].summaries[0]["description"]
@@ -49,7 +53,8 @@ def write_page(sweep: Sweep, plan: Plan) -> None:
 
 def _headlines(sweep: Sweep) -> list[Headline]:
     counts = sweep.table["status"].value_counts()
-    note = ", ".join(f"{count:,} {status}" for status, count in counts.items() if status != COMPLETE)
+    others = {**counts.drop(COMPLETE, errors="ignore"), "ended early": len(sweep.ended_early)}
+    note = ", ".join(f"{count:,} {status}" for status, count in others.items() if count)
     complete = f"{counts.get(COMPLETE, 0):,} of {len(sweep.table):,}"
     headlines = [Headline("Complete", complete, note, "plain" if PENDING in counts else "bad" if note else "good")]
     for axis in sweep.axes:

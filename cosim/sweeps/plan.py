@@ -145,9 +145,9 @@ def _case(
         summary["input_hashes"] = scenario.hashes | hashes
     resolved = [json.loads(json.dumps(scenario.resolved())) for scenario in scenarios]
     inputs = {
-        kind: _digest(document | {"description": ""})
-        for kind, document in zip(("scenario", "baseline"), resolved, strict=False)
+        kind: scenario_digest(document) for kind, document in zip(("scenario", "baseline"), resolved, strict=False)
     }
+    resolved = [document | {"engine": document.get("engine", "direct")} for document in resolved]
     job = Job(
         scenario=resolved[0],
         baseline=None if baseline is None else resolved[1],
@@ -182,6 +182,11 @@ def case_name(labels: Mapping[str, Any]) -> str:
     words = [f"{key.rpartition('.')[2]}-{_FOLDERS.sub('', str(value))}" for key, value in ordered]
     slug = re.sub(r"[^A-Za-z0-9_.-]", "", "_".join(words)).lstrip(".-")
     return f"{slug[:_NAME_LENGTH]}_{_digest(ordered)[:10]}"
+
+
+def scenario_digest(resolved: Mapping[str, Any]) -> str:
+    """Of what decides the results, which the description and the engine do not."""
+    return _digest({key: value for key, value in resolved.items() if key != "engine"} | {"description": ""})
 
 
 def _digest(value: Any) -> str:

@@ -11,7 +11,7 @@ import pandas as pd
 from cosim.data.tables import write_csv
 from cosim.data.writing import write_whole
 from cosim.errors import InputError, suggest
-from cosim.results.run import Run, open_run
+from cosim.results.run import ENDED_AT, Run, open_run
 from cosim.sweeps.axes import Axis
 from cosim.sweeps.folder import TABLE, SweepFolder
 
@@ -43,6 +43,11 @@ class Sweep:
     def failed(self) -> pd.DataFrame:
         """The rows of the cases that failed."""
         return self.table[self.table["status"] == FAILED]
+
+    @property
+    def ended_early(self) -> pd.DataFrame:
+        """The rows of the complete cases that a component ended early, whose metrics cover less time."""
+        return self.table[self.table[ENDED_AT].notna()] if ENDED_AT in self.table else self.table[:0]
 
     def run(self, case: int | str) -> Run:
         """A case's run, by its row number or its name."""

@@ -25,6 +25,9 @@ def command(
     ] = None,
     report: Annotated[bool, typer.Option(help="Write report.html.")] = True,
     metrics: Annotated[bool, typer.Option("--metrics", help="Print every metric, as piped output does.")] = False,
+    pace: Annotated[
+        float | None, typer.Option(metavar="FACTOR", help="Keep to the wall clock, at so many times real time.")
+    ] = None,
 ) -> None:
     """Run a scenario and write its run folder and report."""
     from cosim.report.page import format_value
@@ -33,7 +36,7 @@ def command(
     from cosim.runner import run
 
     values = parse_overrides(overrides)
-    result = run(scenario, set=values, out=out, force=force, baseline=baseline, report=report, progress=True)
+    result = run(scenario, set=values, out=out, force=force, baseline=baseline, report=report, progress=True, pace=pace)
     on_terminal = sys.stdout.isatty()
     if metrics or not on_terminal:
         print_table("Metrics", [(name, format_value(value)) for name, value in result.metrics.items()])
@@ -44,4 +47,6 @@ def command(
     if on_terminal and result.metrics and not metrics:
         print(f"--metrics shows all {len(result.metrics)} metrics, which the report has too.")
     warned = f" with {len(warnings)} warning{'s' * (len(warnings) > 1)} (above)" if warnings else ""
+    if result.ended_early:
+        print(f"Ended early: {result.ended_early}")
     print(f"Complete{warned}: {nearby(result.path / REPORT if report else result.path)}")

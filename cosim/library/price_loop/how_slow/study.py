@@ -98,7 +98,7 @@ def _rows(scenario: str, factor: Factor, sweep: Sweep, baseline: Run) -> list[di
         run = sweep.run(position)
         row: dict[str, Any] = {"scenario": scenario, "factor": factor.name, "value": case[factor.key]}
         row |= {"delay_s": to_unit(case[DELAY], "s"), "status": run.status}
-        measured = _measure(run, baseline) if run.status == "complete" else {}
+        measured = _measure(run, baseline) if run.status == "complete" and not run.ended_early else {}
         rest = {"error": run.error, "warnings": case["warnings"], "case": f"{sweep.path.name}/{run.path.name}"}
         rows.append(row | dict.fromkeys(_MEASURES) | measured | rest)
     return rows

@@ -1,0 +1,139 @@
+"""An engine at work, and the results that it leaves in a folder or in memory."""
+
+from __future__ import annotations
+
+import json
+import math
+import time
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from cosim.engine import engine_class
+from cosim.engine.pacing import Pacer
+from cosim.external.bridge import require_peers
+from cosim.report.components import Results, encode_items
+from cosim.report.topic import ask_topics
+from cosim.results.folder import FolderStore
+from cosim.results.memory import MemoryRun, MemoryStore
+from cosim.results.metrics import flat_metrics
+from cosim.results.run import ENDED_AT, Run, describe_ending, open_run
+from cosim.results.signals import SignalWriter
+from cosim.results.summary import first_summary
+from cosim.scenario.catalogue import is_ours
+from cosim.scenario.system import System
+from cosim.scenario.types import describe_exception
+
+_PIECE_VALUES = 4_000_000
+_LOOK_EVERY_S = 0.02
+
+
+class Recording:
+    """The engine's observer. `store_results`, `measure` and `finish` follow the last step, in that order."""
+
+    def __init__(self, system: System, store: FolderStore | MemoryStore, engine: str, pacer: Pacer | None) -> None:
+        self.system, self.store, self.pacer = system, store, pacer
+        self.summary = first_summary(system) | {"engine": engine}
+        labels = {
+            f"{name}.{port}": getattr(system.components[name].ports[port], "labels", ())
+            for name, ports in system.recorded.items()
+            for port in ports
+        }
+        self.signals = SignalWriter(store, labels)
+        self.engine = engine_class(engine)(system, self)
+        self.baseline: Run | None = None
+        self.began = self._next_look = time.monotonic()
+
+    def rows(self, component: str, port: str) -> list[Any]:
+        return self.signals.rows[f"{component}.{port}"]
+
+    def stepped(self) -> None:
+        pass
+
+    def reached(self, time_s: float) -> None:
+        if time.monotonic() >= self._next_look:
+            self.look()
+            self._next_look = time.monotonic() + _LOOK_EVERY_S
+        if self.pacer:
+            self.pacer.wait_for(time_s, self.look)
+
+    def look(self) -> None:
+        """What is done between instants, but not between all of them."""
+        require_peers(self.system.components, self.engine.time_s)
+        if self.signals.buffered >= _PIECE_VALUES:
+            self.save()
+
+    def save(self) -> None:
+        self.signals.flush(self.engine.time_s)
+        self.summary |= {
+            "reached_s": self.engine.time_s,
+            "wall_time_s": round(time.monotonic() - self.began, 3),
+            "time_spent_s": {name: round(spent, 4) for name, spent in self.engine.spent_s.items()},
+        }
+        if self.pacer:
+            self.summary["pacing"] = self.pacer.facts()
+        self.store.write_summary(self.summary)
+
+    def store_results(self) -> None:
+        """While the components are still open, so that one in another process can add to the report too."""
+        engine, tell = self.engine, self.system.messages.add
+        self.signals.flush(engine.time_s)
+        if ending := engine.ending:
+            facts = {"by": ending.by, "at_s": engine.time_s, "reason": ending.reason}
+            facts["planned_duration_s"] = self.system.scenario.duration_s
+            self.summary |= {"ended_early": facts, "duration_s": engine.time_s}
+            engine.metrics["links"][ENDED_AT] = engine.time_s
+            tell("run", "warning", str(describe_ending(self.summary)))
+        if self.pacer:
+            tell("pacing", *self.pacer.verdict())
+        for name, table in engine.tables.items():
+            self.store.write_table(name, table)
+        self._name_metrics({})
+        run = self._so_far()
+        for name, component in self.system.components.items():
+            try:
+                if text := encode_items(component.report_items(Results(run, name, engine.metrics[name]))):
+                    self.store.write_items(name, text)
+            except Exception as error:  # a slip in a plot must not cost the run
+                tell(name, "warning", f"its report items are left out: {describe_exception(error)}")
+
+    def measure(self, run_baseline: Callable[[], Run] | None = None) -> None:
+        """The topics' metrics, warnings and notices."""
+        run = self._so_far()
+        problems: list[str] = []
+        derived = ask_topics([run], lambda topic: dict(topic.metrics()), problems)
+        self._name_metrics(derived)
+        for warnings, notices in ask_topics(
+            [run], lambda topic: (topic.warnings(), topic.notices()), problems
+        ).values():
+            problems += warnings
+            for notice in notices:
+                self.system.messages.add("report", "notice", notice)
+        if run_baseline:
+            self.save()
+            self.baseline = other = run_baseline()
+            against = ask_topics([run, other], lambda topic, reference: topic.metrics_against(reference), problems)
+            self._name_metrics({name: {**derived.get(name, {}), **against.get(name, {})} for name in derived | against})
+        for problem in problems:
+            self.system.messages.add("report", "warning", problem)
+
+    def finish(self, status: str, error: str | None = None) -> Run:
+        self.signals.flush(math.inf if error else self.engine.time_s)
+        for name, signal in self.summary["signals"].items():
+            signal["pieces"] = self.signals.written[name].pieces
+        self.summary |= {"status": status, "error": error}
+        self.save()
+        if isinstance(self.store, FolderStore):
+            return open_run(self.store.folder)
+        return MemoryRun(self.store, json.loads(json.dumps(self.summary)), self.baseline)
+
+    def _so_far(self) -> Run:
+        if isinstance(self.store, FolderStore):
+            return Run(self.store.folder, self.summary)
+        return MemoryRun(self.store, self.summary)
+
+    def _name_metrics(self, by_topic: Mapping[str, Mapping[str, Any]]) -> None:
+        """Built-in metrics come first, and so keep their bare names."""
+        specs, given = self.system.scenario.components, self.engine.metrics
+        owners = sorted(given, key=lambda name: name in specs and not is_ours(specs[name].type.name))
+        by_owner = {f"report.{name}": metrics for name, metrics in by_topic.items()} | {o: given[o] for o in owners}
+        self.summary["metrics"], self.summary["metric_owners"] = flat_metrics(by_owner)
