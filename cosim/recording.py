@@ -32,7 +32,7 @@ class Recording:
 
     def __init__(self, system: System, store: FolderStore | MemoryStore, engine: str, pacer: Pacer | None) -> None:
         self.system, self.store, self.pacer = system, store, pacer
-        self.summary = first_summary(system) | {"engine": engine}
+        self.summary: dict[str, Any] = first_summary(system) | {"engine": engine}
         labels = {
             f"{name}.{port}": getattr(system.components[name].ports[port], "labels", ())
             for name, ports in system.recorded.items()

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import numbers
 import time
 from collections.abc import Callable
 from typing import Any
@@ -18,7 +17,7 @@ class Pacer:
     """Each instant has a deadline counted from the first, so a late step does not put off those after it."""
 
     def __init__(self, factor: float) -> None:
-        if isinstance(factor, bool) or not isinstance(factor, numbers.Real) or not 0 < factor < math.inf:
+        if isinstance(factor, bool) or not isinstance(factor, int | float) or not 0 < factor < math.inf:
             raise InputError(f"pace: expected the simulated seconds in each real one, above 0, got {factor!r}")
         self._factor = float(factor)
         self._origin: float | None = None
