@@ -4,17 +4,21 @@ from __future__ import annotations
 
 import copy
 import numbers
+import warnings
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from cosim.errors import InputError
+from cosim.data.networks.impedances import LEAST_IMPEDANCE_PU, give_reactance, lift_tiny_impedances
+from cosim.errors import DataWarning, InputError
 from cosim_models.feeders.runpp import try_runpp
 
 MAX_BUSES = 100_000
 MAX_ELEMENTS = 500_000
+SAVED_VOLTAGE = "saved_vm_pu"  # a column of buses, from a file that holds its own tool's solution
+_NOTICEABLE_PU = 1e-3
 _BUS_COLUMNS = ("bus", "from_bus", "to_bus", "hv_bus", "mv_bus", "lv_bus")
 _NEEDED = {
     "bus": ("vn_kv",),
@@ -49,16 +53,27 @@ def check_network(net: Any) -> None:
     live = net.bus.index[net.bus.in_service]
     if not len(live):
         raise InputError("the network has no bus in service")
-    sources = [*net.ext_grid.bus[net.ext_grid.in_service], *net.gen.bus[net.gen.in_service & net.gen.slack]]
-    if not live.isin(sources).any():
+    if not live.isin(source_buses(net)).any():
         raise InputError(
             f"no source supplies {name_buses(net, live)}. "
             "Put an ext_grid in service (in MATPOWER, a generator at a bus of type 3)."
         )
     _refuse_island(net, live.intersection(list(unsupplied_buses(net))))
-    if not try_runpp(net):
+    give_reactance(net)
+    if not (try_runpp(net) or _solves_without_tiny_impedances(net)):
         raise InputError(f"the power flow has no solution at base load. {_where_it_gives_way(net)}")
     _refuse_island(net, live[net.res_bus.vm_pu[live].isna()])
+    if SAVED_VOLTAGE in net.bus:
+        _compare_with_saved(net, net.bus.pop(SAVED_VOLTAGE))
+
+
+def doubt(message: str) -> None:
+    """`read_network` puts the file's name before it."""
+    warnings.warn(message, DataWarning, stacklevel=2)
+
+
+def source_buses(net: Any) -> list[int]:
+    return [*net.ext_grid.bus[net.ext_grid.in_service], *net.gen.bus[net.gen.in_service & net.gen.slack]]
 
 
 def require_size(buses: int, elements: int) -> None:
@@ -100,6 +115,27 @@ def _check_impedances(net: Any) -> None:
         index, line = shorted.index[0], shorted.iloc[0]
         ends = name_buses(net, [line.from_bus, line.to_bus])
         raise InputError(f"line {index} between {ends} has no impedance. Give it one, or use a closed switch.")
+
+
+def _solves_without_tiny_impedances(net: Any) -> bool:
+    lifted = lift_tiny_impedances(net)
+    if lifted:
+        more = f" and {len(lifted) - 3:,} more" if len(lifted) > 3 else ""
+        doubt(
+            f"too small for the power flow, so raised to {LEAST_IMPEDANCE_PU:g} pu: the impedance of "
+            f"{', '.join(lifted[:3])}{more}. The voltage across each changes by less than that."
+        )
+    return lifted is not None and try_runpp(net)
+
+
+def _compare_with_saved(net: Any, saved_pu: pd.Series) -> None:
+    gap_pu = (net.res_bus.vm_pu - saved_pu[saved_pu > 0]).abs()
+    if gap_pu.max() > _NOTICEABLE_PU:
+        doubt(
+            f"the power flow is {gap_pu.max():.2g} pu from the solution saved in the file, at "
+            f"{name_buses(net, [gap_pu.idxmax()])}. The conversion may have lost something, or its tool moved taps "
+            "or held generators to their limits."
+        )
 
 
 def _refuse_island(net: Any, buses: pd.Index) -> None:

@@ -11,7 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from cosim.data.networks.checks import require_size
+from cosim.data.networks.checks import doubt, require_size
+from cosim.data.networks.impedances import LEAST_X_OVER_R
 from cosim.data.networks.matlab_script import case_fields
 from cosim.data.text import read_bytes, read_text
 from cosim.errors import InputError
@@ -19,7 +20,8 @@ from cosim.errors import InputError
 MAX_BYTES = 50_000_000
 MAX_BUS_NUMBER = 10_000_000  # pandapower allocates arrays up to the highest index
 BUS_I, BUS_TYPE, GS, BS, BASE_KV = 0, 1, 4, 5, 9
-GEN_BUS, GEN_STATUS = 0, 7
+GEN_BUS, VG, GEN_STATUS = 0, 5, 7
+PV, REFERENCE = 2, 3
 F_BUS, T_BUS, BR_R, BR_X, BR_B, RATE_A, TAP, SHIFT, BR_STATUS = 0, 1, 2, 3, 4, 5, 8, 9, 10
 _WIDTH = {"bus": 13, "gen": 10, "branch": 11}
 _NEEDED_COLUMNS = {"bus": [0, 1, 2, 3, 4, 5, 8, 9], "gen": [0, 1, 2, 5, 7], "branch": [0, 1, 2, 3, 4, 8, 9, 10]}
@@ -71,13 +73,17 @@ def _network(case: Mapping[str, Any], name: str) -> Any:
     _check_buses(bus, gen, branch)
     bus[bus[:, BASE_KV] <= 0, BASE_KV] = bus[:, BASE_KV].max(initial=0) or 1.0  # a case in per unit may omit it
     conductance = np.ravel(case["branch_g"]) if np.size(case.get("branch_g", ())) else np.zeros(len(branch))
+    unrated = ~(np.isfinite(branch[:, RATE_A]) & (branch[:, RATE_A] > 0))
+    branch[unrated, RATE_A] = 0.0
     _suit_converter(bus, branch, conductance, base_mva.item())
     from pandapower.converter.pypower import from_ppc
 
     in_service = gen[gen[:, GEN_STATUS] > 0]  # the converter lets an idle generator take a bus's voltage control
+    _set_voltages(bus, in_service)
     net = from_ppc({"baseMVA": base_mva.item(), "bus": bus, "gen": in_service, "branch": branch})
-    is_impedance = (net._from_ppc_lookups["branch"].element_type == "impedance").to_numpy()
-    net.impedance["in_service"] = branch[is_impedance, BR_STATUS] != 0  # which the converter leaves out
+    kind = net._from_ppc_lookups["branch"].element_type.to_numpy()
+    net.impedance["in_service"] = branch[kind == "impedance", BR_STATUS] != 0  # which the converter leaves out
+    net.trafo["df"] = np.where(unrated[kind == "trafo"], np.nan, 1.0)  # so that it has no loading
     del net["_from_ppc_lookups"]
     net.name, net.bus["name"] = name, net.bus.index.astype(str)
     return net
@@ -109,6 +115,24 @@ def _check_buses(bus: np.ndarray, gen: np.ndarray, branch: np.ndarray) -> None:
             raise InputError(f"row {row + 1} of {field} names bus {ends[row, column]:.12g}, which does not exist")
 
 
+def _set_voltages(bus: np.ndarray, gen: np.ndarray) -> None:
+    """As MATPOWER does: a bus's last generator sets its voltage, and a PV bus stands in for an idle reference."""
+    kind = np.where(np.isin(bus[:, BUS_I], gen[:, GEN_BUS]), bus[:, BUS_TYPE], 0)
+    if REFERENCE not in kind and PV in kind:
+        first = np.argmax(kind == PV)
+        bus[first, BUS_TYPE] = REFERENCE
+        doubt(f"no bus of type 3 has a generator in service, so bus {bus[first, BUS_I]:.0f} is the reference")
+    last_pu = dict(zip(gen[:, GEN_BUS], gen[:, VG], strict=True))
+    set_point_pu = np.array([last_pu[number] for number in gen[:, GEN_BUS]])
+    controlled = np.isin(gen[:, GEN_BUS], bus[np.isin(kind, (PV, REFERENCE)), BUS_I])
+    if len(torn := np.unique(gen[controlled & (gen[:, VG] != set_point_pu), GEN_BUS])):
+        doubt(
+            f"the generators at bus {torn[0]:.0f}{f' and {len(torn) - 1:,} more' * (len(torn) > 1)} ask for "
+            f"different voltages. The last one's holds ({last_pu[torn[0]]:g} pu), as in MATPOWER."
+        )
+    gen[:, VG] = set_point_pu
+
+
 def _suit_converter(bus: np.ndarray, branch: np.ndarray, conductance: np.ndarray, base_mva: float) -> None:
     """Rewrite branches, keeping the admittance matrix, into forms that pandapower converts exactly.
 
@@ -124,10 +148,14 @@ def _suit_converter(bus: np.ndarray, branch: np.ndarray, conductance: np.ndarray
         np.add.at(bus[:, column], start, live * shunt / 2 * base_mva / tap**2)
         np.add.at(bus[:, column], end, live * shunt / 2 * base_mva)
     branch[:, BR_STATUS], branch[is_transformer, BR_B] = live, 0.0
+    if len(shorted := np.flatnonzero(live & (branch[:, BR_R] == 0) & (branch[:, BR_X] == 0))):
+        raise InputError(f"row {shorted[0] + 1} of branch has no impedance. Give it one, however small.")
+    resistive = np.abs(branch[:, BR_X]) < LEAST_X_OVER_R * np.abs(branch[:, BR_R])  # a transformer would lose both
+    branch[resistive, BR_X] = LEAST_X_OVER_R * np.abs(branch[resistive, BR_R])
     steps_up = is_transformer & (bus[start, BASE_KV] < bus[end, BASE_KV])
     branch[np.ix_(steps_up, [F_BUS, T_BUS])] = branch[np.ix_(steps_up, [T_BUS, F_BUS])]
     branch[np.ix_(steps_up, [BR_R, BR_X])] *= tap[steps_up, None] ** 2
     branch[steps_up, TAP], branch[steps_up, SHIFT] = 1 / tap[steps_up], -branch[steps_up, SHIFT]
-    unrated = ~(np.isfinite(branch[:, RATE_A]) & (branch[:, RATE_A] > 0))
     needs_rating = is_transformer | (bus[start, BASE_KV] != bus[end, BASE_KV])
-    branch[unrated, RATE_A] = base_mva * needs_rating[unrated]  # only the base of its per-unit impedance
+    stand_in = base_mva * needs_rating  # only the base of its per-unit impedance
+    branch[:, RATE_A] = np.where(branch[:, RATE_A] > 0, branch[:, RATE_A], stand_in)

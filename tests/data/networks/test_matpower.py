@@ -10,6 +10,8 @@ from scipy.io import savemat
 import cosim
 from cosim.data.networks import matpower, read_network
 from cosim.data.networks.matlab_script import case_fields
+from cosim.errors import DataWarning
+from cosim_models.feeders import FeederBatch
 from example_networks import named, runpp
 from support import shared
 
@@ -190,3 +192,55 @@ def test_a_mat_file_that_unpacks_beyond_the_limit_is_refused(monkeypatch):
     savemat("packed.mat", {"bus": np.zeros(100_000)}, do_compression=True)
     with pytest.raises(cosim.InputError, match="when unpacked"):
         read_network("packed.mat")
+
+
+def ladder(middle, generators=((1, 1.0, 1),), kinds=(3, 1, 1), base_kv=20):
+    """Three buses with 2 + 0.5j MVA at the last. `middle` is the first branch's r, x, tap and shift."""
+    bus = np.tile([0, 1, 0, 0, 0, 0, 1, 1, 0, 20, 1, 1.1, 0.9], (3, 1))
+    bus[:, 0], bus[:, 1], bus[2, 2:4], bus[0, 9] = [1, 2, 3], kinds, [2, 0.5], base_kv
+    gen = [[number, 0, 0, 9, -9, voltage, 10, status, 9, 0] for number, voltage, status in generators]
+    r, x, tap, shift = middle
+    branch = [[1, 2, r, x, 0, 0, 0, 0, tap, shift, 1], [2, 3, 0.03, 0.05, 0, 0, 0, 0, 0, 0, 1]]
+    savemat("case.mat", {"baseMVA": 10.0, "bus": bus, "gen": np.array(gen, float), "branch": np.array(branch, float)})
+    return "case.mat"
+
+
+def far_end_pu(source_pu, impedance_pu, power_pu=0.2 + 0.05j):
+    half = source_pu**2 / 2 - (impedance_pu * np.conj(power_pu)).real
+    return np.sqrt(half + np.sqrt(half**2 - abs(impedance_pu * power_pu) ** 2))
+
+
+def test_the_last_generator_in_service_sets_a_buss_voltage():
+    generators = [(1, 1.01, 1), (2, 0.99, 1), (1, 1.04, 1), (2, 1.03, 1), (1, 1.08, 0)]
+    for _ in range(2):  # the second reading is a remembered one
+        with pytest.warns(DataWarning, match="case.mat: the generators at bus 1 and 1 more"):
+            net = read_network(ladder((0.01, 0.1, 0, 0), generators, kinds=(3, 2, 1)))
+        assert net.res_bus.vm_pu.tolist() == pytest.approx([1.04, 1.03, far_end_pu(1.03, 0.03 + 0.05j)])
+
+
+def test_the_first_pv_bus_stands_in_for_a_reference_with_no_generator():
+    with pytest.warns(DataWarning, match="bus 2 is the reference"):
+        net = read_network(ladder((0.01, 0.1, 0, 0), [(1, 1.0, 0), (2, 1.03, 1)], kinds=(3, 2, 1)))
+    assert net.res_bus.vm_pu.tolist() == pytest.approx([1.03, 1.03, far_end_pu(1.03, 0.03 + 0.05j)])
+
+
+@pytest.mark.filterwarnings("ignore::cosim.errors.DataWarning")
+@pytest.mark.parametrize(("r", "x"), [(0.02, 0), (0, 4e-10), (1e-13, 0), (1e-9, -1e-9)])
+@pytest.mark.parametrize(("tap", "shift", "base_kv"), [(0, 0, 20), (0.97, 150, 110), (0, 0, 110)])
+def test_a_branch_of_any_kind_may_have_no_reactance_or_next_to_no_impedance(r, x, tap, shift, base_kv):
+    net = read_network(ladder((r, x, tap, shift), base_kv=base_kv))
+    batch = FeederBatch(net)
+    expected = pytest.approx(far_end_pu(1 / (tap or 1), r + 0.03 + (x + 0.05) * 1j), abs=5e-7)
+    assert net.res_bus.vm_pu[3] == expected
+    assert (batch.solve(batch.p_mw, batch.q_mvar).vm_pu[0, 2], batch.uses_runpp) == (expected, False)
+
+
+def test_a_tiny_impedance_that_is_raised_is_named_and_none_at_all_is_refused():
+    with pytest.warns(DataWarning, match=r"line 0 \(buses 1 and 2\)"):
+        read_network(ladder((0, 3e-12, 0, 0)))
+    with pytest.raises(cosim.InputError, match="row 1 of branch has no impedance"):
+        read_network(ladder((0, 0, 0.98, 0)))
+
+
+def test_a_transformer_with_no_rating_has_no_loading():
+    assert read_network(ladder((0.01, 0.1, 0.98, 0))).res_trafo.loading_percent.isna().all()

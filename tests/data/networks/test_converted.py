@@ -1,0 +1,241 @@
+"""CGMES and UCTE-DEF. Each model is a source, a line and a load, whose voltage follows from algebra."""
+
+import sys
+import warnings
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import cosim
+from cosim.data.networks import read, read_network
+from cosim.errors import DataWarning
+
+UCTE = """##C 2007.05.01
+Invented, for tests
+##N
+##ZDK
+KNORD_11 Nord         0 3 400.00 0.00000 0.00000 0.00000 0.00000
+KSYD__11 Søby         0 0        0.00000 0.00000 0.00000 0.00000
+KSYD__21 Syd 220      0 0        300.000 80.0000 0.00000 0.00000
+##L
+KNORD_11 KSYD__11 1 0 2.0000 20.000 200.0000   1500 Main
+##T
+KSYD__11 KSYD__21 1 0 400.0 230.0 500.0 0.5000 40.000 0.000000 0.0000    700
+##R
+KSYD__11 KSYD__21 1 1.250 10   2
+"""
+
+
+def far_end_kv(source_kv, line_ohm, charging_siemens, load_mva, behind_ohm=0):
+    """Past a pi section and a further impedance."""
+    divider = 1 + line_ohm * 0.5j * charging_siemens
+    ohm = line_ohm / divider + behind_ohm
+    half = abs(source_kv / divider) ** 2 / 2 - (ohm * np.conj(load_mva)).real
+    return np.sqrt(half + np.sqrt(half**2 - abs(ohm * load_mva) ** 2))
+
+
+def voltages_kv(net):
+    return (net.res_bus.vm_pu * net.bus.vn_kv).tolist()
+
+
+def ucte(text=UCTE, **options):
+    Path("grid.uct").write_text(text, **{"encoding": "utf-8"} | options)
+    return "grid.uct"
+
+
+@pytest.mark.filterwarnings("error::cosim.errors.DataWarning")
+@pytest.mark.parametrize(
+    ("old", "new", "line_ohm", "load_mva"),
+    [
+        ("##T", "\n##T ", 2 + 20j, 300 + 80j),
+        ("1 0 2.0000", "1 1 2.0000", 2 + 20j, 300 + 80j),  # an equivalent line keeps its charging
+        ("20.000 200", "-20.00 200", 2 - 20j, 300 + 80j),
+        ("300.000 80.0000 0.00000 0.00000", "300.000", 2 + 20j, 300),
+        ("400.00 0.00000 0.00000 0.00000 0.00000", "400.00", 2 + 20j, 300 + 80j),
+    ],
+)
+def test_a_ucte_file_gives_the_voltage_of_its_circuit(old, new, line_ohm, load_mva):
+    net = read_network(ucte(UCTE.replace(old, new), encoding="cp1252", newline="\r\n"))
+    expected_kv = far_end_kv(400, line_ohm, 200e-6, load_mva, 0.5 + 40j) * 230 / 400 * 1.025
+    assert voltages_kv(net)[2] == pytest.approx(expected_kv, rel=1e-7)
+    assert net.line.max_i_ka.tolist() == [1.5]
+
+
+def test_a_ucte_transformer_within_one_voltage_level_keeps_its_ratio():
+    text = UCTE.partition("##R")[0].replace("KSYD__21", "KSYD__12").replace("230.0", "410.0")
+    expected_kv = far_end_kv(400, 2 + 20j, 200e-6, 300 + 80j, 0.5 + 40j) * 410 / 400
+    assert voltages_kv(read_network(ucte(text)))[2] == pytest.approx(expected_kv, rel=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        ("10   2\n", "10   2 225.0\n", "targets of 1 of the transformers"),
+        ("10   2\n", "10   2\n##TT\nKSYD__11 KSYD__21 1     2 0.5000 41.000 2.500 0.000\n", "##TT"),
+        ("KSYD__11", "KSYD__81", "1 of the lines join nodes of different base voltages"),
+        ("##L", "XOST__11              0 0        25.0000 0.00000\n##L", '25 MW of load: bus 3 ("XOST__11")'),
+    ],
+)
+def test_what_is_dropped_from_a_ucte_file_is_said(old, new, words):
+    with pytest.warns(DataWarning) as doubts:
+        read_network(ucte(UCTE.replace(old, new)))
+    assert words in str(doubts[0].message)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        (" 300.000", "  300.000", "grid.uct:7: the field in columns 34 to 40 has slipped"),
+        ("2.0000", "2,0000", 'grid.uct:9: expected a number in columns 23 to 28, got "2,0000"'),
+        ("KNORD_11 KSYD__11", "KNORD_11 KVEST_11", 'grid.uct:9: node "KVEST_11" is not under ##N'),
+        ("1 0 2.0000", "1 5 2.0000", "grid.uct:9: the status is 5"),
+        ("21 1 1.250", "21 2 1.250", "grid.uct:13: transformer"),
+        ("3 400.00", "3       ", "grid.uct:5: a node of type 2 or 3 needs its voltage"),
+        ("0 3 400", "0 2 400", "no slack. Give one node the type 3"),
+        ("##", "", "not a UCTE-DEF file"),
+    ],
+)
+def test_a_fault_in_a_ucte_file_is_named(old, new, words):
+    with pytest.raises(cosim.InputError) as raised:
+        read_network(ucte(UCTE.replace(old, new)))
+    assert words in str(raised.value)
+
+
+NAMESPACES = {"2.4.15": "http://iec.ch/TC57/2013/CIM-schema-cim16#", "3.0": "http://iec.ch/TC57/CIM100#"}
+PROFILES = {
+    "2.4.15": {"EQ": "EquipmentCore/3/1", "SSH": "SteadyStateHypothesis/1/1", "TP": "Topology/4/1"},
+    "3.0": {"EQ": "CoreEquipment-EU/3.0", "SSH": "SteadyStateHypothesis-EU/3.0", "TP": "Topology-EU/3.0"},
+}
+
+
+def cgmes_profiles(version="2.4.15", x=3.0, length=4.0, battery=False):
+    """20.4 kV behind 2 + jx ohm and 50 uS, with 2 + 0.5j MVA at the far end."""
+    parts = {profile: [] for profile in PROFILES[version]}
+
+    def add(profile, kind, name, **fields):
+        body = ""
+        for field, value in fields.items():
+            tag = f"cim:{'IdentifiedObject' if field == 'name' else kind}.{field}"
+            linked = isinstance(value, str) and "#" in value
+            body += f'<{tag} rdf:resource="{value}"/>' if linked else f"<{tag}>{str(value).lower()}</{tag}>"
+        identity = f'rdf:ID="_{name}"' if profile == "EQ" or kind == "TopologicalNode" else f'rdf:about="#_{name}"'
+        parts[profile].append(f"<cim:{kind} {identity}>{body}</cim:{kind}>")
+
+    def connect(equipment, *nodes):
+        for number, node in enumerate(nodes, 1):
+            add("EQ", "Terminal", f"{equipment}{number}", ConductingEquipment=f"#_{equipment}", sequenceNumber=number)
+            add("SSH", "Terminal", f"{equipment}{number}", connected=True)
+            add("TP", "Terminal", f"{equipment}{number}", TopologicalNode=f"#_{node}")
+
+    live = {"inService": True} if version == "3.0" else {}
+    add("EQ", "BaseVoltage", "mv", nominalVoltage=20)
+    add("EQ", "Substation", "station")
+    add("EQ", "VoltageLevel", "level", BaseVoltage="#_mv", Substation="#_station")
+    for node in ("head", "end"):
+        add("TP", "TopologicalNode", node, BaseVoltage="#_mv", ConnectivityNodeContainer="#_level")
+    mode = f"{NAMESPACES[version]}RegulatingControlModeKind.voltage"
+    add("EQ", "RegulatingControl", "control", mode=mode, Terminal="#_grid1")
+    add("SSH", "RegulatingControl", "control", enabled=True, targetValue=20.4)
+    add("EQ", "ExternalNetworkInjection", "grid", RegulatingControl="#_control")
+    add("SSH", "ExternalNetworkInjection", "grid", p=0, q=0, referencePriority=1, controlEnabled=True, **live)
+    add("EQ", "ACLineSegment", "line", r=2.0, x=x, bch=5e-5, length=length, BaseVoltage="#_mv")
+    if live:
+        add("SSH", "Equipment", "line", **live)
+    add("EQ", "EnergyConsumer", "town")
+    add("SSH", "EnergyConsumer", "town", p=2.0, q=0.5, **live)
+    connect("grid", "head")
+    connect("line", "head", "end")
+    connect("town", "end")
+    if battery:
+        add("EQ", "PowerElectronicsConnection", "battery")
+        connect("battery", "end")
+    return {
+        profile: '<?xml version="1.0" encoding="UTF-8"?>\n'
+        f'<rdf:RDF xmlns:rdf="http://www.w3.org/1999/02/22-rdf-syntax-ns#" xmlns:cim="{NAMESPACES[version]}" '
+        'xmlns:md="http://iec.ch/TC57/61970-552/ModelDescription/1#">\n'
+        f'<md:FullModel rdf:about="urn:uuid:{profile}"><md:Model.profile>http://entsoe.eu/CIM/{uri}</md:Model.profile>'
+        "</md:FullModel>\n" + "\n".join(parts[profile]) + "\n</rdf:RDF>"
+        for profile, uri in PROFILES[version].items()
+    }
+
+
+def zipped(profiles, name="model.zip"):
+    with zipfile.ZipFile(name, "w") as archive:
+        for profile, text in profiles.items():
+            archive.writestr(f"model/{profile}.xml", text)
+    return name
+
+
+@pytest.mark.filterwarnings("error::cosim.errors.DataWarning")
+@pytest.mark.parametrize(("version", "x", "length"), [("3.0", 3.0, 4.0), ("2.4.15", -3.0, 0)])
+def test_a_cgmes_model_gives_the_voltage_of_its_circuit(version, x, length):
+    net = read_network(zipped(cgmes_profiles(version, x, length)))
+    assert voltages_kv(net) == pytest.approx([20.4, far_end_kv(20.4, 2 + x * 1j, 5e-5, 2 + 0.5j)], rel=1e-7)
+
+
+def test_cgmes_profiles_may_each_be_zipped_and_dropped_equipment_is_counted():
+    with zipfile.ZipFile("all.zip", "w") as archive:
+        for profile, text in cgmes_profiles("3.0", battery=True).items():
+            archive.write(zipped({profile: text}, f"{profile}.zip"))
+        archive.writestr("__MACOSX/._EQ.xml", b"\0")
+    with warnings.catch_warnings(record=True, action="always") as doubts:
+        net = read_network("all.zip")
+    assert [str(doubt.message).rpartition(": ")[2] for doubt in doubts] == [
+        "pandapower's converter leaves out 1 PowerElectronicsConnection"
+    ]
+    assert net.load.p_mw.tolist() == [2.0]
+
+
+def test_in_cgmes_3_equipment_is_in_service_unless_it_says_otherwise():
+    profiles = cgmes_profiles("3.0")
+    profiles["SSH"] = profiles["SSH"].replace("<cim:EnergyConsumer.inService>true</cim:EnergyConsumer.inService>", "")
+    profiles["SSH"] = profiles["SSH"].replace("Equipment.inService>true", "Equipment.inService>false")
+    with pytest.warns(DataWarning, match="left out with 2 MW of load"):
+        assert read_network(zipped(profiles)).line.in_service.tolist() == [False]
+
+
+def test_a_power_flow_that_differs_from_the_one_saved_in_a_cgmes_model_is_said():
+    profiles = cgmes_profiles()
+    saved_kv = far_end_kv(20.4, 2 + 3j, 5e-5, 2 + 0.5j) + 0.4
+    profiles["SV"] = profiles["TP"].partition("</md:FullModel>")[0].replace("Topology", "StateVariables") + (
+        f'</md:FullModel><cim:SvVoltage rdf:ID="_v"><cim:SvVoltage.v>{saved_kv}</cim:SvVoltage.v>'
+        '<cim:SvVoltage.TopologicalNode rdf:resource="#_end"/></cim:SvVoltage></rdf:RDF>'
+    )
+    with pytest.warns(DataWarning, match=r"0\.02 pu from the solution saved in the file, at bus 1"):
+        read_network(zipped(profiles))
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        (lambda model: model.pop("SSH"), r"no steady state hypothesis \(SSH\)"),
+        (lambda model: model.pop("TP"), r"topology \(TP\)"),
+        (lambda model: model.update(later=model["SSH"]), "in two SSH files"),
+        (lambda model: model.update(EQ=model["EQ"][:-20]), "model/EQ.xml is not valid XML"),
+        (lambda model: model.update(SSH=model["SSH"].replace("Priority>1", "Priority>0")), "no slack"),
+        (lambda model: model.clear(), "holds no CGMES profile"),
+    ],
+)
+def test_a_fault_in_a_cgmes_model_is_named(change, words):
+    change(profiles := cgmes_profiles())
+    with pytest.raises(cosim.InputError, match=words):
+        read_network(zipped(profiles))
+
+
+def test_without_lxml_the_extra_is_named(monkeypatch):
+    monkeypatch.setitem(sys.modules, "lxml.etree", None)
+    monkeypatch.setattr(read, "_remembered", {})
+    with pytest.raises(cosim.InputError, match='"cgmes" extra'):
+        read_network(zipped({}))
+
+
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [("a.RAW", "psse2mpc"), ("EQ.xml", "one .zip"), ("a.pfd", "Export CGMES"), ("a.shp", "pandapower.to_json")],
+)
+def test_another_format_gets_a_way_to_convert_it(name, words):
+    Path(name).write_text("anything")
+    with pytest.raises(cosim.InputError, match=words):
+        read_network(name)
