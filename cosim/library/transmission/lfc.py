@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import Annotated, Any, Self
+from collections.abc import Collection, Sequence
+from typing import Annotated, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -23,10 +23,25 @@ class AreaParams(cosim.Params):
     governor: Seconds = Field(gt=0, description="Governor time constant Tg.")
     turbine: Seconds = Field(gt=0, description="Turbine time constant Tt.")
 
+    def area(self) -> Area:
+        return Area(self.rating, self.inertia, self.damping, self.droop, self.governor, self.turbine)
+
 
 class TieParams(cosim.Params):
     between: tuple[str, str] = Field(description="Two areas. Flow is positive from the first to the second.")
     synchronising: Annotated[float, cosim.Unit("MW/rad")] = Field(gt=0, description="Flow per angle difference.")
+
+
+def require_two_areas(between: tuple[str, str], areas: Collection[str]) -> None:
+    if unknown := [name for name in between if name not in areas]:
+        raise InputError(f'no area "{unknown[0]}".{suggest(unknown[0], areas)}')
+    if between[0] == between[1]:
+        raise InputError("a tie joins two different areas")
+
+
+def tie_labels(ties: Sequence[TieParams]) -> list[str]:
+    pairs = ["-".join(tie.between) for tie in ties]
+    return [f"{pair}-{k + 1}" if pairs.count(pair) > 1 else pair for k, pair in enumerate(pairs)]
 
 
 class GridParams(cosim.Params):
@@ -39,35 +54,20 @@ class GridParams(cosim.Params):
     def _ties_join_two_areas(self) -> Self:
         for position, tie in enumerate(self.ties or []):
             with InputError.at("ties", position, "between"):
-                if unknown := [name for name in tie.between if name not in self.areas]:
-                    raise InputError(f'no area "{unknown[0]}".{suggest(unknown[0], self.areas)}')
-                if tie.between[0] == tie.between[1]:
-                    raise InputError("a tie joins two different areas")
+                require_two_areas(tie.between, self.areas)
         return self
 
     def grid_model(self) -> GridModel:
-        areas = {
-            name: Area(area.rating, area.inertia, area.damping, area.droop, area.governor, area.turbine)
-            for name, area in self.areas.items()
-        }
+        areas = {name: area.area() for name, area in self.areas.items()}
         ties = [Tie(*tie.between, tie.synchronising) for tie in self.ties or []]
         return GridModel(areas, ties, self.nominal_frequency)
 
 
-def model_from_description(description: Mapping[str, Any]) -> GridModel:
-    """The model that a grid's `model` port describes."""
-    return GridParams.model_validate(description).grid_model()
-
-
-class LoadFrequency(cosim.Component):
-    """Frequency and tie flows of any number of areas, each with droop, a governor and a turbine.
-
-    Powers are changes from a balanced schedule. The linear model is stepped exactly.
-    """
+class Grid(cosim.Component):
+    """The ports that let one grid take another's place."""
 
     plant = True
     default_step_s = 0.1
-    Params = GridParams
 
     load_mw = cosim.Input("MW", "Added load in each area.", default=0.0, sums=True)
     setpoint_mw = cosim.Input("MW", "Secondary control's set point for each area.", default=0.0, sums=True)
@@ -78,17 +78,26 @@ class LoadFrequency(cosim.Component):
     valve_mw = cosim.Output("MW", "Governor position in each area.", record=False)
     model = cosim.ConstantOutput("The grid's parameters, for designing a controller.")
 
+    def label_ports(self, areas: Collection[str], ties: Sequence[TieParams]) -> None:
+        for port in ("load_mw", "setpoint_mw", "generation_in_mw", "frequency_hz", "generation_mw", "valve_mw"):
+            self.set_labels(port, areas)
+        self.set_labels("tie_flow_mw", tie_labels(ties))
+
+
+class LoadFrequency(Grid):
+    """Frequency and tie flows of any number of areas, each with droop, a governor and a turbine.
+
+    Powers are changes from a balanced schedule. The linear model is stepped exactly.
+    """
+
+    Params = GridParams
+
     def setup(self) -> None:
         grid = self._grid = self.params.grid_model()
         self._a, b = discretise(grid.a, np.hstack([grid.b_setpoint, grid.b_load]), self.context.step_s)
         self._b_setpoint, self._b_load = np.hsplit(b, 2)
         self._state = np.zeros(grid.size)
-        for port in ("load_mw", "setpoint_mw", "generation_in_mw", "frequency_hz", "generation_mw", "valve_mw"):
-            self.set_labels(port, grid.names)
-        pairs = ["-".join(tie.between) for tie in self.params.ties or []]
-        self.set_labels(
-            "tie_flow_mw", [f"{pair}-{k + 1}" if pairs.count(pair) > 1 else pair for k, pair in enumerate(pairs)]
-        )
+        self.label_ports(grid.names, self.params.ties or [])
 
     def constants(self) -> Outputs:
         return {"model": self.params.model_dump(mode="json")}

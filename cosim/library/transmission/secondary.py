@@ -2,28 +2,43 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Annotated, Literal
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, ValidationError
 
 import cosim
 from cosim import Inputs, Outputs
 from cosim.errors import InputError, suggest
-from cosim.params import Named
-from cosim_models.frequency import SecondaryControl, integral_control, lqr_control
+from cosim.params import Megawatts, Named
+from cosim_models.frequency import Area, SecondaryControl, integral_control, lqr_control
 from cosim_models.frequency.grid import Array
 
-from .lfc import model_from_description
+from .lfc import AreaParams, GridParams
 
 Error = Literal["area_error", "frequency"]
+
+
+class ModelArea(AreaParams):
+    bias: Annotated[float, cosim.Unit("MW/Hz")] | None = Field(None, ge=0)
+    setpoint_range: tuple[Megawatts, Megawatts] | None = None
+
+    def area(self) -> Area:
+        return replace(super().area(), bias_mw_per_hz=self.bias)
+
+
+class Model(GridParams):
+    """What a grid's `model` port offers: the parameters of `lfc`, and two more for each area."""
+
+    areas: Named[ModelArea] = Field(min_length=1)  # type: ignore[assignment]
 
 
 class SecondaryParams(cosim.Params):
     areas: Named[Error] | None = Field(
         None,
         description="The areas whose generators take part, and what each brings to zero: its area_error "
-        "(frequency and export) or frequency alone. Default: every area, on its area_error.",
+        "(frequency and export) or frequency alone. Default: every area that can, on its area_error.",
     )
 
 
@@ -37,11 +52,22 @@ class _Secondary(cosim.Component):
     setpoint_mw = cosim.Output("MW", "Change asked of each area's generators.")
 
     def connect(self, constants: Inputs) -> None:
-        grid = self._grid = model_from_description(constants["model"])
-        self._goals = dict.fromkeys(grid.names, "area_error") if self.params.areas is None else self.params.areas
+        try:
+            model = Model.model_validate(constants["model"])
+        except ValidationError as error:
+            where, problem = ".".join(map(str, error.errors()[0]["loc"])), error.errors()[0]["msg"]
+            raise InputError(f"the grid's model does not have the layout of lfc: {where}: {problem}") from None
+        grid = self._grid = model.grid_model()
+        self._ranges_mw = {name: area.setpoint_range or (-np.inf, np.inf) for name, area in model.areas.items()}
+        able = [name for name, range_mw in self._ranges_mw.items() if any(range_mw)]
+        self._goals = (
+            dict.fromkeys(able or grid.names, "area_error") if self.params.areas is None else self.params.areas
+        )
         self._generators = [self._area_index(name, "areas") for name in self._goals]
         if not self._generators:
             raise InputError("name at least one area, or remove this component", key="areas")
+        if unable := [name for name in self._goals if name not in able]:
+            raise InputError(f"no unit in {unable[0]} can follow a set point", key="areas")
         self.set_labels("frequency_hz", grid.names)
         self.set_labels("setpoint_mw", grid.names)
         self.set_shape("tie_flow_mw", grid.incidence.shape[1])
@@ -60,6 +86,11 @@ class _Secondary(cosim.Component):
                 for index, goal in zip(self._generators, self._goals.values(), strict=True)
             ]
         )
+
+    def _use(self, control: SecondaryControl) -> None:
+        ranges_mw = [self._ranges_mw[name] for name in self._goals]
+        ranges_mw += [(-np.inf, np.inf)] * (len(control.state_gain) - len(ranges_mw))
+        self._control = replace(control, limits_mw=np.transpose(ranges_mw) if np.isfinite(ranges_mw).any() else None)
 
     def _measured(self, inputs: Inputs) -> Array:
         state = np.zeros(self._grid.size)
@@ -81,7 +112,7 @@ class Integral(_Secondary):
 
     def connect(self, constants: Inputs) -> None:
         super().connect(constants)
-        self._control = integral_control(self._errors(), self.params.gain, self.context.step_s)
+        self._use(integral_control(self._errors(), self.params.gain, self.context.step_s))
 
     def step(self, time_s: float, inputs: Inputs) -> Outputs:
         return {"setpoint_mw": self._setpoints(self._control.step(self._measured(inputs)))}
@@ -107,7 +138,7 @@ class Lqr(_Secondary):
         self.set_labels("valve_mw", self._grid.names)
         demand = [self._area_index(params.demand_area, "demand_area")] if params.demand_area else []
         with InputError.at("areas"):
-            self._control = lqr_control(
+            control = lqr_control(
                 self._grid,
                 self._errors(),
                 self._generators,
@@ -117,6 +148,7 @@ class Lqr(_Secondary):
                 input_weight=params.input_weight,
                 frequency_weight=params.frequency_weight,
             )
+        self._use(control)
 
     def step(self, time_s: float, inputs: Inputs) -> Outputs:
         state = self._measured(inputs)

@@ -30,6 +30,7 @@ class Area:
     droop: float | None  # R; None for no primary control
     governor_s: float  # Tg
     turbine_s: float  # Tt
+    bias_mw_per_hz: float | None = None  # B of the control error; None for D + 1/R
 
 
 @dataclass(frozen=True)
@@ -57,6 +58,8 @@ class GridModel:
         per_hz = self.rating_mw / nominal_hz
         self.damping_mw_per_hz = per_hz * [area.damping for area in areas.values()]
         self.droop_mw_per_hz = per_hz * [1 / area.droop if area.droop else 0.0 for area in areas.values()]
+        own = self.damping_mw_per_hz + self.droop_mw_per_hz
+        self.bias_mw_per_hz = np.array([area.bias_mw_per_hz or own[k] for k, area in enumerate(areas.values())])
         self.incidence = np.zeros((count, len(ties)))
         """Times the tie flows, each area's export."""
         for column, tie in enumerate(ties):
@@ -82,7 +85,7 @@ class GridModel:
     def control_error(self, *, with_exports: bool) -> Array:
         """The matrix from the state to each area's control error in MW: bias x frequency, plus export."""
         error = np.zeros((len(self.names), self.size))
-        error[:, self.frequency] = np.diag(self.damping_mw_per_hz + self.droop_mw_per_hz)
+        error[:, self.frequency] = np.diag(self.bias_mw_per_hz)
         error[:, self.flow] = self.incidence if with_exports else 0.0
         return error
 

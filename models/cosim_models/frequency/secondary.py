@@ -20,6 +20,8 @@ class SecondaryControl:
     state_gain: Array
     integral_gain: Array
     step_s: float
+    limits_mw: Array | None = None
+    """The lowest and highest value of each command."""
     integral: Array = field(init=False)
 
     def __post_init__(self) -> None:
@@ -28,6 +30,10 @@ class SecondaryControl:
     def step(self, state: Array) -> Array:
         """The commands in MW."""
         command = -self.state_gain @ state - self.integral_gain @ self.integral
+        if self.limits_mw is not None and (excess := command - command.clip(*self.limits_mw)).any():
+            # No wind-up: the integrals go back to where they ask for no more than the limits.
+            self.integral = self.integral + np.linalg.lstsq(self.integral_gain, excess)[0]
+            command = command - excess
         self.integral = self.integral + self.step_s * (self.error @ state)
         return command
 

@@ -5,8 +5,9 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
+
+from cosim_models.frequency.swing import swing_step
 
 
 @dataclass
@@ -27,12 +28,9 @@ class Swing:
             min(self.reserve_mw * min(time_s / self.delivery_s, 1.0), max(shortfall_mw, 0.0))
             for time_s in (self.elapsed_s, self.elapsed_s + step_s)
         )
-        gain = step_s / (2 * self.inertia_mws_per_hz)
-        decay = gain * self.damping_mw_per_hz
-        lost = -math.expm1(-decay)
-        # What is left at the step's end of a power that is held, and of one that rises linearly
-        held, ramped = (1.0, 0.5) if decay < 1e-7 else (lost / decay, (decay - lost) / decay**2)
-        forcing_mw = held * (before_mw - shortfall_mw) + ramped * (after_mw - before_mw)
-        self.deviation_hz = self.deviation_hz * math.exp(-decay) + gain * forcing_mw
+        surplus_mw = before_mw - shortfall_mw, after_mw - shortfall_mw
+        self.deviation_hz = swing_step(
+            self.deviation_hz, self.inertia_mws_per_hz, self.damping_mw_per_hz, *surplus_mw, step_s
+        )
         self.elapsed_s += step_s
         self.delivered_mw = after_mw

@@ -1,0 +1,1 @@
+"""A transmission grid with units, reserves, HVDC links, events and relays."""

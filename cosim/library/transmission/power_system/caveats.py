@@ -1,0 +1,97 @@
+"""What the model leaves out, said where a run meets it."""
+
+from __future__ import annotations
+
+import numpy as np
+
+import cosim
+from cosim_models.arrays import Array
+from cosim_models.frequency.system import PowerSystem
+
+from .build import Builder
+
+_LARGE = 0.1  # of demand
+_WIDE_ANGLE_RAD = 0.5  # where a sine is 4 % below its angle
+_RIDE_THROUGH = 0.95, 1.03  # 47.5 and 51.5 Hz, within which European generators must stay connected
+_FAR_GATE = 0.25  # of a hydro unit's output
+
+
+class Caveats:
+    def __init__(self, built: Builder, system: PowerSystem) -> None:
+        self._built, self._system = built, system
+        tables = system.tables
+        self._lost_mw, self._setpoint_mw = np.zeros((2, len(tables.areas)))
+        self._flow_mw, self._valve_mw = np.zeros(len(tables.ties)), np.zeros(len(tables.units))
+        self._at_capacity = np.zeros(len(tables.links), bool)
+
+    def observe(self, disturbance_mw: Array) -> None:
+        areas, units, _, ties, links = self._system.tables[:5]
+        np.maximum(self._lost_mw, abs(disturbance_mw + areas["load_mw"]), out=self._lost_mw)
+        np.maximum(self._setpoint_mw, abs(areas["setpoint_mw"]), out=self._setpoint_mw)
+        np.maximum(self._flow_mw, abs(ties["flow_mw"]), out=self._flow_mw)
+        np.maximum(self._valve_mw, abs(units["valve_mw"]), out=self._valve_mw)
+        self._at_capacity |= (abs(links["flow_mw"]) == links["capacity_mw"]) & (links["capacity_mw"] > 0)
+
+    def tell(self, plant: cosim.Component) -> None:
+        built, system = self._built, self._system
+        for k, name in enumerate(built.areas):
+            self._tell_of_area(plant, k, name)
+        for tie, flow_mw in zip(system.layout.ties, self._flow_mw, strict=True):
+            if (angle_rad := flow_mw / tie.synchronising_mw_per_rad) > _WIDE_ANGLE_RAD:
+                plant.warn(
+                    f"the angle between {built.areas[tie.first]} and {built.areas[tie.second]} moves by "
+                    f"{np.degrees(angle_rad):.0f} degrees. A tie is linear here; a real one might lose synchronism."
+                )
+        for name in np.array(built.hvdc)[self._at_capacity]:
+            plant.notice(f"{name} is at its capacity for a time, and can then give no more support that way")
+        units = system.tables.units
+        far = (units["prompt_part"] < 0) & (self._valve_mw > _FAR_GATE * units["output_mw"])
+        if far.any():
+            plant.notice(
+                f"the gate of {built.units[far.argmax()]} moves by over {_FAR_GATE:.0%} of its output. Its water column "
+                "is linear here; a real one gets slower as the gate opens."
+            )
+        for time_s, event, power_mw, _ in system.timeline:
+            if event.kind == "reserve spent" and power_mw:
+                plant.notice(f"the reserve {event.name} ends its endurance at t = {time_s:.4g} s, and is not rearmed")
+        late = [e for e in system.layout.events if e.at_s is not None and e.at_s >= system.time_s]
+        if late and not system.collapse:
+            plant.notice(f"the run ends before the event at {min(event.at_s or 0 for event in late):g} s")
+
+    def _tell_of_area(self, plant: cosim.Component, k: int, name: str) -> None:
+        layout, area = self._system.layout, self._system.tables.areas[k]
+        units = [unit for unit in layout.units if unit.area == k]
+        demand_mw = self._built.params.areas[name].demand or sum(unit.output_mw for unit in units) or np.inf
+        if self._setpoint_mw[k] and not any(unit.share for unit in units):
+            plant.warn(f"{name} is sent a set point, and has no unit that follows one")
+        if self._lost_mw[k] and sum(unit.kinetic_mws > 0 for unit in units) > 1:
+            plant.notice(
+                f"the units of {name} turn as one mass, with no network. Their swings against each other are left "
+                "out, and so is the rise in losses, which deepens a real nadir by some percent."
+            )
+        if area["steepest_hz_per_s"] and any(e.when and e.when.window_s and e.when.area == k for e in layout.events):
+            plant.warn(
+                f"the RoCoF relays of {name} see the mean of the whole area. Near a fault the RoCoF is steeper, so "
+                "real relays trip sooner, or when these do not."
+            )
+        if self._lost_mw[k] > _LARGE * demand_mw:
+            plant.notice(
+                f"{name} is out of balance by {self._lost_mw[k] / demand_mw:.0%} of its demand. Voltage is not "
+                "modelled, and at this size it would move the load too."
+            )
+        if self._system.shed_mw[k] > _LARGE * demand_mw and area["relief_mw_per_hz"]:
+            plant.notice(f"{name} keeps all of its load relief, also that of the load which was shed")
+        low_hz, high_hz = (share * layout.nominal_hz for share in _RIDE_THROUGH)
+        if self._system.collapse:
+            return
+        if area["lowest_hz"] < low_hz or area["highest_hz"] > high_hz:
+            plant.warn(
+                f"{name} leaves {low_hz:g} to {high_hz:g} Hz, beyond which generators may disconnect. Here only those "
+                "do that have a relay under `events`."
+            )
+        falling_mw = area["relief_mw_per_hz"] * (area["frequency_hz"] - area["start_hz"]) - area["surplus_mw"]
+        if (
+            area["lowest_at_s"] > self._system.time_s - 1e-6
+            and falling_mw * layout.nominal_hz > 0.002 * area["kinetic_mws"]
+        ):
+            plant.warn(f"the frequency of {name} is still falling by over 1 mHz/s at the end, so its nadir is lower")
