@@ -45,6 +45,7 @@ def keras_price():
 
 
 ALONE = {
+    "power_system": lambda: {"areas": {"a": {"kinetic_energy": "200 GW s"}}, "events": [{"at": 0.15, "loss": 100}]},
     "random_walk": lambda: {"deviation": "5 MW"},
     "series": series,
     "batteries": lambda: {"reserve": {"product": "gb-dc", "volume": "0.2 MW"}, "random_delay": 3},

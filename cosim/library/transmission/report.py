@@ -15,6 +15,7 @@ from cosim.errors import CosimError
 from cosim.report import Disturbances, Headline, Plot, Section, Table, Topic, plots
 
 _STILL_HZ = 1e-9  # a swing this small is rounding
+_MOST_STEPS = 60  # a load that changes more often is continuous
 
 
 class Frequency(Topic):
@@ -57,9 +58,29 @@ class Frequency(Topic):
 
     @cached_property
     def area(self) -> str:
-        """The area that is disturbed, or else the one furthest from nominal."""
+        """Of the areas that are disturbed, or else of all, the one that moves furthest."""
         columns = [area for area in self.frequency_hz if area in self.disturbance.elements] or list(self.frequency_hz)
-        return (self.frequency_hz[columns] - self.nominal_hz).abs().max().idxmax()
+        # Areas on different systems may start off nominal, each by its own amount.
+        rest_hz = self.nominal_hz if self.timeline is None else self.frequency_hz[columns].iloc[0]
+        return (self.frequency_hz[columns] - rest_hz).abs().max().idxmax()
+
+    @cached_property
+    def timeline(self) -> pd.DataFrame | None:
+        """What happened within the grid, if it keeps such a table."""
+        keeps = self.grid in self.giving("frequency", tables=("timeline", "areas"))
+        return self.run.table(f"{self.grid}.timeline") if keeps else None
+
+    @cached_property
+    def _step_times_s(self) -> list[float]:
+        """A ramp of the grid's own counts once, and so does a link's trip, whose two ends cancel in the total."""
+        if self.timeline is None:
+            return self.disturbance.step_times_s
+        step_s, own = self.run.summary["components"][self.grid]["step_s"], self.timeline.query("scheduled")
+        times_s = self.disturbance_mw.index.to_numpy(float)
+        for begin_s, over_s in zip(own.time_s, own.over_s, strict=True):
+            times_s = times_s[(times_s <= begin_s) | (times_s >= begin_s + over_s)]
+        steps = np.union1d(np.round(times_s / step_s), np.floor(own.time_s.to_numpy(float) / step_s + 1e-6))
+        return list((steps * step_s).round(9)) if len(steps) <= _MOST_STEPS else []
 
     @cached_property
     def deviation_hz(self) -> pd.Series:
@@ -76,16 +97,17 @@ class Frequency(Topic):
         times = self.deviation_hz.index
         windows = [
             self.deviation_hz[(times > begin) & (times <= end)].rename(begin)
-            for begin, end in itertools.pairwise([*self.disturbance.step_times_s, np.inf])
+            for begin, end in itertools.pairwise([*self._step_times_s, np.inf])
         ]
         return [window for window in windows if len(window)]
 
     @cached_property
     def events(self) -> pd.DataFrame:
         """For each step of the disturbance: its level, the peak after it, and what is left before the next."""
+        level_mw = self._held_disturbance()
         rows = {
-            window.name: (self.disturbance_mw[window.name], window[window.abs().idxmax()], window.iloc[-1])
-            for window in self._windows
+            w.name: (level_mw[level_mw.index < w.index[-1]].iloc[-1], w[w.abs().idxmax()], w.iloc[-1])
+            for w in self._windows
         }
         return pd.DataFrame(rows.values(), list(rows), ["level_mw", "peak_hz", "residual_hz"])
 
@@ -101,6 +123,10 @@ class Frequency(Topic):
             "peak_deviation_hz": self.deviation_hz.abs().max(),
             "rms_deviation_hz": self._rms_hz(),
         }
+        if self.timeline is not None:  # it knows the extremes between its steps
+            areas = self.run.table(f"{self.grid}.areas").set_index("area")[["lowest_hz", "highest_hz"]]
+            metrics["min_frequency_hz"], metrics["max_frequency_hz"] = areas.lowest_hz.min(), areas.highest_hz.max()
+            metrics["peak_deviation_hz"] = (areas.loc[self.area] - self.nominal_hz).abs().max()
         if len(self.events):
             metrics["mean_peak_deviation_hz"] = self.events.peak_hz.abs().mean()
             metrics["mean_residual_deviation_hz"] = self.events.residual_hz.abs().mean()

@@ -48,8 +48,8 @@ class Caveats:
         far = (units["prompt_part"] < 0) & (self._valve_mw > _FAR_GATE * units["output_mw"])
         if far.any():
             plant.notice(
-                f"the gate of {built.units[far.argmax()]} moves by over {_FAR_GATE:.0%} of its output. Its water column "
-                "is linear here; a real one gets slower as the gate opens."
+                f"the gate of {built.units[far.argmax()]} moves by over {_FAR_GATE:.0%} of its output. Its water "
+                "column is linear here; a real one gets slower as the gate opens."
             )
         for time_s, event, power_mw, _ in system.timeline:
             if event.kind == "reserve spent" and power_mw:

@@ -1,0 +1,29 @@
+"""Small power systems for tests, stepped without a scenario."""
+
+import numpy as np
+
+import cosim
+from support import scenario
+
+STEAM = {"model": "non_reheat", "rating": 10_000, "inertia": 5, "output": 5000}
+MASS = {"kinetic_energy": 100_000, "load_relief": "400 MW/Hz"}
+
+
+def plant(area=MASS, events=(), **params):
+    """Of one area named a, unless `areas` is given."""
+    from cosim.library.transmission.power_system.plant import Plant
+
+    return Plant.create({"areas": {"a": area}, "events": list(events)} | params)
+
+
+def trace(system, times_s, read=lambda system: system.frequency_hz[0]):
+    values = []
+    for time_s in times_s:
+        system.advance(time_s)
+        values.append(read(system))
+    return np.array(values)
+
+
+def run(area=MASS, events=(), duration="20 s", others=None, links=None, **params):
+    grid = {"type": "power_system", "areas": {"a": area}, "events": list(events)} | params
+    return cosim.run(scenario({"grid": grid, **(others or {})}, links, duration))
