@@ -162,5 +162,5 @@ class Tables(NamedTuple):
 
 
 def rows(kind: Any, parts: Sequence[Any]) -> Rows:
-    layout = [(field.name, {"int": "i8", "float": "f8", "bool": "?"}[field.type]) for field in fields(kind)]
+    layout = [(field.name, {"int": "i8", "float": "f8", "bool": "?"}[str(field.type)]) for field in fields(kind)]
     return np.array([tuple(vars(part).values()) for part in parts], np.dtype(layout, align=True))

@@ -80,9 +80,9 @@ def _govern(tables: Tables, step_s: float) -> None:
     asked_mw = units["share"] * area["setpoint_mw"] - units["gain_mw_per_hz"] * (felt_hz[1:] - felt_hz[0])
     room_mw = -units["footroom_mw"], units["headroom_mw"]
 
-    transient_mw = _lag(units["transient_mw"], units["transient_s"], *asked_mw, step_s=step_s).clip(*room_mw)
+    transient_mw = _lag(units["transient_mw"], units["transient_s"], asked_mw[0], asked_mw[1], step_s).clip(*room_mw)
     asked_mw += (1 - units["transient_part"]) * ([units["transient_mw"], transient_mw] - asked_mw)
-    move_mw = _lag(units["valve_mw"], units["governor_s"], *asked_mw, step_s=step_s) - units["valve_mw"]
+    move_mw = _lag(units["valve_mw"], units["governor_s"], asked_mw[0], asked_mw[1], step_s) - units["valve_mw"]
     move_mw = move_mw.clip(-units["down_mw_per_s"] * step_s, units["up_mw_per_s"] * step_s)
     valve_mw = (units["valve_mw"] + move_mw).clip(*room_mw)
     chest_mw = _lag(units["chest_mw"], units["chest_s"], units["valve_mw"], valve_mw, step_s)
