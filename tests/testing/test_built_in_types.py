@@ -48,6 +48,7 @@ ALONE = {
     "power_system": lambda: {"areas": {"a": {"kinetic_energy": "200 GW s"}}, "events": [{"at": 0.15, "loss": 100}]},
     "random_walk": lambda: {"deviation": "5 MW"},
     "series": series,
+    "priority_comparison": dict,
     "batteries": lambda: {"reserve": {"product": "gb-dc", "volume": "0.2 MW"}, "random_delay": 3},
     "ev_chargers": lambda: {"step": "1 h"},
     "heat_pumps": lambda: {"step": "5 min"},

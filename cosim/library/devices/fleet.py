@@ -66,6 +66,7 @@ class Fleet(cosim.Component):
         self._curve = PriceResponse(1.0, params.dead_band, params.saturation, params.exponent)
         self._delay_seed = int(self.rng.integers(2**63))
         self._gain_dkk, self._moved_kwh, self._peak_kw, self._energy_kwh = np.zeros((4, 2))
+        self._overruled_kwh = 0.0
         self.build()
         self._place(None)
 
@@ -122,6 +123,7 @@ class Fleet(cosim.Component):
         prices, change_kwh = np.array([tso_price * follows_tso, dso_price]), (power_kw - unpriced_kw) * span_h
         self._gain_dkk -= prices @ change_kwh
         self._moved_kwh -= np.sign(prices) @ change_kwh
+        self._overruled_kwh -= np.sign(tso_price) * (follows_tso == 0) @ change_kwh
         self._peak_kw = np.maximum(self._peak_kw, total_kw)
         self._energy_kwh += total_kw * span_h
         return {
@@ -150,6 +152,7 @@ class Fleet(cosim.Component):
             "consumed_mwh": self._energy_kwh[0] / 1000,
             "unpriced_consumed_mwh": self._energy_kwh[1] / 1000,
             "owed_at_end_mwh": self.owed_kwh() / 1000,
+            "moved_while_overruled_mwh": self._overruled_kwh / 1000,
         }
 
     def tables(self) -> Mapping[str, pd.DataFrame]:

@@ -5,6 +5,7 @@ from pathlib import Path
 from zoneinfo import ZoneInfo
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -81,6 +82,14 @@ def test_times_of_day_repeat_by_the_local_clock_through_its_change():
 )
 def test_dated_stays_happen_once_at_their_instant(row, read):
     assert charging_hours(drive(table(row, read=read, hours=30))) == [2]
+
+
+@pytest.mark.parametrize(("name", "write"), [("stays.xlsx", "to_excel"), ("stays.parquet", "to_parquet")])
+def test_a_workbook_or_a_parquet_file_may_store_its_times_as_times(name, write):
+    stays = {"arrival": [datetime(2023, 1, 17, 15)], "departure": [datetime(2023, 1, 18)], "energy_kwh": [2]}
+    getattr(pd.DataFrame(stays), write)(name, index=False)
+    fleet = make(EvChargers, {"sessions": name, "read": {"timezone": "Europe/Copenhagen"}}, 900, 13)
+    assert (charging_hours(drive(fleet)), fleet.metrics()["departures"]) == ([2], 1)
 
 
 def test_a_row_names_its_site_by_label_or_by_bus():

@@ -52,6 +52,7 @@ def test_each_site_has_its_share_follows_its_prices_and_settles_those_in_force()
     assert out.site_power_mw == pytest.approx([0.125, -0.075, 0.1])
     assert out.site_tso_mw == pytest.approx([0.125, 0.075, 0.05])
     assert out.site_dso_mw == pytest.approx([0, -0.15, 0.05])
+    assert fleet.metrics()["moved_while_overruled_mwh"] == pytest.approx(-0.075)
     settled = fleet.tables()["price_settlement"]
     assert settled.moved_mwh.tolist() == pytest.approx([0.225, 0.175])
     assert settled.gain_dkk.tolist() == pytest.approx([600 * 0.225, 600 * 0.175])
