@@ -43,8 +43,8 @@ class PriorityComparison(cosim.Component):
             if value is not None
         ]
         yield (
-            "The same scenario and seed, five times. With no coordination the DSO sends no price. The last three differ "
-            "in whom consumers follow when the two prices oppose. The TSO receives the net energy moved in the "
+            "The same scenario and seed, five times. With no coordination the DSO sends no price. The last three "
+            "differ in whom consumers follow when the two prices oppose. The TSO receives the net energy moved in the "
             "direction that it asked for, also while it is overruled."
         )
         yield Table("Priority rules compared", pd.DataFrame(rows, columns=["", *cases]))
