@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from cosim.results.run import Run, open_run
     from cosim.runner import run
     from cosim.scenario.parts import build_component, component_types
+    from cosim.simulation import Simulation, Snapshot
     from cosim.sweeps import Sweep, sweep
 
 PUBLIC_MODULES = (
@@ -47,6 +48,8 @@ __all__ = [
     "Progress",
     "Run",
     "RunError",
+    "Simulation",
+    "Snapshot",
     "Sweep",
     "Unit",
     "build_component",

@@ -25,7 +25,12 @@ class Pacer:
         self._most_late_s = self._total_late_s = 0.0
 
     def start_at(self, time_s: float) -> None:
-        self._origin = time.monotonic() - time_s / self._factor
+        """Start the clock, unless it runs."""
+        if self._origin is None:
+            self._origin = time.monotonic() - time_s / self._factor
+
+    def stop(self) -> None:
+        self._origin = None
 
     def wait_for(self, time_s: float, meanwhile: Callable[[], None]) -> None:
         """Sleep until this time is due. The first call starts the clock."""

@@ -69,6 +69,8 @@ class ComponentSimulator:
         self.talks: Talks | None = None
         self.outputs = HeldOutputs(ports_of(self.component, Output))
         self.sent: dict[str, Any] = {}
+        self.before_step: tuple[dict[str, Any], dict[str, Any]] = ({}, {})
+        """A plant's outputs and what it had sent, which hold until its latest step has ended."""
         self.step_ns = nanoseconds(system.scenario.components[name].step_s)
         self.now_ns = self.reached_ns = 0
         self.spent_s = self.last_called = 0.0
@@ -122,6 +124,8 @@ class ComponentSimulator:
     def step(self, now_ns: int, delivered: dict[str, Any]) -> bool:
         """`delivered` has the value of each link without a channel, by `key_of`. True if a negotiation goes on."""
         self.now_ns, undecided = now_ns, False
+        if self.plant:
+            self.before_step = self.outputs.values.copy(), self.sent
         if self.stepped_early:
             self.stepped_early = False
         else:

@@ -23,6 +23,7 @@ class Channel:
         self._patience = nanoseconds(settings.fallback_after) if settings.fallback_after else None
         self._value, self._fallback = initial, fallback
         self._newest_sent, self._heard = -1, 0
+        self._in_flight: dict[int, tuple[int, Any]] = {}
         self.sent = self.lost = self.late = 0
 
     def send(self, time: int, value: Any) -> int | None:
@@ -34,8 +35,7 @@ class Channel:
             self.lost += 1
             return None
         arrival = time + self._delay + round(lateness * self._jitter)
-        flight = self._environment.timeout(arrival - self._environment.now, (time, value))
-        flight.callbacks.append(self._arrive)
+        self._post(arrival, time, value)
         return arrival
 
     def receive(self, time: int) -> Any:
@@ -46,8 +46,22 @@ class Channel:
             return np.full(np.shape(self._value), self._fallback)[()]
         return self._value
 
+    def state(self) -> Any:
+        """Plain data, which SimPy's queue is not."""
+        return self._environment.now, {name: value for name, value in vars(self).items() if name != "_environment"}
+
+    def restore(self, state: Any) -> None:
+        vars(self).update(state[1], _environment=simpy.Environment(state[0]))
+        for time, (arrival, value) in list(self._in_flight.items()):
+            self._post(arrival, time, value)
+
+    def _post(self, arrival: int, time: int, value: Any) -> None:
+        self._in_flight[time] = arrival, value
+        self._environment.timeout(arrival - self._environment.now, (time, value)).callbacks.append(self._arrive)
+
     def _arrive(self, flight: simpy.Event) -> None:
         message: Any = flight.value
+        self._in_flight.pop(message[0], None)
         if message[0] < self._newest_sent:
             self.late += 1
         else:

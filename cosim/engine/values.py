@@ -18,8 +18,14 @@ class HeldOutputs:
 
     def __init__(self, ports: Mapping[str, Output]) -> None:
         self._ports = ports
-        self._shapes = {name: port.shape for name, port in ports.items()}
+        self.shapes = {name: port.shape for name, port in ports.items()}
+        self.required = list(ports)
         self.values: dict[str, Any] = {}
+
+    def copy(self) -> HeldOutputs:
+        other = HeldOutputs({})
+        vars(other).update(vars(self), shapes=self.shapes.copy(), values=self.values.copy())
+        return other
 
     def update(self, outputs: Any) -> None:
         if outputs is None and not self._ports:
@@ -30,8 +36,8 @@ class HeldOutputs:
             if name not in self._ports:
                 raise CosimError(f'gave "{name}", which is not one of its outputs.{suggest(name, self._ports)}')
             self.values[name] = self._checked(name, value)
-        if len(self.values) < len(self._ports):
-            raise CosimError(f'gave no value for output "{next(n for n in self._ports if n not in self.values)}"')
+        if len(self.values) < len(self._ports) and (missing := [n for n in self.required if n not in self.values]):
+            raise CosimError(f'gave no value for output "{missing[0]}"')
 
     def _checked(self, name: str, value: Any) -> Any:
         if isinstance(value, float):
@@ -50,12 +56,11 @@ class HeldOutputs:
             result = result if shape else float(result)
         if not finite and (np.isinf(result).any() or not self._ports[name].allow_nan):
             raise CosimError(f'output "{name}" is {"infinite" if np.isinf(result).any() else "NaN"}')
-        if self._shapes[name] is None:
-            self._shapes[name] = shape
-        elif shape != self._shapes[name]:
+        if self.shapes[name] is None:
+            self.shapes[name] = shape
+        elif shape != self.shapes[name]:
             raise CosimError(
-                f'output "{name}" has the wrong shape: {describe_shape(shape)}, '
-                f"not {describe_shape(self._shapes[name])}"
+                f'output "{name}" has the wrong shape: {describe_shape(shape)}, not {describe_shape(self.shapes[name])}'
             )
         return result
 

@@ -20,6 +20,9 @@ class Bridge(Component):
         assert self._peer, "open() comes first"
         return self._peer
 
+    def __getstate__(self) -> Any:
+        raise CosimError("it is an outside simulator, whose state is out of reach")
+
     def set_plant(self, plant: bool) -> None:
         self.plant = plant  # type: ignore[misc]
 

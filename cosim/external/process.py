@@ -11,10 +11,12 @@ from functools import partial
 from typing import Any
 
 from cosim.component import Component, Context, Inputs, Outputs
+from cosim.engine.state import restore_component, save_component
 from cosim.errors import InputError
 from cosim.external.bridge import Bridge
 from cosim.external.peer import Peer
 from cosim.external.worker import Ask
+from cosim.scenario.stand_in import StandIn
 from cosim.scenario.system import System
 from cosim.scenario.types import describe_exception, load_type
 
@@ -47,6 +49,12 @@ class Proxy(Bridge):
     def step(self, time_s: float, inputs: Inputs) -> Outputs:
         return self.peer.call("step", time_s, inputs)
 
+    def __getstate__(self) -> bytes:
+        return self.peer.call("save_state")
+
+    def __setstate__(self, state: bytes) -> None:
+        self.peer.call("restore_state", state)
+
     def metrics(self) -> Mapping[str, Any]:
         return self.peer.call("metrics", self.context.duration_s)
 
@@ -73,13 +81,21 @@ class Hosted:
         if recipe.type_name:
             load_type(recipe.type_name)
         cls, params, context, constants = pickle.loads(recipe.pickled)
-        self._component = cls.create(params, Context(**context, tell=partial(ask, "tell")))
+        self._context = Context(**context, tell=partial(ask, "tell"))
+        self._component = cls.create(params, self._context)
         if recipe.gives_constants:
             self._component.constants()
         self._component.connect(constants)
 
+    def save_state(self) -> bytes:
+        return save_component(self._component, None)
+
+    def restore_state(self, state: bytes) -> None:
+        self._component.context = self._context
+        restore_component(self._component, state, None)
+
     def metrics(self, duration_s: float) -> dict[str, Any]:
-        self._component.context = replace(self._component.context, duration_s=duration_s)  # it may have ended early
+        self._component.context = replace(self._context, duration_s=duration_s)  # it may have ended early
         return dict(self._component.metrics())
 
     def __getattr__(self, method: str) -> Any:
@@ -95,7 +111,7 @@ def move_to_processes(system: System) -> System:
     """The system with a proxy for each component that has `process: true`."""
     components = dict(system.components)
     for name, spec in system.scenario.components.items():
-        if spec.settings.process and not isinstance(components[name], Bridge):
+        if spec.settings.process and not isinstance(components[name], Bridge | StandIn):
             try:
                 components[name] = Proxy(components[name], _recipe(system, name))
             except InputError as error:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import math
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partial
@@ -20,6 +20,7 @@ from cosim.scenario.loops import Negotiation, find_negotiations, refuse_instant_
 from cosim.scenario.matching import match_ports, nothing_matches, refuse_repeats
 from cosim.scenario.new_names import component_of, spelling_hints
 from cosim.scenario.roles import role_of
+from cosim.scenario.stand_in import StandIn
 from cosim.scenario.types import describe_exception
 from cosim.scenario.wires import (
     End,
@@ -63,6 +64,14 @@ class Messages:
             self.by_level[level].append(text)
             self.listener(level, text)
 
+    def state(self) -> Any:
+        return self.by_level, self._counts
+
+    def restore(self, state: Any) -> None:
+        for level, texts in state[0].items():
+            self.by_level[level][:] = texts  # the summary has the same lists
+        self._counts = state[1]
+
     def listen(self, listener: Callable[[str, str], None]) -> None:
         """Pass on the messages so far, and those to come."""
         self.listener = listener
@@ -98,15 +107,17 @@ class System:
         return wire.settings.negotiate and order.index(wire.source.component) >= order.index(wire.target.component)
 
 
-def build_system(scenario: Scenario) -> System:
+def build_system(scenario: Scenario, stand_ins: Iterable[str] = ()) -> System:
+    """The caller's own loop takes the place of the components named in `stand_ins`."""
     with spelling_hints(scenario.document):
-        return _build(scenario)
+        return _build(scenario, stand_ins)
 
 
-def _build(scenario: Scenario) -> System:
+def _build(scenario: Scenario, stand_ins: Iterable[str]) -> System:
     system = System(scenario, dropped_links=dict(scenario.dropped_links))
     for name in scenario.components:
         create_component(system, name)
+    system.components |= {name: StandIn(system.components[name], scenario, system.components) for name in stand_ins}
     ends = {name: link_ends(scenario, name) for name in scenario.links}
     constants = _port_to_port(system, ends, constants=True)
     _pass_constants(system, constants)

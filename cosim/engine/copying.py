@@ -1,0 +1,149 @@
+"""Python objects as bytes, such that what is read back behaves as the original would have.
+
+Plain pickling falls short of that in silence: a view of an array comes back as an array of its own, and a closure
+keeps pointing at the objects that were left behind.
+"""
+
+from __future__ import annotations
+
+import functools
+import importlib
+import io
+import marshal
+import pickle
+import sys
+import threading
+import types
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from cosim.component import Port
+
+_CACHED_FUNCTION = type(functools.cache(len))
+_UNCHANGING = (type, types.ModuleType, types.CodeType, Port, type(threading.Lock()), type(threading.RLock()))
+
+
+def dump(value: Any, named: Mapping[str, Any], kept: dict[Any, Any] | None) -> bytes:
+    """`named` objects are left out, and `load` puts its own in their place.
+
+    Within one process, so are classes and the like, which are added to `kept`. Pass None for another process.
+    """
+    stream = io.BytesIO()
+    _Pickler(stream, named, kept).dump(value)
+    return stream.getvalue()
+
+
+def load(data: bytes, named: Mapping[str, Any], kept: Mapping[Any, Any] | None) -> Any:
+    return _Unpickler(data, {**named, **(kept or {})}).load()
+
+
+class _Pickler(pickle.Pickler):
+    def __init__(self, stream: io.BytesIO, named: Mapping[str, Any], kept: dict[Any, Any] | None) -> None:
+        super().__init__(stream, protocol=5)
+        self._names, self._kept = {id(value): name for name, value in named.items()}, kept
+
+    def reducer_override(self, value: Any) -> Any:
+        kind = type(value)
+        if kind is np.ndarray:
+            return _reduce_array(value)
+        if id(value) in self._names:
+            return _left_out, (self._names[id(value)],)
+        if self._kept is not None and isinstance(value, _UNCHANGING):
+            self._kept[id(value)] = value
+            return _left_out, (id(value),)
+        if callable(value) and not isinstance(value, type | types.MethodType) and _is_importable(value):
+            return value.__qualname__
+        if kind is types.FunctionType:
+            return self._reduce_function(value)
+        if kind is types.CellType:
+            return _cell, (), _contents(value), None, None, _fill_cell
+        if kind is _CACHED_FUNCTION:
+            return _cached, (value.__wrapped__, value.cache_parameters())
+        if kind is types.CodeType:
+            return marshal.loads, (marshal.dumps(value),)
+        if kind is types.ModuleType:
+            return importlib.import_module, (value.__name__,)
+        return NotImplemented
+
+    def _reduce_function(self, function: types.FunctionType) -> Any:
+        if self._kept is None:
+            scope: Any = _module_scope, function.__globals__["__name__"]
+            if _module_scope(scope[1]) is not function.__globals__:
+                raise pickle.PicklingError(f"{function.__qualname__} belongs to no module")
+        else:
+            self._kept[id(function.__globals__)] = function.__globals__
+            scope = _left_out, id(function.__globals__)
+        names = ("__defaults__", "__kwdefaults__", "__name__", "__qualname__", "__module__")
+        state = vars(function), {name: getattr(function, name) for name in names}
+        return _function, (function.__code__, scope, function.__closure__), state
+
+
+class _Unpickler(pickle.Unpickler):
+    def __init__(self, data: bytes, left_out: Mapping[Any, Any]) -> None:
+        super().__init__(io.BytesIO(data))
+        self._left_out = left_out
+
+    def find_class(self, module: str, name: str) -> Any:
+        found = super().find_class(module, name)
+        return self._left_out.__getitem__ if found is _left_out else found
+
+
+def _is_importable(value: Any) -> bool:
+    name = getattr(value, "__qualname__", None)
+    return isinstance(name, str) and getattr(sys.modules.get(getattr(value, "__module__", "")), name, None) is value
+
+
+def _reduce_array(array: np.ndarray) -> Any:
+    """A view stays a view, and every array keeps its order in memory, on which the rounding of sums depends."""
+    owner = array.base if type(array.base) is np.ndarray else array
+    if not array.size or array.dtype.kind not in "biufc" or owner.dtype.kind not in "biufc":
+        return NotImplemented
+    if owner is array and array.flags.forc:
+        return NotImplemented
+    if not np.may_share_memory(flat := owner.ravel("K"), owner):  # it has gaps
+        return NotImplemented
+    offset = array.__array_interface__["data"][0] - flat.__array_interface__["data"][0]
+    layout = array.shape, array.dtype, offset, array.strides, array.flags.writeable
+    return _view, (flat.copy() if owner is array else owner, *layout)
+
+
+def _view(owner: np.ndarray, shape: Any, dtype: Any, offset: int, strides: Any, writeable: bool) -> np.ndarray:
+    view: np.ndarray = np.ndarray(shape, dtype, owner.ravel("K"), offset, strides)
+    if not writeable:
+        view.flags.writeable = False
+    return view
+
+
+def _left_out(key: Any) -> Any:
+    """Stands for a look-up in what `load` is given."""
+    raise KeyError(key)
+
+
+def _module_scope(name: str) -> dict[str, Any]:
+    return vars(importlib.import_module(name))
+
+
+def _function(code: types.CodeType, scope: Any, closure: Any) -> types.FunctionType:
+    find, key = scope
+    return types.FunctionType(code, find(key), closure=closure)
+
+
+def _cell() -> types.CellType:
+    return types.CellType()
+
+
+def _contents(cell: types.CellType) -> tuple[Any] | None:
+    try:
+        return (cell.cell_contents,)
+    except ValueError:  # its variable has yet to be set
+        return None
+
+
+def _fill_cell(cell: types.CellType, contents: tuple[Any]) -> None:
+    (cell.cell_contents,) = contents
+
+
+def _cached(function: Any, parameters: dict[str, Any]) -> Any:
+    return functools.lru_cache(**parameters)(function)
