@@ -7,6 +7,7 @@ from cosim.lazy import on_first_use
 if TYPE_CHECKING:
     from cosim.data.days import require_one_day, require_plain_day
     from cosim.data.networks import read_network
+    from cosim.data.opendss import NetworkSource, read_dss
     from cosim.data.recording import record_if_small
     from cosim.data.series.options import ReadOptions
     from cosim.data.series.player import Player
@@ -20,11 +21,13 @@ if TYPE_CHECKING:
     from cosim.data.writing import write_whole
 
 __all__ = [
+    "NetworkSource",
     "Player",
     "Profile",
     "ReadOptions",
     "in_unit",
     "on_grid",
+    "read_dss",
     "read_network",
     "read_records",
     "read_series",

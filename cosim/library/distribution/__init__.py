@@ -8,7 +8,7 @@ TYPES = {
     ),
     "sensitivity_price": ("dso.sensitivity:SensitivityPrice", "A DSO price computed from voltage sensitivities"),
 }
-TOPICS = ["report:Voltage", "stability:VoltageStability"]
+TOPICS = ["report:Voltage", "phases_report:Phases", "stability:VoltageStability"]
 ROLES = {
     "buses_in_violation": ("1", "buses_in_violation", "Buses out of band."),
     "converged": ("1", "converged", "1 for each network whose power flow has a solution."),

@@ -7,8 +7,9 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 import cosim
+from cosim.data import NetworkSource
 from cosim.errors import InputError
-from cosim.params import DeltaPrice, FileOrName, Fraction, Hertz, Megawatts, Named, Seconds
+from cosim.params import DeltaPrice, Fraction, Hertz, Megawatts, Named, Seconds
 
 MAX_COPIES = 200_000
 MAX_CLUSTERS = 64
@@ -36,16 +37,17 @@ def _count_or_lists(given: Any) -> Any:
 Voltage = Annotated[float, cosim.Unit("pu")]
 Listed = Annotated[list[int | str], Field(min_length=1)]
 Clusters = Annotated[int | list[list[int | str]] | None, BeforeValidator(_count_or_lists)]
-_NETWORK = "A function of pandapower.networks, a SimBench code, or a .json, .xlsx, .m or .mat file."
+_NETWORK = "A function of pandapower.networks, a SimBench code, or a .json, .xlsx, .m, .mat, .zip, .uct or .dss file."
 _CLUSTERS = (
     "The buses that share a price, as in [[6..17], [25..32]], or a number of far branches. Default: by topology."
 )
 
 
 class NetworkParams(cosim.Params):
-    network: FileOrName = Field(description=_NETWORK)
+    network: NetworkSource = Field(description=_NETWORK)
     copies: int = Field(1, ge=1, le=MAX_COPIES, description="How many feeders have this network.")
     loading: Fraction | None = Field(None, gt=0, description="Takes the place of the component's `loading`.")
+    phases: Literal[1, 3] | None = Field(None, description="Takes the place of the component's `phases`.")
     clusters: Clusters = Field(None, description=_CLUSTERS)
 
 
@@ -76,9 +78,12 @@ class ConnectionParams(cosim.Params):
 
 
 class FeedersParams(cosim.Params):
-    network: FileOrName = Field(PAPER_NETWORK, description=_NETWORK)
+    network: NetworkSource = Field(PAPER_NETWORK, description=_NETWORK)
     copies: int = Field(PAPER_COPIES, ge=1, le=MAX_COPIES, description="How many feeders there are.")
     clusters: Clusters = Field(None, description=_CLUSTERS)
+    phases: Literal[1, 3] | None = Field(
+        None, description="3 solves each phase, and 1 takes them as balanced. Default: 1, but 3 for a .dss file."
+    )
     networks: Named[NetworkParams] | None = Field(
         None, max_length=200, description="Several networks by name, in place of `network`, `copies` and `clusters`."
     )

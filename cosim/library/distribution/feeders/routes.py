@@ -2,13 +2,28 @@
 
 from __future__ import annotations
 
-from cosim.data import read_network
+from pathlib import Path
+
+from cosim.data import read_dss, read_network
+from cosim.errors import InputError, import_extra
 from cosim_models.feeders.batch import balanced_route
+from cosim_models.feeders.opendss import OpenDssRoute
 from cosim_models.feeders.route import Route
+from cosim_models.feeders.three_phase import ThreePhaseRoute
 
 from .params import FeedersParams, NetworkParams
 
 
 def open_route(network: NetworkParams, params: FeedersParams) -> Route:
     """An `InputError` from here is reported at the network's key."""
+    phases = network.phases or params.phases
+    if isinstance(network.network, Path) and network.network.suffix.lower() == ".dss":
+        if phases == 1:
+            raise InputError("an OpenDSS circuit is solved phase by phase. Leave `phases` out, or make it 3.")
+        import_extra("opendssdirect", "opendss")
+        script = read_dss(network.network)
+        return OpenDssRoute(script.commands, script.data)
+    if phases == 3:
+        import_extra("power_grid_model_io", "three-phase")
+        return ThreePhaseRoute(read_network(network.network))
     return balanced_route(read_network(network.network))

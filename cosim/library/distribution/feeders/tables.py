@@ -21,6 +21,7 @@ def all_tables(
         "branches": _branch_table(population, names, tally),
         "worst_profile": _worst_profile(population, labels, tally),
         "price_settlement": _price_settlement(tally),
+        **tally.phases.tables(names),
     }
 
 

@@ -10,6 +10,8 @@ from cosim import Outputs
 from cosim_models.feeders.group import ROUNDING_PU
 from cosim_models.feeders.population import Population, State
 
+from .phases import PhaseTally
+
 
 class Moment(NamedTuple):
     """One feeder at one time."""
@@ -73,6 +75,7 @@ class Tally:
     def __init__(self, population: Population, max_loading_percent: float) -> None:
         feeders, clusters, self._band_pu = population.feeders, population.clusters, population.band_pu
         self.loading = LoadingTally(population, max_loading_percent)
+        self.phases = PhaseTally(population.groups)
         sources = [group.layout.source_pu for group in population.groups]
         copies = [group.copies for group in population.groups]
         self._source_pu = np.repeat([(pu.min(), pu.max()) for pu in sources], copies, axis=0).T
@@ -90,6 +93,7 @@ class Tally:
     def add(self, time_s: float, span_s: float, state: State, outputs: Outputs) -> None:
         """Count a state that has held for `span_s` up to `time_s`."""
         self.loading.add(time_s, span_s, state, outputs)
+        self.phases.add()
         lowest_pu, highest_pu = outputs["min_voltage_pu"], outputs["max_voltage_pu"]
         self.lowest_pu, self.highest_pu = np.fmin(self.lowest_pu, lowest_pu), np.fmax(self.highest_pu, highest_pu)
         # A source's voltage is fixed, so it says nothing of when things were worst.

@@ -1,0 +1,173 @@
+"""Unbalanced power flow on copies of a pandapower network, by power-grid-model."""
+
+from __future__ import annotations
+
+import copy
+from typing import Any, Self
+
+import numpy as np
+
+from cosim_models.errors import InputError
+from cosim_models.feeders.circuit import Circuit
+from cosim_models.feeders.layout import enable_taps, layout_of, other_controllers
+from cosim_models.feeders.route import PowerFlow, Route
+from cosim_models.feeders.runpp import try_runpp, voltages_pu
+from cosim_models.feeders.three_phase_data import grid_data, phase_shares, require_three_phase_data
+
+_AGREEMENT_PU = 5e-4  # pandapower's transformer is a T circuit, and power-grid-model's a pi
+_TOLERANCE_PU = 1e-9
+_MOST_ITERATIONS = 200
+_MOST_SOURCE_CORRECTIONS = 30
+_BUSES_AT_ONCE = 200_000  # over all copies, since the solver's results take some 300 bytes for each
+_POSITIVE_SEQUENCE = np.exp(2j * np.pi / 3 * np.arange(3)) / 3
+_TABLE_OF = {"line": "line", "trafo": "transformer"}
+
+
+class ThreePhaseRoute(Route):
+    """Every element draws constant power between its phases and earth. Later changes to `net` have no effect."""
+
+    def __init__(self, net: Any) -> None:
+        require_three_phase_data(net)
+        net = copy.deepcopy(net)
+        warnings = enable_taps(net)
+        solved = try_runpp(net, voltage_depend_loads=False)
+        super().__init__(layout_of(net, Circuit.of_last_runpp(net)))
+        self._grid, self.warnings = grid_data(net, self.layout)
+        self.warnings += warnings
+        self._shares, self._besides = phase_shares(net)
+        self._grid_hz = float(net.f_hz)
+        self._model: Any = None
+        self._by_power = net._options["trafo_loading"] == "power"
+        self._rated = {}
+        """For each of the solver's tables: its rated rows, and their columns in a flow."""
+        for kind, table in _TABLE_OF.items():
+            columns = [column for column, branch in enumerate(self.layout.rated) if branch.kind == kind]
+            if table in self._grid:
+                self._rated[table] = net[kind].index.get_indexer([self.layout.rated[c].index for c in columns]), columns
+        self._rating_va = 1e6 * np.array([branch.rating_mva for branch in self.layout.rated])
+        self._tapped = net.trafo.index.get_indexer([int(tap.name.split("-")[1]) for tap in self.layout.tap_changers])
+        self._tell_what_is_left_out(net)
+        if solved:
+            self._require_agreement(voltages_pu(net))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_model": None}
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        return self  # nothing that changes during a run bears on a result
+
+    def add_loads(self, buses: np.ndarray) -> None:
+        super().add_loads(buses)
+        self._shares = np.concatenate([self._shares, np.full((2, len(buses), 3), 1 / 3)], axis=1)
+        self._besides = np.concatenate([self._besides, np.zeros((2, len(buses), 3))], axis=1)
+        self._model = None
+
+    def solve(self, p_mw: np.ndarray, q_mvar: np.ndarray, settings: np.ndarray, regulate: bool = False) -> PowerFlow:
+        flow = PowerFlow.failed(len(p_mw), len(self.layout.buses), len(self.layout.rated), phases=True)
+        known = np.flatnonzero(np.isfinite(p_mw + q_mvar).all(axis=1))
+        at_once = max(_BUSES_AT_ONCE // len(self.layout.buses), 1)
+        for start in range(0, len(known), at_once):
+            rows = known[start : start + at_once]
+            by_phase = np.stack([p_mw[rows], q_mvar[rows]])[..., None] * self._shares[:, None] + self._besides[:, None]
+            self._solve_into(flow, rows, by_phase, settings[rows])
+        return flow
+
+    def _solve_into(self, flow: PowerFlow, rows: np.ndarray, by_phase: np.ndarray, settings: np.ndarray) -> None:
+        """pandapower holds a source's positive sequence at its bus, and power-grid-model behind its impedance.
+        So the voltage there is corrected until the bus has its set point."""
+        source = self._grid["source"]
+        set_point = source["u_ref"] * np.exp(1j * source["u_ref_angle"])
+        behind = np.tile(set_point, (len(rows), 1))
+        for _ in range(_MOST_SOURCE_CORRECTIONS):
+            result, solved = self._calculate(by_phase, settings, behind)
+            size, angle = (result["node"][name][:, source["node"]] for name in ("u_pu", "u_angle"))
+            with np.errstate(all="ignore"):  # an unsolved copy's results are not set
+                error = set_point - (size * np.exp(1j * angle)) @ _POSITIVE_SEQUENCE
+                held = (np.abs(error) < 10 * _TOLERANCE_PU).all(axis=1)
+            if (done := solved & held).any():
+                flow.put(rows[done], self._flow_of(result, done))
+            if not (again := solved & ~held).any():
+                return
+            rows, by_phase, settings, behind = rows[again], by_phase[:, again], settings[again], (behind + error)[again]
+
+    def _calculate(self, by_phase: np.ndarray, settings: np.ndarray, source_pu: np.ndarray) -> tuple[Any, np.ndarray]:
+        update = {"source": {"u_ref": np.abs(source_pu), "u_ref_angle": np.angle(source_pu)}}
+        if by_phase.size:
+            p_w, q_var = np.ascontiguousarray(1e6 * by_phase)
+            update["asym_load"] = {"p_specified": p_w, "q_specified": q_var}
+        if (settings != self.layout.settings).any():
+            positions = np.tile(self._grid["transformer"]["tap_pos"], (len(settings), 1))
+            positions[:, self._tapped] = np.rint(settings)
+            update["transformer"] = {"tap_pos": positions}
+        at_ends = ["p_from", "p_to", "i_from", "i_to", *(["s_from", "s_to"] if self._by_power else [])]
+        model = self._opened()
+        result = model.calculate_power_flow(
+            update_data=update,
+            symmetric=False,
+            calculation_method="iterative_current",
+            error_tolerance=_TOLERANCE_PU,
+            max_iterations=_MOST_ITERATIONS,
+            continue_on_batch_error=True,
+            output_component_types={"node": ["u_pu", "u_angle"], "source": ["p"]} | dict.fromkeys(self._rated, at_ends),
+        )
+        failed = model.batch_error.failed_scenarios if model.batch_error else []
+        return result, ~np.isin(np.arange(len(settings)), failed)
+
+    def _opened(self) -> Any:
+        from power_grid_model import LoadGenType, PowerGridModel, initialize_array
+
+        if self._model is None:
+            elements = self.layout.elements
+            loads = initialize_array("input", "asym_load", len(elements))
+            loads["id"] = 1 + max(table["id"].max(initial=0) for table in self._grid.values()) + np.arange(len(loads))
+            loads["node"], loads["status"], loads["type"] = elements.bus, elements.scaling != 0, LoadGenType.const_power
+            loads["p_specified"] = loads["q_specified"] = 0.0
+            self._model = PowerGridModel(self._grid | {"asym_load": loads}, self._grid_hz)
+        return self._model
+
+    def _flow_of(self, result: Any, chosen: np.ndarray) -> PowerFlow:
+        phase_pu = np.where(self.layout.bus_node[:, None] >= 0, result["node"]["u_pu"][chosen], np.nan)
+        copies = len(phase_pu)
+        loss_w, (loading, entering_w) = np.zeros(copies), np.empty((2, copies, len(self._rating_va)))
+        for table, (rows, columns) in self._rated.items():
+            ends, given = {name: values[chosen] for name, values in result[table].items()}, self._grid[table][rows]
+            loss_w += (ends["p_from"] + ends["p_to"]).sum(axis=(1, 2))
+            entering_w[:, columns] = ends["p_from"][:, rows].sum(axis=2)
+            if table == "line":
+                loading[:, columns] = np.maximum(ends["i_from"], ends["i_to"])[:, rows].max(axis=2) / given["i_n"]
+            else:
+                high_va, low_va = (
+                    3 * ends[f"s_{end}"][:, rows].max(axis=2)
+                    if self._by_power
+                    else np.sqrt(3) * given[rated_v] * ends[f"i_{end}"][:, rows].max(axis=2)
+                    for end, rated_v in (("from", "u1"), ("to", "u2"))
+                )
+                loading[:, columns] = np.maximum(high_va, low_va) / self._rating_va[columns]
+        head_mw, solved = result["source"]["p"][chosen].sum(axis=(1, 2)) / 1e6, np.ones(copies, bool)
+        return PowerFlow(
+            phase_pu.mean(axis=2), solved, loss_w / 1e6, head_mw, 100 * loading, entering_w / 1e6, phase_pu
+        )
+
+    def _tell_what_is_left_out(self, net: Any) -> None:
+        loads = net.load[net.load.in_service.to_numpy(bool)]
+        if loads.filter(regex="^const_").to_numpy(float).any():
+            self.warnings.append("with `phases: 3` its voltage-dependent loads draw constant power, as in runpp_3ph")
+        if (loads.type == "delta").any() or (net.sgen.type == "delta").any():
+            self.warnings.append("with `phases: 3` its balanced loads and generators in delta are taken as in star")
+        if other_controllers(net):
+            self.notices.append("the network's pandapower controllers are not run, but for those of tap changers")
+
+    def _require_agreement(self, runpp_pu: np.ndarray) -> None:
+        """With its phases averaged, the network must be runpp's. That finds whatever else the conversion loses."""
+        elements, flow = self.layout.elements, PowerFlow.failed(1, len(runpp_pu), len(self.layout.rated), phases=True)
+        averaged = np.stack([elements.p_mw, elements.q_mvar])[:, None, :, None] * np.full(3, 1 / 3)
+        self._solve_into(flow, np.array([0]), averaged, self.layout.settings[None])
+        if not flow.converged[0]:
+            raise InputError("power-grid-model finds no solution at the network's own loads, even with phases averaged")
+        gap_pu = np.nan_to_num(np.abs(flow.vm_pu[0] - runpp_pu))
+        if gap_pu.max() > _AGREEMENT_PU:
+            raise InputError(
+                f"`phases: 3` cannot represent this network: with phases averaged, bus "
+                f"{self.layout.buses[gap_pu.argmax()]} is {gap_pu.max():.2g} pu from runpp. It has no model for tap "
+                "tables, second or phase-shifting tap changers, half steps, or switches with an impedance."
+            )

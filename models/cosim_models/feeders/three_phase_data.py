@@ -1,0 +1,160 @@
+"""A pandapower network as power-grid-model's input, with what power-grid-model-io's converter leaves out."""
+
+from __future__ import annotations
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cosim_models.errors import InputError
+from cosim_models.feeders.layout import ELEMENT_TABLES
+from cosim_models.feeders.route import Layout
+
+VECTOR_GROUPS = ("Dyn", "YNyn", "Yzn")  # those of runpp_3ph, to which the tests hold this route
+_CONVERTED = ("bus", "line", "trafo", "switch", "ext_grid", "shunt", "ward", "motor")
+_ZERO_SEQUENCE = {
+    "ext_grid": ["s_sc_max_mva", "rx_max", "x0x_max", "r0x0_max"],
+    "line": ["r0_ohm_per_km", "x0_ohm_per_km", "c0_nf_per_km"],
+    "trafo": ["vk0_percent", "vkr0_percent", "mag0_percent", "mag0_rx", "si0_hv_partial"],
+}
+_VOLTAGE_FACTOR = 1.1  # c of IEC 60909, with which runpp_3ph takes a source's impedance from its short-circuit power
+_STIFF_VA = 1e20
+
+
+def require_three_phase_data(net: Any) -> None:
+    for name, table in net.items():
+        modelled = name in (*_CONVERTED, *ELEMENT_TABLES, "controller", "protection")
+        if isinstance(table, pd.DataFrame) and "in_service" in table and not modelled and len(_live(table)):
+            raise InputError(f"`phases: 3` has no model for {name} {_live(table).index[0]}, nor for any other {name}")
+    for name in ("asymmetric_load", "asymmetric_sgen"):
+        if len(delta := _live(net[name]).index[_live(net[name]).type == "delta"]):
+            raise InputError(f"`phases: 3` has no model for {name} {delta[0]}, which is in delta. OpenDSS has one.")
+    for index, given in _live(net.trafo).reindex(columns=["vector_group"]).vector_group.items():
+        if _vector_group(given) is None:
+            has = "no vector_group" if pd.isna(given) else f'the vector group "{given}"'
+            raise InputError(f"trafo {index} has {has}, but `phases: 3` takes only {', '.join(VECTOR_GROUPS)}")
+    missing = []
+    for name, columns in _ZERO_SEQUENCE.items():
+        absent = ~np.isfinite(_live(net[name]).reindex(columns=columns).apply(pd.to_numeric, errors="coerce") * 1.0)
+        if len(rows := absent.index[absent.any(axis=1)]):
+            more = f" (and {len(rows) - 1:,} more)" * (len(rows) > 1)
+            missing.append(f"{name} {rows[0]}{more} has no {', '.join(absent.columns[absent.loc[rows[0]]])}")
+    if missing:
+        raise InputError(f"`phases: 3` needs zero-sequence data, but {'; '.join(missing)}")
+
+
+def grid_data(net: Any, layout: Layout) -> tuple[dict[str, np.ndarray], list[str]]:
+    """All but the layout's elements, and warnings. Each table's rows keep their order, and a node's id is its place."""
+    from power_grid_model_io.converters import PandaPowerConverter
+
+    tables, warnings = _tables(net, layout), []
+    trafo = tables["trafo"]
+    trafo["vector_group"] = [_vector_group(given) or "Dyn" for given in trafo.get("vector_group", trafo.index)]
+    clock = np.round(trafo.shift_degree.to_numpy(float) / 30)
+    misfit = (clock % 2 == 1) == (trafo.vector_group == "YNyn")
+    trafo["shift_degree"] = 30 * (clock + misfit)
+    if len(odd := trafo.index[misfit & trafo.in_service]):
+        warnings.append(
+            f"the shift_degree of trafo {odd[0]} cannot be that of its vector group, so 30 degrees are added. "
+            "That decides which phases carry an unbalance on its high-voltage side."
+        )
+    # The converter ignores zero-sequence data of sources and transformers, and prints so. They are put in below.
+    plain = {name: tables[name].drop(columns=_ZERO_SEQUENCE[name], errors="ignore") for name in ("ext_grid", "trafo")}
+    with np.errstate(all="ignore"):
+        data, _ = PandaPowerConverter(net.f_hz).load_input_data(tables | plain, make_extra_info=False)
+    data = {getattr(name, "value", name): array for name, array in data.items()}
+    for sequence in "10" if "line" in data else "":  # the converter leaves these unset where there is no capacitance
+        data["line"][f"tan{sequence}"][data["line"][f"c{sequence}"] == 0] = 0.0
+    if "transformer" in data:
+        _set_zero_sequence(data["transformer"], trafo)
+    return data, warnings + _set_source_impedance(data["source"], tables["ext_grid"])
+
+
+def phase_shares(net: Any) -> tuple[np.ndarray, np.ndarray]:
+    """(2, elements, 3) each, for active and reactive power: each phase's share, and what it draws besides.
+
+    Only phases that cancel each other draw anything besides. Reactive power that an element was saved without goes
+    to the phases of its active power.
+    """
+    saved = []
+    for kind in ELEMENT_TABLES:
+        table = net[kind]
+        if kind.startswith("asymmetric"):
+            names = [[name.format(phase) for phase in "abc"] for name in ("p_{}_mw", "q_{}_mvar")]
+            scaling = (table.scaling * table.in_service).to_numpy(float) * (-1 if kind.endswith("sgen") else 1)
+            saved.append(np.nan_to_num([table[columns].to_numpy(float) * scaling[:, None] for columns in names]))
+        else:
+            saved.append(np.ones((2, len(table), 3)))
+    by_phase = np.concatenate(saved, axis=1)
+    total = by_phase.sum(axis=2, keepdims=True)
+    cancels = np.abs(total) <= 1e-6 * np.abs(by_phase).sum(axis=2, keepdims=True)
+    shares = by_phase / np.where(cancels, 1.0, total)
+    shares[0] = np.where(cancels[0], np.where(cancels[1], 1 / 3, shares[1]), shares[0])
+    shares[1] = np.where(cancels[1], shares[0], shares[1])
+    return shares, cancels * by_phase
+
+
+def _live(table: pd.DataFrame) -> pd.DataFrame:
+    return table[table.in_service.to_numpy(bool)]
+
+
+def _vector_group(given: object) -> str | None:
+    letters = re.sub(r"[\s\d]", "", str(given)).lower()
+    return next((group for group in VECTOR_GROUPS if group.lower() == letters), None)
+
+
+def _tables(net: Any, layout: Layout) -> dict[str, pd.DataFrame]:
+    """The converter knows nothing of buses out of service, and refuses some tables whether in service or not."""
+    tables = {name: table.iloc[:0] for name, table in net.items() if isinstance(table, pd.DataFrame)}
+    supplied = net.bus.index[layout.bus_node >= 0]
+    for name in _CONVERTED:
+        table = tables[name] = net[name].copy()
+        ends = table.filter(["bus", "from_bus", "to_bus", "hv_bus", "lv_bus"])
+        if name == "switch":
+            table["closed"] &= (table.et != "b") | (table.bus.isin(supplied) & table.element.isin(supplied))
+        else:
+            table["in_service"] = table.in_service.astype(bool) & ends.isin(list(supplied)).all(axis=1)
+        for column in _ZERO_SEQUENCE.get(name, ()):
+            table[column] = pd.to_numeric(table.get(column, np.nan), errors="coerce")
+            table[column] = table[column].where(table.in_service, 1.0)
+    tables["ext_grid"] = _live(tables["ext_grid"])
+    trafo = tables["trafo"]
+    trafo["i0_percent"] = np.maximum(trafo.i0_percent, 1.000001 * trafo.pfe_kw / trafo.sn_mva / 10)
+    return tables
+
+
+def _set_zero_sequence(transformers: np.ndarray, trafo: pd.DataFrame) -> None:
+    """power-grid-model takes the zero-sequence impedance from the positive one. An earthing impedance at the
+    low-voltage star point makes up the difference to what pandapower's T circuit has, seen from that side."""
+
+    def impedance_pu(size: pd.Series, real: pd.Series) -> np.ndarray:
+        return (real + 1j * np.sqrt(size**2 - real**2)).to_numpy(complex) / 100
+
+    positive = impedance_pu(trafo.vk_percent, trafo.vkr_percent)
+    size, real = (
+        trafo[f"{name}0_percent"].replace(0, np.nan).fillna(trafo[f"{name}_percent"]) for name in ("vk", "vkr")
+    )
+    if len(wrong := trafo.index[real > size]):
+        raise InputError(f"trafo {wrong[0]} has a vkr0_percent above its vk0_percent")
+    leakage, high_part = impedance_pu(size, real), trafo.si0_hv_partial.to_numpy(float)
+    core = (size * trafo.mag0_percent / 1e4 * np.exp(1j * np.arctan2(1, trafo.mag0_rx))).to_numpy(complex)
+    tee = (1 - high_part) * leakage + high_part * leakage * core / (high_part * leakage + core)
+    zigzag = (trafo.vector_group == "Yzn").to_numpy()  # its zero sequence leaves the core unmagnetised
+    missing_pu = np.where(zigzag, leakage - 0.1 * positive, tee - positive)
+    earthing_ohm = missing_pu / 3 * transformers["u2"] ** 2 / transformers["sn"]
+    earthing_ohm += trafo.reindex(columns=["rn_ohm", "xn_ohm"]).astype(float).fillna(0).to_numpy() @ [1, 1j]
+    transformers["r_grounding_to"], transformers["x_grounding_to"] = earthing_ohm.real, earthing_ohm.imag
+
+
+def _set_source_impedance(sources: np.ndarray, ext_grid: pd.DataFrame) -> list[str]:
+    if len(sources) > 1:
+        sources["sk"] = _STIFF_VA
+        return ["with several sources, each holds its three phases balanced whatever its short-circuit power"]
+    grid = ext_grid.iloc[0]
+    if not (grid.s_sc_max_mva > 0 and grid.x0x_max > 0):
+        raise InputError(f"ext_grid {grid.name} needs an s_sc_max_mva and an x0x_max above 0")
+    sources["sk"], sources["rx_ratio"] = 1e6 * grid.s_sc_max_mva / _VOLTAGE_FACTOR, grid.rx_max
+    sources["z01_ratio"] = grid.x0x_max * np.hypot(1, grid.r0x0_max) / np.hypot(1, grid.rx_max)
+    return []

@@ -1,0 +1,130 @@
+import copy
+import pickle
+
+import numpy as np
+import pandapower as pp
+import pytest
+
+from cosim_models.errors import InputError
+from cosim_models.feeders.three_phase import ThreePhaseRoute
+from example_circuits import street
+
+
+def runpp_3ph(net):
+    net = copy.deepcopy(net)
+    pp.runpp_3ph(net, numba=False)
+    return net
+
+
+def phases_pu(net):
+    return net.res_bus_3ph[["vm_a_pu", "vm_b_pu", "vm_c_pu"]].loc[net.bus.index].to_numpy()
+
+
+def solve(route, factors=(1.0,), taps=None):
+    elements, factors = route.layout.elements, np.array(factors, float)[:, None]
+    settings = np.tile(route.layout.settings, (len(factors), 1)) if taps is None else np.array(taps, float)[:, None]
+    return route.solve(factors * elements.p_mw, factors * elements.q_mvar, settings)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"s_sc_mva": 3.0},
+        {"mag0_percent": 1e4, "vk0_percent": 8.0, "parallel": 2},
+        {"vector_group": "YNyn", "s_sc_mva": 200.0},
+        {"vector_group": "Yzn"},
+        {"tap_side": "lv", "tap_step_percent": -2.0, "df": 0.8},
+    ],
+    ids=str,
+)
+def test_voltages_loadings_and_powers_are_those_of_runpp_3ph(options):
+    net = street(**options)
+    flow, peer = solve(ThreePhaseRoute(net)), runpp_3ph(net)
+    assert np.ptp(phases_pu(peer)[-1]) > 0.05
+    np.testing.assert_allclose(flow.phase_vm_pu[0], phases_pu(peer), atol=2e-3)
+    loadings = [*peer.res_line_3ph.loading_percent, *peer.res_trafo_3ph.loading_percent]
+    np.testing.assert_allclose(flow.loading_percent[0], loadings, rtol=0.01)
+    assert flow.head_mw[0] - flow.loss_mw[0] == pytest.approx(0.04 + 0.026 - 0.012, abs=1e-7)
+    assert flow.branch_mw[0, 2] == pytest.approx(flow.head_mw[0], abs=1e-7)
+
+
+def test_each_copy_has_its_own_powers_and_taps_and_one_that_fails_harms_no_other():
+    net = street()
+    route = pickle.loads(pickle.dumps(ThreePhaseRoute(net)))
+    flow = solve(route, [1, 500, 0.5, np.nan, 1], taps=[1, 4, -3, 0, 1])
+    assert flow.converged.tolist() == [True, False, True, False, True]
+    assert np.isnan(flow.phase_vm_pu[[1, 3]]).all()
+    np.testing.assert_allclose(flow.phase_vm_pu[[0, 4]], solve(route, [1, 1]).phase_vm_pu, atol=1e-12)
+    net.trafo["tap_pos"] = -3
+    for table in (net.load, net.asymmetric_load, net.asymmetric_sgen):
+        table["scaling"] *= 0.5
+    np.testing.assert_allclose(flow.phase_vm_pu[2], phases_pu(runpp_3ph(net)), atol=2e-4)
+
+
+def test_added_power_is_shared_by_the_phases_and_a_single_phase_inverters_reactive_power_is_not():
+    net = street()
+    route = ThreePhaseRoute(net)
+    route.add_loads(np.array([3]))
+    p_mw, q_mvar = (
+        np.add(route.layout.elements.p_mw, [0, 0, 0, 0.03]),
+        np.add(route.layout.elements.q_mvar, [0, 0, 0.008, 0]),
+    )
+    pp.create_load(net, 5, 0.03)
+    net.asymmetric_sgen["q_c_mvar"] = -0.008
+    flow = route.solve(p_mw[None], q_mvar[None], route.layout.settings[None])
+    np.testing.assert_allclose(flow.phase_vm_pu[0], phases_pu(runpp_3ph(net)), atol=2e-4)
+
+
+def test_storage_counts_and_what_is_out_of_service_needs_no_data():
+    net, plain = street(), street()
+    pp.create_load(plain, 5, 0.01)
+    pp.create_storage(net, 5, 0.01, 1.0)
+    pp.create_gen(net, 4, 0.1, in_service=False)
+    pp.create_load(net, pp.create_bus(net, 0.4, in_service=False), 1.0)
+    pp.create_line(net, 3, 5, 0.1, "NAYY 4x50 SE", in_service=False)
+    pp.create_transformer(net, 7, 3, "0.25 MVA 10/0.4 kV", in_service=False)
+    flow = solve(ThreePhaseRoute(net))
+    np.testing.assert_allclose(flow.phase_vm_pu[0, :-1], phases_pu(runpp_3ph(plain)), atol=2e-4)
+    assert np.isnan(flow.phase_vm_pu[0, -1]).all()
+
+
+def put(table, column, value):
+    def change(net):
+        net[table].loc[net[table].index[-1], column] = value
+
+    return change
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        (put("line", "x0_ohm_per_km", np.nan), "line 1 has no x0_ohm_per_km"),
+        (lambda net: net.ext_grid.pop("x0x_max"), "ext_grid 0 has no x0x_max"),
+        (put("trafo", "vk0_percent", np.nan), "trafo 0 has no vk0_percent"),
+        (put("trafo", "vector_group", "YNd5"), 'trafo 0 has the vector group "YNd5"'),
+        (put("trafo", "vector_group", None), "trafo 0 has no vector_group"),
+        (put("asymmetric_load", "type", "delta"), "asymmetric_load 0, which is in delta"),
+        (lambda net: pp.create_gen(net, 4, 0.01), "no model for gen 0"),
+        (put("switch", "z_ohm", 0.05), "bus 9 is .* pu from runpp"),
+    ],
+)
+def test_what_cannot_be_solved_by_phase_is_refused_by_name(change, words):
+    change(net := street())
+    with pytest.raises(InputError, match=words):
+        ThreePhaseRoute(net)
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        (put("load", "const_z_p_percent", 50.0), "draw constant power"),
+        (put("load", "type", "delta"), "taken as in star"),
+        (put("trafo", "shift_degree", 0.0), "30 degrees are added"),
+    ],
+)
+def test_what_is_simplified_is_said_and_nothing_is_printed(change, words, capfd):
+    change(net := street())
+    (warning,) = ThreePhaseRoute(net).warnings
+    assert words in warning
+    assert capfd.readouterr() == ("", "")
