@@ -3,8 +3,7 @@
 version: "3.8"
 
 x-service: &service
-  build: .
-  image: tso-dso-cosim
+  build: .  # with no shared `image` tag, on which parallel builds can collide
   init: true
   networks: [internal]
   cap_drop: [ALL]

@@ -47,6 +47,14 @@ def test_the_image_is_not_root_and_gets_what_the_package_is_built_from():
     assert all((ROOT / name).exists() for name in copied)
 
 
+def test_no_two_services_build_one_tag_and_the_install_is_pinned():
+    tags = [service.get("image", name) for name, service in STACK["services"].items() if "build" in service]
+    assert len(set(tags)) == len(tags) == len(STACK["services"])
+    (install,) = [words for words in DOCKERFILE if words[:3] == ["RUN", "pip", "install"]]
+    pins = Path(install[install.index("--constraint") + 1])
+    assert any(words[0] == "COPY" and pins.name in words and Path(words[-1]) == pins.parent for words in DOCKERFILE)
+
+
 def on_loopback(name, ports):
     """A service's command with its hosts and ports replaced."""
     program, *words = STACK["services"][name]["command"]
