@@ -49,16 +49,19 @@ def parse_unit(unit: str) -> Any:
     raise InputError(f'"{unit}" is not a known unit')
 
 
+def quantity(value: float, unit: str) -> Any:
+    return _registry().Quantity(value, parse_unit(unit))
+
+
 @cache
 def conversion(source: str, target: str) -> tuple[float, float]:
     """The (gain, offset) that take a value from one unit to another."""
     if source == target:
         return 1.0, 0.0
     have, want = parse_unit(source), parse_unit(target)
-    quantity = _registry().Quantity
     try:
-        offset = float(quantity(0.0, have).to(want).magnitude)
-        gain = float(quantity(1.0, have).to(want).magnitude) - offset
+        offset = float(quantity(0.0, source).to(want).magnitude)
+        gain = float(quantity(1.0, source).to(want).magnitude) - offset
     except TypeError:
         raise InputError(f"{source} cannot be converted to {target}") from None
     # Pint takes radians as plain numbers, so it would pass rad/s as Hz without the 2 pi.

@@ -12,7 +12,7 @@ import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 
-from cosim.errors import CosimError
+from cosim.errors import CosimError, InputError
 
 _TAIL_BYTES, _TAIL_LINES, _MAX_LOG_BYTES = 4000, 10, 1 << 24
 
@@ -28,12 +28,18 @@ os.killpg(0, 9)
 """
 
 
+def require_child_processes(feature: str) -> None:
+    if not hasattr(os, "killpg"):
+        raise InputError(
+            f'"{feature}" starts a child process, which needs Linux or macOS. On Windows, run cosim in WSL. '
+            'A simulator or a served component that you start yourself can be reached with "connect: host:port".'
+        )
+
+
 class Child:
     """`end` must follow, even if `start` fails. It also removes the `scratch` folder."""
 
     def __init__(self, scratch: Path | None = None) -> None:
-        if os.name != "posix":
-            raise CosimError("child processes need Linux or macOS. On Windows use WSL, or reach it at host:port.")
         self._scratch = [scratch] if scratch else []
         self._log = tempfile.TemporaryFile("a+b", buffering=0)  # noqa: SIM115
         self._keeper: subprocess.Popen[bytes] | None = None

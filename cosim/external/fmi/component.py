@@ -10,15 +10,16 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
-from cosim.component import Inputs, Outputs
+from cosim.component import Inputs, Outputs, StartsFromInputs
 from cosim.errors import CosimError, InputError
 from cosim.external.bridge import Bridge
+from cosim.external.child import require_child_processes
 from cosim.external.fmi.description import FLOATS, Description, Variable, whole_range
 from cosim.external.fmi.instance import Instance, Values
 from cosim.external.peer import Peer
-from cosim.external.ports import MAX_PORTS, BridgeParams, InputParams, OutputParams, declare_ports
+from cosim.external.ports import MAX_PORTS, BridgeParams, InputParams, OutputParams, declare_ports, with_defaults
 from cosim.params import File, Named, Params
-from cosim.units import format_time, nanoseconds
+from cosim.units import format_time
 
 
 class VariableName(Params):
@@ -40,7 +41,7 @@ class FmuParams(BridgeParams):
     outputs: Named[FmuOutput] = Field({}, max_length=MAX_PORTS, description="Output ports by name.")
 
 
-class Fmu(Bridge):
+class Fmu(Bridge, StartsFromInputs):
     """An FMI 2 or 3 co-simulation FMU, in a process of its own. Needs the `fmi` extra.
 
     The scenario declares its ports. Values are converted to and from the units that the FMU states.
@@ -49,6 +50,7 @@ class Fmu(Bridge):
     Params = FmuParams
 
     def setup(self) -> None:
+        require_child_processes("type: fmu")
         params, description = self.params, Description(self.params.file)
         self.set_plant(params.plant)
         self._variables: dict[str, Variable] = {}
@@ -65,14 +67,16 @@ class Fmu(Bridge):
             with InputError.at("parameters", name):
                 variable, values = description.parameter(name, value)
                 self._start_values.append((variable.type, variable.reference, values))
-        for name, unit in description.unchecked_units.items():
-            self.warn(f'the FMU has "{name}" in "{unit}", which is not a known unit, so values pass unconverted')
-        if description.fixed_step_s and nanoseconds(self.context.step_s) % max(
-            1, nanoseconds(description.fixed_step_s)
-        ):
+        for remark in description.remarks:
+            self.context.tell(*remark)
+        if not description.takes_step(self.context.step_s):
             own = format_time(description.fixed_step_s)
             raise InputError(f"must be a multiple of the FMU's own fixed step, {own}", key="step")
         self._time_s: float | None = None
+        self._known: Inputs = {}
+        self._reads_first = False
+        self._on_trial: list[tuple[float, float]] | None = []
+        """The time and span of each step, until the FMU has been read straight after a change of its inputs."""
 
     def open(self) -> None:
         wanted = [self._variables[name] for name in self.params.outputs]
@@ -80,25 +84,68 @@ class Fmu(Bridge):
         self._peer = Peer(self.context)
         with self.peer.starting(self.params.start_timeout):
             folder = Path(tempfile.mkdtemp(prefix="cosim-fmu-"))
-            self.peer.start_worker(Instance, self.params.file, folder, outputs, scratch=folder)
+            self.peer.start_worker(Instance, self.params.file, folder, outputs, self.context.duration_s, scratch=folder)
             self.peer.call("instantiate", self._start_values)
-            if self.plant:
-                ports: Any = self.ports
-                defaults = {name: ports[name].default for name in self.params.inputs if ports[name].default is not None}
-                self._initial = self._from_fmu(self.peer.call("initialise", self._to_fmu(defaults)))
+
+    def take_first_inputs(self, known: Inputs) -> None:
+        self._known = known
 
     def initial_outputs(self) -> Outputs:
-        return self._initial
+        inputs = with_defaults(self.params, self._known)
+        for name in self.params.inputs:
+            if name not in inputs and self._variables[name].name not in self.params.parameters:
+                self.warn(
+                    f'input "{name}" is not known before the first step, so the FMU is initialised with its own start '
+                    "value. Give the link an initial: value, or the input a default."
+                )
+        with self.peer.starting(self.params.start_timeout):
+            outputs = self._from_fmu(self.peer.call("initialise", self._to_fmu(inputs)))
+        for name, spec in self.params.outputs.items():
+            if spec.initial is not None and not np.allclose(outputs[name], spec.value("initial"), atol=1e-12):
+                self.warn(
+                    f'output "{name}" starts at the FMU\'s own value, not at its initial: value. '
+                    "Set the FMU's state under parameters."
+                )
+        return outputs
 
     def step(self, time_s: float, inputs: Inputs) -> Outputs:
         values, before_s, self._time_s = self._to_fmu(inputs), self._time_s, time_s
         if self.plant:
-            return self._from_fmu(self.peer.call("step", values, time_s, self.context.step_s, []))
+            return self._from_fmu(self.peer.call("step", values, time_s, self.context.step_s, [], False))
         if before_s is None:
+            self._first_values = values
             return self._from_fmu(self.peer.call("initialise", values))
         # It moves up to now on the inputs that it had, and then meets the new ones. A negotiation repeats an instant.
         span_s = self.context.step_s if time_s > before_s else 0.0
-        return self._from_fmu(self.peer.call("step", [], before_s, span_s, values))
+        if self._on_trial is not None and values:
+            return self._from_fmu(self._try_reading_after_writing(self._on_trial, before_s, span_s, values))
+        return self._from_fmu(self._step_then_write(before_s, span_s, values))
+
+    def _step_then_write(self, time_s: float, span_s: float, values: Values) -> list[list[float]]:
+        if self._reads_first and not span_s:
+            raise CosimError("it cannot negotiate: the FMU allows no read after a write without a step between")
+        return self.peer.call("step", [], time_s, span_s, values, self._reads_first)
+
+    def _try_reading_after_writing(
+        self, steps: list[tuple[float, float]], time_s: float, span_s: float, values: Values
+    ) -> list[list[float]]:
+        """Most FMUs allow this, though the standard does not. One that refuses is spoilt, and so is started again."""
+        self.peer.call("advance", time_s, span_s)
+        steps.append((time_s, span_s))
+        try:
+            outputs = self._step_then_write(time_s, 0.0, values)
+        except CosimError:
+            self.close()
+            self.open()
+            self._reads_first, self._on_trial = True, None
+            self.peer.call("initialise", self._first_values)
+            for earlier in steps[:-1]:
+                self._step_then_write(*earlier, self._first_values)
+            outputs = self._step_then_write(time_s, span_s, values)
+            self.notice("the FMU allows no read straight after a write, so its outputs answer an input one step later")
+        if values != self._first_values:
+            self._on_trial = None
+        return outputs
 
     def _to_fmu(self, inputs: Inputs) -> Values:
         values = []

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 import zipfile
 from dataclasses import dataclass
@@ -11,7 +12,8 @@ from typing import Any
 import numpy as np
 
 from cosim.errors import InputError, import_extra, suggest
-from cosim.units import conversion, parse_unit, to_unit, unit_of
+from cosim.external.fmi.units import FmuUnit, agree
+from cosim.units import to_unit, unit_of
 
 FLOATS = ("Real", "Float64", "Float32")
 _NOT_NUMBERS = ("String", "Binary", "Clock")
@@ -38,12 +40,23 @@ class Description:
                 self._model = fmpy.read_model_description(file, validate=False)
                 with zipfile.ZipFile(file) as archive:
                     members = archive.namelist()
+                    self._relative = _relative_quantities(archive.read("modelDescription.xml"))
             except Exception as error:  # from zipfile, lxml or FMPy
                 raise InputError(f"{file.name} is not an FMU: {error}") from error
             self._require_co_simulation(file.name, members, fmpy)
         self._variables = {variable.name: variable for variable in self._model.modelVariables}
         self.fixed_step_s = float(self._model.coSimulation.fixedInternalStepSize or 0)
-        self.unchecked_units: dict[str, str] = {}
+        self._definitions = {unit.name: unit.baseUnit for unit in self._model.unitDefinitions}
+        self.remarks: list[tuple[str, str]] = []
+        """A level and a message for each doubt about a unit."""
+
+    def takes_step(self, step_s: float) -> bool:
+        """Whether this is a multiple of any fixed step. One such as 1/60 s is only as exact as its digits."""
+        if not self.fixed_step_s:
+            return True
+        digits = len(re.sub(r"\D", "", repr(self.fixed_step_s).partition("e")[0]).strip("0"))
+        nearest_s = round(step_s / self.fixed_step_s) * self.fixed_step_s
+        return math.isclose(step_s, nearest_s, rel_tol=max(1e-12, 10.0 ** (1 - digits) * (digits > 4)), abs_tol=5e-10)
 
     def port(self, name: str, unit: str, *, is_input: bool) -> Variable:
         variable = self._find(name)
@@ -52,12 +65,10 @@ class Description:
             raise InputError(f'"{name}" is not an input or a tunable parameter of the FMU.{suggest("", inputs)}')
         if variable.type in _NOT_NUMBERS:
             raise InputError(f'"{name}" is a {variable.type}, and ports carry numbers')
-        theirs = self._unit(variable)
         try:
-            gain, offset = conversion(unit, theirs or unit)
-        except InputError:
-            raise InputError(f'the FMU has "{name}" in {theirs}, which cannot be converted to {unit}') from None
-        return self._plain(variable, gain, 0.0 if _inherited(variable, "relativeQuantity") else offset)
+            return self._plain(variable, *self._conversion(variable, unit) or ())
+        except InputError as error:
+            raise InputError(f'the FMU has "{name}" in {error}') from None
 
     def parameter(self, name: str, given: Any) -> tuple[Variable, list[Any]]:
         """A start value, in the FMU's own unit and type."""
@@ -94,22 +105,28 @@ class Description:
         written = unit_of(given) if isinstance(given, str) else None
         if written is None or written == _inherited(variable, "unit"):
             return to_unit(given.removesuffix(written) if written else given, "1")
-        if not (unit := self._unit(variable)):
+        number = to_unit(given, written)
+        try:
+            found = self._conversion(variable, written)
+        except InputError:
+            raise InputError(f'expected a value in {_inherited(variable, "unit")}, got "{given}"') from None
+        if not found:
             raise InputError(f'the FMU states no unit that "{given}" could be converted to. Write a plain number.')
-        value = to_unit(given, unit)
-        return value - conversion(written, unit)[1] if _inherited(variable, "relativeQuantity") else value
+        return float(f"{number * found[0] + found[1]:.15g}")
 
-    def _unit(self, variable: Any) -> str | None:
-        """The variable's unit as we spell it: FMI writes kg.m2 for kg*m^2."""
+    def _conversion(self, variable: Any, ours: str) -> tuple[float, float] | None:
+        """From our unit to the variable's, if it has one that can be told."""
         if not (stated := _inherited(variable, "unit")):
             return None
-        unit = re.sub(r"(?<=[A-Za-z])(-?\d)", r"^\1", stated).replace(".", "*")
-        try:
-            parse_unit(unit)
-        except InputError:
-            self.unchecked_units[variable.name] = stated
+        theirs, has = FmuUnit(stated, self._definitions.get(stated)), f'the FMU has "{variable.name}" in "{stated}"'
+        if not (found := theirs.conversion_from(ours)):
+            self.remarks.append(("warning", f"{has}, which is not a known unit, so values pass unconverted"))
             return None
-        return unit
+        if (named := theirs.by_name(ours)) and not agree(named, found):
+            meaning = f"1 {ours} is {found[0] + found[1]:.9g} of it, not {named[0] + named[1]:.9g}"
+            self.remarks.append(("notice", f"{has}, and by its own definition {meaning}"))
+        declared = getattr(variable.declaredType, "relativeQuantity", False) in (True, "true", "1")
+        return found[0], 0.0 if self._relative.get(variable.name, declared) else found[1]
 
     def _find(self, name: str) -> Any:
         if name not in self._variables:
@@ -141,6 +158,19 @@ def whole_range(kind: str) -> range:
     bits = int(re.sub(r"\D", "", kind) or 32)
     least = 0 if kind.startswith("U") else -(2 ** (bits - 1))
     return range(least, least + 2**bits)
+
+
+def _relative_quantities(xml: bytes) -> dict[str, bool]:
+    """What variables, and their aliases, say of relativeQuantity themselves. FMPy reads it only from a type."""
+    from lxml import etree
+
+    found: dict[str, bool] = {}
+    for variable in etree.fromstring(xml).iterfind("ModelVariables/*"):
+        for element in variable.iter("Real", "Float32", "Float64"):
+            if (stated := element.get("relativeQuantity")) is not None:
+                names = [named.get("name") for named in (variable, *variable.iter("Alias"))]
+                found |= dict.fromkeys(names, stated.strip() in ("true", "1"))
+    return found
 
 
 def _tunable(variable: Any) -> bool:

@@ -11,14 +11,15 @@ from cosim.external.worker import Ask
 
 Values = list[tuple[str, int, list[Any]]]
 """For each variable its FMI type, its value reference, and its values."""
-_WARNING = 1
+_WARNING, _DISCARD = 1, 2
+_LAST_SUCCESSFUL_TIME, _TERMINATED = 2, 3  # of fmi2StatusKind
 
 
 class Instance:
-    def __init__(self, ask: Ask, file: Path, folder: Path, outputs: list[tuple[str, int, int]]) -> None:
+    def __init__(self, ask: Ask, file: Path, folder: Path, outputs: list[tuple[str, int, int]], end_s: float) -> None:
         import fmpy
 
-        self._ask, self._outputs, self._folder = ask, outputs, str(folder)
+        self._ask, self._outputs, self._folder, self._end_s = ask, outputs, str(folder), end_s
         fmpy.extract(file, self._folder)
         self._model = fmpy.read_model_description(self._folder, validate=False)
         self._is_fmi2 = self._model.fmiVersion.startswith("2")
@@ -40,13 +41,17 @@ class Instance:
         self._fmu.exitInitializationMode()
         return self._get()
 
-    def step(self, before: Values, time_s: float, span_s: float, after: Values) -> list[list[float]]:
+    def step(self, before: Values, time_s: float, span_s: float, after: Values, read_first: bool) -> list[list[float]]:
+        """Write, step, write and read. With `read_first`, the second write comes last."""
         self._running = False
         self._set(before)
-        if span_s:
-            outcome = self._fmu.doStep(currentCommunicationPoint=time_s, communicationStepSize=span_s)
-            if not self._is_fmi2 and (outcome[1] or outcome[2]):
-                raise CosimError(f"the FMU ended the simulation at t = {outcome[3]:.12g} s")
+        self.advance(time_s, span_s)
+        if read_first:
+            outputs = self._get()
+            self._running = False
+            self._set(after)
+            self._running = True
+            return outputs
         self._set(after)
         return self._get()
 
@@ -54,6 +59,31 @@ class Instance:
         if self._running:  # the standard allows no other call after an error
             self._fmu.terminate()
             self._fmu.freeInstance()
+
+    def advance(self, time_s: float, span_s: float) -> None:
+        """An FMU may end itself, but not before the run ends."""
+        from fmpy.fmi1 import FMICallException
+
+        self._running = False
+        if not span_s:
+            return
+        try:
+            outcome = self._fmu.doStep(currentCommunicationPoint=time_s, communicationStepSize=span_s)
+            if self._is_fmi2 or not (outcome[1] or outcome[2]):
+                return
+            reached_s = outcome[3]
+        except FMICallException as error:
+            if not (self._is_fmi2 and error.status == _DISCARD and self._has_terminated()):
+                raise
+            reached_s = self._fmu.getRealStatus(_LAST_SUCCESSFUL_TIME)
+        if not reached_s >= self._end_s - 1e-6 * span_s:
+            raise CosimError(f"the FMU ended the simulation at t = {reached_s:.12g} s")
+
+    def _has_terminated(self) -> bool:
+        try:
+            return self._fmu.getBooleanStatus(_TERMINATED)
+        except Exception:  # it need not answer, and the step's own status says more
+            return False
 
     def _set(self, values: Values) -> None:
         for kind, reference, items in values:
