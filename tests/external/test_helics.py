@@ -62,3 +62,46 @@ def test_a_federate_may_leave_early_where_the_scenario_says_so():
 def test_a_mismatch_with_the_federation_fails_the_run(theirs, ours, message):
     with pytest.raises(cosim.RunError, match=message):
         run(theirs, **ours)
+
+
+@pytest.mark.parametrize(("plant", "first"), [(False, [100, 100]), (True, [-1, 100])])
+def test_a_federate_that_reads_at_time_0_finds_our_first_value(plant, first):
+    port = free_port()
+    case = clocked(federation(port, plant=plant))
+    case["components"]["clock"] = {"type": "steps", "levels": {0: 50}, "step": 1}
+    with partner(broker=port, unguarded=True):
+        result = cosim.run(case, report=False)
+    assert values(result, "other.y")[:2] == first and not result.warnings
+
+
+def test_an_answer_to_a_value_that_was_not_there_yet_fails_the_run():
+    port = free_port()
+    case = clocked(federation(port, plant=True))
+    case["links"]["x"] = {"from": "clock.value", "to": "other.x", "delay": 1}
+    with partner(broker=port, unguarded=True), pytest.raises(cosim.RunError, match=r"meant: -2e\+52") as failure:
+        cosim.run(case, report=False)
+    assert 'input "x" is not known before the first step' in failure.value.run.warnings[0]
+
+
+@pytest.mark.parametrize("plant", [False, True])
+@pytest.mark.parametrize("theirs", [{"changes": "all"}, {"changes": "one"}, {"changes": "all", "deaf": True}])
+def test_a_federate_that_sends_only_changes_has_not_left(theirs, plant):
+    result = run(theirs | {"most": 1}, plant=plant)
+    assert values(result, "other.y")[-3:] == [2, 2, 2] and not result.warnings
+
+
+def test_a_federate_that_sends_only_changes_and_does_leave_is_a_warning():
+    (warning,) = run({"changes": "all", "most": 1, "until": 2}).warnings
+    assert 'the federate that publishes "y" had left by' in warning
+
+
+@pytest.mark.parametrize(("theirs", "ours"), [("kVAR", "Mvar"), ("KW", "MW"), ("kilowatt-hours", "MWh")])
+def test_a_unit_in_another_spelling_is_converted(theirs, ours):
+    result = run({"deaf": True, "unit": theirs}, outputs={"y": {"unit": ours, "key": "y"}})
+    assert values(result, "other.y")[1] == pytest.approx(2) and not result.warnings
+
+
+@pytest.mark.parametrize("theirs", ["widgets", "mw"])
+def test_an_unknown_or_ambiguous_unit_passes_with_a_warning(theirs):
+    result = run({"deaf": True, "unit": theirs})
+    assert values(result, "other.y")[1] == 2000 and "passes unconverted" in result.warnings[0]

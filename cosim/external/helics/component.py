@@ -9,15 +9,17 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import Field, field_validator
 
-from cosim.component import Inputs, Outputs
+from cosim.component import Inputs, Outputs, StartsFromInputs
 from cosim.errors import CosimError, InputError, import_extra
 from cosim.external.bridge import Bridge
+from cosim.external.child import require_child_processes
 from cosim.external.helics.federate import Federate, Seat
 from cosim.external.peer import START_GRACE_S, Peer
-from cosim.external.ports import MAX_PORTS, BridgeParams, InputParams, OutputParams, declare_ports
+from cosim.external.ports import MAX_PORTS, BridgeParams, InputParams, OutputParams, declare_ports, with_defaults
+from cosim.external.spelling import our_spelling
 from cosim.external.wire import LOOPBACK, parse_address
 from cosim.params import Named
-from cosim.units import conversion, nanoseconds, parse_unit
+from cosim.units import conversion, nanoseconds
 
 _WORD = r"^[^\s\"']+$"  # these go into HELICS's option strings
 
@@ -52,7 +54,7 @@ class HelicsParams(BridgeParams):
         return address
 
 
-class Helics(Bridge):
+class Helics(Bridge, StartsFromInputs):
     """A value federate in a HELICS federation, in step with our clock. Needs the `helics` extra.
 
     The scenario declares its ports: inputs are published at every step, and outputs are subscriptions.
@@ -61,6 +63,7 @@ class Helics(Bridge):
     Params = HelicsParams
 
     def setup(self) -> None:
+        require_child_processes("type: helics")
         import_extra("helics", "helics")
         params = self.params
         self.set_plant(params.plant)
@@ -73,13 +76,14 @@ class Helics(Bridge):
                 raise InputError(f'another input is published as "{key}" already', key=("inputs", name))
             self._keys[name] = key
         self._held: dict[str, Any] = {}
+        self._known: Inputs = {}
         self._time_ns = -1
 
     def open(self) -> None:
         params = self.params
         host, port = parse_address(params.broker)
         waits = not self.plant if params.wait_for_current_time is None else params.wait_for_current_time
-        allowance_s = params.start_timeout or self.context.timeout_s + START_GRACE_S
+        allowance_s = self._allowance_s = params.start_timeout or self.context.timeout_s + START_GRACE_S
         seat = Seat(self._name, params.core_type, host, port, params.interface, params.federates, waits, allowance_s)
         self._peer = Peer(self.context)
         self.peer.hint = f" The broker at {params.broker}, or another federate, is missing, slow or dead."
@@ -92,35 +96,59 @@ class Helics(Bridge):
                 {name: (spec.key, spec.may_leave) for name, spec in params.outputs.items()},
             )
             self._conversions = {name: self._conversion(name, unit) for name, unit in units.items()}
-            self._take(self.peer.call("begin"))
+
+    def take_first_inputs(self, known: Inputs) -> None:
+        self._known = known
 
     def initial_outputs(self) -> Outputs:
+        inputs = with_defaults(self.params, self._known)
+        for name in self.params.inputs:
+            if name not in inputs:
+                self.warn(
+                    f'input "{name}" is not known before the first step, so a federate that reads "{self._keys[name]}" '
+                    "at time 0 may find no value. Give the link an initial: value, or the input a default."
+                )
+        self._begin(inputs)
         return self._outputs()
 
     def step(self, time_s: float, inputs: Inputs) -> Outputs:
         if nanoseconds(time_s) == self._time_ns:
             raise CosimError("it cannot negotiate: a federation's time only moves on")
-        self._time_ns = nanoseconds(time_s)
-        values = {name: np.ravel(value).tolist() for name, value in inputs.items()}
+        if self._time_ns < 0 and not self.plant:
+            self._begin(inputs)
+        self._time_ns, step_ns = nanoseconds(time_s), nanoseconds(self.context.step_s)
+        values, ending = self._numbers(inputs), self._time_ns + 2 * step_ns >= nanoseconds(self.context.duration_s)
         if self.plant:
-            self._take(self.peer.call("step", values, self._time_ns + nanoseconds(self.context.step_s), {}))
+            self._take(self.peer.call("step", values, self._time_ns + step_ns, {}, ending))
         else:
-            self._take(self.peer.call("step", {}, self._time_ns, values))
+            self._take(self.peer.call("step", {}, self._time_ns, values, ending))
         return self._outputs()
 
     def metrics(self) -> Mapping[str, Any]:
         self.peer.call("finish")
         return super().metrics()
 
+    def _begin(self, inputs: Inputs) -> None:
+        with self.peer.starting(self._allowance_s, patient=False):
+            self._take(self.peer.call("begin", self._numbers(inputs)))
+
+    def _numbers(self, inputs: Inputs) -> dict[str, list[float]]:
+        specs = self.params.inputs
+        return {name: np.broadcast_to(value, specs[name].own_shape).ravel().tolist() for name, value in inputs.items()}
+
     def _conversion(self, name: str, theirs: str) -> tuple[float, float]:
         spec = self.params.outputs[name]
+        if not (spelling := our_spelling(theirs or spec.unit)):
+            published = f'"{spec.key}" is published in "{theirs}"'
+            # HELICS takes "mw" for milliwatts, which few of those who write it mean.
+            found = None if theirs.startswith(("mw", "mv")) else self.peer.call("conversion", theirs, spec.unit)
+            if found:
+                self.notice(f"{published}. As HELICS reads that, 1 of it is {sum(found):.9g} {spec.unit}")
+            else:
+                self.warn(f"{published}, which is not a known unit, so it passes unconverted")
+            return found or (1.0, 0.0)
         try:
-            parse_unit(theirs or spec.unit)
-        except InputError:
-            self.warn(f'"{spec.key}" is published in "{theirs}", which is not a known unit, so it passes unconverted')
-            return 1.0, 0.0
-        try:
-            return conversion(theirs or spec.unit, spec.unit)
+            return conversion(spelling, spec.unit)
         except InputError:
             raise CosimError(
                 f'"{spec.key}" is published in {theirs}, which cannot be converted to {spec.unit}'

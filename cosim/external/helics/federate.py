@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import contextlib
 import json
+import math
 import os
+import re
 import socket
 import time
 from dataclasses import dataclass
@@ -13,8 +15,10 @@ from typing import Any
 from cosim.errors import CosimError, suggest
 from cosim.external.worker import Ask
 
-_INVALID = -1e49  # what HELICS gives for what it cannot read as a number
+# For a value that is missing or unreadable HELICS gives -1e49, or -2^63 as an integer. A gain leaves it absurd.
+_ABSURD, _NO_INTEGER = 1e30, -(2.0**63)
 _SECONDS_BETWEEN_QUERIES = 0.2
+_ONLY_CHANGES = "only_transmit_on_change"
 
 
 @dataclass(frozen=True)
@@ -35,9 +39,14 @@ class _Subscription:
     key: str
     may_leave: bool
     publisher: str | None = None
+    publisher_id: int | None = None
     last_ns: int | None = None
     longest_gap_ns: int = 0
     next_query: float = 0.0
+    sends_only_changes: bool = False
+    hears_us: bool = False
+    stayed: bool = False
+    """Its federate was still there, though silent, when our last steps began."""
 
 
 class Federate:
@@ -45,7 +54,7 @@ class Federate:
         import helics
 
         os.dup2(2, 1)  # HELICS logs to stdout, and a failure's message shows stderr
-        self._helics, self._seat = helics, seat
+        self._helics, self._seat, self._ask = helics, seat, ask
         self._broker: Any = None
         self._federate: Any = None
         self._time_ns = 0
@@ -71,18 +80,51 @@ class Federate:
             name: _Subscription(h.helicsFederateRegisterSubscription(federate, key, ""), key, may_leave)
             for name, (key, may_leave) in subscriptions.items()
         }
+        # A federate that does not hear us may run to its end at once, so it is asked while it is still held back.
+        if [int(part) for part in re.findall(r"\d+", str(self._query("root", "version")))[:2]] >= [3, 5]:
+            h.helicsFederateEnterInitializingModeIterative(federate)
+            self._find_publishers()
         h.helicsFederateEnterInitializingMode(federate)
         self._find_publishers()
+        self._check_connections()
         return {name: h.helicsInputGetInjectionUnits(entry.handle) for name, entry in self._subscriptions.items()}
 
-    def begin(self) -> dict[str, list[float]]:
+    def conversion(self, theirs: str, ours: str) -> tuple[float, float] | None:
+        """The gain and offset by HELICS's own units, if it has one. It converts only between federates."""
+        h = self._helics
+        info = h.helicsCreateFederateInfo()
+        h.helicsFederateInfoSetCoreTypeFromString(info, "inproc")
+        h.helicsFederateInfoSetCoreInitString(info, "--autobroker --loglevel=none")
+        h.helicsFederateInfoSetFlagOption(info, h.HELICS_HANDLE_OPTION_IGNORE_UNIT_MISMATCH, True)
+        alone = h.helicsCreateValueFederate("units", info)
+        sent = h.helicsFederateRegisterGlobalTypePublication(alone, "value", "double", theirs)
+        heard = h.helicsFederateRegisterSubscription(alone, "value", ours)
+        h.helicsFederateEnterExecutingMode(alone)
+        images = []
+        for value in (1, 2, 3):
+            h.helicsPublicationPublishDouble(sent, value)
+            h.helicsFederateRequestTime(alone, value)
+            images.append(h.helicsInputGetDouble(heard))
+        h.helicsFederateDestroy(alone)
+        gain = images[1] - images[0]
+        # What it does not know it passes unchanged, and between kinds it gives NaN or a reciprocal.
+        if images == [1, 2, 3] or not math.isclose(images[2] - images[1], gain):
+            return None
+        return float(f"{gain:.12g}"), 0.0 if math.isclose(images[0], gain) else images[0] - gain
+
+    def begin(self, first: dict[str, list[float]]) -> dict[str, list[float]]:
+        """What is published during initialisation is there for the others at time 0."""
+        self._publish(first)
         self._helics.helicsFederateEnterExecutingMode(self._federate)
         return self._receive()
 
     def step(
-        self, before: dict[str, list[float]], time_ns: int, after: dict[str, list[float]]
+        self, before: dict[str, list[float]], time_ns: int, after: dict[str, list[float]], ending: bool
     ) -> dict[str, list[float]]:
         """Publish, move to a time, and publish. Gives what has arrived since the last call."""
+        for entry in self._subscriptions.values():
+            if ending and (entry.sends_only_changes or self._is_overdue(entry)):
+                entry.stayed = entry.stayed or self._is_connected(entry)
         self._publish(before)
         if time_ns > self._time_ns:
             granted_s = self._helics.helicsFederateRequestTime(self._federate, time_ns / 1e9)
@@ -129,10 +171,21 @@ class Federate:
         return info
 
     def _find_publishers(self) -> None:
-        owners = {key: name for name, key in _publications(self._query("root", "data_flow_graph"))}
+        unplaced = [entry for entry in self._subscriptions.values() if entry.publisher is None]
+        for node in _federates(self._query("root", "data_flow_graph")) if unplaced else []:
+            keys = {publication.get("key") for publication in node.get("publications", [])}
+            if entries := [entry for entry in unplaced if entry.key in keys]:
+                settings = self._query(node["attributes"]["name"], "config")
+                for entry in entries:
+                    entry.publisher, entry.publisher_id = node["attributes"]["name"], node["attributes"]["id"]
+                    entry.sends_only_changes = isinstance(settings, dict) and bool(settings.get(_ONLY_CHANGES))
+
+    def _check_connections(self) -> None:
         known = self._query("root", "publications")
+        ours = self._query(self._seat.name, "data_flow_graph").get("publications", [])
+        hearers = {target["federate"] for publication in ours for target in publication.get("targets", [])}
         for entry in self._subscriptions.values():
-            entry.publisher = owners.get(entry.key)
+            entry.hears_us = entry.publisher_id in hearers
             if entry.key not in known and self._helics.helicsInputGetPublicationType(entry.handle) in ("", "any"):
                 raise CosimError(f'no federate publishes "{entry.key}".{suggest(entry.key, known)}')
 
@@ -149,6 +202,11 @@ class Federate:
         for name, entry in self._subscriptions.items():
             if self._helics.helicsInputIsUpdated(entry.handle):
                 arrived[name] = self._numbers(entry)
+                if absurd := [number for number in arrived[name] if abs(number) >= _ABSURD or number == _NO_INTEGER]:
+                    raise CosimError(
+                        f'"{entry.key}" is not a number that can be meant: {absurd[0]:g}. HELICS gives -1e49 for a '
+                        "value that is missing or unreadable, so its federate may have read an input that had none."
+                    )
                 if entry.last_ns is not None:
                     entry.longest_gap_ns = max(entry.longest_gap_ns, self._time_ns - entry.last_ns)
                 entry.last_ns = self._time_ns
@@ -163,10 +221,7 @@ class Federate:
                 return [float(number) for number in (parsed if isinstance(parsed, list) else [parsed])]
             except (ValueError, TypeError):
                 raise CosimError(f'"{entry.key}" is not a number: {text!r:.80}') from None
-        numbers = h.helicsInputGetVector(entry.handle)
-        if _INVALID in numbers:
-            raise CosimError(f'"{entry.key}" is not a number')
-        return numbers
+        return h.helicsInputGetVector(entry.handle)
 
     def _require_publisher(self, entry: _Subscription) -> None:
         """When a federate leaves, HELICS grants every time and repeats its last value without a word.
@@ -174,10 +229,13 @@ class Federate:
         One that runs ahead of us leaves with values still on their way, so leaving is only a fault once a value
         is overdue by the federate's own rhythm.
         """
-        if entry.may_leave or self._time_ns < (entry.last_ns or 0) + max(1, entry.longest_gap_ns):
+        if entry.may_leave or entry.stayed or not self._is_overdue(entry):
             return
         entry.next_query = time.monotonic() + _SECONDS_BETWEEN_QUERIES
-        if entry.publisher and self._query(entry.publisher, "state") not in ("disconnected", "error", "finished"):
+        if self._is_connected(entry):
+            return
+        if entry.sends_only_changes and entry.last_ns is not None:
+            self._doubt_silence(entry)
             return
         last = (
             "before its first value"
@@ -187,6 +245,23 @@ class Federate:
         raise CosimError(
             f'the federate that publishes "{entry.key}" left {last}. If it should, give the output may_leave: true.'
         )
+
+    def _doubt_silence(self, entry: _Subscription) -> None:
+        """A federate that sends only changes has no rhythm, and HELICS does not keep the time at which one left."""
+        entry.may_leave = True
+        who, held = f'the federate that publishes "{entry.key}"', "Its last value holds."
+        if entry.hears_us:  # so it cannot have run ahead
+            left = f"{who} had left by t = {self._time_ns / 1e9:.12g} s. {held}"
+            self._ask("tell", "warning", f"{left} If it should, give the output may_leave: true.")
+        else:
+            self._ask("tell", "notice", f"{who} sends only changes, so nothing shows whether it ran to the end. {held}")
+
+    def _is_overdue(self, entry: _Subscription) -> bool:
+        return self._time_ns >= (entry.last_ns or 0) + max(1, entry.longest_gap_ns)
+
+    def _is_connected(self, entry: _Subscription) -> bool:
+        gone = ("disconnected", "error", "finished")
+        return entry.publisher is not None and self._query(entry.publisher, "state") not in gone
 
     def _query(self, target: str, question: str) -> Any:
         h = self._helics
@@ -201,8 +276,7 @@ def _type(array: bool) -> str:
     return "double_vector" if array else "double"
 
 
-def _publications(node: dict[str, Any]) -> list[tuple[str, str]]:
-    """(federate, key) for each publication in a broker's data flow graph."""
-    found = [(node["attributes"]["name"], entry.get("key")) for entry in node.get("publications", [])]
-    below = [child for level in ("brokers", "cores", "federates") for child in node.get(level, [])]
-    return found + [pair for child in below for pair in _publications(child)]
+def _federates(node: dict[str, Any]) -> list[dict[str, Any]]:
+    """Those in a broker's data flow graph."""
+    below = [child for level in ("brokers", "cores") for child in node.get(level, [])]
+    return node.get("federates", []) + [federate for child in below for federate in _federates(child)]
