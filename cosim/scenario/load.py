@@ -6,7 +6,7 @@ import hashlib
 import math
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -167,6 +167,8 @@ def _components(document: Block, duration_s: float, files: set[Path]) -> dict[st
         files.update([kind.file] if kind.file else [])
         own = {key: value for key, value in values.items() if key not in common}
         params = validate(kind.cls.Params, own, document, key, files)
+        if hasattr(params, "cosim_user_modules"):  # a bridge whose parameters name code
+            kind = replace(kind, modules=(*kind.modules, *params.cosim_user_modules()))
         parts[name] = (kind, params, settings.step or kind.cls.default_step_s, settings)
     # A component with no step of its own keeps up with every other.
     steps_ns = [nanoseconds(step_s) for _, _, step_s, _ in parts.values() if step_s]

@@ -85,6 +85,7 @@ def _modules_of(scenario: Scenario) -> Iterator[Module]:
     for spec in scenario.components.values():
         names = () if spec.type.file else {spec.type.cls.__module__, spec.type.name.rpartition(":")[0]}
         yield from (module for module in map(loaded_module, names) if module and module.file.is_file())
+        yield from spec.type.modules
 
 
 def _files_in(path: Path) -> list[Path]:

@@ -1,6 +1,7 @@
 """Outside mosaik simulators. Input x is the time, so each output shows which input was used."""
 
 import json
+import os
 import sys
 from pathlib import Path
 
@@ -96,6 +97,37 @@ def test_several_entities_make_an_array_and_extra_methods_reach_them():
 
 def test_a_simulator_of_api_version_2_runs():
     assert values(run(simulator("Old"), duration="2 s"), "other.y") == [0, 2]
+
+
+@pytest.mark.parametrize("other", [simulator("Old"), simulator("Old", "command"), simulator("Unresolved")])
+def test_a_time_resolution_that_would_not_reach_the_simulator_is_refused(other):
+    with pytest.raises(cosim.RunError, match="time_resolution does not reach this simulator"):
+        run(other | {"time_resolution": "100 ms"})
+
+
+def test_a_simulator_of_api_version_2_may_have_its_resolution_built_in():
+    run(simulator("Old", time_resolution="500 ms", time_resolution_built_in=True), duration="2 s")
+    assert [tick for tick, *_ in log()["steps"]] == [0, 1, 2, 3]
+
+
+def test_a_simulator_named_as_a_module_is_hashed_and_read_again_after_an_edit(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.delenv("PYTHONDONTWRITEBYTECODE", raising=False)
+    (tmp_path / "edited_simulator.py").write_text(
+        "from edited_gain import GAIN\nfrom simulators import Base\n"
+        "class Edited(Base):\n    def create(self, num, model): return super().create(num, model, GAIN)\n"
+    )
+    helper, hashes = tmp_path / "edited_gain.py", set()
+    for gain in (3, 4):
+        helper.write_text(f"GAIN = {gain}")
+        for compiled in tmp_path.glob("__pycache__/edited_gain.*"):  # as after an edit within the same second
+            stamp = int(helper.stat().st_mtime).to_bytes(4, "little")
+            compiled.write_bytes(compiled.read_bytes()[:8] + stamp + compiled.read_bytes()[12:])
+            os.utime(compiled, ns=(0, helper.stat().st_mtime_ns - 1))
+        result = run(simulator("", python="edited_simulator:Edited"), duration="2 s")
+        assert values(result, "other.y") == [0, gain]
+        hashes.add(result.summary["input_hashes"][str(helper)])
+    assert len(hashes) == 2
 
 
 @pytest.mark.parametrize("route", ["python", "command"])

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import shutil
-from collections.abc import Mapping
+from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from cosim.component import ConstantInput, Inputs, Outputs
+from cosim.component import ConstantInput, Inputs, Outputs, PassesEvents
 from cosim.errors import CosimError, InputError
 from cosim.external.bridge import Bridge
+from cosim.external.child import require_child_processes
 from cosim.external.mosaik import dialect
 from cosim.external.mosaik.entities import Simulator, Slot, element_labels, entity_names
 from cosim.external.mosaik.imported import Imported
@@ -24,7 +25,7 @@ from cosim.scenario.start import format_start
 from cosim.units import conversion, format_time, nanoseconds
 
 
-class Mosaik(Bridge):
+class Mosaik(Bridge, PassesEvents):
     """Any mosaik simulator: imported, started as a command, or reached at host:port.
 
     The scenario declares its ports. It steps at the times that it asks for, and when an event reaches it.
@@ -34,6 +35,8 @@ class Mosaik(Bridge):
 
     def setup(self) -> None:
         params = self.params
+        if not params.connect:
+            require_child_processes(f"type: mosaik with {'python' if params.python else 'command'}")
         self.set_plant(params.plant)
         self._several: dict[str, list[str]] = {}
         for group in ("inputs", "outputs"):
@@ -51,12 +54,14 @@ class Mosaik(Bridge):
             step = format_time(self.context.step_s)
             raise InputError(
                 f"it steps every {step}, but mosaik simulators count whole seconds unless told otherwise. "
-                f"Write time_resolution: {step} if this one can, or else a step of whole seconds."
+                f"Write time_resolution: {step} if this one heeds it, which takes version 3 of mosaik's API, "
+                "or else a step of whole seconds."
             )
         if params.command and not (params.folder or params.command[0] == PYTHON or shutil.which(params.command[0])):
             self.warn(f'there is no program "{params.command[0]}" on this machine')
         self._constants: dict[str, Any] = {}
-        self._sent: dict[str, Any] = {}
+        self._sent: dict[tuple[str, Slot], Any] = {}
+        self._arrived: Mapping[str, list[tuple[float, Any]]] = {}
         self._time_ns = -1
 
     def connect(self, constants: Inputs) -> None:
@@ -67,13 +72,14 @@ class Mosaik(Bridge):
         self._peer = Peer(context, self._answer)
         with self.peer.starting(params.start_timeout):
             if params.python:
-                self.peer.start_worker(Imported, str(params.python), params.folder)
+                self.peer.start_worker(Imported, str(params.python), params.folder, bool(params.cosim_user_modules()))
             elif params.command:
                 self.peer.start_command(params.command, Path(params.folder) if params.folder else None)
             else:
                 self.peer.connect(*parse_address(params.connect))
             meta = self.peer.call("init", context.name, time_resolution=self._tick_ns / 1e9, **params.init)
             self._simulator = Simulator(self.peer, meta)
+            self._require_time_resolution()
             self._served = dialect.MARK in meta
             self._create()
             self._inputs = {name: self._slots(name, is_input=True) for name in params.inputs}
@@ -104,12 +110,31 @@ class Mosaik(Bridge):
             schedule.wake(time_ns)
         elif time_ns == self._time_ns and not self._has_events:
             raise CosimError("it cannot negotiate: only an input that is an event makes it step twice at one time")
+        if self._time_ns < 0:
+            self._begin()
         self._time_ns, next_ns = time_ns, time_ns + self._step_ns
         schedule.run_before(time_ns)
-        schedule.offer(time_ns, next_ns, self._by_slot(inputs), self._has_events)
+        schedule.offer(time_ns, next_ns, self._deliver(inputs), self._has_events)
         schedule.run_before(next_ns if self.plant else time_ns + 1)
-        schedule.release(next_ns if self.plant else time_ns)
+        self._released = schedule.release(next_ns if self.plant else time_ns)
         return self._held()
+
+    def event_ports(self) -> Collection[str]:
+        outputs = [name for name, slots in self._outputs.items() if any(slot.event for slot in slots)]
+        return [] if self._served else [*self._inputs, *outputs]
+
+    def take_events(self, arrived: Mapping[str, list[tuple[float, Any]]]) -> None:
+        self._arrived = arrived
+
+    def give_events(self) -> Mapping[str, list[Any]]:
+        events: dict[str, list[Any]] = {}
+        for name, slots in self._outputs.items():
+            places = [(slot.eid, slot.attribute) for slot in slots]
+            for values in self._released:
+                if any(place in values for place in places):
+                    parts = np.array([values.get(place, np.nan) for place in places], dtype=float)
+                    events.setdefault(name, []).append(parts if name in self._several else parts[0])
+        return events
 
     def metrics(self) -> Mapping[str, Any]:
         self._schedule.run_before(nanoseconds(self.context.duration_s))
@@ -126,6 +151,36 @@ class Mosaik(Bridge):
 
     def tables(self) -> Mapping[str, Any]:
         return {name: dialect.unpack_table(text) for name, text in self._report.get("tables", {}).items()}
+
+    def _require_time_resolution(self) -> None:
+        if self._tick_ns == 10**9 or self.params.time_resolution_built_in:
+            return
+        if self._simulator.version < [3] or (self.params.python and not self.peer.call("takes_time_resolution")):
+            resolution = format_time(self._tick_ns / 1e9)
+            raise CosimError(
+                f"time_resolution does not reach this simulator, which is written for a mosaik API before version 3, "
+                f"so it would take {resolution} for 1 s. Leave time_resolution out and use a step of whole seconds. "
+                f"If it does count in {resolution}, write time_resolution_built_in: true."
+            )
+
+    def _begin(self) -> None:
+        """Decide on a step at 0, now that it is known which inputs are fed by events."""
+        params = self.params
+        can_wait = self._arrived and all(spec.initial is not None for spec in params.outputs.values())
+        if (
+            self._simulator.kind != "event-based"
+            or params.initial_event
+            or (params.initial_event is None and not can_wait)
+        ):
+            self._schedule.wake(0)
+        elif params.initial_event is None and self._arrived.keys() == self._inputs.keys():
+            self.notice("it first steps when an event reaches it. To step it at 0 too, write initial_event: true.")
+        for name in self._arrived:
+            if params.inputs[name].events is None and not all(slot.event for slot in self._inputs[name]):
+                self.warn(
+                    f'events feed input "{name}", which is no trigger, so it gets the last one again at every step. '
+                    "Give it events: once, as plain mosaik would, or events: hold."
+                )
 
     def _create(self) -> None:
         context, constants = self.context, self._constants
@@ -166,17 +221,30 @@ class Mosaik(Bridge):
                 f'"{name}" has labels {list(ours.labels[0])}, but {theirs["labels"][0]} where it is served'
             )
 
-    def _by_slot(self, inputs: Inputs) -> dict[tuple[Slot, str], Any]:
+    def _deliver(self, inputs: Inputs) -> dict[tuple[Slot, str], Any]:
+        """Post the events that have arrived. Gives the other inputs by slot and sender."""
         values = {}
         for name, slots in self._inputs.items():
-            value = np.asarray(inputs[name]).tolist()
-            parts = value if name in self._several else [value]
-            before = self._sent.get(name, [None] * len(parts))
-            for slot, part, old in zip(slots, parts, before, strict=True):
-                if not (slot.event and self.params.inputs[name].on_change and part == old):
-                    values[slot, f"cosim.{name}"] = part
-            self._sent[name] = parts
+            spec, sender = self.params.inputs[name], f"cosim.{name}"
+            once = {slot for slot in slots if name in self._arrived and (slot.event or spec.events == "once")}
+            for slot, part in self._parts(name, inputs[name]):
+                if slot not in once and self._is_news(name, slot, part):
+                    values[slot, sender] = part
+            for _, event in self._arrived.get(name, []):
+                # One attribute that holds an array gets it whole, whichever element the event was for.
+                whole = event if name in self._several else np.where(np.isnan(event), inputs[name], event)
+                for slot, part in self._parts(name, whole):
+                    if slot in once and not np.isnan(part).all() and self._is_news(name, slot, part):
+                        self._schedule.post(self._time_ns, slot, sender, part)
         return values
+
+    def _parts(self, name: str, value: Any) -> Iterator[tuple[Slot, Any]]:
+        plain = np.asarray(value).tolist()
+        return zip(self._inputs[name], plain if name in self._several else [plain], strict=True)
+
+    def _is_news(self, name: str, slot: Slot, value: Any) -> bool:
+        before, self._sent[name, slot] = self._sent.get((name, slot)), value
+        return not (slot.event and self.params.inputs[name].on_change and value == before)
 
     def _held(self) -> Outputs:
         outputs = {}

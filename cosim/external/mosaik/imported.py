@@ -23,21 +23,24 @@ class _Requests:
 
 
 class Imported:
-    def __init__(self, ask: Ask, reference: str, folder: str | None) -> None:
+    def __init__(self, ask: Ask, reference: str, folder: str | None, editable: bool) -> None:
         if folder:
             os.chdir(folder)
-        self._simulator = _load(reference)()
+        self._simulator = _load(reference, editable)()
         self._simulator.mosaik = _Requests(ask)
         self._started = False
 
     def init(self, sid: str, /, time_resolution: float, **params: Any) -> Any:
         self._simulator.time_resolution = time_resolution
-        accepted = inspect.signature(self._simulator.init).parameters.values()
-        if any(option.name == "time_resolution" or option.kind is option.VAR_KEYWORD for option in accepted):
+        if self.takes_time_resolution():
             params["time_resolution"] = time_resolution
         meta = self._call("init", sid, **params)
         self._started = True
         return meta
+
+    def takes_time_resolution(self) -> bool:
+        accepted = inspect.signature(self._simulator.init).parameters.values()
+        return any(option.name == "time_resolution" or option.kind is option.VAR_KEYWORD for option in accepted)
 
     def close(self) -> None:
         if self._started:
@@ -60,9 +63,10 @@ class Imported:
             return stop.value
 
 
-def _load(reference: str) -> Any:
+def _load(reference: str, editable: bool) -> Any:
     place, _, name = reference.rpartition(":")
-    found = None if place.endswith(".py") else getattr(importlib.import_module(place), name, None)
+    # Python's own import can miss an edit.
+    found = None if editable or place.endswith(".py") else getattr(importlib.import_module(place), name, None)
     if found is None:
         from cosim.scenario.types import load_object  # slow to import, so only where it is needed
 

@@ -6,7 +6,7 @@ import importlib.util
 import os
 import sys
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
@@ -14,6 +14,7 @@ from cosim.errors import InputError
 from cosim.external.ports import MAX_PORTS, BridgeParams, InputParams, OutputParams
 from cosim.external.wire import parse_address
 from cosim.params import BUNDLED_PREFIX, Named, Params, Seconds, Text, find_file
+from cosim.scenario.imports import Module, find_modules
 
 MAX_ENTITIES = 100_000
 ROUTES = ("python", "command", "connect")
@@ -40,6 +41,9 @@ class Attribute(Params):
 
 class MosaikInput(Attribute, InputParams):
     on_change: bool = Field(False, description="As an event, send it only when it changes, not at every step.")
+    events: Literal["once", "hold"] | None = Field(
+        None, description="For an input that is no trigger: give it an event once, or at every step. Default: hold."
+    )
 
 
 class MosaikOutput(Attribute, OutputParams):
@@ -55,6 +59,12 @@ class MosaikParams(BridgeParams):
     folder: str | None = Field(None, description="Where `python` or `command` runs. Default: the working directory.")
     time_resolution: Seconds | None = Field(
         None, ge=1e-9, description="The time that the simulator counts as 1. Default: 1 s."
+    )
+    time_resolution_built_in: bool = Field(
+        False, description="It counts in `time_resolution` without being told, as one of API version 2 cannot be."
+    )
+    initial_event: bool | None = Field(
+        None, description="Step an event-based simulator at 0. Default: unless it can wait for another's events."
     )
     init: dict[str, Any] = Field({}, description="Passed to `init`.")
     model: str | None = Field(None, description="Without `entities`: the model of the one entity.")
@@ -131,6 +141,11 @@ class MosaikParams(BridgeParams):
     @property
     def groups(self) -> dict[str, Entities]:
         return self.entities or {self.model or "entity": Entities(model=self.model, count=1, params=self.params)}
+
+    def cosim_user_modules(self) -> list[Module]:
+        """The simulator's code, if it is named as a module and is not installed."""
+        place = (self.python or "").rpartition(":")[0]
+        return find_modules(tuple(place.split(".")))[-1:] if place and not place.endswith(".py") else []
 
 
 def _files(info: ValidationInfo) -> set[Path]:

@@ -21,7 +21,8 @@ class Schedule:
     ) -> None:
         self._peer, self._simulator, self._outputs = peer, simulator, list(outputs)
         self._tick_ns, self._until, self._plant = tick_ns, -(-end_ns // tick_ns), plant
-        self._due = {0}
+        self._due: set[int] = set()
+        self._events: dict[tuple[Slot, str], list[Any]] = {}
         self._inputs: dict[tuple[Slot, str], Any] = {}
         self._next_event = self._until + 1
         self._waiting: list[tuple[int, dict[Place, Any]]] = []
@@ -36,6 +37,14 @@ class Schedule:
         if has_events:
             self._next_event = -(-next_ns // self._tick_ns)
 
+    def post(self, time_ns: int, slot: Slot, sender: str, value: Any) -> None:
+        """An event. Each makes a step of its own at a trigger; any other input gets the latest, at its next step."""
+        if slot.event:
+            self._events.setdefault((slot, sender), []).append(value)
+            self.wake(time_ns)
+        else:
+            self._events[slot, sender] = [value]
+
     def wake(self, time_ns: int) -> None:
         self._due.add(-(-time_ns // self._tick_ns))
 
@@ -44,12 +53,13 @@ class Schedule:
             self._due.remove(tick)
             self._step(tick)
 
-    def release(self, time_ns: int) -> None:
-        """Bring `values` up to this time."""
-        for valid_ns, values in sorted(self._waiting, key=lambda waiting: waiting[0]):
-            if valid_ns <= time_ns:
-                self.values |= values
+    def release(self, time_ns: int) -> list[dict[Place, Any]]:
+        """Bring `values` up to this time. Gives what each step added, in order."""
+        due = [values for valid_ns, values in sorted(self._waiting, key=lambda one: one[0]) if valid_ns <= time_ns]
+        for values in due:
+            self.values |= values
         self._waiting = [waiting for waiting in self._waiting if waiting[0] > time_ns]
+        return due
 
     def fetch(self, slots: list[Slot]) -> tuple[dict[Place, Any], Any]:
         """The values that `get_data` gives, and the time that it states for them, if any."""
@@ -69,7 +79,10 @@ class Schedule:
 
     def _step(self, tick: int) -> None:
         inputs: dict[str, dict[str, dict[str, Any]]] = {}
-        for (slot, sender), value in self._inputs.items():
+        events = {key: queue.pop(0) for key, queue in self._events.items() if queue}
+        if any(self._events.values()):
+            self._due.add(tick)
+        for (slot, sender), value in (self._inputs | events).items():
             inputs.setdefault(slot.eid, {}).setdefault(slot.attribute, {})[sender] = value
         self._inputs = {key: value for key, value in self._inputs.items() if not key[0].event}
         max_advance = max(tick, min([self._next_event, *self._due]) - 1)

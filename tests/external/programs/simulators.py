@@ -75,6 +75,36 @@ class Relay(Base):
         self.data = {"thing0": {"y": x}, "time": time + self.options.get("lag", 0)} if x > 1.5 else {}
 
 
+class Bell(Base):
+    """Gives the event 1 at each tick in `at`, from the entity that `who` names."""
+
+    kind = "event-based"
+
+    def advance(self, time, inputs):
+        self.data = {self.options.get("who", "thing0"): {"y": 1}} if time in self.options["at"] else {}
+        return min((tick for tick in self.options["at"] if tick > time), default=None)
+
+
+class Counter(Base):
+    """Adds up all that reaches it."""
+
+    kind = "event-based"
+
+    def advance(self, time, inputs):
+        self.data = {
+            eid: {"y": self.data.get(eid, {"y": 0})["y"] + inputs.get(eid, {}).get("x", 0)} for eid in self.gains
+        }
+        return time + self.every if self.kind == "time-based" else None
+
+
+class HybridCounter(Counter):
+    kind, model = "hybrid", {"trigger": ["x"]}
+
+
+class TimedCounter(Counter):
+    kind = "time-based"
+
+
 class Hybrid(Base):
     """Steps by itself, and whenever `poke` arrives."""
 
@@ -97,6 +127,11 @@ class Curious(Base):
         if time == self.options.get("meddle"):
             yield self.mosaik.set_data({})
         return time + 1
+
+
+class Unresolved(Base):
+    def init(self, sid):
+        return super().init(sid)
 
 
 class Old(Base):
