@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import io
 import pkgutil
 import sys
 import traceback
@@ -37,6 +38,9 @@ def build_app() -> typer.Typer:
 
 
 def main() -> None:
+    # On Windows, piped output has a legacy code page, which lacks most of the letters that a name may have.
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors in ("strict", "surrogateescape"):
+        sys.stdout.reconfigure(errors="backslashreplace")
     # --debug is taken here, so that it may stand anywhere on the line.
     build_app()([argument for argument in sys.argv[1:] if argument != DEBUG], prog_name="cosim")
 

@@ -1,7 +1,11 @@
 """Writing a file whole or not at all."""
 
+import contextlib
+import time
 from collections.abc import Callable
 from pathlib import Path
+
+_WAITS_S = (0.01, 0.05, 0.2, 0.5, 1.0, 2.0)
 
 
 def write_whole(path: str | Path, write: Callable[[Path], object]) -> None:
@@ -14,7 +18,22 @@ def write_whole(path: str | Path, write: Callable[[Path], object]) -> None:
     partial = path.with_name(f".{path.name}.partial")
     try:
         write(partial)
-        partial.replace(path)
+        _replace(partial, path)
     except BaseException:
-        partial.unlink(missing_ok=True)
+        with contextlib.suppress(OSError):  # must not hide the first error
+            partial.unlink()
         raise
+
+
+def _replace(partial: Path, path: Path) -> None:
+    """Windows refuses while another program, such as a virus scanner, has either file open."""
+    for wait_s in _WAITS_S:
+        try:
+            partial.replace(path)
+            return
+        except PermissionError:
+            time.sleep(wait_s)
+    try:
+        partial.replace(path)
+    except PermissionError as error:
+        raise PermissionError(error.errno, f"{error.strerror}. Is it open in another program?", str(path)) from error

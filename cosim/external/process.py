@@ -14,6 +14,7 @@ from cosim.component import Component, Context, Inputs, Outputs
 from cosim.engine.state import restore_component, save_component
 from cosim.errors import InputError
 from cosim.external.bridge import Bridge
+from cosim.external.child import require_child_processes
 from cosim.external.peer import Peer
 from cosim.external.worker import Ask
 from cosim.scenario.stand_in import StandIn
@@ -113,6 +114,7 @@ def move_to_processes(system: System) -> System:
     for name, spec in system.scenario.components.items():
         if spec.settings.process and not isinstance(components[name], Bridge | StandIn):
             try:
+                require_child_processes("process: true")
                 components[name] = Proxy(components[name], _recipe(system, name))
             except InputError as error:
                 raise system.scenario.error(("components", name, "process"), str(error)) from error

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import json
 import shutil
 import zlib
@@ -63,7 +64,9 @@ def write_scenario(folder: Path, scenario: Mapping[str, Any]) -> None:
     yaml = YAML(typ="safe", pure=True)
     yaml.width = 110
     yaml.representer.sort_base_mapping_type_on_output = False
-    write_whole(folder / SCENARIO, lambda partial: yaml.dump(json.loads(json.dumps(scenario)), partial))
+    text = io.StringIO()  # given a path, ruamel would write in the system's code page
+    yaml.dump(json.loads(json.dumps(scenario)), text)
+    write_text(folder / SCENARIO, text.getvalue())
 
 
 class Piece(NamedTuple):

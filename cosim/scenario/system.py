@@ -14,6 +14,7 @@ from typing import Any
 from cosim.component import Component, ConstantInput, ConstantOutput, Context, Input, Output, Port
 from cosim.errors import CosimError, DataWarning, InputError, suggest
 from cosim.scenario.document import Key
+from cosim.scenario.file_names import refuse_unstorable_names
 from cosim.scenario.likely_mistakes import find_likely_mistakes
 from cosim.scenario.load import NAME, Scenario
 from cosim.scenario.loops import Negotiation, find_negotiations, refuse_instant_loops
@@ -134,6 +135,7 @@ def _build(scenario: Scenario, stand_ins: Iterable[str]) -> System:
     system.negotiations = find_negotiations(scenario, system.components, system.wires)
     refuse_instant_loops(scenario, system.components, system.wires, system.negotiations)
     _plan_recording(system)
+    refuse_unstorable_names(scenario, system.recorded)
     for remark in find_likely_mistakes(scenario, system.components, system.wires, ends | constants | signals):
         system.messages.add(*remark)
     return system

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import sys
 import traceback
 from dataclasses import dataclass
@@ -71,11 +72,12 @@ def describe_exception(error: BaseException) -> str:
     """Our own errors as they are; others with their type and the last line of code outside libraries."""
     if isinstance(error, CosimError):
         return str(error)
-    framework = str(Path(__file__).parents[1])
+    libraries = (Path(__file__).parents[1], Path(sys.prefix, "lib"), Path(sys.base_prefix, "lib"))
+    prefixes = ("<frozen", *map(os.path.normcase, libraries))
     frames = [
         frame
         for frame in traceback.extract_tb(error.__traceback__)
-        if not frame.filename.startswith((framework, "<frozen", sys.prefix + "/lib", sys.base_prefix + "/lib"))
+        if not os.path.normcase(frame.filename).startswith(prefixes)
     ]
     where = f" ({Path(frames[-1].filename).name}:{frames[-1].lineno})" if frames else ""
     return f"{type(error).__name__}: {error}{where}"

@@ -7,6 +7,7 @@ _MAX_LOOPS = 100
 
 def command(scenario: ScenarioArgument, overrides: SetOption = None) -> None:
     """Validate a scenario without running it, and show its steps, delays and loops."""
+    from cosim.external.process import move_to_processes
     from cosim.progress import Progress
     from cosim.scenario.load import load_scenario
     from cosim.scenario.loops import effective_delay_s, feedback_loops
@@ -16,6 +17,7 @@ def command(scenario: ScenarioArgument, overrides: SetOption = None) -> None:
 
     loaded = load_scenario(scenario, parse_overrides(overrides))
     system = build_system(loaded)
+    move_to_processes(system)  # starts nothing, and refuses what a run would
     system.messages.listen(Progress(loaded.name, 1).tell)
 
     def delay(*wires: Wire) -> str:
