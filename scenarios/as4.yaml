@@ -72,3 +72,5 @@ links:
   dso_voltage: {from: feeders.voltage_pu, to: dso_price.voltage_pu, optional: true}
   dso_flexible: {from: feeders.cluster_flexible_mw, to: dso_price.cluster_flexible_mw, optional: true}
   dso_change: {from: feeders.cluster_change_mw, to: dso_price.cluster_change_mw, optional: true}
+  dso_loading: {from: feeders.loading_percent, to: dso_price.loading_percent, optional: true}
+  dso_branch: {from: feeders.branch_mw, to: dso_price.branch_mw, optional: true}

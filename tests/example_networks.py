@@ -28,6 +28,21 @@ def chain(loads_mw, solar_mw=0.0, source_pu=1.0):
     return net
 
 
+def substation(load_mw=0.3, solar_mw=0.0, **trafo):
+    """A 400 kVA transformer with 19 taps of 1.5 %, a cable of 1 kA from bus 1 to bus 2, and a load and solar there."""
+    net = named("")
+    pp.create_buses(net, 3, [20.0, 0.4, 0.4])
+    pp.create_ext_grid(net, 0)
+    taps = {"tap_side": "hv", "tap_neutral": 0, "tap_pos": 0, "tap_min": -9, "tap_max": 9, "tap_step_percent": 1.5}
+    taps |= {"tap_changer_type": "Ratio", **trafo}
+    pp.create_transformer_from_parameters(net, 0, 1, 0.4, 20.0, 0.4, 1.0, 6.0, 0.5, 0.2, **taps)
+    pp.create_line_from_parameters(net, 1, 2, 0.1, 0.1, 0.04, 0.0, 1.0)
+    pp.create_load(net, 2, load_mw, 0.2 * load_mw, name="mill")
+    if solar_mw:
+        pp.create_sgen(net, 2, solar_mw, sn_mva=solar_mw, type="PV")
+    return net
+
+
 def saved(net, path):
     pp.to_json(net, str(path))
     return str(path)

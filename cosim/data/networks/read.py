@@ -116,6 +116,4 @@ def _from_simbench(code: str) -> Any:
     simbench = import_extra("simbench", "simbench")
     if code not in (codes := simbench.collect_all_simbench_codes()):
         raise InputError(f"SimBench has no such code.{suggest(code, codes)}")
-    net = simbench.get_simbench_net(code)
-    net.pop("profiles", None)  # a year of quarter hours, which nothing here plays
-    return net
+    return simbench.get_simbench_net(code)

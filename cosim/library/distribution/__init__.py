@@ -1,18 +1,24 @@
 """Distribution feeders, and the DSO's prices."""
 
 TYPES = {
-    "feeders": ("feeders.plant:Feeders", "Voltages, losses and price response of many distribution feeders"),
+    "feeders": ("feeders.plant:Feeders", "Voltages, loadings, losses and price response of many distribution feeders"),
     "pi_voltage_price": (
         "dso.pi:PiVoltagePrice",
         "A DSO price for each cluster of buses, by PI control of its voltage",
     ),
-    "sensitivity_price": ("dso.sensitivity:SensitivityPrice", "A DSO price computed from voltage sensitivities"),
+    "sensitivity_price": (
+        "dso.sensitivity:SensitivityPrice",
+        "A DSO price against voltage violations and overload, from sensitivities",
+    ),
 }
-TOPICS = ["report:Voltage", "phases_report:Phases", "stability:VoltageStability"]
+TOPICS = ["report:Voltage", "loading_report:Loading", "phases_report:Phases", "stability:VoltageStability"]
 ROLES = {
     "buses_in_violation": ("1", "buses_in_violation", "Buses out of band."),
     "converged": ("1", "converged", "1 for each network whose power flow has a solution."),
     "overall_max_voltage": ("pu", "overall_max_voltage_pu", "Highest voltage of all networks."),
+    "overall_max_loading": ("%", "overall_max_loading_percent", "Highest loading of all lines and transformers."),
+    "tap_position": ("1", "tap_position", "Position of each tap changer."),
+    "curtailed_generation": ("MW", "curtailed_mw", "Generation that is held back."),
     "exchange": ("MW", "exchange_mw", "What the feeders add to the grid's load."),
     "dso_response": ("MW", "dso_response_mw", "Change in consumption in answer to the DSO's price."),
     "tso_withheld": ("MW", "tso_withheld_mw", "What cancels the TSO's response where the DSO prevails."),

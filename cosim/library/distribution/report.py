@@ -28,6 +28,7 @@ _FIGURES = {  # label and decimals
     "peak_feeder_response_mw": ("Largest response of one feeder (MW)", 3),
     "conflicts": ("Conflicts between TSO and DSO", 0),
 }
+_WHERE_CONTROLLED = {"tap_operations": ("Tap operations", 0), "curtailed_mwh": ("Generation curtailed (MWh)", 3)}
 
 
 class Voltage(Topic):
@@ -190,6 +191,8 @@ class Voltage(Topic):
         }
         items += _plot("Response, and exchange with the grid", powers, "MW")
         items += _plot("Clusters in conflict", {"conflicts": _unless_zero(self._scalar("conflicts"))}, "clusters")
+        items += _plot("Tap positions", self._taps(), "position")
+        items += _plot("Curtailed generation", {"curtailed": _unless_zero(self._scalar("curtailed_generation"))}, "MW")
         items += [*self._profile(), _figures({before: baseline, name: self} if baseline else {name: self})]
         items += self._networks()
         text = (
@@ -205,6 +208,13 @@ class Voltage(Topic):
         sizes = prices.abs().max()
         shown = sizes[sizes > 0].nlargest(_MOST_CLUSTERS).index
         return {f"cluster {cluster}": price for cluster, price in prices.items() if cluster in shown}
+
+    def _taps(self) -> dict[str, pd.Series]:
+        """Those that span the widest range."""
+        if self.component not in self.giving("tap_position"):
+            return {}
+        positions = self.signal(self.component, "tap_position")
+        return {str(tap): positions[tap] for tap in (positions.max() - positions.min()).nlargest(_MOST_CLUSTERS).index}
 
     def _profile(self) -> list[Plot]:
         profile = self._table("worst_profile")
@@ -252,7 +262,8 @@ def _unless_zero(values: pd.Series | None) -> pd.Series | None:
 def _figures(runs: Mapping[str, Voltage]) -> Table:
     rows = [
         [label, *(_rounded(topic._metric(name), decimals) for topic in runs.values())]
-        for name, (label, decimals) in _FIGURES.items()
+        for name, (label, decimals) in (_FIGURES | _WHERE_CONTROLLED).items()
+        if name in _FIGURES or any(topic._metric(name) is not None for topic in runs.values())
     ]
     frame = pd.DataFrame(rows, columns=["", *runs], dtype=object)
     return Table("Voltage in figures", frame, dict.fromkeys(runs, ",.7g"), wide=False)

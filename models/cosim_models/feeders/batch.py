@@ -76,6 +76,7 @@ def _route_and_circuit(net: Any) -> tuple[Route, Circuit]:
         raise InputError("the network has no bus to solve for: every supplied bus is a source")
     circuit = Circuit.of_last_runpp(net)
     layout = layout_of(net, circuit)
+    net.pop("profiles", None)  # the layout has them
     route: Route = BatchRoute(net, layout, circuit)
     if reasons := beyond_the_batch(net) or _disagreement(route, net, solved):
         route = RunppRoute(net, layout)

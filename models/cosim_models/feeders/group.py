@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import copy
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from cosim_models.feeders.clusters import NO_CLUSTER
+from cosim_models.feeders.inverters import Inverters
 from cosim_models.feeders.route import LOADS, PowerFlow, Route
+from cosim_models.feeders.taps import TapControl
 
 ROUNDING_PU = 1e-9  # a source set at the limit is in band
 _PROBE = -0.01  # the relative change of load from which sensitivities are taken
@@ -50,36 +53,52 @@ class FeederGroup:
         self.settings = np.tile(layout.settings, (self.copies, 1))
         self._all, self._unchanged = np.arange(self.copies), np.zeros((self.copies, clusters + 1))
         self._change, self._added_mw = self._unchanged, np.zeros((self.copies, 0))
-        self._level, self._stale = np.nan, True
+        self._level, self._profile, self._stale = np.nan, b"", True
+        self.flow: PowerFlow
+        self.taps: TapControl | None = None
+        self.inverters: Inverters | None = None
+        self.tap_operations = np.zeros((self.copies, len(layout.tap_changers)), int)
 
-    def set_base(self, level: float) -> None:
-        """Put loads at `level` of their peak."""
-        if level == self._level:
+    def set_base(self, level: float, profile: np.ndarray | None) -> None:
+        """Put elements at the P and Q of `profile`, (2, elements). Where that is NaN, loads are at `level` of their
+        peak and the others as saved."""
+        if level == self._level and (profile is None or profile.tobytes() == self._profile):
             return
         elements = self.layout.elements
         self._level, self._stale = level, True
-        self._own = np.stack([elements.p_mw, elements.q_mvar]) * np.where(self._is_load, level, 1.0)
+        self._own = np.array([elements.p_mw, elements.q_mvar]) * np.where(self._is_load, level, 1.0)
+        if profile is not None:
+            self._own, self._profile = np.where(np.isnan(profile), self._own, profile), profile.tobytes()
         consumes = self._is_load & (self._own[0] > 0)
         self._answering = np.where(consumes, self.column, -1)
         self.base_mw = self._draws @ ((consumes * self._own[0])[:, None] * self._in_column)
         """(copies, clusters + 1): the base load of each column of a `change`."""
 
-    def solve(self, change: np.ndarray, added_mw: np.ndarray) -> tuple[PowerFlow, np.ndarray]:
-        """The power flow, and how far it lifts the head above that at base load with the same taps.
+    def solve(self, change: np.ndarray, added_mw: np.ndarray, span_s: float) -> tuple[PowerFlow, np.ndarray]:
+        """The power flow after this long, and how far it lifts the head above that at base load with the same taps.
 
         `added_mw` is (copies, elements), or has no columns. Only copies whose powers have moved are solved again.
+        An infinite span settles the taps for the start, and counts no operation.
         """
         if self._stale:
             moved: np.ndarray = self._all
             self._base_head_mw, self._base_known = np.zeros(self.copies), np.zeros(self.copies, bool)
         else:
-            moved = np.flatnonzero(_any_in_row(change != self._change) | _any_in_row(added_mw != self._added_mw))
+            differs = _any_in_row(change != self._change)
+            moved = np.flatnonzero(differs | _any_in_row(added_mw != self._added_mw) if added_mw.size else differs)
         self._change, self._added_mw, self._stale = change, added_mw, False
         before = self.settings.copy()
         self._solve(moved)
-        if self.settings.size:
+        if self.taps:
+            self.taps.act(self.settings, self._solve, span_s)
+        if self.taps or self.route.has_regulators:
             self._base_known &= (self.settings == before).all(axis=1)
-        off_base = _any_in_row(change != 0) | _any_in_row(added_mw != 0)
+            if np.isfinite(span_s):
+                moves = np.abs(self.settings - before)[:, : len(self.layout.tap_changers)]
+                self.tap_operations += moves.round().astype(int)
+        off_base = _any_in_row(change != 0) | (self.inverters is not None)
+        if added_mw.size:
+            off_base |= _any_in_row(added_mw != 0)
         if len(unknown := np.flatnonzero(off_base & ~self._base_known)):
             flow = self.route.solve(*self._powers(unknown, self._unchanged), self.settings[unknown])
             self._base_head_mw[unknown], self._base_known[unknown] = flow.head_mw, True
@@ -88,10 +107,11 @@ class FeederGroup:
     def voltages(self, band_pu: tuple[float, float]) -> Voltages:
         from cosim_models.feeders.compiled_step import voltage_summary
 
-        low_pu = high_pu = worst_pu = self.flow.vm_pu
+        low_pu = high_pu = self.flow.vm_pu
+        worst_pu: np.ndarray = low_pu
         if (phases_pu := self.flow.phase_vm_pu) is not None:
             low_pu, high_pu = np.fmin.reduce(phases_pu, axis=2), np.fmax.reduce(phases_pu, axis=2)
-            worst_pu = np.where(low_pu + high_pu < sum(band_pu), low_pu, high_pu)
+            worst_pu = np.asarray(np.where(low_pu + high_pu < sum(band_pu), low_pu, high_pu))
         limits = (band_pu[0] - ROUNDING_PU, band_pu[1] + ROUNDING_PU)
         summary = voltage_summary(low_pu, self.flow.vm_pu, high_pu, self._members, self._starts, limits)
         return Voltages(worst_pu, *summary)
@@ -124,14 +144,15 @@ class FeederGroup:
 
         return consumed(rows, self._draws, self._own, change, self._answering)
 
-    def _solve(self, rows: np.ndarray) -> None:
-        """Bring the flow of these copies up to date. A flow that has been given out is never changed."""
+    def _solve(self, rows: np.ndarray) -> np.ndarray:
+        """Bring these copies up to date, and give the voltages of all. A flow that has been given out never changes."""
         if not len(rows):
-            return
+            return self.flow.vm_pu
         p_mw, q_mvar = self._powers(rows, self._change)
         if self._added_mw.size:
             p_mw += self._added_mw[rows]
-        flow = self.route.solve(p_mw, q_mvar, self.settings[rows], regulate=True)
+        solve = partial(self.route.solve, p_mw, q_mvar, self.settings[rows], regulate=True)
+        flow = self.inverters.settle(rows, p_mw, q_mvar, solve) if self.inverters else solve()
         if flow.settings is not None:
             self.settings[rows] = flow.settings
         if len(rows) == self.copies:
@@ -139,6 +160,7 @@ class FeederGroup:
         else:
             self.flow = PowerFlow(*map(copy.copy, vars(self.flow).values()))
             self.flow.put(rows, flow)
+        return self.flow.vm_pu
 
 
 def _any_in_row(flags: np.ndarray) -> np.ndarray:

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from cosim_models.feeders.circuit import Circuit, rated_branches
 from cosim_models.feeders.route import GENERATORS, LOADS, Branch, Elements, Layout, TapChanger
@@ -35,6 +36,13 @@ def layout_of(net: Any, circuit: Circuit) -> Layout:
         branches=branches,
         tap_changers=tuple(changer for changer, _ in changers),
         settings=np.array([position for _, position in changers], float),
+        tags=tuple(
+            {column: str(value) for column, value in row.items() if pd.notna(value)}
+            for kind in ELEMENT_TABLES
+            for row in net[kind].reindex(columns=["name", "type", "profile"]).to_dict("records")
+        ),
+        profiles=profiles if isinstance(profiles := net.get("profiles"), dict) else None,
+        other_generators=int((net.gen.in_service & ~net.gen.slack & (net.gen.p_mw != 0)).sum()),
     )
 
 

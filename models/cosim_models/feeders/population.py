@@ -64,13 +64,27 @@ class Population:
         self.lag: Lag | None = None
         """Of the response to the DSO's price, for each cluster of each feeder."""
 
+    def tap_positions(self) -> np.ndarray:
+        return np.array(_stacked([group.settings[:, : len(group.layout.tap_changers)] for group in self.groups]))
+
+    def curtailed_mw(self) -> float:
+        return sum(float(group.inverters.curtailed_mw.sum()) for group in self.groups if group.inverters)
+
     def group_of(self, feeder: int) -> int:
         return next(number for number, rows in enumerate(self.rows) if feeder < rows.stop)
 
-    def solve(self, conditions: Conditions, price: np.ndarray, draws: Sequence[Draw]) -> State:
-        """One step on, under a price (feeders, clusters) from the DSO, and with a draw for each connection."""
-        for group in self.groups:
-            group.set_base(conditions.area_load_mw / self._area_peak_mw)
+    def solve(
+        self,
+        conditions: Conditions,
+        price: np.ndarray,
+        draws: Sequence[Draw],
+        profiles: Sequence[np.ndarray | None],
+        span_s: float,
+    ) -> State:
+        """One step on, under the DSO's price (feeders, clusters), a draw for each connection, and a profile for each
+        group. `FeederGroup` says what a profile and the span are."""
+        for group, profile in zip(self.groups, profiles, strict=True):
+            group.set_base(conditions.area_load_mw / self._area_peak_mw, profile)
         by_column_mw = _stacked([group.base_mw for group in self.groups])
         base_mw, cluster_mw = _row_sums(by_column_mw), np.ascontiguousarray(by_column_mw[:, :-1])
         counted = conditions.disturbance_mw * self.disturbance_share / np.where(base_mw > 0, base_mw, np.inf)
@@ -83,7 +97,7 @@ class Population:
         settled = settle(wanted * (cluster_mw > 0), tso, conditions.tso_first)
         change = np.repeat(counted[:, None], self.clusters + 1, axis=1)
         change[:, :-1] += settled.dso + settled.tso_withheld
-        flow, above_base_mw = self._solve_groups(change, draws)
+        flow, above_base_mw = self._solve_groups(change, draws, span_s)
         dso_mw, withheld_mw = settled.dso * cluster_mw, settled.tso_withheld * cluster_mw
         flexible_mw, change_mw, conflict = (
             self.response.willingness * cluster_mw,
@@ -92,7 +106,7 @@ class Population:
         )
         counted_mw, uncounted_mw, given = counted * base_mw, _row_sums(change_mw), []
         for sites, draw in zip(self.connections, draws, strict=True):
-            at_site = np.pad(price, ((0, 0), (0, 1)))[sites.feeder, sites.column]
+            at_site = price[sites.feeder, sites.column % self.clusters] * (sites.column < self.clusters)
             given.append(orders(at_site, self.response.dead_band, draw.tso_mw, conditions.tso_first))
             flexible_mw += self._by_cluster(sites, draw.flexible_mw)
             change_mw += self._by_cluster(sites, draw.dso_mw)
@@ -108,13 +122,13 @@ class Population:
         sums = np.bincount(sites.feeder * columns + sites.column, values, self.feeders * columns)
         return sums.reshape(-1, columns)[:, :-1]
 
-    def _solve_groups(self, change: np.ndarray, draws: Sequence[Draw]) -> tuple[PowerFlow, np.ndarray]:
+    def _solve_groups(self, change: np.ndarray, draws: Sequence[Draw], span_s: float) -> tuple[PowerFlow, np.ndarray]:
         widths = [len(group.layout.elements) * bool(draws) for group in self.groups]
         added_mw = np.zeros((self.feeders, max(widths)))
         for sites, draw in zip(self.connections, draws, strict=True):
             added_mw[sites.feeder, sites.element] += draw.power_mw
         solved = [
-            group.solve(change[rows], added_mw[rows, :width])
+            group.solve(change[rows], added_mw[rows, :width], span_s)
             for group, rows, width in zip(self.groups, self.rows, widths, strict=True)
         ]
         if len(solved) == 1:

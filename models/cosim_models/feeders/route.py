@@ -11,8 +11,9 @@ survive `copy.deepcopy` and `pickle`: one that holds a foreign handle opens it a
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
@@ -96,6 +97,15 @@ class Layout:
     tap_changers: tuple[TapChanger, ...]
     settings: np.ndarray
     """A copy's settings at the start: the position of each tap changer, then whatever else the route wants kept."""
+    tags: tuple[dict[str, str], ...] = ()
+    """Each element's "name", "type" and "profile", where the network gives them."""
+    profiles: Mapping[str, Any] | None = None
+    """The tables that a SimBench network brings."""
+    other_generators: int = 0
+    """How many generators are in service that are not among `elements`, apart from the sources."""
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        return self  # it never changes
 
     @property
     def rated(self) -> list[Branch]:

@@ -10,7 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-_LEAST_ERROR_PU = 0.025
+LEAST_ERROR_PU = 0.025
+_LONGEST_INTEGRATION_S = 10.0
 _LONGEST_RELEASE_S = 1.0  # a longer step releases no more, or it would overshoot the hold zone
 
 
@@ -28,6 +29,11 @@ class PiSettings:
     """Consumers ignore smaller prices, so a release that gets this far is over."""
 
 
+def default_integral(step_s: float) -> float:
+    """The feeders settle within a long step, so what counts there is the rise in each step and not in each second."""
+    return PiSettings.integral * min(1.0, _LONGEST_INTEGRATION_S / step_s)
+
+
 class VoltagePi:
     """Keeps voltages between `low_pu` and `high_pu`, which broadcast against the clusters."""
 
@@ -43,7 +49,7 @@ class VoltagePi:
         sign = np.where(size > 0, np.sign(self._price), np.where(under >= over, 1.0, -1.0))
         helped, harmed = np.where(sign > 0, under, over), np.where(sign > 0, over, under)
         # With a raised source, a cluster's mean can be at or beyond 1 pu while its far end is out of band.
-        error = np.maximum(sign * (1 - mean_pu), _LEAST_ERROR_PU)
+        error = np.maximum(sign * (1 - mean_pu), LEAST_ERROR_PU)
         proportional = settings.proportional * error
         pushed = np.minimum(proportional + self._integral + settings.integral * error * self._step_s, settings.cap)
         headroom = np.maximum(-helped - settings.hold_pu, np.where(harmed > 0, harmed - helped, 0))

@@ -2,22 +2,24 @@ import numpy as np
 import pytest
 
 import cosim
-from example_networks import chain, saved
+from example_networks import chain, saved, substation
+from feeder_bench import AS_SAVED
 from support import scenario
 
 CONTROLLERS = ["pi_voltage_price", "sensitivity_price"]
 LEVELS = {1: 1000, 30: 350, 60: 852, 90: 500, 120: 1148, 150: 1000, 180: 1300, 210: 1056, 240: 1500}
 OFFERED = ["model", "min_voltage_pu", "voltage_pu", "cluster_flexible_mw", "cluster_change_mw"]
+OFFERED += ["loading_percent", "branch_mw"]
 OFFERED += [f"cluster_{which}_voltage_pu" for which in ("min", "mean", "max")]
 
 
-def run_loop(controller, levels, duration, response_mw=0, delay="0 s", **feeders):
+def run_loop(controller, levels, duration, response_mw=0, delay="0 s", step="1 s", dso=None, **feeders):
     """The voltage loop of as4 by itself, by default at the day's peak."""
     components = {
-        "disturbance": {"type": "steps", "levels": levels},
-        "response": {"type": "steps", "levels": {0: response_mw}},
-        "feeders": {"type": "feeders", "day_shape": None, **feeders},
-        "dso": {"type": controller},
+        "disturbance": {"type": "steps", "step": step, "levels": levels},
+        "response": {"type": "steps", "step": step, "levels": {0: response_mw}},
+        "feeders": {"type": "feeders", "step": step, "day_shape": None, **feeders},
+        "dso": {"type": controller, "step": step, **(dso or {})},
     }
     links = {port: {"from": f"feeders.{port}", "to": f"dso.{port}", "optional": True} for port in OFFERED}
     links["price"] = {"from": "dso.price_dkk_per_kwh", "to": "feeders.price_dkk_per_kwh", "delay": delay}
@@ -120,3 +122,42 @@ def test_the_price_is_recorded_unless_that_takes_too_many_values(controller, mon
 def test_a_pi_controller_that_is_not_told_the_band_says_which_it_assumes():
     run = cosim.run("as4", set={"links.dso_model": None, "duration": "1 s", "feeders.copies": 2}, report=False)
     assert any("dso_price: no `model` is wired, so it holds 0.95 to 1.05 pu" in warning for warning in run.warnings)
+
+
+@pytest.mark.parametrize(("load_mw", "solar_mw", "sign"), [(0.45, 0, 1), (0.3, 0.78, -1)])
+@pytest.mark.parametrize("delay", ["0 s", "2 s"])
+def test_an_overload_by_load_or_by_solar_is_priced_down_to_the_margin(load_mw, solar_mw, sign, delay):
+    network = saved(substation(load_mw, solar_mw), "s.json")
+    run = run_loop("sensitivity_price", {0: 0}, "20 s", delay=delay, network=network, **AS_SAVED, min_voltage=0.9)
+    loading = run.signal("feeders.max_loading_percent").iloc[:, 0]
+    assert loading.iloc[0] > 115
+    assert loading.iloc[-1] == pytest.approx(98, abs=0.01)
+    assert np.sign(prices(run).iloc[-1, 0]) == sign
+
+
+@pytest.mark.parametrize(("rated_ka", "binding"), [(0.06, "voltage"), (0.04, "loading")])
+def test_one_price_holds_both_voltage_and_loading_and_stops_at_the_tighter(rated_ka, binding):
+    net = chain([0.4, 0.4, 0.5])
+    net.line["max_i_ka"] = 1.2 * rated_ka
+    run = run_loop("sensitivity_price", {0: 0}, "10 s", network=saved(net, "n.json"), **AS_SAVED, min_voltage=0.96)
+    voltage_pu, loading = (
+        run.signal(f"feeders.{name}").iloc[:, 0] for name in ("min_voltage_pu", "max_loading_percent")
+    )
+    assert voltage_pu.iloc[0] < 0.96 and loading.iloc[0] > 100
+    room = {"voltage": (voltage_pu.iloc[-1] - 0.962) * 1000, "loading": 98 - loading.iloc[-1]}
+    assert room.pop(binding) == pytest.approx(0, abs=0.01)
+    assert room.popitem()[1] > 1
+
+
+def test_at_long_steps_the_pi_ends_a_small_violation_well_below_its_cap():
+    run = run_loop("pi_voltage_price", {0: 0}, "3 h", step="15 min", copies=1, spread=0, loading=0.63)
+    lowest_pu = run.signal("feeders.min_voltage_pu").iloc[:, 0]
+    assert 0.946 < lowest_pu.iloc[0] < 0.948 and lowest_pu.iloc[-1] > 0.95
+    assert run.metrics["peak_dso_price_dkk_per_kwh"] < 0.75
+    assert not any("its cap" in warning for warning in run.warnings)
+
+
+def test_a_gain_that_is_too_high_for_the_step_is_kept_with_a_warning():
+    run = run_loop("pi_voltage_price", {0: 0}, "1 h", step="15 min", dso={"integral": -0.5}, copies=1, loading=0.63)
+    assert run.metrics["peak_dso_price_dkk_per_kwh"] == 1
+    assert any("jumps toward its cap" in warning for warning in run.warnings)

@@ -73,7 +73,9 @@ def find_time_columns(cells: Cells, options: ReadOptions) -> TimeColumns:
             dated = re.search("date|datum|fecha", cells.names[column], re.I) or is_plainly_time(cells.names[column])
             if dated and forms[column] == "text" and re.search(r"\d\d", "".join(sample[:1])):
                 raise cells.error(f'"{sample[0]}" in "{cells.names[column]}" is not recognised as a date or time')
-    found.others = timelike - {*found.start, *found.end}
+    # "Pv" is Finnish for the day, but beside another date it is solar power.
+    solar = {column for column in timelike if re.match(r"pv\b", cells.names[column], re.I)}
+    found.others = timelike - {*found.start, *found.end} - solar
     for column, sample in enumerate(samples):
         if means(cells.names[column], "zone") and sample and shape_of(f"2000-01-01 00:00 {sample[0]}"):
             found.zone = column

@@ -11,7 +11,7 @@ import cosim
 from cosim import Inputs, Outputs
 from cosim.data import record_if_small
 from cosim.params import DeltaPrice
-from cosim_models.pricing.dso import PiSettings, VoltagePi, inner_band
+from cosim_models.pricing.dso import LEAST_ERROR_PU, PiSettings, VoltagePi, default_integral, inner_band
 
 from .limits import LimitParams
 
@@ -30,8 +30,11 @@ class PiVoltagePrice(cosim.Component):
         proportional: DeltaPrice = Field(
             -4.0, le=0, description="Kp: price for each pu of the cluster's mean voltage above 1 pu."
         )
-        integral: Annotated[float, cosim.Unit("DKK/kWh/s")] = Field(
-            -0.5, le=0, description="Ki: rate of the price for each pu of the same error."
+        integral: Annotated[float, cosim.Unit("DKK/kWh/s")] | None = Field(
+            None,
+            le=0,
+            description="Ki: rate of the price for each pu of the same error. Default: the paper's -0.5, and at steps "
+            "over 10 s as much in a step as that gives in 10 s.",
         )
         hold: Annotated[float, cosim.Unit("pu")] = Field(
             0.003, ge=0, description="The width of the zone, past the margin, in which the price is held."
@@ -65,9 +68,14 @@ class PiVoltagePrice(cosim.Component):
             self.set_labels("price_dkk_per_kwh", model["feeders"], model["clusters"])
             record_if_small(self, "price_dkk_per_kwh")
         params.require_room_in(band_pu)
-        settings = PiSettings(
-            -params.proportional, -params.integral, params.price_cap, params.hold, params.release, dead_band
-        )
+        step_s = self.context.step_s
+        integral = default_integral(step_s) if params.integral is None else -params.integral
+        if model and (rise := integral * step_s * LEAST_ERROR_PU) > params.price_cap / 2 and step_s > 1:
+            self.warn(
+                f"at a step of {step_s:g} s, the least violation adds {rise:.3g} DKK/kWh at once, so the price jumps "
+                "toward its cap. Leave `integral` out for a value that suits the step."
+            )
+        settings = PiSettings(-params.proportional, integral, params.price_cap, params.hold, params.release, dead_band)
         self._control = VoltagePi(settings, *inner_band(band_pu, params.margin, source_pu), self.context.step_s)
 
     def step(self, time_s: float, inputs: Inputs) -> Outputs:

@@ -3,29 +3,39 @@
 from __future__ import annotations
 
 import numpy as np
+from pydantic import Field
 
 import cosim
 from cosim import Inputs, Outputs
 from cosim.data import record_if_small
+from cosim.params import Fraction
 from cosim_models.pricing.dso import inner_band
-from cosim_models.pricing.dso_sensitivity import needed_effort
+from cosim_models.pricing.dso_sensitivity import PU_PER_PERCENT, as_buses, needed_effort
 
 from .limits import LimitParams
 
+_BRANCH_INPUTS = ("loading_percent", "branch_mw")
+
 
 class SensitivityPrice(cosim.Component):
-    """The price that brings every bus into band in one step, from voltage sensitivities and the response curve.
+    """The price that brings every bus into band and ends every overload, from sensitivities and the response curve.
 
     It needs every bus's voltage and each cluster's metered response, which the PI controller does without.
     """
 
     default_step_s = 1.0
-    Params = LimitParams
+
+    class Params(LimitParams):
+        loading_margin: Fraction = Field(
+            0.02, ge=0, lt=1, description="How far below the feeders' `max_loading` it keeps loadings, as a part of it."
+        )
 
     voltage_pu = cosim.Input("pu", "Voltage at each bus of each feeder.")
     cluster_flexible_mw = cosim.Input("MW", "The most that each cluster can change its consumption by.")
     cluster_change_mw = cosim.Input("MW", "The change in each cluster's consumption that the DSO's price causes now.")
-    model = cosim.ConstantInput("The feeders' description: band, sensitivities and response curve.")
+    loading_percent = cosim.Input("%", "Loading of each rated branch. Without it, overload is not priced.", default=0.0)
+    branch_mw = cosim.Input("MW", "The power in each of these, for its direction.", default=0.0)
+    model = cosim.ConstantInput("The feeders' description: limits, sensitivities and response curve.")
     price_dkk_per_kwh = cosim.Output(
         "DKK/kWh", "For each cluster of each feeder. Recorded up to a million values.", record=False
     )
@@ -35,9 +45,8 @@ class SensitivityPrice(cosim.Component):
 
         model = self._model = constants["model"]
         self.params.require_room_in(model["band_pu"])
-        self._response = PriceResponse(**model["response"])
-        largest = abs(float(self._response.relative_change(np.array(self.params.price_cap))))
-        self._within_cap = largest / self._response.willingness if largest else 0.0
+        self._response = PriceResponse(**{**model["response"], "willingness": 1.0})  # flexible_mw has that in it
+        self._within_cap = abs(float(self._response.relative_change(np.array(self.params.price_cap))))
         self._price = np.zeros((len(model["feeders"]), len(model["clusters"])))
         self.set_labels("price_dkk_per_kwh", model["feeders"], model["clusters"])
         record_if_small(self, "price_dkk_per_kwh")
@@ -46,13 +55,27 @@ class SensitivityPrice(cosim.Component):
         end = 0
         for network in self._model["networks"]:
             rows = slice(end, end := end + network["copies"])
-            pu_per_mw = np.asarray(network["sensitivity_pu_per_mw"])
-            vm_pu = inputs["voltage_pu"][rows, : len(pu_per_mw)]
+            now, per_mw, low, high = self._watched(network, rows, inputs)
             # Taking out the measured response, not the one asked for, keeps a delay from winding the price up.
-            idle_vm_pu = vm_pu - inputs["cluster_change_mw"][rows] @ pu_per_mw.T
-            low_pu, high_pu = inner_band(self._model["band_pu"], self.params.margin, network["source_pu"])
+            idle = now - inputs["cluster_change_mw"][rows] @ per_mw.T
             flexible_mw = self._within_cap * inputs["cluster_flexible_mw"][rows]
-            effort = needed_effort(idle_vm_pu, pu_per_mw, flexible_mw, float(low_pu), float(high_pu))
+            effort = needed_effort(idle, per_mw, flexible_mw, low, high)
             price = self._response.price_for(self._within_cap * effort * (flexible_mw > 0))
-            self._price[rows] = np.where(np.isnan(vm_pu).all(axis=1, keepdims=True), self._price[rows], price)
+            self._price[rows] = np.where(np.isnan(now).all(axis=1, keepdims=True), self._price[rows], price)
         return {"price_dkk_per_kwh": self._price.clip(-self.params.price_cap, self.params.price_cap)}
+
+    def _watched(self, network: Inputs, rows: slice, inputs: Inputs) -> tuple[np.ndarray, ...]:
+        """The voltages and then the loadings of one network's feeders, their sensitivities, and their two limits."""
+        pu_per_mw, rating_mva = np.asarray(network["sensitivity_pu_per_mw"]), np.asarray(network.get("rating_mva", []))
+        vm_pu = inputs["voltage_pu"][rows, : len(pu_per_mw)]
+        low_pu, high_pu = inner_band(self._model["band_pu"], self.params.margin, network["source_pu"])
+        wired = all(np.ndim(inputs[port]) for port in _BRANCH_INPUTS)
+        if len(rating_mva) and not wired:
+            self.warn("overload is not priced, since `loading_percent` and `branch_mw` are not both wired")
+        if not (len(rating_mva) and wired):
+            return vm_pu, pu_per_mw, low_pu, high_pu
+        loading_percent, branch_mw = (inputs[port][rows, : len(rating_mva)] for port in _BRANCH_INPUTS)
+        loading, per_mw = as_buses(loading_percent, branch_mw, np.asarray(network["sensitivity_mw_per_mw"]), rating_mva)
+        most = PU_PER_PERCENT * self._model["max_loading_percent"] * (1 - self.params.loading_margin)
+        low, high = np.repeat([[low_pu, -most], [high_pu, most]], [len(pu_per_mw), len(per_mw)], axis=1)
+        return np.hstack([vm_pu, loading]), np.vstack([pu_per_mw, per_mw]), low, high

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+import cosim
 from cosim.errors import InputError
 from cosim_models.feeders.clusters import NO_CLUSTER, find_clusters
 from cosim_models.feeders.group import FeederGroup
@@ -16,7 +17,9 @@ from cosim_models.feeders.route import LOADS, Layout, Route
 from cosim_models.lag import Lag
 
 from .connections import require_network
+from .controls import inverters, tap_control
 from .params import FeedersParams, NetworkParams
+from .profiles import NetworkProfiles, Profiles, TableProfiles
 from .routes import open_route
 from .selection import choose
 
@@ -34,6 +37,20 @@ def named_networks(params: FeedersParams) -> dict[str, NetworkParams]:
 def key_of(params: FeedersParams, name: str, key: str) -> tuple[str, ...]:
     """Where a network's parameter stands in the scenario."""
     return ("networks", name, key) if params.networks else (key,)
+
+
+def own_or_shared(params: FeedersParams, name: str, key: str) -> tuple[Any, tuple[str, ...]]:
+    """A network's own value of a parameter, else the component's; and where that stands."""
+    own = getattr(named_networks(params)[name], key)
+    return (own, key_of(params, name, key)) if own else (getattr(params, key), (key,))
+
+
+def build_profiles(feeders: cosim.Component, name: str, layout: Layout) -> Profiles | None:
+    given, key = own_or_shared(feeders.params, name, "profiles")
+    with InputError.at(*key):
+        if given == "network":
+            return NetworkProfiles(feeders, layout)
+        return TableProfiles(feeders, layout, given) if given else None
 
 
 def build_population(
@@ -66,6 +83,10 @@ def build_population(
             spread = stream.uniform(1 - params.spread, 1 + params.spread, (network.copies, of_kind.sum()))
             draws[:, of_kind] = (network.loading or params.loading) * spread
         group = FeederGroup(routes[name], clusters[name], most_clusters, draws)
+        for key, control in (("taps", tap_control), ("inverters", inverters)):
+            given, place = own_or_shared(params, name, key)
+            with InputError.at(*place):
+                setattr(group, key, control(given, routes[name], network.copies))
         disturbed = max(round(params.disturbed * network.copies), params.disturbed > 0)
         share = params.disturbance_share * group.nominal_mw / params.disturbance_base
         groups.append(group)

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 import cosim
-from cosim.data import NetworkSource
+from cosim.data import NetworkSource, ReadOptions
 from cosim.errors import InputError
 from cosim.params import DeltaPrice, Fraction, Hertz, Megawatts, Named, Seconds
 
@@ -43,11 +44,64 @@ _CLUSTERS = (
 )
 
 
+def _ascending(voltages: Any) -> Any:
+    if voltages and not (0.5 < voltages[0] < voltages[-1] < 1.5 and list(voltages) == sorted(voltages)):
+        raise InputError("expected voltages that ascend, between 0.5 and 1.5 pu")
+    return voltages
+
+
+def _network_or_table(given: Any) -> Any:
+    return {"file": given} if isinstance(given, str | Path) and given != "network" else given
+
+
+class TableParams(cosim.Params):
+    file: cosim.File = Field(description="A table over time, read as by `series`.")
+    read: ReadOptions = Field(ReadOptions(), description="How to read the file, where it is ambiguous.")
+    columns: dict[str, str] | None = Field(
+        None, description="The column that elements follow, as in {PV: sun, load-3: mill}. Default: by its own name."
+    )
+
+
+class TapParams(cosim.Params):
+    band: Annotated[tuple[Voltage, Voltage] | None, AfterValidator(_ascending)] = Field(
+        None, description="The voltages between which they hold the low side. Default: only saved controllers act."
+    )
+    transformers: Listed | None = Field(None, description="Those that hold `band`, as in [trafo-0]. Default: all.")
+    delay: Seconds = Field(60.0, ge=0, description="The time out of band before each step. Assumed.")
+    move: bool = Field(True, description="False holds every tap where it was saved.")
+
+    @model_validator(mode="after")
+    def _transformers_have_a_band(self) -> Self:
+        if self.transformers and not self.band:
+            raise InputError("needs a `band` for them to hold", key="transformers")
+        return self
+
+
+class InverterParams(cosim.Params):
+    q_of_v: Annotated[tuple[Voltage, Voltage, Voltage, Voltage] | Literal[False], AfterValidator(_ascending)] = Field(
+        (0.93, 0.97, 1.03, 1.07),
+        description="Corners of Q(V): supply all, start, start, absorb all. False keeps the saved Q. Assumed.",
+    )
+    max_q: Fraction = Field(0.44, ge=0, le=1, description="The most reactive power, over the rating. Assumed.")
+    curtail: Annotated[tuple[Voltage, Voltage] | None, AfterValidator(_ascending)] = Field(
+        None, description="The voltages between which the power allowed falls from the rating to 0."
+    )
+    feed_in_limit: Fraction | None = Field(None, ge=0, le=1, description="The most that is fed in, over the rating.")
+    generators: list[str] | None = Field(None, description="Those that do this, as in [PV, sgen-3]. Default: all.")
+
+
+Profiles = Annotated[Literal["network"] | TableParams | None, BeforeValidator(_network_or_table)]
+_OWN = "Takes the place of the component's `{}`."
+
+
 class NetworkParams(cosim.Params):
     network: NetworkSource = Field(description=_NETWORK)
     copies: int = Field(1, ge=1, le=MAX_COPIES, description="How many feeders have this network.")
-    loading: Fraction | None = Field(None, gt=0, description="Takes the place of the component's `loading`.")
-    phases: Literal[1, 3] | None = Field(None, description="Takes the place of the component's `phases`.")
+    loading: Fraction | None = Field(None, gt=0, description=_OWN.format("loading"))
+    profiles: Profiles = Field(None, description=_OWN.format("profiles"))
+    taps: TapParams | None = Field(None, description=_OWN.format("taps"))
+    inverters: InverterParams | None = Field(None, description=_OWN.format("inverters"))
+    phases: Literal[1, 3] | None = Field(None, description=_OWN.format("phases"))
     clusters: Clusters = Field(None, description=_CLUSTERS)
 
 
@@ -112,6 +166,11 @@ class FeedersParams(cosim.Params):
     max_loading: Annotated[float, cosim.Unit("%")] = Field(
         100.0, gt=2, description="A line or a transformer that carries more of its rating is overloaded."
     )
+    profiles: Profiles = Field(
+        None, description="Powers over time: `network` for a SimBench network's own, or a table of yours."
+    )
+    taps: TapParams = Field(TapParams(), description="Tap changers, which each copy moves for itself.")
+    inverters: InverterParams | None = Field(None, description="Q(V) and curtailment at the static generators.")
     connections: Named[ConnectionParams] = Field(
         {}, max_length=100, description="Places, by name, at which other components draw power. Each has its own ports."
     )

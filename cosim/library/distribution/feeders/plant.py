@@ -9,13 +9,14 @@ from typing import Any
 
 import numpy as np
 
+import cosim
 from cosim import Inputs, Outputs
 from cosim.data import record_if_small
 from cosim.errors import CosimError, InputError
 from cosim_models.feeders.population import Conditions
 from cosim_models.nominal import require_near_nominal
 
-from .build import build_population, describe_network, named_networks
+from .build import build_population, build_profiles, describe_network, named_networks
 from .connections import Connection
 from .params import FeedersParams
 from .ports import FeederPorts, outputs_of
@@ -50,12 +51,14 @@ class Feeders(FeederPorts):
         self._describe_ports()
         self._connections = [self._connect(name, added[name]) for name in params.connections]
         population.connections = [connection.sites for connection in self._connections]
+        groups = population.groups
+        self._profiles = [build_profiles(self, name, g.layout) for name, g in zip(self._names, groups, strict=True)]
         # Without these, equal inputs give an equal state.
-        self._moves_by_itself = bool(population.lag or self._connections)
+        self._moves_by_itself = any([population.lag, *self._connections, *self._profiles, *(g.taps for g in groups)])
         self._conditions = Conditions(self._area_load_mw(0.0))
         self._price = np.zeros((population.feeders, population.clusters))
-        self._solve(None)
-        check_start(self, population, self._state.flow.converged)
+        self._solve(0.0, np.inf, None)
+        check_start(self, population, self._profiles, self._state.flow.converged)
         if (out := self._outputs["in_band"] == 0).any():
             self.warn(f"out of band at the start, before any disturbance: {self._some(out)}. See `loading`.")
         self._tally = Tally(population, params.max_loading)
@@ -82,7 +85,7 @@ class Feeders(FeederPorts):
         if self._moves_by_itself or conditions != self._conditions or (price != self._price).any():
             before = self._state.flow.converged
             self._conditions, self._price = conditions, price
-            self._solve(inputs)
+            self._solve(end_s, self.context.step_s, inputs)
             self._tell_of_failures(before, self._state.flow.converged, end_s)
         span_s = max(min(end_s, self.context.duration_s) - time_s, 0.0)
         self._tally.add(end_s, span_s, self._state, self._outputs)
@@ -110,6 +113,13 @@ class Feeders(FeederPorts):
             self.set_labels(port, self._labels, branches or ["none"])
         record_if_small(self, *_DETAILS, *["max_loading_percent"] * bool(branches))
         ports["overall_max_loading_percent"] = replace(ports["overall_max_loading_percent"], record=bool(branches))
+        if any(group.taps or (group.route.has_regulators and group.layout.tap_changers) for group in groups):
+            ports["tap_position"] = cosim.Output("1", "Position of each tap changer of each feeder.", allow_nan=True)
+            changers = _shared_labels([[changer.name for changer in group.layout.tap_changers] for group in groups])
+            self.set_labels("tap_position", self._labels, changers)
+            record_if_small(self, "tap_position")
+        if any(group.inverters for group in groups):
+            ports["curtailed_mw"] = cosim.Output("MW", "What the inverters hold back.", shape=())
         if self.params.priority == "frequency":
             ports["frequency_hz"] = replace(ports["frequency_hz"], default=None)
 
@@ -152,10 +162,17 @@ class Feeders(FeederPorts):
             raise CosimError("the DSO's price is NaN. A failed feeder's voltages are NaN, but its price may not be.")
         return np.broadcast_to(price.reshape(-1, 1) if price.ndim < 2 else price, shape)
 
-    def _solve(self, inputs: Inputs | None) -> None:
+    def _solve(self, time_s: float, span_s: float, inputs: Inputs | None) -> None:
         draws = [connection.draw(inputs) for connection in self._connections]
-        state = self._state = self._population.solve(self._conditions, self._price, draws)
-        self._outputs = outputs_of(state, self._price, self._population.band_pu)
+        population, profiles = self._population, [each.at(time_s) if each else None for each in self._profiles]
+        state = self._state = population.solve(self._conditions, self._price, draws, profiles, span_s)
+        self._outputs = outputs_of(state, self._price, population.band_pu)
+        if "tap_position" in self.ports:
+            self._outputs["tap_position"] = population.tap_positions()
+        if "curtailed_mw" in self.ports:
+            self._outputs["curtailed_mw"] = population.curtailed_mw()
+            if any(group.inverters and group.inverters.unsettled for group in population.groups):
+                self.warn("at times the inverters found no steady state, and were off their curves. Flatten those.")
         for connection, orders in zip(self._connections, state.orders, strict=True):
             self._outputs.update(connection.outputs(orders, state.voltages.of_bus))
 

@@ -2,20 +2,29 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 import cosim
 from cosim.errors import InputError
 from cosim_models.feeders.population import Population
+from cosim_models.feeders.route import GENERATORS, LOADS, Layout
+from cosim_models.times import HOUR_S
 
 from .build import key_of, named_networks
 from .params import PAPER_LOADING, PAPER_NETWORK
+from .profiles import Profiles
 
 
-def check_start(feeders: cosim.Component, population: Population, converged: np.ndarray) -> None:
+def check_start(
+    feeders: cosim.Component, population: Population, profiles: Sequence[Profiles | None], converged: np.ndarray
+) -> None:
     params = feeders.params
     networks = named_networks(params).items()
-    for (name, network), group, rows in zip(networks, population.groups, population.rows, strict=True):
+    for (name, network), group, rows, played in zip(
+        networks, population.groups, population.rows, profiles, strict=True
+    ):
         if not converged[rows].all():
             key = key_of(params, name, "loading") if network.loading else ("loading",)
             raise InputError(f"at this loading, the power flow of {name} has no solution at the start", key=key)
@@ -23,6 +32,11 @@ def check_start(feeders: cosim.Component, population: Population, converged: np.
             feeders.notice(f"{name}: {notice}")
         for warning in group.route.warnings:
             feeders.warn(f"{name}: {warning}")
+        _tell_what_is_held(feeders, name, group.layout, played)
+        saved = [changer.name for changer in group.layout.tap_changers if changer.band_pu]
+        if saved and not group.route.has_regulators:
+            how = "run as tap changers, with the delay of `taps`" if group.taps else "are not run"
+            feeders.notice(f"{name}: the saved tap controllers of {', '.join(saved[:5])} {how}")
         if network.network != PAPER_NETWORK and not network.loading and params.loading == PAPER_LOADING:
             feeders.notice(f"{name}: its loads are halved, like the 33-bus feeder's. `loading: 1` keeps them.")
     if population.peak_mw.sum() > params.area_peak:
@@ -30,3 +44,20 @@ def check_start(feeders: cosim.Component, population: Population, converged: np.
             f"the feeders' peak load of {population.peak_mw.sum():,.0f} MW is above the area's "
             f"{params.area_peak:,.0f} MW (area_peak), so their shares add up to more than the whole"
         )
+
+
+def _tell_what_is_held(feeders: cosim.Component, name: str, layout: Layout, played: Profiles | None) -> None:
+    elements = layout.elements
+    unplayed = played.series[0] < 0 if played else np.ones(len(elements), bool)
+    held = unplayed & elements.of(*GENERATORS, "storage") & (elements.p_mw != 0)
+    count = int(held.sum()) + layout.other_generators
+    constant = f"{count} of its generators and stores stay{'s' * (count == 1)} at the saved power, day and night"
+    if layout.profiles and not played:
+        feeders.warn(
+            f"{name} has profiles, but they are not played{f': {constant}' * bool(count)}. Set `profiles: network`."
+        )
+    elif count:
+        tell = feeders.warn if feeders.context.duration_s >= HOUR_S else feeders.notice
+        tell(f"{name}: {constant}. `profiles` can vary static generators and storage.")
+    if played and (loads := int((unplayed & elements.of(*LOADS)).sum())):
+        feeders.notice(f"{name}: no profile is given for {loads} of its loads, which follow the area's load")

@@ -9,6 +9,7 @@ import pandas as pd
 
 from cosim_models.feeders.population import Population
 
+from .schematic import schematic
 from .tally import Tally
 
 
@@ -20,6 +21,7 @@ def all_tables(
         "buses": _bus_table(population, names),
         "branches": _branch_table(population, names, tally),
         "worst_profile": _worst_profile(population, labels, tally),
+        "worst_moment": _worst_moment(population, labels, tally),
         "price_settlement": _price_settlement(tally),
         **tally.phases.tables(names),
     }
@@ -38,6 +40,7 @@ def _feeder_table(population: Population, names: Sequence[str], labels: Sequence
             "longest_return_to_band_s": tally.longest_out_s,
             "failed_power_flows": tally.failures.astype(int),
             "max_loading_percent": tally.loading.feeder_percent,
+            "tap_operations": np.concatenate([group.tap_operations.sum(axis=1) for group in population.groups]),
         }
     )
 
@@ -73,6 +76,17 @@ def _worst_profile(population: Population, labels: Sequence[str], tally: Tally) 
     buses = group.layout.buses
     columns = {"bus": buses, "cluster": group.cluster_of_bus + 1, "voltage_pu": vm_pu[: len(buses)]}
     return pd.DataFrame({"time_s": time_s, "feeder": labels[feeder], **columns})
+
+
+def _worst_moment(population: Population, labels: Sequence[str], tally: Tally) -> pd.DataFrame:
+    """One feeder as it is drawn: when its loading was highest, unless only a voltage ever passed a limit."""
+    loading = tally.loading
+    overloaded = loading.worst and np.nanmax(loading.worst.loading_percent) > loading.limit_percent
+    moment = loading.worst if loading.worst and (overloaded or not tally.out_s.any()) else tally.worst
+    assert moment
+    layout = population.groups[population.group_of(moment.feeder)].layout
+    drawn = schematic(layout, moment.voltage_pu, moment.loading_percent)
+    return drawn.assign(time_s=moment.time_s, feeder=labels[moment.feeder])
 
 
 def _price_settlement(tally: Tally) -> pd.DataFrame:

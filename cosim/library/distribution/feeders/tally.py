@@ -74,6 +74,7 @@ class Tally:
 
     def __init__(self, population: Population, max_loading_percent: float) -> None:
         feeders, clusters, self._band_pu = population.feeders, population.clusters, population.band_pu
+        self._groups, self._curtailed_mwh = population.groups, 0.0
         self.loading = LoadingTally(population, max_loading_percent)
         self.phases = PhaseTally(population.groups)
         sources = [group.layout.source_pu for group in population.groups]
@@ -112,6 +113,7 @@ class Tally:
         self._conflicts += int(np.count_nonzero(state.conflict & ~self._conflict))
         self._conflict = state.conflict
         self._conflict_s += span_s * (outputs["conflicts"] > 0)
+        self._curtailed_mwh += span_s / 3600 * outputs.get("curtailed_mw", 0.0)
         self._loss_mwh += span_s / 3600 * outputs["total_loss_mw"]
         self._response_mwh += span_s / 3600 * np.abs(state.dso_response_mw).sum()
         self._peak_price = max(self._peak_price, np.abs(outputs["peak_price_dkk_per_kwh"]).max())
@@ -124,7 +126,12 @@ class Tally:
         self.moved_mwh -= np.vdot(np.sign(price), response_mwh)
 
     def metrics(self) -> dict[str, Any]:
-        return {
+        controls: dict[str, float] = {}
+        if any(group.taps or group.route.has_regulators for group in self._groups):
+            controls["tap_operations"] = sum(int(group.tap_operations.sum()) for group in self._groups)
+        if any(group.inverters for group in self._groups):
+            controls["curtailed_mwh"] = self._curtailed_mwh
+        return controls | {
             "min_voltage_pu": np.fmin.reduce(self.lowest_pu),
             "max_voltage_pu": np.fmax.reduce(self.highest_pu),
             "time_out_of_band_s": round(self._any_out_s, 9),

@@ -1,0 +1,151 @@
+import copy
+from datetime import datetime, timedelta
+from pathlib import Path
+
+import numpy as np
+import pandapower as pp
+import pandas as pd
+import pytest
+
+import cosim
+from example_networks import runpp, saved, substation
+from feeder_bench import AS_SAVED, Bench
+from support import cli
+
+CODE = "1-LV-rural1--2-sw"
+
+
+@pytest.fixture(scope="module")
+def rural():
+    simbench = pytest.importorskip("simbench")
+    net = cosim.read_network(CODE)
+    return net, simbench.get_absolute_values(net, profiles_instead_of_study_cases=True)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("start", "label", "nth"),
+    [
+        ("2016-03-27T01:30+01:00", "27.03.2016 01:30", 0),
+        ("2016-10-30T02:30+02:00", "30.10.2016 02:30", 0),
+        ("2016-10-30T02:30+01:00", "30.10.2016 02:30", 1),
+        ("2016-05-20T11:00+00:00", "20.05.2016 13:00", 0),
+    ],
+)
+def test_simbench_steps_equal_pandapowers_on_both_sides_of_each_clock_change(rural, start, label, nth):
+    net, absolute = copy.deepcopy(rural[0]), rural[1]
+    first = np.flatnonzero(net.pop("profiles")["load"].time == label)[nth]
+    bench = Bench(start, duration_s=3600, step_s=900, network=CODE, **AS_SAVED | {"profiles": "network"})
+    for row, outputs in enumerate([bench.rest, *(bench.step() for _ in range(3))], first):
+        for (kind, column), values in absolute.items():
+            net[kind][column] = values.loc[row] if values.shape[1] else net[kind][column]
+        solved = runpp(net)
+        np.testing.assert_allclose(outputs["voltage_pu"][0], solved.res_bus.vm_pu, atol=1e-8)
+        expected = pd.concat([solved.res_line, solved.res_trafo]).loading_percent
+        np.testing.assert_allclose(outputs["loading_percent"][0], expected, rtol=1e-6)
+        assert outputs["exchange_mw"] == 0
+    assert any("tap_changer_type" in text for _, text in bench.messages)
+
+
+def with_own_profiles():
+    net = substation(0.2, 0.1)
+    net.load["profile"], net.sgen["profile"] = "H0", "PV1"
+    time = ["01.01.2016 00:00", "01.01.2016 00:15", "01.01.2016 00:30"]
+    net["profiles"] = {
+        "load": pd.DataFrame({"time": time, "H0_pload": [1, 0.5, 0.2], "H0_qload": [1, 0.1, 0.3]}),
+        "renewables": pd.DataFrame({"time": time, "PV1": [0, 0.3, 1]}),
+    }
+    return saved(net, "own.json")
+
+
+def served_mw(outputs):
+    return (outputs["head_mw"] - outputs["loss_mw"]).item()
+
+
+def test_a_saved_networks_profiles_play_to_their_very_end():
+    bench = Bench(
+        "2016-01-01T00:00+01:00",
+        duration_s=2700,
+        step_s=900,
+        network=with_own_profiles(),
+        **AS_SAVED,
+        profiles="network",
+    )
+    steps = [bench.rest, *(bench.step() for _ in range(3))]
+    np.testing.assert_allclose([served_mw(outputs) for outputs in steps], [0.2, 0.07, -0.06, -0.06], atol=1e-8)
+    assert bench.messages == []
+
+
+def test_profiles_and_generation_that_are_held_constant_are_pointed_out():
+    ((level, text),) = Bench(network=with_own_profiles(), **AS_SAVED).messages
+    assert level == "warning" and "has profiles, but they are not played: 1 of its generators" in text
+    ((level, text),) = Bench(duration_s=86_400, network=saved(substation(0.2, 0.1), "n.json"), **AS_SAVED).messages
+    assert level == "warning" and "at the saved power, day and night" in text
+
+
+def table(header, *rows):
+    start = datetime.fromisoformat("2023-01-17T15:00+01:00")
+    lines = [f"{(start + timedelta(minutes=15 * n)).isoformat()},{row}" for n, row in enumerate(rows)]
+    Path("p.csv").write_text("\n".join([f"time,{header}", *lines]))
+    return "p.csv"
+
+
+def two_loads():
+    net = substation(0.2, 0.1)
+    pp.create_load(net, 1, 0.1, 0.05, scaling=0.5)
+    return net
+
+
+@pytest.mark.parametrize(
+    ("header", "columns"),
+    [
+        ("load-0 [kW],load,sgen [%]", None),
+        ("Mill (kW),load,PV [%]", None),
+        ("a [kW],b,c [%]", {"load 0": "a", "load": "b", "PV": "c"}),
+    ],
+)
+def test_a_table_gives_powers_by_element_and_factors_by_type(header, columns):
+    net, profiles = two_loads(), {"file": table(header, "100,1,0", "150,0.4,70"), "columns": columns}
+    bench = Bench(duration_s=1800, step_s=900, network=saved(net, "n.json"), **AS_SAVED, profiles=profiles)
+    net.sgen["p_mw"] = 0.07
+    expected = runpp(net, [0.15, 0.04], [0.03, 0.02]).res_bus.vm_pu
+    for _ in range(2):
+        np.testing.assert_allclose(bench.step()["voltage_pu"][0], expected, atol=1e-8)
+    assert served_mw(bench.rest) == pytest.approx(0.15)
+
+
+def test_a_price_moves_its_share_of_the_profiles_load_and_only_that_reaches_the_grid():
+    profiles = table("load,sgen", "1,0", "0.5,1")
+    bench = Bench(duration_s=900, step_s=900, network=saved(two_loads(), "n.json"), **AS_SAVED, profiles=profiles)
+    outputs, net = bench.step(1.0), two_loads()
+    heads_mw = [runpp(net, by * net.load.p_mw, by * net.load.q_mvar).res_ext_grid.p_mw[0] for by in (0.2, 0.5)]
+    assert outputs["dso_response_mw"] == pytest.approx(-0.6 * 0.125)
+    assert outputs["exchange_mw"] == pytest.approx(heads_mw[0] - heads_mw[1], abs=1e-8)
+
+
+def test_powers_with_no_unit_are_doubted():
+    bench = Bench(step_s=900, network=saved(two_loads(), "n.json"), **AS_SAVED, profiles=table("load", "1", "40"))
+    assert any(level == "warning" and "by up to 40" in text for level, text in bench.messages)
+
+
+@pytest.mark.parametrize(
+    ("network", "profiles", "header", "words"),
+    [
+        ("own.json", "network", "load", "cover 2015-12-31T23:00+00:00 to 2015-12-31T23:45+00:00"),
+        ("n.json", "network", "load", "no profiles of its own"),
+        ("n.json", "p.csv", "load", "p.csv"),
+        ("n.json", "p.csv", "load-7", 'no element "load-7"'),
+        ("n.json", "{file: p.csv, columns: {load: lod}}", "load", 'no column "lod"'),
+        ("n.json", "p.csv", "load [kW]", "stands for 2 elements"),
+    ],
+)
+def test_a_profile_that_does_not_fit_exits_2_and_is_named(network, profiles, header, words):
+    with_own_profiles(), saved(two_loads(), "n.json"), table(header, "1", "1")
+    duration = "1 h" if words == "p.csv" else "15 min"
+    feeders = f"{{type: feeders, step: 15 min, network: {network}, copies: 1, profiles: {profiles}}}"
+    Path("s.yaml").write_text(
+        f"format: 1\nstart: 2023-01-17T14:00Z\nduration: {duration}\ncomponents:\n  f: {feeders}\n"
+    )
+    result = cli("check", "s.yaml")
+    assert result.returncode == 2
+    assert "s.yaml:5: f.profiles" in result.stderr and words in result.stderr
