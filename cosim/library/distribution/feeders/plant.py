@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-import cosim
 from cosim import Inputs, Outputs
 from cosim.data import record_if_small
 from cosim.errors import CosimError, InputError
@@ -19,7 +18,7 @@ from cosim_models.nominal import require_near_nominal
 from .build import build_population, build_profiles, describe_network, named_networks
 from .connections import Connection
 from .params import FeedersParams
-from .ports import FeederPorts, outputs_of
+from .ports import FeederPorts, idle_outputs, outputs_of
 from .start import check_start
 from .tables import all_tables
 from .tally import Tally
@@ -48,10 +47,12 @@ class Feeders(FeederPorts):
             for copy in range(group.copies)
         ]
         self._clusters = [str(number + 1) for number in range(population.clusters)]
+        groups = population.groups
+        self._taps_move = any(g.taps or (g.route.has_regulators and g.layout.tap_changers) for g in groups)
+        self._has_inverters = any(group.inverters for group in groups)
         self._describe_ports()
         self._connections = [self._connect(name, added[name]) for name in params.connections]
         population.connections = [connection.sites for connection in self._connections]
-        groups = population.groups
         self._profiles = [build_profiles(self, name, g.layout) for name, g in zip(self._names, groups, strict=True)]
         # Without these, equal inputs give an equal state.
         self._moves_by_itself = any([population.lag, *self._connections, *self._profiles, *(g.taps for g in groups)])
@@ -77,7 +78,7 @@ class Feeders(FeederPorts):
         return {"model": model, **{f"{each.name}_sites": each.describe() for each in self._connections}}
 
     def initial_outputs(self) -> Outputs:
-        return self._outputs
+        return idle_outputs(self.ports) | self._outputs
 
     def step(self, time_s: float, inputs: Inputs) -> Outputs:
         conditions, price = self._conditions_from(time_s, inputs), self._price_from(inputs["price_dkk_per_kwh"])
@@ -111,15 +112,11 @@ class Feeders(FeederPorts):
         self.set_labels("voltage_pu", self._labels, buses)
         for port in ("loading_percent", "branch_mw"):
             self.set_labels(port, self._labels, branches or ["none"])
-        record_if_small(self, *_DETAILS, *["max_loading_percent"] * bool(branches))
+        changers = _shared_labels([[changer.name for changer in group.layout.tap_changers] for group in groups])
+        self.set_labels("tap_position", self._labels, changers or ["none"])
+        record_if_small(self, *_DETAILS, *["max_loading_percent"] * bool(branches), *["tap_position"] * self._taps_move)
         ports["overall_max_loading_percent"] = replace(ports["overall_max_loading_percent"], record=bool(branches))
-        if any(group.taps or (group.route.has_regulators and group.layout.tap_changers) for group in groups):
-            ports["tap_position"] = cosim.Output("1", "Position of each tap changer of each feeder.", allow_nan=True)
-            changers = _shared_labels([[changer.name for changer in group.layout.tap_changers] for group in groups])
-            self.set_labels("tap_position", self._labels, changers)
-            record_if_small(self, "tap_position")
-        if any(group.inverters for group in groups):
-            ports["curtailed_mw"] = cosim.Output("MW", "What the inverters hold back.", shape=())
+        ports["curtailed_mw"] = replace(ports["curtailed_mw"], record=self._has_inverters)
         if self.params.priority == "frequency":
             ports["frequency_hz"] = replace(ports["frequency_hz"], default=None)
 
@@ -167,9 +164,9 @@ class Feeders(FeederPorts):
         population, profiles = self._population, [each.at(time_s) if each else None for each in self._profiles]
         state = self._state = population.solve(self._conditions, self._price, draws, profiles, span_s)
         self._outputs = outputs_of(state, self._price, population.band_pu)
-        if "tap_position" in self.ports:
+        if self._taps_move:
             self._outputs["tap_position"] = population.tap_positions()
-        if "curtailed_mw" in self.ports:
+        if self._has_inverters:
             self._outputs["curtailed_mw"] = population.curtailed_mw()
             if any(group.inverters and group.inverters.unsettled for group in population.groups):
                 self.warn("at times the inverters found no steady state, and were off their curves. Flatten those.")

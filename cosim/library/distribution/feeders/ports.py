@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -56,20 +57,16 @@ class FeederPorts(cosim.Component):
     overall_max_loading_percent = cosim.Output("%", "Highest loading of all.", shape=(), allow_nan=True)
     loading_percent = _loading_output("Loading of each rated line and transformer of each feeder.")
     branch_mw = cosim.Output("MW", "Power into each of these at its first end.", allow_nan=True, record=False)
+    tap_position = cosim.Output("1", "Each tap of each feeder. NaN where none moves.", allow_nan=True, record=False)
+    curtailed_mw = cosim.Output("MW", "What the inverters hold back.", shape=())
     model = cosim.ConstantOutput("Limits, response curve, and each network's clusters, ratings and sensitivities.")
 
 
 def outputs_of(state: State, price: np.ndarray, band_pu: tuple[float, float]) -> dict[str, Any]:
     flow, voltages = state.flow, state.voltages
     lowest_pu, highest_pu = voltages.of_copy
-    if flow.loading_percent.size:
-        loading, branch_mw = flow.loading_percent, flow.branch_mw
-        worst = np.fmax.reduce(loading, axis=1)
-    else:
-        worst = np.full(len(price), np.nan)
-        loading = branch_mw = worst[:, None]
     by_cluster = np.ascontiguousarray(price.T)
-    return {
+    outputs = {
         "exchange_mw": state.exchange_mw.sum(),
         "min_voltage_pu": lowest_pu,
         "max_voltage_pu": highest_pu,
@@ -91,8 +88,15 @@ def outputs_of(state: State, price: np.ndarray, band_pu: tuple[float, float]) ->
         "cluster_max_voltage_pu": voltages.of_cluster[2],
         "cluster_flexible_mw": state.flexible_mw,
         "cluster_change_mw": state.change_mw,
-        "max_loading_percent": worst,
-        "overall_max_loading_percent": np.fmax.reduce(worst),
-        "loading_percent": loading,
-        "branch_mw": branch_mw,
     }
+    if flow.loading_percent.size:
+        worst = outputs["max_loading_percent"] = np.fmax.reduce(flow.loading_percent, axis=1)
+        outputs["overall_max_loading_percent"] = np.fmax.reduce(worst)
+        outputs["loading_percent"], outputs["branch_mw"] = flow.loading_percent, flow.branch_mw
+    return outputs
+
+
+def idle_outputs(ports: Mapping[str, Any]) -> dict[str, Any]:
+    """What the outputs stay at where there is no rating, no moving tap or no inverter."""
+    unknown = ("max_loading_percent", "overall_max_loading_percent", "loading_percent", "branch_mw", "tap_position")
+    return {name: np.full(ports[name].shape, np.nan) for name in unknown} | {"curtailed_mw": 0.0}
