@@ -39,6 +39,7 @@ links:
   feeder_disturbance: disturbance.value -> feeders.disturbance_mw
   # `consumers -> feeders` is refused, since base_load_mw means something else at each end.
   feeder_response: consumers.response_mw -> feeders.response_mw
+  metered: {from: consumers.response_mw, to: tso_price.metered_mw, previous: true, optional: true}
 
   agc_inputs: grid -> agc
   setpoint: agc -> grid

@@ -54,6 +54,7 @@ links:
   price_plan: {from: tso_plan.plan_dkk_per_kwh, to: tso_price.plan_dkk_per_kwh, optional: true}
   price_plan_mw: {from: tso_plan.plan_mw, to: tso_price.plan_mw, optional: true}
   price_pool: {from: consumers.pool, to: tso_price.pool, optional: true}
+  metered: {from: consumers.response_mw, to: tso_price.metered_mw, previous: true, optional: true}  # trims the network
   plan_pool: {from: consumers.pool, to: tso_plan.pool, optional: true}
   plan: {from: tso_plan.plan_dkk_per_kwh, to: consumers.plan_dkk_per_kwh, optional: true}
   # Neutrality needs the prices so far; `previous` closes that loop, which has no plant.

@@ -82,3 +82,42 @@ def test_voltage_is_not_held_against_a_baseline_with_another_disturbance():
     other = {"extends": "as4-generators", "components": {"disturbance": {"levels": {0: "1 MW"}}}}
     run = cosim.run("as4-generators", set={"duration": 4}, baseline=other, report=False)
     assert "not held against scenario: the runs have different disturbances" in Voltage(run).headlines()[0].note
+
+
+NO_FEEDERS = {"feeders": None, "dso_price": None, "engine": "direct"}
+
+
+def test_the_meter_halves_the_networks_error_in_its_worst_known_hour():
+    short = NO_FEEDERS | {"duration": 90}
+    trimmed, alone = (cosim.run("as4", set=short | more, report=False) for more in ({}, {"links.metered": None}))
+    assert trimmed.metrics["reachable_error_percent"] < alone.metrics["reachable_error_percent"] / 2
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "slow",
+    [
+        {"consumers.lag": "3 s"},
+        {"links.price.delay": "200 ms"},
+        {"consumers.hold": "3 s", "consumers.categories": {"999": {"lag": "10 s"}}},
+    ],
+)
+def test_behind_slow_consumers_the_trimmed_price_holds_frequency_as_well_as_the_exact_inverse(slow):
+    short = NO_FEEDERS | {"duration": 60} | slow
+    trimmed, exact = (
+        cosim.run("as4", set=short | more, report=False) for more in ({}, {"tso_price.type": "inverse_price"})
+    )
+    assert trimmed.metrics["rms_deviation_hz"] < 1.1 * exact.metrics["rms_deviation_hz"]
+    assert trimmed.warnings == []
+
+
+@pytest.mark.slow
+def test_the_days_areas_swing_only_if_an_untrimmed_request_follows_one_of_them():
+    def swing_hz(changes):
+        night = NO_FEEDERS | dict.fromkeys(["fleet", "market", "live_fleet"]) | {"duration": "20 min"}
+        frequency_hz = cosim.run("tso-dso-day", set=night | changes, report=False).signal("grid.frequency_hz")
+        return (frequency_hz.dk1 - frequency_hz.dk2).loc[900:].std()
+
+    untrimmed, unasked_hz = {"links.metered": None}, swing_hz({"tso_request.gain": 0})
+    assert max(swing_hz({}), swing_hz(untrimmed)) < unasked_hz
+    assert swing_hz(untrimmed | {"tso_request.neighbour_weight": 0}) > 10 * unasked_hz

@@ -39,6 +39,10 @@ _CATEGORY_COLUMNS = {
     "min_hours": "Shortest (h)",
     "max_hours": "Longest (h)",
     "rebound_hours": "Rebound (h)",
+    "lag_s": "Lag (s)",
+    "delay_s": "Delay (s)",
+    "hold_s": "Hold (s)",
+    "switches": "Switches",
 }
 _MOST_HOURS_LISTED = 72
 

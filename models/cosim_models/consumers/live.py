@@ -21,10 +21,8 @@ _DUST = 1e-7
 
 
 class _Point(NamedTuple):
-    """By category: the change chosen for this hour, and the debt that is taken back in it at any price."""
-
-    chosen_mw: Array
-    forced_mw: Array
+    parts_mw: Array
+    """By category: the change chosen for this hour, and below it the debt that is taken back in it at any price."""
     total_mw: float
 
 
@@ -46,6 +44,7 @@ class LivePool:
         self._dust_mw = _DUST * np.maximum(pool.cut_mw, pool.rise_mw).max(axis=1)
         self._plan = np.zeros(HOURS)
         self._curve: dict[float, _Point] = {}
+        self._directions: dict[float, Array] = {}
         self._held_h: dict[float, float] = defaultdict(float)
         self._energy_mwh = np.zeros((2, len(pool.names)))  # chosen and forced, in this hour
         self._booked_h, self._part_hour = 0.0, True
@@ -62,6 +61,17 @@ class LivePool:
         """The pool's change in consumption if this hour's price were `price`."""
         return self._point(self._effective(price)).total_mw
 
+    def parts_mw(self, price: float) -> Array:
+        """The same by category, in a row for the chosen change and a row for the forced one."""
+        return self._point(self._effective(price)).parts_mw
+
+    def direction(self, price: float) -> Array:
+        """By category, what the price does beside no price: -1 for a cut, 1 for a rise, 0 for nothing."""
+        if price not in self._directions:
+            effect_mw = (self.parts_mw(price) - self.parts_mw(0.0)).sum(axis=0)
+            self._directions[price] = np.sign(effect_mw) * (np.abs(effect_mw) > 10 * self._dust_mw)
+        return self._directions[price]
+
     def available_mw(self) -> tuple[float, float]:
         """The cut and the rise that the price cap brings, beside the response to no price."""
         cap, idle_mw = self.pool.scale.cap, self.response_mw(0.0)
@@ -72,6 +82,11 @@ class LivePool:
     def hold(self, price: float, hours: float) -> None:
         """Book the response to `price` for a part of this hour."""
         self._held_h[self._effective(price)] += hours
+
+    def book(self, parts_mw: Array, hours: float) -> None:
+        """The same for categories that do not all answer one price."""
+        self._energy_mwh += hours * parts_mw
+        self._booked_h += hours
 
     def cut_short(self) -> None:
         """Say that the run ends within this hour."""
@@ -101,9 +116,9 @@ class LivePool:
 
     def _forget_curve(self) -> None:
         for price, hours in self._held_h.items():
-            self._energy_mwh += hours * np.array(self._point(price)[:2])
-            self._booked_h += hours
+            self.book(self._point(price).parts_mw, hours)
         self._held_h.clear()
+        self._directions.clear()
         self._curve.clear()
 
     def _point(self, price: float) -> _Point:
@@ -116,5 +131,5 @@ class LivePool:
                 if up_mw[now] or down_mw[now] or past.debt_mwh:
                     schedule = solve(Problem(prices, up_mw, down_mw, rules, past), self._solver)
                     chosen[index], forced[index] = schedule.change_mw[now], schedule.forced_mwh
-            self._curve[price] = _Point(chosen, forced, float(chosen.sum() + forced.sum()))
+            self._curve[price] = _Point(np.array([chosen, forced]), float(chosen.sum() + forced.sum()))
         return self._curve[price]

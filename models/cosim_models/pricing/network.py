@@ -26,6 +26,7 @@ REACH = 12  # hours seen on each side
 FEATURES = 2 * REACH + 1 + HOURS
 MAX_BYTES = 200_000_000
 
+_CURVE_POINTS = 100
 _AROUND = np.arange(HOURS)[:, None] + np.arange(2 * REACH + 1)
 _WHICH_HOUR = np.eye(HOURS)
 
@@ -75,6 +76,16 @@ class PriceNetwork:
     def prices(self, wanted_mw: Array) -> Array:
         """The prices of one day or of several."""
         return self.evaluate(self.features(wanted_mw)).clip(-self.scale.cap, self.scale.cap)
+
+    def curve_mw(self, day_mw: Array, hour: int, prices: Array) -> Array:
+        """The cut that it expects of each of these prices in `hour`, and below it the rise of their negatives."""
+        curves = []
+        for sign, limit_mw in ((1, self.cut_mw[hour]), (-1, self.rise_mw[hour])):
+            sizes_mw = np.linspace(0, limit_mw, _CURVE_POINTS)
+            days_mw = np.where(np.arange(HOURS) == hour, -sign * sizes_mw[:, None], day_mw)
+            asked = np.maximum.accumulate(sign * self.evaluate(self.features(days_mw, hour)))
+            curves.append(np.interp(prices, asked, sizes_mw))
+        return np.array(curves)
 
     def save(self, file: Path | BinaryIO) -> None:
         about = {"format": FORMAT, "fingerprint": self.fingerprint, "scale": asdict(self.scale)}

@@ -13,6 +13,7 @@ from cosim import Inputs, Outputs
 from cosim.data import require_plain_day
 from cosim.errors import InputError
 from cosim.units import nanoseconds
+from cosim_models.consumers.appliances import Appliances
 from cosim_models.consumers.clock import HourClock
 from cosim_models.consumers.live import LivePool
 from cosim_models.consumers.typical_day import TypicalDay
@@ -27,8 +28,9 @@ if TYPE_CHECKING:
 class Consumers(cosim.Component):
     """Consumer categories that shift load at least cost, within limits on ramps, activations and rebound.
 
-    They answer the present price at once, as far as the later prices let them rebound. An hour's mean response
-    is owed in the next ones, and what the limits cannot repay is taken back whatever the price.
+    They answer the present price as far as the later prices let them rebound, at once or with a lag and a delay.
+    An hour's mean response is owed in the next ones, and what the limits cannot repay is taken back whatever the
+    price.
     """
 
     default_step_s = 0.1
@@ -57,6 +59,9 @@ class Consumers(cosim.Component):
         self._pool = self.params.pool(self._typical_day())
         self._hours_over = self._clock.hours_over(0.0)
         self._live = LivePool(self._pool, self._hours_over % HOURS, self.params.solver)
+        self._times_s = self.params.times_s(self._pool.names)
+        self._appliances = Appliances(self._live, context.step_s, **self._times_s)
+        self._rebound_mw = 0.0
         self._step_h = context.step_s / 3600
         self._plan: Any = None
         self._hours: list[dict[str, Any]] = []
@@ -76,7 +81,7 @@ class Consumers(cosim.Component):
             return read_typical_day(params.typical_day, params.read)
 
     def constants(self) -> Outputs:
-        return {"pool": self._pool.describe()}
+        return {"pool": self._pool.describe() | self._times_s}
 
     def step(self, time_s: float, inputs: Inputs) -> Outputs:
         live, plan, price = self._live, inputs["plan_dkk_per_kwh"], inputs["price_dkk_per_kwh"]
@@ -92,9 +97,10 @@ class Consumers(cosim.Component):
         if abs(price) > self._pool.scale.cap + self._pool.scale.tick:
             self.notice(f"prices beyond the cap of {self._pool.scale.cap:g} DKK/kWh count as the cap")
         price = self._pool.scale.rounded(price)
-        live.hold(price, self._step_h)
         self._hour_price += price * self._step_h
-        outputs["response_mw"] = live.response_mw(price)
+        outputs["response_mw"], rebound_mw = self._appliances.step(price)
+        if fresh or rebound_mw != self._rebound_mw:
+            outputs["rebound_mw"] = self._rebound_mw = rebound_mw
         outputs["price_sum_dkk_per_kwh"] = self._price_sum + self._hour_price
         return outputs
 
@@ -107,7 +113,6 @@ class Consumers(cosim.Component):
             reason = "the day closes at midnight" if live.hour == HOURS - 1 else self._why_nothing()
             self.warn(f"no price can {' or '.join(lacking)} consumption in the hour from {live.hour:02d}:00: {reason}")
         return {
-            "rebound_mw": live.response_mw(0.0),
             "base_load_mw": float(self._pool.base_mw[:, live.hour].sum()),
             "available_cut_mw": cut_mw,
             "available_rise_mw": rise_mw,
@@ -119,7 +124,7 @@ class Consumers(cosim.Component):
         return "no later price is outside the dead band (plan_dkk_per_kwh), so nobody could rebound"
 
     def _end_hour(self) -> None:
-        hour = self._live.next_hour()
+        hour = self._appliances.next_hour()
         self._hours.append(
             {
                 "hour": self._clock.label(self._hours_over),
@@ -148,6 +153,7 @@ class Consumers(cosim.Component):
             "forced_rebound_mwh": sum(abs(hour["forced_mwh"]) for hour in self._hours),
             "debt_at_end_mwh": self._hours[-1]["debt_mwh"],
             "price_sum_dkk_per_kwh": self._price_sum,
+            "switches": int(self._appliances.switches.sum()),
         }
 
     def tables(self) -> Mapping[str, pd.DataFrame]:
@@ -157,7 +163,8 @@ class Consumers(cosim.Component):
         pool = self._pool
         sizes = {"peak_load_mw": pool.base_mw, "peak_cut_mw": pool.cut_mw, "peak_rise_mw": pool.rise_mw}
         categories = pd.DataFrame({"category": pool.names} | {name: mw.max(axis=1) for name, mw in sizes.items()})
+        rules = pd.DataFrame(map(asdict, pool.rules))
         return {
             "hours": pd.DataFrame(self._hours),
-            "categories": categories.join(pd.DataFrame(map(asdict, pool.rules))),
+            "categories": categories.join(rules).assign(**self._times_s, switches=self._appliances.switches),
         }

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Annotated, Any, Self, TypeVar
 
 import numpy as np
@@ -10,18 +11,21 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 import cosim
 from cosim.data import ReadOptions
 from cosim.errors import InputError, suggest
-from cosim.params import DeltaPrice, Fraction, Megawatts, Named
+from cosim.params import DeltaPrice, Fraction, Megawatts, Named, Seconds
+from cosim_models.arrays import Array
 from cosim_models.consumers.pool import Pool, PriceScale
 from cosim_models.consumers.problem import Rules
 from cosim_models.consumers.response import Solver
 from cosim_models.consumers.typical_day import TypicalDay
-from cosim_models.times import HOURS
+from cosim_models.times import HOUR_S, HOURS
 
 MAX_TICKS = 10_000
 
 Share = Annotated[Fraction, Field(ge=0, le=1)]
 Count = Annotated[int, Field(ge=0, le=HOURS)]
 Duration = Annotated[int, Field(ge=1, le=HOURS)]
+Wait = Annotated[Seconds, Field(ge=0, le=HOUR_S)]
+TIMES = ("lag", "delay", "hold")
 
 
 def _as_pair(value: Any) -> Any:
@@ -50,6 +54,9 @@ class CategoryParams(cosim.Params):
     min_hours: Duration | None = Field(None, description="Its own shortest activation.")
     max_hours: Duration | None = Field(None, description="Its own longest activation.")
     rebound_hours: Count | None = Field(None, description="Its own longest debt.")
+    lag: Wait | None = Field(None, description="Its own lag.")
+    delay: Wait | None = Field(None, description="Its own delay.")
+    hold: Wait | None = Field(None, description="Its own least time between switches.")
 
 
 class ConsumersParams(cosim.Params):
@@ -80,6 +87,9 @@ class ConsumersParams(cosim.Params):
     min_hours: Range[Duration] = Field([1, 1], description="The shortest activation.")
     max_hours: Range[Duration] = Field([3, 6], description="The longest activation.")
     rebound_hours: Range[Count] = Field([3, 12], description="The most hours in a row that may end in debt.")
+    lag: Wait = Field(0.0, description="The time constant with which power follows a decision.")
+    delay: Wait = Field(0.0, description="The time before power starts to follow.")
+    hold: Wait = Field(0.0, description="The least time between a category's switches: on, off, or the other way.")
     categories: Named[CategoryParams] = Field({}, description="Values for single categories, by name.")
 
     dead_band: DeltaPrice = Field(0.2, ge=0, description="Smaller prices bring no response.")
@@ -130,7 +140,12 @@ class ConsumersParams(cosim.Params):
 
     def _values_for(self, name: str, places: Any) -> dict[str, Any]:
         values = {}
-        for key, place in zip(CategoryParams.model_fields, places, strict=True):
+        for key, place in zip((key for key in CategoryParams.model_fields if key not in TIMES), places, strict=True):
             low, high = getattr(self, key)
             values[key] = low + (int(place * (high - low + 1)) if isinstance(low, int) else place * (high - low))
-        return values | self.categories.get(name, CategoryParams()).model_dump(exclude_none=True)
+        return values | self.categories.get(name, CategoryParams()).model_dump(exclude_none=True, exclude=set(TIMES))
+
+    def times_s(self, names: Sequence[str]) -> dict[str, Array]:
+        """Each category's `lag_s`, `delay_s` and `hold_s`."""
+        own = [self.categories.get(name, CategoryParams()).model_dump(exclude_none=True) for name in names]
+        return {f"{key}_s": np.array([values.get(key, getattr(self, key)) for values in own]) for key in TIMES}

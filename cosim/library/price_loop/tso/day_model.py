@@ -37,6 +37,9 @@ class DayModelPrice(cosim.Component):
     def _within_reach(self, request_mw: float, hour: int) -> float:
         return request_mw
 
+    def _wanted_mw(self, plan_mw: Array, hour: int, request_mw: float) -> Array:
+        return np.concatenate([self._requested_mwh[:hour], [request_mw], plan_mw[hour + 1 :]])
+
     def step(self, time_s: float, inputs: Inputs) -> Outputs:
         day, hour = divmod(self._clock.hours_over(time_s), HOURS)
         if day != self._day:
@@ -45,9 +48,7 @@ class DayModelPrice(cosim.Component):
         self._requested_mwh[hour] += request_mw * self.context.step_s / 3600
         if request_mw == 0:
             return {"price_dkk_per_kwh": 0.0}
-        wanted_mw = np.array(inputs["plan_mw"])
-        wanted_mw[:hour], wanted_mw[hour] = self._requested_mwh[:hour], request_mw
-        price = self._price(wanted_mw, hour)
+        price = self._price(self._wanted_mw(inputs["plan_mw"], hour, request_mw), hour)
         if not math.isfinite(price):
             raise CosimError(f"the model gave a price of {price} for a request of {request_mw:g} MW")
         # Near a zero request a model's error can outweigh the price. It must not push the wrong way.

@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 import math
+from functools import cached_property
 
+import numpy as np
 from pydantic import Field
 
 import cosim
-from cosim import Inputs
+from cosim import Inputs, Outputs
 from cosim.errors import InputError
 from cosim_models.arrays import Array
 from cosim_models.consumers.pool import Pool
 from cosim_models.pricing.network import PriceNetwork
+from cosim_models.pricing.trim import Timing, TrimmedCurve
+from cosim_models.times import HOURS
 
 from .day_model import DayModelPrice
 
@@ -21,6 +25,9 @@ class NeuralPrice(DayModelPrice):
 
     The day is made of the past hours' mean requests, the request now, and the plan. A zero request gives a
     zero price. `cosim train` makes weights for other consumers; running them needs no TensorFlow.
+
+    From the first reading of `metered_mw` that is not zero, the network gives only each hour's first guess of the
+    response curve, and the meter trims it.
     """
 
     class Params(cosim.Params):
@@ -30,12 +37,16 @@ class NeuralPrice(DayModelPrice):
         )
 
     pool = cosim.ConstantInput("The consumers, to check that the weights were trained for them.", required=False)
+    metered_mw = cosim.Input("MW", "The consumers' response in their last step, to trim on.", shape=(), default=0.0)
 
     def setup(self) -> None:
         super().setup()
         with InputError.at("weights"):
             self._network = PriceNetwork.load(self.params.weights)
         self._scale = self._network.scale
+        self._sent = 0.0
+        self._timing = Timing()
+        self._forecast_for: tuple[int, bytes] | None = None
 
     def connect(self, constants: Inputs) -> None:
         name = self.params.weights.name
@@ -43,6 +54,9 @@ class NeuralPrice(DayModelPrice):
             self.warn(f"no `pool` is wired, so {name} may have been trained for other consumers than these")
             return
         pool, trained_mw = Pool.from_description(constants["pool"]), self._network.size_mw
+        times_s = [np.asarray(constants["pool"].get(key, ())) for key in ("lag_s", "delay_s", "hold_s")]
+        if all(len(seconds) == len(pool.names) for seconds in times_s):
+            self._timing = Timing.of_categories((pool.cut_mw + pool.rise_mw).sum(axis=1), *times_s)
         if pool.fingerprint() != self._network.fingerprint:
             self.warn(
                 f"{name} was trained for other consumers than this scenario's, so its prices may miss the request. "
@@ -54,6 +68,21 @@ class NeuralPrice(DayModelPrice):
                 f"{name} was trained for other consumers, who differ from these only in size. "
                 f"Its MW are scaled by {pool.size_mw / trained_mw:.4g} to fit them."
             )
+
+    @cached_property
+    def _trim(self) -> TrimmedCurve:
+        return TrimmedCurve(self._scale, self._network.size_mw, self.context.step_s, self._timing)
+
+    def step(self, time_s: float, inputs: Inputs) -> Outputs:
+        untrimmed = super().step(time_s, inputs)["price_dkk_per_kwh"]
+        hour = self._clock.hours_over(time_s) % HOURS
+        day_mw = self._wanted_mw(inputs["plan_mw"], hour, 0.0)
+        if self._forecast_for != (hour, day_mw.tobytes()):
+            self._forecast_for = hour, day_mw.tobytes()
+            self._trim.restart(self._network.curve_mw(day_mw, hour, self._trim.prices))
+        self._trim.observe(self._sent, inputs.get("metered_mw", 0.0))
+        self._sent = self._trim.price(inputs["request_mw"]) if self._trim.metered else untrimmed
+        return {"price_dkk_per_kwh": self._sent}
 
     def _within_reach(self, request_mw: float, hour: int) -> float:
         return min(max(request_mw, -self._network.cut_mw[hour]), self._network.rise_mw[hour])

@@ -1,0 +1,66 @@
+"""Between a category's decision and its meter: a least time between switches, then a delay and a lag."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from cosim_models.arrays import Array
+from cosim_models.consumers.live import Hour, LivePool
+from cosim_models.lag import Lag
+from cosim_models.times import HOUR_S
+
+
+class Appliances:
+    """Carries out a live pool's decisions step by step. The times are by category.
+
+    A category switches when the price starts, stops or reverses its response. For `hold_s` after that, it
+    ignores any price that would switch it again, and keeps to the last one that it followed.
+    """
+
+    def __init__(self, live: LivePool, step_s: float, lag_s: Array, delay_s: Array, hold_s: Array) -> None:
+        count = len(live.pool.names)
+        self._live, self._step_h = live, step_s / HOUR_S
+        self.switches = np.zeros(count, dtype=int)
+        self._direction, self._followed = np.zeros(count), np.zeros(count)
+        self._hold_steps, self._free_at, self._steps = np.ceil(hold_s / step_s - 1e-9), np.zeros(count), 0
+        self._holds = bool(hold_s.any())
+        # Its rows are the chosen change, the forced one, and the response to no price.
+        self._lag = Lag(step_s, lag_s, delay_s, np.zeros((3, count))) if lag_s.any() or delay_s.any() else None
+        self._to_come_mwh, self._came_late_mwh = np.zeros(2), np.zeros(2)  # chosen and forced
+
+    def step(self, price: float) -> tuple[float, float]:
+        """The mean response over the next step, and the part of it that would come at a price of zero too."""
+        live = self._live
+        direction = live.direction(price)
+        if self._holds:
+            follows = (direction == self._direction) | (self._steps >= self._free_at)
+            self._followed[follows] = price
+            direction = np.where(follows, direction, self._direction)
+            prices = np.unique(self._followed).tolist()
+            decided_mw = np.sum([live.parts_mw(own) * (self._followed == own) for own in prices], axis=0)
+            live.book(decided_mw, self._step_h)
+            response_mw = float(decided_mw.sum())
+        else:
+            live.hold(price, self._step_h)
+            decided_mw, response_mw = live.parts_mw(price), live.response_mw(price)
+        if (switched := direction != self._direction).any():
+            self.switches += switched
+            self._direction, self._free_at = (
+                direction,
+                np.where(switched, self._steps + self._hold_steps, self._free_at),
+            )
+        self._steps += 1
+        if self._lag is None:
+            return response_mw, live.response_mw(0.0)
+        wanted_mw = np.vstack([decided_mw, live.parts_mw(0.0).sum(axis=0)])
+        metered_mw = self._lag.step(wanted_mw).sum(axis=1)
+        self._to_come_mwh += (wanted_mw.sum(axis=1) - metered_mw)[:2] * self._step_h
+        return float(metered_mw[:2].sum()), float(metered_mw[2])
+
+    def next_hour(self) -> Hour:
+        """The hour as it was metered. The categories plan on what they decided, since the rest is on its way."""
+        decided = self._live.next_hour()
+        chosen, forced = (self._came_late_mwh - self._to_come_mwh).tolist()
+        self._came_late_mwh = self._to_come_mwh.copy()
+        debt_mwh = decided.debt_mwh - float(self._to_come_mwh.sum())
+        return Hour(decided.chosen_mw + chosen, decided.forced_mw + forced, debt_mwh)
