@@ -42,7 +42,7 @@ def test_a_simulator_steps_at_the_times_and_on_the_events_that_plain_mosaik_give
     in_plain_mosaik([2, 3, 6], name)
     expected = [step[:2] for step in logged_steps()]
     (tmp_path / "ours").mkdir()
-    options = {"folder": str(tmp_path / "ours"), "inputs": {"x": {"unit": "MW", "events": "once"}}}
+    options = {"folder": str(tmp_path / "ours")}
     run = counted([2, 3, 6], counter=options, name=name)
     assert [step[:2] for step in logged_steps("ours/log.json")] == expected
     assert values(run, "counter.y") == [0, 0, 1, 2, 2, 2, 3, 3]
@@ -74,10 +74,12 @@ def test_an_event_of_one_entity_reaches_only_its_own_counterpart():
     assert values(run, "counter.y") == [[0, 0], [0, 1], [0, 1]]
 
 
-def test_an_input_that_is_no_trigger_holds_an_event_and_the_user_is_warned():
+def test_an_input_that_is_no_trigger_holds_an_event_only_if_asked():
     run = counted([5], name="TimedCounter")
-    assert values(run, "counter.y")[-1] == 3
-    assert ["events: once" in warning for warning in run.warnings] == [True]
+    assert values(run, "counter.y")[-1] == 1
+    assert any("events: hold" in notice for notice in run.summary["notices"])
+    held = counted([5], name="TimedCounter", counter={"inputs": {"x": {"unit": "MW", "events": "hold"}}})
+    assert values(held, "counter.y")[-1] == 3
 
 
 def test_a_simulator_that_events_feed_can_be_stepped_at_0(tmp_path):

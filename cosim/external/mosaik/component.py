@@ -177,9 +177,9 @@ class Mosaik(Bridge, PassesEvents):
             self.notice("it first steps when an event reaches it. To step it at 0 too, write initial_event: true.")
         for name in self._arrived:
             if params.inputs[name].events is None and not all(slot.event for slot in self._inputs[name]):
-                self.warn(
-                    f'events feed input "{name}", which is no trigger, so it gets the last one again at every step. '
-                    "Give it events: once, as plain mosaik would, or events: hold."
+                self.notice(
+                    f'input "{name}" is no trigger, and gets each event once, as in plain mosaik. '
+                    "With events: hold it gets the last one again at every step."
                 )
 
     def _create(self) -> None:
@@ -226,7 +226,7 @@ class Mosaik(Bridge, PassesEvents):
         values = {}
         for name, slots in self._inputs.items():
             spec, sender = self.params.inputs[name], f"cosim.{name}"
-            once = {slot for slot in slots if name in self._arrived and (slot.event or spec.events == "once")}
+            once = {slot for slot in slots if name in self._arrived and (slot.event or spec.events != "hold")}
             for slot, part in self._parts(name, inputs[name]):
                 if slot not in once and self._is_news(name, slot, part):
                     values[slot, sender] = part

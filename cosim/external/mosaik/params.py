@@ -42,7 +42,7 @@ class Attribute(Params):
 class MosaikInput(Attribute, InputParams):
     on_change: bool = Field(False, description="As an event, send it only when it changes, not at every step.")
     events: Literal["once", "hold"] | None = Field(
-        None, description="For an input that is no trigger: give it an event once, or at every step. Default: hold."
+        None, description="For an input that is no trigger: give it an event once, or at every step. Default: once."
     )
 
 
