@@ -10,10 +10,11 @@ if TYPE_CHECKING:
     from cosim.data.networks import read_network
     from cosim.data.series import read_series
     from cosim.errors import CosimError, InputError, RunError
+    from cosim.learning import make_env
     from cosim.params import File, Params, Unit
     from cosim.progress import Progress
     from cosim.results.run import Run, open_run
-    from cosim.runner import run
+    from cosim.runner import resume, run
     from cosim.scenario.parts import build_component, component_types
     from cosim.simulation import Simulation, Snapshot
     from cosim.sweeps import Sweep, sweep
@@ -54,9 +55,11 @@ __all__ = [
     "Unit",
     "build_component",
     "component_types",
+    "make_env",
     "open_run",
     "read_network",
     "read_series",
+    "resume",
     "run",
     "sweep",
 ]

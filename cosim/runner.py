@@ -1,35 +1,27 @@
-"""From a scenario to a run folder."""
+"""From a scenario to its results, or from a run folder that was cut off to the rest of it."""
 
 from __future__ import annotations
 
 import itertools
-import math
 import tempfile
-import threading
-import time
 from collections.abc import Mapping
+from dataclasses import replace
 from datetime import datetime
-from functools import partial
 from pathlib import Path
 from typing import Any, Literal
 
+from cosim.checkpoints import data_hashes
 from cosim.engine.pacing import Pacer
-from cosim.errors import CosimError, RunError
+from cosim.errors import InputError
+from cosim.execution import RESUME, Execution, carry_on, is_running
 from cosim.external.process import move_to_processes
-from cosim.interrupts import run_interruptibly
-from cosim.progress import Progress
-from cosim.recording import Recording
 from cosim.report.pages import write_report
-from cosim.results.folder import BASELINE, FolderStore, claim_folder
+from cosim.results.folder import REPORT, SCENARIO, FolderStore, claim_folder
 from cosim.results.memory import MemoryStore
-from cosim.results.run import Run
+from cosim.results.run import Run, open_run
 from cosim.scenario.baseline import load_baseline, plant_differences, shared_overrides
 from cosim.scenario.load import Source, load_scenario
 from cosim.scenario.system import System, build_system
-from cosim.scenario.types import describe_exception
-
-_SAVE_EVERY_S = 2.0
-_WRITING_SHARE = 0.03
 
 
 def run(
@@ -65,10 +57,46 @@ def run(
                 "Make such changes with --set, which reaches both, or give the baseline a file with the same changes.",
             )
     if out is False:
-        return _Execution(system, MemoryStore(), progress, pacer).run(other, report)
+        return Execution(system, MemoryStore(), progress, pacer).run(other, report)
     folder = _new_folder(system.scenario.name) if out is None else Path(out).absolute()
     claim_folder(folder, force)
-    return _Execution(system, FolderStore(folder), progress, pacer).run(other, report)
+    return Execution(system, FolderStore(folder), progress, pacer).run(other, report)
+
+
+def resume(folder: str | Path, *, report: bool = True, progress: bool = False, pace: float | None = None) -> Run:
+    """Continue a run that was interrupted, was killed or failed, to the same results as an unbroken one.
+
+    Unlike opening a folder, this trusts it: it runs the code that its scenario names, and unpickles its checkpoint.
+    """
+    pacer = None if pace is None else Pacer(pace)
+    earlier = open_run(folder)
+    if earlier.status == "complete":
+        if report and not (earlier.path / REPORT).exists():
+            write_report(earlier)
+        return earlier
+    if is_running(earlier):
+        raise InputError(f"{folder} is still being written, by process {earlier.summary[RESUME]['process'][1]}")
+    if "sweep" in earlier.summary:
+        raise InputError(f"{folder} is a case of a sweep. Run the sweep again, which keeps the complete cases.")
+    if any(facts.get("stand_in") for facts in earlier.summary["components"].values()):
+        raise InputError(f"{folder} was stepped by a loop of its author's, so only that can continue it")
+    baseline = earlier.summary.get(RESUME, {}).get("baseline")
+    if not baseline and earlier.baseline:
+        baseline = earlier.baseline.summary | {"scenario": earlier.baseline.scenario}
+    system = _rebuild(earlier.path / SCENARIO, earlier.summary)
+    other = _rebuild(baseline["scenario"], baseline) if baseline else None
+    return carry_on(FolderStore(earlier.path), system, other, report, progress, pacer)
+
+
+def _rebuild(source: Source, summary: Mapping[str, Any]) -> System:
+    """A stored scenario, under the name and the provenance that it had."""
+    scenario = load_scenario(source)
+    hashes = summary["input_hashes"] | data_hashes(scenario)
+    scenario = replace(scenario, name=summary["name"], overrides=summary.get("overrides", {}), provenance=hashes)
+    system = move_to_processes(build_system(scenario))
+    for level, texts in system.messages.by_level.items():
+        texts += [text for text in summary.get(f"{level}s", []) if text.startswith("baseline: ")]
+    return system
 
 
 def _new_folder(name: str) -> Path:
@@ -82,57 +110,3 @@ def _new_folder(name: str) -> Path:
             if not folder.exists():  # the working directory is read-only
                 return Path(tempfile.mkdtemp(prefix=f"{stem}-"))
     return folder
-
-
-class _Execution(Recording):
-    """One run from its start to its end, with a store that is kept true to what has happened."""
-
-    def __init__(self, system: System, store: FolderStore | MemoryStore, shown: bool, pacer: Pacer | None) -> None:
-        super().__init__(system, store, system.scenario.engine or "mosaik", pacer)
-        self._shown = shown
-        self._progress = Progress(system.scenario.name, system.scenario.duration_s, shown=shown)
-        self._stop = threading.Event()
-        self._next_save = self.began + _SAVE_EVERY_S if isinstance(store, FolderStore) else math.inf
-
-    def run(self, baseline: System | None, report: bool) -> Run:
-        self.store.write_summary(self.summary)
-        self.store.write_scenario(self.system.scenario.resolved())
-        try:
-            with self._progress:
-                self.system.messages.listen(self._progress.tell)
-                run_interruptibly(lambda: self.engine.run(self.store_results), self._stop)
-            self.measure(partial(self._run_baseline, baseline) if baseline else None)
-        except (Exception, KeyboardInterrupt) as error:
-            if self._stop.is_set() or isinstance(error, KeyboardInterrupt):
-                message = f"interrupted at t = {self.engine.time_s:.12g} s in {self.engine.last_active}"
-                folder = self.finish("interrupted", message).path
-                raise KeyboardInterrupt(message + f". The signals so far are in {folder}" * bool(folder)) from None
-            failure = RunError(describe_exception(error))
-            failure.run = _reported(self.finish("failed", str(failure)), report)
-            raise failure from error
-        return _reported(self.finish("complete"), report)
-
-    def stepped(self) -> None:
-        if self._stop.is_set():
-            raise KeyboardInterrupt
-
-    def look(self) -> None:
-        self.stepped()
-        super().look()
-        self._progress.update(self.engine.time_s)
-        if (now := time.monotonic()) >= self._next_save:
-            self.save()
-            self._next_save = time.monotonic() + max(_SAVE_EVERY_S, (time.monotonic() - now) / _WRITING_SHARE)
-
-    def _run_baseline(self, baseline: System) -> Run:
-        store = FolderStore(self.store.folder / BASELINE) if isinstance(self.store, FolderStore) else MemoryStore()
-        try:
-            return _Execution(baseline, store, self._shown, None).run(None, report=False)
-        except CosimError as error:
-            raise RunError(f"baseline {baseline.scenario.name}: {error}") from error
-
-
-def _reported(run: Run, wanted: bool) -> Run:
-    if wanted and run.path:
-        write_report(run)
-    return run

@@ -22,7 +22,7 @@ from cosim.results.memory import MemoryStore
 from cosim.results.run import Run
 from cosim.scenario.load import Scenario, Source, load_scenario
 from cosim.scenario.stand_in import StandIn
-from cosim.scenario.system import System, build_system
+from cosim.scenario.system import Create, System, build_system
 from cosim.scenario.types import describe_exception
 from cosim.scenario.wires import ports_of
 
@@ -72,7 +72,7 @@ class Simulation:
         self._engine = engine = recording.engine
         self._stand_ins = {one for one in engine.simulators.values() if isinstance(one.component, StandIn)}
         for simulator in self._stand_ins:
-            recording.summary["components"][simulator.name]["type"] = "the caller"
+            recording.summary["components"][simulator.name] |= {"type": "the caller", "stand_in": True}
             simulator.outputs.required = [wire.source.port for wire in simulator.outgoing]
             message = "the caller's own loop stood in for it, which running this scenario again will not repeat"
             system.messages.add(simulator.name, "notice", message)
@@ -260,12 +260,14 @@ class Simulation:
             raise failure from error
 
 
-def stand_in_system(scenario: Scenario, control: str | Sequence[str], initial: Mapping[str, Any]) -> System:
+def stand_in_system(
+    scenario: Scenario, control: str | Sequence[str], initial: Mapping[str, Any], create: Create | None = None
+) -> System:
     names = [control] if isinstance(control, str) else list(control or ())
     for name in names:
         if name not in scenario.components:
             raise InputError(f'control: {scenario.name} has no component "{name}".{suggest(name, scenario.components)}')
-    system = build_system(scenario, names)
+    system = build_system(scenario, names, create)
     plants: dict[str, Any] = {name: system.components[name] for name in names if system.components[name].plant}
     known = [f"{name}.{port}" for name, plant in plants.items() for port in ports_of(plant, Output)]
     for key, value in initial.items():

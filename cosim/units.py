@@ -39,6 +39,7 @@ def _registry() -> Any:
     return registry
 
 
+@cache
 def parse_unit(unit: str) -> Any:
     """Pint's reading of a unit, or an error that names it."""
     try:

@@ -65,9 +65,12 @@ class Engine:
     def spent_s(self) -> dict[str, float]:
         return {name: simulator.spent_s for name, simulator in self.simulators.items()}
 
-    def run(self, before_closing: Callable[[], None] = lambda: None) -> None:
+    def run(
+        self, after_opening: Callable[[], None] = lambda: None, before_closing: Callable[[], None] = lambda: None
+    ) -> None:
         """Run to the end, or raise. The calling thread must have no running event loop."""
         with self.opened():
+            after_opening()
             self._observer.reached(self.time_s)
             self.schedule()
             self.collect()

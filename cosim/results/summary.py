@@ -63,7 +63,7 @@ def first_summary(system: System) -> dict[str, Any]:
         "wall_time_s": 0.0,
         "time_spent_s": {},
         "versions": _versions(),
-        "input_hashes": scenario.hashes,
+        "input_hashes": scenario.provenance or scenario.hashes,
         "components": {
             name: {"type": spec.type.name, "step_s": spec.step_s, "plant": bool(system.components[name].plant)}
             for name, spec in scenario.components.items()

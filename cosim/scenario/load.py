@@ -62,6 +62,8 @@ class Scenario:
     document: Block
     overrides: dict[str, str] = field(default_factory=dict)
     """What `--set` changed, as text."""
+    provenance: dict[str, str] | None = None
+    """The hashes to report in place of `hashes`, for a scenario that was read back from a run folder."""
     engine: str | None = None
     """None where the scenario leaves it open."""
 

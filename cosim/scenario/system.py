@@ -16,7 +16,7 @@ from cosim.errors import CosimError, DataWarning, InputError, suggest
 from cosim.scenario.document import Key
 from cosim.scenario.file_names import refuse_unstorable_names
 from cosim.scenario.likely_mistakes import find_likely_mistakes
-from cosim.scenario.load import NAME, Scenario
+from cosim.scenario.load import NAME, ComponentSpec, Scenario
 from cosim.scenario.loops import Negotiation, find_negotiations, refuse_instant_loops
 from cosim.scenario.matching import match_ports, nothing_matches, refuse_repeats
 from cosim.scenario.new_names import component_of, spelling_hints
@@ -108,16 +108,19 @@ class System:
         return wire.settings.negotiate and order.index(wire.source.component) >= order.index(wire.target.component)
 
 
-def build_system(scenario: Scenario, stand_ins: Iterable[str] = ()) -> System:
+Create = Callable[[ComponentSpec, Context], Component]
+
+
+def build_system(scenario: Scenario, stand_ins: Iterable[str] = (), create: Create | None = None) -> System:
     """The caller's own loop takes the place of the components named in `stand_ins`."""
     with spelling_hints(scenario.document):
-        return _build(scenario, stand_ins)
+        return _build(scenario, stand_ins, create)
 
 
-def _build(scenario: Scenario, stand_ins: Iterable[str]) -> System:
+def _build(scenario: Scenario, stand_ins: Iterable[str], create: Create | None) -> System:
     system = System(scenario, dropped_links=dict(scenario.dropped_links))
     for name in scenario.components:
-        create_component(system, name)
+        create_component(system, name, create)
     system.components |= {name: StandIn(system.components[name], scenario, system.components) for name in stand_ins}
     ends = {name: link_ends(scenario, name) for name in scenario.links}
     constants = _port_to_port(system, ends, constants=True)
@@ -168,7 +171,7 @@ def _reporting_data_warnings(context: Context) -> Iterator[None]:
         yield
 
 
-def create_component(system: System, name: str) -> None:
+def create_component(system: System, name: str, create: Create | None = None) -> None:
     scenario, spec = system.scenario, system.scenario.components[name]
     incoming = [link for link in scenario.links.values() if component_of(link.target) == name]
     context = Context(
@@ -183,7 +186,8 @@ def create_component(system: System, name: str) -> None:
         links=tuple((link.source, link.target) for link in scenario.links.values()),
     )
     with _blame(scenario, ("components", name)), _reporting_data_warnings(context):
-        component = system.components[name] = spec.type.cls.create(spec.params, context)
+        component = create(spec, context) if create else spec.type.cls.create(spec.params, context)
+        system.components[name] = component
         if component.plant and type(component).initial_outputs is Component.initial_outputs:
             raise CosimError("a plant needs initial_outputs(), which gives its outputs at time 0")
         for port_name, port in ports_of(component, Port).items():

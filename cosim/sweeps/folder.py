@@ -5,12 +5,15 @@ from __future__ import annotations
 import json
 import shutil
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path, PurePosixPath
 from typing import Any
 
+from ruamel.yaml import YAMLError
+
 from cosim.errors import InputError, RunError
 from cosim.results import folder as run_files
+from cosim.results.run import Run
 from cosim.sweeps.job import Outcome
 from cosim.sweeps.plan import Case, Plan, case_name, describe
 
@@ -93,7 +96,7 @@ class SweepFolder:
         complete = {} if force else {name: s for name, s in ours.items() if s.get("status") == "complete"}
         planned = {case.name: case for case in self.plan.cases}
         for name in sorted(complete.keys() & planned.keys()):
-            if changed := _changes(complete[name]["sweep"]["inputs"], planned[name].inputs):
+            if changed := self._changes_since(complete[name]["sweep"]["inputs"], planned[name]):
                 raise InputError(f"{changed} changed since the cases in {self.path} ran. {_AFRESH}")
         if others := sorted(complete.keys() - planned.keys()):
             raise InputError(
@@ -107,6 +110,15 @@ class SweepFolder:
         for name in ours.keys() - complete.keys():
             self._remove(self.path / name)
         self.summaries = {name: summary for name, summary in complete.items() if _is_whole(self.path / name, summary)}
+
+    def _changes_since(self, before: dict[str, str], case: Case) -> str:
+        """A parameter that has been added since is no change while it has its default."""
+        now = dict(case.inputs)
+        for position, (kind, folder) in enumerate((("scenario", ""), ("baseline", run_files.BASELINE))):
+            if kind in now and now[kind] != before.get(kind):
+                with suppress(OSError, YAMLError, AttributeError):
+                    now[kind] = case.digest_as_of(position, Run(self.path / case.name / folder, {}).scenario)
+        return _changes(before, now)
 
     def _remove(self, folder: Path) -> None:
         """Rename first, so that a kill cannot leave half a case that looks complete."""

@@ -101,6 +101,7 @@ def _attempt(session: str, job: Job, scratch: Path) -> tuple[Outcome, bool]:
         process.stop()
     error, died = process.ask(request)
     files = {path.relative_to(out).as_posix(): path.read_bytes() for path in out.rglob("[!.]*") if path.is_file()}
+    files = {name: content for name, content in files.items() if not name.endswith("checkpoint.bin")}
     if log.exists() and log.stat().st_size:
         files[LOG] = log.read_bytes()
     for name in [name for name in files if name.endswith(("summary.json", LOG))]:

@@ -14,7 +14,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from pydantic import BaseModel
+
 from cosim.errors import InputError
+from cosim.params import Params
 from cosim.progress import Progress
 from cosim.results.summary import first_summary
 from cosim.scenario.baseline import load_baseline
@@ -44,6 +47,13 @@ class Case:
     inputs: dict[str, str]
     summaries: list[dict[str, Any]]
     job: Job
+    params: list[dict[str, Params]]
+
+    def digest_as_of(self, position: int, stored: Mapping[str, Any]) -> str:
+        """Of the scenario (0) or the baseline (1), as the version that stored that one would have worked it out."""
+        planned: Any = self.job.baseline if position else self.job.scenario
+        components = _without_new_defaults(self.params[position], planned["components"], stored.get("components"))
+        return scenario_digest(planned | {"components": components})
 
     def __str__(self) -> str:
         return describe(self.values)
@@ -158,7 +168,8 @@ def _case(
         working_folder=str(Path.cwd().resolve()),
         version=our_version(),
     )
-    return Case(case_name(labels), labels, inputs | hashes | {"tso-dso-cosim": job.version}, summaries, job)
+    params = [{name: spec.params for name, spec in scenario.components.items()} for scenario in scenarios]
+    return Case(case_name(labels), labels, inputs | hashes | {"tso-dso-cosim": job.version}, summaries, job, params)
 
 
 def _require_importable(scenario: Scenario) -> None:
@@ -187,6 +198,21 @@ def case_name(labels: Mapping[str, Any]) -> str:
 def scenario_digest(resolved: Mapping[str, Any]) -> str:
     """Of what decides the results, which the description and the engine do not."""
     return _digest({key: value for key, value in resolved.items() if key != "engine"} | {"description": ""})
+
+
+def _without_new_defaults(value: Any, dumped: Any, stored: Any) -> Any:
+    """`dumped`, which is `value` as plain data, less the parameters that `stored` lacks and that have their default."""
+    if isinstance(value, list | tuple) and isinstance(stored, list) and len(value) == len(stored):
+        return list(map(_without_new_defaults, value, dumped, stored))
+    if not (isinstance(dumped, dict) and isinstance(stored, dict)):
+        return dumped
+    parts, new = value if isinstance(value, dict) else {}, set()
+    if isinstance(value, BaseModel):
+        for name, field in type(value).model_fields.items():
+            part = parts[field.alias or name] = getattr(value, name)
+            if (field.alias or name) not in stored and part == field.get_default(call_default_factory=True):
+                new.add(field.alias or name)
+    return {k: _without_new_defaults(parts.get(k), item, stored.get(k)) for k, item in dumped.items() if k not in new}
 
 
 def _digest(value: Any) -> str:

@@ -1,22 +1,22 @@
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from cosim.cli.shared import (
     ForceOption,
-    ScenarioArgument,
     SetOption,
     nearby,
     parse_overrides,
     print_headlines,
     print_table,
 )
+from cosim.errors import InputError
 
 
 def command(
-    scenario: ScenarioArgument,
+    scenario: Annotated[str | None, typer.Argument(metavar="SCENARIO", help="A bundled name or a YAML file.")] = None,
     overrides: SetOption = None,
     out: Annotated[Path | None, typer.Option(help="The run folder. Default: a new one in runs/.")] = None,
     force: ForceOption = False,
@@ -28,15 +28,27 @@ def command(
     pace: Annotated[
         float | None, typer.Option(metavar="FACTOR", help="Keep to the wall clock, at so many times real time.")
     ] = None,
+    resume: Annotated[
+        Path | None,
+        typer.Option(metavar="FOLDER", help="Continue this run. It trusts the folder, and runs what that holds."),
+    ] = None,
 ) -> None:
     """Run a scenario and write its run folder and report."""
+    if (scenario is None) == (resume is None):
+        raise InputError("give a scenario to run, or --resume FOLDER, but not both")
+    if resume and (overrides or out or force or baseline):
+        raise InputError("--resume continues a run as it was, so it takes no --set, --out, --force or --baseline")
+    from cosim import runner
     from cosim.report.page import format_value
     from cosim.report.pages import headlines_of, warnings_of
     from cosim.results.folder import REPORT
-    from cosim.runner import run
 
     values = parse_overrides(overrides)
-    result = run(scenario, set=values, out=out, force=force, baseline=baseline, report=report, progress=True, pace=pace)
+    options: Any = {"report": report, "progress": True, "pace": pace}
+    if resume:
+        result = runner.resume(resume, **options)
+    else:
+        result = runner.run(str(scenario), set=values, out=out, force=force, baseline=baseline, **options)
     on_terminal = sys.stdout.isatty()
     if metrics or not on_terminal:
         print_table("Metrics", [(name, format_value(value)) for name, value in result.metrics.items()])

@@ -24,7 +24,7 @@ class Player:
     """Plays a file on a component's steps, and tells its run of every guess and every filled gap.
 
     The arguments are the parameters of the `series` component, and errors blame them by those names.
-    `unit` and `columns` say what `at` gives.
+    `unit` and `columns` say what `at` gives. For `ahead`, the file must reach `ahead_s` beyond the run.
     """
 
     def __init__(
@@ -37,6 +37,7 @@ class Player:
         options: ReadOptions | None = None,
         method: How = "hold",
         begin: str | float | None = None,
+        ahead_s: float = 0.0,
     ) -> None:
         self._context = context = component.context
         frame = _read(component, Path(file), column, options or ReadOptions())
@@ -47,6 +48,7 @@ class Player:
         self._step_ns, duration_ns = nanoseconds(context.step_s), nanoseconds(context.duration_s)
         # The last step's mean reaches to that step's end.
         span_ns = -(-duration_ns // self._step_ns) * self._step_ns if method == "mean" else duration_ns
+        span_ns += nanoseconds(ahead_s)
         with InputError.at("begin"):
             start, origin = _playing_from(begin, frame, context.start)
         advice = "`begin` to play from one"
@@ -68,6 +70,12 @@ class Player:
         if not 0 <= number - self._first < len(self._block):
             self._first, self._block = number, self._sample_from(number)
         return self._block[number - self._first]
+
+    def ahead(self, time_s: float, step_s: float, count: int) -> np.ndarray:
+        """A row for each column, with its values one, two and up to `count` such steps after this time."""
+        step_ns = nanoseconds(step_s)
+        begin_ns = round(time_s / self._context.step_s) * self._step_ns + step_ns
+        return np.array([sample(track, begin_ns, step_ns, count, self._method) for track in self._tracks])
 
     def _sample_from(self, number: int) -> np.ndarray:
         left = int(self._context.duration_s / self._context.step_s) + 1 - number

@@ -2,16 +2,28 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any, Literal
 
+import numpy as np
 from pydantic import Field, field_validator
 
 import cosim
 from cosim import Inputs, Outputs, data
 from cosim.data import ReadOptions
 from cosim.errors import InputError
-from cosim.params import Fraction
-from cosim.units import to_unit
+from cosim.params import Fraction, Seconds
+from cosim.units import conversion, format_time, nanoseconds, to_unit, unit_of
+
+_MAX_LEADS = 10_000
+
+
+class Forecast(cosim.Params):
+    horizon: Seconds = Field(gt=0, description="How far it looks ahead.")
+    step: Seconds | None = Field(None, ge=1e-6, description="The time between its values. Default: the series' step.")
+    error: float | str = Field(
+        0.0, description="The error's standard deviation at the horizon, in the output's unit or in % of the value."
+    )
 
 
 class Series(cosim.Component):
@@ -38,6 +50,7 @@ class Series(cosim.Component):
         begin: str | float | None = Field(
             None, description="The time in the file that plays first, if not the scenario's start (or 0 s)."
         )
+        forecast: Forecast | None = Field(None, description="Also give the values to come, on the output `forecast`.")
 
         @field_validator("column", mode="before")
         @classmethod
@@ -52,11 +65,21 @@ class Series(cosim.Component):
             return value.isoformat() if hasattr(value, "isoformat") else value
 
     value = cosim.Output("1", "The series, in `unit`.", shape=())
+    forecast = cosim.Output(
+        "1", "The values from one `forecast.step` ahead to the horizon, if asked for.", record=False
+    )
 
     def setup(self) -> None:
         params = self.params
         self._player = data.Player(
-            self, params.file, params.column, params.unit, options=params.read, method=params.method, begin=params.begin
+            self,
+            params.file,
+            params.column,
+            params.unit,
+            options=params.read,
+            method=params.method,
+            begin=params.begin,
+            ahead_s=self._plan_forecast(params.forecast) if params.forecast else 0.0,
         )
         self.set_unit("value", self._player.unit)
         with InputError.at("offset"):
@@ -64,7 +87,47 @@ class Series(cosim.Component):
         self._is_array = isinstance(params.column, list) or params.read.by is not None
         if self._is_array:
             self.set_labels("value", self._player.columns)
+        if params.forecast:
+            self._set_up_forecast(params.forecast)
+        else:
+            del self.ports["forecast"]
 
     def step(self, time_s: float, inputs: Inputs) -> Outputs:
         values = self._player.at(time_s)
-        return {"value": (values if self._is_array else float(values[0])) * self.params.scale + self._offset}
+        outputs = {"value": (values if self._is_array else float(values[0])) * self.params.scale + self._offset}
+        return outputs | {"forecast": self._forecast(time_s)} if self.params.forecast else outputs
+
+    def _plan_forecast(self, forecast: Forecast) -> float:
+        """Gives how far beyond the run the file must reach."""
+        self._lead_s = forecast.step or self.context.step_s
+        self._leads, rest = divmod(nanoseconds(forecast.horizon), nanoseconds(self._lead_s))
+        if rest or self._leads > _MAX_LEADS:
+            with InputError.at("forecast", "horizon"):
+                raise InputError(
+                    f"must be a whole number of steps of {format_time(self._lead_s)}, up to {_MAX_LEADS:,}"
+                )
+        return forecast.horizon + max(0.0, self._lead_s - self.context.step_s) * (self.params.method == "mean")
+
+    def _set_up_forecast(self, forecast: Forecast) -> None:
+        unit = self._player.unit
+        self.set_unit("forecast", unit)
+        leads = [f"+{lead * self._lead_s:.12g}s" for lead in range(1, self._leads + 1)]
+        self.set_labels("forecast", *[self._player.columns] * self._is_array, leads)
+        self._error_is_relative = unit_of(forecast.error) == "%" != unit
+        with InputError.at("forecast", "error"):
+            wanted = "1" if self._error_is_relative else unit
+            # A spread takes no offset: 1 K is 1 degC.
+            self._error = to_unit(forecast.error, wanted) - conversion(unit_of(forecast.error) or wanted, wanted)[1]
+            if self._error < 0:
+                raise InputError("must not be negative")
+        self._issue, self._errors = -1, np.zeros(0)
+
+    def _forecast(self, time_s: float) -> np.ndarray:
+        """The error is a random walk along the lead time, drawn anew once in each of the forecast's steps."""
+        values = self._player.ahead(time_s, self._lead_s, self._leads) * self.params.scale + self._offset
+        if self._error:
+            if (issue := nanoseconds(time_s) // nanoseconds(self._lead_s)) != self._issue:
+                walk = self.rng.standard_normal(values.shape).cumsum(axis=1)
+                self._issue, self._errors = issue, walk * self._error / math.sqrt(self._leads)
+            values = values + self._errors * (values if self._error_is_relative else 1.0)
+        return values if self._is_array else values[0]
