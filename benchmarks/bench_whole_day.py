@@ -15,7 +15,7 @@ def measure(hours: int = 4) -> Iterator[Row]:
     _, short_mb = _run("1 h")
     wall_s, peak_mb = _run(f"{hours} h")
     speed, work = hours * 3600 / wall_s, f"tso-dso-day, {hours} h"
-    yield Row(work, show_time(wall_s), "real time", f"{speed:,.0f} times faster", "100 times", speed >= 100)
+    yield Row(work, show_time(wall_s), "real time", f"{speed:,.0f} times faster", "500 times", speed >= 500)
     against, result = f"1 h: {short_mb:,.0f} MB", f"{peak_mb / short_mb:.2f} times"
     met = peak_mb < min(1500, 1.2 * short_mb)
     yield Row(f"{work}: peak memory", f"{peak_mb:,.0f} MB", against, result, "under 1.5 GB, not growing", met)

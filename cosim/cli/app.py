@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import atexit
 import functools
+import gc
 import io
 import pkgutil
 import sys
@@ -18,6 +20,7 @@ from cosim.scenario.catalogue import offered
 
 FAILED, BAD_INPUT = 1, 2
 DEBUG = "--debug"
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 
 def build_app() -> typer.Typer:
@@ -41,6 +44,9 @@ def main() -> None:
     # On Windows, piped output has a legacy code page, which lacks most of the letters that a name may have.
     if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors in ("strict", "surrogateescape"):
         sys.stdout.reconfigure(errors="backslashreplace")
+    # Imports make millions of objects that stay, and looking through them for garbage slows a short run.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
     # --debug is taken here, so that it may stand anywhere on the line.
     build_app()([argument for argument in sys.argv[1:] if argument != DEBUG], prog_name="cosim")
 

@@ -52,7 +52,8 @@ class HeldOutputs:
                 raise CosimError(f'output "{name}" is not a number: {value!r:.80}')
             result = result.astype(float, copy=False)
             result.flags.writeable = False
-            shape, finite = result.shape, bool(np.isfinite(result).all())
+            # The sum of squares is the quicker test, and is wrong only if it overflows.
+            shape, finite = result.shape, math.isfinite(np.vdot(result, result)) or bool(np.isfinite(result).all())
             result = result if shape else float(result)
         if not finite and (np.isinf(result).any() or not self._ports[name].allow_nan):
             raise CosimError(f'output "{name}" is {"infinite" if np.isinf(result).any() else "NaN"}')

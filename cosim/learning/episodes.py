@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
-from cosim.component import Component, ConstantOutput, Context, random_stream
+from cosim.component import Component, ConstantOutput, Context, Outputs, random_stream
 from cosim.engine.copying import dump, load
 from cosim.progress import Progress
 from cosim.scenario.catalogue import is_ours
@@ -24,6 +24,17 @@ class _Built:
     told: list[tuple[str, str]]
 
 
+class _Outline(Component):
+    """All that a stand-in needs of a controller, which then need not be built for each episode."""
+
+    def __init__(self, original: Component, context: Context) -> None:
+        self.params, self.context, self.rng, self.ports = original.params, context, original.rng, original.ports
+        self._original = original
+
+    def constants(self) -> Outputs:
+        return self._original.constants()
+
+
 class Episodes:
     """The built-ins that describe themselves to others, such as feeders, are the system under control.
 
@@ -33,6 +44,7 @@ class Episodes:
     def __init__(self, scenario: Scenario, control: str) -> None:
         self._scenario, self._control = scenario, control
         self._built: dict[str, _Built] = {}
+        self._replaced: Component | None = None
         self.tell = cache(Progress("", 1, shown=False).tell)  # each warning once, not in every episode
 
     def start(self, seed: int) -> Simulation:
@@ -42,6 +54,11 @@ class Episodes:
         return Simulation._of(system)
 
     def _create(self, spec: ComponentSpec, context: Context) -> Component:
+        if spec.name == self._control:
+            if self._replaced and not self._replaced.plant:
+                return _Outline(self._replaced, context)
+            self._replaced = spec.type.cls.create(spec.params, context)
+            return self._replaced
         if built := self._built.get(spec.name):
             component = spec.type.cls.__new__(spec.type.cls)
             rng = random_stream(context.seed, spec.name)

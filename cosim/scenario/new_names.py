@@ -60,7 +60,7 @@ def _new_in(block: Block, prefix: str) -> Iterator[NewName]:
             str(name).lower(): name for name in block.added_beside.get(key, ()) if isinstance(block.get(name), Block)
         }
         word = str(key).lower()
-        for near in difflib.get_close_matches(word, known, n=1):
+        for near in difflib.get_close_matches(word, known, n=1) if known else ():
             # A second link is a likely slip only if it goes where the first does.
             elsewhere = (
                 prefix == "links." and isinstance(value, Block) and value.get("to") != block[known[near]].get("to")

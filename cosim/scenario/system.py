@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import math
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partial
@@ -111,16 +111,16 @@ class System:
 Create = Callable[[ComponentSpec, Context], Component]
 
 
-def build_system(scenario: Scenario, stand_ins: Iterable[str] = (), create: Create | None = None) -> System:
+def build_system(scenario: Scenario, stand_ins: Collection[str] = (), create: Create | None = None) -> System:
     """The caller's own loop takes the place of the components named in `stand_ins`."""
     with spelling_hints(scenario.document):
         return _build(scenario, stand_ins, create)
 
 
-def _build(scenario: Scenario, stand_ins: Iterable[str], create: Create | None) -> System:
+def _build(scenario: Scenario, stand_ins: Collection[str], create: Create | None) -> System:
     system = System(scenario, dropped_links=dict(scenario.dropped_links))
     for name in scenario.components:
-        create_component(system, name, create)
+        create_component(system, name, create, silent=name in stand_ins)
     system.components |= {name: StandIn(system.components[name], scenario, system.components) for name in stand_ins}
     ends = {name: link_ends(scenario, name) for name in scenario.links}
     constants = _port_to_port(system, ends, constants=True)
@@ -171,7 +171,8 @@ def _reporting_data_warnings(context: Context) -> Iterator[None]:
         yield
 
 
-def create_component(system: System, name: str, create: Create | None = None) -> None:
+def create_component(system: System, name: str, create: Create | None = None, silent: bool = False) -> None:
+    """A component that will not run is `silent`, since its doubts about itself bear on no result."""
     scenario, spec = system.scenario, system.scenario.components[name]
     incoming = [link for link in scenario.links.values() if component_of(link.target) == name]
     context = Context(
@@ -181,7 +182,7 @@ def create_component(system: System, name: str, create: Create | None = None) ->
         duration_s=scenario.duration_s,
         seed=scenario.seed,
         timeout_s=spec.settings.timeout,
-        tell=partial(system.messages.add, name),
+        tell=(lambda level, message: None) if silent else partial(system.messages.add, name),
         senders=tuple(dict.fromkeys(component_of(link.source) for link in incoming)),
         links=tuple((link.source, link.target) for link in scenario.links.values()),
     )
