@@ -26,7 +26,7 @@ class ProductParams(Params):
         None, description="The share of the volume at each frequency, such as {49.5 Hz: 1, 49.9 Hz: 0}."
     )
     trigger: Hertz | None = Field(None, description="In place of a curve: all of the volume once this is passed.")
-    delay: Seconds | None = Field(None, ge=0, description="Before it starts to move.")
+    delay: Seconds | None = Field(None, ge=0, le=900, description="Before it starts to move.")
     ramp: Seconds | None = Field(None, ge=0, description="The least time from nothing to all of the volume.")
     lag: Seconds | None = Field(None, ge=0, description="The time constant with which it follows.")
     endurance: Seconds | None = Field(None, gt=0, description="How long it can give all of its volume.")

@@ -6,7 +6,7 @@ TYPES = {
     "lqr": ("secondary:Lqr", "Secondary frequency control by LQR with integral action"),
     "power_system": ("power_system.plant:Plant", "Frequency through an incident: units, reserves, HVDC and relays"),
 }
-TOPICS = ["report:Frequency", "stability:FrequencyStability"]
+TOPICS = ["power_system.report:Incident", "report:Frequency", "stability:FrequencyStability"]
 ROLES = {
     "supply": ("MW", None, "Who makes up for a loss, by area and source."),
     "reserve_delivered": ("MW", None, "What each frequency reserve delivers."),

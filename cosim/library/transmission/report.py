@@ -70,17 +70,32 @@ class Frequency(Topic):
         keeps = self.grid in self.giving("frequency", tables=("timeline", "areas"))
         return self.run.table(f"{self.grid}.timeline") if keeps else None
 
+    @property
+    def _is_incident(self) -> bool:
+        """Such a run is told by its nadir."""
+        return self.timeline is not None and bool(self.timeline.scheduled.any())
+
     @cached_property
     def _step_times_s(self) -> list[float]:
         """A ramp of the grid's own counts once, and so does a link's trip, whose two ends cancel in the total."""
         if self.timeline is None:
             return self.disturbance.step_times_s
-        step_s, own = self.run.summary["components"][self.grid]["step_s"], self.timeline.query("scheduled")
-        times_s = self.disturbance_mw.index.to_numpy(float)
-        for begin_s, over_s in zip(own.time_s, own.over_s, strict=True):
-            times_s = times_s[(times_s <= begin_s) | (times_s >= begin_s + over_s)]
+        step_s, own = self.run.summary["components"][self.grid]["step_s"], self.timeline[self.timeline.scheduled]
+        outside_mw = self.disturbance_mw
+        if self.grid in self.giving("disturbance"):  # at the end of a step, it is what acted during that step
+            own_mw = self.signal(self.grid, "disturbance").sum(axis=1).shift(-1).dropna()
+            outside_mw = outside_mw.reindex(own_mw.index, method="ffill").fillna(0.0) - own_mw
+        times_s = outside_mw.index[abs(np.diff(outside_mw, prepend=0.0)) > 1e-6].to_numpy(float)
         steps = np.union1d(np.round(times_s / step_s), np.floor(own.time_s.to_numpy(float) / step_s + 1e-6))
         return list((steps * step_s).round(9)) if len(steps) <= _MOST_STEPS else []
+
+    @cached_property
+    def changes_mw(self) -> pd.Series:
+        """The disturbance at each time from which the frequency moves freely: a step, or either end of a ramp."""
+        if self.timeline is None or not self._step_times_s:
+            return self.disturbance_mw
+        ends_s = (self.timeline.time_s + self.timeline.over_s)[self.timeline.scheduled & (self.timeline.over_s > 0)]
+        return self._held_disturbance().reindex(np.union1d(self._step_times_s, ends_s), method="ffill")
 
     @cached_property
     def deviation_hz(self) -> pd.Series:
@@ -136,7 +151,7 @@ class Frequency(Topic):
         return metrics
 
     def metrics_against(self, baseline: Self) -> Mapping[str, Any]:
-        if difference := self._difference(baseline):
+        if difference := self.difference(baseline):
             raise CosimError(difference)
         metrics = {"peak_reduction_percent": self._reductions(baseline).mean()} if len(self.events) else {}
         if baseline._rms_hz():
@@ -145,7 +160,9 @@ class Frequency(Topic):
 
     def headlines(self) -> list[Headline]:
         baseline = self.baseline()
-        if baseline and not self._difference(baseline):
+        if self._is_incident and not (baseline and len(self.events) == 1):
+            return []
+        if baseline and not self.difference(baseline):
             return self._against(baseline, baseline.run.summary["name"])
         events = self.events
         if not len(events):
@@ -179,6 +196,8 @@ class Frequency(Topic):
             frequency[f"{baseline.area}, {name}"] = baseline.frequency_hz[baseline.area]
             muted, flows, runs = [*list(frequency)[1:], *before], flows | before, {name: baseline} | runs
         items: list[Any] = [plots.lines("Frequency", frequency, "Hz", muted=muted, wide=True)]
+        if self.timeline is not None:  # the incident's section has that plot
+            title, items = title.replace("Frequency", "Disturbances and peaks", 1), []
         if flows:
             items.append(plots.lines("Tie flow, from the first area to the second", flows, "MW", muted=muted))
         if powers:
@@ -189,7 +208,7 @@ class Frequency(Topic):
     @classmethod
     def compare(cls, runs: Mapping[str, Self]) -> tuple[list[Headline], list[Section]]:
         (name, reference), *others = runs.items()
-        difference = next(filter(None, (topic._difference(reference) for _, topic in others)), None)
+        difference = next(filter(None, (topic.difference(reference) for _, topic in others)), None)
         frequency = {label: topic.frequency_hz[topic.area] for label, topic in runs.items()}
         areas = " or ".join(dict.fromkeys(topic.area for topic in runs.values()))
         items: list[Plot | Table] = [plots.lines(f"Frequency in {areas}", frequency, "Hz", muted=[name], wide=True)]
@@ -212,7 +231,7 @@ class Frequency(Topic):
         ends = self.deviation_hz.index[[0, -1]]
         return self.disturbance_mw.reindex(self.disturbance_mw.index.union(ends)).ffill().fillna(0.0)
 
-    def _difference(self, other: Self) -> str | None:
+    def difference(self, other: Self) -> str | None:
         """Why the two runs' peaks cannot be held against each other."""
         reason = self.disturbance.difference(other.disturbance)
         if not reason and self.area != other.area and self.frequency_hz.shape[1] + other.frequency_hz.shape[1] > 2:
@@ -235,6 +254,8 @@ class Frequency(Topic):
             return change(label, 100 * (1 - ours / theirs) if theirs else np.nan, ours, theirs)
 
         both = (self, reference)
+        if self._is_incident and len(self.events) > 1:  # a mean over a cascade's parts says nothing
+            return [ratio("Largest frequency deviation", *(topic.deviation_hz.abs().max() for topic in both))]
         if not len(self.events):
             return [
                 ratio(f"RMS frequency deviation in {self.area}", *(topic._rms_hz() for topic in both)),
@@ -250,7 +271,7 @@ class Frequency(Topic):
 def _peak_table(runs: Mapping[str, Frequency]) -> list[Table]:
     """Time and disturbance, each run's peak, then each reduction against the first run."""
     reference, *_ = runs.values()
-    if any(topic._difference(reference) for topic in list(runs.values())[1:]):
+    if any(topic.difference(reference) for topic in list(runs.values())[1:]):
         return [table for label, topic in runs.items() for table in _peak_table({label: topic})]
     if not len(reference.events):
         return []

@@ -27,9 +27,7 @@ class FrequencyStability(Stability):
 
     def judgements(self) -> Iterator[tuple[str, Settling]]:
         for grid, deviation_hz in self._deviations_hz.items():
-            load_mw = self.disturbances(grid).added_load_mw
-            if (own := Frequency(self.run, grid)).timeline is not None and len(own.events):
-                load_mw = own.events.level_mw
+            load_mw = Frequency(self.run, grid).changes_mw
             for area, values in deviation_hz.items():
                 place = area if len(self._deviations_hz) == 1 or area == grid else f"{area} in {grid}"
                 yield place, judge_settling(values, TOLERANCE_HZ, load_mw, nominal=0.0)

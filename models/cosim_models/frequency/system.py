@@ -168,9 +168,9 @@ class PowerSystem:
                 self._happen(self._events[k])
             else:
                 self._due_s[k] = self.time_s + self._events[k].after_s
-        for row in np.flatnonzero(abs(providers["used_s"]) >= providers["endurance_s"]).tolist():
-            reserve = self.layout.reserves[row]
-            self._happen(Event(reserve.name, "reserve spent", reserve.area, target=row))
+        for spent in np.flatnonzero(abs(providers["used_s"]) >= providers["endurance_s"]).tolist():
+            reserve = self.layout.reserves[spent]
+            self._happen(Event(reserve.name, "reserve spent", reserve.area, target=spent))
 
     def _plan(self, event: Event, at_s: float) -> None:
         self._due_s[len(self._events)] = at_s

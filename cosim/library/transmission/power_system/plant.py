@@ -128,13 +128,13 @@ class Plant(Grid):
         columns = ["time_s", "area", "name", "kind", "scheduled", "power_mw", "over_s", "frequency_hz"]
         tables = {
             "areas": pd.DataFrame(areas),
-            "timeline": pd.DataFrame(timeline, columns=columns),
+            "timeline": pd.DataFrame(timeline, columns=columns).astype({"time_s": float, "scheduled": bool}),
             "limits": pd.DataFrame(limits, columns=["area", "limit", "band_hz", "outside_s"]),
             "reserves": pd.DataFrame(reserves, columns=["name", "area", "hvdc", "product", "volume_mw", "unconfirmed"]),
         }
         if (trace := self._measured) is not None:
             readings = {"time_s": trace.index, "area": trace.name, "frequency_hz": np.asarray(trace)}
-            tables["measured"] = pd.DataFrame(readings)
+            tables["measured"] = pd.DataFrame(readings).query(f"time_s <= {system.time_s}")
         return tables
 
 

@@ -1,0 +1,227 @@
+"""An incident as an operator reads it: nadir, RoCoF, limits, load shed, a timeline, and who supplied the power."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from cosim import Run
+from cosim.report import Headline, Plot, Section, Table, Topic, plots
+from cosim.units import to_unit
+from cosim_models.frequency.system import SOURCES
+from cosim_models.reserves import MARKS
+
+from ..report import Frequency
+
+_MOST_AREAS = 4  # that get a plot of their own
+_MOST_ROWS = 200
+_AS_SUPPLY = {"load": -1, "added_generation": 1}
+
+
+class Incident(Topic):
+    order = 9
+
+    def __init__(self, run: Run, grid: str | None = None) -> None:
+        super().__init__(run)
+        self.grids = self.giving("frequency", tables=("timeline", "areas", "limits"))
+        self.grid = grid or next(iter(self.grids), "")
+        self.frequency = Frequency(run, self.grid)
+
+    def applies(self) -> bool:
+        return bool(self.grid)
+
+    def _table(self, name: str) -> pd.DataFrame:
+        return self.run.table(f"{self.grid}.{name}") if f"{self.grid}.{name}" in self.run.tables else pd.DataFrame()
+
+    @cached_property
+    def areas(self) -> pd.DataFrame:
+        return self._table("areas").set_index("area")
+
+    @cached_property
+    def extreme_hz(self) -> float:
+        """The disturbed area's nadir, or its highest frequency if it rose further than it fell."""
+        area = self.areas.loc[self.frequency.area]
+        return max(area.lowest_hz, area.highest_hz, key=lambda hz: abs(hz - area.start_hz))
+
+    @cached_property
+    def errors(self) -> pd.DataFrame:
+        """Against the measurement, up to each time of `split` and over all. Both are read at the readings' times."""
+        measured = self._table("measured")
+        if len(measured) < 2:
+            return pd.DataFrame()
+        ours = self.frequency.frequency_hz[measured.area.iloc[0]]
+        both = measured.assign(ours=np.interp(measured.time_s, ours.index, ours)).set_index("time_s")
+        split = self.run.scenario["components"][self.grid].get("measured", {}).get("split", [])
+        ends_s = sorted({to_unit(end, "s") for end in split})
+        rows = []
+        for end_s in [*(s for s in ends_s if both.index[1] <= s < both.index[-1]), ours.index[-1]]:
+            part = both.loc[:end_s, ["ours", "frequency_hz"]]
+            error_hz = part.ours - part.frequency_hz
+            steepest = part.diff().div(part.index.to_series().diff(), axis=0).abs().max()
+            rows.append([end_s, np.sqrt((error_hz**2).mean()), error_hz.abs().max(), *part.min(), *steepest])
+        sides = [f"{what}, {side}" for what in ("Lowest (Hz)", "RoCoF (Hz/s)") for side in ("run", "measured")]
+        return pd.DataFrame(rows, columns=["Up to (s)", "RMS error (Hz)", "Largest error (Hz)", *sides])
+
+    def _each(self) -> list[Self]:
+        return [self, *(type(self)(self.run, grid) for grid in self.grids[1:])]
+
+    def metrics(self) -> Mapping[str, Any]:
+        """The first grid has the bare names."""
+        return {
+            name if one is self else f"{one.grid}.{name}": value
+            for one in self._each()
+            for name, value in one._figures().items()
+        }
+
+    def _figures(self) -> dict[str, float]:
+        figures = {"time_outside_limits_s": self._table("limits").outside_s.max()} if len(self._table("limits")) else {}
+        if len(self.errors):
+            figures["measured_rms_error_hz"], figures["measured_max_error_hz"] = self.errors.iloc[-1, 1:3]
+        return figures
+
+    def headlines(self) -> list[Headline]:
+        name, baseline = self.frequency.area, self.baseline()
+        area, limits = self.areas.loc[name], self._table("limits")
+        if baseline and not self.frequency.difference(baseline.frequency):
+            return self._against(baseline, baseline.run.summary["name"])
+        when = f" at t = {area.lowest_at_s:.1f} s" if self.extreme_hz == area.lowest_hz else ""
+        headlines = [
+            Headline(self._extreme_label(), f"{self.extreme_hz:.3f} Hz", f"in {name}{when}"),
+            Headline("Steepest RoCoF", f"{area.steepest_hz_per_s:.3f} Hz/s", f"in {name}, over 500 ms"),
+            Headline("Load shed", self._shed(), tone="bad" if self.areas.shed_mw.any() else "plain"),
+        ]
+        if len(limits):  # the widest band that was left, or else the narrowest
+            left = limits[limits.outside_s > 0].sort_values(["band_hz", "outside_s"])
+            limit = left.iloc[-1] if len(left) else limits.sort_values("band_hz").iloc[0]
+            note = f"±{limit.band_hz:g} Hz, in {limit.area}"
+            headlines.append(Headline(f"Outside the {limit.limit} limit", f"{limit.outside_s:.1f} s", note))
+        if len(self.errors):
+            headlines.append(Headline("Off the measurement", f"{self.errors.iloc[-1, 1]:.3f} Hz", "RMS over the run"))
+        return headlines
+
+    def _extreme_label(self) -> str:
+        return "Nadir" if self.extreme_hz == self.areas.lowest_hz[self.frequency.area] else "Highest frequency"
+
+    def _shed(self) -> str:
+        return f"{self.areas.shed_mw.sum():,.0f} MW" if self.areas.shed_mw.any() else "none"
+
+    def _against(self, other: Self, name: str, prefix: str = "") -> list[Headline]:
+        def tone(ours: float, theirs: float, least: float) -> Any:
+            return "plain" if abs(ours - theirs) < least else "good" if ours < theirs else "bad"
+
+        off_hz = [abs(one.extreme_hz - one.frequency.nominal_hz) for one in (self, other)]
+        shed_mw = [one.areas.shed_mw.sum() for one in (self, other)]
+        note = f"in {self.frequency.area}, against {other.extreme_hz:.3f} Hz with {name}"
+        # A nadir that shedding holds up is no gain.
+        nadir_tone = tone(off_hz[0], off_hz[1], 1e-3) if shed_mw[0] <= shed_mw[1] else "plain"
+        headlines = [Headline(prefix + self._extreme_label(), f"{self.extreme_hz:.3f} Hz", note, nadir_tone)]
+        if any(shed_mw):
+            note = f"against {other._shed()} with {name}"
+            headlines.append(Headline(f"{prefix}Load shed", self._shed(), note, tone(shed_mw[0], shed_mw[1], 0.5)))
+        return headlines
+
+    @classmethod
+    def compare(cls, runs: Mapping[str, Self]) -> tuple[list[Headline], list[Section]]:
+        (name, reference), *others = runs.items()
+        headlines = [
+            headline
+            for label, other in others
+            if not other.frequency.difference(reference.frequency)
+            for headline in other._against(reference, name, f"{label}: " * (len(others) > 1))
+        ]
+        return headlines, []
+
+    def sections(self) -> list[Section]:
+        several = len(self.grids) > 1
+        return [one._section(f"Frequency of {one.grid}" if several else "Frequency") for one in self._each()]
+
+    def _section(self, title: str) -> Section:
+        items: list[Any] = [self._frequency_plot(), self._area_table()]
+        if len(self.errors):
+            formats = dict.fromkeys(self.errors.columns[1:], ".3f")
+            items.append(
+                Table("Against the measurement, with RoCoF from one reading to the next", self.errors, formats)
+            )
+        if self.grid in self.giving("supply"):
+            moved_hz = (self.areas.highest_hz - self.areas.lowest_hz).nlargest(_MOST_AREAS)
+            items += [self._supply_plot(area) for area in moved_hz.index[moved_hz > 1e-9]]
+        text = "Each area is one rotating mass. Extremes and times are found within the grid's steps."
+        return Section(title, text, items + self._timeline_table() + self._reserve_table())
+
+    def _frequency_plot(self) -> Plot:
+        frequency, area = self.frequency, self.frequency.area
+        behind = {}
+        if len(measured := self._table("measured")):
+            behind[f"{measured.area.iloc[0]}, measured"] = measured.set_index("time_s").frequency_hz
+        if self.grid == self.grids[0] and (baseline := frequency.baseline()):
+            behind[f"{baseline.area}, {baseline.run.summary['name']} (baseline)"] = baseline.frequency_hz[baseline.area]
+        own, limits = self.areas.loc[area], self._table("limits")
+        levels_hz = {
+            f"{limit.limit} limit, {level_hz:g} Hz": level_hz
+            for limit in limits[limits.area == area].itertuples()
+            for level_hz in (frequency.nominal_hz - limit.band_hz, frequency.nominal_hz + limit.band_hz)
+            if own.lowest_hz - 0.05 < level_hz < own.highest_hz + 0.05
+        }
+        series = dict(frequency.frequency_hz.items()) | behind
+        return plots.lines("Frequency", series, "Hz", muted=list(behind), limits=levels_hz, wide=True)
+
+    def _area_table(self) -> Table:
+        names = {"lowest_hz": "Lowest (Hz)", "highest_hz": "Highest (Hz)", "steepest_hz_per_s": "RoCoF (Hz/s)"}
+        frame = self.areas[[*names, "shed_mw"]].rename(columns=names | {"shed_mw": "Load shed (MW)"})
+        for limit in self._table("limits").itertuples():
+            frame.loc[limit.area, f"Outside ±{limit.band_hz:g} Hz, {limit.limit} (s)"] = round(limit.outside_s, 1)
+        return Table("Each area", frame.reset_index(names="Area"), dict.fromkeys(names.values(), ".3f"))
+
+    def supply_mw(self, area: str) -> pd.DataFrame:
+        """Changes since the start, with each reserve on its own, and each component that answers the grid."""
+        every = self.signal(self.grid, "supply")
+        first = list(self.areas.index).index(area) * len(SOURCES)
+        supply = every.iloc[:, first : first + len(SOURCES)].set_axis([s.replace("_", " ") for s in SOURCES], axis=1)
+        reserves = self._table("reserves")
+        if len(reserves) and self.grid in self.giving("reserve_delivered"):
+            own = self.signal(self.grid, "reserve_delivered")[reserves.name[(reserves.area == area) & ~reserves.hvdc]]
+            supply = supply.drop(columns="reserves").join((own - own.iloc[0]).add_prefix("reserve: "))
+        for link in self.links_into(self.grid):
+            answers = link.source.role != "disturbance" and self.links_into(link.source.component, recorded=False)
+            if answers and link.target.role in _AS_SUPPLY and link.target.element in (None, area):
+                arrived = self.arrived_on(link).reindex(supply.index).ffill()
+                power_mw = arrived.iloc[:, list(self.areas.index).index(area) if arrived.shape[1] > 1 else 0]
+                # The grid's outputs at the end of a step answer the inputs at its start.
+                supply[link.source.signal] = _AS_SUPPLY[link.target.role or ""] * power_mw.shift(fill_value=0.0)
+        return supply.loc[:, supply.abs().max() > 1e-6]
+
+    def _supply_plot(self, area: str) -> Plot:
+        supply_mw = self.supply_mw(area)
+        series = dict(supply_mw.items()) | {"all, which is what is missing": supply_mw.sum(axis=1)}
+        return plots.lines(f"Who supplied the power in {area}", series, "MW", muted=list(series)[-1:], wide=True)
+
+    def _timeline_table(self) -> list[Table]:
+        timeline = self._table("timeline")
+        if not len(timeline):
+            return []
+        ramps = [f", over {over_s:g} s" * bool(over_s) for over_s in timeline.over_s]
+        frame = pd.DataFrame(
+            {
+                "Time (s)": timeline.time_s,
+                "Area": timeline.area,
+                "What": timeline.name,
+                "Kind": timeline.kind + ramps,
+                "Cause": np.where(timeline.scheduled, "scheduled", "in answer"),
+                "Power (MW)": timeline.power_mw,
+                "Frequency (Hz)": timeline.frequency_hz,
+            }
+        )
+        title = "Timeline" + f" (the first {_MOST_ROWS} of {len(frame):,})" * (len(frame) > _MOST_ROWS)
+        return [Table(title, frame[:_MOST_ROWS], {"Time (s)": ".3f", "Power (MW)": ",.0f", "Frequency (Hz)": ".3f"})]
+
+    def _reserve_table(self) -> list[Table]:
+        reserves = self._table("reserves")
+        if not len(reserves) or not reserves["product"].any():
+            return []
+        names = {"name": "Reserve", "product": "Product", "volume_mw": "Held (MW)", "unconfirmed": "Unsure terms"}
+        used = [f"[{mark}] is {words}" for mark, words in MARKS.items() if f"[{mark}]" in "".join(reserves.unconfirmed)]
+        return [Table("; ".join(["Reserves", *used]), reserves[list(names)].rename(columns=names)[:_MOST_ROWS])]
