@@ -1,4 +1,4 @@
-"""`power_system` alone: a trip in the IEEE 39-bus system beside ANDES, and from 10 to 1,000 units. In CPU time."""
+"""`power_system` alone: a trip in the IEEE 39-bus system beside ANDES, and from 100 to 1,000 units. In CPU time."""
 
 from __future__ import annotations
 

@@ -134,6 +134,6 @@ PRODUCTS: dict[str, Product] = {
         ramp_s=28.0,
         endurance_s=900.0,
         title="Continental FCR",
-        marks={"dead band": "P", "full at": "S", "delay": "M", "ramp": "P", "endurance": "S"},
+        marks={"dead band": "P", "full at": "S", "delay": "S", "ramp": "P", "endurance": "S"},
     ),
 }

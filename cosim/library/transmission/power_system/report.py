@@ -117,7 +117,7 @@ class Incident(Topic):
         shed_mw = [one.areas.shed_mw.sum() for one in (self, other)]
         note = f"in {self.frequency.area}, against {other.extreme_hz:.3f} Hz with {name}"
         # A nadir that shedding holds up is no gain.
-        nadir_tone = tone(off_hz[0], off_hz[1], 1e-3) if shed_mw[0] <= shed_mw[1] else "plain"
+        nadir_tone: Any = tone(off_hz[0], off_hz[1], 1e-3) if shed_mw[0] <= shed_mw[1] else "plain"
         headlines = [Headline(prefix + self._extreme_label(), f"{self.extreme_hz:.3f} Hz", note, nadir_tone)]
         if any(shed_mw):
             note = f"against {other._shed()} with {name}"
