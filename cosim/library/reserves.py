@@ -41,7 +41,7 @@ class ProductParams(Params):
             return Product(**changes, nominal_hz=nominal_hz)
         with InputError.at("product"):
             named = _named(self.product, nominal_hz)
-        return replace(named, **changes, marks={}) if changes else named
+        return replace(named, **changes, title=f"{named.title}, changed") if changes else named
 
 
 def _named(name: str | Path, nominal_hz: float) -> Product:

@@ -117,7 +117,7 @@ PRODUCTS: dict[str, Product] = {
         ramp_s=1.3,
         endurance_s=30.0,
         title="Nordic Fast Frequency Reserve",
-        marks={"trigger": "P", "ramp": "P", "endurance": "P"},
+        marks={"trigger": "P", "delay": "A", "ramp": "P", "endurance": "P"},
     ),
     "nordic-fcr-n": Product(
         symmetric((0.1, 1)),
