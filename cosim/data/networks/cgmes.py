@@ -21,6 +21,8 @@ from cosim.errors import InputError, import_extra
 MAX_BYTES = 200_000_000
 _RDF = "{http://www.w3.org/1999/02/22-rdf-syntax-ns#}"
 _NEEDED_PROFILES = {"eq": "equipment (EQ)", "ssh": "steady state hypothesis (SSH)"}
+_FLAGS = (".connected", ".open", ".inService", ".enabled", ".controlEnabled")
+_TRUTH = {"true": "true", "1": "true", "false": "false", "0": "false"}
 _CARRY_NO_POWER = {"BusbarSection", "Junction", "Ground", "GroundDisconnector", "SurgeArrester"}
 
 
@@ -42,6 +44,7 @@ def read_cgmes(path: Path) -> Any:
     with tempfile.TemporaryDirectory() as folder, passing_on_complaints():
         parser = CimParser(cgmes_version=version)
         for name, root in roots.items():
+            _spell_flags(name, root)
             Path(folder, "profile.xml").write_bytes(etree.tostring(root))
             try:
                 parser.parse_files(str(Path(folder, "profile.xml")))
@@ -82,6 +85,15 @@ def _xml_files(archive_bytes: bytes, room: list[int], outer: str = "") -> Iterat
                 yield outer + member.filename, archive.read(member)
 
 
+def _spell_flags(name: str, root: Any) -> None:
+    """The converter takes any other spelling, also XML's own 1, as false."""
+    for element in root.iter("{*}*"):
+        if element.tag.endswith(_FLAGS):
+            if (text := (element.text or "").strip().lower()) not in _TRUTH:
+                raise InputError(f'{name}, line {element.sourceline}: expected true or false, got "{text:.40}"')
+            element.text = _TRUTH[text]
+
+
 def _check_profiles(parser: Any) -> None:
     if missing := [words for profile, words in _NEEDED_PROFILES.items() if profile not in parser.get_file_names()]:
         raise InputError(f"the model has no {' and no '.join(missing)} profile. Put all its files in the ZIP file.")
@@ -98,7 +110,7 @@ def _mark_service(profiles: dict[str, Any]) -> set[str]:
     """Gives what CGMES 3.0 says is out of service. The converter looks for that in the wrong place for branches, and
     takes equipment that says nothing as out."""
     stated = {kind: table for kind, table in profiles["ssh"].items() if "inService" in table}
-    out = {name for table in stated.values() for name in table.rdfId[table.inService.isin(["false", "False", "0"])]}
+    out = {name for table in stated.values() for name in table.rdfId[table.inService == "false"]}
     branches = ("ACLineSegment", "DCLineSegment", "EquivalentBranch", "SeriesCompensator")
     for profile, kinds in (("ssh", stated), ("eq", branches if stated else ())):
         for kind in kinds:

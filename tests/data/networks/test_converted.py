@@ -178,7 +178,7 @@ def test_a_cgmes_model_gives_the_voltage_of_its_circuit(version, x, length):
 def test_cgmes_profiles_may_each_be_zipped_and_dropped_equipment_is_counted():
     with zipfile.ZipFile("all.zip", "w") as archive:
         for profile, text in cgmes_profiles("3.0", battery=True).items():
-            archive.write(zipped({profile: text}, f"{profile}.zip"))
+            archive.write(zipped({profile: text.replace(">true<", "> 1 <")}, f"{profile}.zip"))
         archive.writestr("__MACOSX/._EQ.xml", b"\0")
     with warnings.catch_warnings(record=True, action="always") as doubts:
         net = read_network("all.zip")
@@ -215,6 +215,7 @@ def test_a_power_flow_that_differs_from_the_one_saved_in_a_cgmes_model_is_said()
         (lambda model: model.update(later=model["SSH"]), "in two SSH files"),
         (lambda model: model.update(EQ=model["EQ"][:-20]), "model/EQ.xml is not valid XML"),
         (lambda model: model.update(SSH=model["SSH"].replace("Priority>1", "Priority>0")), "no slack"),
+        (lambda model: model.update(SSH=model["SSH"].replace(">true", ">yes")), "SSH.xml, line 4: expected true or"),
         (lambda model: model.clear(), "holds no CGMES profile"),
     ],
 )
