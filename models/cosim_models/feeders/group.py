@@ -129,13 +129,17 @@ class FeederGroup:
         p_mw, q_mvar = (draws * own + by_case * part for own, part in zip(self._own, probe, strict=True))
         flow = self.route.solve(p_mw, q_mvar, np.tile(self.settings[0], (len(by_case), 1)))
         probe_mw = by_case[:-1] @ probe[0]
-        vm_pu = flow.vm_pu
+        vm_pu, branch_mw = flow.vm_pu, flow.branch_mw
         if (phases_pu := flow.phase_vm_pu) is not None:  # a gain that suits their mean can make the worst one swing
             moves_most = np.nan_to_num(np.abs(phases_pu - phases_pu[-1]).sum(axis=0), nan=-1).argmax(axis=1)
             vm_pu = phases_pu[:, np.arange(len(moves_most)), moves_most]
+            ratings_mva = np.array([branch.rating_mva for branch in self.layout.rated])
+            as_if_all_were_worst_mw = np.abs(flow.loading_percent - flow.loading_percent[-1]) / 100 * ratings_mva
+            moved_mw = branch_mw - branch_mw[-1]
+            branch_mw = np.sign(moved_mw) * np.maximum(np.abs(moved_mw), as_if_all_were_worst_mw)
         pu, mw = (
             np.nan_to_num((values[:-1] - values[-1]).T / np.where(probe_mw == 0, np.inf, probe_mw))
-            for values in (vm_pu, flow.branch_mw)
+            for values in (vm_pu, branch_mw)
         )
         return pu, mw
 

@@ -74,6 +74,7 @@ class Survey:
             branches=branches,
             tap_changers=tuple(self._tap_changers()),
             settings=np.zeros(0),
+            tags=tuple(map(self._tags, self.element_names)),
         )
 
     def _ends(self, name: str) -> tuple[int, ...]:
@@ -104,6 +105,11 @@ class Survey:
                 rows.append((ours, name, bus, kw * scaling / 1e3, kvar * scaling / 1e3, scaling, kva / 1e3))
         types = (str, object, int, float, float, float, float)
         return Elements(*(np.array([row[column] for row in rows], kind) for column, kind in enumerate(types)))
+
+    def _tags(self, name: str) -> dict[str, str]:
+        """So that a table of profiles can name an element's class, or its load shape."""
+        shape = self._engine.value(name, "yearly") or self._engine.value(name, "daily")
+        return {"name": name, "type": name.partition(".")[0]} | ({"profile": shape} if shape else {})
 
     def _branches(self) -> tuple[tuple[Branch, ...], Conductors]:
         every = self._engine.dss.PDElements

@@ -9,7 +9,7 @@ import pandapower as pp
 import pytest
 
 import cosim
-from example_circuits import by_opendss, street, village
+from example_circuits import SOLAR, by_opendss, street, village
 from example_networks import named, saved
 from feeder_bench import AS_SAVED, Bench
 from support import cli, scenario
@@ -146,3 +146,69 @@ def test_a_connection_puts_power_at_a_named_bus_of_one_copy():
         "circuit/village.dss", "Solve", "New Load.c bus1=farm.2 phases=1 kv=6.351 kw=100 kvar=0 vminpu=0.5"
     )
     assert outputs["head_mw"] == pytest.approx([bench.rest["head_mw"][0], -dss.Circuit.TotalPower()[0] / 1e3], 1e-6)
+
+
+def test_an_overload_of_one_phase_is_priced_down_and_stays_down():
+    net = street()
+    net.line.loc[1, "max_i_ka"] = 0.085
+    feeders = {"type": "feeders", **AS_SAVED, **on_street(net), "min_voltage": 0.85, "max_voltage": 1.15}
+    links = {port: f"feeders.{port} -> dso.{port}" for port in ("loading_percent", "branch_mw")}
+    links |= {port: {"from": f"feeders.{port}", "to": f"dso.{port}", "optional": True} for port in OFFERED}
+    links["price"] = "dso.price_dkk_per_kwh -> feeders.price_dkk_per_kwh"
+    run = cosim.run(scenario({"feeders": feeders, "dso": {"type": "sensitivity_price"}}, links, "20 s"), report=False)
+    percent = run.signal("feeders.max_loading_percent").iloc[:, 0]
+    assert percent.iloc[0] > 115
+    assert percent.iloc[-5:].tolist() == pytest.approx([98] * 5, abs=0.05)
+
+
+def played(header, *rows, **params):
+    """The outputs after the second row of a table of profiles has begun."""
+    times = ["2023-01-17T15:00+01:00", "2023-01-17T15:15+01:00", "2023-01-17T15:30+01:00"]
+    lines = [f"{time},{row}" for time, row in zip(times, [*rows, rows[-1]], strict=True)]
+    Path("day.csv").write_text("\n".join([f"time,{header}", *lines]))
+    return Bench(duration_s=1800, step_s=900, **AS_SAVED, profiles="day.csv", **params).step()
+
+
+def test_profiles_and_taps_act_on_three_phases():
+    outputs = played("load,sgen", "1,1", "1.5,0", **on_street(), taps={"band": [1.025, 1.045], "delay": 0})
+    net = street()
+    net.load["scaling"], net.asymmetric_load["scaling"], net.asymmetric_sgen["scaling"] = 1.2, 1.5, 0.0
+    net.trafo["tap_pos"] = outputs["tap_position"].item()
+    expected_pu = runpp_3ph_pu(net)
+    assert net.trafo.tap_pos[0] < 1
+    assert 1.025 <= net.res_bus_3ph.loc[3, ["vm_a_pu", "vm_b_pu", "vm_c_pu"]].mean() <= 1.045
+    assert outputs["min_voltage_pu"] == pytest.approx([expected_pu.min()], abs=2e-4)
+
+
+def test_profiles_name_a_circuits_classes_and_shapes_and_its_regulator_follows():
+    network = on_village(f"{SOLAR}\nNew Loadshape.barn npts=1 mult=[1]\nEdit Load.farm daily=barn")
+    outputs = played("barn,PVSystem", "1,1", "1.3,0.5", **network)
+    dss = by_opendss(network["network"], "Solve", "Edit Load.farm kw=455", "Edit PVSystem.roof irradiance=0.4")
+    assert outputs["head_mw"] == pytest.approx([-dss.Circuit.TotalPower()[0] / 1e3], 1e-6)
+    assert outputs["tap_position"].item() == dss.RegControls.TapNumber()
+    with pytest.raises(cosim.InputError, match="Give it a RegControl"):
+        Bench(**network, taps={"band": [0.99, 1.01]})
+
+
+def test_a_circuits_inverter_lies_on_its_curve():
+    inverters = {"q_of_v": [0.9, 1.0, 1.06, 1.1], "max_q": 0.4, "feed_in_limit": 0.5}
+    bench = Bench(**AS_SAVED | on_village(f"{SOLAR}\nSet ControlMode=off"), inverters=inverters)
+    farm_pu = bench.rest["voltage_pu"][0, 4]
+    kvar = 0.4 * 300 * (1.0 - farm_pu) / 0.1
+    dss = by_opendss("circuit/village.dss", f"Edit PVSystem.roof irradiance=0.6 kvar={kvar}")
+    assert 10 < kvar < 120
+    assert dict(zip(dss.Circuit.AllNodeNames(), dss.Circuit.AllBusMagPu(), strict=True))["farm.2"] == pytest.approx(
+        farm_pu
+    )
+    assert any("mean of its bus's phases" in text for _, text in bench.messages)
+
+
+def test_a_single_phase_inverter_lies_on_its_curve_at_the_mean_of_the_phases():
+    bench = Bench(**AS_SAVED | on_street(), inverters={"q_of_v": [0.9, 0.92, 0.95, 1.05], "max_q": 0.4})
+    net = street()
+    for _ in range(4):
+        runpp_3ph_pu(net)
+        mean_pu = net.res_bus_3ph.loc[4, ["vm_a_pu", "vm_b_pu", "vm_c_pu"]].mean()
+        net.asymmetric_sgen["q_c_mvar"] = -0.4 * 0.015 * (mean_pu - 0.95) / 0.1
+    assert abs(runpp_3ph_pu(net).min() - runpp_3ph_pu(street()).min()) > 2e-3
+    assert bench.rest["min_voltage_pu"] == pytest.approx([runpp_3ph_pu(net).min()], abs=2e-4)

@@ -20,10 +20,16 @@ def open_route(network: NetworkParams, params: FeedersParams) -> Route:
     if isinstance(network.network, Path) and network.network.suffix.lower() == ".dss":
         if phases == 1:
             raise InputError("an OpenDSS circuit is solved phase by phase. Leave `phases` out, or make it 3.")
+        if (network.taps or params.taps).band:
+            raise InputError("`taps` does not move an OpenDSS circuit's taps. Give it a RegControl in its file.")
         import_extra("opendssdirect", "opendss")
         script = read_dss(network.network)
-        return OpenDssRoute(script.commands, script.data)
-    if phases == 3:
+        route: Route = OpenDssRoute(script.commands, script.data)
+    elif phases == 3:
         import_extra("power_grid_model_io", "three-phase")
-        return ThreePhaseRoute(read_network(network.network))
-    return balanced_route(read_network(network.network))
+        route = ThreePhaseRoute(read_network(network.network))
+    else:
+        return balanced_route(read_network(network.network))
+    if network.inverters or params.inverters:
+        route.warnings.append("each inverter answers the mean of its bus's phases, even one that is on a single phase")
+    return route
