@@ -12,7 +12,7 @@ from cosim_models.feeders.circuit import Circuit
 from cosim_models.feeders.layout import enable_taps, layout_of, other_controllers
 from cosim_models.feeders.route import PowerFlow, Route
 from cosim_models.feeders.runpp import try_runpp, voltages_pu
-from cosim_models.feeders.three_phase_data import grid_data, phase_shares, require_three_phase_data
+from cosim_models.feeders.three_phase_data import grid_data, new_rows, phase_shares, require_three_phase_data
 
 _AGREEMENT_PU = 5e-4  # pandapower's transformer is a T circuit, and power-grid-model's a pi
 _TOLERANCE_PU = 1e-9
@@ -21,6 +21,12 @@ _MOST_SOURCE_CORRECTIONS = 30
 _BUSES_AT_ONCE = 200_000  # over all copies, since the solver's results take some 300 bytes for each
 _POSITIVE_SEQUENCE = np.exp(2j * np.pi / 3 * np.arange(3)) / 3
 _TABLE_OF = {"line": "line", "trafo": "transformer"}
+_RESULTS = {
+    "node": ["u_pu", "u_angle"],
+    "source": ["p"],
+    "line": ["p_from", "p_to", "i_from", "i_to"],
+    "transformer": ["p_from", "p_to", "q_from", "q_to"],
+}
 
 
 class ThreePhaseRoute(Route):
@@ -32,7 +38,7 @@ class ThreePhaseRoute(Route):
         warnings = enable_taps(net)
         solved = try_runpp(net, voltage_depend_loads=False)
         super().__init__(layout_of(net, Circuit.of_last_runpp(net)))
-        self._grid, self.warnings = grid_data(net, self.layout)
+        self._grid, self._core_siemens, self.warnings = grid_data(net, self.layout)
         self.warnings += warnings
         self._shares, self._besides = phase_shares(net)
         self._grid_hz = float(net.f_hz)
@@ -99,7 +105,6 @@ class ThreePhaseRoute(Route):
             positions = np.tile(self._grid["transformer"]["tap_pos"], (len(settings), 1))
             positions[:, self._tapped] = np.rint(settings)
             update["transformer"] = {"tap_pos": positions}
-        at_ends = ["p_from", "p_to", "i_from", "i_to", *(["s_from", "s_to"] if self._by_power else [])]
         model = self._opened()
         result = model.calculate_power_flow(
             update_data=update,
@@ -108,18 +113,17 @@ class ThreePhaseRoute(Route):
             error_tolerance=_TOLERANCE_PU,
             max_iterations=_MOST_ITERATIONS,
             continue_on_batch_error=True,
-            output_component_types={"node": ["u_pu", "u_angle"], "source": ["p"]} | dict.fromkeys(self._rated, at_ends),
+            output_component_types={table: names for table, names in _RESULTS.items() if table in self._grid},
         )
         failed = model.batch_error.failed_scenarios if model.batch_error else []
         return result, ~np.isin(np.arange(len(settings)), failed)
 
     def _opened(self) -> Any:
-        from power_grid_model import LoadGenType, PowerGridModel, initialize_array
+        from power_grid_model import LoadGenType, PowerGridModel
 
         if self._model is None:
             elements = self.layout.elements
-            loads = initialize_array("input", "asym_load", len(elements))
-            loads["id"] = 1 + max(table["id"].max(initial=0) for table in self._grid.values()) + np.arange(len(loads))
+            loads = new_rows(self._grid, "asym_load", len(elements))
             loads["node"], loads["status"], loads["type"] = elements.bus, elements.scaling != 0, LoadGenType.const_power
             loads["p_specified"] = loads["q_specified"] = 0.0
             self._model = PowerGridModel(self._grid | {"asym_load": loads}, self._grid_hz)
@@ -130,23 +134,34 @@ class ThreePhaseRoute(Route):
         copies = len(phase_pu)
         loss_w, (loading, entering_w) = np.zeros(copies), np.empty((2, copies, len(self._rating_va)))
         for table, (rows, columns) in self._rated.items():
-            ends, given = {name: values[chosen] for name, values in result[table].items()}, self._grid[table][rows]
-            loss_w += (ends["p_from"] + ends["p_to"]).sum(axis=(1, 2))
-            entering_w[:, columns] = ends["p_from"][:, rows].sum(axis=2)
+            ends = {name: values[chosen] for name, values in result[table].items()}
             if table == "line":
-                loading[:, columns] = np.maximum(ends["i_from"], ends["i_to"])[:, rows].max(axis=2) / given["i_n"]
+                active_w = np.stack([ends["p_from"], ends["p_to"]])
+                worst = np.maximum(ends["i_from"], ends["i_to"]).max(axis=2)[:, rows] / self._grid[table]["i_n"][rows]
             else:
-                high_va, low_va = (
-                    3 * ends[f"s_{end}"][:, rows].max(axis=2)
-                    if self._by_power
-                    else np.sqrt(3) * given[rated_v] * ends[f"i_{end}"][:, rows].max(axis=2)
-                    for end, rated_v in (("from", "u1"), ("to", "u2"))
-                )
-                loading[:, columns] = np.maximum(high_va, low_va) / self._rating_va[columns]
+                active_w, rated_va = self._at_transformers(ends, phase_pu, result["node"]["u_angle"][chosen])
+                worst = rated_va[:, rows] / self._rating_va[columns]
+            loss_w += active_w.sum(axis=(0, 2, 3))
+            loading[:, columns], entering_w[:, columns] = worst, active_w[0][:, rows].sum(axis=2)
         head_mw, solved = result["source"]["p"][chosen].sum(axis=(1, 2)) / 1e6, np.ones(copies, bool)
         return PowerFlow(
             phase_pu.mean(axis=2), solved, loss_w / 1e6, head_mw, 100 * loading, entering_w / 1e6, phase_pu
         )
+
+    def _at_transformers(self, ends: Any, phase_pu: np.ndarray, angle: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The active power into each end and phase, with that of its zero-sequence shunt; and the rating in VA that
+        the worst of these would just fill."""
+        given, active_w, needed_va = self._grid["transformer"], [], []
+        for end, rated_v, siemens in zip(("from", "to"), (given["u1"], given["u2"]), self._core_siemens, strict=True):
+            nodes = given[f"{end}_node"]
+            size_v = np.nan_to_num(phase_pu[:, nodes]) * self._grid["node"]["u_rated"][nodes, None] / np.sqrt(3)
+            phase_v = size_v * np.exp(1j * angle[:, nodes])
+            power_va = ends[f"p_{end}"] + 1j * ends[f"q_{end}"]
+            power_va += phase_v * np.conj(siemens * phase_v.mean(axis=2))[..., None]
+            at_rated_voltage = 1.0 if self._by_power else rated_v[:, None] / np.sqrt(3) / np.maximum(size_v, 1e-9)
+            active_w.append(power_va.real)
+            needed_va.append(3 * np.abs(power_va) * at_rated_voltage)
+        return np.stack(active_w), np.max(needed_va, axis=(0, 3))
 
     def _tell_what_is_left_out(self, net: Any) -> None:
         loads = net.load[net.load.in_service.to_numpy(bool)]

@@ -45,8 +45,11 @@ def require_three_phase_data(net: Any) -> None:
         raise InputError(f"`phases: 3` needs zero-sequence data, but {'; '.join(missing)}")
 
 
-def grid_data(net: Any, layout: Layout) -> tuple[dict[str, np.ndarray], list[str]]:
-    """All but the layout's elements, and warnings. Each table's rows keep their order, and a node's id is its place."""
+def grid_data(net: Any, layout: Layout) -> tuple[dict[str, np.ndarray], np.ndarray, list[str]]:
+    """All but the layout's elements; the result of `_set_zero_sequence`; and warnings.
+
+    Each table's rows keep their order, and a node's id is its place.
+    """
     from power_grid_model_io.converters import PandaPowerConverter
 
     tables, warnings = _tables(net, layout), []
@@ -67,9 +70,17 @@ def grid_data(net: Any, layout: Layout) -> tuple[dict[str, np.ndarray], list[str
     data = {getattr(name, "value", name): array for name, array in data.items()}
     for sequence in "10" if "line" in data else "":  # the converter leaves these unset where there is no capacitance
         data["line"][f"tan{sequence}"][data["line"][f"c{sequence}"] == 0] = 0.0
-    if "transformer" in data:
-        _set_zero_sequence(data["transformer"], trafo)
-    return data, warnings + _set_source_impedance(data["source"], tables["ext_grid"])
+    core_siemens = _set_zero_sequence(data, trafo) if len(trafo) else np.zeros((2, 0))
+    return data, core_siemens, warnings + _set_source_impedance(data["source"], tables["ext_grid"])
+
+
+def new_rows(data: dict[str, np.ndarray], table: str, count: int) -> np.ndarray:
+    """Empty but for their ids."""
+    from power_grid_model import initialize_array
+
+    rows = initialize_array("input", table, count)
+    rows["id"] = 1 + max(other["id"].max(initial=0) for other in data.values()) + np.arange(count)
+    return rows
 
 
 def phase_shares(net: Any) -> tuple[np.ndarray, np.ndarray]:
@@ -125,9 +136,12 @@ def _tables(net: Any, layout: Layout) -> dict[str, pd.DataFrame]:
     return tables
 
 
-def _set_zero_sequence(transformers: np.ndarray, trafo: pd.DataFrame) -> None:
-    """power-grid-model takes the zero-sequence impedance from the positive one. An earthing impedance at the
-    low-voltage star point makes up the difference to what pandapower's T circuit has, seen from that side."""
+def _set_zero_sequence(data: dict[str, np.ndarray], trafo: pd.DataFrame) -> np.ndarray:
+    """Give each transformer pandapower's T circuit, where power-grid-model has the positive-sequence impedance.
+
+    An earthing impedance at the low-voltage star point makes up the difference in series. A YNyn also gets a shunt
+    at each end, as in the equivalent pi. Gives the admittances of these, as (2 ends, transformers).
+    """
 
     def impedance_pu(size: pd.Series, real: pd.Series) -> np.ndarray:
         return (real + 1j * np.sqrt(size**2 - real**2)).to_numpy(complex) / 100
@@ -136,16 +150,27 @@ def _set_zero_sequence(transformers: np.ndarray, trafo: pd.DataFrame) -> None:
     size, real = (
         trafo[f"{name}0_percent"].replace(0, np.nan).fillna(trafo[f"{name}_percent"]) for name in ("vk", "vkr")
     )
-    if len(wrong := trafo.index[real > size]):
-        raise InputError(f"trafo {wrong[0]} has a vkr0_percent above its vk0_percent")
+    if len(wrong := trafo.index[(real > size) | (trafo.mag0_percent <= 0)]):
+        raise InputError(f"trafo {wrong[0]} needs a vkr0_percent up to its vk0_percent, and a mag0_percent above 0")
     leakage, high_part = impedance_pu(size, real), trafo.si0_hv_partial.to_numpy(float)
     core = (size * trafo.mag0_percent / 1e4 * np.exp(1j * np.arctan2(1, trafo.mag0_rx))).to_numpy(complex)
-    tee = (1 - high_part) * leakage + high_part * leakage * core / (high_part * leakage + core)
-    zigzag = (trafo.vector_group == "Yzn").to_numpy()  # its zero sequence leaves the core unmagnetised
-    missing_pu = np.where(zigzag, leakage - 0.1 * positive, tee - positive)
+    high, low, transformers = high_part * leakage, (1 - high_part) * leakage, data["transformer"]
+    products = high * low + (high + low) * core
+    is_star, is_zigzag = ((trafo.vector_group == group).to_numpy() for group in ("YNyn", "Yzn"))
+    # A delta shorts the T's high end. A zigzag leaves the core unmagnetised, and power-grid-model gives it a tenth.
+    series = np.where(is_zigzag, leakage, products / np.where(is_star, core, high + core))
+    missing_pu = series - np.where(is_zigzag, 0.1, 1.0) * positive
     earthing_ohm = missing_pu / 3 * transformers["u2"] ** 2 / transformers["sn"]
     earthing_ohm += trafo.reindex(columns=["rn_ohm", "xn_ohm"]).astype(float).fillna(0).to_numpy() @ [1, 1j]
     transformers["r_grounding_to"], transformers["x_grounding_to"] = earthing_ohm.real, earthing_ohm.imag
+    rated_v = np.stack([transformers["u1"], transformers["u2"]])
+    connected = is_star & (transformers["from_status"] == 1) & (transformers["to_status"] == 1)
+    siemens = np.where(connected, np.stack([low, high]) / products * transformers["sn"] / rated_v**2, 0)
+    shunts = new_rows(data, "shunt", siemens.size)
+    shunts["node"], shunts["status"] = [*transformers["from_node"], *transformers["to_node"]], 1
+    shunts["g1"], shunts["b1"], shunts["g0"], shunts["b0"] = 0, 0, siemens.real.ravel(), siemens.imag.ravel()
+    data["shunt"] = np.concatenate([data.get("shunt", shunts[:0]), shunts], dtype=shunts.dtype)
+    return siemens
 
 
 def _set_source_impedance(sources: np.ndarray, ext_grid: pd.DataFrame) -> list[str]:

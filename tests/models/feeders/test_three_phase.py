@@ -32,7 +32,8 @@ def solve(route, factors=(1.0,), taps=None):
         {},
         {"s_sc_mva": 3.0},
         {"mag0_percent": 1e4, "vk0_percent": 8.0, "parallel": 2},
-        {"vector_group": "YNyn", "s_sc_mva": 200.0},
+        {"vector_group": "YNyn"},
+        {"vector_group": "YNyn", "s_sc_mva": 3.0, "mag0_rx": 0.5, "si0_hv_partial": 0.4, "parallel": 2},
         {"vector_group": "Yzn"},
         {"tap_side": "lv", "tap_step_percent": -2.0, "df": 0.8},
     ],
@@ -42,7 +43,7 @@ def test_voltages_loadings_and_powers_are_those_of_runpp_3ph(options):
     net = street(**options)
     flow, peer = solve(ThreePhaseRoute(net)), runpp_3ph(net)
     assert np.ptp(phases_pu(peer)[-1]) > 0.05
-    np.testing.assert_allclose(flow.phase_vm_pu[0], phases_pu(peer), atol=2e-3)
+    np.testing.assert_allclose(flow.phase_vm_pu[0], phases_pu(peer), atol=2e-3 if "Yzn" in options.values() else 1e-4)
     loadings = [*peer.res_line_3ph.loading_percent, *peer.res_trafo_3ph.loading_percent]
     np.testing.assert_allclose(flow.loading_percent[0], loadings, rtol=0.01)
     assert flow.head_mw[0] - flow.loss_mw[0] == pytest.approx(0.04 + 0.026 - 0.012, abs=1e-7)
