@@ -222,11 +222,13 @@ class Voltage(Topic):
             return []
         moment = "moment" if self._unsolved_s is None else "solved moment"
         title = f"The worst {moment}: feeder {profile.feeder[0]} at {format_time(profile.time_s[0])}"
-        by_cluster = profile.set_index("bus").sort_index().groupby("cluster").voltage_pu
+        named = not pd.api.types.is_integer_dtype(profile.bus)
+        x_title = "Bus, in the network's order" if named else "Bus"
+        by_cluster = (profile if named else profile.set_index("bus")).sort_index().groupby("cluster").voltage_pu
         series = {f"cluster {number}" if number else "no cluster": values for number, values in by_cluster}
         limits = self._limit("min") | (self._limit("max") if self._nears_upper_limit() else {})
         # Buses next in number need not be neighbours, so no line joins them.
-        return [plots.lines(title, series, "pu", x_title="Bus", limits=limits, muted=["no cluster"], points=series)]
+        return [plots.lines(title, series, "pu", x_title=x_title, limits=limits, muted=["no cluster"], points=series)]
 
     def _networks(self) -> list[Table]:
         feeders, buses = self._table("feeders"), self._table("buses")

@@ -95,7 +95,9 @@ def test_a_run_on_a_circuit_equals_opendss_and_hashes_and_reports_all_of_it():
     assert run.metrics["min_voltage_pu"] == pytest.approx(min(expected.values()), 1e-7)
     assert run.metrics["branches_not_checked"] == 1
     assert "codes.dss" in json.dumps(run.summary)
-    assert "Lowest at bus" in (run.path / "report.html").read_text(encoding="utf-8")
+    report = (run.path / "report.html").read_text(encoding="utf-8")
+    assert "Lowest at bus" in report
+    assert "results are left out" not in report
 
 
 @pytest.mark.slow
