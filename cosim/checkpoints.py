@@ -34,12 +34,17 @@ def write_checkpoint(store: FolderStore, recording: Recording) -> bool:
     """Call it between instants. False if this run can have none, and the file then says why."""
     body, header = b"", _identity(recording)
     try:
-        state = save_engine(recording.engine, portable=True)
-        body = pickle.dumps((state, recording.signals.state(), recording.summary["wall_time_s"]), protocol=5)
+        rest = recording.signals.state(), recording.summary["wall_time_s"]
+        body = pickle.dumps((save_engine(recording.engine, portable=True), *rest), protocol=5)
     except CosimError as error:
         header["refused"] = str(error)
     line = json.dumps(header | {"sha256": hashlib.sha256(body).hexdigest()}).encode()
-    write_whole(store.folder / CHECKPOINT, lambda partial: partial.write_bytes(line + b"\n" + body))
+
+    def write(path: Path) -> None:
+        with path.open("wb") as file:
+            file.writelines([line, b"\n", body])
+
+    write_whole(store.folder / CHECKPOINT, write)
     return bool(body)
 
 

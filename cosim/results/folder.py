@@ -24,6 +24,8 @@ SUMMARY, SCENARIO, REPORT = "summary.json", "scenario.yaml", "report.html"
 SIGNALS, TABLES, BASELINE = "signals", "tables", "baseline"
 CHECKPOINT, ITEMS = "checkpoint.bin", ".report.json"
 TIME = "time_s"
+# Each column costs Parquet as much as thousands of values, so a wider signal is one column of lists.
+MAX_COLUMNS, ELEMENTS = 10_000, b"elements"
 _OWN = (CHECKPOINT, SCENARIO, REPORT, SIGNALS, TABLES, BASELINE, SUMMARY)
 
 
@@ -95,7 +97,11 @@ class FolderStore:
         write_scenario(self.folder, scenario)
 
     def write_piece(self, signal: str, number: int, piece: Piece, checksum: int = 0) -> int:
-        table = pa.Table.from_arrays([piece.times, *np.ascontiguousarray(piece.values.T)], [TIME, *piece.columns])
+        if len(piece.columns) > MAX_COLUMNS:
+            rows = pa.FixedSizeListArray.from_arrays(piece.values.ravel(), len(piece.columns))
+            table = pa.table({TIME: piece.times, "values": rows}, metadata={ELEMENTS: json.dumps(piece.columns)})
+        else:
+            table = pa.Table.from_arrays([piece.times, *np.ascontiguousarray(piece.values.T)], [TIME, *piece.columns])
         stream = pa.BufferOutputStream()
         pq.write_table(table, stream, compression="zstd", use_dictionary=False, write_statistics=False)
         content = stream.getvalue()

@@ -17,6 +17,7 @@ from ruamel.yaml import YAML
 from cosim.errors import InputError, suggest
 from cosim.results.folder import (
     BASELINE,
+    ELEMENTS,
     FORMAT,
     ITEMS,
     SCENARIO,
@@ -164,6 +165,9 @@ def _read_piece(path: Path) -> pd.DataFrame:
             table = file.read(use_threads=False)
     except (OSError, pa.ArrowException) as error:
         raise InputError(f"{path} is damaged: {error}") from None
+    if names := (table.schema.metadata or {}).get(ELEMENTS):
+        rows = table["values"].combine_chunks().flatten().to_numpy().reshape(len(table), -1)
+        return pd.DataFrame(rows.T.copy().T, pd.Index(table[TIME].to_numpy(), name=TIME), json.loads(names))
     values = np.array([column.to_numpy() for column in table.columns])
     return pd.DataFrame(values[1:].T, pd.Index(values[0], name=TIME), table.column_names[1:])
 

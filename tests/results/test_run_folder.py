@@ -5,12 +5,13 @@ import subprocess
 import time
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
 import cosim
 from support import COSIM, cli, scenario
-from toys import Clock
+from toys import Clock, giving
 
 NOISE = "format: 1\nduration: 20 s\nseed: 4\ncomponents: {noise: {type: random_walk, deviation: 3 MW, step: 1 s}}\n"
 SLOW = """\
@@ -125,3 +126,11 @@ def test_a_run_that_is_stopped_still_opens(number, code, status, times):
     assert ("interrupted at t = 6 s in slow" in stderr) == (status == "interrupted")
     assert cli("report", "out").returncode == 0
     assert "This run is not complete" in Path("out/report.html").read_text("utf-8")
+
+
+def test_a_very_wide_signal_reads_back_with_its_names():
+    names = [f"bus{number}" for number in range(10_001)]
+    wide = giving(lambda time_s: {"value": np.arange(10_001) + time_s / 10}, labels=[names])
+    frame = cosim.run(scenario({"wide": {"type": wide}}, duration="3 s"), out="run", report=False).signal("wide.value")
+    assert (list(frame), list(frame.index)) == (names, [0, 1, 2])
+    assert np.array_equal(frame, np.arange(10_001) + np.array([[0], [0.1], [0.2]]))
