@@ -12,7 +12,7 @@ _LIST_OPTIONS = ("time", "missing")
 
 
 def command(
-    file: Annotated[str, typer.Argument(metavar="FILE", help="A CSV, TSV, xlsx or Parquet file.")],
+    file: Annotated[str, typer.Argument(metavar="FILE", help="A CSV, TSV, xlsx, Parquet or EPW file.")],
     column: Annotated[str | None, typer.Option(help="Look at this column only.")] = None,
     timezone: Annotated[str | None, typer.Option(help="The zone of times that name none.")] = None,
     where: Annotated[

@@ -17,7 +17,6 @@ from cosim.data.series.resampling.spacing import ends_of
 from cosim.data.series.resampling.track import Track, intervals, kind_of_index, show_time
 from cosim.data.series.times.stamps import DAY, MINUTE, SECOND
 from cosim.data.series.values.column_names import is_plainly_time
-from cosim.data.series.values.header_units import unit_in
 from cosim.data.series.values.numbers import Numbers
 from cosim.data.series.values.rows import combined
 from cosim.errors import InputError
@@ -49,7 +48,7 @@ def describe(path: str | Path, column: str | None, options: ReadOptions) -> Desc
             "time" not in found.findings.facts and not options.time and not any(map(is_plainly_time, cells.names))
         )
         if timeless and cells.has_header and any(row[1] == "numbers" for row in found.columns):
-            found.findings.facts["time"] = "no column, so this is a parameter table (else set `time`)"
+            found.findings.facts["time"] = "no column, so this is a parameter table (if one counts seconds, set `time`)"
         else:
             found.problem = problem
     found.findings.notes = list(dict.fromkeys(found.findings.notes))
@@ -101,7 +100,7 @@ def _columns(cells: Cells, numbers: Numbers, times: set[int]) -> list[tuple[str,
                 shown = f"{given.min():.10g} to {given.max():.10g}" if len(given) else ""
             except InputError:
                 shown = "not all can be read"
-            rows.append((name, "numbers", numbers.units.get(column) or unit_in(name) or "not stated", missing, shown))
+            rows.append((name, "numbers", numbers.unit(column) or "not stated", missing, shown))
         else:
             rows.append((name, "text" if cells.sample(column) else "nothing", "", missing, _labels(cells, column)))
     return rows

@@ -12,7 +12,7 @@ from cosim.data.series.options import ReadOptions
 from cosim.data.series.resampling.spacing import ends_of, infer_steps, pack_steps, usual_step
 from cosim.data.series.resampling.track import make_index, show_time
 from cosim.data.series.times.reader import Times
-from cosim.data.series.times.stamps import NONE, SECOND
+from cosim.data.series.times.stamps import DAY, NONE, SECOND
 from cosim.data.series.values.header_units import unit_from
 from cosim.data.series.values.rows import combined
 from cosim.units import nanoseconds
@@ -28,7 +28,9 @@ class Readings:
     names: list[str]
     units: list[str | None]
     keys: list[int]
-    unit_column: int | None = None
+    unit_column: int | None
+    mentioned: tuple[str, ...]
+    """Units that the file names without saying plainly of which column."""
 
     def take(self, rows: np.ndarray) -> Readings:
         lengths = None if self.times.lengths is None else self.times.lengths[rows]
@@ -81,6 +83,8 @@ def make_frame(readings: Readings, by: int | None, options: ReadOptions) -> pd.D
         "stamps": "end" if times.written_as_ends else "start",
         "timezone": times.zone and str(times.zone),
         "fill": options.fill,
+        "mentioned_units": readings.mentioned,
+        "notes": tuple(cells.findings.notes),
     }
     return frame
 
@@ -161,6 +165,8 @@ def _conflict(readings: Readings, rows: list[np.integer], column: np.integer, ke
     problem = (
         f'"{readings.names[column]}" has two values for {when}: {two} here and {one} on line {cells.lines[rows[0]]}.'
     )
+    if readings.times.kind == "time" and (np.diff(np.unique(readings.times.starts)) > DAY / 2).all():
+        problem += " If another column tells the time of day, set `time` to both, as in [Date, Period]."
     if not keys:
         local = " If the clocks go back then, check `timezone`." * (readings.times.zone is not None)
         return cells.error(

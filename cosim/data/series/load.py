@@ -10,14 +10,15 @@ import pandas as pd
 from cosim.data.series.files.cells import Cells, counted, listed
 from cosim.data.series.frames import Readings, make_frame
 from cosim.data.series.options import ReadOptions
-from cosim.data.series.times.columns import describe_columns, find_time_columns
+from cosim.data.series.times.columns import TimeColumns, describe_columns, find_time_columns
 from cosim.data.series.times.reader import TimeReader
 from cosim.data.series.times.stamps import NONE
 from cosim.data.series.values.column_names import matching, means, words
-from cosim.data.series.values.header_units import unit_from, unit_in
+from cosim.data.series.values.header_units import unit_from, units_mentioned, with_powers
 from cosim.data.series.values.numbers import Numbers
 from cosim.data.series.values.rows import combined, data_rows, find_keys, select_rows
-from cosim.data.series.values.wide_tables import unfolded
+from cosim.data.series.values.wide_tables import refuse_times_across, unfolded
+from cosim.errors import InputError
 
 _SENTINELS = (-999, -9999, -99999, -9900, -999999)
 
@@ -29,9 +30,14 @@ class Source:
         self.options = options
         self.findings = whole.findings
         whole = whole if options.time else unfolded(whole)
-        self.time = find_time_columns(whole, options)
+        try:
+            self.time = find_time_columns(whole, options)
+        except InputError:
+            refuse_times_across(whole, TimeColumns())
+            raise
+        refuse_times_across(whole, self.time)
         self.findings.facts["time"] = describe_columns(whole, self.time)
-        whole = data_rows(whole, self.time)
+        whole = data_rows(whole, self.time, drop_untimed=options.untimed == "drop")
         self.numbers = Numbers(whole, options)
         self.cells: Cells = select_rows(whole, options.where or {})
         self.by = self.cells.find(options.by) if options.by else None
@@ -74,7 +80,7 @@ class Source:
         return cells.find(name)
 
     def unit(self, column: int) -> str | None:
-        return self.options.unit or self.numbers.units.get(column) or unit_in(self.cells.names[column])
+        return with_powers(self.options.unit) if self.options.unit else self.numbers.unit(column)
 
     def frame(self, names: Sequence[str] | None, *, single: bool = False) -> pd.DataFrame:
         """The named columns, or all that hold numbers. With `single`, that must be one."""
@@ -99,9 +105,12 @@ class Source:
             self._doubt_sentinels(column, numbers)
         units = [self.unit(column) for column in columns]
         unit_column = next((c for c, name in enumerate(cells.names) if means(name, "unit")), None)
-        if units == [None] and unit_column is not None and any(map(unit_from, cells.sample(unit_column))):
-            return Readings(cells, times, values, list(names or [cells.names[columns[0]]]), units, keys, unit_column)
-        return Readings(cells, times, values, list(names or [cells.names[c] for c in columns]), units, keys)
+        if units != [None] or unit_column is None or not any(map(unit_from, cells.sample(unit_column))):
+            unit_column = None
+        if mentioned := units_mentioned([*cells.titles, *(cells.names[c] for c in columns if not self.unit(c))]):
+            self.findings.facts["units named"] = ", ".join(mentioned)
+        names = list(names or [cells.names[column] for column in columns])
+        return Readings(cells, times, values, names, units, keys, unit_column, mentioned)
 
     def _doubt_sentinels(self, column: int, values: np.ndarray) -> None:
         for sentinel in _SENTINELS:

@@ -54,6 +54,7 @@ class ReadOptions(Params):
         description="Which of the two a doubled hour is that the file gives once. Any choice also drops values in "
         "the hour that the clocks skip. Default: an error.",
     )
+    untimed: Literal["drop"] | None = Field(default=None, description="Leave out rows whose time is empty.")
     numeric_time: Literal["seconds", "unix", "excel"] | None = Field(
         default=None,
         description="What a time that is one number counts: seconds from the start, Unix time or Excel days.",

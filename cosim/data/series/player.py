@@ -12,8 +12,9 @@ from cosim.component import Component
 from cosim.data.series.files.opening import open_cells
 from cosim.data.series.load import Source
 from cosim.data.series.options import ReadOptions, as_in_scenarios, naming_options
-from cosim.data.series.quantities import in_unit
+from cosim.data.series.quantities import SET_UNIT, in_unit, rival_units
 from cosim.data.series.resampling.grid import How, covering, sample
+from cosim.data.series.values.header_units import with_powers
 from cosim.errors import InputError
 from cosim.units import nanoseconds, parse_unit, to_unit
 
@@ -98,16 +99,18 @@ def _read(component: Component, file: Path, column: str | list[str] | None, opti
 def _settle_unit(component: Component, name: str, frame: pd.DataFrame, wanted: str | None) -> str:
     """The unit to play in, which the frame's columns that state none are given."""
     stated = frame.attrs["units"]
-    unit = wanted or next(filter(None, stated.values()), None)
-    if unit is None:
-        raise InputError(f'the header of {name} gives no unit for "{frame.columns[0]}". Set `unit`, as in MW.')
-    parse_unit(unit)
+    unit = with_powers(wanted or next(filter(None, stated.values()), ""))
     # "SpotPriceDKK" says DKK, but not of what, so it cannot be converted.
     unstated = [column for column, have in stated.items() if have is None or unit.startswith(f"{have}/")]
     if unstated and not wanted:
-        raise InputError(f'the header of {name} gives no unit for "{unstated[0]}". Set `unit`.')
+        raise InputError(f'the header of {name} gives no unit for "{unstated[0]}". {SET_UNIT}')
+    parse_unit(unit)
     if unstated:
-        component.notice(f'{name}: the header does not give the unit of "{unstated[0]}", so it is taken as {unit}')
+        taken = f'{name}: the header does not give the unit of "{unstated[0]}", so it is taken as {unit}'
+        if doubt := rival_units(frame, unit):
+            component.warn(f"{taken}{doubt}. {SET_UNIT}")
+        else:
+            component.notice(taken)
     frame.attrs["units"] = stated | dict.fromkeys(unstated, unit)
     return unit
 

@@ -43,7 +43,9 @@ class Profile:
                 data = read_table(file, column, options=options)
         if unit and unit.partition("/")[0] in CURRENCIES and data.ndim == 1:
             if assume == "" and "/" not in (next(iter(data.attrs["units"].values())) or ""):
-                raise InputError(f"{Path(file).name} gives no unit of price. Set one, such as EUR/MWh", key="read.unit")
+                raise InputError(
+                    f"{Path(file).name} gives no unit of price. Set the file's own, as in EUR/MWh", key="read.unit"
+                )
             unit, self._rate = exchange(data, unit, exchange_rate)
         elif exchange_rate is not None:
             raise InputError("applies only to one column of prices", key="exchange_rate")

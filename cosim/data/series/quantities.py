@@ -14,10 +14,12 @@ from cosim.data.series.frames import Units
 from cosim.data.series.resampling.spacing import ends_of
 from cosim.data.series.resampling.track import intervals
 from cosim.data.series.times.stamps import HOUR
+from cosim.data.series.values.header_units import with_powers
 from cosim.errors import DataWarning, InputError
-from cosim.units import conversion
+from cosim.units import conversion, converts
 
 Data = TypeVar("Data", pd.Series, pd.DataFrame)
+SET_UNIT = "Set `read.unit` to the unit that the file's values are in."
 
 
 def in_unit(data: Data, unit: str, *, assume: str | None = None) -> Data:
@@ -35,19 +37,20 @@ def in_unit(data: Data, unit: str, *, assume: str | None = None) -> Data:
     for position, name in enumerate(frame.columns):
         # A Series that was renamed is still the one column that was read.
         have = next(iter(stated.values())) if len(stated) == 1 else stated.get(name)
-        if not have and assume is None and unit != "1":
-            doubt = f'{source}: the header gives no unit for "{name}", so it is taken as {unit}. Set `read.unit`.'
-            warnings.warn(doubt, DataWarning, stacklevel=2)
-        have = have or (unit if assume is None else assume)
-        if not have:
-            raise InputError(f'{source}: the header gives no unit for "{name}". Set `read.unit`.')
+        if not have and assume == "":
+            raise InputError(f'{source}: the header gives no unit for "{name}". {SET_UNIT}')
+        doubt = "" if have else rival_units(data, assume or unit)
+        if doubt or (not have and assume is None and unit != "1"):
+            taken = f'{source}: the header gives no unit for "{name}", so it is taken as {assume or unit}{doubt}.'
+            warnings.warn(f"{taken} {SET_UNIT}", DataWarning, stacklevel=2)
+        have = have or assume or unit
         try:
-            gain, offset = convert(have, unit)
+            gain, offset = convert(with_powers(have), with_powers(unit))
         except InputError as error:
-            example = f", as in {have}/MWh" if unit.startswith(f"{have}/") else ""
-            raise InputError(
-                f'{source}: "{name}": {error}. If the file is in another unit, set `read.unit`{example}.'
-            ) from None
+            advice = "Only if the file is not in that unit, set `read.unit`: it renames the unit and converts nothing"
+            if unit.startswith(f"{have}/"):
+                advice = f"Set `read.unit` to the file's whole unit, as in {have}/MWh"
+            raise InputError(f'{source}: "{name}": {error}. {advice}.') from None
         values[:, position] = values[:, position] * gain + offset
         if isinstance(fill := data.attrs.get("fill"), float):
             fills.add(float(fill * np.median(gain) + offset))
@@ -57,6 +60,19 @@ def in_unit(data: Data, unit: str, *, assume: str | None = None) -> Data:
     if fills:  # one number cannot stand in for columns that were in different units
         converted.attrs["fill"] = fills.pop() if len(fills) == 1 else None
     return converted
+
+
+def rival_units(data: pd.Series | pd.DataFrame, taken: str) -> str:
+    """For a warning: the units that the file mentions in which its values would mean something else than in `taken`."""
+
+    def is_rival(unit: str) -> bool:
+        if converts(unit, taken):
+            return conversion(unit, taken) != (1, 0)
+        are_prices = all(re.search("/ ?[kmg]?wh$", text, re.I) for text in (unit, taken))
+        return unit != taken and (are_prices or all(converts(u, "MW") or converts(u, "MWh") for u in (unit, taken)))
+
+    rivals = list(filter(is_rival, data.attrs.get("mentioned_units", ())))
+    return f", though the file mentions {' and '.join(rivals)}" if rivals else ""
 
 
 def exchange(prices: pd.Series, unit: str, exchange_rate: float | None) -> tuple[str, float]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import unicodedata
 from dataclasses import dataclass, field, replace
 
@@ -23,30 +24,12 @@ _LOOKALIKES = {
     **{full_width: chr(full_width - 0xFEE0) for full_width in range(0xFF01, 0xFF5F)},
 }
 
-MISSING = frozenset(
-    {
-        "",
-        "-",
-        "--",
-        "---",
-        "–",
-        "—",
-        "−",
-        "?",
-        ".",
-        "..",
-        "...",
-        "n/a",
-        "#n/a",
-        "#nv",
-        "na",
-        "n.a.",
-        "n/e",
-        "nan",
-        "nat",
-    }
-    | {"null", "none", "<na>", "nd", "n/d", "n.d.", "k.a.", "missing", "\\n"}
-)
+_NO_VALUE = "- -- --- – — − ? . .. ... n/a #n/a #nv na n.a. n/e nan nat null none <na> nd n/d n.d. k.a. missing \\n"
+MISSING = frozenset(["", *_NO_VALUE.split()])
+RESHAPE = "Reshape it to one line of names, then a row for each time: its date and time, and one cell for each series."
+
+Row = tuple[int, list[str]]
+"""A line's number and its cells."""
 
 
 @dataclass
@@ -68,7 +51,9 @@ class Cells:
     lines: np.ndarray
     findings: Findings
     titles: list[str] = field(default_factory=list)
-    """The lines above the header."""
+    """The lines above the header, comments and notes."""
+    head: list[Row] = field(default_factory=list)
+    """The file's first lines, whatever they hold."""
     has_header: bool = True
     encoding_guessed: bool = False
     usual_decimal: str | None = None
@@ -81,6 +66,16 @@ class Cells:
 
     def error(self, message: str, row: int | np.integer | None = None) -> InputError:
         return InputError(f"{self.source}{'' if row is None else f':{self.lines[row]}'}: {message}")
+
+    def refuse(self, bad: np.ndarray, column: int, fault: str) -> None:
+        """Raise an error that quotes the column's cell in the first bad row, if there is one."""
+        if bad.any():
+            raise self.error(f'"{self.text(column, bad.argmax())}" in "{self.names[column]}" {fault}', bad.argmax())
+
+    def stated_for(self, column: int) -> str:
+        """The "kW" of a title such as "Units: time in UTC, output in kW", for the column "output"."""
+        clause = rf"(?:^|[,;:] ){re.escape(self.names[column])}(?: in |: | = | [\[(])([^\s,;\])]+?)[\])]?\.?(?:[,;]|$)"
+        return next((found[1] for title in self.titles if (found := re.search(clause, title, re.I))), "")
 
     def text(self, column: int, row: int | np.integer) -> str:
         """One cell, short enough for a message."""
@@ -123,6 +118,17 @@ def _spread(cells: pa.StringArray) -> list[str]:
 
 def flags(array: pa.BooleanArray) -> np.ndarray:
     return array.to_numpy(zero_copy_only=False)
+
+
+def fits(cells: pa.StringArray, pattern: str) -> np.ndarray:
+    return flags(pc.match_substring_regex(cells, pattern))
+
+
+def as_float(text: str) -> float:
+    try:
+        return float(text.replace(",", "."))
+    except ValueError:
+        return np.nan
 
 
 def is_missing(cells: pa.StringArray, more: frozenset[str] = frozenset()) -> np.ndarray:

@@ -7,13 +7,15 @@ import io
 import itertools
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from cosim.data.series.files.cells import Cells, Findings, check_size
-from cosim.data.series.files.layout import HEAD_COLUMNS, HEAD_ROWS, Batch, Layout, Row, build_cells, kind_of
+from cosim.data.series.files.cells import Cells, Findings, Row, check_size
+from cosim.data.series.files.epw import epw_rows, is_epw
+from cosim.data.series.files.layout import HEAD_COLUMNS, HEAD_ROWS, Batch, Layout, build_cells, kind_of
 from cosim.data.series.options import ReadOptions
 from cosim.data.text import decode, detect_encoding
 from cosim.errors import InputError
@@ -48,6 +50,11 @@ def read_delimited(data: bytes, source: str, options: ReadOptions, needs_header:
         if _COMMENT.match(line)
     ]
     layout = Layout(source, findings, options.header_line, needs_header, comments, cells_can_split=True)
+    if is_epw(text):
+        cells = build_cells(epw_rows(_rows(text, delimiter, source), source, findings), Layout(source, findings))
+        if len(cells.columns[0].unique()) > 2 and not options.year:
+            findings.warnings.append("its months come from different years. Set `year` to join them into one.")
+        return replace(cells, usual_decimal=".")
     # After the last quote, a cell ends at every delimiter, and Arrow finds those several times faster.
     plain = text.find("\n", max(text.rfind('"'), MAX_LINE)) + 1 if delimiter != " " else 0
     head, rest = (text[:plain], text[plain:]) if plain else (text, "")

@@ -12,15 +12,23 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from cosim.data.series.files.cells import MISSING, Cells, Findings, check_size, counted, flags, tidy, trimmed
+from cosim.data.series.files.cells import (
+    MISSING,
+    RESHAPE,
+    Cells,
+    Findings,
+    Row,
+    check_size,
+    counted,
+    flags,
+    tidy,
+    trimmed,
+)
 from cosim.data.series.times.grammar import shape_of
 from cosim.data.series.values.column_names import is_time_name, means
 from cosim.data.series.values.header_units import unit_from
 from cosim.data.series.values.numbers import is_number
 from cosim.errors import InputError
-
-Row = tuple[int, list[str]]
-"""A line's number and its cells."""
 
 Batch = tuple[pa.StringArray, np.ndarray, np.ndarray]
 """The cells of many rows laid end to end, the number of cells in each row, and each row's line."""
@@ -59,6 +67,7 @@ def build_cells(rows: Iterable[Row], layout: Layout, rest: Iterable[Batch] = ())
     head = _head(rows, layout)
     kinds = [[kind_of(cell) for cell in cells[:HEAD_COLUMNS]] for _, cells in head]
     names, line, first = _header(head, kinds, layout)
+    _refuse_unknown(layout.source, head, names or [], first)
     has_header = names is not None
     if names is None or not layout.cells_can_split:
         widths = [len(cells) for _, cells in head[first:]] or [0]
@@ -66,12 +75,28 @@ def build_cells(rows: Iterable[Row], layout: Layout, rest: Iterable[Batch] = ())
         names = (names or []) + [""] * (width - len(names or []))
     words_at = [i for i, kind in enumerate(_usual_kinds(kinds[first:])) if kind == "text"]
     batches = itertools.chain(_batches(itertools.chain(head[first:], rows)), rest)
-    columns, lines = _columns(batches, len(names), words_at, layout)
+    columns, lines = _columns(batches, names, words_at, layout)
     if not len(lines):
         raise InputError(f"{layout.source}: has no rows under its header")
     layout.findings.facts["header"] = f"line {line}" if has_header else "none"
-    titles = [" ".join(cells) for number, cells in [*layout.comments, *head[:first]] if number < (line or lines[0])]
-    return Cells(layout.source, distinct_names(names), columns, lines, layout.findings, titles, has_header)
+    titles = [", ".join(filter(None, cells)) for number, cells in [*layout.comments, *head[:first]] if number != line]
+    top = sorted([*layout.comments, *head])[:20]
+    return Cells(layout.source, distinct_names(names), columns, lines, layout.findings, titles, top, has_header)
+
+
+def _refuse_unknown(source: str, head: list[Row], names: list[str], first: int) -> None:
+    """Layouts in which a cell does not belong to the name above it."""
+    if all(re.fullmatch(r"[1-9]00|[25]50", cells[0]) for _, cells in head) and "text" in map(kind_of, head[0][1]):
+        if len({len(cells) for _, cells in head}) > 2:
+            line = max(head, key=lambda row: len(row[1]))[0]
+            raise InputError(f"{source}:{line}: each line starts with a record type, as in NEM12 meter data. {RESHAPE}")
+    named = {column for column, name in enumerate(names) if name}
+    filled = {column for _, cells in head[first : first + 5] for column, cell in enumerate(cells) if cell}
+    if named and len(named) == len(filled) and named != filled and min(named) == min(filled):
+        line, cells = head[first]
+        if any(kind_of(cell) == "number" for column, cell in enumerate(cells) if column not in named):
+            seen = "the cells are lined up with runs of tabs or other separators, and do not lie under their names"
+            raise InputError(f"{source}:{line}: {seen}. {RESHAPE}")
 
 
 def distinct_names(names: list[str]) -> list[str]:
@@ -209,10 +234,10 @@ def _with_groups(names: list[str], above: list[str]) -> list[str]:
 
 
 def _columns(
-    batches: Iterable[Batch], width: int, words_at: list[int], layout: Layout
+    batches: Iterable[Batch], names: list[str], words_at: list[int], layout: Layout
 ) -> tuple[list[pa.StringArray], np.ndarray]:
-    pieces: list[list[pa.StringArray]] = [[] for _ in range(width)]
-    kept, total, remarks = [], 0, 0
+    pieces: list[list[pa.StringArray]] = [[] for _ in names]
+    width, kept, total, remarks = len(names), [], 0, 0
     for flat, widths, lines in batches:
         cells = trimmed(pa.concat_arrays([flat, pa.array([""])]))
         begins = np.cumsum(widths) - widths
@@ -220,7 +245,7 @@ def _columns(
         inside = filled[begins + np.minimum(widths, width)]
         for row in np.flatnonzero(filled[begins + widths] > inside):
             long_row = cells[begins[row] : begins[row] + widths[row]].to_pylist()
-            _check_long_row((lines[row], long_row), width, words_at, layout)
+            _check_long_row((lines[row], long_row), names, words_at, layout)
             remarks += 1
         keep = inside > filled[begins]
         begins, widths = begins[keep], widths[keep]
@@ -250,15 +275,17 @@ def _batches(rows: Iterable[Row]) -> Iterator[Batch]:
     yield pa.array(flat, pa.string()), np.array(widths, int), np.array(lines, int)
 
 
-def _check_long_row(row: Row, width: int, words_at: list[int], layout: Layout) -> None:
+def _check_long_row(row: Row, names: list[str], words_at: list[int], layout: Layout) -> None:
     """A remark after the last column is harmless. A value there means that the cells have slipped."""
-    line, cells = row
+    (line, cells), width = row, len(names)
     if not layout.cells_can_split or not any(kind_of(cell) in ("number", "time") for cell in cells[:width]):
         return
     suspects = [*cells[width:], *(cells[column] for column in words_at if column < width)]
     if any(kind_of(cell) == "number" for cell in suspects):
+        # Without a true header, the two halves of a split number would pass for two columns.
+        doubt = " If the header was mistaken, set `header_line`, or set it to 0 for none."
         raise InputError(
             f"{layout.source}:{line}: has {len(cells)} cells where the table has {counted(width, 'column')}. "
-            "Put quotes around any value that holds the separator, such as a number with a decimal comma. "
-            "If the header was mistaken, set `header_line`, or set it to 0 for none."
+            "Give each column a name, and put quotes around any value that holds the separator, such as a number "
+            f"with a decimal comma.{doubt * (width < 2 or not any(map(is_time_name, names)))}"
         )

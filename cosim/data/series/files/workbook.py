@@ -11,8 +11,8 @@ from collections.abc import Iterator
 from datetime import datetime, time, timedelta
 from typing import Any
 
-from cosim.data.series.files.cells import Cells, Findings, check_size, listed
-from cosim.data.series.files.layout import HEAD_COLUMNS, HEAD_ROWS, Layout, Row, build_cells, kind_of
+from cosim.data.series.files.cells import Cells, Findings, Row, check_size, listed
+from cosim.data.series.files.layout import HEAD_COLUMNS, HEAD_ROWS, Layout, build_cells, kind_of
 from cosim.data.series.options import ReadOptions
 from cosim.data.series.values.column_names import matching
 from cosim.errors import InputError, suggest
@@ -30,7 +30,10 @@ def read_workbook(data: bytes, source: str, options: ReadOptions, needs_header: 
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
             sheet = _choose_sheet(book.worksheets, options.sheet, source)
             findings = Findings({"format": f'workbook, sheet "{sheet.title}"'})
-            return build_cells(_rows(sheet, source), Layout(source, findings, options.header_line, needs_header))
+            layout, comments = Layout(source, findings, options.header_line, needs_header), [sheet.title]
+            cells = build_cells(_rows(sheet, source, comments), layout)
+            cells.titles += comments[:HEAD_ROWS]
+            return cells
     except InputError:
         raise
     except Exception as error:  # a damaged archive or its XML raises many kinds
@@ -57,7 +60,7 @@ def _holds_table(sheet: Any, source: str) -> bool:
     """Whether two rows in a row have times or numbers in the same places, as a sheet of notes does not."""
     rows = [
         [kind_of(cell) for cell in cells[:HEAD_COLUMNS]]
-        for _, cells in itertools.islice(_rows(sheet, source), HEAD_ROWS)
+        for _, cells in itertools.islice(_rows(sheet, source, []), HEAD_ROWS)
         if any(cells)
     ]
     return any(
@@ -65,7 +68,7 @@ def _holds_table(sheet: Any, source: str) -> bool:
     )
 
 
-def _rows(sheet: Any, source: str) -> Iterator[Row]:
+def _rows(sheet: Any, source: str, comments: list[str]) -> Iterator[Row]:
     sheet.reset_dimensions()  # some programs record a wrong size, which would cut rows off
     widest = 1
     for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
@@ -73,7 +76,9 @@ def _rows(sheet: Any, source: str) -> Iterator[Row]:
         if line % 1000 == 0:
             check_size(source, line, widest)
         cells = [_text(value) for value in values]
-        if not (cells and re.match(r"#(?![A-Z/0]+[!?]?$)\s*\S", cells[0])):
+        if cells and re.match(r"#(?![A-Z/0]+[!?]?$)\s*\S", cells[0]):
+            comments.append(", ".join(filter(None, cells)).lstrip("# "))
+        else:
             yield line, cells
 
 

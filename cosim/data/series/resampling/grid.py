@@ -11,6 +11,7 @@ import pandas as pd
 
 from cosim.data.series.files.cells import check_size, counted
 from cosim.data.series.resampling.track import Track, kind_of_index, show_time
+from cosim.data.series.times.stamps import DAY
 from cosim.data.series.times.zones import parse_zone
 from cosim.errors import InputError
 from cosim.units import nanoseconds
@@ -76,9 +77,10 @@ def covering(
         if apart:
             raise InputError(f"{what} {problem}. Set `start` to a time that the file covers, or {other_time}.")
         if fill is None:
-            raise InputError(
-                f"{what} {problem}. To go on regardless, set `read.fill` to hold, interpolate or a number."
-            )
+            advice = "To go on regardless, set `read.fill` to hold, interpolate or a number."
+            if kind == "time" and gaps[0, 1] - gaps[0, 0] > 300 * DAY:
+                advice = "If its months come from different years, as in a typical year, set `read.year`."
+            raise InputError(f"{what} {problem}. {advice}")
         tell(f"{what} {problem}; filled as `fill: {fill}` asks")
         track = track.filled(begin, end, fill)
     return track.shifted(-begin)

@@ -42,6 +42,13 @@ class LocalClock:
     series: np.ndarray
     choice: str | None
     """The option `clock_change`."""
+    zone_is_certain: bool
+    """Whether the header names the zone so that the option `timezone` cannot change it."""
+
+    def _error(self, wall: np.ndarray, row: np.integer, problem: str) -> Exception:
+        where = "in the header" if self.zone_is_certain else "as `timezone`"
+        fixed = f"If the file keeps one offset all year, give that {where} (as in UTC+1)."
+        return self.cells.error(f"{pd.Timestamp(int(wall[row])):%Y-%m-%d %H:%M} {problem} {fixed}", row)
 
     @property
     def blank(self) -> np.ndarray:
@@ -59,13 +66,8 @@ class LocalClock:
             utc[skipped] = fallback[skipped]
             skipped &= utc == NONE
         if skipped.any() and not self.choice:
-            row = skipped.argmax()
-            raise self.cells.error(
-                f"{_shown(wall[row])} does not exist in {self.zone}, where the clocks go forward, but has a value. "
-                "If the file keeps one offset all year, give that as `timezone` (as in UTC+1). To leave such rows "
-                "out, set `clock_change` to drop.",
-                row,
-            )
+            problem = f"does not exist in {self.zone}, where the clocks go forward, but has a value."
+            raise self._error(wall, skipped.argmax(), f"{problem} To leave such rows out, set `clock_change` to drop.")
         doubled = np.flatnonzero(rows & (early != late))
         if len(doubled):
             self._place_doubled(doubled, wall, utc, late)
@@ -88,12 +90,9 @@ class LocalClock:
             elif self.choice == "drop" or blank[rows].all():
                 utc[rows] = NONE
             elif self.choice != "first":
-                raise self.cells.error(
-                    f"{_shown(wall[rows[0]])} occurs twice in {self.zone}, where the clocks go back, and the order "
-                    "of the rows does not tell which is meant. Set `clock_change` to first, second or drop. If the "
-                    "file keeps one offset all year, give that as `timezone` (as in UTC+1).",
-                    rows[0],
-                )
+                problem = f"occurs twice in {self.zone}, where the clocks go back, and the order of the rows does not"
+                advice = "Set `clock_change` to first, second or drop."
+                raise self._error(wall, rows[0], f"{problem} tell which is meant. {advice}")
 
     def _second_pass(self, rows: np.ndarray, wall: np.ndarray, around: np.ndarray) -> np.ndarray | None:
         """Which rows of one doubled hour come after the clocks went back, if the file's order tells."""
@@ -123,7 +122,3 @@ class LocalClock:
                 return None
             second[same] = contents > 0 if contents.any() else np.arange(len(same)) > 0
         return second[order]
-
-
-def _shown(wall: np.integer) -> str:
-    return f"{pd.Timestamp(int(wall)):%Y-%m-%d %H:%M}"

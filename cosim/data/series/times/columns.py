@@ -7,7 +7,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 from datetime import UTC
 
-from cosim.data.series.files.cells import Cells, listed
+from cosim.data.series.files.cells import RESHAPE, Cells, listed
 from cosim.data.series.options import ReadOptions
 from cosim.data.series.times.grammar import shape_of
 from cosim.data.series.times.zones import zone_in
@@ -17,6 +17,7 @@ from cosim.data.series.values.column_names import (
     is_time_name,
     means,
     says_end,
+    says_local,
     says_start,
 )
 from cosim.data.series.values.numbers import is_number
@@ -66,7 +67,8 @@ def find_time_columns(cells: Cells, options: ReadOptions) -> TimeColumns:
     if found is None:
         what = "no time is recognised in the columns that `time` names" if options.time else "found no time column"
         first = ", ".join(f'{name} = "{cells.text(i, 0)}"' for i, name in enumerate(cells.names[:4]))
-        raise cells.error(f"{what}. The first row has {first}. Set `time` to the column, or `header_line`.", 0)
+        advice = "If a column holds times or seconds, set `time` to it, and if those are not the names, `header_line`."
+        raise cells.error(f"{what}. The first row has {first}. {advice} Else the layout is not read. {RESHAPE}", 0)
     if not found.date and not options.time:
         for column, sample in enumerate(samples):
             # Taking the rest for a typical day would hide that the dates were not understood.
@@ -215,8 +217,9 @@ def _by_moment(cells: Cells, moments: list[int], clocks: list[int], samples: lis
     starts = [column for column in moments if not says_end(names[column])] or moments
     best = min(starts, key=lambda column: (zone_rank(column), not says_start(names[column])))
     found = TimeColumns(date=[best])
-    if not says_start(names[best]):
-        found.rivals = [column for column in starts if column != best]
+    found.rivals = [
+        c for c in starts if c != best and (not says_start(names[best]) or says_local(names[c] + names[best]))
+    ]
     ends = [c for c in moments if c not in starts and zone_rank(c) == zone_rank(best)]
     ends += [c for c in clocks if says_end(names[c]) and zone_rank(best) > 0]
     found.end = [c for c in ends if zone_in(names[c]) in (zone_in(names[best]), None)][:1]

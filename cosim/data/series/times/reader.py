@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import UTC, timedelta, timezone, tzinfo
 from functools import cached_property
@@ -12,14 +13,14 @@ import pyarrow.compute as pc
 
 from cosim.data.series.files.cells import Cells, listed
 from cosim.data.series.options import ReadOptions
-from cosim.data.series.resampling.spacing import infer_steps
+from cosim.data.series.resampling.spacing import infer_steps, usual_step
 from cosim.data.series.times.clock_changes import LocalClock, both_readings
 from cosim.data.series.times.columns import TimeColumns
 from cosim.data.series.times.numeric import numeric_clock, numeric_times
 from cosim.data.series.times.periods import place_slots, slots, whole_numbers
 from cosim.data.series.times.stamps import DAY, HOUR, MINUTE, NONE, SECOND, Stamps, midnights, parse_stamps
 from cosim.data.series.times.zones import parse_zone, share_an_offset, zone_in, zone_in_titles, zone_of_marks
-from cosim.data.series.values.column_names import means, says_end, says_start
+from cosim.data.series.values.column_names import is_time_name, means, says_end, says_local, says_start
 from cosim.data.series.values.numbers import is_number
 from cosim.data.series.values.rows import combined
 from cosim.errors import InputError
@@ -45,12 +46,12 @@ class TimeReader:
 
     def __init__(self, cells: Cells, columns: TimeColumns, options: ReadOptions) -> None:
         self._cells, self._columns, self._options = cells, columns, options
-        self._kind = "time"
+        self._kind, self._zone_is_certain = "time", False
         self._lengths: np.ndarray | None = None
         self._stamps = self._read_start()
         if columns.end:
             self._stamps.end = self._joined(columns.end)
-        self._check_rivals()
+        self._other_clocks = dict(self._rivals())
         if columns.count is not None:
             self._read_count(columns.count)
         if options.year and self._kind == "time":
@@ -68,7 +69,7 @@ class TimeReader:
             if self._kind == "time_of_day" and starts.min() < 0:
                 starts = starts % DAY
             return Times(self._kind, starts, lengths, zone, presumed)
-        clock = LocalClock(self._cells, zone or UTC, values, series, self._options.clock_change)
+        clock = LocalClock(self._cells, zone or UTC, values, series, self._options.clock_change, self._zone_is_certain)
         if count is not None and self._lengths is not None:
             starts = place_slots(clock, count, stamps.date, stamps.clock.copy(), self._slot_lengths)
             return Times("time", starts, self._lengths, zone)
@@ -121,6 +122,9 @@ class TimeReader:
         stamps = Stamps.empty(len(cells))
         if kind == "seconds":
             self._kind, stamps.clock = "elapsed", times
+            falls = (np.diff(times) < 0).mean() if len(times) > 2 else 0
+            if 0.2 < falls < 0.8 and not is_time_name(cells.names[column]):
+                cells.findings.warnings.append(f'"{cells.names[column]}" rises and falls, but is taken as seconds')
         else:
             stamps.date, stamps.clock = times - times % DAY, times % DAY
             stamps.offset[:] = 0 if kind == "unix" else NONE
@@ -153,7 +157,8 @@ class TimeReader:
             raise self._cells.error(f'"{self._cells.names[column]}" does not tell how long an interval is. Set `step`.')
         return nanoseconds(self._options.step) if self._options.step else HOUR // last
 
-    def _check_rivals(self) -> None:
+    def _rivals(self) -> Iterator[tuple[int, float]]:
+        """The columns that show the same times on another clock, and how far that is ahead in the first row."""
         for rival in self._columns.rivals:
             try:
                 other = parse_stamps(self._cells, rival, self._options.date_order)
@@ -163,13 +168,28 @@ class TimeReader:
             if len(apart) and (np.ptp(apart) > 2 * HOUR or np.abs(apart).max() > 15 * HOUR):
                 names = [self._cells.names[column] for column in (self._columns.date[0], rival)]
                 raise self._cells.error(f"{listed(names)} hold different times. Set `time` to one of them.")
+            if apart.any():
+                yield rival, apart[0] / SECOND
+
+    def _check_clock(self, zone: tzinfo) -> None:
+        """Of two columns on different clocks, a zone that names no column may be meant for either."""
+        cells, first = self._cells, pd.Timestamp(self._stamps.wall[0]).to_pydatetime(warn=False)
+        for rival, lead_s in self._other_clocks.items():
+            ours, theirs = (cells.names[column] for column in (self._columns.date[0], rival))
+            doubt = f'"{ours}" and "{theirs}" are on different clocks. Set `time` to the one that is in {zone}.'
+            is_utc, local = zone.utcoffset(None) == timedelta(0), says_local(ours) - says_local(theirs)
+            if local == (1 if is_utc else -1) or (lead_s and zone.utcoffset(first) == timedelta(seconds=lead_s)):
+                raise cells.error(doubt)
+            cells.findings.warnings += [f'{doubt} "{ours}" is taken.'] * (not local)
 
     def _move_to_year(self, year: int) -> None:
         stamps = self._stamps
         days = pd.DatetimeIndex(stamps.date.view("M8[ns]"))
         moved, bad = midnights(np.full(len(days), year), days.month.to_numpy(), days.day.to_numpy())
         if bad.any():
-            raise self._cells.error(f"{year} has no 29 February. Set `year` to a leap year.", bad.argmax())
+            raise self._cells.error(
+                f"{year} has no 29 February. Remove it, or set `year` to a leap year.", bad.argmax()
+            )
         if stamps.end is not None:
             stamps.end.date = np.where(stamps.end.date == NONE, NONE, stamps.end.date + moved - stamps.date)
         stamps.date = moved
@@ -186,7 +206,8 @@ class TimeReader:
             if self._kind == "time_of_day":
                 return timezone(timedelta(seconds=stamps.offset[0] / SECOND))
             return None
-        in_header = next(filter(None, (zone_in(cells.names[column]) for column in self._columns.start)), None)
+        named = (zone_in(cells.names[column]) or zone_in(cells.stated_for(column)) for column in self._columns.start)
+        in_header = next(filter(None, named), None)
         in_titles = zone_in_titles(cells.titles)
         # The option can say which kind of CET a header means, but cannot make it Helsinki's time.
         overrules = in_header and (in_header.certain or (given and not share_an_offset(given, in_header.zone)))
@@ -201,6 +222,11 @@ class TimeReader:
                 facts["time zone"] = f"{zone}, from {origin}"
                 if given and str(given) != str(zone):
                     cells.findings.notes.append(f"the header names its zone ({zone}), so `timezone` is not used")
+                elif given and in_titles and not in_header and not share_an_offset(given, in_titles.zone):
+                    cells.findings.warnings.append(f"a title names the zone {in_titles.zone}, but `timezone` is used")
+                if not in_header:
+                    self._check_clock(zone)
+                self._zone_is_certain = bool(in_header and in_header.certain)
                 return zone
         if self._kind == "time_of_day":
             return None
@@ -280,6 +306,18 @@ class TimeReader:
         lengths = np.min([np.where(utc > starts, utc - starts, 2**62) for utc in options], axis=0)
         lengths = np.where(lengths == 2**62, np.where(on_wall > 0, on_wall, on_wall + HOUR), lengths)
         lengths[(end.date == NONE) & (lengths > DAY - HOUR) & (on_wall < DAY)] %= DAY - HOUR
-        if (wrong := (lengths <= 0) & (starts != NONE)).any():
-            raise self._cells.error("this interval ends before it starts", wrong.argmax())
+        wrong = (lengths <= 0) & (starts != NONE)
+        if wrong.any() and zone and not wrong.all():
+            # Some publishers miscalculate the end of the last interval before the clocks change.
+            usual = usual_step(lengths[~wrong & (starts != NONE)])
+            early, late = both_readings(self.wall + usual, zone)
+            mended = wrong & ((early == NONE) | (early != late))
+            lengths[mended], wrong = usual, wrong & ~mended
+            for line in self._cells.lines[mended][:5]:
+                note = f"line {line} ends before it starts, at a clock change, so it is taken to last as the others do"
+                self._cells.findings.notes.append(note)
+        if wrong.any():
+            names = ", ".join(self._cells.names[column] for column in self._columns.start)
+            remedy = f", or set `time` to [{names}] to go by the starts alone" * bool(self._columns.end)
+            raise self._cells.error(f"this interval ends before it starts. Correct it{remedy}.", wrong.argmax())
         return lengths

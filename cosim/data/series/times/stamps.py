@@ -78,7 +78,9 @@ def parse_stamps(cells: Cells, column: int, order: str | None) -> Stamps:
     if not valid:
         order = min(readings, key=lambda order: readings[order][1].sum())
         row = readings[order][1].argmax()
-        how = f" when read {_ORDER_WORDS[order]}. Correct it, or set `date_order`." if open_dates else ""
+        fitting = [other for other in ("dmy", "mdy") if not _read(groups, len(cells), other)[1].any()]
+        advice = "".join(f", or set `date_order` to {other}" for other in fitting)
+        how = f" when read {_ORDER_WORDS[order]}. Correct it{advice}." if open_dates else ""
         raise cells.error(f'"{cells.text(column, row)}" is not a real date or time{how}', row)
     order = _settle_order(cells, column, valid)
     if open_dates:

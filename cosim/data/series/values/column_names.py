@@ -73,6 +73,10 @@ def says_end(name: str) -> bool:
     return _says(_END, name) and not _says(_START.replace("|de|", "|"), name)
 
 
+def says_local(name: str) -> bool:
+    return bool(re.search("lo[ck]al|ortszeit", name, re.I))
+
+
 def is_bookkeeping(name: str) -> bool:
     """Whether a time column tells when a row was made, and not what time it is about."""
     return _says(_BOOKKEEPING, name)

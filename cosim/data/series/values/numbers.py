@@ -51,6 +51,11 @@ class Numbers:
         sample = [cell for cell in self._cells.sample(column) if cell.lower() not in self._missing]
         return bool(sample) and 2 * sum(map(is_number, sample)) >= len(sample)
 
+    def unit(self, column: int) -> str | None:
+        """The unit in the cells that were read, in the header, or in a title that names the column."""
+        cells = self._cells
+        return self.units.get(column) or unit_in(cells.names[column]) or unit_from(cells.stated_for(column))
+
     def blank(self, cells: Cells, column: int) -> np.ndarray:
         return is_missing(cells.columns[column], self._missing)
 

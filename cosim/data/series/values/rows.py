@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
@@ -13,7 +12,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from cosim.data.series.files.cells import Cells, counted, flags, is_missing, tidy
+from cosim.data.series.files.cells import Cells, as_float, counted, fits, flags, is_missing, tidy
 from cosim.data.series.files.layout import kind_of
 from cosim.data.series.times.columns import TimeColumns
 from cosim.data.series.times.stamps import is_time
@@ -47,37 +46,43 @@ def _equal_cells(value: object, present: list[str]) -> list[str]:
     equal = equal or [cell for cell in present if wanted in map(str.casefold, spellings(cell))]
     if isinstance(value, str) and equal:
         return equal
-    number = _as_float(str(value))
-    return equal + [cell for cell in present if _as_float(cell) == number]
+    number = as_float(str(value))
+    return equal + [cell for cell in present if as_float(cell) == number]
 
 
-def _as_float(text: str) -> float:
-    with contextlib.suppress(ValueError):
-        return float(text.replace(",", "."))
-    return np.nan
-
-
-def data_rows(cells: Cells, time: TimeColumns) -> Cells:
+def data_rows(cells: Cells, time: TimeColumns, *, drop_untimed: bool) -> Cells:
     """Without repeated headers, remarks and the lines under the table. Any other row must have a time."""
     if len(time.date) == 1 and len(time.start) > 1:
         cells = _with_dates_filled_down(cells, time.date[0], time.start[1])
     key = time.start[0]
     column = cells.columns[key]
     worded = len(time.date) == 1 or key == time.clock
-    timed = is_time(column) if worded else flags(pc.match_substring_regex(column, r"^([-+.,]|[hH][eE]? ?)?[0-9]"))
+    timed = is_time(column) if worded else fits(column, r"^([-+.,]|[hH][eE]? ?)?[0-9]")
+    for part in time.start[1:]:
+        timed &= flags(pc.not_equal(cells.columns[part], ""))
     if timed.all():
         return cells
+    untimed = ~timed & np.any([is_missing(cells.columns[part]) for part in time.start], axis=0)
+    # With no more than a label in the time's first column, a line is a note or a total.
+    untimed &= is_missing(column) | fits(column, "^[0-9]")
     last = len(timed) - 1 - timed[::-1].argmax()
-    others = np.flatnonzero(~timed)
-    if len(others) > _MAX_LINES_OF_TEXT or not timed.any():
-        raise _no_time(cells, key, others[0])
+    others = np.flatnonzero(~timed & ~(untimed & drop_untimed))
     valued = [c for c in range(len(cells.names)) if c not in time.all and _mostly_numbers(cells.sample(c))]
+    if not timed.any():
+        raise cells.error(f'"{cells.text(key, 0)}" in "{cells.names[key]}" is not a time, and no row has one', 0)
     for row in others:
-        if not _is_remark(cells, row, key, valued, under_table=bool(row > last)):
-            raise _no_time(cells, key, row)
-    lines = ", ".join(map(str, np.unique(cells.lines[others])[:5])) + ", ..." * (len(others) > 5)
-    cells.findings.notes.append(f"left out {counted(len(np.unique(cells.lines[others])), 'line')} of text: {lines}")
+        if len(others) > _MAX_LINES_OF_TEXT or not _is_remark(cells, row, key, valued, under_table=bool(row > last)):
+            raise _no_time(cells, key, row, untimed, valued)
+    cells.titles += [", ".join(cells.text(c, row) for c in range(len(cells.names))) for row in others[-20:]]
+    for rows, what in ((others, "of text"), (untimed & drop_untimed, "with no time")):
+        if len(cells.lines[rows]):
+            cells.findings.notes.append(f"left out {_lines(cells.lines[rows], what)}")
     return cells.take(timed)
+
+
+def _lines(lines: np.ndarray, what: str) -> str:
+    lines = np.unique(lines)
+    return f"{counted(len(lines), 'line')} {what}: {', '.join(map(str, lines[:5]))}{', ...' * (len(lines) > 5)}"
 
 
 def _mostly_numbers(sample: list[str]) -> bool:
@@ -100,10 +105,15 @@ def _is_remark(cells: Cells, row: np.integer, key: int, valued: list[int], under
     return not kinds & {"number", "text"}
 
 
-def _no_time(cells: Cells, key: int, row: np.integer) -> Exception:
-    label = cells.text(key, row)
-    problem = f'"{label}" in "{cells.names[key]}" is not a time' if label else f'"{cells.names[key]}" is empty'
-    return cells.error(f"{problem}. Correct the line, or start it with # to leave it out.", row)
+def _no_time(cells: Cells, key: int, row: np.integer, untimed: np.ndarray, valued: list[int]) -> Exception:
+    if untimed[row]:
+        lines = _lines(cells.lines[untimed], "in all")
+        return cells.error(f"the time is empty ({lines}). Fill it in, or set `untimed` to drop to leave them out.", row)
+    advice = "Correct the line, or start it with # to leave it out."
+    if any(kind_of(cells.text(column, row)) == "text" for column in valued):
+        # Without this line, the other table's rows would pass for more of the first's.
+        advice = "Another table seems to begin here: give it a file of its own."
+    return cells.error(f'"{cells.text(key, row)}" in "{cells.names[key]}" is not a time. {advice}', row)
 
 
 def _with_dates_filled_down(cells: Cells, date: int, time_of_day: int) -> Cells:

@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
 
-from cosim.data.series.files.cells import Cells, is_missing
+from cosim.data.series.files.cells import RESHAPE, Cells, is_missing
+from cosim.data.series.files.layout import kind_of
+from cosim.data.series.times.columns import TimeColumns
 from cosim.data.series.times.grammar import shape_of
-from cosim.data.series.values.column_names import means
+from cosim.data.series.values.column_names import is_time_name, means
 from cosim.data.series.values.header_units import unit_in
+from cosim.errors import InputError
 
 _MIN_SLOTS = 23
 _NUMBERED = re.compile(r"(hour(?: ?ending)?|he|hr|hh?|stunde|heure|hora|period|sp|p|)[ _]?(\d{1,3})([abx]?)", re.I)
@@ -50,6 +54,24 @@ def unfolded(cells: Cells) -> Cells:
         lines=cells.lines[rows[keep]],
         typed=frozenset({first + 1} if cells.typed >= set(labels) else ()),
     )
+
+
+def refuse_times_across(cells: Cells, time: TimeColumns) -> None:
+    """Refuse a table whose times run along a line and that `unfolded` could not turn. `time` is what was found."""
+    for (line, texts), (_, below) in itertools.pairwise([] if time.date else cells.head):
+        over_numbers = [text if kind_of(cell) == "number" else "" for text, cell in zip(texts, below, strict=False)]
+        times = {column: text for column, text in enumerate(over_numbers) if kind_of(text) == "time"}
+        across = times if len(times) > 2 else (_slots(over_numbers) or ("", {}))[1]
+        if not across:
+            continue
+        seen = f"the times or days ({texts[min(across)]} to {texts[max(across)]}) run across the columns"
+        is_header = cells.findings.facts["header"] == f"line {line}"
+        # Beside a column of times, each day can be played as a profile, and columns called 1 to 24 are meters.
+        if any(c not in across and (is_header or c == 0 or is_time_name(cells.names[c])) for c in time.start):
+            cells.findings.warnings += [f"{seen}, but only name them: none is read as a date"] * (across is times)
+            return
+        cells.findings.facts["time"] = f"across line {line}"
+        raise InputError(f"{cells.source}:{line}: {seen}, a layout that is not read. {RESHAPE}")
 
 
 def _slots(names: list[str]) -> tuple[str, dict[int, str]] | None:
