@@ -36,6 +36,7 @@ def _registry() -> Any:
     for name in (*CURRENCIES, "var"):
         registry.define(f"{name} = [{name.lower()}]")
     registry.define("pu = 1")
+    registry.define("m2 = m ** 2")
     return registry
 
 

@@ -14,8 +14,7 @@ if TYPE_CHECKING:
     from cosim.data.series.profile import Profile
     from cosim.data.series.quantities import in_unit
     from cosim.data.series.read import read_series, read_table
-    from cosim.data.series.record_times import record_times
-    from cosim.data.series.records import read_records
+    from cosim.data.series.records import read_records, record_times
     from cosim.data.series.resampling.grid import on_grid
     from cosim.data.tables import write_csv
     from cosim.data.writing import write_whole

@@ -26,7 +26,7 @@ def command(
     force: ForceOption = False,
 ) -> None:
     """Show how a data file is understood: columns, units, time zone, step, span and gaps."""
-    from cosim.data.series.describe import describe
+    from cosim.data.series.describe import describe, write_series
     from cosim.data.series.options import merge_options
 
     if out and out.exists() and not force:
@@ -45,8 +45,6 @@ def command(
     if found.problem:
         raise InputError(f"{found.problem}{_how_to_set(str(found.problem))}")
     if out:
-        from cosim.data.series.export import write_series
-
         write_series(file, column, options, out)
         print(f"Wrote {out}")
 

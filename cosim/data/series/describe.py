@@ -1,6 +1,4 @@
-"""How a file was understood, for `cosim inspect`."""
-
-from __future__ import annotations
+"""For `cosim inspect`: how a file was understood, and a tidy copy of it that needs no options."""
 
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -13,12 +11,15 @@ from cosim.data.series.files.opening import open_cells
 from cosim.data.series.frames import make_frame
 from cosim.data.series.load import Source
 from cosim.data.series.options import ReadOptions
+from cosim.data.series.read import read_table
 from cosim.data.series.resampling.spacing import ends_of
 from cosim.data.series.resampling.track import Track, intervals, kind_of_index, show_time
 from cosim.data.series.times.stamps import DAY, MINUTE, SECOND
 from cosim.data.series.values.column_names import is_plainly_time
+from cosim.data.series.values.header_units import unit_in
 from cosim.data.series.values.numbers import Numbers
 from cosim.data.series.values.rows import combined
+from cosim.data.tables import write_csv
 from cosim.errors import InputError
 from cosim.units import format_time
 
@@ -38,17 +39,15 @@ class Description:
 
 def describe(path: str | Path, column: str | None, options: ReadOptions) -> Description:
     cells = open_cells(path, options)
-    found = Description(cells.findings)
-    found.findings.facts["rows"] = f"{len(cells):,}"
+    found, facts = Description(cells.findings), cells.findings.facts
+    facts["rows"] = f"{len(cells):,}"
     try:
         _describe_series(found, Source(cells, options), column)
     except InputError as problem:
         found.columns = found.columns or _columns(cells, Numbers(cells, options), set())
-        timeless = (
-            "time" not in found.findings.facts and not options.time and not any(map(is_plainly_time, cells.names))
-        )
+        timeless = "time" not in facts and not options.time and not any(map(is_plainly_time, cells.names))
         if timeless and cells.has_header and any(row[1] == "numbers" for row in found.columns):
-            found.findings.facts["time"] = "no column, so this is a parameter table (if one counts seconds, set `time`)"
+            facts["time"] = "no column, so this is a parameter table (if one counts seconds, set `time`)"
         else:
             found.problem = problem
     found.findings.notes = list(dict.fromkeys(found.findings.notes))
@@ -133,8 +132,22 @@ def _gaps(frames: list[pd.DataFrame], begin: int, end: int) -> list[tuple[str, .
 def _show_step(step_ns: int) -> str:
     if step_ns >= 2 * DAY:
         return f"{step_ns / DAY:.4g} days"
-    return (
-        f"{step_ns // MINUTE} min"
-        if step_ns % MINUTE == 0 and step_ns % (60 * MINUTE)
-        else format_time(step_ns / SECOND)
-    )
+    in_minutes = step_ns % MINUTE == 0 and step_ns % (60 * MINUTE)
+    return f"{step_ns // MINUTE} min" if in_minutes else format_time(step_ns / SECOND)
+
+
+def write_series(path: str | Path, column: str | None, options: ReadOptions, out: Path) -> None:
+    """Write the start of each row's interval, and the values with their units in the header."""
+    frame = read_table(path, [column] if column else None, options=options)
+    kind, units, starts = kind_of_index(frame.index), frame.attrs["units"], intervals(frame)[0]
+    tidy = frame.rename(columns={name: f"{name} [{u}]" for name, u in units.items() if u and u != unit_in(name)})
+    if kind == "time":
+        times = np.datetime_as_string(starts.view("M8[ns]"), "us" if (starts % SECOND).any() else "s", "UTC")
+    else:
+        times = starts / SECOND if kind == "elapsed" else np.array([show_time(start, kind) for start in starts])
+    name = {"time": "time", "elapsed": "time_s"}.get(kind, f"time of day {frame.attrs['timezone'] or ''}".strip())
+    tidy.insert(0, name, times, allow_duplicates=True)
+    try:
+        write_csv(tidy, out)
+    except OSError as error:
+        raise InputError(f"{out}: cannot be written: {error.strerror}") from None

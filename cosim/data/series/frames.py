@@ -136,9 +136,8 @@ def _one_for_each_time(
     slots = pd.DataFrame(values).groupby(slot)
     keys = [key for key in readings.keys if key != by]
     if options.duplicates:
-        merged = (slots.sum(min_count=1) if options.duplicates == "sum" else slots.agg(options.duplicates)).to_numpy(
-            copy=True
-        )
+        joined = slots.sum(min_count=1) if options.duplicates == "sum" else slots.agg(options.duplicates)
+        merged = joined.to_numpy(copy=True)
         if options.duplicates in ("sum", "mean") and keys:
             # A total that lacks one of its series is not a smaller total.
             series = pd.Series(combined([cells.codes(key)[order] for key in keys], len(order)))
@@ -159,25 +158,18 @@ def _one_for_each_time(
 
 
 def _conflict(readings: Readings, rows: list[np.integer], column: np.integer, keys: list[int]) -> Exception:
-    cells = readings.cells
-    when = show_time(int(readings.times.starts[rows[0]]), readings.times.kind)
+    cells, times, (first, second) = readings.cells, readings.times, rows
+    name, when = readings.names[column], show_time(int(times.starts[first]), times.kind)
     one, two = (f"{readings.values[row, column]:.12g}".replace("nan", "none") for row in rows)
-    problem = (
-        f'"{readings.names[column]}" has two values for {when}: {two} here and {one} on line {cells.lines[rows[0]]}.'
-    )
-    if readings.times.kind == "time" and (np.diff(np.unique(readings.times.starts)) > DAY / 2).all():
-        problem += " If another column tells the time of day, set `time` to both, as in [Date, Period]."
-    if not keys:
-        local = " If the clocks go back then, check `timezone`." * (readings.times.zone is not None)
-        return cells.error(
-            f"{problem} Set `duplicates` to first, last, mean or sum, or pick rows with `where`.{local}", rows[1]
-        )
-    kinds = " and ".join(
-        f"{cells.names[k]} ({listed(sorted(cells.columns[k].unique().to_pylist()), most=5)})" for k in keys
-    )
-    example = ", ".join(f"{cells.names[key]}: {cells.text(key, rows[0])}" for key in keys)
-    return cells.error(
-        f"{problem} The rows hold a series for each {kinds}. Pick one with `where`, as in {{{example}}}, or "
-        "get a column for each with `by`.",
-        rows[1],
-    )
+    problem = f'"{name}" has two values for {when}: {two} here and {one} on line {cells.lines[first]}.'
+    advice = "Set `duplicates` to first, last, mean or sum, or pick rows with `where`."
+    if keys:
+        kinds = [f"{cells.names[k]} ({listed(sorted(cells.columns[k].unique().to_pylist()), most=5)})" for k in keys]
+        example = ", ".join(f"{cells.names[key]}: {cells.text(key, first)}" for key in keys)
+        problem += f" The rows hold a series for each {' and '.join(kinds)}."
+        advice = f"Pick one with `where`, as in {{{example}}}, or get a column for each with `by`."
+    if times.kind == "time" and (np.diff(np.unique(times.starts)) > DAY / 2).all():
+        advice += " But if another column tells the time of day, set `time` to both, as in [Date, Period]."
+    elif times.zone and not keys:
+        advice += " If the clocks go back then, check `timezone`."
+    return cells.error(f"{problem} {advice}", second)

@@ -1,8 +1,7 @@
 """From a file to a frame: the steps in order."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -10,15 +9,14 @@ import pandas as pd
 from cosim.data.series.files.cells import Cells, counted, listed
 from cosim.data.series.frames import Readings, make_frame
 from cosim.data.series.options import ReadOptions
-from cosim.data.series.times.columns import TimeColumns, describe_columns, find_time_columns
+from cosim.data.series.times.columns import find_time_columns
 from cosim.data.series.times.reader import TimeReader
 from cosim.data.series.times.stamps import NONE
 from cosim.data.series.values.column_names import matching, means, words
-from cosim.data.series.values.header_units import unit_from, units_mentioned, with_powers
+from cosim.data.series.values.header_units import unit_from, units_mentioned
 from cosim.data.series.values.numbers import Numbers
 from cosim.data.series.values.rows import combined, data_rows, find_keys, select_rows
-from cosim.data.series.values.wide_tables import refuse_times_across, unfolded
-from cosim.errors import InputError
+from cosim.data.series.values.wide_tables import unfolded
 
 _SENTINELS = (-999, -9999, -99999, -9900, -999999)
 
@@ -30,24 +28,16 @@ class Source:
         self.options = options
         self.findings = whole.findings
         whole = whole if options.time else unfolded(whole)
-        try:
-            self.time = find_time_columns(whole, options)
-        except InputError:
-            refuse_times_across(whole, TimeColumns())
-            raise
-        refuse_times_across(whole, self.time)
-        self.findings.facts["time"] = describe_columns(whole, self.time)
+        self.time = find_time_columns(whole, options)
         whole = data_rows(whole, self.time, drop_untimed=options.untimed == "drop")
         self.numbers = Numbers(whole, options)
         self.cells: Cells = select_rows(whole, options.where or {})
         self.by = self.cells.find(options.by) if options.by else None
         self._selectors = {self.cells.find(name) for name in options.where or {}} | {self.by}
-        self._reader: TimeReader | None = None
 
-    @property
+    @cached_property
     def reader(self) -> TimeReader:
-        self._reader = self._reader or TimeReader(self.cells, self.time, self.options)
-        return self._reader
+        return TimeReader(self.cells, self.time, self.options)
 
     def value_columns(self) -> list[int]:
         """The columns that hold numbers and neither tell the time nor pick or number the rows."""
@@ -79,9 +69,6 @@ class Source:
                 raise cells.error(f'no column "{name}". Did you mean {listed([cells.names[c] for c in found], "or")}?')
         return cells.find(name)
 
-    def unit(self, column: int) -> str | None:
-        return with_powers(self.options.unit) if self.options.unit else self.numbers.unit(column)
-
     def frame(self, names: Sequence[str] | None, *, single: bool = False) -> pd.DataFrame:
         """The named columns, or all that hold numbers. With `single`, that must be one."""
         cells = self.cells
@@ -103,11 +90,12 @@ class Source:
             self.findings.notes.append(f"left out {counted(left_out, 'row')} at a clock change or beyond the day's end")
         for column, numbers in zip(columns, values.T, strict=True):
             self._doubt_sentinels(column, numbers)
-        units = [self.unit(column) for column in columns]
+        units = [self.options.unit or self.numbers.unit(column) for column in columns]
         unit_column = next((c for c, name in enumerate(cells.names) if means(name, "unit")), None)
         if units != [None] or unit_column is None or not any(map(unit_from, cells.sample(unit_column))):
             unit_column = None
-        if mentioned := units_mentioned([*cells.titles, *(cells.names[c] for c in columns if not self.unit(c))]):
+        unstated = [cells.names[column] for column, unit in zip(columns, units, strict=True) if not unit]
+        if mentioned := units_mentioned(cells.titles + unstated):
             self.findings.facts["units named"] = ", ".join(mentioned)
         names = list(names or [cells.names[column] for column in columns])
         return Readings(cells, times, values, names, units, keys, unit_column, mentioned)
@@ -115,7 +103,5 @@ class Source:
     def _doubt_sentinels(self, column: int, values: np.ndarray) -> None:
         for sentinel in _SENTINELS:
             if (values == sentinel).any() and not ((values < sentinel / 2) & (values != sentinel)).any():
-                self.findings.warnings.append(
-                    f'"{self.cells.names[column]}" holds {sentinel}, which is read as a value. If it stands for a '
-                    "missing one, list it under `missing`."
-                )
+                doubt = f'"{self.cells.names[column]}" holds {sentinel}, which is read as a value.'
+                self.findings.warnings.append(f"{doubt} If it stands for a missing one, list it under `missing`.")

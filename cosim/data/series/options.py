@@ -1,7 +1,5 @@
 """What a user can say about a file that does not say it itself."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager

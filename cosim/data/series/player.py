@@ -1,7 +1,5 @@
 """A file's values at each step of a run."""
 
-from __future__ import annotations
-
 from datetime import UTC, datetime, time, timedelta
 from pathlib import Path
 
@@ -14,7 +12,6 @@ from cosim.data.series.load import Source
 from cosim.data.series.options import ReadOptions, as_in_scenarios, naming_options
 from cosim.data.series.quantities import SET_UNIT, in_unit, rival_units
 from cosim.data.series.resampling.grid import How, covering, sample
-from cosim.data.series.values.header_units import with_powers
 from cosim.errors import InputError
 from cosim.units import nanoseconds, parse_unit, to_unit
 
@@ -99,7 +96,7 @@ def _read(component: Component, file: Path, column: str | list[str] | None, opti
 def _settle_unit(component: Component, name: str, frame: pd.DataFrame, wanted: str | None) -> str:
     """The unit to play in, which the frame's columns that state none are given."""
     stated = frame.attrs["units"]
-    unit = with_powers(wanted or next(filter(None, stated.values()), ""))
+    unit = wanted or next(filter(None, stated.values()), "")
     # "SpotPriceDKK" says DKK, but not of what, so it cannot be converted.
     unstated = [column for column, have in stated.items() if have is None or unit.startswith(f"{have}/")]
     if unstated and not wanted:

@@ -1,7 +1,5 @@
 """A load, a price or the weather from a file, as a model of a day needs it."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from datetime import datetime
 from pathlib import Path

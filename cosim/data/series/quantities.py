@@ -1,7 +1,5 @@
 """Values in the unit that a model wants."""
 
-from __future__ import annotations
-
 import re
 import warnings
 from functools import cache, partial
@@ -14,7 +12,6 @@ from cosim.data.series.frames import Units
 from cosim.data.series.resampling.spacing import ends_of
 from cosim.data.series.resampling.track import intervals
 from cosim.data.series.times.stamps import HOUR
-from cosim.data.series.values.header_units import with_powers
 from cosim.errors import DataWarning, InputError
 from cosim.units import conversion, converts
 
@@ -45,7 +42,7 @@ def in_unit(data: Data, unit: str, *, assume: str | None = None) -> Data:
             warnings.warn(f"{taken} {SET_UNIT}", DataWarning, stacklevel=2)
         have = have or assume or unit
         try:
-            gain, offset = convert(with_powers(have), with_powers(unit))
+            gain, offset = convert(have, unit)
         except InputError as error:
             advice = "Only if the file is not in that unit, set `read.unit`: it renames the unit and converts nothing"
             if unit.startswith(f"{have}/"):

@@ -1,7 +1,5 @@
 """Time series from a file."""
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -78,14 +76,11 @@ def _filled(frame: pd.DataFrame, fill: str | float) -> pd.DataFrame:
     check_size(f"{frame.attrs['source']} with its gaps filled", len(frame) + int(absent.sum()), frame.shape[1])
     row = np.repeat(np.arange(len(frame)), absent + 1)
     later = (np.arange(len(row)) - np.searchsorted(row, row)) * steps[row]
-    columns = []
-    for _, column in frame.items():
-        track = Track.of(column)
+    values = np.full((len(row), frame.shape[1]), np.nan)
+    for position, track in enumerate(Track.of(column) for _, column in frame.items()):
         if len(track.starts) or isinstance(fill, float):
-            columns.append(track.filled(starts[0], ends[-1], fill).hold(starts[row] + later))
-        else:
-            columns.append(np.full(len(row), np.nan))
+            values[:, position] = track.filled(starts[0], ends[-1], fill).hold(starts[row] + later)
     index = make_index(frame.index.as_unit("ns").asi8[row] + later, kind_of_index(frame.index))
-    filled = pd.DataFrame(np.column_stack(columns), index=index, columns=frame.columns)
+    filled = pd.DataFrame(values, index=index, columns=frame.columns)
     filled.attrs = frame.attrs
     return filled

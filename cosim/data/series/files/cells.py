@@ -100,9 +100,7 @@ class Cells:
     def sample(self, column: int) -> list[str]:
         """Cells that are not missing, from all over the column."""
         cells = self.columns[column]
-        if not (found := _spread(cells)):
-            found = _spread(cells.filter(pa.array(~is_missing(cells))))
-        return found
+        return _spread(cells) or _spread(cells.filter(pa.array(~is_missing(cells))))
 
     def codes(self, column: int) -> np.ndarray:
         """A number for each row that is equal where the cells are."""
@@ -151,11 +149,8 @@ def tidy(cell: str) -> str:
 
 
 def check_size(source: str, rows: int, columns: int) -> None:
-    for count, limit, what in (
-        (columns, MAX_COLUMNS, "columns"),
-        (rows, MAX_ROWS, "rows"),
-        (rows * columns, MAX_CELLS, "cells"),
-    ):
+    sizes = {"columns": (columns, MAX_COLUMNS), "rows": (rows, MAX_ROWS), "cells": (rows * columns, MAX_CELLS)}
+    for what, (count, limit) in sizes.items():
         if count > limit:
             raise InputError(f"{source}: over the limit of {limit:,} {what}. Keep only the part that you need.")
 

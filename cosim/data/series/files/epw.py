@@ -22,9 +22,8 @@ _FIELDS = {
 
 
 def is_epw(text: str) -> bool:
-    return all(
-        re.search(rf'^[ "]*{word}[ "]*[,;\t|]', text[:50_000], re.I | re.M) for word in ("LOCATION", "DATA PERIODS")
-    )
+    starts = (rf'^[ "]*{word}[ "]*[,;\t|]' for word in ("LOCATION", "DATA PERIODS"))
+    return all(re.search(start, text[:50_000], re.I | re.M) for start in starts)
 
 
 def epw_rows(rows: Iterable[Row], source: str, findings: Findings) -> Iterator[Row]:

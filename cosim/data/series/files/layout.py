@@ -1,7 +1,5 @@
 """Rows of text to a table: which line is the header, and which cells lie under it."""
 
-from __future__ import annotations
-
 import itertools
 import re
 from collections import Counter
@@ -74,22 +72,21 @@ def build_cells(rows: Iterable[Row], layout: Layout, rest: Iterable[Batch] = ())
         width = max(widths) if has_header else Counter(widths).most_common(1)[0][0]
         names = (names or []) + [""] * (width - len(names or []))
     words_at = [i for i, kind in enumerate(_usual_kinds(kinds[first:])) if kind == "text"]
-    batches = itertools.chain(_batches(itertools.chain(head[first:], rows)), rest)
+    batches = itertools.chain(_batches(itertools.chain(head[first:], rows), len(names)), rest)
     columns, lines = _columns(batches, names, words_at, layout)
-    if not len(lines):
-        raise InputError(f"{layout.source}: has no rows under its header")
     layout.findings.facts["header"] = f"line {line}" if has_header else "none"
-    titles = [", ".join(filter(None, cells)) for number, cells in [*layout.comments, *head[:first]] if number != line]
+    above = [row for row in head[:first] if row[0] < (line or lines[0])]
+    titles = [", ".join(filter(None, cells)) for number, cells in [*layout.comments, *above] if number != line]
     top = sorted([*layout.comments, *head])[:20]
     return Cells(layout.source, distinct_names(names), columns, lines, layout.findings, titles, top, has_header)
 
 
 def _refuse_unknown(source: str, head: list[Row], names: list[str], first: int) -> None:
     """Layouts in which a cell does not belong to the name above it."""
-    if all(re.fullmatch(r"[1-9]00|[25]50", cells[0]) for _, cells in head) and "text" in map(kind_of, head[0][1]):
-        if len({len(cells) for _, cells in head}) > 2:
-            line = max(head, key=lambda row: len(row[1]))[0]
-            raise InputError(f"{source}:{line}: each line starts with a record type, as in NEM12 meter data. {RESHAPE}")
+    typed = all(re.fullmatch(r"[1-9]00|[25]50", cells[0]) for _, cells in head) and "text" in map(kind_of, head[0][1])
+    if typed and len({len(cells) for _, cells in head}) > 2:
+        line = max(head, key=lambda row: len(row[1]))[0]
+        raise InputError(f"{source}:{line}: each line starts with a record type, as in NEM12 meter data. {RESHAPE}")
     named = {column for column, name in enumerate(names) if name}
     filled = {column for _, cells in head[first : first + 5] for column, cell in enumerate(cells) if cell}
     if named and len(named) == len(filled) and named != filled and min(named) == min(filled):
@@ -213,9 +210,7 @@ def _is_subheader(upper: list[str], lower: list[str], key: int) -> bool:
 
 def _is_units(cells: list[str], usual: list[str]) -> bool:
     pairs = [(cell, kind) for cell, kind in zip(cells, usual, strict=False) if cell.lower() not in MISSING]
-    if any(
-        kind_of(cell) != "text" or (is_time_name(cell) and len(cell) > 3 and cell[0] not in "[(") for cell, _ in pairs
-    ):
+    if any(kind_of(c) != "text" or (is_time_name(c) and len(c) > 3 and c[0] not in "[(") for c, _ in pairs):
         return False
     units = [bool(unit_from(c) or c[0] in "[(" or means(c, "unit")) for c, kind in pairs if kind == "number"]
     return 2 * sum(units) > len(units)
@@ -226,10 +221,8 @@ def _with_groups(names: list[str], above: list[str]) -> list[str]:
     named = [name for name in names if name]
     if len(set(named)) == len(named) or len(above) < 2:
         return names
-    group, joined = "", []
-    for cell, name in zip(above + [""] * len(names), names, strict=False):
-        group = cell or group
-        joined.append(f"{group} {name}".strip())
+    groups = itertools.accumulate(above + [""] * len(names), lambda group, cell: cell or group)
+    joined = [f"{group} {name}".strip() for group, name in zip(groups, names, strict=False)]
     return joined if len(set(joined)) == len(joined) else names
 
 
@@ -254,25 +247,18 @@ def _columns(
             piece.append(cells.take(np.where(column < widths, begins + column, len(flat))))
         kept.append(lines[keep])
         total += len(begins)
+    if not total:
+        raise InputError(f"{layout.source}: has no rows under its header")
     if remarks:
         layout.findings.notes.append(f"ignored what stands right of the last column in {counted(remarks, 'row')}")
     return [pa.concat_arrays(pieces.pop(0)) for _ in range(width)], np.concatenate(kept)
 
 
-def _batches(rows: Iterable[Row]) -> Iterator[Batch]:
+def _batches(rows: Iterator[Row], width: int) -> Iterator[Batch]:
     """Rows laid end to end, a few at a time, so that few cells are ever Python objects."""
-    flat: list[str] = []
-    widths: list[int] = []
-    lines: list[int] = []
-    for line, cells in rows:
-        if cells:
-            flat += cells
-            widths.append(len(cells))
-            lines.append(line)
-            if len(flat) > _BATCH_CELLS:
-                yield pa.array(flat, pa.string()), np.array(widths), np.array(lines)
-                flat, widths, lines = [], [], []
-    yield pa.array(flat, pa.string()), np.array(widths, int), np.array(lines, int)
+    while batch := list(itertools.islice(rows, _BATCH_CELLS // max(width, 10) + 1)):
+        lines, cells = zip(*batch, strict=True)
+        yield pa.array([*itertools.chain(*cells)], pa.string()), np.array(list(map(len, cells))), np.array(lines)
 
 
 def _check_long_row(row: Row, names: list[str], words_at: list[int], layout: Layout) -> None:

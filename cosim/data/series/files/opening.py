@@ -1,7 +1,5 @@
 """A file to cells. Its kind is told by its first bytes, since exports are often misnamed."""
 
-from __future__ import annotations
-
 import gzip
 import io
 import zipfile
@@ -16,7 +14,7 @@ from cosim.data.series.files import cells as limits
 from cosim.data.series.files.cells import Cells, Findings, check_size, listed, trimmed
 from cosim.data.series.files.delimited import read_delimited
 from cosim.data.series.files.layout import distinct_names
-from cosim.data.series.files.workbook import is_workbook, read_workbook
+from cosim.data.series.files.workbook import read_workbook
 from cosim.data.series.options import ReadOptions
 from cosim.data.text import read_bytes
 from cosim.errors import InputError
@@ -39,7 +37,7 @@ def open_cells(path: str | Path, options: ReadOptions, *, needs_header: bool = F
         if data.startswith(b"PK\x03\x04"):
             with zipfile.ZipFile(io.BytesIO(data)) as archive:
                 _check_unpacked(source, sum(member.file_size for member in archive.infolist()))
-                if is_workbook(archive):
+                if "[Content_Types].xml" in archive.namelist():
                     return read_workbook(data, source, options, needs_header)
                 data = _only_member(archive, source)
     except (zipfile.BadZipFile, OSError, EOFError, zlib.error, RuntimeError) as error:
@@ -78,7 +76,9 @@ def _read_parquet(data: bytes, source: str) -> Cells:
         table = file.read(list(dict.fromkeys(names)), use_threads=False)
         if not table.num_rows or not names:
             raise InputError(f"{source}: has no rows")
-        _check_unpacked(source, sum(_text_size(chunk) for column in table.columns for chunk in column.chunks))
+        texts = [chunk for column in table.columns if pa.types.is_dictionary(column.type) for chunk in column.chunks]
+        sizes = (pc.binary_length(text.dictionary.cast(pa.string())).take(text.indices) for text in texts)
+        _check_unpacked(source, sum(pc.sum(size).as_py() or 0 for size in sizes))
         columns = [_as_text(column) for column in table.columns]
     except (pa.ArrowException, OSError, UnicodeError) as error:
         raise InputError(f"{source}: is not a readable Parquet file ({error})") from None
@@ -89,12 +89,6 @@ def _read_parquet(data: bytes, source: str) -> Cells:
     typed = frozenset(i for i, kind in enumerate(table.schema.types) if any(test(kind) for test in numeric))
     lines = np.arange(1, table.num_rows + 1)
     return Cells(source, distinct_names(names), columns, lines, Findings({"format": "Parquet"}), typed=typed)
-
-
-def _text_size(chunk: pa.Array) -> int:
-    if not pa.types.is_dictionary(chunk.type):
-        return 0
-    return pc.sum(pc.binary_length(chunk.dictionary.cast(pa.string())).take(chunk.indices)).as_py() or 0
 
 
 def _as_text(column: pa.ChunkedArray) -> pa.StringArray:

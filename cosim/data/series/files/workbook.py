@@ -1,12 +1,9 @@
 """Excel workbooks. Formulas are never evaluated: a cell gives the value that was saved with it."""
 
-from __future__ import annotations
-
 import io
 import itertools
 import re
 import warnings
-import zipfile
 from collections.abc import Iterator
 from datetime import datetime, time, timedelta
 from typing import Any
@@ -16,10 +13,6 @@ from cosim.data.series.files.layout import HEAD_COLUMNS, HEAD_ROWS, Layout, buil
 from cosim.data.series.options import ReadOptions
 from cosim.data.series.values.column_names import matching
 from cosim.errors import InputError, suggest
-
-
-def is_workbook(archive: zipfile.ZipFile) -> bool:
-    return "[Content_Types].xml" in archive.namelist()
 
 
 def read_workbook(data: bytes, source: str, options: ReadOptions, needs_header: bool) -> Cells:
@@ -48,24 +41,17 @@ def _choose_sheet(sheets: list[Any], wanted: str | int | None, source: str) -> A
         if str(wanted).isdecimal() and 1 <= int(wanted) <= len(sheets):
             return sheets[int(wanted) - 1]
         raise InputError(f'{source}: no sheet "{wanted}".{suggest(wanted, titles)}')
-    tables = [sheet for sheet in sheets if len(sheets) > 1 and _holds_table(sheet, source)]
+    tables = {sheet.title: sheet for sheet in sheets if len(sheets) > 1 and _holds_table(sheet, source)}
     if len(tables) > 1:
-        raise InputError(
-            f"{source}: several sheets hold tables. Set `sheet` to {listed([s.title for s in tables], 'or')}."
-        )
-    return (tables or sheets)[0]
+        raise InputError(f"{source}: several sheets hold tables. Set `sheet` to {listed(list(tables), 'or')}.")
+    return next(iter(tables.values()), sheets[0])
 
 
 def _holds_table(sheet: Any, source: str) -> bool:
     """Whether two rows in a row have times or numbers in the same places, as a sheet of notes does not."""
-    rows = [
-        [kind_of(cell) for cell in cells[:HEAD_COLUMNS]]
-        for _, cells in itertools.islice(_rows(sheet, source, []), HEAD_ROWS)
-        if any(cells)
-    ]
-    return any(
-        one[:2] == two[:2] and "number" in one and sum(map(bool, one)) > 1 for one, two in itertools.pairwise(rows)
-    )
+    head = itertools.islice(_rows(sheet, source, []), HEAD_ROWS)
+    rows = [[kind_of(cell) for cell in cells[:HEAD_COLUMNS]] for _, cells in head if any(cells)]
+    return any(a[:2] == b[:2] and "number" in a and sum(map(bool, a)) > 1 for a, b in itertools.pairwise(rows))
 
 
 def _rows(sheet: Any, source: str, comments: list[str]) -> Iterator[Row]:
@@ -92,10 +78,8 @@ def _text(value: object) -> str:
     if isinstance(value, time):
         value = datetime.combine(datetime.min, value) - datetime.min
     if isinstance(value, timedelta):
-        value = timedelta(seconds=_without_drift(value.total_seconds()))
-        return f"{value // timedelta(hours=1):02}:{datetime.min + value % timedelta(hours=1):%M:%S.%f}".removesuffix(
-            ".000000"
-        )
+        hours, rest = divmod(timedelta(seconds=_without_drift(value.total_seconds())), timedelta(hours=1))
+        return f"{hours:02}:{datetime.min + rest:%M:%S.%f}".removesuffix(".000000")
     if isinstance(value, datetime):
         seconds = value.second + value.microsecond / 1e6
         return (value + timedelta(seconds=_without_drift(seconds) - seconds)).isoformat(" ")

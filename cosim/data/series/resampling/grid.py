@@ -1,9 +1,8 @@
 """A series on a model's own time steps."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from datetime import UTC, datetime, tzinfo
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -73,8 +72,7 @@ def covering(
     if len(gaps):
         problem = _describe(track, gaps, (begin, end), "elapsed" if kind == "elapsed" else "time", start.tzinfo)
         # Data from another week is a wrong `start`, which no way of filling should hide.
-        apart = kind == "time" and len(track.starts) and (end <= track.starts[0] or begin >= track.ends[-1])
-        if apart:
+        if kind == "time" and len(track.starts) and (end <= track.starts[0] or begin >= track.ends[-1]):
             raise InputError(f"{what} {problem}. Set `start` to a time that the file covers, or {other_time}.")
         if fill is None:
             advice = "To go on regardless, set `read.fill` to hold, interpolate or a number."
@@ -87,16 +85,13 @@ def covering(
 
 
 def _describe(track: Track, gaps: np.ndarray, span: tuple[int, int], kind: str, zone: tzinfo | None) -> str:
-    def show(time_ns: int) -> str:
-        return show_time(time_ns, kind, zone)
-
+    show = partial(show_time, kind=kind, zone=zone)
     (low, high), (begin, end) = gaps[0], span
     if not len(track.starts):
         return "has no values"
     if end <= track.starts[0] or begin >= track.ends[-1]:
-        return (
-            f"runs from {show(track.starts[0])} to {show(track.ends[-1])}, but {show(begin)} to {show(end)} is needed"
-        )
+        first, last = track.starts[0], track.ends[-1]
+        return f"runs from {show(first)} to {show(last)}, but {show(begin)} to {show(end)} is needed"
     more = f" (and {counted(len(gaps) - 1, 'more gap')})" if len(gaps) > 1 else ""
     if high == track.starts[0]:
         return f"starts at {show(high)}, but is needed from {show(begin)}{more}"

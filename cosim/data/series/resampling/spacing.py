@@ -1,7 +1,5 @@
 """How long each row lasts."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from cosim.data.series.times.stamps import HOUR

@@ -1,7 +1,5 @@
 """Local times to UTC, through the hour that the clocks skip and the hour that they repeat."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from datetime import tzinfo
 
@@ -110,11 +108,7 @@ class LocalClock:
             return None if before == after else np.full(len(rows), after)
         if len(turns) == 1 and (times[turns[0]] > times[turns[0] + 1] or len(rows) == 2):
             return (np.arange(len(rows)) > turns[0])[order]
-        return self._by_occurrence(times, values, order)
-
-    @staticmethod
-    def _by_occurrence(times: np.ndarray, values: np.ndarray, order: slice) -> np.ndarray | None:
-        """For rows that are sorted by local time or repeated: of two values for a time, the later is the second."""
+        # The rows are sorted by local time or repeated: of two values for a time, the later is the second.
         second = np.zeros(len(times), bool)
         for same in pd.Series(times).groupby(times).indices.values():
             contents = pd.factorize(np.array([values[row].tobytes() for row in same], object))[0]

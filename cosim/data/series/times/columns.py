@@ -1,7 +1,5 @@
 """Which columns hold the time."""
 
-from __future__ import annotations
-
 import re
 from collections import Counter
 from dataclasses import dataclass, field
@@ -21,10 +19,12 @@ from cosim.data.series.values.column_names import (
     says_start,
 )
 from cosim.data.series.values.numbers import is_number
+from cosim.data.series.values.wide_tables import refuse_times_across
 
 COUNT = r"^(?:[hH][eE]? ?)?(?P<count>[0-9]{1,4})(?:[.,]0+)? ?[aAbBxX*]?$"
 """An hour or a period by number, perhaps with a letter that flags the doubled hour."""
 _COMPACT = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d([0-2]\d([0-5]\d){0,2})?")
+_VAGUE = re.compile(r"column \d+|data|day|dag|dato|dia|jour|tag|start|end|from|to", re.I)
 _PARTS = ("year", "month", "day")
 
 
@@ -64,6 +64,8 @@ def find_time_columns(cells: Cells, options: ReadOptions) -> TimeColumns:
     else:
         about = {c: form for c, form in forms.items() if not (c in timelike and is_bookkeeping(cells.names[c]))}
         found = _arrange(cells, about, samples) or _arrange(cells, forms, samples)
+    if found is None or not found.date:
+        refuse_times_across(cells, found.start if found else [])
     if found is None:
         what = "no time is recognised in the columns that `time` names" if options.time else "found no time column"
         first = ", ".join(f'{name} = "{cells.text(i, 0)}"' for i, name in enumerate(cells.names[:4]))
@@ -78,10 +80,10 @@ def find_time_columns(cells: Cells, options: ReadOptions) -> TimeColumns:
     # "Pv" is Finnish for the day, but beside another date it is solar power.
     solar = {column for column in timelike if re.match(r"pv\b", cells.names[column], re.I)}
     found.others = timelike - {*found.start, *found.end} - solar
-    for column, sample in enumerate(samples):
-        if means(cells.names[column], "zone") and sample and shape_of(f"2000-01-01 00:00 {sample[0]}"):
-            found.zone = column
-            break
+    zones = [column for column, sample in enumerate(samples) if sample and means(cells.names[column], "zone")]
+    found.zone = next((column for column in zones if shape_of(f"2000-01-01 00:00 {samples[column][0]}")), None)
+    until = f", until {listed([cells.names[c] for c in found.end])}" if found.end else ""
+    cells.findings.facts["time"] = listed([cells.names[c] for c in found.start]) + until
     return found
 
 
@@ -90,25 +92,21 @@ def _form(sample: list[str], name: str) -> str:
     forms = Counter[str]()
     for cell in sample:
         shape = shape_of(cell)
-        if cell.isdigit() and not (_COMPACT.fullmatch(cell) and (is_time_name(name) or _is_vague(name))):
+        if cell.isdigit() and not (_COMPACT.fullmatch(cell) and (is_time_name(name) or _VAGUE.fullmatch(name))):
             shape = None
         if shape and shape.start.has_date:
             at_midnight = not shape.start.has_clock or re.search(r"[ T](0?0:00(:00(\.0+)?)?Z?|12:00(:00)? AM)$", cell)
             forms["date" if at_midnight and not shape.end else "moment"] += 1
+        elif shape or re.match(COUNT, cell):
+            forms["clock" if shape else "count"] += 1
         else:
-            forms[
-                "clock" if shape else "count" if re.match(COUNT, cell) else "number" if is_number(cell) else "text"
-            ] += 1
+            forms["number" if is_number(cell) else "text"] += 1
     for general, special in (("moment", "date"), ("number", "count")):
         if forms[general]:
             forms[general] += forms.pop(special, 0)
     # In a short file, the lines under the table can be as many as its rows.
     forms["text"] //= 2
     return forms.most_common(1)[0][0] if +forms else "text"
-
-
-def _is_vague(name: str) -> bool:
-    return bool(re.fullmatch(r"column \d+|data|day|dag|dato|dia|jour|tag|start|end|from|to", name, re.I))
 
 
 def _counts_time(cells: Cells, column: int, form: str) -> bool:
@@ -164,21 +162,15 @@ def _add_time_of_day(
             found.end = [*end_dates[:1], ends[0]]
         return
     counts = [column for column, form in free.items() if form == "count"]
-    hours, minutes, seconds, periods = (
-        [column for column in counts if means(names[column], meaning)]
-        for meaning in ("hour", "minute", "second", "period")
-    )
-    vague = [
-        c for c in counts if is_plainly_time(names[c]) or (any_count and _could_count(cells, c, found, samples[c]))
-    ]
+    meanings = ("hour", "minute", "second", "period")
+    hours, minutes, seconds, periods = ([c for c in counts if means(names[c], meaning)] for meaning in meanings)
+    vague = [c for c in counts if is_plainly_time(names[c]) or (any_count and _could_count(cells, c, found, samples))]
     found.count = next(iter(hours or periods or vague), None)
     if hours and minutes:
         found.within = minutes[:1] + seconds[:1]
     elif hours and periods:
-        if max(int(re.sub(r"\D|[.,].*", "", cell) or 0) for cell in samples[periods[0]]) <= 12:
-            found.within = periods[:1]
-        else:
-            found.count = periods[0]
+        divides_hour = max(int(re.sub(r"\D|[.,].*", "", cell) or 0) for cell in samples[periods[0]]) <= 12
+        found.count, found.within = (hours[0], periods[:1]) if divides_hour else (periods[0], [])
 
 
 def _is_numeric_clock(name: str, sample: list[str]) -> bool:
@@ -189,10 +181,10 @@ def _is_numeric_clock(name: str, sample: list[str]) -> bool:
     return any(re.fullmatch(rf"\d\d?[.,]{decimals}|[0-2]\d[0-5]\d", cell) for cell in sample)
 
 
-def _could_count(cells: Cells, column: int, found: TimeColumns, sample: list[str]) -> bool:
+def _could_count(cells: Cells, column: int, found: TimeColumns, samples: list[list[str]]) -> bool:
     """With no header, the count follows the date and is not the last column, which holds the values."""
     follows = column == max(found.start, default=-1) + 1 and column < len(cells.names) - 1
-    return cells.has_header or (follows and len(set(sample)) > 1)
+    return cells.has_header or (follows and len(set(samples[column])) > 1)
 
 
 def _look_like_date(samples: list[list[str]]) -> bool:
@@ -216,16 +208,8 @@ def _by_moment(cells: Cells, moments: list[int], clocks: list[int], samples: lis
 
     starts = [column for column in moments if not says_end(names[column])] or moments
     best = min(starts, key=lambda column: (zone_rank(column), not says_start(names[column])))
-    found = TimeColumns(date=[best])
-    found.rivals = [
-        c for c in starts if c != best and (not says_start(names[best]) or says_local(names[c] + names[best]))
-    ]
+    rivals = [c for c in starts if c != best and (not says_start(names[best]) or says_local(names[c] + names[best]))]
     ends = [c for c in moments if c not in starts and zone_rank(c) == zone_rank(best)]
     ends += [c for c in clocks if says_end(names[c]) and zone_rank(best) > 0]
-    found.end = [c for c in ends if zone_in(names[c]) in (zone_in(names[best]), None)][:1]
-    return found
-
-
-def describe_columns(cells: Cells, found: TimeColumns) -> str:
-    until = f", until {listed([cells.names[c] for c in found.end])}" if found.end else ""
-    return listed([cells.names[c] for c in found.start]) + until
+    end = [c for c in ends if zone_in(names[c]) in (zone_in(names[best]), None)][:1]
+    return TimeColumns(date=[best], end=end, rivals=rivals)

@@ -4,11 +4,9 @@ A cell's shape is its text with every digit turned to 0. A column has few shapes
 parsed once here, and the digits are then picked out of all rows at once.
 """
 
-from __future__ import annotations
-
 import re
-from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 from cosim.data.series.times.zones import MARK_HOURS, UNCLEAR_MARKS
 from cosim.data.series.values.column_names import squash
@@ -70,8 +68,7 @@ _UNTIL = re.compile(r" *(?:--?|[–—/~]|to|bis) *")
 _HOUR_RANGE = re.compile(r"h?(?P<hours>00?)[abx]?h? *[-–—] *h?(?P<until>00?)[abx]?h?")
 
 
-@dataclass(frozen=True)
-class Moment:
+class Moment(NamedTuple):
     """Where each number stands, as byte positions, and the words that were found."""
 
     spans: dict[str, tuple[int, int]]
@@ -86,8 +83,7 @@ class Moment:
         return "hours" in self.spans
 
 
-@dataclass(frozen=True)
-class Shape:
+class Shape(NamedTuple):
     start: Moment
     end: Moment | None = None
 

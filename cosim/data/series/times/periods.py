@@ -1,7 +1,5 @@
 """The numbered hours and settlement periods of a day."""
 
-from __future__ import annotations
-
 import re
 from datetime import tzinfo
 
@@ -23,9 +21,7 @@ _PERIOD_LENGTHS = (HOUR, 30 * MINUTE, 15 * MINUTE, 10 * MINUTE, 5 * MINUTE)
 
 def whole_numbers(cells: Cells, column: int) -> np.ndarray:
     found = pc.extract_regex(cells.columns[column], COUNT)
-    if found.null_count:
-        row = flags(found.is_null()).argmax()
-        raise cells.error(f'"{cells.text(column, row)}" in "{cells.names[column]}" is not a whole number', row)
+    cells.refuse(flags(found.is_null()), column, "is not a whole number")
     return found.field("count").cast(pa.int64()).to_numpy()
 
 
@@ -50,10 +46,8 @@ def slots(
     elif counts.max() == 23 and zone and (day_starts(dates + DAY, zone) - day_starts(dates, zone) < DAY).all():
         first = 1  # a whole day on which the clocks go forward
     else:
-        raise cells.error(
-            f'"{name}" has neither an hour 0 nor an hour 24, so hour 1 may start or end at 01:00. '
-            "Set `stamps` to start or end."
-        )
+        problem = f'"{name}" has neither an hour 0 nor an hour 24, so hour 1 may start or end at 01:00.'
+        raise cells.error(f"{problem} Set `stamps` to start or end.")
     return counts - first, length
 
 
@@ -109,16 +103,16 @@ def place_slots(clock: LocalClock, column: int, dates: np.ndarray, since: np.nda
     outside = (since < 0) | (since >= np.where(by_clock, DAY, day_length))
     if (wrong := outside & ~blank).any():
         row = wrong.argmax()
-        raise cells.error(
-            f"there is no {cells.names[column]} {cells.text(column, row)} on {pd.Timestamp(dates[row]):%Y-%m-%d}, "
-            f"which has {day_length[row] / HOUR:g} hours in {zone}. Check `timezone`, `step` and `stamps`.",
-            row,
-        )
+        slot = f"{cells.names[column]} {cells.text(column, row)}"
+        day = f"{pd.Timestamp(dates[row]):%Y-%m-%d}, which has {day_length[row] / HOUR:g} hours in {zone}"
+        raise cells.error(f"there is no {slot} on {day}. Check `timezone`, `step` and `stamps`.", row)
     utc = np.where(outside, NONE, begins + since)
     if (by_clock := by_clock & ~outside).any():
         ending = both_readings(dates + since + length, zone)[0]
         fallback = np.where((ending == NONE) | np.isin(ending - length, utc[since < HOUR]), NONE, ending - length)
-        fallback[_has_previous(dates, since, length, clock.series, blank)] = NONE
+        valued = pd.MultiIndex.from_arrays([clock.series[~blank], (dates + since)[~blank]])
+        has_previous = pd.MultiIndex.from_arrays([clock.series, dates + since - length]).isin(valued)
+        fallback[has_previous] = NONE
         utc[by_clock] = clock.to_utc(dates + since, by_clock, fallback)[by_clock]
     return utc
 
@@ -129,10 +123,3 @@ def _flagged_in_order(cells: Cells, column: int, rows: np.ndarray, since: np.nda
     if len(rows) != 25 or sorted(moves) != [0] + [HOUR] * 23:
         return False
     return not cells.text(column, rows[moves.argmin() + 1])[-1].isdigit()
-
-
-def _has_previous(
-    dates: np.ndarray, since: np.ndarray, length: np.ndarray, series: np.ndarray, blank: np.ndarray
-) -> np.ndarray:
-    given = pd.MultiIndex.from_arrays([series[~blank], (dates + since)[~blank]])
-    return pd.MultiIndex.from_arrays([series, dates + since - length]).isin(given)

@@ -1,7 +1,5 @@
 """The time of each row, from whichever columns hold it."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import UTC, timedelta, timezone, tzinfo
@@ -14,12 +12,12 @@ import pyarrow.compute as pc
 from cosim.data.series.files.cells import Cells, listed
 from cosim.data.series.options import ReadOptions
 from cosim.data.series.resampling.spacing import infer_steps, usual_step
+from cosim.data.series.times import zones
 from cosim.data.series.times.clock_changes import LocalClock, both_readings
 from cosim.data.series.times.columns import TimeColumns
 from cosim.data.series.times.numeric import numeric_clock, numeric_times
 from cosim.data.series.times.periods import place_slots, slots, whole_numbers
 from cosim.data.series.times.stamps import DAY, HOUR, MINUTE, NONE, SECOND, Stamps, midnights, parse_stamps
-from cosim.data.series.times.zones import parse_zone, share_an_offset, zone_in, zone_in_titles, zone_of_marks
 from cosim.data.series.values.column_names import is_time_name, means, says_end, says_local, says_start
 from cosim.data.series.values.numbers import is_number
 from cosim.data.series.values.rows import combined
@@ -50,7 +48,8 @@ class TimeReader:
         self._lengths: np.ndarray | None = None
         self._stamps = self._read_start()
         if columns.end:
-            self._stamps.end = self._joined(columns.end)
+            parts = [self._parse(column) for column in columns.end]
+            self._stamps.end = replace(parts[-1], date=parts[0].date)
         self._other_clocks = dict(self._rivals())
         if columns.count is not None:
             self._read_count(columns.count)
@@ -89,15 +88,12 @@ class TimeReader:
             stamps = self._read_number(columns.number)
         elif columns.date:
             stamps = self._parse(columns.date[0], zoned=columns.clock is None and columns.count is None)
-            if (stamps.date == NONE).any():
-                row = (stamps.date == NONE).argmax()
-                raise cells.error(f'"{cells.text(columns.date[0], row)}" has no date', row)
+            cells.refuse(stamps.date == NONE, columns.date[0], "has no date")
         else:
             self._kind, stamps = "time_of_day", Stamps.empty(len(cells))
         if columns.clock is not None:
             stamps = replace(self._parse(columns.clock, zoned=True), date=stamps.date)
-            if (stamps.clock == NONE).any():
-                raise cells.error(f'"{cells.names[columns.clock]}" has no time of day', (stamps.clock == NONE).argmax())
+            cells.refuse(stamps.clock == NONE, columns.clock, "has no time of day")
         elif columns.count is not None:
             stamps.offset[:] = NONE  # a date stored as midnight UTC still names a local day
         return stamps
@@ -110,10 +106,6 @@ class TimeReader:
             text = pc.utf8_rtrim_whitespace(pc.binary_join_element_wise(text, cells.columns[self._columns.zone], " "))
         one = replace(cells, names=[cells.names[column]], columns=[text])
         return parse_stamps(one, 0, self._options.date_order)
-
-    def _joined(self, columns: list[int]) -> Stamps:
-        parts = [self._parse(column) for column in columns]
-        return replace(parts[-1], date=parts[0].date)
 
     def _read_number(self, column: int) -> Stamps:
         cells = self._cells
@@ -144,18 +136,16 @@ class TimeReader:
                 # Minute 60 closes an interval, and so then do the others.
                 inside = inside - length if parts[0].max() == 60 else inside
             else:
-                length = self._subdivision(within[0], int(parts[0].max()))
+                step, last = self._options.step, int(parts[0].max())
+                if not step and last not in (1, 2, 4, 6, 12):
+                    raise cells.error(f'"{cells.names[within[0]]}" does not tell how long an interval is. Set `step`.')
+                length = nanoseconds(step) if step else HOUR // last
                 inside = (parts[0] - 1) * length
             if np.min(inside) < 0 or np.max(inside) >= HOUR:
                 raise cells.error(f'"{cells.names[within[0]]}" does not divide the hour', np.argmax(inside))
             stamps.clock, self._lengths = stamps.clock + inside, np.full(len(cells), length)
         if self._kind == "time_of_day" and stamps.clock.max() > DAY:
             self._kind = "elapsed"
-
-    def _subdivision(self, column: int, last: int) -> int:
-        if not self._options.step and last not in (1, 2, 4, 6, 12):
-            raise self._cells.error(f'"{self._cells.names[column]}" does not tell how long an interval is. Set `step`.')
-        return nanoseconds(self._options.step) if self._options.step else HOUR // last
 
     def _rivals(self) -> Iterator[tuple[int, float]]:
         """The columns that show the same times on another clock, and how far that is ahead in the first row."""
@@ -198,7 +188,7 @@ class TimeReader:
     def _zone(self) -> tzinfo | None:
         """The zone of the times that have no offset of their own."""
         cells, stamps, facts = self._cells, self._stamps, self._cells.findings.facts
-        given = parse_zone(self._options.timezone) if self._options.timezone else None
+        given = zones.parse_zone(self._options.timezone) if self._options.timezone else None
         if self._kind == "elapsed":
             return None
         if (stamps.offset != NONE).all():
@@ -206,24 +196,24 @@ class TimeReader:
             if self._kind == "time_of_day":
                 return timezone(timedelta(seconds=stamps.offset[0] / SECOND))
             return None
-        named = (zone_in(cells.names[column]) or zone_in(cells.stated_for(column)) for column in self._columns.start)
-        in_header = next(filter(None, named), None)
-        in_titles = zone_in_titles(cells.titles)
+        texts = [text for column in self._columns.start for text in (cells.names[column], cells.stated_for(column))]
+        in_header = next(filter(None, map(zones.zone_in, texts)), None)
+        in_titles = zones.zone_in_titles(cells.titles)
         # The option can say which kind of CET a header means, but cannot make it Helsinki's time.
-        overrules = in_header and (in_header.certain or (given and not share_an_offset(given, in_header.zone)))
+        overrules = in_header and (in_header.certain or (given and not zones.share_an_offset(given, in_header.zone)))
         for zone, origin in (
             (in_header.zone if in_header and overrules else None, "the header"),
             (given, "the option"),
             (in_header and in_header.zone, "the header"),
-            (zone_of_marks(stamps.marks), "the marks on some times"),
-            (in_titles and in_titles.zone, "a title line"),
+            (zones.zone_of_marks(stamps.marks), "the marks on some times"),
+            (in_titles, "a title line"),
         ):
             if zone:
                 facts["time zone"] = f"{zone}, from {origin}"
                 if given and str(given) != str(zone):
                     cells.findings.notes.append(f"the header names its zone ({zone}), so `timezone` is not used")
-                elif given and in_titles and not in_header and not share_an_offset(given, in_titles.zone):
-                    cells.findings.warnings.append(f"a title names the zone {in_titles.zone}, but `timezone` is used")
+                elif given and in_titles and not in_header and not zones.share_an_offset(given, in_titles):
+                    cells.findings.warnings.append(f"a title names the zone {in_titles}, but `timezone` is used")
                 if not in_header:
                     self._check_clock(zone)
                 self._zone_is_certain = bool(in_header and in_header.certain)
@@ -232,10 +222,7 @@ class TimeReader:
             return None
         row = (stamps.offset == NONE).argmax()
         written = " ".join(cells.text(column, row) for column in self._columns.start)
-        raise cells.error(
-            f'"{written}" has no time zone. Set `timezone`, as in Europe/London, UTC or a fixed offset such as UTC-5.',
-            row,
-        )
+        raise cells.error(f'"{written}" {zones.ASK_FOR_ZONE}', row)
 
     def _marks_ends(self) -> tuple[bool, bool]:
         """Whether times end their intervals by what the user or the header says, or only by how the days run."""
@@ -252,10 +239,8 @@ class TimeReader:
         first, last = self.wall.min(), self.wall.max()
         whole_days = last % DAY == 0 and 0 < first % DAY <= HOUR and last - first > DAY / 2
         if whole_days and first % DAY == self._steps(self.wall).min():
-            self._cells.findings.warnings.append(
-                "the times run from one step after midnight to midnight, so they may end their intervals. They are "
-                "taken as starts; set `stamps` to start or end."
-            )
+            doubt = "the times run from one step after midnight to midnight, so they may end their intervals."
+            self._cells.findings.warnings.append(f"{doubt} They are taken as starts; set `stamps` to start or end.")
         return False, False
 
     def _steps(self, times: np.ndarray) -> np.ndarray:
@@ -270,9 +255,7 @@ class TimeReader:
     def _to_utc(self, clock: LocalClock, wall: np.ndarray, fallback: np.ndarray | None = None) -> np.ndarray:
         offset = self._stamps.offset
         local = offset == NONE
-        if (offset[~local] < -12 * HOUR).any():
-            row = (~local & (offset < -12 * HOUR)).argmax()
-            raise self._cells.error(f'"{self._cells.text(self._columns.start[-1], row)}" has no real offset', row)
+        self._cells.refuse(~local & (offset < -12 * HOUR), self._columns.start[-1], "has no real offset")
         return np.where(local, clock.to_utc(wall, local, fallback), wall - offset) if local.any() else wall - offset
 
     def _from_ends(self, clock: LocalClock) -> np.ndarray:
@@ -299,9 +282,8 @@ class TimeReader:
         offset = np.where(end.offset == NONE, self.wall - starts, end.offset)
         options = [self.wall + on_wall - offset]
         if zone is not None:
-            options = [
-                np.where(end.offset == NONE, utc, options[0]) for utc in both_readings(self.wall + on_wall, zone)
-            ]
+            on_clock = both_readings(self.wall + on_wall, zone)
+            options = [np.where(end.offset == NONE, utc, options[0]) for utc in on_clock]
         # Around a clock change an end can be read in two ways. The interval is the shorter that runs forward.
         lengths = np.min([np.where(utc > starts, utc - starts, 2**62) for utc in options], axis=0)
         lengths = np.where(lengths == 2**62, np.where(on_wall > 0, on_wall, on_wall + HOUR), lengths)

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -194,12 +195,10 @@ def _settle_order(cells: Cells, column: int, readings: dict[str, Stamps]) -> str
     for other in others:
         if (differs := dates[first] != dates[other]).any():
             row = differs.argmax()
-            one, two = (f"{np.datetime64(int(dates[o][row]), 'ns').astype('M8[D]')}" for o in (first, other))
-            raise cells.error(
-                f'"{cells.text(column, row)}" is ambiguous: {one} with the {_ORDER_WORDS[first]}, or {two} with the '
-                f"{_ORDER_WORDS[other]}. Set `date_order` to {first} or {other}.",
-                row,
-            )
+            days = {order: pd.Timestamp(dates[order][row]).date() for order in (first, other)}
+            both = ", or ".join(f"{day} with the {_ORDER_WORDS[order]}" for order, day in days.items())
+            advice = f"Set `date_order` to {first} or {other}."
+            raise cells.error(f'"{cells.text(column, row)}" is ambiguous: {both}. {advice}', row)
     return first
 
 
@@ -214,11 +213,8 @@ def _ranges_not_offsets(stamps: Stamps) -> Stamps:
     """In "2023-01-01 05:00-06:00" the last part is an end if it moves with the clock, and else an offset."""
     if stamps.end is None and len(stamps.offset) > 1 and NONE < stamps.offset.min() <= stamps.offset.max() <= 0:
         lengths = (-stamps.offset - stamps.clock) % DAY
-        if (
-            np.ptp(stamps.offset)
-            and (np.ptp(stamps.offset) > 3 * HOUR or not np.ptp(lengths))
-            and lengths.max() <= 6 * HOUR
-        ):
+        spread = np.ptp(stamps.offset)
+        if spread and (spread > 3 * HOUR or not np.ptp(lengths)) and lengths.max() <= 6 * HOUR:
             stamps.end = Stamps(np.full_like(lengths, NONE), -stamps.offset, np.full_like(lengths, NONE))
             stamps.offset = np.full_like(lengths, NONE)
     return stamps

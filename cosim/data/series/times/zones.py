@@ -1,11 +1,9 @@
 """Time zones as users, headers and cells name them."""
 
-from __future__ import annotations
-
 import re
-from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from functools import cache
+from typing import NamedTuple
 from zoneinfo import ZoneInfo, available_timezones
 
 from cosim.data.series.values.column_names import words
@@ -32,11 +30,11 @@ _CLOCKS = {
     "Pacific/Auckland": ("nzst/nzdt", "nzdt"),
 }
 _CLOCK_OF = {mark: name for name, marks in _CLOCKS.items() for mark in marks}
+ASK_FOR_ZONE = "has no time zone. Set `timezone`, as in Europe/London, UTC or a fixed offset such as UTC-5."
 _OFFSET = r"([-+−])\s?(\d{1,2})(?::?(\d\d))?"
 
 
-@dataclass(frozen=True)
-class NamedZone:
+class NamedZone(NamedTuple):
     """A zone that a file names. "CET" alone is not `certain`: publishers use it with and without summer time."""
 
     zone: tzinfo
@@ -74,12 +72,12 @@ def zone_in(text: str) -> NamedZone | None:
     return None
 
 
-def zone_in_titles(titles: list[str]) -> NamedZone | None:
+def zone_in_titles(titles: list[str]) -> tzinfo | None:
     """The zone of a line such as "Time zone: UTC" or "All times are CET/CEST"."""
     for title in titles:
         said = re.search(r"(?:time ?zone|zeitzone|\b(?:times|hours|timestamps) (?:are|in)\b)(.{0,40})", title, re.I)
         if said and (named := zone_in(said[1])):
-            return NamedZone(named.zone, certain=False)
+            return named.zone
     return None
 
 

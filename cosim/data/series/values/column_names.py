@@ -1,7 +1,5 @@
 """What column names mean, and which of them a user means."""
 
-from __future__ import annotations
-
 import contextlib
 import re
 import unicodedata
@@ -55,8 +53,7 @@ def means(name: str, meaning: str) -> bool:
 
 
 def is_time_name(name: str) -> bool:
-    parts = words(_BRACKETS.sub("", name))
-    return bool(re.search(_TIME, "".join(parts))) or is_plainly_time(name)
+    return bool(re.search(_TIME, squash(_BRACKETS.sub("", name)))) or is_plainly_time(name)
 
 
 def is_plainly_time(name: str) -> bool:

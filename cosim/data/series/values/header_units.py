@@ -1,7 +1,5 @@
 """The unit that a column's name states."""
 
-from __future__ import annotations
-
 import re
 
 from cosim.units import CURRENCIES
@@ -57,8 +55,3 @@ def units_mentioned(texts: list[str]) -> tuple[str, ...]:
     """The units of power, energy, price and the like that stand anywhere in these texts."""
     found = re.findall(_MENTION, re.sub("[ _]per[ _]", "/", "\n".join(texts)), re.I)
     return tuple(dict.fromkeys(unit_from(unit) or unit for unit in found))
-
-
-def with_powers(unit: str) -> str:
-    """The unit as ports spell it: W/m^2 for W/m2."""
-    return re.sub(r"(?<=m)[2²]\b", "^2", unit)

@@ -1,15 +1,12 @@
 """Text to numbers, with the decimal mark that the file itself shows."""
 
-from __future__ import annotations
-
-import contextlib
 import re
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from cosim.data.series.files.cells import Cells, flags, is_missing
+from cosim.data.series.files.cells import Cells, as_float, fits, flags, is_missing
 from cosim.data.series.options import ReadOptions
 from cosim.data.series.values.header_units import unit_from, unit_in
 
@@ -67,7 +64,7 @@ class Numbers:
             return values
         text = self._undressed(cells, column, given)
         mark = self._mark(cells, column, text, given)
-        if not (valid := _fits(text, _FORMS[mark])).all():
+        if not (valid := fits(text, _FORMS[mark])).all():
             raise self._not_a_number(cells, column, given[valid.argmin()], mark)
         for separator in f" '’{',' if mark == '.' else '.'}":
             if pc.any(pc.match_substring(text, separator)).as_py():
@@ -75,21 +72,19 @@ class Numbers:
         values[given] = pc.cast(pc.replace_substring(text, ",", ".") if mark == "," else text, pa.float64())
         if np.isinf(values).any():
             raise self._not_a_number(cells, column, np.isinf(values).argmax())
-        for word in self._missing:
-            with contextlib.suppress(ValueError):
-                values[values == float(word)] = np.nan
+        values[np.isin(values, [as_float(word) for word in self._missing if "," not in word])] = np.nan
         return values
 
     def _undressed(self, cells: Cells, column: int, given: np.ndarray) -> pa.StringArray:
         """The cells without currency signs and units, and with a plain minus in front."""
         text = cells.columns[column].take(given)
-        if _fits(text, _PLAIN).all():
+        if fits(text, _PLAIN).all():
             return text
         found = pc.extract_regex(text, _DRESSED)
         if found.null_count:
             raise self._not_a_number(cells, column, given[flags(found.is_null()).argmax()])
         has = {name: flags(pc.not_equal(found.field(name), "")) for name in ("open", "close", "inner", "trailing")}
-        minus = _fits(found.field("sign"), "[-−–]").astype(int) + has["open"] + has["inner"] + has["trailing"]
+        minus = fits(found.field("sign"), "[-−–]").astype(int) + has["open"] + has["inner"] + has["trailing"]
         units = pc.binary_join_element_wise(found.field("before"), found.field("after"), "")
         written = [unit for unit in units.unique().to_pylist() if unit]
         unit = unit_in(cells.names[column]) or next(filter(None, map(unit_from, written)), "")
@@ -110,9 +105,9 @@ class Numbers:
             return "."
         if self._options.decimal:
             return self._options.decimal
-        if not (marked := _fits(text, "[.,]")).any():
+        if not (marked := fits(text, "[.,]")).any():
             return "."
-        misfits = {mark: int((~_fits(text, form)).sum()) for mark, form in _FORMS.items()}
+        misfits = {mark: int((~fits(text, form)).sum()) for mark, form in _FORMS.items()}
         if misfits["."] != misfits[","] or misfits["."]:
             mark = min(misfits, key=misfits.__getitem__)
         else:
@@ -134,17 +129,14 @@ class Numbers:
         # No grid runs at 50,013 Hz or 1,002 pu.
         if written == cells.usual_decimal or (self._options.unit or unit_in(cells.names[column])) in ("Hz", "pu"):
             return written
-        raise cells.error(
-            f'"{cell}" in "{cells.names[column]}" is ambiguous: the {_MARK_NAMES[written]} may mark decimals or '
-            'thousands. Set `decimal` to "." or ",", whichever is the decimal mark.',
-            row,
-        )
+        problem = f'"{cell}" in "{cells.names[column]}" is ambiguous: the {_MARK_NAMES[written]} may mark decimals or'
+        raise cells.error(f'{problem} thousands. Set `decimal` to "." or ",", whichever is the decimal mark.', row)
 
     def _marks_shown_by(self, column: int) -> set[str]:
         if column in self._cells.typed or not self.holds_numbers(column):
             return set()
         text = self._cells.columns[column]
-        point, comma = (_fits(text, form) for form in _FORMS.values())
+        point, comma = (fits(text, form) for form in _FORMS.values())
         shown = {mark for mark, only in ((".", point & ~comma), (",", comma & ~point)) if only.any()}
         return shown or {_OTHER[mark] for mark in _OTHER if _groups_whole_numbers(text, mark)}
 
@@ -160,9 +152,5 @@ class Numbers:
 def _groups_whole_numbers(text: pa.StringArray, mark: str) -> bool:
     """Whether the column has "1.230" beside several such as "987". A format with three decimals would give 987.000."""
     bare = text.filter(pc.match_substring_regex(text, "^-?[1-9][0-9][0-9]$"))
-    keeps_zeros = _fits(text, f"[{mark}][0-9][0-9]0$").any()
-    return bool(len(bare.unique()) >= 5 and keeps_zeros and not _fits(text, "[0-9]{4}").any())
-
-
-def _fits(text: pa.StringArray, pattern: str) -> np.ndarray:
-    return flags(pc.match_substring_regex(text, pattern))
+    keeps_zeros = fits(text, f"[{mark}][0-9][0-9]0$").any()
+    return bool(len(bare.unique()) >= 5 and keeps_zeros and not fits(text, "[0-9]{4}").any())

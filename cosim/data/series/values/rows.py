@@ -1,7 +1,5 @@
 """Which rows count: `where`, lines that are not data, the series of a long table, and repeated times."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
