@@ -32,7 +32,9 @@ def command(
     if out and out.exists() and not force:
         raise InputError(f"{out} exists. Choose another name, or pass --force.")
     given: dict[str, Any] = parse_overrides(settings)
-    given |= {name: [part.strip() for part in given[name].split(",")] for name in _LIST_OPTIONS if name in given}
+    given |= {
+        name: [part.strip() for part in given[name].strip("[]").split(",")] for name in _LIST_OPTIONS if name in given
+    }
     given |= {"timezone": timezone} if timezone else {}
     given |= {"where": parse_overrides(where, "--where")} if where else {}
     options = merge_options(None, **given)
@@ -55,12 +57,9 @@ def _print(title: str, rows: Iterable[Sequence[str]]) -> None:
 
 
 def _how_to_set(message: str) -> str:
-    named = re.search(r"[Ss]et `(\w+)`|under `(\w+)`", message)
-    if not named:
-        return ""
-    option = named[1] or named[2]
-    return (
-        f" Here that is --{option} VALUE."
-        if option in ("timezone", "column")
-        else f" Here that is --set {option}=VALUE."
-    )
+    """The flags for the options that a message advises."""
+    own = {"timezone": "--timezone VALUE", "column": "--column VALUE", "where": "--where COLUMN=VALUE"}
+    own["time"] = "--set time=COLUMN, or time=COLUMN,COLUMN"
+    options = dict.fromkeys(re.findall(r"(?:[Ss]et|under|with) `(\w+)`", message))
+    flags = [own.get(option, f"--set {option}=VALUE") for option in options]
+    return f" Here that is {'; '.join(flags)}." if flags else ""

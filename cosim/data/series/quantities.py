@@ -61,14 +61,12 @@ def in_unit(data: Data, unit: str, *, assume: str | None = None) -> Data:
 
 def rival_units(data: pd.Series | pd.DataFrame, taken: str) -> str:
     """For a warning: the units that the file mentions in which its values would mean something else than in `taken`."""
-
-    def is_rival(unit: str) -> bool:
-        if converts(unit, taken):
-            return conversion(unit, taken) != (1, 0)
+    rivals = []
+    for unit in data.attrs.get("mentioned_units", ()):
         are_prices = all(re.search("/ ?[kmg]?wh$", text, re.I) for text in (unit, taken))
-        return unit != taken and (are_prices or all(converts(u, "MW") or converts(u, "MWh") for u in (unit, taken)))
-
-    rivals = list(filter(is_rival, data.attrs.get("mentioned_units", ())))
+        are_powers = all(text == "1" or converts(text, "MW") or converts(text, "MWh") for text in (unit, taken))
+        if conversion(unit, taken) != (1, 0) if converts(unit, taken) else are_prices or are_powers:
+            rivals.append(unit)
     return f", though the file mentions {' and '.join(rivals)}" if rivals else ""
 
 

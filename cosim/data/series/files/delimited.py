@@ -50,8 +50,8 @@ def read_delimited(data: bytes, source: str, options: ReadOptions, needs_header:
     layout = Layout(source, findings, options.header_line, needs_header, comments, cells_can_split=True)
     if is_epw(text):
         cells = build_cells(epw_rows(_rows(text, delimiter, source), source, findings), Layout(source, findings))
-        if len(cells.columns[0].unique()) > 2 and not options.year:
-            findings.warnings.append("its months come from different years. Set `year` to join them into one.")
+        if len(cells.columns[0].unique()) > 1 and not options.year:
+            findings.warnings.append("its rows are of several years. Set `year` to join them, if it is a typical year.")
         return replace(cells, usual_decimal=".")
     # After the last quote, a cell ends at every delimiter, and Arrow finds those several times faster.
     plain = text.find("\n", max(text.rfind('"'), MAX_LINE)) + 1 if delimiter != " " else 0

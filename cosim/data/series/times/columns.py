@@ -64,8 +64,9 @@ def find_time_columns(cells: Cells, options: ReadOptions) -> TimeColumns:
     else:
         about = {c: form for c, form in forms.items() if not (c in timelike and is_bookkeeping(cells.names[c]))}
         found = _arrange(cells, about, samples) or _arrange(cells, forms, samples)
+    undated = [c for c in forms if forms[c] == "text" and re.search("date|datum|fecha", cells.names[c], re.I)]
     if found is None or not found.date:
-        refuse_times_across(cells, found.start if found else [])
+        refuse_times_across(cells, found.start if found and not undated else [])
     if found is None:
         what = "no time is recognised in the columns that `time` names" if options.time else "found no time column"
         first = ", ".join(f'{name} = "{cells.text(i, 0)}"' for i, name in enumerate(cells.names[:4]))
@@ -74,8 +75,8 @@ def find_time_columns(cells: Cells, options: ReadOptions) -> TimeColumns:
     if not found.date and not options.time:
         for column, sample in enumerate(samples):
             # Taking the rest for a typical day would hide that the dates were not understood.
-            dated = re.search("date|datum|fecha", cells.names[column], re.I) or is_plainly_time(cells.names[column])
-            if dated and forms[column] == "text" and re.search(r"\d\d", "".join(sample[:1])):
+            dated = column in undated or (forms[column] == "text" and is_plainly_time(cells.names[column]))
+            if dated and re.search(r"\d\d", "".join(sample[:1])):
                 raise cells.error(f'"{sample[0]}" in "{cells.names[column]}" is not recognised as a date or time')
     # "Pv" is Finnish for the day, but beside another date it is solar power.
     solar = {column for column in timelike if re.match(r"pv\b", cells.names[column], re.I)}
