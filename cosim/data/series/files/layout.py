@@ -221,7 +221,7 @@ def _with_groups(names: list[str], above: list[str]) -> list[str]:
     named = [name for name in names if name]
     if len(set(named)) == len(named) or len(above) < 2:
         return names
-    groups = itertools.accumulate(above + [""] * len(names), lambda group, cell: cell or group)
+    groups: Iterator[str] = itertools.accumulate(above + [""] * len(names), lambda group, cell: cell or group)
     joined = [f"{group} {name}".strip() for group, name in zip(groups, names, strict=False)]
     return joined if len(set(joined)) == len(joined) else names
 
