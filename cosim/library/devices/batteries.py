@@ -97,6 +97,7 @@ class BatteryFleet(Fleet):
             if time_s == 0:
                 require_near_nominal(inputs["frequency_hz"], self.params.reserve.nominal_frequency)
             called_kw = -self._volume_kw * self._provider.step(inputs["frequency_hz"])
+        room_kw = batteries.room_kw()
         power_kw, reserve_kw = batteries.advance(push[group], called_kw)
         stored_kwh, (least_kwh, most_kwh) = batteries.stored_kwh, self._extremes_kwh
         self._extremes_kwh = min(least_kwh, stored_kwh.min()), max(most_kwh, stored_kwh.max())
@@ -112,8 +113,7 @@ class BatteryFleet(Fleet):
             "state_of_charge": before_kwh.mean() / battery.capacity_kwh,
         }
         unpriced_kw = self._unpriced.advance(np.zeros(1), called_kw)[0].repeat(len(group))
-        flexible_kw = np.full(len(group), battery.power_kw - min(battery.held_kw))
-        return np.array([np.bincount(group, kw) for kw in (power_kw, unpriced_kw, flexible_kw)]), outputs
+        return np.array([np.bincount(group, kw) for kw in (power_kw, unpriced_kw, *room_kw)]), outputs
 
     def owed_kwh(self) -> float:
         return self._batteries.owed_kwh(self._unpriced.stored_kwh)

@@ -55,9 +55,11 @@ class Fleet(cosim.Component):
     response_mw = cosim.Output("MW", "The change from what they would do if left alone.", shape=(), initial=0.0)
     unpriced_mw = cosim.Output("MW", "Their power with no price, against which prices are settled.", shape=())
     site_power_mw = _site_output("Power consumed at each site.")
-    site_flexible_mw = _site_output("The rating of the devices that a price can reach there.")
-    site_tso_mw = _site_output("The part of that rating for which the TSO's price asks, whether or not it is followed.")
-    site_dso_mw = _site_output("The part by which the DSO's price changes that, with any overruling.")
+    site_flexible_mw = _site_output(
+        "The most that the DSO's price could change that by, in the direction that it asks."
+    )
+    site_tso_mw = _site_output("The TSO's push, followed or not, times the larger of the rooms to fall and to rise.")
+    site_dso_mw = _site_output("An estimate of the change that the DSO's price causes, overruling included.")
 
     def setup(self) -> None:
         params = self.params
@@ -93,7 +95,7 @@ class Fleet(cosim.Component):
         return deal(self.params.count, sites["share"] if sites else np.ones(1))
 
     def advance(self, time_s: float, push: Array, inputs: Inputs) -> tuple[Array, dict[str, Any]]:
-        """For each group, in kW: its power, that with no price, and its flexible rating.
+        """For each group, in kW: its power, that with no price, and its room to fall and to rise.
 
         With these come any further outputs.
         """
@@ -116,9 +118,12 @@ class Fleet(cosim.Component):
         tso, dso = float(self._curve.relative_change(tso_price)), self._curve.relative_change(dso_price)
         push, tso_push = self.steering.push(tso, follows_tso, dso)
         group_kw, outputs = self.advance(time_s, push, inputs)
-        power_kw, unpriced_kw, flexible_kw, dso_kw = (
-            np.bincount(group_site, kw, self._site_count) for kw in (*group_kw, (push - tso_push) * group_kw[2])
+        asked_kw, tso_alone_kw = (each * np.where(each > 0, group_kw[3], group_kw[2]) for each in (push, tso_push))
+        power_kw, unpriced_kw, fall_kw, rise_kw, asked_kw, tso_alone_kw = (
+            np.bincount(group_site, kw, self._site_count) for kw in (*group_kw, asked_kw, tso_alone_kw)
         )
+        rooms_kw = fall_kw + tso_alone_kw, rise_kw - tso_alone_kw
+        flexible_kw = np.select([dso < 0, dso > 0], rooms_kw, np.maximum(*rooms_kw))
         total_kw, span_h = group_kw[:2].sum(axis=1), self.span_h(time_s)
         prices, change_kwh = np.array([tso_price * follows_tso, dso_price]), (power_kw - unpriced_kw) * span_h
         self._gain_dkk -= prices @ change_kwh
@@ -132,8 +137,8 @@ class Fleet(cosim.Component):
             "unpriced_mw": total_kw[1] / 1000,
             "site_power_mw": power_kw / 1000,
             "site_flexible_mw": flexible_kw / 1000,
-            "site_tso_mw": tso * flexible_kw / 1000,
-            "site_dso_mw": dso_kw / 1000,
+            "site_tso_mw": tso * np.maximum(fall_kw, rise_kw) / 1000,
+            "site_dso_mw": (asked_kw - tso_alone_kw) / 1000,
         } | outputs
 
     def _by_site(self, inputs: Inputs, port: str) -> Array:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import contextlib
+import io
 from collections.abc import Callable, Iterable, Iterator
 from typing import TYPE_CHECKING, Any
 
@@ -32,10 +34,7 @@ class PriorityComparison(cosim.Component):
 
         from cosim.report import Table, Topic, format_value, plots
 
-        cases = {
-            label: Topic(cosim.run(results.run.scenario, set={results.name: None} | changes, out=False))
-            for label, changes in _cases(Topic(results.run)).items()
-        }
+        cases = {label: Topic(_run_again(results, changes)) for label, changes in _cases(Topic(results.run)).items()}
         figures = {label: _figures(case) for label, case in cases.items()}
         rows = [
             [name, *(format_value(of_case[name][0], spec) for of_case in figures.values())]
@@ -49,15 +48,23 @@ class PriorityComparison(cosim.Component):
         )
         yield Table("Priority rules compared", pd.DataFrame(rows, columns=["", *cases]))
         loading = {
-            label: case.run.signal(name).iloc[:, 0]
+            label: case.series(network, "overall_max_loading")
             for label, case in cases.items()
-            for name in [name for name in case.run.signals if name.endswith(".overall_max_loading_percent")][:1]
+            for network in case.giving("overall_max_loading")[:1]
         }
         if loading:
             hours = results.run.summary["duration_s"] / 3600
             curves = {label: _duration_curve(percent, hours) for label, percent in loading.items()}
             title, x_title = "Highest loading, in the worst tenth of the time", "Time spent above this loading (h)"
             yield plots.lines(title, curves, "%", x_title=x_title, muted=[NO_PRICES], wide=True)
+        if warned := [(label, warning) for label, case in cases.items() for warning in case.run.warnings]:
+            yield Table("Their warnings", pd.DataFrame(warned, columns=["Case", "Warning"]))
+
+
+def _run_again(results: Results, changes: dict[str, Any]) -> cosim.Run:
+    """In memory, on the direct engine. Printed, its warnings would pass for those of the run itself."""
+    with contextlib.redirect_stderr(io.StringIO()):
+        return cosim.run(results.run.scenario, set={results.name: None, "engine": "direct"} | changes, out=False)
 
 
 def _cases(topic: Topic) -> dict[str, dict[str, Any]]:

@@ -52,11 +52,17 @@ class Batteries:
         self.stored_kwh = np.clip(self.stored_kwh + cells_kw * self._step_h, 0.0, battery.capacity_kwh)
         return power_kw, power_kw - own_kw
 
+    def room_kw(self) -> list[Array]:
+        """How far a price could make each one discharge, and charge, in the next step."""
+        battery = self.battery
+        limits = zip((-1, 1), battery.held_kw, strict=True)
+        return [np.abs(self._within(side * (battery.power_kw - held), *battery.window_kwh)) for side, held in limits]
+
     def owed_kwh(self, target_kwh: Array) -> float:
         """What they must take at their terminals to reach this charge."""
         return float(self._power_for(target_kwh - self.stored_kwh).sum() * self._step_h)
 
-    def _within(self, power_kw: Array, low_kwh: float, high_kwh: float) -> Array:
+    def _within(self, power_kw: Array | float, low_kwh: float, high_kwh: float) -> Array:
         least_kw, most_kw = (self._power_for(kwh - self.stored_kwh) for kwh in (low_kwh, high_kwh))
         return np.clip(power_kw, np.minimum(least_kw, 0), np.maximum(most_kw, 0))
 

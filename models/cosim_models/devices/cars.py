@@ -54,17 +54,13 @@ class Cars:
         return float((priced_kwh - unpriced_kwh).sum())
 
     def advance(self, time_s: float, step_s: float, push: Array, car_group: np.ndarray) -> Array:
-        """For each group: its power under its push, that with no price, and the rating of the cars that want more."""
+        """For each group: its power under its push, that with no price, and its room to fall and to rise."""
         arrived = int(np.searchsorted(self.sessions.arrival_s, time_s + step_s))
         if arrived > self._arrived:
             self._charging, self._arrived = np.append(self._charging, np.arange(self._arrived, arrived)), arrived
-        rows = self._charging
-        group, rating_kw = (
-            car_group[self.sessions.car[rows]],
-            self.sessions.power_kw[rows] * (self.needed_kwh[0, rows] > 0),
-        )
-        power_kw = self._charge(time_s, time_s + step_s, push[group]) * (HOUR_S / step_s)
-        return np.array([np.bincount(group, kw, len(push)) for kw in (*power_kw, rating_kw)], float)
+        group = car_group[self.sessions.car[self._charging]]
+        by_car_kw = self._charge(time_s, time_s + step_s, push[group]) * (HOUR_S / step_s)
+        return np.array([np.bincount(group, kw, len(push)) for kw in by_car_kw], float)
 
     def _charge(self, begin_s: float, end_s: float, push: Array) -> Array:
         sessions, rows = self.sessions, self._charging
@@ -75,9 +71,11 @@ class Cars:
         rate_kw = np.tile(full_kw, (2, 1))
         if self._evenly:
             np.divide(needed_kwh, left_h, out=rate_kw, where=needed_kwh < full_kw * left_h)
+        most_kwh = np.minimum(needed_kwh, full_kw * now_h)
+        least_kwh = np.clip(needed_kwh - full_kw * later_h, 0, most_kwh)
+        unpushed_kwh = np.clip(rate_kw[0] * now_h, least_kwh[0], most_kwh[0])
         rate_kw[0] += push * np.where(push > 0, full_kw - rate_kw[0], rate_kw[0])
-        least_kwh = needed_kwh - full_kw * later_h
-        taken_kwh = np.minimum(np.maximum(rate_kw * now_h, least_kwh), np.minimum(needed_kwh, full_kw * now_h))
+        taken_kwh = np.clip(rate_kw * now_h, least_kwh, most_kwh)
         self.needed_kwh[:, rows] = needed_kwh = needed_kwh - taken_kwh
         self._charging = rows[(later_h > 0) & needed_kwh.any(axis=0)]
-        return taken_kwh
+        return np.array([*taken_kwh, unpushed_kwh - least_kwh[0], most_kwh[0] - unpushed_kwh])

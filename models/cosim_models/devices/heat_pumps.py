@@ -58,8 +58,9 @@ class HeatPumps:
         return -np.array([self._priced.air_c, self._unpriced.air_c])
 
     def advance(self, outdoor_c: float, push: Array) -> Array:
-        """Each pump's electric power under its push, that with no price, and its rating."""
+        """Each pump's electric power under its push, that with no price, and its room to fall and to rise."""
         houses = self._houses
         raised_c = push * (houses.comfort_c - houses.dead_band_c)
-        heat_kw = [self._priced.advance(-outdoor_c, -raised_c), self._unpriced.advance(-outdoor_c), houses.heat_kw]
-        return np.array(heat_kw) / houses.cop(outdoor_c)
+        heat_kw = self._priced.advance(-outdoor_c, -raised_c), self._unpriced.advance(-outdoor_c)
+        steady_kw = np.clip(houses.loss_kw_per_c * (houses.set_point_c - outdoor_c), 0, houses.heat_kw)
+        return np.array([*heat_kw, steady_kw, houses.heat_kw - steady_kw]) / houses.cop(outdoor_c)

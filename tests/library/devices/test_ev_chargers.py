@@ -52,6 +52,14 @@ def test_a_car_that_charges_evenly_speeds_up_under_a_negative_price():
     assert 1000 * out.power_mw[[0, 1, 2, 9.75, 10]].to_numpy() == pytest.approx([2, 10, 1, 1, 0])
 
 
+def test_the_dso_is_told_the_change_that_its_price_really_causes():
+    out = drive(
+        table("12:00,22:00,20", charging="evenly"), price_dkk_per_kwh=-1, dso_price_dkk_per_kwh=0.6, follows_tso=0
+    )
+    # The TSO alone would have had 10 kW. A quarter is cut from the 2 kW of even charging instead.
+    assert [1000 * out[port][0].item() for port in ("site_dso_mw", "site_flexible_mw")] == pytest.approx([1.5 - 10, 10])
+
+
 def test_a_stay_that_is_too_short_is_reported_with_its_shortfall():
     fleet = table("13:10,13:40,8,", "13:00,20:00,8,3.7", header="arrival,departure,energy_kwh,power_kw")
     assert kwh(fleet, drive(fleet, price_dkk_per_kwh=1).power_mw) == pytest.approx(5 + 8)

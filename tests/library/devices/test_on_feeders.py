@@ -52,7 +52,7 @@ def test_the_feeders_priority_says_whom_they_follow_and_who_pays(priority, power
 
 def test_the_comparison_has_what_the_tso_received_under_each_rule():
     run = cosim.run(village(comparison={"type": "priority_comparison"}), report=False)
-    (table,) = (i for i in json.loads((run.path / "tables/comparison.report.json").read_bytes()) if "frame" in i)
+    table = next(i for i in json.loads((run.path / "tables/comparison.report.json").read_bytes()) if "frame" in i)
     assert table["frame"]["columns"][1:] == ["No prices", "No coordination", "DSO first", "TSO first", "By frequency"]
     assert ["What the TSO received (kWh)", "0", "1,000", "-125", "1,000", "375"] in table["frame"]["data"]
 
