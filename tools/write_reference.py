@@ -52,6 +52,7 @@ INTERNAL = re.compile(
 # Seconds. Other tests run these in full.
 SHORTENED = {"as4": 40, "as4-generators": 40, "as4-hybrid": 10, "as4-lossy": 10, "tso-dso": 40, "tso-dso-day": 120}
 SHORTENED |= {"gb-2019": 40, "gb-2019-fridges": 10}
+SHORTENED |= {"congestion": 7200}
 BASELINES = {"tso-dso": "as4-generators"}
 
 

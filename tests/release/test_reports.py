@@ -16,6 +16,7 @@ from cosim.scenario.catalogue import bundled_scenarios
 from support import cli, program, scenario
 from toys import giving
 
+NEED_EXTRAS = {"congestion": "simbench"}
 OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--no-first-run"]
 DRAWN = """() => [...document.querySelectorAll(".plot")].map(plot => [
     plot.parentElement.querySelector("figcaption")?.textContent,
@@ -74,6 +75,10 @@ def run_bundled(tmp_path_factory):
                 result = subprocess.run([installed, *arguments], cwd=strangers, capture_output=True, text=True)
             else:
                 result = cli(*arguments)
+            if installed and name in NEED_EXTRAS:
+                assert result.returncode == 2
+                assert f'Install the "{NEED_EXTRAS[name]}" extra' in result.stderr
+                pytest.skip(f"the wheel has no extras, and {name} says which one it needs")
             assert result.returncode == 0, result.stderr
         assert len(list(strangers.iterdir())) == 2
         return runs / name

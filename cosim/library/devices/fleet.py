@@ -169,18 +169,18 @@ class Fleet(cosim.Component):
     def report_items(self, results: Results) -> Iterator[Any]:
         from cosim.report import Headline, plots
 
-        metrics, delay_s = results.metrics, self.params.random_delay
+        metrics, delay_s, owed_mwh = results.metrics, self.params.random_delay, results.metrics["owed_at_end_mwh"]
         peak_mw, unpriced_mw = metrics["peak_power_mw"], metrics["unpriced_peak_power_mw"]
         yield Headline(f"Peak of {results.name}", amount(peak_mw, "W"), f"{amount(unpriced_mw, 'W')} with no price")
         if peak_mw > unpriced_mw > 0:
             yield (
-                f"A common price moves them together, and lifts their peak by {100 * (peak_mw / unpriced_mw - 1):.0f} %"
+                f"A common price moves them together, and makes their peak {peak_mw / unpriced_mw:.3g} times as high"
                 + (f" despite a random delay of up to {delay_s:g} s." if delay_s else ". A random_delay staggers them.")
             )
         yield (
             f"They took {amount(metrics['consumed_mwh'], 'Wh')}, against "
-            f"{amount(metrics['unpriced_consumed_mwh'], 'Wh')} with no price, and have "
-            f"{amount(metrics['owed_at_end_mwh'], 'Wh')} to make up after the run."
+            f"{amount(metrics['unpriced_consumed_mwh'], 'Wh')} with no price, and end the run "
+            f"{amount(abs(owed_mwh), 'Wh')} {'ahead' if owed_mwh < 0 else 'behind'}."
         )
         if (power := recorded(results, "power_mw")) is not None:
             lines = {"under the prices": power}

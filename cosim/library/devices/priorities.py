@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from cosim.report import Results, Topic
 
 NO_PRICES, UNCOORDINATED = "No prices", "No coordination"
+_OVERLOADED = "Time overloaded (h)"
 _RULES = {"dso": "DSO first", "tso": "TSO first", "frequency": "By frequency"}
 
 
@@ -32,7 +33,7 @@ class PriorityComparison(cosim.Component):
     def report_items(self, results: Results) -> Iterator[Any]:
         import pandas as pd
 
-        from cosim.report import Table, Topic, format_value, plots
+        from cosim.report import Headline, Table, Topic, format_value, plots
 
         cases = {label: Topic(_run_again(results, changes)) for label, changes in _cases(Topic(results.run)).items()}
         figures = {label: _figures(case) for label, case in cases.items()}
@@ -41,6 +42,11 @@ class PriorityComparison(cosim.Component):
             for name, (value, spec) in figures[UNCOORDINATED].items()
             if value is not None
         ]
+        without_h, with_h = (figures[label][_OVERLOADED][0] for label in (UNCOORDINATED, _RULES["dso"]))
+        if without_h is not None:
+            yield Headline(
+                "Overloaded, with the DSO first", f"{with_h:.2f} h", f"{without_h:.2f} h with no coordination"
+            )
         yield (
             "The same scenario and seed, five times. With no coordination the DSO sends no price. The last three "
             "differ in whom consumers follow when the two prices oppose. The TSO receives the net energy moved in the "
@@ -50,7 +56,7 @@ class PriorityComparison(cosim.Component):
         loading = {
             label: case.series(network, "overall_max_loading")
             for label, case in cases.items()
-            for network in case.giving("overall_max_loading")[:1]
+            for network in _rated(case)[:1]
         }
         if loading:
             hours = results.run.summary["duration_s"] / 3600
@@ -87,12 +93,13 @@ def _figures(case: Topic) -> dict[str, tuple[float | None, str]]:
         values = [value for value in given if value is not None]
         return scale * combine(values) if values else None
 
-    metrics = case.run.metrics
+    metrics, networks = case.run.metrics, _rated(case)
     received_mwh = metrics.get("tso_moved_mwh", 0.0) + (over_all(sum, "moved_while_overruled_mwh") or 0.0)
     return {
         "Highest transformer loading (%)": (over_all(max, "max_transformer_loading_percent"), ".0f"),
         "Highest line loading (%)": (over_all(max, "max_line_loading_percent"), ".0f"),
-        "Time overloaded (h)": (over_all(max, "time_overloaded_s", 1 / 3600), ".2f"),
+        _OVERLOADED: (over_all(max, "time_overloaded_s", 1 / 3600), ".2f"),
+        "Longest overload (min)": (max((_longest_overload_min(case, name) for name in networks), default=None), ".0f"),
         "Lowest voltage (pu)": (over_all(min, "min_voltage_pu"), ".3f"),
         "Highest voltage (pu)": (over_all(max, "max_voltage_pu"), ".3f"),
         "Time with a voltage out of band (h)": (over_all(max, "time_out_of_band_s", 1 / 3600), ".2f"),
@@ -105,6 +112,16 @@ def _figures(case: Topic) -> dict[str, tuple[float | None, str]]:
         "Cost to the DSO (DKK)": (metrics.get("dso_cost_dkk", 0.0), ",.0f"),
         "The consumers' gain (DKK)": (metrics.get("consumer_gain_dkk", 0.0), ",.0f"),
     }
+
+
+def _rated(case: Topic) -> list[str]:
+    return [name for name in case.giving("overall_max_loading") if case.metric(name, "max_loading_percent")]
+
+
+def _longest_overload_min(case: Topic, network: str) -> float:
+    percent = case.series(network, "overall_max_loading")
+    over = percent > case.parameter(network, "max_loading", "%", 100.0)
+    return (over * percent.index.diff().fillna(0)).groupby((~over).cumsum()).sum().max() / 60
 
 
 def _duration_curve(values: Any, hours: float) -> Any:

@@ -1,0 +1,31 @@
+"""The bundled `congestion`, over its first two days."""
+
+import sys
+
+import pytest
+
+import cosim
+from cosim.data.networks import read
+from support import cli
+
+
+def loading_percent(**overrides):
+    settings = {"duration": "48 h", "comparison": None, "engine": "direct"} | overrides
+    return cosim.run("congestion", set=settings, out=False).signal("feeders.overall_max_loading_percent").iloc[:, 0]
+
+
+@pytest.mark.slow
+def test_the_tsos_price_overloads_the_network_and_the_dsos_ends_each_overload_within_its_two_steps():
+    pytest.importorskip("simbench")
+    assert loading_percent(dso_price=None, tso_price=None).max() < 100
+    alone, coordinated = (loading_percent(**overrides) > 100 for overrides in ({"dso_price": None}, {}))
+    assert alone.rolling(3).sum().max() == 3
+    assert coordinated.rolling(3).sum().max() == 2
+
+
+def test_without_simbench_it_names_the_extra(monkeypatch):
+    monkeypatch.setitem(sys.modules, "simbench", None)
+    monkeypatch.setattr(read, "_remembered", {})
+    result = cli("run", "congestion")
+    assert result.returncode == 2
+    assert 'Install the "simbench" extra' in result.stderr
