@@ -40,6 +40,7 @@ def runpp_3ph_pu(net):
     return net.res_bus_3ph[["vm_a_pu", "vm_b_pu", "vm_c_pu"]].to_numpy()
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:tap_dependency_table")
 def test_the_european_feeder_follows_loading_and_shows_its_phases():
     spans_pu = []
