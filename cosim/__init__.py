@@ -6,6 +6,8 @@ from cosim.lazy import on_first_use
 
 if TYPE_CHECKING:
     from cosim import data, report, testing  # noqa: F401
+    from cosim.analysis.margins.result import Margins
+    from cosim.analysis.margins.search import margins
     from cosim.component import Component, ConstantInput, ConstantOutput, Context, Input, Inputs, Output, Outputs
     from cosim.data.networks import read_network
     from cosim.data.series import read_series
@@ -43,6 +45,7 @@ __all__ = [
     "Input",
     "InputError",
     "Inputs",
+    "Margins",
     "Output",
     "Outputs",
     "Params",
@@ -56,6 +59,7 @@ __all__ = [
     "build_component",
     "component_types",
     "make_env",
+    "margins",
     "open_run",
     "read_network",
     "read_series",

@@ -98,6 +98,13 @@ class LoadFrequency(Grid):
         self._b_setpoint, self._b_load = np.hsplit(b, 2)
         self._state = np.zeros(grid.size)
         self.label_ports(grid.names, self.params.ties or [])
+        mode = max(np.linalg.eigvals(grid.a), key=lambda exponent: exponent.real)
+        if mode.real > 1e-6:  # a ring of ties has a mode at zero, which rounding may lift
+            self.warn(
+                f"this grid is unstable by itself: with no controller, a swing with a period of "
+                f"{2 * np.pi / abs(mode.imag):.3g} s doubles every {np.log(2) / mode.real:.3g} s. "
+                "Look for too little inertia or damping, too small a droop, or too slow a turbine."
+            )
 
     def constants(self) -> Outputs:
         return {"model": self.params.model_dump(mode="json")}

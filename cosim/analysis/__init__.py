@@ -1,0 +1,1 @@
+"""Questions about a loop or a controller, answered by running its components."""

@@ -1,0 +1,1 @@
+"""How much further delay or gain a link can take before its loop stops settling."""

@@ -1,0 +1,150 @@
+"""The margins in words, and their page."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from cosim.report import plots
+from cosim.report.page import Headline, Page, Plot, Section, Table
+from cosim.units import format_time
+
+from .result import Margins
+from .ring_down import NO_RETURN, RingDown
+
+_UNKNOWN = "cannot tell"
+_HEADINGS = {
+    "period_s": "Period (s)",
+    "damping_ratio": "Damping ratio",
+    "growth_per_s": "Growth (1/s)",
+    "share": "Share of the response",
+    "factor": "Factor",
+    "further_delay_s": "Further delay (s)",
+    "outcome": "Outcome",
+    "last_swing": "Swing at the end",
+    "remark": "Remark",
+}
+
+
+def headlines_of(found: Margins) -> list[Headline]:
+    delay = _bracket_note(found.delay_bracket, lambda run: f"{_delay(found, run)} more")
+    gain = _bracket_note(found.gain_bracket, lambda run: f"x {run.factor:.3g}")
+    if found.stable is False:
+        delay, gain = "it does not settle as it is", gain or "no smaller factor was seen to settle it"
+    headlines = [
+        _verdict(found),
+        Headline("Delay margin", _figure(found.delay_margin_s, "{:.3g} s"), delay),
+        Headline("Gain margin", _figure(found.gain_margin, "x {:.3g}"), gain),
+    ]
+    if found.ring_downs:
+        scope = (
+            "the response to it is linear; a larger one may meet a limit"
+            if found.linear
+            else f"another size may give other figures; a swing under {_size(found, found.tolerance)} counts as settled"
+        )
+        kick = f"{found.amplitude:.3g} {found.loop.unit} at t = {format_time(found.at_s)}"
+        headlines.append(Headline("For a kick of", kick, scope))
+    return headlines
+
+
+def modes_table(found: Margins) -> Table:
+    frame = found.modes.rename(columns=_HEADINGS)
+    return Table("Dominant modes", frame, {_HEADINGS["share"]: ".0%", _HEADINGS["damping_ratio"]: ".1%"})
+
+
+def page_of(found: Margins) -> Page:
+    loop = found.loop
+    sections = [_ring_downs(found)] if found.ring_downs else []
+    if found.frequency_response is not None:
+        sections.append(_frequency_response(found.frequency_response, found.linear))
+    if found.ring_downs:
+        text = "Each row is a run from the start. The margins come from these."
+        sections.append(Section("Runs", text, [Table("", found.runs.rename(columns=_HEADINGS))], folded=True))
+    return Page(
+        title=f"{found.scenario}: margins of {loop.wire.name}",
+        description=f"{loop.wire.source} -> {loop.wire.target}, on the loop {' -> '.join(loop.path)}.",
+        facts=[f"{key} = {value}" for key, value in found.overrides.items()],
+        headlines=headlines_of(found),
+        sections=sections,
+        warnings=found.warnings,
+        notices=found.notices,
+    )
+
+
+def _verdict(found: Margins) -> Headline:
+    if not found.ring_downs:
+        return Headline("Stable", _UNKNOWN)
+    base, watched = found.ring_downs[0], found.loop.watched.source
+    if found.stable is None:
+        advice = "; try another amplitude, or another time" * (base.why == NO_RETURN)
+        return Headline("Stable", _UNKNOWN, base.why + advice)
+    if found.stable:
+        rest = f", to within {_size(found, base.last_swing)}" * (not found.linear and base.last_swing > 0)
+        return Headline("Stable", "yes", f"{watched} settles{rest}", "good")
+    every = f" every {base.period_s:.3g} s" * math.isfinite(base.period_s)
+    if base.outcome == "hunts":
+        note = f"a bounded hunt: {watched} keeps swinging" + f" by {_size(found, base.last_swing)}" * (not base.why)
+    else:
+        note = f"a growing swing of {watched}" if every else f"{watched} runs away"
+    return Headline("Stable", "no", note + every + f"; {base.why}" * bool(base.why), "bad")
+
+
+def _figure(margin: float | None, form: str) -> str:
+    return _UNKNOWN if margin is None else "no limit found" if math.isinf(margin) else form.format(margin)
+
+
+def _bracket_note(bracket: tuple[RingDown, RingDown | None] | None, label: Callable[[RingDown], str]) -> str:
+    return ", ".join(f"{run.outcome} with {label(run)}" for run in bracket or () if run)
+
+
+def _delay(found: Margins, run: RingDown) -> str:
+    return format_time(run.delay * found.loop.step_s)
+
+
+def _size(found: Margins, size: float) -> str:
+    return f"{size:.2g} {found.loop.watched_unit}"
+
+
+def _ring_downs(found: Margins) -> Section:
+    def plot(title: str, series: dict[str, pd.Series], wide: bool = False) -> Plot:
+        y_title = f"Change ({found.loop.watched_unit})"
+        return plots.lines(title, series, y_title, x_title="Time from the kick (s)", wide=wide)
+
+    def shown(run: RingDown) -> pd.Series:
+        """Up to where a growing swing would dwarf the one beside it."""
+        return run.watched[run.watched.abs().cummax() <= 10 * found.ring_downs[0].watched.abs().max()]
+
+    items: list = [plot("As it is", {"As it is": found.ring_downs[0].watched}, wide=True)]
+    if found.delay_bracket:
+        series = {f"{_delay(found, run)} more: {run.outcome}": shown(run) for run in found.delay_bracket[::-1] if run}
+        items.append(plot("On either side of the delay margin", series))
+    if found.gain_bracket:
+        series = {f"x {run.factor:.3g}: {run.outcome}": shown(run) for run in found.gain_bracket[::-1] if run}
+        items.append(plot("On either side of the gain margin", series))
+    text = f"What the kick changes in {found.loop.watched.source}, with outside inputs held."
+    if found.modes.empty:
+        text += " No few modes describe it."
+    else:
+        text += " The loop is not linear, so its modes are approximate." * (not found.linear)
+        items.append(modes_table(found))
+    return Section("Ring-down", text, items)
+
+
+def _frequency_response(response: pd.Series, linear: bool) -> Section:
+    rows = np.unique(np.geomspace(1, len(response), 1200).astype(int)) - 1
+    phase = pd.Series(np.degrees(np.angle(-response)) - 180, response.index)
+    curves = [
+        plots.lines("Gain", {"Gain": response.abs().iloc[rows]}, "Gain", x_title="Frequency (Hz)", log_y=True),
+        plots.lines("Phase", {"Phase": phase.iloc[rows]}, "Degrees", x_title="Frequency (Hz)", limits={"-180": -180}),
+    ]
+    curves[0].data.append({**curves[0].data[0], "name": "1", "y": [1] * len(rows), "line": {"width": 1, "dash": "dash"}})
+    for curve in curves:
+        curve.layout["xaxis"] |= {"type": "log"}
+    text = (
+        "Once round the loop from this link, with all other loops closed, measured from the ring-down. "
+        "A gain of 1 at -180 degrees is the limit. It only suggests which runs to make."
+    )
+    return Section("Frequency response", text + " The loop is not linear, so it is rough." * (not linear), [*curves])

@@ -1,0 +1,44 @@
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from cosim.cli.shared import ScenarioArgument, SetOption, nearby, parse_overrides, print_headlines, print_table
+
+
+def command(
+    scenario: ScenarioArgument,
+    link: Annotated[str, typer.Option(metavar="NAME", help="A link on the loop. Leave it out to see the choices.")] = "",
+    overrides: SetOption = None,
+    amplitude: Annotated[
+        str | None, typer.Option(metavar="SIZE", help="Of the kick. Default: from how far the link moves in a run.")
+    ] = None,
+    at: Annotated[str, typer.Option(metavar="TIME", help="When to hold the outside inputs, and kick.")] = "0 s",
+    window: Annotated[str | None, typer.Option(metavar="TIME", help="The least time to watch a ring-down.")] = None,
+    out: Annotated[Path | None, typer.Option(help="The HTML file. Default: runs/SCENARIO-LINK-margins.html.")] = None,
+) -> None:
+    """Say whether a loop is stable, and how much further delay or gain one of its links can take."""
+    from cosim.analysis.margins.page import headlines_of, modes_table
+    from cosim.analysis.margins.result import Margins
+    from cosim.analysis.margins.search import margins
+
+    def show(found: Margins) -> None:
+        for notice in found.notices:
+            print(f"notice: {notice}", file=sys.stderr)
+        if not found.modes.empty:
+            table = modes_table(found)
+            print_table(table.title + " (approximate)" * (not found.linear), [list(table.frame), *table.rows()])
+        print_headlines(headlines_of(found))
+        name = f"{found.scenario}-{found.loop.wire.name}-margins.html"
+        path = out if out and out.suffix and not out.is_dir() else (out or Path("runs")) / name
+        print(f"Wrote {nearby(found.write_page(path))}")
+
+    values = parse_overrides(overrides)
+    try:
+        found = margins(scenario, link, set=values, amplitude=amplitude, at=at, window=window, progress=True)
+    except KeyboardInterrupt as interrupt:
+        if hasattr(interrupt, "margins"):
+            show(interrupt.margins)
+        raise
+    show(found)

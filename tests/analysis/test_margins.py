@@ -1,0 +1,225 @@
+"""Margins against loops whose stability follows from their matrices, which none of the code under test sees."""
+
+import math
+from typing import ClassVar
+
+import numpy as np
+import pytest
+from scipy import optimize, signal
+
+import cosim
+from oracles.delay_margin import delay_margin_s, growth_per_s
+from support import cli, scenario
+
+STEP_S = 0.1
+
+
+def plant_of(numerator, denominator, rest=0.0):
+    a, b, c, _, _ = signal.cont2discrete(signal.tf2ss(numerator, denominator), STEP_S)
+
+    class Plant(cosim.Component):
+        plant = True
+        matrices = a, b, c
+        u, load, y = cosim.Input("MW"), cosim.Input("MW", default=0.0), cosim.Output("Hz")
+
+        def initial_outputs(self):
+            self.state = np.zeros(len(a))
+            return {"y": rest}
+
+        def step(self, time_s, inputs):
+            self.state = a @ self.state + b[:, 0] * (inputs["u"] + inputs["load"])
+            return {"y": rest + float(c[0] @ self.state)}
+
+    return Plant
+
+
+def loop_of(plant, law, period=1):
+    class Control(cosim.Component):
+        y, u = cosim.Input("Hz"), cosim.Output("MW")
+
+        def step(self, time_s, inputs):
+            return {"u": float(law(inputs["y"]))}
+
+    components = {
+        "plant": {"type": plant, "step": STEP_S},
+        "control": {"type": Control, "step": round(period * STEP_S, 9)},
+        "load": {"type": "steps", "levels": {"0 s": "0 MW", "1 s": "2 MW", "9 s": "-1 MW"}},
+    }
+    links = {"measure": "plant.y -> control.y", "act": "control.u -> plant.u", "load": "load.value -> plant.load"}
+    return scenario(components, links, "20 s")
+
+
+def radius(plant, gain, delay=0, period=1):
+    """Of the map over one period, whose state has the orders under way."""
+    a, b, c = plant.matrices
+    state, sent = np.split(np.eye(len(a) + delay + 1), [len(a)])
+    for tick in range(period):
+        sent = np.vstack([-gain * c @ state if tick == 0 else sent[0], sent[:-1]])
+        state = a @ state + b @ sent[-1:]
+    return np.abs(np.linalg.eigvals(np.vstack([state, sent]))).max()
+
+
+def first_unstable_factor(plant, gain, period=1):
+    return next(k for k in np.geomspace(1, 2000, 1500) if radius(plant, k * gain, 0, period) > 1)
+
+
+THREE_LAGS = plant_of([1], [1, 3, 3, 1])
+CRITICAL = first_unstable_factor(THREE_LAGS, 1.0)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_random_linear_loops_give_the_margins_of_their_matrices(seed):
+    rng = np.random.default_rng(seed)
+    turn, period = rng.uniform(1, 6), int(rng.choice([1, 1, 2, 5]))
+    poles = np.polymul([rng.uniform(0.3, 4), 1], [1, 2 * rng.uniform(0.05, 0.8) * turn, turn**2])
+    plant = plant_of([turn**2], np.polymul(poles, [1, 0]) if seed % 2 else poles, rest=50.0)
+    gain = 0.02 * first_unstable_factor(plant, 0.02, period) * rng.uniform(0.3, 0.9)
+    found = cosim.margins(loop_of(plant, lambda y: gain * (50 - y), period), link="act")
+    steps = next((delay for delay in range(150) if radius(plant, gain, delay, period) > 1), math.inf)
+    assert found.stable and found.linear
+    assert found.delay_margin_s == pytest.approx(steps * STEP_S, abs=STEP_S)
+    assert found.gain_margin == pytest.approx(first_unstable_factor(plant, gain, period), rel=0.02)
+
+
+def test_a_factor_on_a_measurement_acts_on_its_departure_from_rest():
+    plant = plant_of([1], [1, 3, 3, 1], rest=50.0)
+    found = cosim.margins(loop_of(plant, lambda y: 3 * (50 - y)), link="measure")
+    assert found.gain_margin == pytest.approx(CRITICAL / 3, rel=0.01)
+
+
+def test_the_modes_and_the_frequency_response_are_those_of_the_matrices():
+    a, b, c = THREE_LAGS.matrices
+    found = cosim.margins(loop_of(THREE_LAGS, lambda y: -3 * y), link="act")
+    pole = max(np.log(np.linalg.eigvals(a - 3 * b @ c)) / STEP_S, key=lambda s: s.real)
+    mode = found.modes.iloc[0]
+    assert (mode.period_s, mode.damping_ratio) == pytest.approx((2 * np.pi / abs(pole.imag), -pole.real / abs(pole)))
+    measured = found.frequency_response.loc[:1.0].iloc[::500]
+    exact = [3 * (c @ np.linalg.solve(np.exp(2j * np.pi * hz * STEP_S) * np.eye(3) - a, b)).item() for hz in measured.index]
+    assert list(measured) == pytest.approx(exact, rel=1e-4)
+
+
+def test_an_unstable_loop_has_no_delay_margin_and_a_gain_margin_below_one():
+    found = cosim.margins(loop_of(THREE_LAGS, lambda y: -12 * y), link="act")
+    assert (found.stable, found.outcome, found.delay_margin_s) == (False, "grows", 0)
+    assert found.gain_margin == pytest.approx(CRITICAL / 12, rel=0.01)
+
+
+def test_the_same_loop_with_a_limit_hunts():
+    found = cosim.margins(loop_of(THREE_LAGS, lambda y: np.clip(-12 * y, -1, 1)), link="act")
+    assert (found.stable, found.outcome) == (False, "hunts")
+    assert found.runs.query("factor == 1").period_s.item() == pytest.approx(2 * np.pi / 3**0.5, rel=0.1)
+
+
+def test_a_loop_whose_gain_is_below_one_takes_any_delay():
+    assert cosim.margins(loop_of(plant_of([1], [1, 1]), lambda y: -0.5 * y), link="act").delay_margin_s == math.inf
+
+
+def test_a_kick_within_a_dead_band_cannot_tell_and_a_large_one_finds_the_instability():
+    banded = loop_of(THREE_LAGS, lambda y: -12 * (y - np.clip(y, -0.1, 0.1)))
+    small = cosim.margins(banded, link="act", amplitude="100 kW")
+    assert (small.stable, small.delay_margin_s, small.gain_margin, small.amplitude) == (None, None, None, 0.1)
+    assert cosim.margins(banded, link="act", amplitude=20).stable is False
+
+
+def test_the_operating_point_is_that_of_the_time_asked_for():
+    steep_under_load = loop_of(THREE_LAGS, lambda y: -2 * y - 30 * max(y - 0.3, 0))
+    assert cosim.margins(steep_under_load, link="act", amplitude=0.1).stable
+    assert cosim.margins(steep_under_load, link="act", amplitude=0.1, at="5 s").stable is False
+
+
+class IdealDemand(cosim.Component):
+    request_mw, response_mw = cosim.Input("MW"), cosim.Output("MW")
+
+    def step(self, time_s, inputs):
+        return {"response_mw": inputs["request_mw"]}
+
+
+def ideal(period_s):
+    gone = dict.fromkeys(["tso_plan", "tso_price", "consumers", "feeders", "dso_price"])
+    links = {"links.ask": "tso_request.request_mw -> demand.request_mw"}
+    links["links.answer"] = "demand.response_mw -> grid.load_mw[dk2]"
+    return gone | links | {"demand": {"type": IdealDemand, "step": STEP_S}, "tso_request.step": period_s}
+
+
+@pytest.mark.parametrize(("name", "period_s"), [("as4", 0.1), ("as4", 0.2), ("as4-hybrid", 1.0)])
+def test_with_ideal_demand_the_margins_are_those_of_the_floquet_exponents(name, period_s):
+    found = cosim.margins(name, link="ask", set=ideal(period_s))
+    factor = next(k for k in np.geomspace(1, 100, 200) if growth_per_s(name, period_s, 0, 3600 * k) > 0)
+    assert found.stable
+    assert found.delay_margin_s == pytest.approx(delay_margin_s(name, period_s), abs=0.02)
+    assert found.gain_margin == pytest.approx(factor, rel=0.05)
+
+
+def test_a_swing_that_takes_four_minutes_to_double_is_found():
+    found = cosim.margins("as4", link="ask", set=ideal(1.0))
+    assert found.stable is False
+    assert found.modes.growth_per_s[0] == pytest.approx(growth_per_s("as4", 1.0, 0), rel=0.01)
+
+
+@pytest.mark.slow
+def test_as4_with_its_real_consumers_is_within_a_step_of_the_linear_delay_margin():
+    found = cosim.margins("as4", link="price")
+    assert found.stable and not found.linear
+    assert found.delay_margin_s == pytest.approx(delay_margin_s("as4", 0.1), abs=STEP_S)
+
+
+def test_a_component_in_another_process_gives_the_same_verdict():
+    found = cosim.margins(loop_of(THREE_LAGS, lambda y: 0.0), link="act", amplitude=1, set={"plant.process": True})
+    assert found.stable is None and found.ring_downs[0].watched.max() > 0.05
+
+
+GENERATORS = ["as4-generators", "--set", "feeders=null"]
+
+
+def test_the_command_prints_the_margins_and_writes_the_page(tmp_path):
+    result = cli("margins", *GENERATORS, "--link", "setpoint")
+    assert result.returncode == 0 and all(label in result.stdout for label in ("Delay margin", "Gain margin", "Period (s)"))
+    page = (tmp_path / "runs/as4-generators-setpoint-margins.html").read_text(encoding="utf-8")
+    assert "Ring-down" in page and "Frequency response" in page
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (["--link", "nothing"], 'no link "nothing". Choose from: setpoint, '),
+        (["--link", "load"], "is on no loop. Choose from: setpoint, "),
+        (["--link", "agc_model"], "carries a constant"),
+        ([], "name the link to test. Choose from: setpoint, "),
+        (["--link", "setpoint", "--amplitude", "3 Hz"], "amplitude: "),
+        (["--link", "setpoint", "--amplitude", "0"], "amplitude: must be"),
+        (["--link", "setpoint", "--at", "1 h"], "at: must be from 0 to 270 s"),
+    ],
+)
+def test_bad_input_exits_2(options, message):
+    result = cli("margins", *GENERATORS, *options)
+    assert result.returncode == 2 and message in result.stderr
+
+
+def test_ctrl_c_keeps_the_verdict_and_leaves_the_margins_open(tmp_path):
+    class Interrupted(THREE_LAGS):
+        runs: ClassVar[list] = []
+
+        def open(self):
+            self.runs.append(self)
+            if len(self.runs) == 5:
+                raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt) as interrupt:
+        cosim.margins(loop_of(Interrupted, lambda y: -3 * y), link="act")
+    found = interrupt.value.margins
+    assert (found.stable, found.delay_margin_s, found.gain_margin) == (True, None, None)
+    assert "interrupted: what" in found.write_page(tmp_path / "so-far.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("side", [0.98, 1.02])
+def test_check_warns_of_a_grid_that_is_unstable_by_itself(side):
+    def hurwitz(inertia_s):
+        """Of (2 H s + D)(Tg s + 1)(Tt s + 1) + 1 / R; positive if stable."""
+        a3, a2, a1, a0 = np.polyadd(np.polymul(np.polymul([2 * inertia_s, 1], [0.5, 1]), [2, 1]), [1 / 0.04])
+        return a2 * a1 - a3 * a0
+
+    inertia_s = side * optimize.brentq(hurwitz, 0.1, 20)
+    area = f"{{rating: 3 GW, inertia: {inertia_s} s, damping: 1, droop: 0.04, governor: 0.5 s, turbine: 2 s}}"
+    areas = ["--set", f"grid.areas.dk1={area}", "--set", f"grid.areas.dk2={area}", "--set", "grid.ties=[]"]
+    result = cli("check", *GENERATORS, "--set", "agc=null", *areas)
+    assert result.returncode == 0 and ("unstable by itself" in result.stderr) == (side < 1)
