@@ -93,8 +93,10 @@ def test_the_modes_and_the_frequency_response_are_those_of_the_matrices():
     pole = max(np.log(np.linalg.eigvals(a - 3 * b @ c)) / STEP_S, key=lambda s: s.real)
     mode = found.modes.iloc[0]
     assert (mode.period_s, mode.damping_ratio) == pytest.approx((2 * np.pi / abs(pole.imag), -pole.real / abs(pole)))
-    measured = found.frequency_response.loc[:1.0].iloc[::500]
-    exact = [3 * (c @ np.linalg.solve(np.exp(2j * np.pi * hz * STEP_S) * np.eye(3) - a, b)).item() for hz in measured.index]
+    measured = found.frequency_response.loc[:1.0].iloc[::100]
+    exact = [
+        3 * (c @ np.linalg.solve(np.exp(2j * np.pi * hz * STEP_S) * np.eye(3) - a, b)).item() for hz in measured.index
+    ]
     assert list(measured) == pytest.approx(exact, rel=1e-4)
 
 
@@ -173,7 +175,9 @@ GENERATORS = ["as4-generators", "--set", "feeders=null"]
 
 def test_the_command_prints_the_margins_and_writes_the_page(tmp_path):
     result = cli("margins", *GENERATORS, "--link", "setpoint")
-    assert result.returncode == 0 and all(label in result.stdout for label in ("Delay margin", "Gain margin", "Period (s)"))
+    assert result.returncode == 0 and all(
+        label in result.stdout for label in ("Delay margin", "Gain margin", "Period (s)")
+    )
     page = (tmp_path / "runs/as4-generators-setpoint-margins.html").read_text(encoding="utf-8")
     assert "Ring-down" in page and "Frequency response" in page
 

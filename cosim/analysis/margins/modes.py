@@ -63,7 +63,7 @@ def fit_modes(values: Array, cycle: int, floor: float) -> Fit | None:
     hankel = np.lib.stride_tricks.sliding_window_view(values, depth)[::stride].T
     left, sizes, right = np.linalg.svd(hankel[:, :-1], full_matrices=False)
     rank = np.count_nonzero(sizes > floor * sizes[0])
-    if not rank:
+    if rank in (0, len(sizes)):  # at full rank anything can be fitted
         return None
     left = left[:, :rank]
     multipliers, vectors = np.linalg.eig(left.T @ hankel[:, 1:] @ right[:rank].T / sizes[:rank])

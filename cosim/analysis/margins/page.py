@@ -82,7 +82,9 @@ def _verdict(found: Margins) -> Headline:
         advice = "; try another amplitude, or another time" * (base.why == NO_RETURN)
         return Headline("Stable", _UNKNOWN, base.why + advice)
     if found.stable:
-        rest = f", to within {_size(found, base.last_swing)}" * (not found.linear and base.last_swing > 0)
+        rest = f"; a swing of {_size(found, base.last_swing)} is left when the run ends" * (
+            not found.linear and base.last_swing > 0
+        )
         return Headline("Stable", "yes", f"{watched} settles{rest}", "good")
     every = f" every {base.period_s:.3g} s" * math.isfinite(base.period_s)
     if base.outcome == "hunts":
@@ -140,7 +142,9 @@ def _frequency_response(response: pd.Series, linear: bool) -> Section:
         plots.lines("Gain", {"Gain": response.abs().iloc[rows]}, "Gain", x_title="Frequency (Hz)", log_y=True),
         plots.lines("Phase", {"Phase": phase.iloc[rows]}, "Degrees", x_title="Frequency (Hz)", limits={"-180": -180}),
     ]
-    curves[0].data.append({**curves[0].data[0], "name": "1", "y": [1] * len(rows), "line": {"width": 1, "dash": "dash"}})
+    curves[0].data.append(
+        {**curves[0].data[0], "name": "1", "y": [1] * len(rows), "line": {"width": 1, "dash": "dash"}}
+    )
     for curve in curves:
         curve.layout["xaxis"] |= {"type": "log"}
     text = (

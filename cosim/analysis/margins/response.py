@@ -11,7 +11,7 @@ from .loop import Loop
 from .modes import linear_fit
 from .probe import Array
 
-_SAMPLES = 2**17
+_SAMPLES = 2**15
 
 
 def frequency_response(kick: Array, returned: Array, loop: Loop) -> pd.Series:

@@ -57,7 +57,15 @@ class Margins:
     def runs(self) -> pd.DataFrame:
         columns = ["factor", "further_delay_s", "outcome", "last_swing", "period_s", "growth_per_s", "remark"]
         rows = [
-            (run.factor, run.delay * self.loop.step_s, run.outcome, run.last_swing, run.period_s, run.growth_per_s, run.why)
+            (
+                run.factor,
+                run.delay * self.loop.step_s,
+                run.outcome,
+                run.last_swing,
+                run.period_s,
+                run.growth_per_s,
+                run.why,
+            )
             for run in self.ring_downs
         ]
         return pd.DataFrame(rows, columns=columns).sort_values(columns[1::-1], ignore_index=True)

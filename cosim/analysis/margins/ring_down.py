@@ -148,9 +148,20 @@ def _by_trace(found: RingDown, loop: Loop, tolerance: float) -> RingDown:
         return replace(found, outcome="grows" if judged.growing and last > 1.05 * third else "hunts")
     if last < tolerance and (judged.outcome == "settles" or last <= max(second, third) < tolerance):
         return replace(found, outcome="settles")
+    if not judged.growing and _dies_out(free.to_numpy(), tolerance):
+        return replace(found, outcome="settles")
     # Ticks and dead bands can hunt with no regular period. Such a signal keeps turning, and keeps its size.
     late = free.to_numpy()[len(free) // 2 :]
     crossings = np.count_nonzero(np.diff(late > late.mean()))
     if min(second, third, last) >= tolerance and crossings >= 10 and max(second, third) <= 1.01 * last < 1.5 * second:
         return replace(found, outcome="hunts")
     return replace(found, why=f"it has neither died out nor kept its size after {found.watched.index[-1]:.4g} s")
+
+
+def _dies_out(values: Array, tolerance: float) -> bool:
+    """Most of the swing has gone, and the rest falls steadily towards a level below the tolerance (Aitken's limit)."""
+    sizes = np.array([np.ptp(part) / 2 for part in np.array_split(values, 8)])
+    falls = -np.diff(sizes[-4:])
+    if falls.min() <= 0 or sizes[-1] > sizes.max() / 5:
+        return False
+    return bool(falls[-1] >= falls[-2] or sizes[-1] - falls[-1] ** 2 / (falls[-2] - falls[-1]) < tolerance)

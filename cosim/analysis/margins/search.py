@@ -28,6 +28,7 @@ _GAIN_STEP = 1.05  # the factors that are run on either side of the margin are t
 _DELAY_STEP = 1.02  # and so are the delays, or else one step apart
 _WIDEST = 1.2  # the undecided stretch beyond which no margin is stated
 _LONGEST_DELAY = 2  # windows
+_MOST_EVEN = 30  # evenly spaced delays
 _USUAL_RUNS = 20
 
 
@@ -141,19 +142,34 @@ class _Search:
         step_s, window = self.loop.step_s, self.kicker.window
         critical = [delay_s / step_s for delay_s in critical_s[:2] if delay_s / step_s <= _LONGEST_DELAY * window]
         longest = max(window / 4, 1.5 * max(critical, default=0))
-        ratio = 2.0 if self.found.linear else math.sqrt(2)
-        ladder = {round(ratio**power) for power in range(int(math.log(longest, ratio)) + 2)}
+        ladder = {2**power for power in range(int(math.log2(longest)) + 2)}
         ladder |= {max(1, whole) for steps in critical for whole in (math.floor(steps), math.ceil(steps * _DELAY_STEP))}
+        even = self._even_delays(max(ladder))
+        ladder |= {*even}
 
         def between(low: float, high: float) -> float | None:
             return (low + high) // 2 if high > max(low + 1, low * _DELAY_STEP) else None
 
         inside, outside = self._bracket(0, sorted(ladder), lambda delay: self._ring(1.0, int(delay)), between)
         self.found.delay_bracket = inside, outside
+        if len(even) == _MOST_EVEN and inside.delay > even[-1]:
+            self.found.notices.append(
+                f"beyond {format_time(even[-1] * step_s)} of further delay the trials lie far apart, "
+                "so a narrow band of unstable delays could be missed"
+            )
         if outside and outside.delay <= max(inside.delay + 2, inside.delay * _WIDEST):
             self.found.delay_margin_s = step_s * _crossing(inside, outside, inside.delay, outside.delay)
         elif not outside and inside.delay == max(ladder) and not critical_s:
             self.found.delay_margin_s = math.inf
+
+    def _even_delays(self, longest: int) -> range:
+        """Ten to a period of the quickest swing, unless the frequency response is exact: linear, and at one rate."""
+        periods_s = [*self.found.modes["period_s"], self.found.ring_downs[0].period_s]
+        quickest_s = min(filter(math.isfinite, periods_s), default=None)
+        if not quickest_s or (self.found.linear and self.loop.cycle == 1):
+            return range(0)
+        apart = max(1, int(quickest_s / self.loop.step_s / 10))
+        return range(apart, longest, apart)[:_MOST_EVEN]
 
     def _more_gain(self, critical: list[float]) -> None:
         ladder = {2.0**power for power in range(1, int(math.log2(MOST_FACTOR)) + 1)}

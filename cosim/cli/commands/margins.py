@@ -9,7 +9,9 @@ from cosim.cli.shared import ScenarioArgument, SetOption, nearby, parse_override
 
 def command(
     scenario: ScenarioArgument,
-    link: Annotated[str, typer.Option(metavar="NAME", help="A link on the loop. Leave it out to see the choices.")] = "",
+    link: Annotated[
+        str, typer.Option(metavar="NAME", help="A link on the loop. Leave it out to see the choices.")
+    ] = "",
     overrides: SetOption = None,
     amplitude: Annotated[
         str | None, typer.Option(metavar="SIZE", help="Of the kick. Default: from how far the link moves in a run.")
