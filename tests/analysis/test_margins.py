@@ -9,7 +9,7 @@ from scipy import optimize, signal
 
 import cosim
 from oracles.delay_margin import delay_margin_s, growth_per_s
-from support import cli, scenario
+from support import ROOT, cli, program, scenario
 
 STEP_S = 0.1
 
@@ -165,9 +165,36 @@ def test_as4_with_its_real_consumers_is_within_a_step_of_the_linear_delay_margin
     assert found.delay_margin_s == pytest.approx(delay_margin_s("as4", 0.1), abs=STEP_S)
 
 
-def test_a_component_in_another_process_gives_the_same_verdict():
-    found = cosim.margins(loop_of(THREE_LAGS, lambda y: 0.0), link="act", amplitude=1, set={"plant.process": True})
-    assert found.stable is None and found.ring_downs[0].watched.max() > 0.05
+@pytest.mark.slow
+def test_a_mosaik_simulator_in_another_language_may_close_the_loop():
+    loop = loop_of(plant_of([1], [1, 3, 3, 1], rest=50.0), None)
+    loop["components"]["control"] = {
+        "type": "mosaik",
+        "command": [program("node"), str(ROOT / "examples/droop.js")],
+        "step": "100 ms",
+        "time_resolution": "100 ms",
+        "params": {"gain": 4.0},
+        "inputs": {"frequency_hz": "Hz"},
+        "outputs": {"price_dkk_per_kwh": "MW"},
+    }
+    loop["links"] |= {"measure": "plant.y -> control.frequency_hz", "act": "control.price_dkk_per_kwh -> plant.u"}
+    found = cosim.margins(loop, link="act", amplitude=0.001)
+    assert found.gain_margin == pytest.approx(CRITICAL / 4, rel=0.05)
+
+
+def test_a_link_with_a_delay_of_its_own_has_that_much_less_to_spare():
+    steps = next(delay for delay in range(100) if radius(THREE_LAGS, 3, delay) > 1)
+    found = cosim.margins(loop_of(THREE_LAGS, lambda y: -3 * y), link="act", set={"links.act.delay": "0.4 s"})
+    assert steps - 5 < found.delay_margin_s / STEP_S < steps - 4
+
+
+def test_a_relay_hunts_for_ever():
+    assert cosim.margins(loop_of(THREE_LAGS, lambda y: 1 if y < 0 else -1), link="act").outcome == "hunts"
+
+
+def test_a_grid_that_runs_away_and_fails_is_unstable():
+    found = cosim.margins("as4", link="ask", set=ideal(0.1) | {"links.answer.scale": -8})
+    assert found.outcome == "grows" and "ran away" in found.ring_downs[0].why
 
 
 GENERATORS = ["as4-generators", "--set", "feeders=null"]

@@ -97,7 +97,10 @@ class Kicker:
 
 
 def tolerance_of(found: RingDown) -> float:
-    return TOLERANCE * float(found.watched.iloc[: len(found.watched) // 4 + 1].abs().max())
+    sizes = found.watched.iloc[: len(found.watched) // 4 + 1].abs()
+    if found.unstable:  # only its first peak is the kick's own
+        sizes = sizes[~(sizes < sizes.cummax() / 2).cummax()]
+    return TOLERANCE * float(sizes.max())
 
 
 def _hunts_unkicked(reference: Trace, column: int, times: pd.Index, tolerance: float) -> tuple[Outcome, float] | None:

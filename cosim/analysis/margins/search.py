@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import threading
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -106,8 +106,8 @@ class _Search:
         self.found.warnings += kicker.reference.warnings
         base = kicker.once(kicker.window)
         for _ in range(0 if amplitude else 2):
-            if base.why == NO_RETURN:
-                kicker.amplitude *= 10
+            if base.why == NO_RETURN or (base.cut_short and not base.unstable):
+                kicker.amplitude *= 0.001 if base.cut_short else 10
                 base = kicker.once(kicker.window)
         # A loop that is slow beside its steps needs a longer window than they suggest.
         for _ in range(2 if window else 6):
@@ -116,6 +116,9 @@ class _Search:
                 break
             kicker.window *= 2
             base = kicker.once(kicker.window)
+        if base.outcome == "grows" and not base.cut_short:  # it may yet meet a limit
+            later = kicker.once(4 * kicker.window)
+            base = later if later.outcome == "hunts" else base
         self.found.amplitude, self.found.tolerance = kicker.amplitude, tolerance_of(base)
         kicker.tolerance = self.found.tolerance
         self.found.ring_downs.append(base)
@@ -174,10 +177,24 @@ class _Search:
     def _more_gain(self, critical: list[float]) -> None:
         ladder = {2.0**power for power in range(1, int(math.log2(MOST_FACTOR)) + 1)}
         ladder |= {factor * side for factor in critical[:1] for side in (0.98, 1.02) if 1 < factor * side < MOST_FACTOR}
-        inside, outside = self._bracket(1.0, sorted(ladder), lambda factor: self._ring(factor, 0), _factor_between)
+        rungs = self._until_alike(sorted(ladder))
+        inside, outside = self._bracket(1.0, rungs, lambda factor: self._ring(factor, 0), _factor_between)
         self._keep_gain(inside, outside)
         if inside.factor == MOST_FACTOR:
             self.found.gain_margin = math.inf
+
+    def _until_alike(self, factors: list[float]) -> Iterator[float]:
+        """Once doubling the factor changes nothing, only the last is left to try."""
+        for factor in factors:
+            yield factor
+            before, last = self.found.ring_downs[-2:]
+            if 2 * before.factor == factor < factors[-1] and not before.delay and before.watched.equals(last.watched):
+                self.found.notices.append(
+                    f"factors of {before.factor:g} and {factor:g} give the same run, so a limit or a tick behind this "
+                    "link takes the gain away. A link before the controller may say more about its gain."
+                )
+                yield factors[-1]
+                return
 
     def _less_gain(self) -> None:
         ladder = [2.0**-power for power in range(1, 7)]
