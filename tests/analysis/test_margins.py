@@ -193,8 +193,12 @@ def test_a_relay_hunts_for_ever():
 
 
 def test_a_grid_that_runs_away_and_fails_is_unstable():
-    found = cosim.margins("as4", link="ask", set=ideal(0.1) | {"links.answer.scale": -8})
+    found = cosim.margins("as4", link="ask", set=ideal(0.1) | {"links.answer.scale": -3}, amplitude="10 MW")
     assert found.outcome == "grows" and "ran away" in found.ring_downs[0].why
+
+
+def test_a_runaway_too_fast_for_the_usual_kick_is_found_with_a_smaller_one():
+    assert cosim.margins("as4", link="ask", set=ideal(0.1) | {"links.answer.scale": -8}).outcome == "grows"
 
 
 GENERATORS = ["as4-generators", "--set", "feeders=null"]

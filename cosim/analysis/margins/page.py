@@ -31,7 +31,7 @@ _HEADINGS = {
 
 def headlines_of(found: Margins) -> list[Headline]:
     delay = _bracket_note(found.delay_bracket, lambda run: f"{_delay(found, run)} more")
-    gain = _bracket_note(found.gain_bracket, lambda run: f"x {run.factor:.3g}")
+    gain = _bracket_note(found.gain_bracket, lambda run: f"x {run.factor:.4g}")
     if found.stable is False:
         delay, gain = "it does not settle as it is", gain or "no smaller factor was seen to settle it"
     headlines = [
@@ -43,10 +43,10 @@ def headlines_of(found: Margins) -> list[Headline]:
         scope = (
             "the response to it is linear; a larger one may meet a limit"
             if found.linear
-            else f"another size may give other figures; a swing under {_size(found, found.tolerance)} counts as settled"
+            else f"other sizes may differ; settling is heading for a swing under {_size(found, found.tolerance)}"
         )
-        kick = f"{found.amplitude:.3g} {found.loop.unit} at t = {format_time(found.at_s)}"
-        headlines.append(Headline("For a kick of", kick, scope))
+        kick = f"{found.amplitude:.3g} {found.loop.unit}"
+        headlines.append(Headline("For a kick of", kick, f"at t = {format_time(found.at_s)}; {scope}"))
     return headlines
 
 
@@ -113,7 +113,9 @@ def _size(found: Margins, size: float) -> str:
 def _ring_downs(found: Margins) -> Section:
     def plot(title: str, series: dict[str, pd.Series], wide: bool = False) -> Plot:
         y_title = f"Change ({found.loop.watched_unit})"
-        return plots.lines(title, series, y_title, x_title="Time from the kick (s)", wide=wide)
+        drawn = plots.lines(title, series, y_title, x_title="Time from the kick (s)", wide=wide)
+        drawn.layout["showlegend"] = not wide
+        return drawn
 
     def shown(run: RingDown) -> pd.Series:
         """Up to where a growing swing would dwarf the one beside it."""
@@ -122,10 +124,10 @@ def _ring_downs(found: Margins) -> Section:
     items: list = [plot("As it is", {"As it is": found.ring_downs[0].watched}, wide=True)]
     if found.delay_bracket:
         series = {f"{_delay(found, run)} more: {run.outcome}": shown(run) for run in found.delay_bracket[::-1] if run}
-        items.append(plot("On either side of the delay margin", series))
+        items.append(plot("With further delay", series))
     if found.gain_bracket:
-        series = {f"x {run.factor:.3g}: {run.outcome}": shown(run) for run in found.gain_bracket[::-1] if run}
-        items.append(plot("On either side of the gain margin", series))
+        series = {f"x {run.factor:.4g}: {run.outcome}": shown(run) for run in found.gain_bracket[::-1] if run}
+        items.append(plot("With another gain", series))
     text = f"What the kick changes in {found.loop.watched.source}, with outside inputs held."
     if found.modes.empty:
         text += " No few modes describe it."
@@ -151,4 +153,8 @@ def _frequency_response(response: pd.Series, linear: bool) -> Section:
         "Once round the loop from this link, with all other loops closed, measured from the ring-down. "
         "A gain of 1 at -180 degrees is the limit. It only suggests which runs to make."
     )
-    return Section("Frequency response", text + " The loop is not linear, so it is rough." * (not linear), [*curves])
+    return Section(
+        "Frequency response",
+        text + " The loop is not linear, so it is rough, and ticks add noise." * (not linear),
+        [*curves],
+    )
