@@ -1,5 +1,6 @@
 """For `cosim inspect`: how a file was understood, and a tidy copy of it that needs no options."""
 
+import contextlib
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -12,8 +13,7 @@ from cosim.data.series.frames import make_frame
 from cosim.data.series.load import Source
 from cosim.data.series.options import ReadOptions
 from cosim.data.series.read import read_table
-from cosim.data.series.resampling.spacing import ends_of
-from cosim.data.series.resampling.track import Track, intervals, kind_of_index, show_time
+from cosim.data.series.resampling.track import Track, ends_of, intervals, kind_of_index, show_time
 from cosim.data.series.times.stamps import DAY, MINUTE, SECOND
 from cosim.data.series.values.column_names import is_plainly_time
 from cosim.data.series.values.header_units import unit_in
@@ -92,13 +92,11 @@ def _columns(cells: Cells, numbers: Numbers, times: set[int]) -> list[tuple[str,
         if column in times:
             rows.append((name, "time", "", missing, f"{cells.text(column, 0)} ..."))
         elif numbers.holds_numbers(column):
-            try:
-                values = numbers.read(cells, column)
-                given = values[~np.isnan(values)]
-                missing = f"{len(values) - len(given):,}"
-                shown = f"{given.min():.10g} to {given.max():.10g}" if len(given) else ""
-            except InputError:
-                shown = "not all can be read"
+            shown = "not all can be read"
+            with contextlib.suppress(InputError):
+                values = pd.Series(numbers.read(cells, column))
+                missing = f"{values.isna().sum():,}"
+                shown = f"{values.min():.10g} to {values.max():.10g}" if values.count() else ""
             rows.append((name, "numbers", numbers.unit(column) or "not stated", missing, shown))
         else:
             rows.append((name, "text" if cells.sample(column) else "nothing", "", missing, _labels(cells, column)))

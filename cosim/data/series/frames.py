@@ -1,16 +1,14 @@
 """Rows in the file's order to a frame with one row for each time."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 import pandas as pd
 
 from cosim.data.series.files.cells import Cells, check_size, counted, listed
 from cosim.data.series.options import ReadOptions
-from cosim.data.series.resampling.spacing import ends_of, infer_steps, pack_steps, usual_step
-from cosim.data.series.resampling.track import make_index, show_time
+from cosim.data.series.resampling.track import ends_of, infer_steps, make_index, pack_steps, show_time, usual_step
 from cosim.data.series.times.reader import Times
 from cosim.data.series.times.stamps import DAY, NONE, SECOND
 from cosim.data.series.values.header_units import unit_from
@@ -32,7 +30,7 @@ class Readings:
     mentioned: tuple[str, ...]
     """Units that the file names without saying plainly of which column."""
 
-    def take(self, rows: np.ndarray) -> Readings:
+    def take(self, rows: np.ndarray) -> Self:
         lengths = None if self.times.lengths is None else self.times.lengths[rows]
         times = replace(self.times, starts=self.times.starts[rows], lengths=lengths)
         return replace(self, cells=self.cells.take(rows), times=times, values=self.values[rows])
@@ -41,8 +39,8 @@ class Readings:
 class Units(dict[str, str | None]):
     """The unit of each column. pandas copies `attrs` deeply for each column it hands out, which must stay cheap."""
 
-    def __deepcopy__(self, memo: object) -> Units:
-        return Units(self)
+    def __deepcopy__(self, memo: object) -> Self:
+        return type(self)(self)
 
 
 def make_frame(readings: Readings, by: int | None, options: ReadOptions) -> pd.DataFrame:
@@ -70,7 +68,12 @@ def make_frame(readings: Readings, by: int | None, options: ReadOptions) -> pd.D
         units = units * len(names) if len(units) == 1 else units
         values, names, units = table[:, ranks], [names[i] for i in ranks], [units[i] for i in ranks]
     starts = starts[is_new]
-    steps = _steps(readings, order[is_new], options)
+    if options.step:
+        steps = np.full(len(starts), nanoseconds(options.step))
+    elif times.lengths is None:
+        steps = infer_steps(starts, breakpoints=times.kind != "time")
+    else:
+        steps = ends_of(starts, times.lengths[order[is_new]]) - starts
     if times.written_as_ends:
         starts = starts + steps
         cells.findings.facts["stamps"] = "ends of intervals, since the days run to 24:00"
@@ -87,16 +90,6 @@ def make_frame(readings: Readings, by: int | None, options: ReadOptions) -> pd.D
         "notes": tuple(cells.findings.notes),
     }
     return frame
-
-
-def _steps(readings: Readings, rows: np.ndarray, options: ReadOptions) -> np.ndarray:
-    times = readings.times
-    starts = times.starts[rows]
-    if options.step:
-        return np.full(len(rows), nanoseconds(options.step))
-    if times.lengths is None:
-        return infer_steps(starts, breakpoints=times.kind != "time")
-    return ends_of(starts, times.lengths[rows]) - starts
 
 
 def _units(readings: Readings, rows: np.ndarray, group: np.ndarray) -> list[str | None]:

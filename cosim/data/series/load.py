@@ -89,7 +89,10 @@ class Source:
         if left_out := int((times.starts == NONE).sum()):
             self.findings.notes.append(f"left out {counted(left_out, 'row')} at a clock change or beyond the day's end")
         for column, numbers in zip(columns, values.T, strict=True):
-            self._doubt_sentinels(column, numbers)
+            for code in _SENTINELS:
+                if (numbers == code).any() and not ((numbers < code / 2) & (numbers != code)).any():
+                    doubt = f'"{cells.names[column]}" holds {code}, which is read as a value.'
+                    self.findings.warnings.append(f"{doubt} If it stands for a missing one, list it under `missing`.")
         units = [self.options.unit or self.numbers.unit(column) for column in columns]
         unit_column = next((c for c, name in enumerate(cells.names) if means(name, "unit")), None)
         if units != [None] or unit_column is None or not any(map(unit_from, cells.sample(unit_column))):
@@ -99,9 +102,3 @@ class Source:
             self.findings.facts["units named"] = ", ".join(mentioned)
         names = list(names or [cells.names[column] for column in columns])
         return Readings(cells, times, values, names, units, keys, unit_column, mentioned)
-
-    def _doubt_sentinels(self, column: int, values: np.ndarray) -> None:
-        for sentinel in _SENTINELS:
-            if (values == sentinel).any() and not ((values < sentinel / 2) & (values != sentinel)).any():
-                doubt = f'"{self.cells.names[column]}" holds {sentinel}, which is read as a value.'
-                self.findings.warnings.append(f"{doubt} If it stands for a missing one, list it under `missing`.")

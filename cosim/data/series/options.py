@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, Literal
 
 from pydantic import Field, ValidationError, field_validator
@@ -74,11 +74,9 @@ class ReadOptions(Params):
     def _fill(cls, value: Any) -> Any:
         if value is None or value in ("hold", "interpolate"):
             return value
-        try:
+        with suppress(TypeError, ValueError):
             if not isinstance(value, bool) and abs(float(value)) < float("inf"):
                 return float(value)
-        except (TypeError, ValueError):
-            pass
         raise InputError(f'expected hold, interpolate or a number, got "{value}"')
 
     @field_validator("delimiter", mode="before")

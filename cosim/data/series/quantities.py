@@ -9,8 +9,7 @@ import numpy as np
 import pandas as pd
 
 from cosim.data.series.frames import Units
-from cosim.data.series.resampling.spacing import ends_of
-from cosim.data.series.resampling.track import intervals
+from cosim.data.series.resampling.track import ends_of, intervals
 from cosim.data.series.times.stamps import HOUR
 from cosim.errors import DataWarning, InputError
 from cosim.units import conversion, converts
@@ -84,13 +83,9 @@ def exchange(prices: pd.Series, unit: str, exchange_rate: float | None) -> tuple
 
 
 def _conversion(data: pd.Series | pd.DataFrame, have: str, want: str) -> tuple[float | np.ndarray, float]:
-    try:
+    if converts(have, want) or not (converts(have, "MWh") and converts("MW", want)):
         return conversion(have, want)
-    except InputError as error:
-        try:
-            gain = conversion(have, "MWh")[0] * conversion("MW", want)[0]
-        except InputError:
-            raise error from None
+    gain = conversion(have, "MWh")[0] * conversion("MW", want)[0]
     starts, steps = intervals(data)
     if not steps.all():
         raise InputError(f"{have} becomes {want} only with the time that each row covers, so set `read.step`")

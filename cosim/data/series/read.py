@@ -12,8 +12,7 @@ from cosim.data.series.files.cells import check_size
 from cosim.data.series.files.opening import open_cells
 from cosim.data.series.load import Source
 from cosim.data.series.options import ReadOptions, as_in_scenarios, merge_options, naming_options
-from cosim.data.series.resampling.spacing import ends_of
-from cosim.data.series.resampling.track import Track, intervals, kind_of_index, make_index
+from cosim.data.series.resampling.track import Track, ends_of, intervals, kind_of_index, make_index
 from cosim.errors import DataWarning, InputError
 
 

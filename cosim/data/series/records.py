@@ -109,26 +109,23 @@ def record_times(records: pd.DataFrame, columns: Sequence[str], options: ReadOpt
 
 
 def _times(cells: Cells, options: ReadOptions) -> pd.Index:
-    def refuse(rows: np.ndarray, fault: str) -> None:
-        if rows.any():
-            raise cells.error(f'"{cells.text(0, rows.argmax())}" {fault}', rows.argmax())
-
     stamps = parse_stamps(cells, 0, options.date_order)
-    refuse(stamps.clock == NONE, f"has no time of day ({cells.names[0]})")
+    cells.refuse(stamps.clock == NONE, 0, "has no time of day")
     if stamps.end is not None:
-        refuse(stamps.end.clock != NONE, "is a span, where one time is needed")
+        cells.refuse(stamps.end.clock != NONE, 0, "is a span, where one time is needed")
     local = stamps.offset == NONE
     if (stamps.date == NONE).all():
-        refuse(~local, "has a zone but no date. Times of day follow the scenario's clock.")
+        cells.refuse(~local, 0, "has a zone but no date. Times of day follow the scenario's clock.")
         return pd.to_timedelta(stamps.clock, "ns")
-    refuse(stamps.date == NONE, "has no date, though other times have")
+    cells.refuse(stamps.date == NONE, 0, "has no date, though other times have")
     utc = stamps.wall - np.where(local, 0, stamps.offset)
     if options.timezone is None:
-        refuse(local, ASK_FOR_ZONE)
+        cells.refuse(local, 0, ASK_FOR_ZONE)
     else:
         early, late = both_readings(stamps.wall, parse_zone(options.timezone))
-        refuse(local & (early == NONE), f"is a time that the clocks of {options.timezone} skip")
+        cells.refuse(local & (early == NONE), 0, f"is a time that the clocks of {options.timezone} skip")
         if options.clock_change not in ("first", "second"):
-            refuse(local & (early != late), "comes twice as the clocks go back. Set `clock_change` to first or second.")
+            advice = "Set `clock_change` to first or second."
+            cells.refuse(local & (early != late), 0, f"comes twice as the clocks go back. {advice}")
         utc = np.where(local, late if options.clock_change == "second" else early, utc)
     return pd.to_datetime(utc, unit="ns", utc=True)

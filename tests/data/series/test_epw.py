@@ -56,6 +56,11 @@ def test_a_row_whose_cells_have_slipped_is_refused(bad):
         read_table(epw(row("1999,1,1,1,0"), bad))
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_line_of_totals_is_not_another_year():
+    assert len(read_table(epw(row("1999,1,1,1,0"), row("1999,1,1,2,0"), "Total,2"))) == 2
+
+
 def test_a_location_with_no_zone_is_refused():
     with pytest.raises(InputError, match=r"epw:1: .*ahead of UTC"):
         read_table(epw(row("1999,1,1,1,0"), zone="east"))

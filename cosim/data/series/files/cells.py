@@ -1,10 +1,9 @@
 """A table as text cells, whatever kind of file held it, and the limits on its size."""
 
-from __future__ import annotations
-
 import re
 import unicodedata
 from dataclasses import dataclass, field, replace
+from typing import Self
 
 import numpy as np
 import pyarrow as pa
@@ -90,7 +89,7 @@ class Cells:
             raise self.error(f'no column "{name}".{suggest(name, self.names)}')
         return found[0]
 
-    def take(self, rows: np.ndarray) -> Cells:
+    def take(self, rows: np.ndarray) -> Self:
         """The rows that a mask or a list of positions picks."""
         if rows.dtype == bool and rows.all():
             return self

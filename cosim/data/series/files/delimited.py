@@ -50,7 +50,7 @@ def read_delimited(data: bytes, source: str, options: ReadOptions, needs_header:
     layout = Layout(source, findings, options.header_line, needs_header, comments, cells_can_split=True)
     if is_epw(text):
         cells = build_cells(epw_rows(_rows(text, delimiter, source), source, findings), Layout(source, findings))
-        if len(cells.columns[0].unique()) > 1 and not options.year:
+        if len(set(filter(str.isdigit, cells.sample(0)))) > 1 and not options.year:
             findings.warnings.append("its rows are of several years. Set `year` to join them, if it is a typical year.")
         return replace(cells, usual_decimal=".")
     # After the last quote, a cell ends at every delimiter, and Arrow finds those several times faster.
@@ -59,9 +59,8 @@ def read_delimited(data: bytes, source: str, options: ReadOptions, needs_header:
     del text
     batches = _plain_batches(rest, delimiter, source, first_line=head.count("\n") + 1)
     cells = build_cells(_rows(head, delimiter, source), layout, batches)
-    cells.encoding_guessed = encoding == "cp1252" and not options.encoding
-    cells.usual_decimal = "." if delimiter in ", " else None
-    return cells
+    guessed = encoding == "cp1252" and not options.encoding
+    return replace(cells, encoding_guessed=guessed, usual_decimal="." if delimiter in ", " else None)
 
 
 def _pieces(text: str, source: str) -> Iterator[str]:

@@ -1,4 +1,4 @@
-"""One column as a function of time: where it has values, and what they are between its rows."""
+"""One column as a function of time: how long each row lasts, where it has values, and what they are between rows."""
 
 from __future__ import annotations
 
@@ -9,9 +9,54 @@ import numpy as np
 import pandas as pd
 
 from cosim.data.series.files.cells import check_size
-from cosim.data.series.resampling.spacing import ends_of, infer_steps, unpack_steps
-from cosim.data.series.times.stamps import DAY, MINUTE, SECOND
+from cosim.data.series.times.stamps import DAY, HOUR, MINUTE, SECOND
 from cosim.units import format_time
+
+_LONG_RUN = 20
+"""So many equal spacings in a row are a resolution of their own, and not a string of gaps."""
+_SLACK = 1.5
+"""A spacing under this many steps is a logger's jitter, a long month or a long day, and not a gap."""
+
+
+def infer_steps(times: np.ndarray, *, breakpoints: bool) -> np.ndarray:
+    """Each row's step, from ascending distinct times. 0 stands for an instant.
+
+    With `breakpoints`, rows with no regular spacing each last until the next, as in a schedule typed by hand.
+    """
+    spacings = np.diff(times)
+    if not len(spacings):
+        return np.zeros(len(times), np.int64)
+    begins = np.flatnonzero(np.diff(spacings, prepend=0))
+    lengths = np.diff(begins, append=len(spacings))
+    usual = int(np.quantile(spacings, 0.5, method="lower"))
+    long = begins[(lengths >= _LONG_RUN) & (spacings[begins] <= max(HOUR, usual))]
+    if len(long):
+        return spacings[long][np.maximum(np.searchsorted(long, np.arange(len(times)), "right") - 1, 0)]
+    least = spacings.min()
+    if not (spacings % least).any() and (spacings == least).mean() >= 0.2:
+        usual = least
+    regular = (np.abs(spacings - usual) <= usual / 4).sum()
+    if breakpoints and len(spacings) > 1 and (regular < 2 or regular < len(spacings) / 2):
+        return np.append(spacings, 0)
+    return np.full(len(times), usual)
+
+
+def ends_of(times: np.ndarray, steps: np.ndarray) -> np.ndarray:
+    """When each row stops: at the next one, unless a gap lies between them."""
+    ends = times + np.maximum(steps, 1)
+    joined = np.diff(times) < _SLACK * steps[:-1]
+    ends[:-1][joined] = times[1:][joined]
+    return ends
+
+
+def usual_step(steps: np.ndarray) -> int:
+    return int(np.quantile(steps[steps > 0], 0.5, method="lower")) if steps.any() else 0
+
+
+def pack_steps(times: np.ndarray, steps: np.ndarray) -> tuple[tuple[int, int], ...]:
+    """The times from which each step applies: small enough to travel in a Series' `attrs`, and true of any slice."""
+    changes = np.flatnonzero(np.diff(steps, prepend=-1))
+    return tuple(zip(times[changes].tolist(), steps[changes].tolist(), strict=True))
 
 
 def make_index(times: np.ndarray, kind: str) -> pd.Index:
@@ -44,7 +89,8 @@ def intervals(data: pd.Series | pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
     times = data.index.as_unit("ns").asi8
     if "steps_ns" not in data.attrs:
         return times, infer_steps(times, breakpoints=kind_of_index(data.index) != "time")
-    steps = unpack_steps(times, data.attrs["steps_ns"])
+    since, steps = np.array(data.attrs["steps_ns"], np.int64).T
+    steps = steps[np.maximum(np.searchsorted(since, times, "right") - 1, 0)]
     return times - steps if data.attrs.get("stamps") == "end" else times, steps
 
 

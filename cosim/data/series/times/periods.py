@@ -120,6 +120,5 @@ def place_slots(clock: LocalClock, column: int, dates: np.ndarray, since: np.nda
 def _flagged_in_order(cells: Cells, column: int, rows: np.ndarray, since: np.ndarray) -> bool:
     """Whether 25 hours ascend, with a letter on the extra one. Publishers differ on which number that gets."""
     moves = np.diff(since[rows])
-    if len(rows) != 25 or sorted(moves) != [0] + [HOUR] * 23:
-        return False
-    return not cells.text(column, rows[moves.argmin() + 1])[-1].isdigit()
+    ascending = len(rows) == 25 and sorted(moves) == [0] + [HOUR] * 23
+    return ascending and not cells.text(column, rows[moves.argmin() + 1])[-1].isdigit()

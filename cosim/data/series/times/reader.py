@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from cosim.data.series.files.cells import Cells, listed
 from cosim.data.series.options import ReadOptions
-from cosim.data.series.resampling.spacing import infer_steps, usual_step
+from cosim.data.series.resampling.track import infer_steps, usual_step
 from cosim.data.series.times import zones
 from cosim.data.series.times.clock_changes import LocalClock, both_readings
 from cosim.data.series.times.columns import TimeColumns
@@ -59,8 +59,7 @@ class TimeReader:
 
     def times(self, values: np.ndarray, series: np.ndarray) -> Times:
         """`values` and `series` tell blank and repeated rows apart from those of a clock change."""
-        stamps, count = self._stamps, self._columns.count
-        zone = self._zone
+        stamps, count, zone = self._stamps, self._columns.count, self._zone
         told, presumed = self._marks_ends()
         if self._kind != "time":
             lengths = self._lengths if stamps.end is None else (stamps.end.wall - self.wall - 1) % DAY + 1
@@ -141,8 +140,7 @@ class TimeReader:
                     raise cells.error(f'"{cells.names[within[0]]}" does not tell how long an interval is. Set `step`.')
                 length = nanoseconds(step) if step else HOUR // last
                 inside = (parts[0] - 1) * length
-            if np.min(inside) < 0 or np.max(inside) >= HOUR:
-                raise cells.error(f'"{cells.names[within[0]]}" does not divide the hour', np.argmax(inside))
+            cells.refuse(np.asarray((inside < 0) | (inside >= HOUR)), within[0], "does not divide the hour")
             stamps.clock, self._lengths = stamps.clock + inside, np.full(len(cells), length)
         if self._kind == "time_of_day" and stamps.clock.max() > DAY:
             self._kind = "elapsed"
@@ -176,10 +174,8 @@ class TimeReader:
         stamps = self._stamps
         days = pd.DatetimeIndex(stamps.date.view("M8[ns]"))
         moved, bad = midnights(np.full(len(days), year), days.month.to_numpy(), days.day.to_numpy())
-        if bad.any():
-            raise self._cells.error(
-                f"{year} has no 29 February. Remove it, or set `year` to a leap year.", bad.argmax()
-            )
+        advice = "Remove that day, or set `year` to a leap year."
+        self._cells.refuse(bad, self._columns.start[0], f"cannot move: {year} has no 29 February. {advice}")
         if stamps.end is not None:
             stamps.end.date = np.where(stamps.end.date == NONE, NONE, stamps.end.date + moved - stamps.date)
         stamps.date = moved
@@ -193,9 +189,7 @@ class TimeReader:
             return None
         if (stamps.offset != NONE).all():
             facts["time zone"] = "UTC" if not stamps.offset.any() else "the offset in each time"
-            if self._kind == "time_of_day":
-                return timezone(timedelta(seconds=stamps.offset[0] / SECOND))
-            return None
+            return timezone(timedelta(seconds=stamps.offset[0] / SECOND)) if self._kind == "time_of_day" else None
         texts = [text for column in self._columns.start for text in (cells.names[column], cells.stated_for(column))]
         in_header = next(filter(None, map(zones.zone_in, texts)), None)
         in_titles = zones.zone_in_titles(cells.titles)
@@ -295,9 +289,8 @@ class TimeReader:
             early, late = both_readings(self.wall + usual, zone)
             mended = wrong & ((early == NONE) | (early != late))
             lengths[mended], wrong = usual, wrong & ~mended
-            for line in self._cells.lines[mended][:5]:
-                note = f"line {line} ends before it starts, at a clock change, so it is taken to last as the others do"
-                self._cells.findings.notes.append(note)
+            note = "ends before it starts, at a clock change, so it is taken to last as the others do"
+            self._cells.findings.notes += [f"line {line} {note}" for line in self._cells.lines[mended][:5]]
         if wrong.any():
             names = ", ".join(self._cells.names[column] for column in self._columns.start)
             remedy = f", or set `time` to [{names}] to go by the starts alone" * bool(self._columns.end)

@@ -203,9 +203,8 @@ def _settle_order(cells: Cells, column: int, readings: dict[str, Stamps]) -> str
 
 
 def _intervals_are_short(stamps: Stamps) -> bool:
-    if stamps.end is None:
-        return True
-    lengths = (stamps.end.wall - stamps.wall)[(stamps.end.date != NONE) & (stamps.date != NONE)]
+    end = stamps.end or stamps
+    lengths = (end.wall - stamps.wall)[(end.date != NONE) & (stamps.date != NONE)]
     return not len(lengths) or np.ptp(lengths) <= DAY
 
 

@@ -48,12 +48,11 @@ def parse_zone(name: str) -> tzinfo:
         return _fixed(match)
     if zone := _abbreviated(text):
         return zone
-    try:
-        return ZoneInfo(_known()[text.replace(" ", "_")])
-    except KeyError:
-        hint = suggest(name, _known().values())
-        hint = hint if "mean" in hint else " Use a name such as Europe/London, or an offset such as UTC-5."
-        raise InputError(f'timezone: "{name}" is not a known time zone.{hint}') from None
+    if known := _known().get(text.replace(" ", "_")):
+        return ZoneInfo(known)
+    hint = suggest(name, _known().values())
+    hint = hint if "mean" in hint else " Use a name such as Europe/London, or an offset such as UTC-5."
+    raise InputError(f'timezone: "{name}" is not a known time zone.{hint}')
 
 
 def zone_in(text: str) -> NamedZone | None:

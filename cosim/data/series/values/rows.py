@@ -52,8 +52,7 @@ def data_rows(cells: Cells, time: TimeColumns, *, drop_untimed: bool) -> Cells:
     """Without repeated headers, remarks and the lines under the table. Any other row must have a time."""
     if len(time.date) == 1 and len(time.start) > 1:
         cells = _with_dates_filled_down(cells, time.date[0], time.start[1])
-    key = time.start[0]
-    column = cells.columns[key]
+    key, column = time.start[0], cells.columns[time.start[0]]
     worded = len(time.date) == 1 or key == time.clock
     timed = is_time(column) if worded else fits(column, r"^([-+.,]|[hH][eE]? ?)?[0-9]")
     for part in time.start[1:]:
@@ -141,10 +140,9 @@ def find_keys(cells: Cells, times: np.ndarray, candidates: list[int]) -> list[in
     groups = combined([times], len(cells))
     distinct_times = groups.max() + 1
     codes = {column: cells.codes(column) for column in candidates} if groups.max() + 1 < 0.9 * len(cells) else {}
+    codes = {column: code for column, code in codes.items() if 0 < code.max() < len(cells) / 2}
     while len(keys) < _MAX_KEYS and groups.max() + 1 < 0.95 * len(cells):
-        splits = {
-            c: combined([groups, code], len(cells)) for c, code in codes.items() if 0 < code.max() < len(cells) / 2
-        }
+        splits = {column: combined([groups, code], len(cells)) for column, code in codes.items()}
         # A key's values each fill a good part of the times. Measured values that repeat by chance do not.
         fill = {c: (split.max() + 1) / (distinct_times * (codes[c].max() + 1)) for c, split in splits.items()}
         useful = [c for c, split in splits.items() if split.max() + 1 > 1.1 * (groups.max() + 1) and fill[c] > 0.3]
