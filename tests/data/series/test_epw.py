@@ -1,5 +1,7 @@
 """EnergyPlus weather. Hour 1 is the hour after midnight, in the standard time of the first line."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -59,6 +61,13 @@ def test_a_row_whose_cells_have_slipped_is_refused(bad):
 @pytest.mark.filterwarnings("error")
 def test_a_line_of_totals_is_not_another_year():
     assert len(read_table(epw(row("1999,1,1,1,0"), row("1999,1,1,2,0"), "Total,2"))) == 2
+
+
+def test_a_point_between_semicolons_may_group_thousands():
+    lines = Path(epw(row("1999,1,1,1,0"))).read_text().replace(",", ";").replace(".", ",").replace("99800", "99.800")
+    assert read_series(write(lines), "pressure").iloc[0] == 99800
+    with pytest.raises(InputError, match="`decimal`"):
+        read_series(write(lines.replace("4,5", "4.5")), "pressure")
 
 
 def test_a_location_with_no_zone_is_refused():

@@ -52,7 +52,7 @@ def read_delimited(data: bytes, source: str, options: ReadOptions, needs_header:
         cells = build_cells(epw_rows(_rows(text, delimiter, source), source, findings), Layout(source, findings))
         if len(set(filter(str.isdigit, cells.sample(0)))) > 1 and not options.year:
             findings.warnings.append("its rows are of several years. Set `year` to join them, if it is a typical year.")
-        return replace(cells, usual_decimal=".")
+        return replace(cells, usual_decimal="." if delimiter == "," else None)
     # After the last quote, a cell ends at every delimiter, and Arrow finds those several times faster.
     plain = text.find("\n", max(text.rfind('"'), MAX_LINE)) + 1 if delimiter != " " else 0
     head, rest = (text[:plain], text[plain:]) if plain else (text, "")

@@ -72,7 +72,7 @@ def build_cells(rows: Iterable[Row], layout: Layout, rest: Iterable[Batch] = ())
         width = max(widths) if has_header else Counter(widths).most_common(1)[0][0]
         names = (names or []) + [""] * (width - len(names or []))
     words_at = [i for i, kind in enumerate(_usual_kinds(kinds[first:])) if kind == "text"]
-    batches = itertools.chain(_batches(itertools.chain(head[first:], rows), len(names)), rest)
+    batches = itertools.chain(_batches(itertools.chain(head[first:], rows)), rest)
     columns, lines = _columns(batches, names, words_at, layout)
     layout.findings.facts["header"] = f"line {line}" if has_header else "none"
     above = [row for row in head[:first] if row[0] < (line or lines[0])]
@@ -254,11 +254,20 @@ def _columns(
     return [pa.concat_arrays(pieces.pop(0)) for _ in range(width)], np.concatenate(kept)
 
 
-def _batches(rows: Iterator[Row], width: int) -> Iterator[Batch]:
+def _batches(rows: Iterable[Row]) -> Iterator[Batch]:
     """Rows laid end to end, a few at a time, so that few cells are ever Python objects."""
-    while batch := list(itertools.islice(rows, _BATCH_CELLS // max(width, 10) + 1)):
-        lines, cells = zip(*batch, strict=True)
-        yield pa.array([*itertools.chain(*cells)], pa.string()), np.array(list(map(len, cells))), np.array(lines)
+    flat: list[str] = []
+    widths: list[int] = []
+    lines: list[int] = []
+    for line, cells in rows:
+        if cells:
+            flat += cells
+            widths.append(len(cells))
+            lines.append(line)
+            if len(flat) > _BATCH_CELLS:
+                yield pa.array(flat, pa.string()), np.array(widths), np.array(lines)
+                flat, widths, lines = [], [], []
+    yield pa.array(flat, pa.string()), np.array(widths, int), np.array(lines, int)
 
 
 def _check_long_row(row: Row, names: list[str], words_at: list[int], layout: Layout) -> None:
