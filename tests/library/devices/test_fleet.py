@@ -88,7 +88,10 @@ def test_devices_on_the_grid_hold_the_frequency_and_have_their_sections_and_acco
     short = {"duration": "8 s", "feeders": None, "dso_price": None, "start": "19:00"}
     added = {"bank": {"type": "batteries", "count": 2, "power": "100 MW", "capacity": "100 MWh"}}
     added |= {"cars": {"type": "ev_chargers", "count": 5000}, "pumps": {"type": "heat_pumps"}}
-    added["bank"]["reserve"] = {"product": "gb-dm", "volume": "50 MW"}
+    added["bank"]["reserve"] = {
+        "product": "gb-dc",
+        "volume": "50 MW",
+    }  # the steeper gb-dm feeds the swing between areas
     links = {"links.measure": "grid.frequency_hz[dk2] -> bank.frequency_hz"}
     for name in added:
         links[f"links.{name}_price"] = f"tso_price.price_dkk_per_kwh -> {name}.price_dkk_per_kwh"
