@@ -20,6 +20,7 @@ from cosim.data.writing import write_whole
 from cosim.errors import InputError
 
 FORMAT = 1
+WIDE_FORMAT = 2  # only of a folder that holds a signal as lists, which release 1.0 cannot read
 SUMMARY, SCENARIO, REPORT = "summary.json", "scenario.yaml", "report.html"
 SIGNALS, TABLES, BASELINE = "signals", "tables", "baseline"
 CHECKPOINT, ITEMS = "checkpoint.bin", ".report.json"
@@ -88,16 +89,17 @@ class FolderStore:
     """A signal is a folder of numbered Parquet pieces, signals/<component>.<port>/."""
 
     def __init__(self, folder: Path) -> None:
-        self.folder = folder
+        self.folder, self._format = folder, FORMAT
 
     def write_summary(self, summary: Mapping[str, Any]) -> None:
-        write_summary(self.folder, summary)
+        write_summary(self.folder, {**summary, "format": max(summary["format"], self._format)})
 
     def write_scenario(self, scenario: Mapping[str, Any]) -> None:
         write_scenario(self.folder, scenario)
 
     def write_piece(self, signal: str, number: int, piece: Piece, checksum: int = 0) -> int:
         if len(piece.columns) > MAX_COLUMNS:
+            self._format = WIDE_FORMAT
             rows = pa.FixedSizeListArray.from_arrays(piece.values.ravel(), len(piece.columns))
             table = pa.table({TIME: piece.times, "values": rows}, metadata={ELEMENTS: json.dumps(piece.columns)})
         else:

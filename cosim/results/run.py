@@ -18,13 +18,13 @@ from cosim.errors import InputError, suggest
 from cosim.results.folder import (
     BASELINE,
     ELEMENTS,
-    FORMAT,
     ITEMS,
     SCENARIO,
     SIGNALS,
     SUMMARY,
     TABLES,
     TIME,
+    WIDE_FORMAT,
     FolderStore,
     Piece,
     claim_folder,
@@ -177,14 +177,14 @@ def open_run(path: str | Path) -> Run:
     folder = Path(path).absolute()
     try:
         summary = json.loads((folder / SUMMARY).read_bytes())
-        newer = summary["format"] > FORMAT
+        newer = summary["format"] > WIDE_FORMAT
     except OSError:
         raise InputError(f"{path} is not a run folder: it has no {SUMMARY}") from None
     except (ValueError, KeyError, TypeError):
         raise InputError(f"{folder / SUMMARY} is damaged, or is not a run's summary") from None
     if newer:
         raise InputError(
-            f"{path} has format {summary['format']}, and this version reads up to {FORMAT}. Upgrade tso-dso-cosim."
+            f"{path} has format {summary['format']}, and this version reads up to {WIDE_FORMAT}. Upgrade tso-dso-cosim."
         )
     run = Run(folder, summary)
     add_roles(summary, lambda: run.scenario if (folder / SCENARIO).exists() else {})

@@ -86,6 +86,7 @@ def describe_exception(error: BaseException) -> str:
 def _from_class(cls: type[Component]) -> ComponentType:
     module = sys.modules.get(cls.__module__)
     file = getattr(module, "__file__", None)
+    file = file if file and Path(file).is_file() else None  # a piped script has "<stdin>"
     installed = file and (cls.__module__.startswith("cosim.") or "site-packages" in Path(file).parts)
     if file and not installed and not getattr(module, "__package__", None) and "<" not in cls.__qualname__:
         return ComponentType(cls, f"{Path(file).resolve()}:{cls.__qualname__}", Path(file).resolve())

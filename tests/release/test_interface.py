@@ -65,6 +65,12 @@ def test_a_format_1_run_folder_keeps_its_frequency_section():
     )
 
 
+def test_a_format_2_run_folder_opens_whole():
+    run = cosim.open_run(ROOT / "tests/release/format-2/run")
+    assert run.summary["format"] == 2
+    np.testing.assert_array_equal(run.signal("wide.value"), np.arange(10_001) % 7 + np.array([[0], [1]]))
+
+
 def test_a_built_in_class_is_found_where_release_1_0_had_it():
     assert (
         cli("list", "cosim.components.frequency.grid:LoadFrequency").stdout.partition(": ")[2]

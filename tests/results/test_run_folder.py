@@ -80,8 +80,8 @@ def test_a_newer_format_a_missing_piece_and_a_wrong_name_are_refused_clearly(run
     next(Path("first/signals/noise.value").iterdir()).unlink()
     with pytest.raises(cosim.InputError, match="are missing"):
         run.signal("noise.value")
-    Path("first/summary.json").write_text('{"format": 2}')
-    with pytest.raises(cosim.InputError, match=r"has format 2.*Upgrade"):
+    Path("first/summary.json").write_text('{"format": 3}')
+    with pytest.raises(cosim.InputError, match=r"has format 3.*Upgrade"):
         cosim.open_run("first")
     with pytest.raises(cosim.InputError, match="not a run folder"):
         cosim.open_run("nowhere")
@@ -132,5 +132,6 @@ def test_a_very_wide_signal_reads_back_with_its_names():
     names = [f"bus{number}" for number in range(10_001)]
     wide = giving(lambda time_s: {"value": np.arange(10_001) + time_s / 10}, labels=[names])
     frame = cosim.run(scenario({"wide": {"type": wide}}, duration="3 s"), out="run", report=False).signal("wide.value")
+    assert cosim.open_run("run").summary["format"] == 2
     assert (list(frame), list(frame.index)) == (names, [0, 1, 2])
     assert np.array_equal(frame, np.arange(10_001) + np.array([[0], [0.1], [0.2]]))

@@ -238,3 +238,9 @@ def test_dates_that_are_not_understood_do_not_turn_the_file_into_a_typical_day()
 def test_an_unknown_zone_gets_a_suggestion():
     with pytest.raises(InputError, match='Did you mean "Europe/Copenhagen"'):
         counted("time;v", ["2023-01-17 00:00"], timezone="Europe/Copenhagn")
+
+
+def test_an_impossible_date_is_refused_and_does_not_turn_the_days_into_years():
+    with pytest.raises(InputError, match=r'"29.02.23" is not a real date or time when read day first'):
+        counted("date;MW", ["27.02.23", "28.02.23", "29.02.23"], timezone="UTC")
+    assert_counts_from(counted("date;MW", ["99-01-30", "99-01-31"], timezone="UTC"), "1999-01-30", "24h")

@@ -76,6 +76,8 @@ def parse_stamps(cells: Cells, column: int, order: str | None) -> Stamps:
         orders += ["ymd"] * all(_digits(date, "third") == 2 for date in open_dates)
     readings = {order: _read(groups, len(cells), order) for order in orders}
     valid = {order: stamps for order, (stamps, bad) in readings.items() if not bad.any()}
+    if list(valid) == ["ymd"] and len(readings) > 1 and _hides_a_slip(readings):
+        del valid["ymd"], readings["ymd"]
     if not valid:
         order = min(readings, key=lambda order: readings[order][1].sum())
         row = readings[order][1].argmax()
@@ -87,6 +89,16 @@ def parse_stamps(cells: Cells, column: int, order: str | None) -> Stamps:
     if open_dates:
         cells.findings.facts["dates"] = _ORDER_WORDS[order]
     return _ranges_not_offsets(valid[order])
+
+
+def _hides_a_slip(readings: dict[str, tuple[Stamps, np.ndarray]]) -> bool:
+    """Year first alone can read 29.02.23. That is no proof, where another order draws the other dates closer."""
+    for order in readings.keys() - {"ymd"}:
+        stamps, bad = readings[order]
+        good = ~bad & (stamps.date != NONE)
+        if good.any() and np.ptp(stamps.date[good]) < np.ptp(readings["ymd"][0].date[good | bad]) - 31 * DAY:
+            return True
+    return False
 
 
 def midnights(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
