@@ -44,7 +44,7 @@ class Execution(Recording):
         self._stop = threading.Event()
         self._folder = store if isinstance(store, FolderStore) else None
         self._checkpoint = read_checkpoint(self._folder, self) if resumes and self._folder else None
-        self._next_save = self.began + SAVE_EVERY_S if self._folder else math.inf
+        self._next_save = math.inf
         self._can_rewind = True
 
     def run(self, baseline: System | None, report: bool) -> Run:
@@ -58,7 +58,7 @@ class Execution(Recording):
         try:
             with self._progress:
                 self.system.messages.listen(self._progress.tell)
-                run_interruptibly(lambda: self.engine.run(self._rewind, self.store_results), self._stop)
+                run_interruptibly(lambda: self.engine.run(self._begin, self.store_results), self._stop)
             self.measure(partial(self._run_baseline, baseline) if baseline else None)
         except UnusableCheckpoint:
             raise
@@ -97,11 +97,13 @@ class Execution(Recording):
             return Run(self._folder.folder, self.summary | {"status": status, "error": error})
         return super().finish(status, error)
 
-    def _rewind(self) -> None:
+    def _begin(self) -> None:
         if self._checkpoint and self._folder:
             restore_checkpoint(self._folder, self, self._checkpoint)
             self._checkpoint = None
             self.system.messages.add("run", "notice", f"resumed from t = {self.engine.time_s:.12g} s")
+        if self._folder:
+            self._next_save = time.monotonic() + SAVE_EVERY_S
 
     def _run_baseline(self, baseline: System) -> Run:
         try:
