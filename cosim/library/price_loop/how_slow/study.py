@@ -40,6 +40,8 @@ SETTINGS = {
     # The feeders and their price hold voltage, and hardly move frequency.
     "feeders": None,
     "dso_price": None,
+    # The paper's network alone: a controller that learns would be another one in each case.
+    "links.metered": None,
     "disturbance.step": "1 s",
     # An unstable loop is a result here, not a failure.
     "grid.max_deviation": "25 Hz",
