@@ -12,6 +12,7 @@ import math
 from typing import NamedTuple, Self
 
 import numpy as np
+from scipy.linalg.blas import dgemm
 
 from cosim_models.arrays import Array
 from cosim_models.consumers.pool import PriceScale
@@ -63,7 +64,7 @@ class TrimmedCurve:
         self._forecast_mw = np.zeros(len(self._variance))  # of the same stairs
         self._meter_error_mw = _METER_ERROR * size_mw
         self._kept, self._smoothing = math.exp(-step_s / _MEMORY_S), -math.expm1(-step_s / _SMOOTHING_S)
-        self._lag = Lag(step_s, lag_s, delay_s, self._stairs(0.0))
+        self._lag = Lag(step_s, lag_s, delay_s, self._stairs(0.0)) if lag_s or delay_s else None
         # How much of each stair the smoothed meter should show, in a row for each further delay.
         self._shown = np.tile(self._stairs(0.0), (min(int(_LONGEST_DELAY_S / step_s) + 1, _MOST_DELAYS), 1))
         self._misfit, self._missed_mw = np.zeros(len(self._shown)), np.zeros(len(self._shown))
@@ -78,9 +79,12 @@ class TrimmedCurve:
 
     def observe(self, price: float, metered_mw: float) -> None:
         """Take the price that was sent for the last step, and the response at its end."""
-        self._lag.step(stairs := self._stairs(price))
+        stairs = lagged = self._stairs(price)
+        if self._lag:
+            self._lag.step(stairs)
+            lagged = self._lag.value
         self._shown[1:] = self._shown[:-1]
-        self._shown[0] += self._smoothing * (self._lag.value - self._shown[0])
+        self._shown[0] += self._smoothing * (lagged - self._shown[0])
         self._meter_mw += self._smoothing * (metered_mw - self._meter_mw)
         self.metered |= metered_mw != 0
         expected_mw = float(stairs @ (self._forecast_mw + self._error_mw))
@@ -98,9 +102,10 @@ class TrimmedCurve:
         noise = (self._meter_error_mw**2 + (_UNSURE_ERROR * self._unsure_mw) ** 2) / self._step_s
         gain = spread / (self._shown[delay] @ spread + noise)
         self._error_mw = self._kept * (self._error_mw + gain * missed_mw[delay])
-        self._covariance -= np.outer(gain, spread)
-        self._covariance *= self._kept**2
-        self._covariance.flat[:: len(gain) + 1] += (1 - self._kept**2) * self._variance
+        # kept^2 (P - gain spread'), in place: with temporaries it is most of a step's time.
+        kept = self._kept**2
+        self._covariance = dgemm(-kept, spread[:, None], gain[None], kept, self._covariance.T, overwrite_c=True).T
+        self._covariance.flat[:: len(gain) + 1] += (1 - kept) * self._variance
 
     def price(self, request_mw: float) -> float:
         """The price whose effect, beside that of no price, is nearest to the request."""

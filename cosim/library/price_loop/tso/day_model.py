@@ -46,10 +46,13 @@ class DayModelPrice(cosim.Component):
             self._day, self._requested_mwh = day, np.zeros(HOURS)
         request_mw = self._within_reach(inputs["request_mw"], hour)
         self._requested_mwh[hour] += request_mw * self.context.step_s / 3600
+        return {"price_dkk_per_kwh": self._answer(request_mw, hour, inputs)}
+
+    def _answer(self, request_mw: float, hour: int, inputs: Inputs) -> float:
         if request_mw == 0:
-            return {"price_dkk_per_kwh": 0.0}
+            return 0.0
         price = self._price(self._wanted_mw(inputs["plan_mw"], hour, request_mw), hour)
         if not math.isfinite(price):
             raise CosimError(f"the model gave a price of {price} for a request of {request_mw:g} MW")
         # Near a zero request a model's error can outweigh the price. It must not push the wrong way.
-        return {"price_dkk_per_kwh": self._scale.rounded(price) if price * request_mw < 0 else 0.0}
+        return self._scale.rounded(price) if price * request_mw < 0 else 0.0

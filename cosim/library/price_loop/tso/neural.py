@@ -9,13 +9,12 @@ import numpy as np
 from pydantic import Field
 
 import cosim
-from cosim import Inputs, Outputs
+from cosim import Inputs
 from cosim.errors import InputError
 from cosim_models.arrays import Array
 from cosim_models.consumers.pool import Pool
 from cosim_models.pricing.network import PriceNetwork
 from cosim_models.pricing.trim import Timing, TrimmedCurve
-from cosim_models.times import HOURS
 
 from .day_model import DayModelPrice
 
@@ -73,16 +72,17 @@ class NeuralPrice(DayModelPrice):
     def _trim(self) -> TrimmedCurve:
         return TrimmedCurve(self._scale, self._network.size_mw, self.context.step_s, self._timing)
 
-    def step(self, time_s: float, inputs: Inputs) -> Outputs:
-        untrimmed = super().step(time_s, inputs)["price_dkk_per_kwh"]
-        hour = self._clock.hours_over(time_s) % HOURS
+    def _answer(self, request_mw: float, hour: int, inputs: Inputs) -> float:
         day_mw = self._wanted_mw(inputs["plan_mw"], hour, 0.0)
         if self._forecast_for != (hour, day_mw.tobytes()):
             self._forecast_for = hour, day_mw.tobytes()
             self._trim.restart(self._network.curve_mw(day_mw, hour, self._trim.prices))
         self._trim.observe(self._sent, inputs.get("metered_mw", 0.0))
-        self._sent = self._trim.price(inputs["request_mw"]) if self._trim.metered else untrimmed
-        return {"price_dkk_per_kwh": self._sent}
+        if self._trim.metered:
+            self._sent = self._trim.price(inputs["request_mw"])
+        else:
+            self._sent = super()._answer(request_mw, hour, inputs)
+        return self._sent
 
     def _within_reach(self, request_mw: float, hour: int) -> float:
         return min(max(request_mw, -self._network.cut_mw[hour]), self._network.rise_mw[hour])
