@@ -1,10 +1,10 @@
 """The example in which ANDES is the grid, against `power_system` with the same machines in the same loop."""
 
 import pytest
-from oracles.andes_cases import run_in_andes
 
 import cosim
 from external.rig import EXAMPLES
+from oracles.andes_cases import run_in_andes
 
 SCENARIO = EXAMPLES / "ieee39/scenario.yaml"
 
