@@ -20,6 +20,10 @@ class VoltageStability(Stability):
 
     def judgements(self) -> Iterator[tuple[str, Settling]]:
         for feeders in filter(self._is_controlled, dict.fromkeys(n for role in _VOLTAGES for n in self.giving(role))):
+            if self._has_loads_of_its_own(feeders):
+                cause = "profiles or connected devices move it too, which cannot be told from a swing of the loop"
+                yield feeders, Settling("not judged", cause=cause)
+                continue
             load_mw = self.disturbances(feeders).added_load_mw
             frames = [self._most_restless(feeders, role) for role in _VOLTAGES if feeders in self.giving(role)]
             voltages = [pair for frame in frames for pair in frame.items()]
@@ -27,6 +31,11 @@ class VoltageStability(Stability):
             for name, voltage_pu in [pair for pair in voltages if pair[1].nunique() > 1] or voltages[:1]:
                 place = feeders if f"{feeders}.{name}" in self.run.signals else f"feeder {name}"
                 yield place, judge_settling(voltage_pu, TOLERANCE_PU, load_mw)
+
+    def _has_loads_of_its_own(self, feeders: str) -> bool:
+        given = self.run.scenario["components"][feeders]
+        networks = given["networks"].values() if isinstance(given.get("networks"), dict) else ()
+        return bool(given.get("connections")) or any(each.get("profiles") for each in (given, *networks))
 
     def _is_controlled(self, feeders: str) -> bool:
         """Whether a voltage that they give comes back to them. An older folder has units for recorded ports only."""

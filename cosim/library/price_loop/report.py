@@ -138,8 +138,9 @@ class DemandResponse(Topic):
             plan = self.run.table(f"{planner}.day_plan")[:24]
             prices = pd.DataFrame({"plan": plan["price_dkk_per_kwh"].to_numpy()}, plan["hour"].str[-5:-3])
             items.append(plots.bars("The first day's plan, for later hours", prices, "DKK/kWh", x_title="Hour of day"))
-        text = "A positive price asks for a cut, which is negative. Consumers respond now only as far as the plan's "
-        text += "later prices let them rebound."
+        text = "A positive price asks for a cut, which is negative."
+        if loop.reach:
+            text += " Consumers respond now only as far as the plan's later prices let them rebound."
         figures = loop.figures()
         if np.isfinite(error := figures.get("response_error_percent", np.nan)):
             text += f" The response is {error:.0f} % off the request (relative RMS)"

@@ -64,3 +64,15 @@ def test_a_dso_price_with_too_much_gain_and_delay_is_a_warning():
     run = cosim.run("as4", set=eager | load, report=False)
     assert run.metrics["voltage_stability"] == "swings"
     assert any("the voltage of feeder" in warning for warning in run.warnings)
+
+
+def test_a_voltage_that_devices_move_is_not_taken_for_an_unstable_loop():
+    components = {
+        "cars": {"type": "steps", "levels": {time_s: 0.2 * (time_s % 4 < 2) for time_s in range(40)}},
+        "feeders": {"type": "feeders", "copies": 1, "connections": {"cars": {"buses": [17]}}},
+        "dso": {"type": "pi_voltage_price"},
+    }
+    links = {"cars": "cars.value -> feeders.cars_mw", "heard": "feeders -> dso", "price": "dso -> feeders"}
+    run = cosim.run(scenario(components, links, 40), report=False)
+    assert run.metrics["voltage_stability"] == "not judged"
+    assert any("connected devices" in notice for notice in run.summary["notices"])
