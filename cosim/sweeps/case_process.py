@@ -50,7 +50,8 @@ def _run_case(request: dict[str, Any]) -> str | None:
                 if name.startswith(BUNDLED_PREFIX) and file_hash(find_file(name)) != expected:
                     raise RunError(f"{name} is not the same on the worker. Install one version everywhere.")
             with chdir(request["working_folder"]):
-                run(request["scenario"], baseline=request["baseline"], out=request["out"], report=False)
+                scenario = {"engine": "direct"} | request["scenario"]
+                run(scenario, baseline=request["baseline"], out=request["out"], report=False)
         except Exception as error:
             reason = describe_exception(error).removeprefix("scenario: ")
             missing = "FileNotFoundError" in reason or "ModuleNotFoundError" in reason

@@ -157,7 +157,6 @@ def _case(
     inputs = {
         kind: scenario_digest(document) for kind, document in zip(("scenario", "baseline"), resolved, strict=False)
     }
-    resolved = [document | {"engine": document.get("engine", "direct")} for document in resolved]
     job = Job(
         scenario=resolved[0],
         baseline=None if baseline is None else resolved[1],

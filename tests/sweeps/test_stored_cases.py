@@ -29,9 +29,9 @@ def filled(plan):
     return folder
 
 
-def test_cases_run_direct_unless_told_otherwise_and_the_engine_is_no_change():
+def test_a_chosen_engine_reaches_the_worker_and_is_no_change():
     plans = [make_plan(SOURCE, {"seed": [0]}, overrides) for overrides in ({}, {"engine": "mosaik"})]
-    assert [plan.cases[0].job.scenario["engine"] for plan in plans] == ["direct", "mosaik"]
+    assert [plan.cases[0].job.scenario.get("engine") for plan in plans] == [None, "mosaik"]
     assert plans[0].cases[0].inputs == plans[1].cases[0].inputs
 
 
@@ -39,10 +39,11 @@ def test_a_parameter_that_was_added_since_is_no_change_while_it_has_its_default(
     plan = make_plan(SOURCE, {"seed": [0]}, {})
     (case,) = plan.cases
     earlier = case.job.scenario | {"components": {"mixer": dict(case.job.scenario["components"]["mixer"])}}
-    del earlier["engine"], earlier["components"]["mixer"]["ends_at"]
+    del earlier["components"]["mixer"]["ends_at"]
     inputs = case.inputs | {"scenario": scenario_digest(earlier)}
     filled(replace(plan, cases=[replace(case, inputs=inputs, job=replace(case.job, scenario=earlier))]))
-    assert filled(plan).summaries[case.name]["engine"] == "mosaik"  # kept, and not run again
+    with (folder := SweepFolder(Path("out"), plan)).claimed(force=False):
+        assert folder.missing() == []
     with pytest.raises(cosim.InputError, match="the scenario changed"):
         filled(make_plan(SOURCE, {"seed": [0]}, {"mixer.ends_at": 2}))
 

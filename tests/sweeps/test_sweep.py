@@ -95,6 +95,7 @@ def test_a_case_equals_a_single_run_and_its_scenario_runs_again_on_the_client(fi
     repeated = cosim.run(case.path / "scenario.yaml", report=False)
     assert case.scenario == single.scenario
     assert case.summary["name"] == "study"
+    assert (case.summary["engine"], single.summary["engine"]) == ("direct", "mosaik")
     assert single.summary["input_hashes"].items() <= case.summary["input_hashes"].items()
     for name in single.signals:
         for other in (single, repeated):
