@@ -51,7 +51,8 @@ class FeederGroup:
         self._members = supplied[np.argsort(run, kind="stable")]
         self._starts = np.searchsorted(np.sort(run), np.arange(clusters + 2))
         self.settings = np.tile(layout.settings, (self.copies, 1))
-        self._all, self._unchanged = np.arange(self.copies), np.zeros((self.copies, clusters + 1))
+        self._base_head_mw, self._base_unknown = np.zeros(self.copies), np.ones(self.copies, bool)
+        self._unchanged = np.zeros((self.copies, clusters + 1))
         self._change, self._added_mw = self._unchanged, np.zeros((self.copies, 0))
         self._level, self._profile, self._stale = np.nan, b"", True
         self.flow: PowerFlow
@@ -76,33 +77,31 @@ class FeederGroup:
 
     def solve(self, change: np.ndarray, added_mw: np.ndarray, span_s: float) -> tuple[PowerFlow, np.ndarray]:
         """The power flow after this long, and how far it lifts the head above that at base load with the same taps.
+        That is NaN for a copy with no solution.
 
         `added_mw` is (copies, elements), or has no columns. Only copies whose powers have moved are solved again.
         An infinite span settles the taps for the start, and counts no operation.
         """
-        if self._stale:
-            moved: np.ndarray = self._all
-            self._base_head_mw, self._base_known = np.zeros(self.copies), np.zeros(self.copies, bool)
-        else:
-            differs = _any_in_row(change != self._change)
-            moved = np.flatnonzero(differs | _any_in_row(added_mw != self._added_mw) if added_mw.size else differs)
-        self._change, self._added_mw, self._stale = change, added_mw, False
-        before = self.settings.copy()
-        self._solve(moved)
-        if self.taps:
-            self.taps.act(self.settings, self._solve, span_s)
-        if self.taps or self.route.has_regulators:
-            self._base_known &= (self.settings == before).all(axis=1)
-            if np.isfinite(span_s):
-                moves = np.abs(self.settings - before)[:, : len(self.layout.tap_changers)]
-                self.tap_operations += moves.round().astype(int)
-        off_base = _any_in_row(change != 0) | (self.inverters is not None)
+        from cosim_models.feeders.compiled_step import rows_that_differ
+
+        moved, off_base = rows_that_differ(change, self._change), rows_that_differ(change, self._unchanged)
         if added_mw.size:
-            off_base |= _any_in_row(added_mw != 0)
-        if len(unknown := np.flatnonzero(off_base & ~self._base_known)):
+            moved |= self._stale or (added_mw != self._added_mw).any(axis=1)
+            off_base |= added_mw.any(axis=1)
+        if self.inverters:
+            off_base[:] = True
+        if self._stale:
+            moved[:], self._base_unknown[:] = True, True
+        self._change, self._added_mw, self._stale = change, added_mw, False
+        if self.taps or self.route.has_regulators:
+            self._solve_with_taps(moved.nonzero()[0], span_s)
+        else:
+            self._solve(moved.nonzero()[0])
+        if len(unknown := (off_base & self._base_unknown).nonzero()[0]):
             flow = self.route.solve(*self._powers(unknown, self._unchanged), self.settings[unknown])
-            self._base_head_mw[unknown], self._base_known[unknown] = flow.head_mw, True
-        return self.flow, np.where(off_base, self.flow.head_mw - self._base_head_mw, 0.0)
+            self._base_head_mw[unknown], self._base_unknown[unknown] = flow.head_mw, False
+        head_mw = self.flow.head_mw
+        return self.flow, head_mw - np.where(off_base, self._base_head_mw, head_mw)
 
     def voltages(self, band_pu: tuple[float, float]) -> Voltages:
         from cosim_models.feeders.compiled_step import voltage_summary
@@ -148,6 +147,15 @@ class FeederGroup:
 
         return consumed(rows, self._draws, self._own, change, self._answering)
 
+    def _solve_with_taps(self, rows: np.ndarray, span_s: float) -> None:
+        before = self.settings.copy()
+        self._solve(rows)
+        if self.taps:
+            self.taps.act(self.settings, self._solve, span_s)
+        self._base_unknown |= (self.settings != before).any(axis=1)
+        if np.isfinite(span_s):
+            self.tap_operations += np.abs(self.settings - before)[:, : self.tap_operations.shape[1]].round().astype(int)
+
     def _solve(self, rows: np.ndarray) -> np.ndarray:
         """Bring these copies up to date, and give the voltages of all. A flow that has been given out never changes."""
         if not len(rows):
@@ -165,8 +173,3 @@ class FeederGroup:
             self.flow = PowerFlow(*map(copy.copy, vars(self.flow).values()))
             self.flow.put(rows, flow)
         return self.flow.vm_pu
-
-
-def _any_in_row(flags: np.ndarray) -> np.ndarray:
-    """`flags.any(axis=1)`, which is slow over short rows."""
-    return flags @ np.ones(flags.shape[1], bool)

@@ -9,7 +9,7 @@ import numpy as np
 
 from cosim_models.feeders.connections import Draw, Orders, Sites, orders
 from cosim_models.feeders.group import FeederGroup, Voltages
-from cosim_models.feeders.response import PriceResponse, settle
+from cosim_models.feeders.response import PriceResponse
 from cosim_models.feeders.route import PowerFlow
 from cosim_models.lag import Lag
 
@@ -83,28 +83,22 @@ class Population:
     ) -> State:
         """One step on, under the DSO's price (feeders, clusters), a draw for each connection, and a profile for each
         group. `FeederGroup` says what a profile and the span are."""
+        from cosim_models.feeders.compiled_step import share_out
+
+        area_mw = conditions.area_load_mw
         for group, profile in zip(self.groups, profiles, strict=True):
-            group.set_base(conditions.area_load_mw / self._area_peak_mw, profile)
-        by_column_mw = _stacked([group.base_mw for group in self.groups])
-        base_mw, cluster_mw = _row_sums(by_column_mw), np.ascontiguousarray(by_column_mw[:, :-1])
-        counted = conditions.disturbance_mw * self.disturbance_share / np.where(base_mw > 0, base_mw, np.inf)
-        counted += (conditions.response_mw + conditions.extra_load_mw) / conditions.area_load_mw
-        wanted = self.response.relative_change(price)
+            group.set_base(area_mw / self._area_peak_mw, profile)
+        base_mw, wanted = _stacked([group.base_mw for group in self.groups]), self.response.relative_change(price)
         if self.lag:
             self.lag.step(wanted)
             wanted = self.lag.value
-        tso = conditions.response_mw / conditions.area_load_mw
-        settled = settle(wanted * (cluster_mw > 0), tso, conditions.tso_first)
-        change = np.repeat(counted[:, None], self.clusters + 1, axis=1)
-        change[:, :-1] += settled.dso + settled.tso_withheld
-        flow, above_base_mw = self._solve_groups(change, draws, span_s)
-        dso_mw, withheld_mw = settled.dso * cluster_mw, settled.tso_withheld * cluster_mw
-        flexible_mw, change_mw, conflict = (
-            self.response.willingness * cluster_mw,
-            dso_mw + withheld_mw,
-            settled.conflict,
+        shared, tso = (conditions.response_mw + conditions.extra_load_mw) / area_mw, conditions.response_mw / area_mw
+        disturbance_mw = conditions.disturbance_mw * self.disturbance_share
+        change, (dso_mw, withheld_mw), conflict, (counted_mw, uncounted_mw) = share_out(
+            base_mw, wanted, disturbance_mw, shared, tso, conditions.tso_first
         )
-        counted_mw, uncounted_mw, given = counted * base_mw, _row_sums(change_mw), []
+        flow, above_base_mw = self._solve_groups(change, draws, span_s)
+        flexible_mw, change_mw, given = self.response.willingness * base_mw[:, :-1], dso_mw + withheld_mw, []
         for sites, draw in zip(self.connections, draws, strict=True):
             at_site = price[sites.feeder, sites.column % self.clusters] * (sites.column < self.clusters)
             given.append(orders(at_site, self.response.dead_band, draw.tso_mw, conditions.tso_first))
@@ -114,7 +108,7 @@ class Population:
             total_mw = counted_mw if draw.on_grid else uncounted_mw
             total_mw += np.bincount(sites.feeder, draw.power_mw, self.feeders)
         # A failed feeder's losses are unknown, so only what its consumers do goes back.
-        exchange_mw = np.where(np.isnan(above_base_mw) | ~flow.converged, uncounted_mw, above_base_mw - counted_mw)
+        exchange_mw = np.where(np.isnan(above_base_mw), uncounted_mw, above_base_mw - counted_mw)
         return State(flow, self._voltages(), dso_mw, withheld_mw, flexible_mw, change_mw, conflict, exchange_mw, given)
 
     def _by_cluster(self, sites: Sites, values: np.ndarray) -> np.ndarray:
@@ -147,10 +141,6 @@ class Population:
             return parts[0]
         of_bus, of_cluster, of_copy, violations = zip(*parts, strict=True)
         return Voltages(_stacked(of_bus), np.hstack(of_cluster), np.hstack(of_copy), sum(violations))
-
-
-def _row_sums(values: np.ndarray) -> np.ndarray:
-    return values @ np.ones(values.shape[1])
 
 
 def _stacked(arrays: Sequence[np.ndarray]) -> np.ndarray:

@@ -21,7 +21,7 @@ class PriceResponse:
 
     def relative_change(self, price: np.ndarray) -> np.ndarray:
         """The change in consumption, as a fraction of base load."""
-        ratio = np.clip((np.abs(price) - self.dead_band) / (self.saturation - self.dead_band), 0, 1)
+        ratio = np.minimum(np.maximum(np.abs(price) - self.dead_band, 0) / (self.saturation - self.dead_band), 1)
         return -np.sign(price) * self.willingness * ratio**self.exponent
 
     def price_for(self, effort: np.ndarray) -> np.ndarray:
@@ -41,7 +41,10 @@ class Settlement:
 
 
 def settle(dso: np.ndarray, tso: float, tso_first: bool) -> Settlement:
-    """Responses in one direction add up. Where they oppose, consumers follow the operator that has priority."""
+    """Responses in one direction add up. Where they oppose, consumers follow the operator that has priority.
+
+    Runs use its compiled twin, `compiled_step.share_out`.
+    """
     conflict = dso * tso < 0
     if tso_first:
         return Settlement(conflict, np.where(conflict, 0.0, dso), np.zeros_like(dso))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import asdict, replace
-from datetime import UTC, timedelta
+from datetime import datetime
 from typing import Any
 
 import numpy as np
@@ -63,7 +63,7 @@ class Feeders(FeederPorts):
         if (out := self._outputs["in_band"] == 0).any():
             self.warn(f"out of band at the start, before any disturbance: {self._some(out)}. See `loading`.")
         self._tally = Tally(population, params.max_loading)
-        self._tally.add(0.0, 0.0, self._state, self._outputs)
+        self._tally.add(0.0, 0.0, self._state, self._price, self._outputs)
 
     def constants(self) -> Outputs:
         groups = zip(self._population.groups, self._names, strict=True)
@@ -89,8 +89,7 @@ class Feeders(FeederPorts):
             self._solve(end_s, self.context.step_s, inputs)
             self._tell_of_failures(before, self._state.flow.converged, end_s)
         span_s = max(min(end_s, self.context.duration_s) - time_s, 0.0)
-        self._tally.add(end_s, span_s, self._state, self._outputs)
-        self._tally.settle(self._price, self._state.dso_response_mw * span_s / 3600)
+        self._tally.add(end_s, span_s, self._state, self._price, self._outputs)
         return self._outputs
 
     def metrics(self) -> Mapping[str, Any]:
@@ -130,7 +129,7 @@ class Feeders(FeederPorts):
 
     def _area_load_mw(self, time_s: float) -> float:
         start = self.context.start
-        hour = (start.astimezone(UTC) + timedelta(seconds=time_s)).astimezone(start.tzinfo).hour
+        hour = datetime.fromtimestamp(start.timestamp() + time_s, start.tzinfo).hour
         return self.params.area_peak * (self.params.day_shape[hour] if self.params.day_shape else 1.0)
 
     def _conditions_from(self, time_s: float, inputs: Inputs) -> Conditions:
@@ -149,7 +148,7 @@ class Feeders(FeederPorts):
         )
 
     def _price_from(self, given: Any) -> np.ndarray:
-        price, shape = np.array(given, float), self._price.shape
+        price, shape = np.array(given, float, order="C"), self._price.shape
         if price.shape not in ((), shape[:1], (shape[0], 1), shape):
             raise CosimError(
                 f"the DSO's price has shape {price.shape}. Give one number, one for each feeder {shape[:1]}, "
@@ -157,7 +156,7 @@ class Feeders(FeederPorts):
             )
         if not np.isfinite(price).all():
             raise CosimError("the DSO's price is NaN. A failed feeder's voltages are NaN, but its price may not be.")
-        return np.broadcast_to(price.reshape(-1, 1) if price.ndim < 2 else price, shape)
+        return price if price.shape == shape else price.reshape(-1, 1) + np.zeros(shape)
 
     def _solve(self, time_s: float, span_s: float, inputs: Inputs | None) -> None:
         draws = [connection.draw(inputs) for connection in self._connections]
@@ -174,6 +173,8 @@ class Feeders(FeederPorts):
             self._outputs.update(connection.outputs(orders, state.voltages.of_bus))
 
     def _tell_of_failures(self, before: np.ndarray, now: np.ndarray, time_s: float) -> None:
+        if before.tobytes() == now.tobytes():
+            return
         if (failed := before & ~now).any():
             self.warn(
                 f"no power flow solution at t = {time_s:.12g} s for {self._some(failed)}. "

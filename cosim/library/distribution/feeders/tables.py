@@ -34,11 +34,11 @@ def _feeder_table(population: Population, names: Sequence[str], labels: Sequence
             "network": np.repeat(names, [group.copies for group in population.groups]),
             "disturbed": population.disturbance_share > 0,
             "peak_load_mw": population.peak_mw,
-            "min_voltage_pu": tally.lowest_pu,
-            "max_voltage_pu": tally.highest_pu,
-            "time_out_of_band_s": tally.out_s,
-            "longest_return_to_band_s": tally.longest_out_s,
-            "failed_power_flows": tally.failures.astype(int),
+            "min_voltage_pu": tally.feeders.min_voltage_pu,
+            "max_voltage_pu": tally.feeders.max_voltage_pu,
+            "time_out_of_band_s": tally.feeders.time_out_of_band_s,
+            "longest_return_to_band_s": tally.feeders.longest_return_to_band_s,
+            "failed_power_flows": tally.feeders.failed_power_flows.astype(int),
             "max_loading_percent": tally.loading.feeder_percent,
             "tap_operations": np.concatenate([group.tap_operations.sum(axis=1) for group in population.groups]),
         }
@@ -82,7 +82,9 @@ def _worst_moment(population: Population, labels: Sequence[str], tally: Tally) -
     """One feeder as it is drawn: when its loading was highest, unless only a voltage ever passed a limit."""
     loading = tally.loading
     overloaded = loading.worst and np.nanmax(loading.worst.loading_percent) > loading.limit_percent
-    moment = loading.worst if loading.worst and (overloaded or not tally.out_s.any()) else tally.worst
+    moment = (
+        loading.worst if loading.worst and (overloaded or not tally.feeders.time_out_of_band_s.any()) else tally.worst
+    )
     assert moment
     layout = population.groups[population.group_of(moment.feeder)].layout
     drawn = schematic(layout, moment.voltage_pu, moment.loading_percent)

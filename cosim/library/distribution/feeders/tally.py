@@ -26,6 +26,15 @@ class Moment(NamedTuple):
         return cls(time_s, feeder, state.voltages.of_bus[feeder].copy(), state.flow.loading_percent[feeder].copy())
 
 
+class FeederFigures(NamedTuple):
+    min_voltage_pu: np.ndarray
+    max_voltage_pu: np.ndarray
+    time_out_of_band_s: np.ndarray
+    longest_return_to_band_s: np.ndarray
+    present_stay_s: np.ndarray
+    failed_power_flows: np.ndarray
+
+
 class LoadingTally:
     """Arrays are (networks, rated branches), over each network's copies."""
 
@@ -79,51 +88,52 @@ class Tally:
         self.phases = PhaseTally(population.groups)
         sources = [group.layout.source_pu for group in population.groups]
         copies = [group.copies for group in population.groups]
-        self._source_pu = np.repeat([(pu.min(), pu.max()) for pu in sources], copies, axis=0).T
-        self.lowest_pu, self.highest_pu = np.full((2, feeders), np.nan)
-        self.out_s, self.longest_out_s, self._out_now_s, self.failures = np.zeros((4, feeders))
+        ends = [(pu.min() - ROUNDING_PU, pu.max() + ROUNDING_PU) for pu in sources]
+        self._sources_pu = np.repeat(np.transpose(ends), copies, axis=1)
+        self._figures = np.zeros((len(FeederFigures._fields), feeders))
+        self._figures[:2] = np.nan
         self.worst: Moment | None = None
         """When a bus was furthest out of band, or nearest to leaving it."""
-        self._worst_pu = -np.inf
-        self._out, self._conflict = np.zeros(feeders, bool), np.zeros((feeders, clusters), bool)
+        self._worst_pu, self._conflict = -np.inf, np.zeros((feeders, clusters), bool)
         self._any_out_s = self._conflict_s = self._loss_mwh = self._response_mwh = 0.0
         self.gain_dkk = self.moved_mwh = 0.0
-        self._conflicts = self._most_buses = 0
+        """Of the feeders' own consumers, at the DSO's price."""
+        self._conflicts = self._most_buses = self._out = 0
         self._peak_price = self._peak_response_mw = self._peak_exchange_mw = 0.0
 
-    def add(self, time_s: float, span_s: float, state: State, outputs: Outputs) -> None:
+    @property
+    def feeders(self) -> FeederFigures:
+        return FeederFigures(*self._figures)
+
+    def add(self, time_s: float, span_s: float, state: State, price: np.ndarray, outputs: Outputs) -> None:
         """Count a state that has held for `span_s` up to `time_s`."""
+        from .compiled_tally import count_voltages, sum_response
+
         self.loading.add(time_s, span_s, state, outputs)
         self.phases.add()
-        lowest_pu, highest_pu = outputs["min_voltage_pu"], outputs["max_voltage_pu"]
-        self.lowest_pu, self.highest_pu = np.fmin(self.lowest_pu, lowest_pu), np.fmax(self.highest_pu, highest_pu)
-        # A source's voltage is fixed, so it says nothing of when things were worst.
-        below_pu = np.where(lowest_pu < self._source_pu[0] - ROUNDING_PU, self._band_pu[0] - lowest_pu, -1.0)
-        above_pu = np.where(highest_pu > self._source_pu[1] + ROUNDING_PU, highest_pu - self._band_pu[1], -1.0)
-        off_pu = np.maximum(below_pu, above_pu)
-        if off_pu[feeder := int(off_pu.argmax())] > self._worst_pu:
-            self._worst_pu, self.worst = off_pu[feeder], Moment.of(time_s, feeder, state)
-        self._out = outputs["in_band"] == 0
-        self._out_now_s = (self._out_now_s + span_s) * self._out
-        self.longest_out_s = np.maximum(self.longest_out_s, self._out_now_s)
-        self.out_s += span_s * self._out
-        self.failures += ~state.flow.converged
-        self._any_out_s += span_s * bool(self._out.any())
+        flags, span_h = (outputs["in_band"], state.flow.converged), span_s / 3600
+        feeder, off_pu, self._out = count_voltages(
+            self._figures, state.voltages.of_copy, *flags, self._sources_pu, self._band_pu, span_s
+        )
+        if off_pu > self._worst_pu:
+            self._worst_pu, self.worst = off_pu, Moment.of(time_s, feeder, state)
+        self._any_out_s += span_s * (self._out > 0)
         self._most_buses = max(self._most_buses, outputs["buses_in_violation"])
-        self._conflicts += int(np.count_nonzero(state.conflict & ~self._conflict))
-        self._conflict = state.conflict
+        size_mw, moved_mw, gain_dkk, peak_price, peak_mw, conflicts = sum_response(
+            price, state.dso_response_mw, state.conflict, self._conflict
+        )
+        self._conflict, self._conflicts = state.conflict, self._conflicts + conflicts
         self._conflict_s += span_s * (outputs["conflicts"] > 0)
-        self._curtailed_mwh += span_s / 3600 * outputs.get("curtailed_mw", 0.0)
-        self._loss_mwh += span_s / 3600 * outputs["total_loss_mw"]
-        self._response_mwh += span_s / 3600 * np.abs(state.dso_response_mw).sum()
-        self._peak_price = max(self._peak_price, np.abs(outputs["peak_price_dkk_per_kwh"]).max())
-        self._peak_response_mw = max(self._peak_response_mw, np.abs(state.dso_response_mw.sum(axis=1)).max())
+        self._curtailed_mwh += span_h * outputs.get("curtailed_mw", 0.0)
+        self._loss_mwh += span_h * outputs["total_loss_mw"]
+        self._response_mwh += span_h * size_mw
+        self.moved_mwh += span_h * moved_mw
+        self.gain_dkk += span_h * gain_dkk
+        self._peak_price, self._peak_response_mw = (
+            max(self._peak_price, peak_price),
+            max(self._peak_response_mw, peak_mw),
+        )
         self._peak_exchange_mw = max(self._peak_exchange_mw, abs(outputs["exchange_mw"]))
-
-    def settle(self, price: np.ndarray, response_mwh: np.ndarray) -> None:
-        """Count what the feeders' own consumers earn at the DSO's price."""
-        self.gain_dkk -= 1000 * np.vdot(price, response_mwh)
-        self.moved_mwh -= np.vdot(np.sign(price), response_mwh)
 
     def metrics(self) -> dict[str, Any]:
         controls: dict[str, float] = {}
@@ -132,13 +142,13 @@ class Tally:
         if any(group.inverters for group in self._groups):
             controls["curtailed_mwh"] = self._curtailed_mwh
         return controls | {
-            "min_voltage_pu": np.fmin.reduce(self.lowest_pu),
-            "max_voltage_pu": np.fmax.reduce(self.highest_pu),
+            "min_voltage_pu": np.fmin.reduce(self.feeders.min_voltage_pu),
+            "max_voltage_pu": np.fmax.reduce(self.feeders.max_voltage_pu),
             "time_out_of_band_s": round(self._any_out_s, 9),
-            "longest_return_to_band_s": round(self.longest_out_s.max(), 9),
-            "feeders_out_of_band_at_end": np.count_nonzero(self._out),
+            "longest_return_to_band_s": round(self.feeders.longest_return_to_band_s.max(), 9),
+            "feeders_out_of_band_at_end": self._out,
             "max_buses_in_violation": self._most_buses,
-            "failed_power_flows": int(self.failures.sum()),
+            "failed_power_flows": int(self.feeders.failed_power_flows.sum()),
             "conflicts": self._conflicts,
             "time_in_conflict_s": round(self._conflict_s, 9),
             "peak_dso_price_dkk_per_kwh": self._peak_price,
