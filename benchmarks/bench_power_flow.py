@@ -11,6 +11,7 @@ from benchmarks.harness import Row, best_time_s, faster, measure_process, show_t
 
 PEER = "power-grid-model, 2 threads"
 _RUNPP_COPIES = 20
+_RATING_KA = 0.4  # any will do for timing; the network has none
 _MANY = """
 import numpy as np, pandapower.networks
 from cosim_models.feeders import FeederBatch
@@ -31,6 +32,11 @@ def measure() -> Iterator[Row]:
     yield faster("Power flow, 158 feeders", few_s, f"a runpp loop (scaled up from {_RUNPP_COPIES})", loop_s, 2000)
     yield faster("Power flow, 158 feeders", few_s, PEER, few_peer_s, 10)
     yield faster("Power flow, 15,800 feeders", many_s, PEER, many_peer_s, 10)
+    rated = pandapower.networks.case33bw()
+    rated.line["max_i_ka"] = _RATING_KA
+    for copies, repeats in ((158, 50), (15_800, 3)):
+        ours_s, peer_s = _race(rated, copies, repeats)
+        yield faster(f"Power flow with loadings, {copies:,} feeders", ours_s, PEER, peer_s, 10)
     growth = many_s / few_s
     yield Row(
         "Power flow, 100 times the feeders",
@@ -53,13 +59,16 @@ def _loads(net: Any, copies: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _race(net: Any, copies: int, repeats: int) -> tuple[float, float]:
-    """Our time, and that of the peer's faster method, after checking that the voltages agree."""
+    """Our time, and that of the peer's faster method, after checking that voltages and loadings agree."""
     from cosim_models.feeders import FeederBatch
 
     batch, (p_mw, q_mvar) = FeederBatch(net), _loads(net, copies)
-    peers = [_peer(net, p_mw, q_mvar, method) for method in ("iterative_current", "newton_raphson")]
-    for peer in peers:
-        np.testing.assert_allclose(batch.solve(p_mw, q_mvar).vm_pu, peer(), rtol=0, atol=1e-7)
+    flow, loadings = batch.solve(p_mw, q_mvar), bool(batch.branches)
+    peers = [_peer(net, p_mw, q_mvar, method, loadings) for method in ("iterative_current", "newton_raphson")]
+    for result in (peer() for peer in peers):
+        np.testing.assert_allclose(flow.vm_pu, result["node"]["u_pu"], rtol=0, atol=1e-7)
+        if loadings:
+            np.testing.assert_allclose(flow.loading_percent, 100 * result["line"]["loading"], rtol=1e-5)
     return best_time_s(lambda: batch.solve(p_mw, q_mvar), 4 * repeats), min(best_time_s(p, repeats) for p in peers)
 
 
@@ -79,8 +88,8 @@ def runpp_s(net: Any) -> float:
     return best_time_s(loop, 2) / _RUNPP_COPIES
 
 
-def _peer(net: Any, p_mw: np.ndarray, q_mvar: np.ndarray, method: str) -> Callable[[], np.ndarray]:
-    """power-grid-model at its fastest: built once, fed by columns, and asked for voltage magnitudes only."""
+def _peer(net: Any, p_mw: np.ndarray, q_mvar: np.ndarray, method: str, loadings: bool) -> Callable[[], Any]:
+    """power-grid-model at its fastest: built once, fed by columns, and asked only for what the batch gives."""
     from power_grid_model import CalculationMethod, LoadGenType, PowerGridModel, initialize_array
 
     next_id = 0
@@ -99,14 +108,15 @@ def _peer(net: Any, p_mw: np.ndarray, q_mvar: np.ndarray, method: str) -> Callab
     model = PowerGridModel(
         {
             "node": table("node", len(net.bus), u_rated=net.bus.vn_kv * 1e3),
-            "line": table("line", len(lines), **ends, **ohms, c1=0, tan1=0),
+            "line": table("line", len(lines), **ends, **ohms, c1=0, tan1=0, i_n=1e3 * lines.max_i_ka),
             "sym_load": table("sym_load", len(net.load), node=net.load.bus, status=1, type=LoadGenType.const_power),
             "source": table("source", 1, node=net.ext_grid.bus, status=1, u_ref=1, sk=1e20),  # an ideal source
         }
     )
     update = {"sym_load": {"p_specified": p_mw * 1e6, "q_specified": q_mvar * 1e6}}
-    options = {"calculation_method": CalculationMethod[method], "output_component_types": {"node": ["u_pu"]}}
-    return lambda: model.calculate_power_flow(update_data=update, threading=2, **options)["node"]["u_pu"]
+    outputs = {"node": ["u_pu"]} | ({"line": ["loading", "p_from"]} if loadings else {})
+    options = {"calculation_method": CalculationMethod[method], "output_component_types": outputs}
+    return lambda: model.calculate_power_flow(update_data=update, threading=2, **options)
 
 
 def _meshed_network(feeder: Any, branches: int) -> Any:
@@ -122,7 +132,7 @@ def _meshed_network(feeder: Any, branches: int) -> Any:
 
     line, load, joints = feeder.line, feeder.load, size * np.arange(1, branches)
     ohms = (np.tile(line[column], branches) for column in ("r_ohm_per_km", "x_ohm_per_km"))
-    pandapower.create_lines_from_parameters(net, repeated(line.from_bus), repeated(line.to_bus), 1, *ohms, 0, 1)
-    pandapower.create_lines_from_parameters(net, joints, joints + 17, 1, 2, 2, 0, 1)
+    pandapower.create_lines_from_parameters(net, repeated(line.from_bus), repeated(line.to_bus), 1, *ohms, 0, np.nan)
+    pandapower.create_lines_from_parameters(net, joints, joints + 17, 1, 2, 2, 0, np.nan)
     pandapower.create_loads(net, repeated(load.bus), np.tile(load.p_mw, branches), np.tile(load.q_mvar, branches))
     return net
