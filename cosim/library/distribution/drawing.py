@@ -8,14 +8,13 @@ import numpy as np
 import pandas as pd
 
 from cosim.report import Plot, plots
-from cosim.units import format_time
 
 _BLUE, _ORANGE, _GREEN, _PURPLE, _RED = plots.COLOURS[:5]
 _GREY, _DARK = "#b4bac2", "#4a525c"
 _NEAR = 0.8  # of the limit
 
 
-def draw_network(moment: pd.DataFrame, band_pu: tuple[float, float], limit_percent: float) -> Plot:
+def draw_network(moment: pd.DataFrame, band_pu: tuple[float, float], limit_percent: float, when: str) -> Plot:
     """From the table `worst_moment` of `feeders`."""
     buses, branches = moment[moment.to_x.isna()], moment[moment.to_x.notna()]
     loading, near = branches.loading_percent, _NEAR * limit_percent
@@ -35,7 +34,7 @@ def draw_network(moment: pd.DataFrame, band_pu: tuple[float, float], limit_perce
     data = [_branches(name, branches[chosen], *style) for name, chosen, *style in of_branches if chosen.any()]
     data += [_buses(name, buses[chosen], *style) for name, chosen, *style in of_buses if chosen.any()]
     hidden = {"xaxis": {"visible": False}, "yaxis": {"visible": False}, "hovermode": "closest"}
-    title = f"The network at its worst: feeder {moment.feeder.iloc[0]} at {format_time(moment.time_s.iloc[0])}"
+    title = f"The network at its worst: feeder {moment.feeder.iloc[0]} at {when}"
     return Plot(title, data, plots.layout("", "", legend=True) | hidden, wide=True)
 
 

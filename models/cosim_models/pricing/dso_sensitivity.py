@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 _MOST_CORRECTIONS = 40
 _CLOSE_ENOUGH_PU = 1e-6
 _LEAST_REACH_PU = 1e-4
+_LEAST_SHARE = 0.02  # of a cluster's power, in a branch; any price at all can overrule the TSO there
 PU_PER_PERCENT = 1e-3  # an overload of 10 % is as urgent as a voltage 0.01 pu out of band
 
 
@@ -48,5 +49,5 @@ def as_buses(
 
     The sign decides that of the price, so a transformer that solar overloads asks for more consumption.
     """
-    per_mw = 100 * mw_per_mw / rating_mva[:, None]
+    per_mw = 100 * np.where(np.abs(mw_per_mw) < _LEAST_SHARE, 0.0, mw_per_mw) / rating_mva[:, None]
     return PU_PER_PERCENT * np.copysign(loading_percent, branch_mw), PU_PER_PERCENT * per_mw

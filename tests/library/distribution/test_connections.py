@@ -88,6 +88,18 @@ def test_the_grid_gets_a_devices_power_once_whether_or_not_it_has_its_own_link(l
     assert 0.6 < to_grid_mw < 0.7
 
 
+def test_a_link_that_may_or_may_not_carry_the_power_to_the_grid_needs_on_grid():
+    unclear = {"direct": {"from": "device", "to": "grid", "optional": True}}
+    with pytest.raises(cosim.InputError, match=r"connections\.device\.on_grid: the links do not show"):
+        with_grid({}, unclear)
+    assert 0 < with_grid({"on_grid": True}, unclear).signal("feeders.exchange_mw").iloc[-1, 0] < 0.1
+
+
+def test_devices_that_answer_the_tso_but_do_not_hear_who_has_priority_get_a_warning():
+    run = with_grid({}, {"tso": "device.value -> feeders.device_tso_mw"})
+    assert any("device_follows_tso is not wired" in warning for warning in run.warnings)
+
+
 @pytest.mark.parametrize(
     ("connections", "words"),
     [

@@ -1,4 +1,5 @@
 import numpy as np
+import pandapower as pp
 import pytest
 
 import cosim
@@ -161,3 +162,11 @@ def test_a_gain_that_is_too_high_for_the_step_is_kept_with_a_warning():
     run = run_loop("pi_voltage_price", {0: 0}, "1 h", step="15 min", dso={"integral": -0.5}, copies=1, loading=0.63)
     assert run.metrics["peak_dso_price_dkk_per_kwh"] == 1
     assert any("jumps toward its cap" in warning for warning in run.warnings)
+
+
+def test_a_cluster_that_cannot_relieve_an_overloaded_line_gets_no_price():
+    net = substation(0.1)
+    pp.create_line_from_parameters(net, 1, pp.create_bus(net, 0.4), 0.1, 0.1, 0.04, 0.0, 0.12)
+    pp.create_load(net, 3, 0.1)
+    run = run_loop("sensitivity_price", {0: 0}, "5 s", network=saved(net, "n.json"), **AS_SAVED, clusters=[[2], [3]])
+    assert prices(run).iloc[-1, 0] == 0 < prices(run).iloc[-1, 1]

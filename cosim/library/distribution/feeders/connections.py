@@ -17,6 +17,7 @@ from cosim_models.feeders.route import LOADS
 from .params import ConnectionParams
 from .selection import choose
 
+_End = tuple[str, str]
 _INPUTS = {
     "mw": "Power consumed",
     "tso_mw": "The change that the TSO asks for, whether or not it is followed",
@@ -82,27 +83,14 @@ class Connection:
             if suffix in outputs:
                 component.set_labels(name, self.labels)
 
-    def find_grid(self, component: cosim.Component) -> None:
-        """Settle `on_grid` from the links, unless it is given: does the sender also feed what `exchange_mw` feeds?"""
-        if self.on_grid is not None:
-            return
+    def read_links(self, component: cosim.Component) -> None:
+        """Settle `on_grid` unless it is given, and warn of devices that cannot hear who has priority."""
         me, links = component.context.name, [(_end(a), _end(b)) for a, b in component.context.links]
-        grids = {target for source, target in links if source == (me, "exchange_mw")}
-        senders = {source[0] for source, target in links if target == (me, f"{self.name}_mw")}
-        # A link between two components matches ports later, so it is not known here what it carries.
-        matched = {source[0] for source, target in links if target == (me, "")}
-        grids |= {target for source, target in links if source == (me, "")}
-        onward = {target for source, target in links if source[0] in (senders or matched)}
-        self.on_grid = bool(senders and any(port for _, port in onward & grids))
-        if not self.on_grid and any(
-            (name == grid and "" in (port, its_port)) or (not senders and (name, port) == (grid, its_port))
-            for name, port in onward
-            for grid, its_port in grids
-        ):
-            raise InputError(
-                "the links do not show whether the grid gets this power by a link of its own. Say true or false.",
-                key="on_grid",
-            )
+        if self.on_grid is None:
+            self.on_grid = _also_feeds_the_grid(links, me, f"{self.name}_mw")
+        sources, targets = {source for source, _ in links}, {target for _, target in links}
+        if (me, f"{self.name}_tso_mw") in targets and (me, f"{self.name}_follows_tso") not in sources:
+            component.warn(f"{self.name}_follows_tso is not wired, so these devices follow the TSO in any conflict")
 
     def describe(self) -> dict[str, Any]:
         sites = self.sites
@@ -132,7 +120,24 @@ def require_network(name: str | None, networks: Sequence[str]) -> None:
         raise InputError(f'there is no network "{name}".{suggest(name, networks)}', key="network")
 
 
-def _end(text: str) -> tuple[str, str]:
+def _also_feeds_the_grid(links: list[tuple[_End, _End]], me: str, port: str) -> bool:
+    """Whether the component that feeds this port also feeds what `exchange_mw` feeds."""
+    grids = {target for source, target in links if source in ((me, "exchange_mw"), (me, ""))}
+    senders = {source[0] for source, target in links if target == (me, port)}
+    # A link between two components matches ports later, so it is not known here what it carries.
+    possible = senders or {source[0] for source, target in links if target == (me, "")}
+    onward = {target for source, target in links if source[0] in possible}
+    if senders and any(into for _, into in onward & grids):
+        return True
+    if any(a == b and (into == other or "" in (into, other)) for a, into in onward for b, other in grids):
+        raise InputError(
+            "the links do not show whether the grid gets this power by a link of its own. Say true or false.",
+            key="on_grid",
+        )
+    return False
+
+
+def _end(text: str) -> _End:
     """The component and the port, if any, at one end of a link."""
     component, _, port = text.partition("[")[0].partition(".")
     return component.strip(), port.strip()

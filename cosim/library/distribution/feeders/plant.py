@@ -124,7 +124,7 @@ class Feeders(FeederPorts):
             params = self.params.connections[name]
             connection = Connection(name, params, self._population, self._names, self._labels, added)
             connection.add_ports(self)
-            connection.find_grid(self)
+            connection.read_links(self)
         return connection
 
     def _area_load_mw(self, time_s: float) -> float:
