@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from cosim.report.page import Plot
 
-__all__ = ["bars", "heatmap", "layout", "lines", "numbers", "text", "thin", "time_axis"]
+__all__ = ["COLOURS", "bars", "heatmap", "layout", "lines", "numbers", "text", "thin", "time_axis"]
 
 MAX_POINTS = 3000
 MAX_CELLS = 60_000

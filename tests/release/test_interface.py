@@ -19,7 +19,8 @@ FORMAT_1 = ROOT / "tests/release/format-1"
 def test_no_public_name_signature_flag_parameter_or_port_has_disappeared():
     recorded, present = set(write_reference.INTERFACE.read_text("utf-8").splitlines()), write_reference.interface()
     recorded = {line for line in recorded if not line.startswith("result ")}  # test_reports.py has the runs
-    assert sorted(recorded - present) == [], "users' programs rely on these"
+    relaxed = {f"{line} required" for line in present}  # what had to be given may become optional
+    assert sorted(recorded - present - relaxed) == [], "users' programs rely on these"
     assert sorted(present - recorded) == [], "run make docs to record these"
 
 
