@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import networkx as nx
+import numpy as np
 import pandas as pd
 
 from cosim.report import Settling, Stability, judge_settling
@@ -48,6 +49,7 @@ class VoltageStability(Stability):
         )
 
     def _most_restless(self, feeders: str, role: str) -> pd.DataFrame:
-        travel_pu = pd.DataFrame([piece.diff().abs().sum() for piece in self.pieces(feeders, role)]).sum()
-        chosen = travel_pu.nlargest(_MOST_FEEDERS).index
-        return pd.concat(piece[chosen] for piece in self.pieces(feeders, role))
+        pieces = self.pieces(feeders, role)
+        travel_pu = sum(np.nansum(np.abs(np.diff(piece.to_numpy(), axis=0)), axis=0) for piece in pieces)
+        chosen = np.argsort(-travel_pu, kind="stable")[:_MOST_FEEDERS]
+        return pd.concat(piece.iloc[:, chosen] for piece in self.pieces(feeders, role))
