@@ -2,6 +2,7 @@
 format: 1
 extends: tso-dso
 description: The Nordic system loses 1,450 MW at low inertia, and late prices reach consumers in dk2 who need 3 s.
+duration: 420 s  # the hydro swings for minutes
 
 components:
   disturbance: null  # the trip is an event of the grid, and no load on the feeders

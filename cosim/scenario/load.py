@@ -132,9 +132,13 @@ def load_scenario(source: Source, overrides: Mapping[str, Any] | None = None) ->
 
 
 def _description(text: str, overrides: Mapping[str, Any]) -> str:
-    """A bundled scenario's sentence may no longer hold once its length, components or links are changed."""
+    """A bundled scenario's sentence may not hold after a change, and does not once a part is removed or swapped."""
     changed = {key.partition(".")[0] for key in overrides} - {"start", "timezone", "seed", "format", "engine"}
-    return "" if changed and text in bundled_descriptions().values() else text
+    if not changed or text not in bundled_descriptions().values():
+        return text
+    keys = [key.removeprefix("components.") for key in overrides]
+    swapped = any(key.endswith(".type") or ("." not in key and key not in Settings.model_fields) for key in keys)
+    return "" if swapped else f"Changed from: {text}"
 
 
 def user_modules(components: Mapping[str, ComponentSpec], files: Iterable[Path]) -> list[Module]:

@@ -200,3 +200,9 @@ def test_on_a_terminal_a_run_ends_with_its_warnings_the_summary_and_the_path(fla
     assert shown.index("outlasts the run") < shown.index("In short") < shown.index("run/report.html")
     assert ("rms_deviation_hz" in shown) == bool(flags)
     assert "rms_deviation_hz" in cli(*arguments, "--out", "piped").stdout
+
+
+def test_a_changed_parameter_keeps_the_word_that_a_value_is_fitted():
+    run = cosim.run("gb-2019", set={"duration": 1}, report=False)
+    assert run.summary["description"].startswith("Changed from: ")
+    assert "fitted" in run.summary["description"]

@@ -148,7 +148,7 @@ class Voltage(Topic):
         before_s = reference._metric("time_out_of_band_s") if reference else None
         note = f"of {format_time(self.run.summary['duration_s'])}, in any feeder"
         tone: Any = "bad" if left else "plain"
-        if reference and (difference := self._difference(reference)):
+        if reference and (out_s or before_s) and (difference := self._difference(reference)):
             note += f"; not held against {name}: {difference.partition('. ')[0]}"
         elif before_s is not None:
             note = f"against {format_time(before_s)} with {name}"
