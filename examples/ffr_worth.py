@@ -18,7 +18,7 @@ CONSUMERS_ALONE = dict.fromkeys(["dso_price", "fleet", "market", "live_fleet"])
 
 
 def nadir_hz(scenario, changes):
-    return cosim.run(scenario, set=BOTH | changes, report=False).metrics["min_frequency_hz"]
+    return cosim.run(scenario, set=BOTH | changes, out=False).metrics["min_frequency_hz"]
 
 
 def worth_mw(changes, lags_s=LAGS_S, periods_s=PERIODS_S):

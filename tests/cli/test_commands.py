@@ -25,7 +25,7 @@ def test_list_names_every_scenario_and_type_without_loading_a_numerical_library(
 def test_list_describes_a_type_from_its_declaration():
     printed = " ".join(cli("list", "lfc").stdout.split())
     assert "areas.NAME.inertia s > 0 required Inertia constant H." in printed
-    assert "load_mw MW links add up, default 0" in printed
+    assert "load_mw MW role load, links add up, default 0" in printed
     assert "It is a plant." in printed
     assert cli("list", "lcf").returncode == 2
 

@@ -132,9 +132,9 @@ def test_three_packaged_simulators_in_a_loop_equal_their_models_called_directly(
 
 
 def test_no_example_is_left_out():
-    """Each file is named by a test here, or by a file that is."""
+    """Each file is named by a test, or by a file that is."""
     files = [path for path in EXAMPLES.rglob("*") if path.suffix in (".py", ".yaml", ".js", ".c", ".csv", ".toml")]
-    tests = Path(__file__).read_text()
+    tests = "".join(path.read_text("utf-8") for path in Path(__file__).parents[1].rglob("test_*.py"))
     tested = [path for path in files if path.relative_to(EXAMPLES).as_posix() in tests]
     named = "".join(path.read_text() for path in tested) + tests
     assert [path for path in files if path not in tested and path.stem not in named] == []

@@ -18,6 +18,7 @@ from cosim.external.worker import Ask
 # For a value that is missing or unreadable HELICS gives -1e49, or -2^63 as an integer. A gain leaves it absurd.
 _ABSURD, _NO_INTEGER = 1e30, -(2.0**63)
 _SECONDS_BETWEEN_QUERIES = 0.2
+_LEAVING_S = 0.25
 _ONLY_CHANGES = "only_transmit_on_change"
 
 
@@ -45,6 +46,7 @@ class _Subscription:
     next_query: float = 0.0
     sends_only_changes: bool = False
     hears_us: bool = False
+    waited_after_ns: int | None = None
     stayed: bool = False
     """Its federate was still there, though silent, when our last steps began."""
 
@@ -261,6 +263,10 @@ class Federate:
 
     def _is_connected(self, entry: _Subscription) -> bool:
         gone = ("disconnected", "error", "finished")
+        if not entry.sends_only_changes and entry.waited_after_ns != entry.last_ns:
+            # One that leaves lets our clock go on a moment before its state says so.
+            entry.waited_after_ns = entry.last_ns
+            time.sleep(_LEAVING_S)
         return entry.publisher is not None and self._query(entry.publisher, "state") not in gone
 
     def _query(self, target: str, question: str) -> Any:
