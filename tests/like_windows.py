@@ -60,6 +60,8 @@ def guarded_import(name, *arguments, original=__import__, **options):
 
 for module, names in GONE.items():
     hide(module, names)
+if hasattr(os, "process_cpu_count"):  # as Python defines it where there is no sched_getaffinity
+    os.process_cpu_count = os.cpu_count
 sys.addaudithook(audit)
 sys.modules["builtins"].__import__ = guarded_import
 
