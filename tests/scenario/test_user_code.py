@@ -24,8 +24,10 @@ IMPORT = "from helper import GAIN"
 
 
 @pytest.fixture(autouse=True)
-def _imports_undone(monkeypatch, tmp_path):
-    monkeypatch.setattr(sys, "path", list(sys.path))
+def _imports_undone(monkeypatch, tmp_path_factory):
+    # Other tests' projects stay on the path, and some have a my.py too.
+    others = tmp_path_factory.getbasetemp().resolve()
+    monkeypatch.setattr(sys, "path", [entry for entry in sys.path if others not in Path(entry).resolve().parents])
     monkeypatch.setattr(sys, "dont_write_bytecode", False)
     yield
     for name in [name for name in sys.modules if name.partition(".")[0] in ("my", "helper", "deep", "kit")]:
