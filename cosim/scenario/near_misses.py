@@ -9,10 +9,9 @@ from difflib import SequenceMatcher
 from typing import Any
 
 from cosim.component import Component, ConstantInput, ConstantOutput, Input, Output, Port
-from cosim.errors import InputError
 from cosim.scenario.roles import role_of
 from cosim.scenario.wires import End, Ends, ports_of
-from cosim.units import conversion
+from cosim.units import converts
 
 _UNIT_WORDS = re.compile(r"(_([kmg]?(wh?|ws|var|v)|m?hz|pu|c|k|degc|m?s|h|per|percent|dkk|eur|gbp|usd))+$")
 _SIBLINGS = {"min", "max", "mean", "in", "out", "up", "down", "tso", "dso"}
@@ -86,8 +85,4 @@ def _similar(one: str, other: str) -> bool:
 def _could_join(output: Any, input: Any) -> bool:
     if not (isinstance(output, Output) and isinstance(input, Input)):
         return isinstance(output, ConstantOutput) and isinstance(input, ConstantInput)
-    try:
-        conversion(output.unit, input.unit)
-    except InputError:
-        return False
-    return True
+    return converts(output.unit, input.unit)
