@@ -10,8 +10,8 @@ import numpy as np
 
 from benchmarks.harness import Row, best_time_s, faster, show_time, time_s
 from cosim.component import Context
-from cosim.library.price_loop.consumers.component import Consumers
-from cosim.library.price_loop.training.train import generate
+from cosim.library.resources.consumers.component import Consumers
+from cosim.library.schemes.training.train import generate
 from cosim_models.consumers.pool import Pool
 from cosim_models.consumers.problem import Problem
 from cosim_models.consumers.response import Solver, solve

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 from benchmarks.harness import Row, show_time
 from cosim import Context
-from cosim.library.devices.ev_chargers import EvChargers
+from cosim.library.resources.ev_chargers import EvChargers
 
 _STEP_S, _DAY_S = 60, 86400
 

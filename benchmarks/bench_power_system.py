@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from benchmarks.harness import Row, faster, show_time
-from cosim.library.transmission.power_system.plant import Plant
+from cosim.library.grid.power_system.plant import Plant
 from cosim_models.frequency.system import PowerSystem
 from tests.oracles.andes_cases import END_S, run_in_andes
 

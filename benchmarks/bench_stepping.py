@@ -20,8 +20,8 @@ import numpy as np
 
 import cosim
 from benchmarks.harness import Row, faster, show_time
-from cosim.execution import Execution
 from cosim.results.folder import FolderStore
+from cosim.running.execution import Execution
 from cosim.scenario.load import load_scenario
 from cosim.scenario.system import build_system
 from cosim_models.consumers import fast

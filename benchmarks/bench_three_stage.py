@@ -11,7 +11,7 @@ import numpy as np
 
 from benchmarks.harness import Row, measure_process, show_time, time_s
 from cosim.component import Context
-from cosim.library.three_stage.devices import Devices
+from cosim.library.studies.three_stage.devices import Devices
 from cosim.scenario.load import load_scenario
 from cosim.scenario.system import build_system
 from cosim_models.aggregators.three_stage import plan

@@ -20,11 +20,11 @@ if TYPE_CHECKING:
     from cosim.params import File, Params, Unit
     from cosim.progress import Progress
     from cosim.results.run import Run, open_run
-    from cosim.runner import resume, run
+    from cosim.running.runner import resume, run
+    from cosim.running.simulation import Simulation, Snapshot
     from cosim.scenario.params_file import read_params
     from cosim.scenario.parts import build_component, component_types
     from cosim.scenario.roles import roles_of
-    from cosim.simulation import Simulation, Snapshot
     from cosim.sweeps import Sweep, sweep
 
 PUBLIC_MODULES = (

@@ -1,7 +1,7 @@
 from datetime import datetime
 
 from cosim.component import Context, Input
-from cosim.library.distribution.feeders.plant import Feeders
+from cosim.library.network.feeders.plant import Feeders
 
 AS_SAVED = {"copies": 1, "loading": 1, "spread": 0, "day_shape": None, "disturbed": 0}
 

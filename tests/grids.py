@@ -11,7 +11,7 @@ MASS = {"kinetic_energy": 100_000, "load_relief": "400 MW/Hz"}
 
 def plant(area=MASS, events=(), **params):
     """Of one area named a, unless `areas` is given."""
-    from cosim.library.transmission.power_system.plant import Plant
+    from cosim.library.grid.power_system.plant import Plant
 
     return Plant.create({"areas": {"a": area}, "events": list(events)} | params)
 

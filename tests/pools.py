@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from cosim.library.price_loop.consumers.component import Consumers
+from cosim.library.resources.consumers.component import Consumers
 from cosim_models.consumers.pool import Pool
 from cosim_models.consumers.problem import Rules
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from zoneinfo import ZoneInfo
 
 from cosim.data.series import ReadOptions
-from cosim.library.price_loop.consumers.tables import read_history
+from cosim.library.resources.consumers.tables import read_history
 
 PEAK_MW = 3000.0
 HEADER = """\

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 import cosim
-from cosim.library.transmission.power_system.plant import Plant
+from cosim.library.grid.power_system.plant import Plant
 from cosim.scenario.load import load_scenario
 from cosim.units import to_unit
 

@@ -14,10 +14,10 @@ from cosim.component import Output
 from cosim.errors import CosimError, InputError, RunError, suggest
 from cosim.learning.episodes import Episodes, sources_are_fixed
 from cosim.learning.rewards import Deviation
+from cosim.running.simulation import Simulation
 from cosim.scenario.load import Source, load_scenario
 from cosim.scenario.system import System
 from cosim.scenario.wires import ports_of
-from cosim.simulation import Simulation
 from cosim.units import to_unit
 
 Shapes = dict[str, tuple[int, ...]]

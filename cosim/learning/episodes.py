@@ -9,11 +9,11 @@ from typing import Any
 from cosim.component import Component, ConstantOutput, Context, Outputs, random_stream
 from cosim.engine.copying import dump, load
 from cosim.progress import Progress
+from cosim.running.simulation import Simulation, stand_in_system
 from cosim.scenario.catalogue import is_ours
 from cosim.scenario.load import ComponentSpec, Scenario
 from cosim.scenario.system import System
 from cosim.scenario.wires import ports_of
-from cosim.simulation import Simulation, stand_in_system
 
 
 @dataclass

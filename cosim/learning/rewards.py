@@ -8,10 +8,10 @@ import numpy as np
 
 from cosim.component import Output
 from cosim.errors import InputError
+from cosim.running.simulation import Simulation
 from cosim.scenario.roles import all_roles, roles_of
 from cosim.scenario.system import System
 from cosim.scenario.wires import ports_of
-from cosim.simulation import Simulation
 from cosim.units import conversion
 
 _VOLTAGES = ("min_voltage", "max_voltage", "bus_voltage")

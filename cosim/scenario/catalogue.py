@@ -31,8 +31,13 @@ def bundled_descriptions() -> dict[str, str]:
 @cache
 def library_folders() -> list[str]:
     """Our own folders, then the packages that others offer under the entry-point group `cosim.library`."""
-    own = pkgutil.iter_modules(importlib.import_module(LIBRARY).__path__, f"{LIBRARY}.")
-    return [found.name for found in own if found.ispkg] + sorted(point.value for point in entry_points(group=LIBRARY))
+    own = [
+        found.name
+        for package in (LIBRARY, f"{LIBRARY}.studies")
+        for found in pkgutil.iter_modules(importlib.import_module(package).__path__, f"{package}.")
+        if found.ispkg
+    ]
+    return own + sorted(point.value for point in entry_points(group=LIBRARY))
 
 
 def offered(kind: str) -> list[tuple[str, Any]]:

@@ -16,7 +16,7 @@ from typing import IO, Any
 
 from cosim.errors import RunError
 from cosim.params import BUNDLED_PREFIX, find_file
-from cosim.runner import run
+from cosim.running.runner import run
 from cosim.scenario.load import file_hash
 from cosim.scenario.types import describe_exception
 

@@ -29,7 +29,7 @@ def test_the_library_uses_only_public_names():
 
 
 def test_a_folder_lifted_into_an_installed_package_gives_types_topics_and_commands():
-    shutil.copytree(LIBRARY / "transmission", "site/lifted")
+    shutil.copytree(LIBRARY / "grid", "site/lifted")
     Path("site/lifted/extra.py").write_text(
         "from .report import Frequency\n"
         "class Mine(Frequency):\n    def metrics(self): return {'lifted_hz': self.deviation_hz.abs().max()}\n"

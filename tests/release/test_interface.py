@@ -9,8 +9,8 @@ import pytest
 import write_reference
 
 import cosim
-from cosim.library.price_loop.tso.neural import NeuralPrice
-from cosim.library.transmission.report import Frequency
+from cosim.library.grid.report import Frequency
+from cosim.library.schemes.tso.neural import NeuralPrice
 from support import ROOT, cli
 
 FORMAT_1 = ROOT / "tests/release/format-1"

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import cosim
-from cosim.library.transmission.report import Frequency
+from cosim.library.grid.report import Frequency
 from cosim.report import plots
 from cosim.report.pages import page_of, write_comparison
 from support import cli, scenario

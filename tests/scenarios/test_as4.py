@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import cosim
-from cosim.library.distribution.report import Voltage
+from cosim.library.network.report import Voltage
 from cosim.scenario.load import load_scenario
 
 DISTURBANCES_S = [1, 30, 60, 90, 120, 150, 180, 210, 240]

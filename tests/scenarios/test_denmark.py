@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import cosim
-from cosim.library.transmission.power_system.report import Incident
+from cosim.library.grid.power_system.report import Incident
 from cosim.scenario.load import load_scenario
 from support import ROOT
 

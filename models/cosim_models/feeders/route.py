@@ -1,7 +1,7 @@
 """What every way of solving a power flow offers: a `Layout` that describes the network, and `solve`.
 
 Clusters, profiles, connections, controls and reports know a network through this module alone, so a route needs no
-pandapower network. To add one, subclass `Route` and choose it in cosim/library/distribution/feeders/routes.py.
+pandapower network. To add one, subclass `Route` and choose it in cosim/library/network/feeders/routes.py.
 
 A route remembers nothing of any copy. What a copy carries from step to step, such as its taps, is a row of `settings`
 that the caller keeps. So copies cannot reach each other, and a snapshot needs no help from the solver. A route must

@@ -1,1 +1,0 @@
-"""The study "how slow may prices be?"."""

@@ -1,0 +1,26 @@
+"""What resources should do: the TSO's and the DSO's prices (De Zotti et al. 2020), and who pays for them."""
+
+TYPES = {
+    "day_plan": ("tso.plan:DayPlan", "Each hour, the TSO's prices for the later hours, from a seeded day plan"),
+    "frequency_request": ("request:FrequencyRequest", "A request to demand in proportion to frequency error"),
+    "inverse_price": ("tso.inverse:InversePrice", "The TSO's price from the inverse of the consumers' response curve"),
+    "keras_price": ("tso.keras_model:KerasPrice", "The TSO's price from your own Keras model"),
+    "neural_price": ("tso.neural:NeuralPrice", "The TSO's price from a trained network"),
+    "pi_price": ("tso.pi:PiFrequencyPrice", "The TSO's price from a PI controller on frequency"),
+    "pi_voltage_price": (
+        "dso.pi:PiVoltagePrice",
+        "A DSO price for each cluster of buses, by PI control of its voltage",
+    ),
+    "priority_comparison": ("priorities:PriorityComparison", "Compares no coordination with each priority rule"),
+    "reserve_price": (
+        "accounts.reserve_price:ReservePrice",
+        "What reserve would cost, to set beside the TSO's accounts",
+    ),
+    "sensitivity_price": (
+        "dso.sensitivity:SensitivityPrice",
+        "A DSO price against voltage violations and overload, from sensitivities",
+    ),
+}
+TOPICS = ["response_report:DemandResponse", "accounts.report:Accounts", "priorities_report:Priorities"]
+COMMANDS = {"train": "training.command:command"}
+ROLES = {"dso_price": ("DKK/kWh", "dso_price_dkk_per_kwh", "The DSO's delta price, where `price` is the TSO's.")}

@@ -1,0 +1,1 @@
+"""The papers' studies, each in a folder of its own."""

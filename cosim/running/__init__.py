@@ -1,0 +1,1 @@
+"""One run: started, stepped, recorded, saved and resumed."""

@@ -1,0 +1,172 @@
+"""One run from its start or its checkpoint to its end, with a store that is kept true to what has happened."""
+
+from __future__ import annotations
+
+import copy
+import math
+import os
+import platform
+import threading
+import time
+from functools import partial
+from typing import Any
+
+import psutil
+
+from cosim.component import Tell
+from cosim.engine.pacing import Pacer
+from cosim.errors import CosimError, RunError
+from cosim.external.process import move_to_processes
+from cosim.interrupts import run_interruptibly
+from cosim.progress import Progress
+from cosim.report.pages import write_report
+from cosim.results.folder import BASELINE, CHECKPOINT, REPORT, SIGNALS, TABLES, FolderStore, remove
+from cosim.results.memory import MemoryStore
+from cosim.results.run import Run
+from cosim.running.checkpoints import UnusableCheckpoint, read_checkpoint, restore_checkpoint, write_checkpoint
+from cosim.running.recording import Recording
+from cosim.scenario.system import System, build_system
+from cosim.scenario.types import describe_exception
+
+RESUME = "resume"  # the summary's key for what resuming needs, until the run is complete
+SAVE_EVERY_S = 2.0
+_WRITING_SHARE = 0.03
+
+
+class Execution(Recording):
+    """It resumes on the direct engine, whichever made the checkpoint, since mosaik can only start from time 0.
+
+    `tell` takes its warnings and notices, which are otherwise printed.
+    """
+
+    def __init__(
+        self,
+        system: System,
+        store: FolderStore | MemoryStore,
+        shown: bool,
+        pacer: Pacer | None,
+        resumes: bool = False,
+        tell: Tell | None = None,
+    ) -> None:
+        super().__init__(system, store, "direct" if resumes else system.scenario.engine or "mosaik", pacer)
+        self._shown = shown
+        self._progress = Progress(system.scenario.name, system.scenario.duration_s, shown=shown)
+        self._tell = tell or self._progress.tell
+        self._stop = threading.Event()
+        self._folder = store if isinstance(store, FolderStore) else None
+        self._checkpoint = read_checkpoint(self._folder, self) if resumes and self._folder else None
+        self._next_save = math.inf
+        self._can_rewind = True
+
+    def run(self, baseline: System | None, report: bool) -> Run:
+        self.summary[RESUME] = {"process": _process(os.getpid())}
+        if baseline:
+            other = baseline.scenario
+            facts = {"name": other.name, "overrides": other.overrides, "input_hashes": other.provenance or other.hashes}
+            self.summary[RESUME]["baseline"] = facts | {"scenario": other.resolved()}
+        self.store.write_scenario(self.system.scenario.resolved())
+        self.store.write_summary(self.summary)
+        try:
+            with self._progress:
+                self.system.messages.listen(self._tell)
+                run_interruptibly(lambda: self.engine.run(self._begin, self.store_results), self._stop)
+            self.measure(partial(self._run_baseline, baseline) if baseline else None)
+        except UnusableCheckpoint:
+            raise
+        except (Exception, KeyboardInterrupt) as error:
+            self.summary[RESUME]["process"] = None
+            if self._stop.is_set() or isinstance(error, KeyboardInterrupt):
+                message = f"interrupted at t = {self.engine.time_s:.12g} s in {self.engine.last_active}"
+                folder = self.finish("interrupted", message).path
+                raise KeyboardInterrupt(message + f". The signals so far are in {folder}" * bool(folder)) from None
+            failure = RunError(describe_exception(error))
+            failure.run = _reported(self.finish("failed", str(failure)), report)
+            raise failure from error
+        del self.summary[RESUME]
+        run = self.finish("complete")
+        if self._folder:
+            remove(self._folder.folder, CHECKPOINT)
+        return _reported(run, report)
+
+    def stepped(self) -> None:
+        if self._stop.is_set():
+            raise KeyboardInterrupt
+
+    def look(self) -> None:
+        self.stepped()
+        super().look()
+        self._progress.update(self.engine.time_s)
+        if (now := time.monotonic()) >= self._next_save and self.engine.now_ns and not self.engine.done:
+            self.save()
+            if self._folder and self._can_rewind:
+                self._can_rewind = write_checkpoint(self._folder, self)
+            self._next_save = time.monotonic() + max(SAVE_EVERY_S, (time.monotonic() - now) / _WRITING_SHARE)
+
+    def finish(self, status: str, error: str | None = None) -> Run:
+        if self._checkpoint and self._folder:  # stopped before it was restored, so the pieces are the earlier run's
+            self.store.write_summary(self.summary | {"status": status, "error": error})
+            return Run(self._folder.folder, self.summary | {"status": status, "error": error})
+        return super().finish(status, error)
+
+    def _begin(self) -> None:
+        if self._checkpoint and self._folder:
+            restore_checkpoint(self._folder, self, self._checkpoint)
+            self._checkpoint = None
+            self.system.messages.add("run", "notice", f"resumed from t = {self.engine.time_s:.12g} s")
+        if self._folder:
+            self._next_save = time.monotonic() + SAVE_EVERY_S
+
+    def _run_baseline(self, baseline: System) -> Run:
+        whose = f"baseline {baseline.scenario.name}: "
+
+        def tell(level: str, text: str) -> None:
+            self._tell(level, whose + text)
+
+        store = FolderStore(self._folder.folder / BASELINE) if self._folder else None
+        try:
+            if store and store.folder.exists():
+                return carry_on(store, baseline, None, False, self._shown, None, tell)
+            return Execution(baseline, store or MemoryStore(), self._shown, None, tell=tell).run(None, report=False)
+        except CosimError as error:
+            raise RunError(f"{whose}{error}") from error
+
+
+def carry_on(
+    store: FolderStore,
+    system: System,
+    baseline: System | None,
+    report: bool,
+    shown: bool,
+    pacer: Pacer | None,
+    tell: Tell | None = None,
+) -> Run:
+    """From the folder's checkpoint, or else from the start."""
+    told = copy.deepcopy(system.messages.state())
+    try:
+        return Execution(system, store, shown, pacer, resumes=True, tell=tell).run(baseline, report)
+    except UnusableCheckpoint as reason:
+        system = move_to_processes(build_system(system.scenario))  # half a checkpoint may be in the first
+        system.messages.restore(told)
+        system.messages.add("run", "notice", f"starts again, since {reason}")
+    remove(store.folder, CHECKPOINT, SIGNALS, TABLES, REPORT)
+    return Execution(system, store, shown, pacer, tell=tell).run(baseline, report)
+
+
+def is_running(run: Run) -> bool:
+    """Whether the process that writes it is alive, as far as this machine can tell."""
+    writer = run.summary.get(RESUME, {}).get("process")
+    return bool(writer) and _process(writer[1]) == writer
+
+
+def _process(pid: int) -> list[Any] | None:
+    try:
+        process = psutil.Process(pid)
+        return None if process.status() == psutil.STATUS_ZOMBIE else [platform.node(), pid, process.create_time()]
+    except psutil.Error:
+        return None
+
+
+def _reported(run: Run, wanted: bool) -> Run:
+    if wanted and run.path:
+        write_report(run)
+    return run
