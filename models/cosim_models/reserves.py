@@ -5,6 +5,8 @@ A share is of the volume held, and is positive for more generation or less load.
 
 from __future__ import annotations
 
+import math
+from collections import deque
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
@@ -72,6 +74,47 @@ class Product:
             return np.asarray(np.interp(np.asarray(frequency_hz, float), points_hz, shares))
         sign = 1.0 if self.trigger_hz < self.nominal_hz else -1.0
         return np.where(sign * (self.trigger_hz - np.asarray(frequency_hz, float)) >= 0, sign, 0.0)
+
+
+class Provider:
+    """Delivers a product on its terms, exactly for a frequency that is held over each step.
+
+    A trigger holds until the product has been full for its endurance, and is ready again once the frequency is back.
+    """
+
+    def __init__(self, product: Product, step_s: float) -> None:
+        self._product, self._step_s = product, step_s
+        whole, self._late = divmod(round(product.delay_s / step_s, 9), 1)
+        self._called = deque([0.0] * (int(whole) + 2), int(whole) + 2)
+        self._share = self._fired = self._fired_s = 0.0
+
+    def step(self, frequency_hz: float) -> float:
+        """The mean share of the volume over the step."""
+        self._called.append(self._call(frequency_hz))
+        parts = ((self._called[0], self._late), (self._called[1], 1 - self._late))
+        return sum(self._follow(target, part * self._step_s) for target, part in parts if part) / self._step_s
+
+    def _call(self, frequency_hz: float) -> float:
+        product, share = self._product, float(self._product.share(frequency_hz))
+        if product.trigger_hz is None:
+            return share
+        if self._fired_s >= product.ramp_s + (product.endurance_s or math.inf) - 1e-9:
+            if not share:
+                self._fired = self._fired_s = 0.0
+            return 0.0
+        self._fired = self._fired or share
+        self._fired_s += abs(self._fired) * self._step_s
+        return self._fired
+
+    def _follow(self, target: float, span_s: float) -> float:
+        """The integral of the share: on the ramp while the lag would be faster, and then on the lag."""
+        ramp_s, lag_s = self._product.ramp_s, self._product.lag_s
+        gap, side = abs(target - self._share), math.copysign(1, target - self._share)
+        on_ramp_s = min(max(gap * ramp_s - lag_s, 0.0), span_s)
+        after = gap - on_ramp_s / ramp_s if on_ramp_s else gap
+        left = after * math.exp((on_ramp_s - span_s) / lag_s) if lag_s else after * (on_ramp_s == span_s)
+        self._share = target - side * left
+        return target * span_s - side * ((gap + after) / 2 * on_ramp_s + (after - left) * lag_s)
 
 
 def symmetric(*points: tuple[float, float], nominal_hz: float = 50.0) -> Curve:

@@ -15,9 +15,10 @@ from cosim.errors import InputError
 from cosim.library.reserves import ProductParams
 from cosim.params import Fraction, Hertz, Megawatts, Seconds
 from cosim_models.arrays import Array
-from cosim_models.devices.batteries import Batteries, Battery, Provider
+from cosim_models.devices.batteries import Batteries, Battery
 from cosim_models.devices.steering import PUSHES
 from cosim_models.nominal import require_near_nominal
+from cosim_models.reserves import Provider
 
 from .fleet import Fleet, FleetParams, KilowattHours, Kilowatts, amount, recorded
 

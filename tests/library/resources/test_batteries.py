@@ -8,8 +8,7 @@ from scipy.integrate import solve_ivp
 
 import cosim
 from cosim.library.resources.batteries import BatteryFleet
-from cosim_models.devices.batteries import Provider
-from cosim_models.reserves import Product, symmetric
+from cosim_models.reserves import Product, Provider, symmetric
 from devices import drive, kwh, make, pulse, warnings_of
 
 ONE = {"count": 1, "power": "1 MW", "capacity": "2 MWh", "efficiency": 0.81, "lag": 0}
