@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-from cosim.component import Component, Context, Inputs, Outputs
+from cosim.component import Component, Context, Inputs, Outputs, StartsFromInputs
 from cosim.engine.state import restore_component, save_component
 from cosim.errors import InputError
 from cosim.external.bridge import Bridge
@@ -42,10 +42,10 @@ class Proxy(Bridge):
         with self.peer.starting():
             self.peer.start_worker(Hosted, self._recipe)
             self.peer.call("open")
-            self._initial = self.peer.call("initial_outputs") if self.plant else {}
 
     def initial_outputs(self) -> Outputs:
-        return self._initial
+        with self.peer.starting():
+            return self.peer.call("initial_outputs")
 
     def step(self, time_s: float, inputs: Inputs) -> Outputs:
         return self.peer.call("step", time_s, inputs)
@@ -73,6 +73,12 @@ class Proxy(Bridge):
                 self._peer.call("close")  # so that its warnings and errors arrive as they would in this process
         finally:
             super().close()
+
+
+class ProxyFromInputs(Proxy, StartsFromInputs):
+    def take_first_inputs(self, known: Inputs) -> None:
+        with self.peer.starting():
+            self.peer.call("take_first_inputs", known)
 
 
 class Hosted:
@@ -115,7 +121,8 @@ def move_to_processes(system: System) -> System:
         if spec.settings.process and not isinstance(components[name], Bridge | StandIn):
             try:
                 require_child_processes("process: true")
-                components[name] = Proxy(components[name], _recipe(system, name))
+                proxy = ProxyFromInputs if isinstance(components[name], StartsFromInputs) else Proxy
+                components[name] = proxy(components[name], _recipe(system, name))
             except InputError as error:
                 raise system.scenario.error(("components", name, "process"), str(error)) from error
     return replace(system, components=components)

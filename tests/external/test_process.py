@@ -1,5 +1,6 @@
 import os
 import threading
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
@@ -7,6 +8,10 @@ import pandas as pd
 import pytest
 
 import cosim
+from cosim.component import StartsFromInputs
+from cosim.external.process import move_to_processes
+from cosim.scenario.load import load_scenario
+from cosim.scenario.system import build_system
 from external.rig import EXAMPLES, TWO_AREAS, assert_same_signals, clocked, nothing_left_behind, values
 from support import scenario
 
@@ -63,6 +68,31 @@ def test_a_plant_and_a_controller_that_takes_a_constant_give_the_same_bits():
     there = cosim.run(TWO_AREAS, set=short | {"grid.process": True, "agc.process": True}, report=False)
     assert_same_signals(here, there)
     assert there.signal("agc.setpoint_mw").abs().to_numpy().max() > 100
+
+
+@pytest.mark.parametrize("is_plant", [True, False])
+def test_a_component_that_starts_from_its_inputs_does_so_in_a_child_too(is_plant):
+    class Doubling(StartsFromInputs):
+        plant = is_plant
+        x = cosim.Input("MW", default=0)
+        y = cosim.Output("MW")
+
+        def take_first_inputs(self, known):
+            self.first = 2 * known["x"]
+
+        def initial_outputs(self):
+            return {"y": self.first}
+
+        def step(self, time_s, inputs):
+            return {"y": 2 * inputs["x"]}
+
+    system = build_system(load_scenario(scenario({"other": {"type": Doubling, "process": True}})))
+    proxy = move_to_processes(system).components["other"]
+    assert isinstance(proxy, StartsFromInputs) and not isinstance(proxy, Doubling)
+    with nothing_left_behind(), closing(proxy):
+        proxy.open()
+        proxy.take_first_inputs({"x": 3})
+        assert proxy.initial_outputs() == {"y": 6}
 
 
 def test_classes_defined_in_a_function_negotiate_across_processes():
