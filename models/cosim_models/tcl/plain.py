@@ -44,5 +44,6 @@ def step_devices(lattice: Lattice, temperatures_c: Array, asked: Any, thresholds
     device = lattice.device
     kept = np.exp(-lattice.step_s / device.time_constant_s)
     if_off_c, if_on_c = (toward_c + (temperatures_c - toward_c) * kept for toward_c in (device.off_c, device.on_c))
-    shed = thresholds < activation * (device.max_c - temperatures_c) / (device.max_c - device.min_c)
-    return np.where((if_off_c > device.max_c) | (asked & ~shed & (if_on_c >= device.min_c)), if_on_c, if_off_c)
+    warmth = (temperatures_c - device.min_c) / (device.max_c - device.min_c)
+    runs = np.where(asked, thresholds >= activation * (1 - warmth), thresholds < -activation * warmth)
+    return np.where((if_off_c > device.max_c) | (runs & (if_on_c >= device.min_c)), if_on_c, if_off_c)

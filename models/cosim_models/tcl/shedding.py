@@ -2,8 +2,9 @@
 
 Each device has a fixed threshold between 0 and 1, and is held off while that is below activation times lambda(T). So
 full activation sheds the reserve of eq. (6), and a device runs again before the top of its band, where lambda is 0.
-Activation changes faster than temperatures do, so the running devices are counted by the level of activation that
-stops them, once in each step of the lattice.
+A negative activation is the mirror image: a device is held on while its threshold is below -activation times
+1 - lambda(T). Activation changes faster than temperatures do, so the devices are counted by the level of activation
+that switches them, once in each step of the lattice.
 """
 
 from __future__ import annotations
@@ -20,8 +21,9 @@ from cosim_models.tcl.kernels import TINY, Policy
 from cosim_models.tcl.lattice import Lattice
 from cosim_models.tcl.staggered_schedule import COHORTS, StaggeredSchedule
 
-NEVER = 255  # the level of a device that no activation stops
-_OFF = -1
+NEVER = 255  # the level of a device that no activation switches
+LEVELS = NEVER + 1
+RUNNING, IDLE = 0, 1  # the rows of an array by level, for what a device does when it is left alone
 _THREADS_PAY_BYTES = 8e6
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
@@ -29,7 +31,7 @@ Indices = NDArray[np.intp]
 
 
 class SheddablePopulation:
-    """`by_level` is the share of the cluster that would run, by level; `density` the share at each temperature."""
+    """`by_level` is the share of the cluster in each row and level; `density` the share at each temperature."""
 
     by_level: Array
     density: Array
@@ -38,7 +40,7 @@ class SheddablePopulation:
     range_c: tuple[float, float]
 
     def advance(self, before: Indices, held: Array) -> None:
-        """Follow the schedule, which has just left the slots `before`. `held` is each level's share of time off."""
+        """Follow the schedule, which has just left the slots `before`. `held` is each level's time switched, 0 to 1."""
         raise NotImplementedError
 
 
@@ -52,7 +54,7 @@ class DensityPopulation(SheddablePopulation):
         levels = NEVER * thresholds / np.maximum(lattice.sheddable, 1e-12)[:, None]
         self.levels = np.minimum(levels, NEVER).astype(np.uint8)
         still = np.zeros(lattice.points)
-        self._move(schedule.slots, np.zeros(NEVER + 1), still, still)
+        self._move(schedule.slots, np.zeros((2, LEVELS)), still, still)
 
     def advance(self, before: Indices, held: Array) -> None:
         self._move(before, held, *self._schedule.lattice.moves)
@@ -94,8 +96,9 @@ class SampledPopulation(SheddablePopulation):
         self.labels = np.array([cohort, entry, start], np.int16).T.copy()
         self.temperatures_c = _out_of_step(schedule.lattice, schedule.lattice.temperatures_c[position], rng)
         self.thresholds = rng.random(count)
-        self.levels = np.full(count, _OFF, np.int16)
-        self._move(np.zeros(NEVER + 1), moving=False)
+        self.levels = np.zeros(count, np.int16)
+        """Each device's place in the flattened `by_level`."""
+        self._move(np.zeros((2, LEVELS)), moving=False)
 
     def advance(self, before: Indices, held: Array) -> None:
         self._move(held, moving=True)
@@ -106,7 +109,8 @@ class SampledPopulation(SheddablePopulation):
         limits_c = np.array([device.min_c, device.max_c, device.off_c, device.on_c], dtype=float)
         approach = _approach(lattice)
         if moving:
-            warm_devices(self.temperatures_c, self.levels, held, limits_c, approach)
+            duties = np.concatenate([1 - held[RUNNING], held[IDLE]])
+            warm_devices(self.temperatures_c, self.levels, duties, limits_c, approach)
         self.chances = self._rng.random(len(self.thresholds))
         state = (self.temperatures_c, self.levels, self.thresholds, self.chances, self.labels)
         by_level, density = switch_devices(*state, schedule.policies, schedule.slots, limits_c, approach)
@@ -150,36 +154,48 @@ def move_density(
     # What leaves a cell reaches the one a row away.
     upward, downward = np.zeros(cells + points), np.zeros(cells + points)
     rising, from_colder, falling, from_warmer = upward[points:], upward[:cells], downward[:cells], downward[points:]
-    free, willing, everyone, not_held = np.empty(cells), np.zeros(cells), np.zeros(cells), 1 - held
+    free, forced, not_held = np.ones(cells), np.zeros(cells), 1 - held[RUNNING]
+    willing, present, everyone = np.zeros(cells), np.zeros(cells), np.zeros(cells)
+    stops, starts = held[RUNNING].any(), held[IDLE].any()
+    # The room to cool is lambda upside down, so a cell starts at the level that stops its mirror image.
+    mirror = np.arange(cells).reshape(points, points)[::-1].flatten().astype(np.uint32)
     # Neighbours often share a level. Adding to four sums in turn, none waits for the one before it.
-    by_level = np.zeros((4, NEVER + 1))
+    by_level = np.zeros((4, LEVELS, 2))
     for cohort in range(cohorts):
         level = levels[cohort].ravel()
-        for cell in range(cells):
-            free[cell] = not_held[level[cell]]
-        willing[:] = 0.0
+        if stops:
+            for cell in range(cells):
+                free[cell] = not_held[level[cell]]
+        if starts:
+            for cell in range(cells):
+                forced[cell] = held[IDLE, level[mirror[cell]]]
+        willing[:] = present[:] = 0.0
         for entry in range(entries):
             own, old, new = masses[cohort, entry], runs[before[cohort], entry], runs[after[cohort], entry]
             for cell in range(cells):
-                running = own[cell] * old[cell] * free[cell]
+                running = own[cell] * (old[cell] * free[cell] + (1.0 - old[cell]) * forced[cell])
                 rising[cell], falling[cell] = (own[cell] - running) * rise[cell], running * fall[cell]
             for cell in range(cells):
                 moved = own[cell] - rising[cell] - falling[cell] + from_colder[cell] + from_warmer[cell]
                 moved = own[cell] = moved if moved > TINY else 0.0
-                everyone[cell] += moved
+                present[cell] += moved
                 willing[cell] += moved * new[cell]
         for cell in range(cells):
-            by_level[cell & 3, level[cell]] += willing[cell]
-    return by_level.sum(axis=0), everyone.reshape(points, points).sum(axis=1)
+            everyone[cell] += present[cell]
+            present[cell] -= willing[cell]
+        for cell in range(cells):
+            by_level[cell & 3, level[cell], RUNNING] += willing[cell]
+            by_level[cell & 3, level[cell], IDLE] += present[mirror[cell]]
+    return by_level.sum(axis=0).T, everyone.reshape(points, points).sum(axis=1)
 
 
 @numba.njit(cache=True, nogil=True)
 def warm_devices(
-    temperatures_c: Array, levels: NDArray[np.int16], held: Array, limits_c: Array, approach: float
+    temperatures_c: Array, levels: NDArray[np.int16], duties: Array, limits_c: Array, approach: float
 ) -> None:
     off_c, on_c = limits_c[2], limits_c[3]
     for device in range(len(temperatures_c)):
-        duty = (levels[device] != _OFF) * (1 - held[max(levels[device], 0)])
+        duty = duties[levels[device]]
         temperatures_c[device] += approach * (off_c - duty * (off_c - on_c) - temperatures_c[device])
 
 
@@ -198,7 +214,7 @@ def switch_devices(
     """Set `levels` for the coming step, and count devices by level and by temperature."""
     min_c, max_c, off_c, on_c = limits_c
     points = policies.shape[2]
-    by_level, density = np.zeros(NEVER + 1), np.zeros(points)
+    by_level, density = np.zeros((2, LEVELS)), np.zeros(points)
     per_degree = 1 / (max_c - min_c)
     for device in range(len(temperatures_c)):
         now_c = temperatures_c[device]
@@ -207,15 +223,13 @@ def switch_devices(
         density[j] += 1
         # The thermostat has the last word, whatever the policy and the frequency ask.
         if now_c + approach * (off_c - now_c) > max_c:
-            level = NEVER
-        elif (
-            policies[slots[labels[device, 0]], labels[device, 1], j, labels[device, 2]]
-            and now_c + approach * (on_c - now_c) >= min_c
-        ):
-            level = int(min(NEVER * thresholds[device] / (1 - warmth), NEVER))
+            row, level = RUNNING, NEVER
+        elif now_c + approach * (on_c - now_c) < min_c:
+            row, level = IDLE, NEVER
+        elif policies[slots[labels[device, 0]], labels[device, 1], j, labels[device, 2]]:
+            row, level = RUNNING, int(min(NEVER * thresholds[device] / (1 - warmth), NEVER))
         else:
-            level = _OFF
-        levels[device] = level
-        if level != _OFF:
-            by_level[level] += 1
+            row, level = IDLE, int(min(NEVER * thresholds[device] / warmth, NEVER))
+        levels[device] = row * LEVELS + level
+        by_level[row, level] += 1
     return by_level, density

@@ -1,3 +1,4 @@
+import copy
 from dataclasses import replace
 
 import numpy as np
@@ -23,7 +24,7 @@ def run(playback, activations, step_s=None):
 
 
 def held_at(level):
-    return (np.arange(NEVER + 1) < level).astype(float)
+    return (np.arange(NEVER + 1) < [[level], [-level]]).astype(float)
 
 
 @pytest.fixture(scope="module")
@@ -77,6 +78,44 @@ def test_it_sheds_the_share_of_its_reserve_that_is_called_for(samples, tolerance
     assert after.reserve == pytest.approx((1 - activation) * before.reserve, rel=tolerance, abs=1e-9)
 
 
+@pytest.mark.parametrize(("samples", "tolerance"), [(None, 0.01), (100_000, 0.04)])
+@pytest.mark.parametrize("share", [0.5, 1.0])
+def test_it_starts_idle_devices_in_proportion_to_their_room_to_cool(samples, tolerance, share):
+    playback = Playback(COARSE, TWO_PRICES, start_s=7200, samples=samples)
+    idle = playback.schedule.density - playback.schedule.running
+    room_mw = 3600 * idle @ (COARSE.lattice.temperatures_c + 21) / 7
+    before, after = run(playback, [0, -share], 1.0).itertuples()
+    assert after.actual - before.actual == pytest.approx(share * room_mw, rel=tolerance)
+
+
+@pytest.mark.parametrize("samples", [None, 2000])
+@pytest.mark.parametrize("so_far", [[], [0.3] * 70, [0.3, -0.6]])
+def test_its_reach_is_what_copies_of_it_then_draw(samples, so_far):
+    playback = Playback(COARSE, TWO_PRICES, start_s=7200, samples=samples)
+    run(playback, so_far, 1.0)
+    reach, stepped = playback.reach(), [copy.deepcopy(playback).step(activation, 1.0) for activation in (0, 1, -1)]
+    # Until a density is first activated, its thresholds are not yet laid out.
+    tolerance = 1e-9 if samples or so_far else 0.01
+    assert reach == pytest.approx([stepped[0].scheduled, *(each.actual for each in stepped)], rel=tolerance)
+    assert reach.least < reach.released < reach.most
+    assert run(copy.deepcopy(playback), [-1, 1, 0]).equals(run(playback, [-1, 1, 0]))
+
+
+@pytest.mark.parametrize("samples", [None, 20_000])
+def test_a_rise_cools_the_fleet_by_the_energy_added_and_it_rebounds(samples):
+    playback, trigger = Playback(COARSE, TWO_PRICES, start_s=3600, samples=samples), Trigger(0.1, 0.2, 600)
+    twin, warming_c, deviations_mw = copy.deepcopy(playback), 0.0, []
+    approach = -np.expm1(-60 / 16200) if samples else 60 / 16200
+    for minute in range(240):
+        activation = trigger.step(-0.5 if minute < 5 else 0, 60)
+        deviations_mw.append(playback.step(activation, 60).actual - twin.step(0, 60).actual)
+        warming_c += approach * (-171 * deviations_mw[-1] / 3600 - warming_c)
+        assert playback.mean_c - twin.mean_c == pytest.approx(warming_c, abs=1e-9)
+    # What does not come back is the heat that leaked into the colder devices.
+    assert 0 < sum(deviations_mw) < 0.2 * np.maximum(deviations_mw, 0).sum()
+    assert deviations_mw[0] > 100 and abs(warming_c) < 0.02
+
+
 def test_shedding_warms_the_fleet_by_the_energy_shed_and_it_pays_that_back():
     playback, trigger = Playback(COARSE, TWO_PRICES, start_s=3600), Trigger(0.1, 0.2, 600)
     warming_c, deviations_mw = 0.0, []
@@ -94,12 +133,12 @@ def test_shedding_warms_the_fleet_by_the_energy_shed_and_it_pays_that_back():
 
 @settings(max_examples=12)
 @given(
-    st.integers(3, 12), st.floats(30, 1800), st.integers(0, 86_399), st.lists(st.floats(0, 1), min_size=1, max_size=4)
+    st.integers(3, 12), st.floats(30, 1800), st.integers(0, 86_399), st.lists(st.floats(-1, 1), min_size=1, max_size=4)
 )
 def test_no_device_leaves_its_band_whatever_is_asked_and_for_however_long(points, step_s, start_s, activations):
     cluster = replace(COARSE, lattice=replace(COARSE.lattice, points=points, longest_step_s=step_s))
     playback = Playback(cluster, ONE_PRICE, start_s=start_s, samples=500)
-    for activation in [1.0, *activations]:
+    for activation in [1.0, -1.0, *activations]:
         for _ in range(12):
             playback.step(activation, 600)
             assert -21 <= playback.population.temperatures_c.min() <= playback.population.temperatures_c.max() <= -14
@@ -133,21 +172,26 @@ def test_devices_that_draw_no_prices_keep_their_steady_power(weights, samples):
 
 
 @pytest.mark.parametrize("threads_from_bytes", [0, np.inf])
-def test_the_compiled_density_step_equals_the_plain_one(monkeypatch, threads_from_bytes):
+@pytest.mark.parametrize("level", [100, -100])
+def test_the_compiled_density_step_equals_the_plain_one(monkeypatch, threads_from_bytes, level):
     monkeypatch.setattr("cosim_models.tcl.shedding._THREADS_PAY_BYTES", threads_from_bytes)
     schedule = StaggeredSchedule(COARSE.lattice, TWO_PRICES, 0, 100, stagger=True)
     population, before = DensityPopulation(schedule), schedule.slots
-    expected = plain.transport(
-        COARSE.lattice, population.mass, schedule.policies[before] * (population.levels >= 100)[:, None]
-    )
+    stop, start = population.levels, population.levels[:, ::-1]
+    runs = np.where(schedule.policies[before], (stop >= level)[:, None], (start < -level)[:, None])
+    expected = plain.transport(COARSE.lattice, population.mass, runs)
     schedule.advance()
-    population.advance(before, held_at(100))
+    population.advance(before, held_at(level))
     willing = (expected * schedule.policies[schedule.slots]).sum(axis=1)
     assert np.allclose(population.mass, expected, rtol=0, atol=1e-16)
-    assert population.by_level == pytest.approx(np.bincount(population.levels.ravel(), willing.ravel()), abs=1e-14)
+    for found, levels, mass in zip(
+        population.by_level, (stop, start), (willing, expected.sum(axis=1) - willing), strict=True
+    ):
+        assert found == pytest.approx(np.bincount(levels.ravel(), mass.ravel()), abs=1e-14)
 
 
-def test_the_compiled_device_step_equals_the_plain_one():
+@pytest.mark.parametrize("level", [100, -100])
+def test_the_compiled_device_step_equals_the_plain_one(level):
     schedule = StaggeredSchedule(COARSE.lattice, TWO_PRICES, 0, 100, stagger=True)
     population = SampledPopulation(schedule, 5000, np.random.default_rng(0))
     for _ in range(20):
@@ -155,15 +199,22 @@ def test_the_compiled_device_step_equals_the_plain_one():
         position = ((population.temperatures_c + 21) / COARSE.lattice.spacing_c + population.chances).astype(int)
         asked = schedule.policies[before[cohort], entry, position, start] == 1
         expected = plain.step_devices(
-            COARSE.lattice, population.temperatures_c, asked, population.thresholds, 100 / NEVER
+            COARSE.lattice, population.temperatures_c, asked, population.thresholds, level / NEVER
         )
         schedule.advance()
-        population.advance(before, held_at(100))
+        population.advance(before, held_at(level))
         assert np.allclose(population.temperatures_c, expected, rtol=0, atol=1e-10)
 
 
 def test_activation_rises_at_once_and_falls_over_the_recovery_time():
     trigger = Trigger(0.1, 0.3, 100)
-    falls_hz = [-0.4, 0.1, 0.2, 0.9, 0, 0, 0.25, 0]
+    falls_hz = [-0.1, 0.1, 0.2, 0.9, 0, 0, 0.25, 0]
     assert [trigger.step(fall_hz, 20) for fall_hz in falls_hz] == pytest.approx([0, 0, 0.5, 1, 0.8, 0.6, 0.75, 0.55])
-    assert [Trigger(0.3, 0.3, 100).step(fall_hz, 1) for fall_hz in (0.29, 0.31)] == [0, 1]
+    assert [Trigger(0.3, 0.3, 100).step(fall_hz, 1) for fall_hz in (0.29, 0.31, -0.31)] == [0, 1, -1]
+
+
+def test_a_rise_is_let_go_as_slowly_and_a_fall_overrides_it_at_once():
+    trigger = Trigger(0.1, 0.3, 100)
+    falls_hz = [-0.2, -0.9, 0, 0.05, 0.2, -0.15, 0, 0]
+    expected = [-0.5, -1, -0.8, -0.6, 0.5, -0.25, -0.05, 0]
+    assert [trigger.step(fall_hz, 20) for fall_hz in falls_hz] == pytest.approx(expected)

@@ -1,3 +1,4 @@
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -36,11 +37,12 @@ def test_the_outage_of_9_august_2019_sheds_the_reserve_and_keeps_the_band():
     assert run.metrics["fleet_outside_band_c"] == 0
 
 
-@pytest.mark.parametrize(("high_hz", "told"), [(50.09, False), (50.3, True)])
-def test_high_frequency_gets_no_response_and_beyond_the_dead_band_a_notice(high_hz, told):
+@pytest.mark.parametrize(("high_hz", "activation"), [(50.09, 0), (50.15, -0.5)])
+def test_high_frequency_beyond_the_dead_band_starts_devices(high_hz, activation):
     run = play({"type": "steps", "levels": {"0 s": "50 Hz", "1 min": f"{high_hz} Hz"}}, duration="3 min")
-    assert (run.signal("live.response_mw") == 0).all(axis=None)
-    assert ("the fleet answers only a fall" in " ".join(run.summary["notices"])) == told
+    assert run.signal("live.activation").iloc[-1].item() == pytest.approx(activation)
+    assert (np.sign(run.signal("live.response_mw").loc[60:]) == -np.sign(activation)).all(axis=None)
+    assert run.metrics["fleet_outside_band_c"] == 0
 
 
 def test_a_dip_is_shed_and_paid_back_in_proportion_to_scale():

@@ -36,9 +36,9 @@ class LiveParams(cosim.Params):
         None, ge=1, le=20_000_000, description="Play this many sampled devices instead of a density."
     )
     stagger: bool = Field(True, description="Offset the devices' price clocks evenly over a half hour.")
-    dead_band: Hertz = Field(0.1, ge=0, description="The fall in frequency at which it begins to shed.")
-    full_response: Hertz = Field(0.2, ge=0, description="The fall at which it sheds all of its reserve.")
-    recovery: Seconds = Field(600.0, gt=0, description="The shortest time in which full shedding is let go.")
+    dead_band: Hertz = Field(0.1, ge=0, description="The fall or rise in frequency at which it begins to answer.")
+    full_response: Hertz = Field(0.2, ge=0, description="The fall or rise at which it answers in full.")
+    recovery: Seconds = Field(600.0, gt=0, description="The shortest time in which a full answer is let go.")
 
     @model_validator(mode="after")
     def _response_follows_dead_band(self) -> Self:
@@ -48,7 +48,7 @@ class LiveParams(cosim.Params):
 
 
 class LiveFleet(cosim.Component):
-    """Plays a fleet's day-ahead equilibrium from `start`, and sheds its reserve when frequency falls.
+    """Plays a fleet's day-ahead equilibrium from `start`. It sheds when frequency falls, and cools when it rises.
 
     Powers are means over the coming step. Past midnight the same day repeats.
     """
@@ -69,7 +69,7 @@ class LiveFleet(cosim.Component):
     planned_mw = cosim.Output("MW", "The mean consumption that the market scheduled for this half hour.", shape=())
     reserve_mw = cosim.Output("MW", "Reserve present: what it could still shed, and what it has shed.", shape=())
     reserve_sold_mw = cosim.Output("MW", "The reserve that it sold for this half hour.", shape=())
-    activation = cosim.Output("1", "The share of the reserve that is called for.", shape=())
+    activation = cosim.Output("1", "The share that is called for: 1 sheds all, and -1 starts all.", shape=())
     temperature_c = cosim.Output("degC", "The devices' mean temperature.", shape=())
     warming_c = cosim.Output("delta_degC", "How much warmer that is than in the undisturbed fleet.", shape=())
     density = cosim.Output("1", "The share of devices at each temperature.", record=False)
@@ -94,7 +94,7 @@ class LiveFleet(cosim.Component):
         self._shares, self._steady_mw = counts / counts.sum(), sum(cluster.steady_mw for cluster in self._clusters)
         self._playbacks: list[Playback] = []
         self._surveyed: list[int] = []
-        self._tally, self._saw_high = Tally(), False
+        self._tally = Tally()
 
     def open(self) -> None:
         from cosim_models.tcl.playback import Trigger
@@ -104,16 +104,13 @@ class LiveFleet(cosim.Component):
     def step(self, time_s: float, inputs: Inputs) -> Outputs:
         if time_s == 0:
             require_near_nominal(inputs["frequency_hz"], self._nominal_hz)
-        if not self._saw_high and inputs["frequency_hz"] - self._nominal_hz > self.params.dead_band:
-            self._saw_high = True
-            self.notice("the frequency rises above its dead band, and the fleet answers only a fall")
         self._follow([inputs[port] for port in BROADCAST_PORTS])
         step_s = self.context.step_s
         temperatures = self._temperatures()
         activation = self._trigger.step(self._nominal_hz - inputs["frequency_hz"], step_s)
         now = reduce(lambda total, part: total.plus(part), [one.step(activation, step_s) for one in self._playbacks])
         response_mw = now.actual - now.scheduled
-        present_mw = now.reserve + (max(-response_mw, 0.0) if activation else 0.0)
+        present_mw = now.reserve + (max(-response_mw, 0.0) if activation > 0 else 0.0)
         self._tally.add(now, present_mw, min(step_s, self.context.duration_s - time_s) / 3600)
         return temperatures | {
             "power_mw": now.actual,

@@ -50,7 +50,7 @@ class Fleet(Topic):
         items: list[Any] = [
             plots.lines("Consumption", power, "MW", held=True, muted=list(power)[1:]),
             plots.lines("Reserve", reserve, "MW", held=True, muted=["sold"], from_zero=True),
-            plots.lines("Shedding (below zero) and payback", {"response": response_mw}, "MW", held=True),
+            plots.lines("Consumption less that of the undisturbed fleet", {"response": response_mw}, "MW", held=True),
         ]
         if fleet in self.giving("warming"):
             warming = {"warming": self.series(fleet, "warming")}
@@ -62,7 +62,8 @@ class Fleet(Topic):
             items.append(plots.heatmap("Temperature density", shares, x_title, "°C", "% of devices", wide=True))
         text = (
             "The devices follow their day-ahead equilibrium. When frequency falls they shed reserve and warm up; "
-            "as they are let go they take the energy back. Reserve present includes what is being shed. What was sold "
+            "as they are let go they take the energy back. A rise does the opposite. "
+            "Reserve present includes what is being shed. What was sold "
             "is a half-hour mean, which staggered price clocks blend with its neighbours."
         )
         return Section(title, text, items)
