@@ -15,7 +15,7 @@ CORE = tests/cli tests/engine tests/report tests/results tests/scenario tests/da
 # The tests import a small part of what `dev` installs, so bytecode is compiled on first use, and must be kept.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test test-slow test-lowest lint bench docs interface install dev
+.PHONY: run test test-slow test-lowest lint bench docs install dev
 
 run: install
 	$(BIN)/cosim run tso-dso --baseline as4-generators
@@ -41,9 +41,6 @@ bench: dev
 docs: $(VENV)/.installed-docs
 	$(BIN)/python tools/write_reference.py
 	NO_MKDOCS_2_WARNING=1 $(BIN)/python -m mkdocs build
-
-interface: dev
-	$(BIN)/python tools/write_reference.py --all
 
 install: $(VENV)/.installed
 dev: $(VENV)/.installed-dev

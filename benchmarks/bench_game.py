@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.harness import Row, best_time_s, faster, show_time
-from cosim.data.series import read_table
+from cosim.data import read_table
 from cosim.library.studies.tcl_game.fleet.params import FleetParams
 from cosim.library.studies.tcl_game.market.params import MarketParams
 from cosim_models.market import Auction, PowerSystem

@@ -8,7 +8,7 @@ import sys
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
-from cosim.data.series import ReadOptions
+from cosim.data import ReadOptions
 from cosim.library.resources.consumers.tables import read_history
 
 PEAK_MW = 3000.0

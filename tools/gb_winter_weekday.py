@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from cosim.data.series import read_table
+from cosim.data import read_table
 
 TABLE = Path(__file__).resolve().parents[1] / "scenarios/data/gb_winter_weekday.csv"
 HEADER = """\

@@ -6,7 +6,7 @@ python tools/typical_gb_price.py gb_price_2026-02-07_14.csv scenarios/data/gb_pr
 import argparse
 from pathlib import Path
 
-from cosim.data.series import read_series
+from cosim.data import read_series
 
 CREDIT = "Contains BMRS data © Elexon Limited copyright and database right 2026"
 

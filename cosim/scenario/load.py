@@ -19,7 +19,7 @@ from cosim.scenario.document import Block, Key, error_at
 from cosim.scenario.imports import Module
 from cosim.scenario.merge import merged_document
 from cosim.scenario.new_names import component_of, spelling_hints
-from cosim.scenario.schema import FORMAT, RESERVED_NAMES, ComponentSettings, LinkSettings, Settings, validate
+from cosim.scenario.schema import FORMAT, ComponentSettings, LinkSettings, Settings, validate
 from cosim.scenario.search_path import borrowed_files
 from cosim.scenario.start import parse_start, start_keys
 from cosim.scenario.types import ComponentType, load_type
@@ -109,7 +109,7 @@ def load_scenario(source: Source, overrides: Mapping[str, Any] | None = None) ->
         for name in getattr(settings, group):
             if not NAME.fullmatch(name):
                 raise error_at(document, (group, name), "a name takes letters, digits, _ and -, a letter first")
-            if group == "components" and name in RESERVED_NAMES:
+            if group == "components" and name in Settings.model_fields and name != "engine":  # as format 1 allows
                 raise error_at(document, (group, name), "a top-level key cannot be a component's name")
     files: set[Path] = set()
     with spelling_hints(document):

@@ -11,7 +11,7 @@ from cosim.errors import InputError, suggest
 from cosim.params import find_file
 from cosim.scenario.catalogue import bundled_scenarios
 from cosim.scenario.document import Block, Key, error_at, from_python, parse_value, read_document
-from cosim.scenario.schema import FORMAT, RESERVED_NAMES, ComponentSettings, Settings
+from cosim.scenario.schema import FORMAT, ComponentSettings, Settings
 from cosim.scenario.start import DEFAULT_START, format_start, in_zone, parse_start
 
 MAX_EXTENDS = 16
@@ -124,9 +124,7 @@ def _override(document: Block, dotted: str, value: Any) -> None:
     value = parse_value(value, f"--set {dotted}") if type(value) is str else from_python(value, origin)
     path: list[Any] = dotted.strip().split(".")
     components, links = (document.get(key) or {} for key in ("components", "links"))
-    # A component may be named engine too. The top-level key takes a plain word.
-    names_engine = path == ["engine"] and not isinstance(value, Block) and (value or "engine" not in components)
-    if path[0] not in RESERVED_NAMES and not names_engine:
+    if path[0] not in Settings.model_fields:
         adds = path[1:] == ["type"] or (len(path) == 1 and isinstance(value, Block) and "type" in value)
         if not components.get(path[0]) and not adds and not (path[0] in components and value is None):
             known = [*filter(components.get, components), *Settings.model_fields]

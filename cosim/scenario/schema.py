@@ -36,9 +36,6 @@ class Settings(Params):
     links: dict[str, Any] = Field({}, description="Links by name.")
 
 
-RESERVED_NAMES = [key for key in Settings.model_fields if key != "engine"]  # a component may be an engine
-
-
 class ComponentSettings(Params):
     """The keys that every component takes."""
 

@@ -15,7 +15,6 @@ from cosim.errors import CosimError, InputError, suggest
 from cosim.params import find_file, portable_name
 from cosim.scenario.catalogue import builtin_types, installed_types
 from cosim.scenario.imports import Module, loaded_module
-from cosim.scenario.moved import MOVED_TYPES
 from cosim.scenario.schema import ComponentSettings
 from cosim.scenario.user_code import import_module, run_file
 
@@ -36,7 +35,6 @@ def load_type(given: Any) -> ComponentType:
         return _from_class(_checked(given, given.__name__))
     if not isinstance(given, str):
         raise InputError(f'expected the name of a component type, or a class, got "{given}"')
-    given = MOVED_TYPES.get(given, given)
     if ":" not in given:
         target = builtin_types()[given][0] if given in builtin_types() else installed_types().get(given)
         if target is None:

@@ -78,9 +78,9 @@ def test_ctrl_c_stops_the_run_even_if_the_component_swallows_it(engine):
 def test_a_component_named_engine_is_set_beside_the_key():
     components = {"clock": {"type": Clock}, "engine": {"type": Echo}}
     source = scenario(components, {"time": "clock.value -> engine.heard"}, duration="2 s")
-    run = cosim.run(source, set={"engine.unit": "ms", "engine": "direct"}, out=False)
+    run = cosim.run(source, set={"components.engine.unit": "ms", "engine": "direct"}, out=False)
     assert (run.summary["engine"], list(run.signal("engine.value")["value"])) == ("direct", [0, 1000])
-    assert list(load_scenario(source, {"engine": None}).components) == ["clock"]
+    assert list(load_scenario(source, {"components.engine": None}).components) == ["clock"]
 
 
 def test_the_default_is_mosaik_and_an_unknown_engine_is_refused():

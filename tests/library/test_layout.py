@@ -6,14 +6,27 @@ import os
 import shutil
 from pathlib import Path
 
-import cosim
 from support import ROOT, cli_process
 
 LIBRARY = ROOT / "cosim/library"
+PUBLIC_MODULES = (
+    "cli",
+    "data",
+    "errors",
+    "interrupts",
+    "library.cooling_device",
+    "library.reserves",
+    "params",
+    "report",
+    "report.plots",
+    "sweeps",
+    "testing",
+    "units",
+)
 
 
 def test_the_library_uses_only_public_names():
-    modules = ["cosim", *(f"cosim.{name}" for name in cosim.PUBLIC_MODULES)]
+    modules = ["cosim", *(f"cosim.{name}" for name in PUBLIC_MODULES)]
     public = {f"{module}.{name}" for module in modules for name in importlib.import_module(module).__all__}
     used = set()
     for path in LIBRARY.rglob("*.py"):

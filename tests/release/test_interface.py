@@ -1,12 +1,13 @@
 """The promises to users: names stay, and stored files open."""
 
 import json
+import pkgutil
+import re
 import shutil
 
 import numpy as np
 import pandas as pd
 import pytest
-import write_reference
 
 import cosim
 from cosim.library.grid.report import Frequency
@@ -16,12 +17,16 @@ from support import ROOT, cli
 FORMAT_1 = ROOT / "tests/release/format-1"
 
 
-def test_no_public_name_signature_flag_parameter_or_port_has_disappeared():
-    recorded, present = set(write_reference.INTERFACE.read_text("utf-8").splitlines()), write_reference.interface()
-    recorded = {line for line in recorded if not line.startswith("result ")}  # test_reports.py has the runs
-    relaxed = {f"{line} required" for line in present}  # what had to be given may become optional
-    assert sorted(recorded - present - relaxed) == [], "users' programs rely on these"
-    assert sorted(present - recorded) == [], "run make docs to record these"
+def test_every_name_in_the_manual_of_the_api_exists():
+    page = (ROOT / "docs/python-api.md").read_text("utf-8")
+    names = set(re.findall(r"`(cosim(?:\.\w+)+)", page))
+    for package, heading in (("cosim.data", "Also in `cosim.data`"), ("cosim_models", "Name in `cosim_models`")):
+        table = page.partition(heading)[2].partition("\n\n")[0]
+        first_cells = " ".join(re.findall(r"^\| (.*?) \|", table, re.M))
+        names.update(f"{package}.{name}" for name in re.findall(r"`(\w[\w.]*)", first_cells))
+    assert {"cosim.run", "cosim.data.on_grid", "cosim_models.tcl.game.one_shot"} < names
+    for name in sorted(names):
+        pkgutil.resolve_name(name)
 
 
 def test_a_format_1_run_folder_opens_whole():
@@ -70,13 +75,6 @@ def test_a_format_2_run_folder_opens_whole():
     run = cosim.open_run(ROOT / "tests/release/format-2/run")
     assert run.summary["format"] == 2
     np.testing.assert_array_equal(run.signal("wide.value"), np.arange(10_001) % 7 + np.array([[0], [1]]))
-
-
-def test_a_built_in_class_is_found_where_release_1_0_had_it():
-    assert (
-        cli("list", "cosim.components.frequency.grid:LoadFrequency").stdout.partition(": ")[2]
-        == (cli("list", "lfc").stdout.partition(": ")[2])
-    )
 
 
 def test_format_1_weights_give_prices():

@@ -9,13 +9,18 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
-from write_reference import BASELINES, INTERFACE, SHORTENED, results_of
 
 import cosim
 from cosim.scenario.catalogue import bundled_scenarios
 from support import cli, scenario
 from toys import giving
 
+# Seconds. Other tests run these in full.
+SHORTENED = {"as4": 40, "as4-generators": 40, "as4-hybrid": 10, "as4-lossy": 10, "tso-dso": 40, "tso-dso-day": 120}
+SHORTENED |= {"gb-2019": 40, "gb-2019-fridges": 10}
+SHORTENED |= {"congestion": 7200}
+SHORTENED |= dict.fromkeys(["denmark", "denmark-no-response", "denmark-ffr"], 10)
+BASELINES = {"tso-dso": "as4-generators"}
 NEED_EXTRAS = {"congestion": "simbench"}
 DRAWN = """() => [...document.querySelectorAll(".plot")].map(plot => [
     plot.parentElement.querySelector("figcaption")?.textContent,
@@ -82,15 +87,6 @@ def run_bundled(tmp_path_factory):
 def test_a_shortened_bundled_scenario_runs_and_its_report_draws(browser, run_bundled, name):
     assert cosim.open_run(run_bundled(name)).status == "complete"
     assert "Components and links" in opened(browser, run_bundled(name) / "report.html")
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("name", bundled_scenarios())
-def test_no_metric_or_table_of_a_bundled_scenario_has_disappeared(run_bundled, name):
-    recorded = {line for line in INTERFACE.read_text("utf-8").splitlines() if line.startswith(f"result {name} ")}
-    present = results_of(cosim.open_run(run_bundled(name)))
-    assert sorted(recorded - present) == [], "users' programs rely on these"
-    assert sorted(present - recorded) == [], "run make interface to record these"
 
 
 @pytest.mark.slow

@@ -13,7 +13,7 @@ from cosim.errors import CosimError, InputError
 from cosim.external.mosaik.served import Offer, Served
 from cosim.external.wire import JSON, Connection, parse_address
 from cosim.scenario.load import load_scenario
-from cosim.scenario.schema import RESERVED_NAMES
+from cosim.scenario.schema import Settings
 from cosim.scenario.system import build_system
 from cosim.scenario.types import describe_exception
 
@@ -23,7 +23,7 @@ _DURATION = "1 d"  # what a component is told unless the client says; mosaik doe
 
 def offer_type(kind: str, overrides: Mapping[str, Any]) -> Offer:
     """A component on its own. `overrides` holds its parameters, its step, and start, duration or seed."""
-    keys = {key if key in RESERVED_NAMES else f"{_NAME}.{key}": value for key, value in overrides.items()}
+    keys = {key if key in Settings.model_fields else f"{_NAME}.{key}": value for key, value in overrides.items()}
     scenario = load_scenario({"format": 1, "duration": _DURATION, "components": {}}, {f"{_NAME}.type": kind, **keys})
     spec = scenario.components[_NAME]
     try:

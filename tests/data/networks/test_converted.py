@@ -9,7 +9,8 @@ import numpy as np
 import pytest
 
 import cosim
-from cosim.data.networks import read, read_network
+from cosim.data import read_network
+from cosim.data.networks import read
 from cosim.errors import DataWarning
 
 UCTE = """##C 2007.05.01

@@ -8,7 +8,8 @@ from pandapower.converter.matpower import to_mpc
 from scipy.io import savemat
 
 import cosim
-from cosim.data.networks import matpower, read_network
+from cosim.data import read_network
+from cosim.data.networks import matpower
 from cosim.data.networks.matlab_script import case_fields
 from cosim.errors import DataWarning
 from cosim_models.feeders import FeederBatch

@@ -15,7 +15,8 @@ from hypothesis import strategies as st
 from pandapower.io_utils import to_dict_of_dfs
 
 import cosim
-from cosim.data.networks import checks, pandapower_files, read, read_network
+from cosim.data import read_network
+from cosim.data.networks import checks, pandapower_files, read
 from cosim_models.feeders import FeederBatch
 from example_networks import chain, named, runpp, saved
 from support import shared

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from cosim import InputError, read_series
-from cosim.data.series import on_grid, read_table, require_plain_day
+from cosim.data import on_grid, read_table, require_plain_day
 from series_files import utc, write
 
 SPRING, AUTUMN = "2023-03-26", "2023-10-29"

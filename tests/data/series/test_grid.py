@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from cosim import InputError, read_series
-from cosim.data.series import in_unit, on_grid, read_table
+from cosim.data import in_unit, on_grid, read_table
 from series_files import hourly, utc, write
 
 START = datetime(2023, 1, 17, tzinfo=UTC)

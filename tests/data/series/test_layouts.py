@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 from cosim import InputError, read_series
-from cosim.data.series import read_records, read_table
+from cosim.data import read_records, read_table
 from cosim.data.series.files import cells, delimited
 from cosim.data.series.values.header_units import unit_in
 from series_files import hourly, utc, write

@@ -12,7 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cosim import InputError, read_series
-from cosim.data.series import on_grid, read_records, read_table
+from cosim.data import on_grid, read_records, read_table
 from cosim.data.series.describe import describe
 from cosim.data.series.options import ReadOptions
 from series_files import utc, write

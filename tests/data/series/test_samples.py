@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import cosim
-from cosim.data.series import on_grid, read_table
+from cosim.data import on_grid, read_table
 from support import shared
 
 LONDON = {"timezone": "Europe/London", "column": "ND"}

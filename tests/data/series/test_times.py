@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from cosim import InputError, read_series
-from cosim.data.series import on_grid, read_table
+from cosim.data import on_grid, read_table
 from series_files import utc, write
 
 BERLIN, LONDON, CHICAGO = ({"timezone": z} for z in ("Europe/Berlin", "Europe/London", "America/Chicago"))

@@ -1,0 +1,17 @@
+from .days import require_one_day as require_one_day
+from .days import require_plain_day as require_plain_day
+from .networks.read import read_network as read_network
+from .opendss import NetworkSource as NetworkSource
+from .opendss import read_dss as read_dss
+from .recording import record_if_small as record_if_small
+from .series.options import ReadOptions as ReadOptions
+from .series.player import Player as Player
+from .series.profile import Profile as Profile
+from .series.quantities import in_unit as in_unit
+from .series.read import read_series as read_series
+from .series.read import read_table as read_table
+from .series.records import read_records as read_records
+from .series.records import record_times as record_times
+from .series.resampling.grid import on_grid as on_grid
+from .tables import write_csv as write_csv
+from .writing import write_whole as write_whole

@@ -1,0 +1,5 @@
+from .cluster import parallel_map as parallel_map
+from .driver import SweepSpec as SweepSpec
+from .driver import sweep as sweep
+from .driver import sweep_many as sweep_many
+from .result import Sweep as Sweep
