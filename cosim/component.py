@@ -27,6 +27,7 @@ class Port:
     """A number or an array with a unit. With no `shape`, the first value settles it.
 
     `role` says what it means to reports and metrics, such as "frequency". By default its name may imply one.
+    A power reaches a slower component as its mean over that one's step, unless either port is `sampled`.
     """
 
     unit: str
@@ -34,6 +35,7 @@ class Port:
     _: KW_ONLY
     shape: tuple[int, ...] | None = None
     role: str | None = None
+    sampled: bool = False
     labels: tuple[tuple[str, ...], ...] = field(default=(), repr=False)
 
 
@@ -223,11 +225,27 @@ class Component:
 
 
 class StartsFromInputs(Component):
-    """A plant whose first outputs depend on its inputs. A base class, so that no other component's names are taken."""
+    """A component with outputs before its first step, which depend on its inputs.
+
+    It is a base class, so that no other component's names are taken.
+    """
+
+    announces: ClassVar[bool] = False
+    """Whether it gives some such outputs though it is no plant, for a plant to start from."""
 
     def take_first_inputs(self, known: Inputs) -> None:
         """The inputs whose values at time 0 are known by now. In a scenario it comes before `initial_outputs`."""
         raise NotImplementedError
+
+
+class SteadyState(StartsFromInputs):
+    """A plant that settles at once, such as a power flow.
+
+    Its `step` at t gives the outputs that hold during that step, and they are recorded at t. Others measure them
+    when the step is over, as they do any plant's.
+    """
+
+    plant = True
 
 
 class PassesEvents(Component):

@@ -112,6 +112,13 @@ def converts(source: str, target: str) -> bool:
     return True
 
 
+def is_power(unit: str) -> bool:
+    """Active or reactive."""
+    if common := _common(unit):
+        return common[0] == ["power"]
+    return converts(unit, "MW") or converts(unit, "Mvar")
+
+
 def _radians(unit: Any) -> float:
     return dict(_registry().Quantity(1.0, unit).to_root_units().unit_items()).get("radian", 0)
 

@@ -1,4 +1,7 @@
-"""Random scenarios of components whose every output depends on all that they have ever heard."""
+"""Random scenarios of components whose every output depends on all that they have ever heard.
+
+Their values are powers, so a slower receiver gets means.
+"""
 
 import math
 
@@ -14,8 +17,8 @@ class Mixer(cosim.Component):
     class Params(cosim.Params):
         ends_at: float | None = None
 
-    heard = cosim.Input("1", default=0.0, sums=True)
-    value = cosim.Output("1", initial=0.25)
+    heard = cosim.Input("MW", default=0.0, sums=True)
+    value = cosim.Output("MW", initial=0.25)
     agreed = cosim.Output("1")
 
     def setup(self):

@@ -35,6 +35,7 @@ class Engine:
         self.now_ns, self.end_ns = 0, nanoseconds(system.scenario.duration_s)
         self.ending: Ending | None = None
         self.simulators = {name: ComponentSimulator(system, name, observer) for name in system.components}
+        self._patient = [simulator for simulator in self.simulators.values() if simulator.waits_for_means]
         self.channels: dict[str, Channel] = {}
         self.talks = [
             Talks(negotiation, [self.simulators[name] for name in negotiation.members])
@@ -93,7 +94,11 @@ class Engine:
             yield
 
     def next_instant(self) -> None:
-        self.now_ns = min([simulator.reached_ns for simulator in self.simulators.values()])
+        next_ns = min([simulator.reached_ns for simulator in self.simulators.values()])
+        # A step may end the run, and the others that wait are then due as well.
+        while due := [one for one in self._patient if one.waiting and next_ns >= min(one.reached_ns, self.end_ns)]:
+            due[0].take_waiting_step(min(due[0].reached_ns, self.end_ns))
+        self.now_ns = next_ns
         self._observer.reached(self.time_s)
 
     def collect(self) -> None:
@@ -136,7 +141,7 @@ class Engine:
             self.system.messages.add(simulator.name, "warning", f"did not close: {describe_exception(error)}")
 
     def _open_links(self) -> None:
-        """Complete `first`, and start the channels."""
+        """Complete `first`, and start the channels and the meters."""
         for wire in self.system.wires:
             self.first.setdefault(wire.name, filled(wire.shape, wire.initial or 0.0))
             if wire.settings.uses_network:
@@ -147,6 +152,9 @@ class Engine:
                 channel = self.channels[wire.name] = Channel(wire.settings, rng, initial, wire.fallback)
                 self.simulators[wire.source.component].channels_out[wire.name] = channel
                 self.simulators[wire.target.component].channels_in[wire.name] = channel
+            elif wire.averaged:
+                meter = self.simulators[wire.target.component].meters_in[wire.name]
+                self.simulators[wire.source.component].meters_out[wire.name] = meter
         for simulator in self.simulators.values():
             if simulator.component.plant:
-                simulator.publish(0)
+                simulator.publish_first()

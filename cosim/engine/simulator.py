@@ -1,11 +1,13 @@
 """One component in a run: its inputs gathered, its step taken, and its outputs checked, recorded and sent.
 
 A plant steps at t with the inputs that have arrived by t, and its outputs belong to its next step. So its
-links are shifted by that step, which closes every loop through it without adding delay.
+links are shifted by that step, which closes every loop through it without adding delay. It also lets a plant
+wait for the end of its step, when the means of the powers that faster components send it are known.
 """
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from time import perf_counter
@@ -13,6 +15,7 @@ from typing import Any, TypeVar
 
 from cosim.component import Input, Output, PassesEvents, StartsFromInputs
 from cosim.engine.events import EventLink, gather_events
+from cosim.engine.meters import Meter
 from cosim.engine.transport import Channel
 from cosim.engine.values import HeldOutputs, carries_unchanged, carry, filled, gather, only_link
 from cosim.errors import RunError
@@ -65,7 +68,14 @@ class ComponentSimulator:
         self.channels_out: dict[str, Channel] = {}
         self.events_in: dict[str, EventLink] = {}
         self.events_out: dict[str, EventLink] = {}
-        self.waits_for_inputs = self.plant and isinstance(self.component, StartsFromInputs)
+        self.meters_in = {wire.name: Meter() for wire in self.incoming if wire.averaged}
+        self.meters_out: dict[str, Meter] = {}
+        self.waits_for_means = bool(self.meters_in) and system.can_wait(name)
+        self.waiting: dict[str, Any] | None = None
+        """What had arrived when a step began that waits for its end."""
+        announces = getattr(system.scenario.components[name].type.cls, "announces", False)
+        self.waits_for_inputs = isinstance(self.component, StartsFromInputs) and (self.plant or announces)
+        self._steady_state = system.is_steady_state(name)
         self.stepped_early = False
         self.talks: Talks | None = None
         outputs = ports_of(self.component, Output)
@@ -81,12 +91,19 @@ class ComponentSimulator:
         self.now_ns = self.reached_ns = 0
         self.spent_s = self.last_called = 0.0
         self._end_ns = nanoseconds(system.scenario.duration_s)
+        self._reading_ns = {
+            wire.name: math.gcd(self.step_ns, nanoseconds(system.scenario.components[wire.source.component].step_s))
+            for wire in self.incoming
+            if wire.averaged
+        }
         self._stepped, self._messages = observer.stepped, system.messages
         self._recorded = [
             (port, every * self.step_ns, observer.rows(name, port)) for port, every in system.recorded[name].items()
         ]
         self._keys = [(wire.name, key_of(wire)) for wire in self.incoming if not wire.settings.uses_network]
-        self._reads_as_delivered = all(not (w.settings.uses_network or w.settings.previous) for w in self.incoming)
+        self._reads_as_delivered = not any(
+            wire.settings.uses_network or wire.settings.previous or wire.averaged for wire in self.incoming
+        )
         self._defaults: dict[str, Any] = {}
         self._feeds = []
         for port_name, port in ports_of(self.component, Input).items():
@@ -113,14 +130,18 @@ class ComponentSimulator:
             self._take(self.component.initial_outputs())
 
     def start_from(self, known: dict[str, Any]) -> None:
-        """Take a plant's first outputs, given what is known of its links at time 0."""
+        """Take its outputs from before the first step, given what is known of its links at time 0."""
         assert isinstance(self.component, StartsFromInputs)
         inputs = dict(self._defaults)
         for name, port, wires, _ in self._feeds:
             if all(wire.name in known for wire in wires):
                 inputs[name] = gather(port, wires, known)
         self.component.take_first_inputs(inputs)
-        self._take(self.component.initial_outputs())
+        first = self.component.initial_outputs()
+        if self.plant:
+            self._take(first)
+        else:
+            self.sent = {w.name: carry(w, first[w.source.port]) for w in self.outgoing if w.source.port in first}
 
     def step_early(self) -> None:
         """Take the first step of a component that no link feeds, before the clock asks for it."""
@@ -130,42 +151,75 @@ class ComponentSimulator:
 
     def step(self, now_ns: int, delivered: dict[str, Any]) -> bool:
         """`delivered` has the value of each link without a channel, by `key_of`. True if a negotiation goes on."""
-        self.now_ns, undecided = now_ns, False
+        self.now_ns = now_ns
         if self.plant:
             self.before_step = self.outputs.values.copy(), self.sent
+        if self.waits_for_means:
+            self.waiting, self.reached_ns = self.arrived(now_ns, delivered), now_ns + self.step_ns
+            return False
         if self.stepped_early:
             self.stepped_early = False
         else:
-            self.guarded(self._advance, delivered)
-        if self.talks:
-            undecided = self._end_turn(self.talks)
-        else:
-            self.reached_ns = now_ns + self.step_ns
-            self.publish(self.reached_ns if self.plant else now_ns)
+            self.guarded(self._advance, self.arrived(now_ns, delivered))
+        undecided = self._end_turn(self.talks) if self.talks else self._end_step()
         self._stepped()
         return undecided
 
-    def publish(self, time_ns: int) -> None:
-        """Record the outputs, which hold from `time_ns`, and post them on links that have a channel."""
-        if time_ns <= self._end_ns:
-            time_s, values = time_ns / 1e9, self.outputs.values
-            for port, period_ns, rows in self._recorded:
-                if not time_ns % period_ns and port in values:
-                    rows += (time_s, values[port])
-        if self.channels_out and time_ns < self._end_ns:
-            for name, channel in self.channels_out.items():
-                arrival_ns = channel.send(time_ns, self.sent[name])
-                if name in self.events_out:
-                    self.events_out[name].send(arrival_ns)
+    def take_waiting_step(self, end_ns: int) -> None:
+        """`end_ns` is the end of the step, or of the run if that comes first."""
+        arrived, self.waiting = self.waiting or {}, None
+        self.guarded(self._advance, arrived | self._means(self.now_ns, end_ns))
+        self._end_step()
+        self._stepped()
+
+    def publish_first(self) -> None:
+        """A plant's outputs at time 0. A steady state has none to record before its first step."""
+        if not self._steady_state:
+            self._record(0)
+        self._post(0)
 
     def arrived(self, now_ns: int, delivered: dict[str, Any]) -> dict[str, Any]:
         """What each of its links gives at this time, by name."""
         if self._reads_as_delivered:
             return delivered
         arrived = {name: delivered[key] for name, key in self._keys}
+        # One that cannot wait reads the step that has just ended, as from a meter.
+        means = (
+            self._means(now_ns - self.step_ns, now_ns) if self.meters_in and now_ns and not self.waits_for_means else {}
+        )
         for name, channel in self.channels_in.items():
             arrived[name] = channel.receive(now_ns)
-        return arrived
+        return arrived | means
+
+    def _means(self, begin_ns: int, end_ns: int) -> dict[str, Any]:
+        for name in self.meters_in.keys() & self.channels_in.keys():
+            self.meters_in[name].read_channel(self.channels_in[name], begin_ns, end_ns, self._reading_ns[name])
+        return {name: meter.mean(begin_ns, end_ns) for name, meter in self.meters_in.items()}
+
+    def _end_step(self) -> bool:
+        self.reached_ns = self.now_ns + self.step_ns
+        heard_ns = self.reached_ns if self.plant else self.now_ns
+        self._record(self.now_ns if self._steady_state else heard_ns)
+        if self.channels_out or self.meters_out:
+            self._post(heard_ns)
+        return False
+
+    def _record(self, time_ns: int) -> None:
+        if time_ns <= self._end_ns:
+            time_s, values = time_ns / 1e9, self.outputs.values
+            for port, period_ns, rows in self._recorded:
+                if not time_ns % period_ns and port in values:
+                    rows += (time_s, values[port])
+
+    def _post(self, time_ns: int) -> None:
+        """Hand the outputs, which hold from `time_ns`, to the links that have a meter or a channel."""
+        if time_ns < self._end_ns:
+            for name, meter in self.meters_out.items():
+                meter.readings.append((time_ns, self.sent[name]))
+            for name, channel in self.channels_out.items():
+                arrival_ns = channel.send(time_ns, self.sent[name])
+                if name in self.events_out:
+                    self.events_out[name].send(arrival_ns)
 
     def inputs(self, arrived: dict[str, Any]) -> dict[str, Any]:
         inputs = self._defaults.copy()
@@ -173,8 +227,7 @@ class ComponentSimulator:
             inputs[name] = arrived[link] if link else gather(port, wires, arrived)
         return inputs
 
-    def _advance(self, delivered: dict[str, Any]) -> None:
-        arrived = self.arrived(self.now_ns, delivered)
+    def _advance(self, arrived: dict[str, Any]) -> None:
         inputs = self.inputs(arrived)
         if self.events_in:
             self._receive_events(arrived)
@@ -219,6 +272,5 @@ class ComponentSimulator:
             self._messages.add(" and ".join(talks.negotiation.members), "warning", message)
         talks.most_rounds, talks.round = max(talks.most_rounds, talks.round), 0
         for member in talks.members:
-            member.reached_ns = self.now_ns + self.step_ns
-            member.publish(self.now_ns)
+            member._end_step()
         return False

@@ -1,4 +1,4 @@
-"""Time 0: plants that start from their inputs, and the event links. Any scheduler begins with this."""
+"""Time 0: components that start from their inputs, and the event links. Any scheduler begins with this."""
 
 from __future__ import annotations
 
@@ -38,6 +38,9 @@ def _first_value(wire: Wire, source: ComponentSimulator) -> Any:
     settings = wire.settings
     if source.component.plant:
         if wire.name in source.sent and not (settings.uses_network and settings.initial is not None):
+            return source.sent[wire.name]
+    elif source.waits_for_inputs:
+        if wire.name in source.sent:
             return source.sent[wire.name]
     elif not (source.incoming or settings.uses_network or settings.previous):
         source.guarded(source.step_early)

@@ -15,7 +15,7 @@ from cosim.scenario.types import describe_exception
 Kept = dict[Any, Any] | None
 
 _OF_ENGINE = ("now_ns", "end_ns", "ending")
-_OF_SIMULATOR = ("now_ns", "reached_ns", "spent_s", "stepped_early", "sent", "before_step")
+_OF_SIMULATOR = ("now_ns", "reached_ns", "spent_s", "stepped_early", "sent", "before_step", "waiting")
 
 
 @dataclass(frozen=True)
@@ -107,5 +107,6 @@ def _parts(engine: Engine) -> list[tuple[Any, tuple[str, ...]]]:
     parts += [(talks, ("round", "most_rounds", "failures")) for talks in engine.talks]
     for simulator in engine.simulators.values():
         parts += [(simulator, _OF_SIMULATOR), (simulator.outputs, ("values", "shapes"))]
+        parts += [(meter, ("readings", "latest")) for meter in simulator.meters_in.values()]
         parts += [(link, ("_unsent", "_under_way")) for link in simulator.events_out.values()]
     return parts

@@ -111,6 +111,8 @@ class _Adapter(mosaik_api_v3.Simulator):
             (delivered[key],) = inputs[ENTITY][attribute].values()
         self._passes_turn = self._simulator.step(now_ns, delivered)
         engine.stepped()
+        while self._simulator.waiting:  # the engine takes that step when it ends, and mosaik then gets its outputs
+            yield engine.instant_over.wait()
         return time + self._simulator.step_ns // self._tick_ns
 
     def get_data(self, outputs: Any) -> Any:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 import pandas as pd
 
@@ -25,9 +27,12 @@ def sent_on(run: Run, link: Link) -> pd.DataFrame:
 def arrived_on(run: Run, link: Link) -> pd.DataFrame:
     sent, components = sent_on(run, link), run.summary["components"]
     settings = LinkSettings.model_validate({"from": "", "to": "", **link.settings})
-    sent_ns = np.rint(sent.index.to_numpy() * 1e9).astype(np.int64)
-    step_ns = nanoseconds(components[link.target.component]["step_s"])
-    heard_ns = np.arange(0, nanoseconds(run.summary["duration_s"]), step_ns)
+    sender, receiver = components[link.source.component], components[link.target.component]
+    sent_ns, step_ns = np.rint(sent.index.to_numpy() * 1e9).astype(np.int64), nanoseconds(receiver["step_s"])
+    if sender.get("steady_state"):  # heard a step later, and its first step stands for what came before
+        sent, sent_ns = pd.concat([sent.iloc[:1], sent]), np.append(0, sent_ns + nanoseconds(sender["step_s"]))
+    reading_ns = math.gcd(step_ns, nanoseconds(sender["step_s"])) if link.mean_of else step_ns
+    heard_ns = np.arange(0, nanoseconds(run.summary["duration_s"]), reading_ns)
     if settings.jitter or settings.loss or settings.outages or settings.fallback_after:
         channel = Channel(settings, random_stream(run.summary["seed"], f"links.{link.name}"), _INITIAL, _FALLBACK)
         for row, time_ns in enumerate(sent_ns.tolist()):
@@ -35,10 +40,14 @@ def arrived_on(run: Run, link: Link) -> pd.DataFrame:
         rows = np.array([channel.receive(time_ns) for time_ns in heard_ns.tolist()])
     else:
         rows = np.searchsorted(sent_ns + settings.least_delay_ns, heard_ns, side="right") - 1
-    from_plant = components[link.source.component]["plant"] and settings.initial is None
+    from_plant = sender["plant"] and settings.initial is None
     stand_ins = np.empty((2, sent.shape[1]))
     stand_ins[_FALLBACK], stand_ins[_INITIAL] = (
         link.fallback or 0.0,
         sent.iloc[0] if from_plant else link.initial or 0.0,
     )
-    return pd.DataFrame(np.vstack([sent, stand_ins])[rows], heard_ns / 1e9, sent.columns)
+    heard = pd.DataFrame(np.vstack([sent, stand_ins])[rows], heard_ns / 1e9, sent.columns)
+    if not link.mean_of:
+        return heard
+    means = heard.groupby(heard_ns // step_ns * step_ns / 1e9).mean()
+    return means if link.mean_of == "this step" else means.shift().fillna(heard.iloc[0])

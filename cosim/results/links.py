@@ -31,6 +31,8 @@ class Link:
     initial: float | None
     fallback: float | None
     settings: dict[str, Any]
+    mean_of: str | None
+    """For a power that its target gets as a mean: "this step" or "last step"."""
 
 
 def signal_links(summary: dict[str, Any]) -> list[Link]:
@@ -40,6 +42,7 @@ def signal_links(summary: dict[str, Any]) -> list[Link]:
             LinkEnd(**link["source"]),
             LinkEnd(**link["target"]),
             *(link[key] for key in ("gain", "offset", "initial", "fallback", "settings")),
+            link.get("mean_of"),
         )
         for name, link in summary["links"].items()
         if not link.get("constant")

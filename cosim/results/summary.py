@@ -12,7 +12,7 @@ from cosim.results.folder import FORMAT
 from cosim.scenario.roles import roles_of
 from cosim.scenario.start import start_keys
 from cosim.scenario.system import System
-from cosim.scenario.wires import End, ports_of
+from cosim.scenario.wires import End, Wire, ports_of
 
 _PACKAGES = ("tso-dso-cosim", "mosaik", "pandapower", "numpy", "scipy", "numba", "pulp", "highspy", "clarabel", "simpy")
 
@@ -39,7 +39,7 @@ def first_summary(system: System) -> dict[str, Any]:
     links = {
         wire.name: ends(wire.source, wire.target)
         | {"delay_s": wire.settings.delay, "gain": wire.gain, "offset": wire.offset}
-        | {"initial": wire.initial, "fallback": wire.fallback}
+        | {"initial": wire.initial, "fallback": wire.fallback, "mean_of": _mean_of(system, wire)}
         | {"settings": wire.settings.model_dump(mode="json", exclude={"source", "target"}, exclude_defaults=True)}
         for wire in system.wires
     }
@@ -66,11 +66,18 @@ def first_summary(system: System) -> dict[str, Any]:
         "input_hashes": scenario.provenance or scenario.hashes,
         "components": {
             name: {"type": spec.type.name, "step_s": spec.step_s, "plant": bool(system.components[name].plant)}
+            | {"steady_state": system.is_steady_state(name)}
             for name, spec in scenario.components.items()
         },
         "links": links,
         "signals": signals,
     }
+
+
+def _mean_of(system: System, wire: Wire) -> str | None:
+    if not wire.averaged:
+        return None
+    return "this step" if system.can_wait(wire.target.component) else "last step"
 
 
 def _describe(ports: dict[str, Port]) -> dict[str, dict[str, Any]]:

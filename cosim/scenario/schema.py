@@ -57,6 +57,7 @@ class LinkSettings(Params):
     scale: Fraction = Field(1.0, description="Multiplies the value, after units are converted.")
     optional: bool = Field(False, description="Drop the link when either port does not exist, or no ports match.")
     previous: bool = Field(False, description="Carry the last value from before the present instant.")
+    sampled: bool = Field(False, description="Give a slower receiver a power's latest value, and not its mean.")
     delay: Seconds = Field(0.0, ge=0, le=MAX_DURATION_S, description="The least time that a message takes.")
     jitter: Seconds = Field(0.0, ge=0, le=MAX_DURATION_S, description="Further delay, uniform from 0 to this.")
     loss: Fraction = Field(0.0, ge=0, le=1, description="The chance that a message is lost.")

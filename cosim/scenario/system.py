@@ -11,7 +11,18 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any
 
-from cosim.component import Component, ConstantInput, ConstantOutput, Context, Input, Output, Port, Tell
+from cosim.component import (
+    Component,
+    ConstantInput,
+    ConstantOutput,
+    Context,
+    Input,
+    Output,
+    PassesEvents,
+    Port,
+    SteadyState,
+    Tell,
+)
 from cosim.errors import CosimError, DataWarning, InputError, suggest
 from cosim.scenario.document import Key
 from cosim.scenario.file_names import refuse_unstorable_names
@@ -35,7 +46,7 @@ from cosim.scenario.wires import (
     ports_of,
     unwired,
 )
-from cosim.units import nanoseconds, require_unit
+from cosim.units import is_power, nanoseconds, require_unit
 
 MAX_RECORDED_VALUES = 2_000_000_000
 MAX_MESSAGES = 20  # for each component and level
@@ -106,6 +117,16 @@ class System:
     def ends(self) -> dict[str, Ends]:
         return all_ends(self.scenario)
 
+    def is_steady_state(self, name: str) -> bool:
+        """Asked of its type, which a proxy or a stand-in keeps."""
+        return self.components[name].plant and issubclass(self.scenario.components[name].type.cls, SteadyState)
+
+    def can_wait(self, name: str) -> bool:
+        """Whether its step can be put off until it ends, since nobody needs its outputs sooner."""
+        component = self.components[name]
+        unheard = all(wire.source.component != name for wire in self.wires)
+        return (component.plant or unheard) and not isinstance(component, StandIn)
+
     def goes_backward(self, wire: Wire) -> bool:
         """Whether a negotiating link feeds a component whose turn comes earlier."""
         order = list(self.components)
@@ -139,6 +160,7 @@ def _build(scenario: Scenario, stand_ins: Collection[str], create: Create | None
         for port_name, port in ports_of(component, Input).items():
             feeding = [w for w in system.wires if (w.target.component, w.target.port) == (name, port_name)]
             check_input(scenario, name, port_name, port, feeding)
+    system.wires = [replace(wire, averaged=is_averaged(system, wire)) for wire in system.wires]
     system.negotiations = find_negotiations(scenario, system.components, system.wires)
     refuse_instant_loops(scenario, system.components, system.wires, system.negotiations)
     _plan_recording(system)
@@ -272,6 +294,23 @@ def _wire(system: System, name: str, source: End, target: End) -> None:
         if waits and wire.initial is None and output.unit in _ABSOLUTE_UNITS:
             raise CosimError(f"{target} needs a value until the first message arrives. Add initial: to this link.")
     system.wires.append(wire)
+
+
+def is_averaged(system: System, wire: Wire) -> bool:
+    """Whether a link carries a power that can change within its receiver's step."""
+    ends = wire.source, wire.target
+    sender_ns, receiver_ns = (nanoseconds(system.scenario.components[end.component].step_s) for end in ends)
+    if not sender_ns % receiver_ns or wire.settings.sampled or wire.settings.previous:
+        return False
+    sender, receiver = (system.components[end.component] for end in ends)
+    output, input = (ports_of(system.components[end.component], Port)[end.port] for end in ends)
+    roles = {role_of(end.port, port.unit, port.role) for end, port in zip(ends, (output, input), strict=True)}
+    passes_events = isinstance(sender, PassesEvents) and isinstance(receiver, PassesEvents)
+    if output.sampled or input.sampled or "request" in roles or passes_events or not is_power(input.unit):
+        return False
+    # A controller measures a plant's state at an instant, and a mean would only delay its loop.
+    measures = sender.plant and not receiver.plant and not roles & {"load", "added_generation", "power", "exchange"}
+    return not measures and (sender_ns < receiver_ns or system.can_wait(wire.target.component))
 
 
 def _plan_recording(system: System) -> None:

@@ -44,6 +44,8 @@ class Wire:
     shape: tuple[int, ...] | None
     initial: float | None
     fallback: float | None
+    averaged: bool = False
+    """Whether the receiver gets the mean over its step."""
 
     @property
     def link(self) -> str:

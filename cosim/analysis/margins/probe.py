@@ -157,9 +157,11 @@ def _spliced(system: System, loop: Loop, probe: Probe) -> System:
     def plain(like: Wire, name: str, **ends: Any) -> Wire:
         return replace(like, name=name, settings=_PLAIN, gain=1.0, offset=0.0, **ends)
 
-    into = replace(wire, target=End(_PROBE, "arriving", None), place=None)
+    into = replace(wire, target=End(_PROBE, "arriving", None), place=None, averaged=False)
     onward = plain(wire, "from the probe", source=End(_PROBE, "leaving", None), pick=None)
-    watching = plain(loop.watched, "watched by the probe", target=End(_PROBE, "watched", None), place=None)
+    watching = plain(
+        loop.watched, "watched by the probe", target=End(_PROBE, "watched", None), place=None, averaged=False
+    )
     if not system.components[loop.watched.source.component].plant:
         watching = replace(watching, settings=loop.watched.settings)  # a shortcut could close an instant loop
     spec = replace(specs[wire.target.component], name=_PROBE, step_s=loop.step_s)
