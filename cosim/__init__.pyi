@@ -25,8 +25,8 @@ from .params import File as File
 from .params import Params as Params
 from .params import Unit as Unit
 from .progress import Progress as Progress
-from .results.run import Run as Run
-from .results.run import open_run as open_run
+from .running.run import Run as Run
+from .running.run import open_run as open_run
 from .running.runner import resume as resume
 from .running.runner import run as run
 from .running.simulation import Simulation as Simulation

@@ -15,7 +15,7 @@ from cosim import params as _params
 if TYPE_CHECKING:
     import pandas as pd
 
-    from cosim.report import Headline, Plot, Results, Table
+    from cosim.results.items import Headline, Plot, Results, Table
 
 Inputs = Mapping[str, Any]
 Outputs = Mapping[str, Any]

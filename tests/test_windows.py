@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import cosim
-from cosim.data import writing
+from cosim.results import writing
 from cosim.scenario import file_names
 from support import ROOT, cli, scenario
 

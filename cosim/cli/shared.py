@@ -12,7 +12,7 @@ import typer
 from cosim.errors import InputError, RunError
 
 if TYPE_CHECKING:
-    from cosim.report.page import Headline
+    from cosim.results.items import Headline
 
 Found = TypeVar("Found")
 

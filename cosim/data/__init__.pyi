@@ -14,4 +14,4 @@ from .series.records import read_records as read_records
 from .series.records import record_times as record_times
 from .series.resampling.grid import on_grid as on_grid
 from .tables import write_csv as write_csv
-from .writing import write_whole as write_whole
+from .tables import write_whole as write_whole

@@ -8,6 +8,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from cosim.results.writing import write_whole as write_whole  # cosim.data offers it beside write_csv
+
 if TYPE_CHECKING:
     import pandas as pd
 

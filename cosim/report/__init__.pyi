@@ -9,7 +9,8 @@ from .page import Page as Page
 from .page import Plot as Plot
 from .page import Section as Section
 from .page import Table as Table
-from .page import format_value as format_value
+from .pages import format_value as format_value
+from .reader import RunData as RunData
 from .settling import Settling as Settling
 from .settling import judge_settling as judge_settling
 from .stability import Stability as Stability

@@ -10,21 +10,21 @@ import pandas as pd
 from cosim.component import random_stream
 from cosim.engine.transport import Channel
 from cosim.results.links import Link
-from cosim.results.run import Run
+from cosim.results.run_data import RunData
 from cosim.scenario.schema import LinkSettings
 from cosim.units import nanoseconds
 
 _FALLBACK, _INITIAL = -2, -1
 
 
-def sent_on(run: Run, link: Link) -> pd.DataFrame:
+def sent_on(run: RunData, link: Link) -> pd.DataFrame:
     frame = run.signal(link.source.signal)
     if element := link.source.element:
         frame = frame[[column for column in frame if element in (column, column.partition("/")[0])]]
     return frame * link.gain + link.offset
 
 
-def arrived_on(run: Run, link: Link) -> pd.DataFrame:
+def arrived_on(run: RunData, link: Link) -> pd.DataFrame:
     sent, components = sent_on(run, link), run.summary["components"]
     settings = LinkSettings.model_validate({"from": "", "to": "", **link.settings})
     sender, receiver = components[link.source.component], components[link.target.component]

@@ -3,36 +3,22 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import pandas as pd
 
 from cosim.errors import CosimError
-from cosim.report.page import Headline, Plot, Section, Table
+from cosim.report.page import Section
 from cosim.report.signals import signal_plots
 from cosim.report.topic import Topic
 from cosim.results.folder import ITEMS, TABLES
-from cosim.results.run import Run
+from cosim.results.items import Headline, Plot, Table
+from cosim.results.run_data import RunData
 from cosim.scenario.catalogue import is_ours
 
 MAX_ROWS = 100
-
-
-@dataclass(frozen=True)
-class Results:
-    """What `Component.report_items` is given: the component's own results, and the whole `run` for any other signal."""
-
-    run: Run
-    name: str
-    metrics: Mapping[str, Any]
-
-    def signal(self, port: str) -> pd.DataFrame:
-        return self.run.signal(f"{self.name}.{port}")
-
-    def table(self, name: str) -> pd.DataFrame:
-        return self.run.table(f"{self.name}.{name}")
 
 
 @dataclass
@@ -54,7 +40,7 @@ def encode_items(items: Iterable[Any]) -> str | None:
     return json.dumps(plain, cls=PlotlyJSONEncoder)
 
 
-def own_parts(run: Run, warnings: list[str]) -> OwnParts:
+def own_parts(run: RunData, warnings: list[str]) -> OwnParts:
     """A component that stored nothing, and is not the library's, is shown by its outputs, metrics and tables."""
     parts = OwnParts()
     for name, facts in run.summary["components"].items():
@@ -71,11 +57,11 @@ def own_parts(run: Run, warnings: list[str]) -> OwnParts:
     return parts
 
 
-def own_headlines(run: Run) -> list[Headline]:
+def own_headlines(run: RunData) -> list[Headline]:
     return [item for name in run.summary["components"] for item in _stored(run, name, []) if isinstance(item, Headline)]
 
 
-def _tables(run: Run, component: str) -> Iterable[Table]:
+def _tables(run: RunData, component: str) -> Iterable[Table]:
     names = [name for name in run.metrics if "." not in name]
     owners = run.summary.get("metric_owners", {})
     own = [name for name in names if owners.get(name) == component or f"{component}.{name}" in run.metrics]
@@ -102,7 +88,7 @@ def _plain(item: Any) -> dict[str, Any]:
     raise CosimError(f"expected a Headline, a Plot, a Table or a sentence, got {type(item).__name__}")
 
 
-def _stored(run: Run, component: str, warnings: list[str]) -> list[Any]:
+def _stored(run: RunData, component: str, warnings: list[str]) -> list[Any]:
     try:
         return [_item(**plain) for plain in json.loads(run._items(component) or "[]")]
     except (OSError, ValueError, TypeError, KeyError):

@@ -4,17 +4,15 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from cosim.report.reader import RunReader
 from cosim.results.links import Link
 from cosim.scenario.catalogue import is_ours
 from cosim.units import conversion, converts
-
-if TYPE_CHECKING:
-    from cosim.report.topic import Topic
 
 MAX_STEPS = 60  # a load that changes more often is taken as continuous
 _SIGNS = {"load": 1, "disturbance": 1, "added_generation": -1}
@@ -35,8 +33,8 @@ class _Part:
 class Disturbances:
     """All that reaches a plant from outside its control loops, as it arrives, and what the plant declares itself."""
 
-    def __init__(self, topic: Topic, plant: str) -> None:
-        self._topic, self._run, self._plant = topic, topic.run, plant
+    def __init__(self, reader: RunReader, plant: str) -> None:
+        self._reader, self._run, self._plant = reader, reader.run, plant
 
     @cached_property
     def added_load_mw(self) -> pd.Series:
@@ -83,7 +81,7 @@ class Disturbances:
 
     @cached_property
     def _links(self) -> list[Link]:
-        in_loop = self._topic.downstream(self._plant)
+        in_loop = self._reader.downstream(self._plant)
 
         def disturbs(link: Link) -> bool:
             if link.source.role == "disturbance":
@@ -92,13 +90,13 @@ class Disturbances:
                 return False
             return self._listens_to_nothing(link) or link.source.role in _SAYS_NOTHING_OF_CONTROL
 
-        return [link for link in self._topic.links_into(self._plant, recorded=False) if disturbs(link)]
+        return [link for link in self._reader.links_into(self._plant, recorded=False) if disturbs(link)]
 
     @cached_property
     def _parts(self) -> list[_Part]:
         parts = [self._part(link) for link in self._links if link.source.signal in self._run.signals]
-        if self._plant in self._topic.giving("disturbance"):
-            own = self._topic.signal(self._plant, "disturbance")
+        if self._plant in self._reader.giving("disturbance"):
+            own = self._reader.signal(self._plant, "disturbance")
             # A plant's output at the end of a step is what acted during that step.
             own = (
                 own.iloc[1:].set_axis(own.index[:-1]) if self._run.summary["components"][self._plant]["plant"] else own
@@ -107,7 +105,7 @@ class Disturbances:
         return parts
 
     def _part(self, link: Link) -> _Part:
-        values, target = self._topic.arrived_on(link), link.target
+        values, target = self._reader.arrived_on(link), link.target
         if values.shape[1] == 1:
             values = values.set_axis([target.element or ""], axis=1)
         unit = "MW" if target.role in _SIGNS else target.unit or "1"
@@ -127,24 +125,24 @@ class Disturbances:
 
     @cached_property
     def _has_elements(self) -> bool:
-        if self._plant in self._topic.giving("frequency"):
-            return next(self._topic.pieces(self._plant, "frequency")).shape[1] > 1
+        if self._plant in self._reader.giving("frequency"):
+            return next(self._reader.pieces(self._plant, "frequency")).shape[1] > 1
         return True
 
     @cached_property
     def _indirect_links(self) -> list[Link]:
         """Powers that depend on time alone, and reach the plant only through other components."""
-        upstream = self._topic.upstream(self._plant) - {self._plant}
+        upstream = self._reader.upstream(self._plant) - {self._plant}
         direct = {link.source.signal for link in self._links}
         for link in self._links:
             direct |= {
                 other.source.signal
-                for other in self._topic.links
-                if other.target.component in self._topic.upstream(link.source.component)
+                for other in self._reader.links
+                if other.target.component in self._reader.upstream(link.source.component)
             }
         return [
             link
-            for link in self._topic.links
+            for link in self._reader.links
             if link.target.component in upstream
             and link.source.signal not in direct
             and self._listens_to_nothing(link)
@@ -155,7 +153,7 @@ class Disturbances:
     @cached_property
     def _indirect(self) -> dict[str, pd.Series]:
         links = [link for link in self._indirect_links if link.source.signal in self._run.signals]
-        arrived = {link.source.signal: self._topic.arrived_on(link) for link in links}
+        arrived = {link.source.signal: self._reader.arrived_on(link) for link in links}
         changes = {name: _changes(frame.iloc[:, 0]) for name, frame in arrived.items() if frame.shape[1] == 1}
         return {name: values for name, values in changes.items() if len(values)}
 
@@ -163,10 +161,10 @@ class Disturbances:
     def _unrecorded(self) -> list[str]:
         signals = self._run.summary["signals"]
         ends = [link.source for link in self._links + self._indirect_links]
-        return [end.signal for end in ends if end.signal not in signals or self._topic.is_thinned(end.signal)]
+        return [end.signal for end in ends if end.signal not in signals or self._reader.is_thinned(end.signal)]
 
     def _listens_to_nothing(self, link: Link) -> bool:
-        return not self._topic.links_into(link.source.component, recorded=False)
+        return not self._reader.links_into(link.source.component, recorded=False)
 
     def _differing_makers(self, other: Disturbances) -> list[str]:
         """Of the plant and all that feeds it without saying what for, those with other code or values."""
@@ -181,7 +179,7 @@ class Disturbances:
         suspects = [
             {
                 link.source.component
-                for link in side._topic.links_into(side._plant, recorded=False)
+                for link in side._reader.links_into(side._plant, recorded=False)
                 if {link.source.role, link.target.role} <= _SAYS_NOTHING_OF_CONTROL
             }
             for side in (self, other)

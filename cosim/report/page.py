@@ -1,72 +1,19 @@
-"""The parts of a page, and the page itself: one HTML file that needs no network."""
+"""The sections of a page, and the page itself: one HTML file that needs no network."""
 
 from __future__ import annotations
 
-import html
 import itertools
-import math
-import numbers
 from dataclasses import dataclass, field
 from functools import cache
 from importlib import resources
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
 
 import jinja2
-import pandas as pd
 from markupsafe import Markup
 
 from cosim.errors import CosimError
 from cosim.results.folder import write_text
-
-if TYPE_CHECKING:
-    from plotly.graph_objects import Figure
-
-
-@dataclass(frozen=True)
-class Headline:
-    """One of the few numbers that a page opens with. `value` includes its unit."""
-
-    label: str
-    value: str
-    note: str = ""
-    tone: Literal["plain", "good", "bad"] = "plain"
-
-
-@dataclass(frozen=True)
-class Plot:
-    """A Plotly figure as plain data; see `plots`. One that is not `wide` shares its row."""
-
-    title: str
-    data: list[dict[str, Any]]
-    layout: dict[str, Any]
-    wide: bool = False
-    kind = "plot"
-
-    def figure(self) -> Figure:
-        from plotly.graph_objects import Figure
-
-        title = {"text": html.escape(self.title, quote=False), "x": 0.01, "y": 0.98, "yanchor": "top"}
-        figure = Figure(self.data, {"template": "none"} | self.layout)
-        return figure.update_layout(title=title, margin={"t": 80})
-
-
-@dataclass(frozen=True)
-class Table:
-    """The frame's columns, without its index. `formats` holds a format spec for a column, such as ",.0f"."""
-
-    title: str
-    frame: pd.DataFrame
-    formats: dict[str, str] = field(default_factory=dict)
-    wide: bool = True
-    kind = "table"
-
-    def rows(self) -> list[list[str]]:
-        specs = [self.formats.get(str(column)) for column in self.frame.columns]
-        return [list(map(format_value, row, specs)) for row in self.frame.itertuples(index=False)]
-
-    def numeric(self) -> list[bool]:
-        return [any(isinstance(value, numbers.Real) for value in values) for _, values in self.frame.items()]
+from cosim.results.items import Headline, Plot, Table
 
 
 @dataclass(frozen=True)
@@ -123,13 +70,3 @@ def templates() -> jinja2.Environment:
     return jinja2.Environment(
         loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined
     )
-
-
-def format_value(value: Any, spec: str | None = None) -> str:
-    """Four significant digits or whole thousands, and a dash for what is missing."""
-    if value is None or (isinstance(value, numbers.Real) and not math.isfinite(value)):
-        return "–"
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
-        return str(value)
-    number = float(value) + 0.0  # no negative zero
-    return format(number, spec or (",.0f" if abs(number) >= 1000 else ".4g"))

@@ -13,11 +13,12 @@ import pandas as pd
 from cosim.errors import InputError, suggest
 from cosim.report.components import own_headlines, own_parts
 from cosim.report.diagram import draw_diagram
-from cosim.report.page import Drawing, Headline, Page, Section, Table, format_value, templates
+from cosim.report.page import Drawing, Page, Section, templates
 from cosim.report.signals import signal_plots
 from cosim.report.topic import ask_topics
 from cosim.results.folder import REPORT
-from cosim.results.run import Run
+from cosim.results.items import Headline, Table, format_value
+from cosim.results.run_data import RunData
 from cosim.scenario.document import flatten
 from cosim.units import format_time
 
@@ -28,21 +29,21 @@ MAX_HEADLINES = 6
 _MAX_CHANGE_LENGTH = 80
 
 
-def headlines_of(run: Run) -> list[Headline]:
+def headlines_of(run: RunData) -> list[Headline]:
     """The few numbers that a complete run's report opens with."""
     groups = ask_topics([run], lambda topic: topic.headlines(), []).values()
     return _held_back(_leading(list(groups)) + own_headlines(run), _with_baseline(run))
 
 
-def warnings_of(run: Run) -> list[str]:
+def warnings_of(run: RunData) -> list[str]:
     return [*run.warnings, *(f"baseline: {warning}" for warning in (run.baseline.warnings if run.baseline else ()))]
 
 
-def write_report(run: Run, path: Path | None = None) -> Path:
+def write_report(run: RunData, path: Path | None = None) -> Path:
     return page_of(run).write(path or run.path / REPORT)
 
 
-def figure_of(run: Run, name: str) -> Figure:
+def figure_of(run: RunData, name: str) -> Figure:
     if name in run.signals and (own := signal_plots({"": run}, [name])):
         return own[0].figure()
     plots = page_of(run).plots()
@@ -52,12 +53,12 @@ def figure_of(run: Run, name: str) -> Figure:
     return plot.figure()
 
 
-def notebook_card(run: Run) -> str:
+def notebook_card(run: RunData) -> str:
     headlines = (headlines_of(run) or _first_metrics(run)) if run.status == "complete" else []
     return templates().get_template("card.html").render(run=run, headlines=headlines, warnings=warnings_of(run))
 
 
-def page_of(run: Run) -> Page:
+def page_of(run: RunData) -> Page:
     summary, warnings = run.summary, warnings_of(run)
     facts = [f"starts {summary['start']}", format_time(summary["duration_s"]), f"seed {summary['seed']}"]
     facts.append(f"{run.status}, {summary['wall_time_s']:.1f} s of computing")
@@ -79,7 +80,7 @@ def page_of(run: Run) -> Page:
     return Page(summary["name"], summary["description"], facts, headlines, sections, errors, warnings, notices)
 
 
-def label_runs(runs: Sequence[Run]) -> dict[str, Run]:
+def label_runs(runs: Sequence[RunData]) -> dict[str, RunData]:
     """The shortest kind of name that tells the runs apart."""
     for labels in ([run.path.name for run in runs], [f"{run.path.parent.name}/{run.path.name}" for run in runs]):
         if len(set(labels)) == len(runs):
@@ -87,7 +88,7 @@ def label_runs(runs: Sequence[Run]) -> dict[str, Run]:
     return {f"{position}: {run.path.name}": run for position, run in enumerate(runs, 1)}
 
 
-def metrics_side_by_side(runs: Mapping[str, Run]) -> pd.DataFrame:
+def metrics_side_by_side(runs: Mapping[str, RunData]) -> pd.DataFrame:
     names = dict.fromkeys(name for run in runs.values() for name in run.metrics)
     # Where one run has a clash, it has the bare name's value a second time, under a name that the others lack.
     twins = {f"{owner}.{name}" for run in runs.values() for name, owner in run.summary.get("metric_owners", {}).items()}
@@ -96,7 +97,7 @@ def metrics_side_by_side(runs: Mapping[str, Run]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["Metric", *runs], dtype=object)
 
 
-def write_comparison(runs: Mapping[str, Run], path: Path) -> Page:
+def write_comparison(runs: Mapping[str, RunData], path: Path) -> Page:
     """The runs overlaid, with the first as the reference."""
     if len(runs) < 2:
         raise InputError("a comparison needs at least two runs")
@@ -134,11 +135,11 @@ def write_comparison(runs: Mapping[str, Run], path: Path) -> Page:
     return page
 
 
-def _first_metrics(run: Run) -> list[Headline]:
+def _first_metrics(run: RunData) -> list[Headline]:
     return [Headline(name, format_value(value)) for name, value in run.metrics.items()][:MAX_HEADLINES]
 
 
-def _changes(run: Run) -> list[str]:
+def _changes(run: RunData) -> list[str]:
     changes = [
         f"{key} removed" if value in ("None", "null", "~") else f"{key} = {value}"
         for key, value in run.summary.get("overrides", {}).items()
@@ -147,11 +148,11 @@ def _changes(run: Run) -> list[str]:
     return [f"with {', '.join(shortened)}"] if changes else []
 
 
-def _with_baseline(run: Run) -> dict[str, Run]:
+def _with_baseline(run: RunData) -> dict[str, RunData]:
     return {"": run} | ({"the baseline": run.baseline} if run.baseline else {})
 
 
-def _held_back(headlines: list[Headline], runs: Mapping[str, Run]) -> list[Headline]:
+def _held_back(headlines: list[Headline], runs: Mapping[str, RunData]) -> list[Headline]:
     """No verdict is green while one of the runs ended early, swings, has not settled, or could not be judged."""
     if all(headline.tone != "good" for headline in headlines):
         return headlines
@@ -174,7 +175,7 @@ def _leading(groups: list[list[Headline]]) -> list[Headline]:
     return [groups[topic][rank] for rank, topic in sorted(ranked[:MAX_HEADLINES] + bad, key=lambda pair: pair[::-1])]
 
 
-def _signals(runs: Mapping[str, Run], folded: bool, shown: Collection[str] = ()) -> list[Section]:
+def _signals(runs: Mapping[str, RunData], folded: bool, shown: Collection[str] = ()) -> list[Section]:
     first = next(iter(runs.values()))
     names = [name for name in first.signals if name not in shown and all(name in run.signals for run in runs.values())]
     drawn = signal_plots(runs, names)
@@ -185,7 +186,7 @@ def _signals(runs: Mapping[str, Run], folded: bool, shown: Collection[str] = ())
     return [Section("All other signals" if shown else "All signals", text, items, folded)] if drawn else []
 
 
-def _wiring(run: Run) -> Section:
+def _wiring(run: RunData) -> Section:
     text = "Plants are blue. Orange links have a delay, and dashed ones pass a description once."
     diagram = draw_diagram(run.summary["components"], run.summary["links"])
     rows = [
@@ -199,7 +200,7 @@ def _wiring(run: Run) -> Section:
     return Section("Components and links", text, [Drawing("", diagram), *[messages] * bool(rows)])
 
 
-def _details(run: Run) -> Section:
+def _details(run: RunData) -> Section:
     summary = run.summary
     links = [
         (name, link["from"], link["to"], format_time(link.get("delay_s", 0))) for name, link in summary["links"].items()
@@ -222,7 +223,7 @@ def _details(run: Run) -> Section:
     return Section("Metrics and provenance", "", items, folded=True)
 
 
-def _differences(runs: Mapping[str, Run]) -> Section:
+def _differences(runs: Mapping[str, RunData]) -> Section:
     flat = [flatten(run.scenario) for run in runs.values()]
     keys = dict.fromkeys(key for values in flat for key in values if key != "description")
     rows = [[key.removeprefix("components."), *(values.get(key, "–")[:200] for values in flat)] for key in keys]

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from cosim.report.page import Plot
+from cosim.results.items import Plot
 
 __all__ = ["COLOURS", "bars", "heatmap", "layout", "lines", "numbers", "text", "thin", "time_axis"]
 

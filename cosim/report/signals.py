@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 
 from cosim.report import plots
-from cosim.report.page import Plot
-from cosim.results.run import Run
+from cosim.results.items import Plot
+from cosim.results.run_data import RunData
 
 _MAX_LINES = 6
 _AXIS_UNITS = {"1": "", "degC": "°C", "delta_degC": "K"}
 _SIGNAL_POINTS = 120_000  # shared by the plots of one section, which bounds the file's size
 
 
-def signal_plots(runs: Mapping[str, Run], names: Sequence[str]) -> list[Plot]:
+def signal_plots(runs: Mapping[str, RunData], names: Sequence[str]) -> list[Plot]:
     shown = {
         name: {
             f"{label} {column}".strip(): values
@@ -29,7 +29,7 @@ def signal_plots(runs: Mapping[str, Run], names: Sequence[str]) -> list[Plot]:
     return [_plot(runs, name, series, points) for name, series in shown.items() if series]
 
 
-def _plot(runs: Mapping[str, Run], name: str, series: Mapping[str, pd.Series], points: int) -> Plot:
+def _plot(runs: Mapping[str, RunData], name: str, series: Mapping[str, pd.Series], points: int) -> Plot:
     unit = next(iter(runs.values())).summary["signals"][name]["unit"]
     once, x_title = all(len(values) == 1 for values in series.values()), None
     frames = {label: run.signal(name) for label, run in runs.items()} if once else {}
@@ -40,7 +40,7 @@ def _plot(runs: Mapping[str, Run], name: str, series: Mapping[str, pd.Series], p
     return plots.lines(name, thinned, _AXIS_UNITS.get(unit, unit), x_title=x_title, held=True, markers=once)
 
 
-def _overview(run: Run, name: str) -> dict[str, pd.Series]:
+def _overview(run: RunData, name: str) -> dict[str, pd.Series]:
     pieces = []
     for piece in run.signal_pieces(name):
         if piece.shape[1] > _MAX_LINES:

@@ -16,8 +16,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from ruamel.yaml import YAML
 
-from cosim.data.writing import write_whole
 from cosim.errors import InputError
+from cosim.results.writing import write_whole
 
 FORMAT = 1
 WIDE_FORMAT = 2  # only of a folder that holds a signal as lists, which release 1.0 cannot read

@@ -1,16 +1,14 @@
-"""A run that is kept in memory, and read like a folder."""
+"""Holds in memory what would be written to a run folder."""
 
 from __future__ import annotations
 
-import copy
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
 
-from cosim.results.folder import TIME, Piece
-from cosim.results.run import Run
+from cosim.results.folder import Piece
 
 
 class MemoryStore:
@@ -41,29 +39,3 @@ class MemoryStore:
         other = MemoryStore()
         vars(other).update({name: dict(held) for name, held in vars(self).items()})
         return other
-
-
-class MemoryRun(Run):
-    def __init__(self, store: MemoryStore, summary: dict[str, Any], baseline: Run | None = None) -> None:
-        super().__init__(None, summary)  # type: ignore[arg-type]
-        self._store = store
-        self.scenario, self.baseline = copy.deepcopy(store.scenario), baseline
-
-    def __repr__(self) -> str:
-        return f"<Run of {self.summary['name']} in memory: {self.status}>"
-
-    @property
-    def tables(self) -> list[str]:
-        return sorted(self._store.tables)
-
-    def _pieces(self, name: str) -> Iterator[pd.DataFrame]:
-        for piece in self._store.pieces.get(name, ()):
-            # Laid out as a folder's, so that sums over it round alike.
-            values = piece.values.T.copy().T
-            yield pd.DataFrame(values, pd.Index(piece.times, name=TIME, copy=True), piece.columns)
-
-    def _table(self, name: str) -> pd.DataFrame:
-        return self._store.tables[name].copy()
-
-    def _items(self, component: str) -> str | None:
-        return self._store.items.get(component)

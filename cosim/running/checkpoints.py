@@ -14,12 +14,12 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-from cosim.data.writing import write_whole
 from cosim.engine.direct import DirectEngine
 from cosim.engine.state import restore_engine, save_engine
 from cosim.errors import CosimError
 from cosim.params import portable_name
 from cosim.results.folder import CHECKPOINT, REPORT, SIGNALS, TABLES, FolderStore, remove
+from cosim.results.writing import write_whole
 from cosim.running.recording import Recording
 from cosim.scenario.load import Scenario
 from cosim.scenario.types import describe_exception

@@ -22,9 +22,9 @@ from cosim.progress import Progress
 from cosim.report.pages import write_report
 from cosim.results.folder import BASELINE, CHECKPOINT, REPORT, SIGNALS, TABLES, FolderStore, remove
 from cosim.results.memory import MemoryStore
-from cosim.results.run import Run
 from cosim.running.checkpoints import UnusableCheckpoint, read_checkpoint, restore_checkpoint, write_checkpoint
 from cosim.running.recording import Recording
+from cosim.running.run import Run
 from cosim.scenario.system import System, build_system
 from cosim.scenario.types import describe_exception
 

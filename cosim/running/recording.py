@@ -12,14 +12,16 @@ from cosim.engine import engine_class
 from cosim.engine.pacing import Pacer
 from cosim.engine.simulator import Observer
 from cosim.external.bridge import require_peers
-from cosim.report.components import Results, encode_items
+from cosim.report.components import encode_items
 from cosim.report.topic import ask_topics
 from cosim.results.folder import FolderStore
-from cosim.results.memory import MemoryRun, MemoryStore
+from cosim.results.items import Results
+from cosim.results.memory import MemoryStore
 from cosim.results.metrics import flat_metrics
-from cosim.results.run import ENDED_AT, Run, describe_ending, open_run
+from cosim.results.run_data import ENDED_AT, describe_ending
 from cosim.results.signals import SignalWriter
-from cosim.results.summary import first_summary
+from cosim.running.run import MemoryRun, Run, open_run
+from cosim.running.summary import first_summary
 from cosim.scenario.catalogue import is_ours
 from cosim.scenario.system import System
 from cosim.scenario.types import describe_exception

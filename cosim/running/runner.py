@@ -16,9 +16,9 @@ from cosim.external.process import move_to_processes
 from cosim.report.pages import write_report
 from cosim.results.folder import REPORT, SCENARIO, FolderStore, claim_folder
 from cosim.results.memory import MemoryStore
-from cosim.results.run import Run, open_run
 from cosim.running.checkpoints import data_hashes
 from cosim.running.execution import RESUME, Execution, carry_on, is_running
+from cosim.running.run import Run, open_run
 from cosim.scenario.baseline import load_baseline, plant_differences, shared_overrides
 from cosim.scenario.load import Source, load_scenario
 from cosim.scenario.system import System, build_system

@@ -18,8 +18,8 @@ from cosim.errors import CosimError, InputError, RunError, suggest
 from cosim.external.process import move_to_processes
 from cosim.progress import Progress
 from cosim.results.memory import MemoryStore
-from cosim.results.run import Run
 from cosim.running.recording import Recording
+from cosim.running.run import Run
 from cosim.scenario.load import Scenario, Source, load_scenario
 from cosim.scenario.stand_in import StandIn
 from cosim.scenario.system import Create, System, build_system

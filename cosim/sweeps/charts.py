@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from cosim.report import plots
-from cosim.report.page import Plot, format_value
+from cosim.results.items import Plot, format_value
 from cosim.sweeps.axes import SEED, Axis
 
 _MAX_WRITTEN_CELLS = 100

@@ -13,7 +13,7 @@ from ruamel.yaml import YAMLError
 
 from cosim.errors import InputError, RunError
 from cosim.results import folder as run_files
-from cosim.results.run import Run
+from cosim.results.run_data import RunData
 from cosim.sweeps.job import Outcome
 from cosim.sweeps.plan import Case, Plan, case_name, describe
 
@@ -116,7 +116,7 @@ class SweepFolder:
         for position, (kind, folder) in enumerate((("scenario", ""), ("baseline", run_files.BASELINE))):
             if kind in now and now[kind] != before.get(kind):
                 with suppress(OSError, YAMLError, AttributeError):
-                    now[kind] = case.digest_as_of(position, Run(self.path / case.name / folder, {}).scenario)
+                    now[kind] = case.digest_as_of(position, RunData(self.path / case.name / folder, {}).scenario)
         return _changes(before, now)
 
     def _remove(self, folder: Path) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from cosim.errors import InputError, suggest
-from cosim.report.page import format_value
+from cosim.results.items import format_value
 from cosim.sweeps.axes import SEED, Axis
 
 _CONFIDENCE = 0.95

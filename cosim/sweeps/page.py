@@ -9,7 +9,8 @@ from typing import Any
 
 import pandas as pd
 
-from cosim.report.page import Headline, Page, Plot, Section, Table
+from cosim.report.page import Page, Section
+from cosim.results.items import Headline, Plot, Table
 from cosim.sweeps import charts
 from cosim.sweeps.axes import SEED, Axis
 from cosim.sweeps.folder import DIFFERENCES, INTERVALS, PAGE, TABLE

@@ -19,7 +19,7 @@ from pydantic import BaseModel
 from cosim.errors import InputError
 from cosim.params import Params
 from cosim.progress import Progress
-from cosim.results.summary import first_summary
+from cosim.running.summary import first_summary
 from cosim.scenario.baseline import load_baseline
 from cosim.scenario.load import Scenario, Source, load_scenario
 from cosim.scenario.system import build_system

@@ -12,9 +12,10 @@ from typing import Any
 import pandas as pd
 
 from cosim.data.tables import write_csv
-from cosim.data.writing import write_whole
 from cosim.errors import InputError, suggest
-from cosim.results.run import ENDED_AT, Run, open_run
+from cosim.results.run_data import ENDED_AT
+from cosim.results.writing import write_whole
+from cosim.running.run import Run, open_run
 from cosim.sweeps.axes import SEED, Axis
 from cosim.sweeps.folder import DIFFERENCES, INTERVALS, TABLE, SweepFolder
 from cosim.sweeps.intervals import OverSeeds

@@ -12,7 +12,7 @@ import pytest
 from scipy import stats
 
 import cosim
-from cosim.analysis.tune.page import headlines_of
+from cosim.analysis.tune.result import headlines_of
 from external import rig
 from support import ROOT, cli, scenario
 from tunables import Lag, Swinging, scoring

@@ -1,16 +1,37 @@
-"""What `cosim.margins` found."""
+"""What `cosim.margins` found: in figures, in words and as a page."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
+
+from cosim.report import plots
+from cosim.report.page import Page, Section
+from cosim.results.items import Headline, Plot, Table
+from cosim.units import format_time
 
 from .loop import Loop
 from .modes import COLUMNS
-from .ring_down import Outcome, RingDown
+from .ring_down import NO_RETURN, Outcome, RingDown
+
+_UNKNOWN = "cannot tell"
+_LEAST_GAIN = 1e-6  # a null, as at half the sampling rate, would stretch the axis over a dozen decades
+_HEADINGS = {
+    "period_s": "Period (s)",
+    "damping_ratio": "Damping ratio",
+    "growth_per_s": "Growth (1/s)",
+    "share": "Share of the response",
+    "factor": "Factor",
+    "further_delay_s": "Further delay (s)",
+    "outcome": "Outcome",
+    "last_swing": "Swing at the end",
+    "remark": "Remark",
+}
 
 
 @dataclass
@@ -71,6 +92,137 @@ class Margins:
         return pd.DataFrame(rows, columns=columns).sort_values(columns[1::-1], ignore_index=True)
 
     def write_page(self, path: str | Path) -> Path:
-        from .page import page_of
-
         return page_of(self).write(Path(path))
+
+
+def headlines_of(found: Margins) -> list[Headline]:
+    delay = _bracket_note(found.delay_bracket, lambda run: f"{_delay(found, run)} more")
+    gain = _bracket_note(found.gain_bracket, lambda run: f"x {run.factor:.4g}")
+    if found.stable is False:
+        delay, gain = "it does not settle as it is", gain or "no smaller factor was seen to settle it"
+    headlines = [
+        _verdict(found),
+        Headline("Delay margin", _figure(found.delay_margin_s, "{:.3g} s"), delay),
+        Headline("Gain margin", _figure(found.gain_margin, "x {:.3g}"), gain),
+    ]
+    if found.ring_downs:
+        scope = (
+            "the response to it is linear; a larger one may meet a limit"
+            if found.linear
+            else f"other sizes may differ; to settle, a swing must head below {_size(found, found.tolerance)}"
+        )
+        kick = f"{found.amplitude:.3g} {found.loop.unit}"
+        headlines.append(Headline("For a kick of", kick, f"at t = {format_time(found.at_s)}; {scope}"))
+    return headlines
+
+
+def modes_table(found: Margins) -> Table:
+    frame = found.modes.rename(columns=_HEADINGS)
+    return Table("Dominant modes", frame, {_HEADINGS["share"]: ".0%", _HEADINGS["damping_ratio"]: ".1%"})
+
+
+def page_of(found: Margins) -> Page:
+    loop = found.loop
+    sections = [_ring_downs(found)] if found.ring_downs else []
+    if found.frequency_response is not None:
+        sections.append(_frequency_response(found.frequency_response, found.linear))
+    if found.ring_downs:
+        text = "Each row is a run from the start. The margins come from these."
+        sections.append(Section("Runs", text, [Table("", found.runs.rename(columns=_HEADINGS))], folded=True))
+    return Page(
+        title=f"{found.scenario}: margins of {loop.wire.name}",
+        description=f"{loop.wire.source} -> {loop.wire.target}, on the loop {' -> '.join(loop.path)}.",
+        facts=[f"{key} = {value}" for key, value in found.overrides.items()],
+        headlines=headlines_of(found),
+        sections=sections,
+        warnings=found.warnings,
+        notices=found.notices,
+    )
+
+
+def _verdict(found: Margins) -> Headline:
+    if not found.ring_downs:
+        return Headline("Stable", _UNKNOWN)
+    base, watched = found.ring_downs[0], found.loop.watched.source
+    if found.stable is None:
+        advice = "; try another amplitude, or another time" * (base.why == NO_RETURN)
+        return Headline("Stable", _UNKNOWN, base.why + advice)
+    if found.stable:
+        rest = f"; a swing of {_size(found, base.last_swing)} is left when the run ends" * (
+            not found.linear and base.last_swing > 0
+        )
+        return Headline("Stable", "yes", f"{watched} settles{rest}", "good")
+    every = f" every {base.period_s:.3g} s" * math.isfinite(base.period_s)
+    if base.outcome == "hunts":
+        note = f"a bounded hunt: {watched} keeps swinging" + f" by {_size(found, base.last_swing)}" * (not base.why)
+    else:
+        note = f"a growing swing of {watched}" if every else f"{watched} runs away"
+    return Headline("Stable", "no", note + every + f"; {base.why}" * bool(base.why), "bad")
+
+
+def _figure(margin: float | None, form: str) -> str:
+    return _UNKNOWN if margin is None else "no limit found" if math.isinf(margin) else form.format(margin)
+
+
+def _bracket_note(bracket: tuple[RingDown, RingDown | None] | None, label: Callable[[RingDown], str]) -> str:
+    return ", ".join(f"{run.outcome} with {label(run)}" for run in bracket or () if run)
+
+
+def _delay(found: Margins, run: RingDown) -> str:
+    return format_time(run.delay * found.loop.step_s)
+
+
+def _size(found: Margins, size: float) -> str:
+    return f"{size:.2g} {found.loop.watched_unit}"
+
+
+def _ring_downs(found: Margins) -> Section:
+    def plot(title: str, series: dict[str, pd.Series], wide: bool = False) -> Plot:
+        y_title = f"Change ({found.loop.watched_unit})"
+        drawn = plots.lines(title, series, y_title, x_title="Time from the kick (s)", wide=wide)
+        drawn.layout["showlegend"] = not wide
+        return drawn
+
+    def shown(run: RingDown) -> pd.Series:
+        """Up to where a growing swing would dwarf the one beside it."""
+        return run.watched[run.watched.abs().cummax() <= 10 * found.ring_downs[0].watched.abs().max()]
+
+    items: list = [plot("As it is", {"As it is": found.ring_downs[0].watched}, wide=True)]
+    if found.delay_bracket:
+        series = {f"{_delay(found, run)} more: {run.outcome}": shown(run) for run in found.delay_bracket[::-1] if run}
+        items.append(plot("With further delay", series))
+    if found.gain_bracket:
+        series = {f"x {run.factor:.4g}: {run.outcome}": shown(run) for run in found.gain_bracket[::-1] if run}
+        items.append(plot("With another gain", series))
+    text = f"What the kick changes in {found.loop.watched.source}, with outside inputs held."
+    if found.modes.empty:
+        text += " No few modes describe it."
+    else:
+        text += " The loop is not linear, so its modes are approximate." * (not found.linear)
+        items.append(modes_table(found))
+    return Section("Ring-down", text, items)
+
+
+def _frequency_response(response: pd.Series, linear: bool) -> Section:
+    rows = np.unique(np.geomspace(1, len(response), 1200).astype(int)) - 1
+    phase = pd.Series(np.degrees(np.angle(-response)) - 180, response.index)
+    gain = response.abs().where(lambda size: size > _LEAST_GAIN)
+    curves = [
+        plots.lines("Gain", {"Gain": gain.iloc[rows]}, "Gain", x_title="Frequency (Hz)", log_y=True),
+        plots.lines("Phase", {"Phase": phase.iloc[rows]}, "Degrees", x_title="Frequency (Hz)", limits={"-180": -180}),
+    ]
+    curves[0].data.append(
+        {**curves[0].data[0], "name": "1", "y": [1] * len(rows), "line": {"width": 1, "dash": "dash"}}
+    )
+    for curve in curves:
+        curve.layout["xaxis"] |= {"type": "log", "tickformat": "~g"}  # or 0.02 and 2 both read "2"
+    curves[0].layout["yaxis"] |= {"tickformat": "~g", "nticks": 6}
+    text = (
+        "Once round the loop from this link, with all other loops closed, measured from the ring-down. "
+        "A gain of 1 at -180 degrees is the limit. It only suggests which runs to make."
+    )
+    return Section(
+        "Frequency response",
+        text + " The loop is not linear, so it is rough, and ticks add noise." * (not linear),
+        [*curves],
+    )

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import optimize
 
-from cosim.report.page import format_value
+from cosim.results.items import format_value
 from cosim.sweeps.plan import describe
 
 from .search import Search, moved

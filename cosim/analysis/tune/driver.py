@@ -17,7 +17,7 @@ import pandas as pd
 from cosim.errors import InputError, RunError
 from cosim.interrupts import terminated_like_ctrl_c
 from cosim.progress import Progress
-from cosim.report.page import format_value
+from cosim.results.items import format_value
 from cosim.scenario.load import Source
 from cosim.scenario.system import build_system
 from cosim.sweeps.axes import MAX_CASES

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from cosim.errors import InputError, suggest
-from cosim.results.run import Run
+from cosim.running.run import Run
 from cosim.units import to_unit
 
 _LIMIT = re.compile(r"\s*([<>])=?(.+)")

@@ -12,8 +12,8 @@ from typing import Any
 from cosim.errors import CosimError, InputError, RunError
 from cosim.external.process import move_to_processes
 from cosim.results.memory import MemoryStore
-from cosim.results.run import Run, open_run
 from cosim.running.execution import Execution
+from cosim.running.run import Run, open_run
 from cosim.scenario.load import Scenario, Source, load_scenario
 from cosim.scenario.system import build_system
 from cosim.sweeps.case_files import CaseFiles

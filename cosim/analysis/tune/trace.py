@@ -15,8 +15,8 @@ import pandas as pd
 
 from cosim.data import in_unit, read_series
 from cosim.errors import DataWarning, InputError, suggest
-from cosim.results.run import Run
-from cosim.results.summary import first_summary
+from cosim.running.run import Run
+from cosim.running.summary import first_summary
 from cosim.scenario.system import System
 from cosim.units import to_unit
 

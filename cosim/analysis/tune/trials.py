@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from cosim.errors import CosimError, InputError
-from cosim.results.run import Run
+from cosim.running.run import Run
 
 from .goals import Limit, Metric
 from .parameters import Parameter, Values, values_at

@@ -12,9 +12,9 @@ def command(
     out: Annotated[Path | None, typer.Option(help="The HTML file. Default: compare.html in the last run.")] = None,
 ) -> None:
     """Print the metrics of runs side by side, and write a page of overlaid plots."""
-    from cosim.report.page import Table
     from cosim.report.pages import label_runs, metrics_side_by_side, write_comparison
-    from cosim.results.run import open_run
+    from cosim.results.items import Table
+    from cosim.running.run import open_run
 
     labelled = label_runs([open_run(path) for path in runs])
     path = page_path(out, "compare.html", runs[-1])

@@ -22,7 +22,7 @@ def command(
 ) -> None:
     """Write signals, metrics and tables to CSV or Excel. With none named: the signals, and in Excel the rest too."""
     from cosim.report.pages import warnings_of
-    from cosim.results.run import open_run
+    from cosim.running.run import open_run
 
     opened = open_run(run)
     names = {"signals": signal or (), "metrics": metric or (), "tables": table or ()}

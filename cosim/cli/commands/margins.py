@@ -30,8 +30,7 @@ def command(
     out: Annotated[Path | None, typer.Option(help="The HTML file. Default: runs/SCENARIO-LINK-margins.html.")] = None,
 ) -> None:
     """Say whether a loop is stable, and how much further delay or gain one of its links can take."""
-    from cosim.analysis.margins.page import headlines_of, modes_table
-    from cosim.analysis.margins.result import Margins
+    from cosim.analysis.margins.result import Margins, headlines_of, modes_table
     from cosim.analysis.margins.search import margins
 
     def show(found: Margins) -> None:

@@ -12,6 +12,6 @@ def command(
 ) -> None:
     """Write a run's report again, also for a run that did not finish."""
     from cosim.report.pages import write_report
-    from cosim.results.run import open_run
+    from cosim.running.run import open_run
 
     print(f"Wrote {nearby(write_report(open_run(run), out))}")

@@ -38,9 +38,9 @@ def command(
         raise InputError("give a scenario to run, or --resume FOLDER, but not both")
     if resume and (overrides or out or force or baseline):
         raise InputError("--resume continues a run as it was, so it takes no --set, --out, --force or --baseline")
-    from cosim.report.page import format_value
     from cosim.report.pages import headlines_of, warnings_of
     from cosim.results.folder import REPORT
+    from cosim.results.items import format_value
     from cosim.running import runner
 
     values = parse_overrides(overrides)

@@ -70,7 +70,7 @@ def command(
 
 
 def _print_intervals(result: "Sweep") -> None:
-    from cosim.report.page import Table
+    from cosim.results.items import Table
     from cosim.sweeps.intervals import readable
     from cosim.sweeps.page import SEED_TABLES
     from cosim.sweeps.result import seed_tables

@@ -48,8 +48,7 @@ def command(
 ) -> None:
     """Find the parameters that minimise a metric, or that fit a measured trace."""
     from cosim.analysis.tune.driver import tune
-    from cosim.analysis.tune.page import headlines_of, values_table
-    from cosim.analysis.tune.result import Tuned
+    from cosim.analysis.tune.result import Tuned, headlines_of, values_table
 
     def show(found: Tuned) -> None:
         table = values_table(found)

@@ -10,9 +10,8 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from cosim import Run
 from cosim.errors import CosimError
-from cosim.report import Disturbances, Headline, Plot, Section, Table, Topic, format_value, plots
+from cosim.report import Disturbances, Headline, Plot, RunData, Section, Table, Topic, format_value, plots
 
 _STILL_HZ = 1e-9  # a swing this small is rounding
 _MOST_STEPS = 60  # a load that changes more often is continuous
@@ -21,7 +20,7 @@ _MOST_STEPS = 60  # a load that changes more often is continuous
 class Frequency(Topic):
     order = 10
 
-    def __init__(self, run: Run, grid: str | None = None) -> None:
+    def __init__(self, run: RunData, grid: str | None = None) -> None:
         super().__init__(run)
         self.grid = grid or next(iter(self.grids), "")
 

@@ -10,8 +10,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from cosim import Run
-from cosim.report import Headline, Plot, Section, Table, Topic, format_value, plots
+from cosim.report import Headline, Plot, RunData, Section, Table, Topic, format_value, plots
 
 from .times import format_duration, format_moment
 
@@ -38,7 +37,7 @@ _WHERE_CONTROLLED = {
 class Voltage(Topic):
     order = 30
 
-    def __init__(self, run: Run, component: str | None = None) -> None:
+    def __init__(self, run: RunData, component: str | None = None) -> None:
         super().__init__(run)
         self.component = component or next(iter(self.giving(_MARK)), "")
 

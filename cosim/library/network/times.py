@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from datetime import datetime, timedelta
 
-from cosim import Run
+from cosim.report import RunData
 from cosim.units import format_time
 
 _HOUR_S = 3600
 
 
-def format_moment(run: Run, time_s: float) -> str:
+def format_moment(run: RunData, time_s: float) -> str:
     """The clock keeps the start's offset from UTC."""
     if run.summary["duration_s"] <= _HOUR_S:
         return format_time(time_s)

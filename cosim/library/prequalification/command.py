@@ -24,8 +24,7 @@ def command(
     out: Annotated[Path | None, typer.Option(help="The HTML file. Default: runs/TARGET-PRODUCT.html.")] = None,
 ) -> None:
     """Play an operator's tests of a frequency reserve into a component or a scenario, and say if it would qualify."""
-    from .page import SCREENING, checks_table, headlines_of
-    from .result import Prequalification
+    from .result import SCREENING, Prequalification, checks_table, headlines_of
     from .screening import prequalify
 
     def show(tested: Prequalification) -> None:

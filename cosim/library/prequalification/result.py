@@ -1,15 +1,29 @@
-"""What `cosim.prequalify` found."""
+"""What `cosim.prequalify` found: in figures, in words and as a page."""
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
+from cosim.report import Headline, Page, Plot, Section, Table, plots
+from cosim.units import to_unit
+from cosim_models.reserves import MARKS
+
+from .product_file import Sines
 from .rules import Rules
 
 PASSES, FAILS, CANNOT_TELL, NOT_RUN = "passes", "fails", "cannot tell", "not run"
+
+SCREENING = "This is a screening of a model, and no certificate. Only the operator can prequalify a unit."
+_NEVER_TESTED = [
+    "Other operating points, times of day and seeds than this one.",
+    "Meters, telemetry and the operator's baseline method. The baseline here is the same run at nominal frequency.",
+]
+_CLOSE_UP_S = 45.0
 
 
 @dataclass
@@ -48,6 +62,136 @@ class Prequalification:
         return list(self.checks.index[self.checks["verdict"].isin(verdicts)])
 
     def write_page(self, path: str | Path) -> Path:
-        from .page import page_of
-
         return page_of(self).write(Path(path))
+
+
+def headlines_of(tested: Prequalification) -> list[Headline]:
+    failed, open_ = tested.with_verdict(FAILS), tested.with_verdict(CANNOT_TELL, NOT_RUN)
+    if tested.passed:
+        verdict = Headline("Would qualify", "yes", f"all {len(tested.checks)} requirements tested are met", "good")
+    elif failed:
+        more = f"; and {len(failed) - 3} more" * (len(failed) > 3)
+        verdict = Headline("Would qualify", "no", f"fails on {'; '.join(failed[:3])}{more}", "bad")
+    else:
+        verdict = Headline("Would qualify", CANNOT_TELL, f"{len(open_)} requirements were not judged")
+    measured = "none was measured" if math.isnan(tested.measured_capacity_mw) else ""
+    measured = measured or f"measured: {tested.measured_capacity_mw:.4g} MW"
+    largest = Headline("Largest capacity that passes", "none" if not open_ else CANNOT_TELL)
+    if tested.largest_capacity_mw:
+        largest = Headline(largest.label, _rounded_down(tested.largest_capacity_mw), "using the tolerances in full")
+    elif tested.reduced_capacity_mw:
+        note = f"only with the rules' reduction factor, at {tested.reduced_capacity_mw / tested.capacity_mw:.3f}"
+        largest = Headline(largest.label, _rounded_down(tested.reduced_capacity_mw), note)
+    return [verdict, Headline("Judged at", _figure(tested.capacity_mw or math.nan, "MW"), measured), largest]
+
+
+def checks_table(tested: Prequalification) -> Table:
+    rows = [
+        (name, _figure(row.value, row.unit), f"{row.bound} {_figure(row.limit, row.unit)}", row.verdict, row.mark)
+        for name, row in zip(tested.checks.index, tested.checks.itertuples(), strict=True)
+    ]
+    frame = pd.DataFrame(rows, columns=["Requirement", "Value", "Limit", "Verdict", "Source"])
+    frame["Source"] = "[" + frame["Source"] + "]"
+    remarks = tested.checks["remark"].to_numpy()
+    return Table("", frame.assign(Remark=remarks) if remarks.any() else frame)
+
+
+def page_of(tested: Prequalification) -> Page:
+    file = tested.rules.file
+    marks = "; ".join(f"[{mark}] {meaning}" for mark, meaning in MARKS.items())
+    text = f"Powers are shares of the capacity, and energies are seconds of it. Sources: {marks}."
+    sections = [Section("Requirements", text, [checks_table(tested)])]
+    for sequence in tested.rules.sequences:
+        if sequence.sines and sequence.name in tested.frequency_responses:
+            sections.append(_sines(tested, sequence.name, sequence.sines))
+        elif sequence.name in tested.traces:
+            sections.append(_moves(sequence.name, tested.traces[sequence.name]))
+    terms = ", ".join(f"{term} [{mark}]" for term, mark in tested.rules.terms.marks.items())
+    lists = {"Not tested": [*file.not_tested, *_NEVER_TESTED], "Assumed here [A]": file.assumed}
+    tables: list = [Table("", pd.DataFrame({title: lines})) for title, lines in lists.items() if lines]
+    text = f"Edition: {file.edition}." + f" The theoretical response's terms: {terms}." * bool(terms)
+    return Page(
+        title=f"{tested.name}: {file.title}",
+        description=f"{SCREENING} Rules: {file.edition}.",
+        facts=tested.facts,
+        headlines=headlines_of(tested),
+        sections=[*sections, Section("Rules, and what is not tested", text, tables)],
+        warnings=tested.warnings,
+        notices=tested.notices,
+    )
+
+
+def _figure(value: float, unit: str) -> str:
+    if not math.isfinite(value):
+        return "–" if math.isnan(value) else "never" if unit == "s" else "unbounded"
+    return f"{round(value, 4) + 0.0:.4g}" if unit == "1" else f"{value:.4g} {unit}"
+
+
+def _rounded_down(mw: float) -> str:
+    """So that the figure which is shown passes too."""
+    digit = 10.0 ** (math.floor(math.log10(mw)) - 3)
+    return f"{math.floor(mw / digit + 1e-9) * digit:.6g} MW"
+
+
+def _power(title: str, trace: pd.DataFrame) -> Plot:
+    series = {"Response": trace["response_mw"], "Theoretical": trace["theoretical_mw"]}
+    return plots.lines(title, series, "Upwards (MW)", x_title="Time (s)", muted=["Theoretical"], held=True)
+
+
+def _traces(trace: pd.DataFrame) -> list:
+    signal = plots.lines("Test signal", {"Frequency": trace["frequency_hz"]}, "Hz", x_title="Time (s)", held=True)
+    return [signal, _power("Response", trace)]
+
+
+def _moves(name: str, trace: pd.DataFrame) -> Section:
+    items, called = _traces(trace), trace["theoretical_mw"].abs().to_numpy()
+    starts_s = trace.index[1:][(called[1:] > 0) & (called[:-1] == 0)]
+    if trace.index[-1] > 4 * _CLOSE_UP_S and len(starts_s) > 1:
+        for start_s in (starts_s[0], starts_s[-1]):
+            items.append(_power(f"From {start_s:.0f} s", trace.loc[start_s - 2 : start_s + _CLOSE_UP_S]))
+    return Section(name.capitalize(), "Upwards is less consumption than in the baseline, or more generation.", items)
+
+
+def _sines(tested: Prequalification, name: str, test: Sines) -> Section:
+    found, items = tested.frequency_responses[name], _traces(tested.traces[name])
+    for check in test.checks.values():
+        if check.measure == "stability" and check.at_least is not None:
+            items.append(_nyquist(found["loop"], to_unit(check.at_least, "1")))
+        elif check.measure == "performance" and check.at_most is not None:
+            series, limits = {"Closed loop": found["performance"]}, {"limit": to_unit(check.at_most, "1")}
+            y_title = "Gain times the disturbance"
+            plot = plots.lines("Performance", series, y_title, x_title="Period (s)", limits=limits, markers=True)
+            plot.layout["yaxis"]["range"] = [0, 1.1 * max(found["performance"].max(), limits["limit"])]
+            items.append(plot)
+    unit = found["unit"].to_numpy()
+    columns = {"Period (s)": found.index, "Gain": np.abs(unit), "Phase (degrees)": np.angle(unit, deg=True)}
+    items.append(Table("The unit, F", pd.DataFrame(columns | {"Misfit": found["misfit"].to_numpy().round(4)})))
+    text = (
+        "F is the unit's response to each sine, and G the operators' model of the system. The curve of F G must pass "
+        "to the right of the circle. The margin is its distance from -1, and is negative on the left."
+    )
+    return Section(name.capitalize(), text, items)
+
+
+def _nyquist(loop: pd.Series, radius: float) -> Plot:
+    circle, curve = -1 + radius * np.exp(2j * np.pi * np.linspace(0, 1, 73)), np.append(0, loop)
+
+    def line(points: np.ndarray, name: str, **style: object) -> dict:
+        return {
+            "type": "scatter",
+            "name": name,
+            "x": plots.numbers(points.real),
+            "y": plots.numbers(points.imag),
+        } | style
+
+    labels = ["", *(f"{period_s:g} s" for period_s in loop.index)]
+    data = [
+        line(curve, "F G", mode="lines+markers+text", text=labels, textposition="middle right"),
+        line(circle, f"Radius {radius:.4g}", mode="lines", fill="toself", line={"color": plots.COLOURS[4], "width": 1}),
+        line(np.array([-1 + 0j]), "-1", mode="markers", showlegend=False, marker={"color": plots.COLOURS[4]}),
+    ]
+    layout = plots.layout("Real", "Imaginary", legend=True)
+    layout["hovermode"] = "closest"
+    layout["xaxis"] |= {"range": [-3, 1]}
+    layout["yaxis"] |= {"range": [-3, 1], "scaleanchor": "x"}
+    return Plot("Nyquist curve", data, layout)

@@ -5,25 +5,64 @@ from __future__ import annotations
 import re
 from dataclasses import replace
 from datetime import UTC, datetime, time, timedelta
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 import numpy as np
+from pydantic import BeforeValidator, Field, model_validator
 
+import cosim
 from cosim import Context, Inputs, data
+from cosim.data import ReadOptions
 from cosim.errors import InputError, suggest
+from cosim.params import Seconds
 from cosim_models.arrays import Array
 from cosim_models.devices.cars import Sessions
 from cosim_models.devices.steering import deal
 from cosim_models.rooms.population import TruncatedNormal
 from cosim_models.times import DAY_S, HOUR_S, since_midnight_s
 
+from .fleet import LAG, FleetParams, KilowattHours, Kilowatts
+
 if TYPE_CHECKING:
     import pandas as pd
 
-    from .ev_chargers import EvParams
-
 MAX_SESSIONS = 20_000_000
 _TIMES = ["arrival", "departure"]
+_DRAWN = ("count", "arrival", "arrival_deviation", "departure", "departure_deviation", "energy", "energy_deviation")
+
+
+def _time_of_day(given: Any) -> Any:
+    if not (isinstance(given, str) and re.fullmatch(r"([01]?\d|2[0-3]):[0-5]\d", given)):
+        raise InputError(f'expected a time of day such as 18:00, got "{given}"')
+    return given
+
+
+TimeOfDay = Annotated[str, BeforeValidator(_time_of_day)]
+
+
+class EvParams(FleetParams):
+    lag: Seconds = Field(5.0, ge=0, description=LAG)
+    power: Kilowatts = Field(11.0, gt=0, description="A charger's power, where the table gives none.")
+    charging: Literal["at_once", "evenly"] = Field(
+        "at_once", description="With no price: full power from arrival, or one power over the whole stay."
+    )
+    sessions: cosim.File | None = Field(
+        None, description="A table of arrival, departure and energy_kwh, and if you wish power_kw and site."
+    )
+    read: ReadOptions = Field(ReadOptions(), description="How to read the table, where it is ambiguous.")
+    arrival: TimeOfDay = Field("18:00", description="With no table: the mean time of each day's arrival.")
+    arrival_deviation: Seconds = Field(7200.0, ge=0, description="Its standard deviation.")
+    departure: TimeOfDay = Field("07:00", description="With no table: the mean time of departure.")
+    departure_deviation: Seconds = Field(3600.0, ge=0, description="Its standard deviation.")
+    energy: KilowattHours = Field(9.0, gt=0, description="With no table: the mean energy of a stay.")
+    energy_deviation: KilowattHours = Field(4.0, ge=0, description="Its standard deviation.")
+
+    @model_validator(mode="after")
+    def _drawn_or_read(self) -> Self:
+        for key in _DRAWN if self.sessions else ():
+            if getattr(self, key) != type(self).model_fields[key].default:
+                raise InputError("has no effect beside `sessions`, whose rows are the stays", key=key)
+        return self
 
 
 def draw_sessions(params: EvParams, context: Context, rng: np.random.Generator) -> Sessions:

@@ -10,8 +10,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from cosim import Run
-from cosim.report import Headline, Plot, Section, Table, Topic, plots
+from cosim.report import Headline, Plot, RunData, Section, Table, Topic, plots
 from cosim.units import to_unit
 from cosim_models.frequency.system import SOURCES
 
@@ -28,7 +27,7 @@ _AS_SUPPLY = {"load": -1, "added_generation": 1}
 class Incident(Topic):
     order = 9
 
-    def __init__(self, run: Run, grid: str | None = None) -> None:
+    def __init__(self, run: RunData, grid: str | None = None) -> None:
         super().__init__(run)
         self.grids = self.giving("frequency", tables=("timeline", "areas", "limits"))
         self.grid = grid or next(iter(self.grids), "")

@@ -15,8 +15,8 @@ from typing import Any
 import pandas as pd
 
 from cosim.data.tables import write_rows
-from cosim.data.writing import write_whole
 from cosim.errors import CosimError, InputError
+from cosim.results.writing import write_whole
 
 EXCEL_ROWS, EXCEL_COLUMNS, _EXCEL_TITLE = 1_048_576, 16_384, 31
 

@@ -7,18 +7,16 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from cosim.errors import InputError, suggest
+from cosim.report.spreadsheets import Sheet, to_csv_files, to_workbook
 from cosim.results.folder import TIME
-from cosim.results.spreadsheets import Sheet, to_csv_files, to_workbook
+from cosim.results.run_data import RunData
 from cosim.units import format_time, nanoseconds, to_unit
-
-if TYPE_CHECKING:
-    from cosim.results.run import Run
 
 Names = str | Iterable[str]
 
@@ -42,7 +40,7 @@ class _Signal:
 
 
 def export(
-    run: Run,
+    run: RunData,
     path: Path,
     *,
     signals: Names,
@@ -89,18 +87,18 @@ def _chosen(kind: str, patterns: Names, present: Sequence[str]) -> list[str]:
     return list(dict.fromkeys(chosen))
 
 
-def _step_ns(step: float | str, run: Run) -> int:
+def _step_ns(step: float | str, run: RunData) -> int:
     step_s, shortest_s = to_unit(step, "s", "step"), max(run.summary["duration_s"] / _MOST_ROWS, 1e-9)
     if not shortest_s <= step_s < math.inf:
         raise InputError(f"step: must be at least {format_time(shortest_s)} for this run, got {step}")
     return nanoseconds(step_s)
 
 
-def _width(run: Run, name: str) -> int:
+def _width(run: RunData, name: str) -> int:
     return next((piece.shape[1] for piece in run.signal_pieces(name)), 0)
 
 
-def _read(run: Run, name: str) -> _Signal:
+def _read(run: RunData, name: str) -> _Signal:
     frame, (component, _, port) = run.signal(name), name.partition(".")
     unit = "" if frame.attrs["unit"] == "1" else f" ({frame.attrs['unit']})"
     header = [name + unit] if list(frame) == [port] else [f"{name}[{element}]{unit}" for element in frame]
@@ -108,7 +106,9 @@ def _read(run: Run, name: str) -> _Signal:
     return _Signal(header, times_ns, frame.to_numpy(), nanoseconds(run.summary["components"][component]["step_s"]))
 
 
-def _on_one_grid(run: Run, title: str, signals: list[_Signal], step_ns: int | None, clock: bool, excel: bool) -> Sheet:
+def _on_one_grid(
+    run: RunData, title: str, signals: list[_Signal], step_ns: int | None, clock: bool, excel: bool
+) -> Sheet:
     """Every time at which one of them was recorded, or else every `step_ns`."""
     recorded_ns = np.unique(np.concatenate([signal.times_ns for signal in signals]))
     end_ns = min(
@@ -130,7 +130,7 @@ def _on_one_grid(run: Run, title: str, signals: list[_Signal], step_ns: int | No
     return Sheet(title, header, len(grid), rows)
 
 
-def _clock(run: Run, times_ns: np.ndarray, excel: bool, fractions: bool) -> list[Any]:
+def _clock(run: RunData, times_ns: np.ndarray, excel: bool, fractions: bool) -> list[Any]:
     """Excel's dates have no zone, so the offset that tells a repeated hour apart gets a column of its own."""
     start = pd.Timestamp(run.summary["start"])
     moments = (start + pd.to_timedelta(times_ns)).tz_convert(run.summary.get("timezone") or start.tz)
@@ -145,7 +145,7 @@ def _with_its_index(table: pd.DataFrame) -> pd.DataFrame:
     return table if unnamed else table.reset_index(allow_duplicates=True)
 
 
-def _about(run: Run, too_wide: list[str]) -> Sheet:
+def _about(run: RunData, too_wide: list[str]) -> Sheet:
     """So that a workbook which is passed on still says what it holds, and what should put its reader on guard."""
     summary = run.summary
     keys = ("name", "description", "status", "error", "start", "timezone", "duration_s", "seed")

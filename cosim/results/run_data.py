@@ -1,13 +1,12 @@
-"""Reading a run folder."""
+"""Reading what a run has stored."""
 
 from __future__ import annotations
 
 import json
-import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,30 +15,13 @@ import pyarrow.parquet as pq
 from ruamel.yaml import YAML
 
 from cosim.errors import InputError, suggest
-from cosim.results.folder import (
-    BASELINE,
-    ELEMENTS,
-    ITEMS,
-    SCENARIO,
-    SIGNALS,
-    SUMMARY,
-    TABLES,
-    TIME,
-    WIDE_FORMAT,
-    FolderStore,
-    Piece,
-    claim_folder,
-)
-from cosim.results.upgrade import add_roles
+from cosim.results.folder import ELEMENTS, ITEMS, SCENARIO, SIGNALS, TABLES, TIME
 from cosim.units import format_time
-
-if TYPE_CHECKING:
-    from plotly.graph_objects import Figure
 
 ENDED_AT = "ended_early_at_s"  # a metric, which only such runs have
 
 
-class Run:
+class RunData:
     """The results in a run folder, whether the run is complete or not. `summary` is summary.json.
 
     A run that is kept in memory reads alike, and its `path` is None.
@@ -54,11 +36,6 @@ class Run:
 
     def __repr__(self) -> str:
         return f"<Run {self.path}: {self.status}>"
-
-    def _repr_html_(self) -> str:
-        from cosim.report.pages import notebook_card
-
-        return notebook_card(self)
 
     @property
     def status(self) -> str:
@@ -96,9 +73,9 @@ class Run:
         return YAML(typ="safe", pure=True).load(self.path / SCENARIO)
 
     @cached_property
-    def baseline(self) -> Run | None:
-        """The run that this one was held against, if any."""
-        return open_run(self.path / BASELINE) if (self.path / BASELINE / SUMMARY).exists() else None
+    def baseline(self) -> RunData | None:
+        """The run that this one was held against. A run that is still being recorded has none."""
+        return None
 
     def signal(self, name: str) -> pd.DataFrame:
         """ "component.port" as a table indexed by seconds from the start, with a column for each element."""
@@ -118,71 +95,6 @@ class Run:
         if name not in self.tables:
             raise InputError(f'{self.path or "the run"} has no table "{name}".{suggest(name, self.tables)}')
         return self._table(name)
-
-    @property
-    def figures(self) -> list[str]:
-        """The names of the report's plots."""
-        from cosim.report.pages import page_of
-
-        return list(page_of(self).plots())
-
-    def figure(self, name: str) -> Figure:
-        """A plot of the report, by its title, or any signal's, as a Plotly figure."""
-        from cosim.report.pages import figure_of
-
-        return figure_of(self, name)
-
-    def export(
-        self,
-        path: str | Path,
-        *,
-        signals: str | Iterable[str] = (),
-        metrics: str | Iterable[str] = (),
-        tables: str | Iterable[str] = (),
-        step: float | str | None = None,
-        clock: bool = False,
-        separate: bool = False,
-        force: bool = False,
-    ) -> list[Path]:
-        """Write what is named, by names or patterns such as "grid.*", to a .csv or .xlsx file. Gives the files.
-
-        With nothing named, that is the signals, and in Excel the metrics and tables too. Signals share one time grid
-        unless `separate`. It has a row every `step` if that is given, and with `clock` the time of day.
-        """
-        from cosim.results.export import MOST_ELEMENTS, export
-
-        names = {"signals": signals, "metrics": metrics, "tables": tables}
-        files, wide = export(self, Path(path), **names, step=step, clock=clock, separate=separate, force=force)
-        if wide:
-            left_out = f"signals of over {MOST_ELEMENTS} elements are written only when named: {', '.join(wide)}"
-            print(f"notice: {left_out}", file=sys.stderr)
-        return files
-
-    def save(self, path: str | Path, *, force: bool = False, report: bool = True) -> Run:
-        """Write it as a run folder, and open that. `force` replaces a run that is there."""
-        from cosim.report.pages import write_report
-
-        store = FolderStore(Path(path).absolute())
-        if self.path and self.path.resolve().is_relative_to(store.folder.resolve()):
-            raise InputError(f"{path} holds this run already. Choose another folder.")
-        claim_folder(store.folder, force)
-        store.write_summary(self.summary | {"status": "running"})
-        store.write_scenario(self.scenario)
-        for name in self.signals:
-            for number, frame in enumerate(self.signal_pieces(name)):
-                store.write_piece(name, number, Piece(frame.index.to_numpy(), frame.to_numpy(), list(frame.columns)))
-        for name in self.tables:
-            store.write_table(name, self.table(name))
-        for name in self.summary["components"]:
-            if text := self._items(name):
-                store.write_items(name, text)
-        if self.baseline:
-            self.baseline.save(store.folder / BASELINE, report=False)
-        store.write_summary(self.summary)
-        saved = open_run(store.folder)
-        if report:
-            write_report(saved)
-        return saved
 
     def _pieces(self, name: str) -> Iterator[pd.DataFrame]:
         paths = sorted((self.path / SIGNALS / name).glob("*.parquet"))
@@ -218,22 +130,3 @@ def _read_piece(path: Path) -> pd.DataFrame:
         return pd.DataFrame(rows.T.copy().T, pd.Index(table[TIME].to_numpy(), name=TIME), json.loads(names))
     values = np.array([column.to_numpy() for column in table.columns])
     return pd.DataFrame(values[1:].T, pd.Index(values[0], name=TIME), table.column_names[1:])
-
-
-def open_run(path: str | Path) -> Run:
-    """Open a run folder. Nothing in it is executed."""
-    folder = Path(path).absolute()
-    try:
-        summary = json.loads((folder / SUMMARY).read_bytes())
-        newer = summary["format"] > WIDE_FORMAT
-    except OSError:
-        raise InputError(f"{path} is not a run folder: it has no {SUMMARY}") from None
-    except (ValueError, KeyError, TypeError):
-        raise InputError(f"{folder / SUMMARY} is damaged, or is not a run's summary") from None
-    if newer:
-        raise InputError(
-            f"{path} has format {summary['format']}, and this version reads up to {WIDE_FORMAT}. Upgrade tso-dso-cosim."
-        )
-    run = Run(folder, summary)
-    add_roles(summary, lambda: run.scenario if (folder / SCENARIO).exists() else {})
-    return run

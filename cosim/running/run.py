@@ -1,0 +1,145 @@
+"""A run as the user gets it: its stored results, and the plots and files that can be made of them."""
+
+from __future__ import annotations
+
+import copy
+import json
+import sys
+from collections.abc import Iterable, Iterator
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from cosim.errors import InputError
+from cosim.results.folder import BASELINE, SCENARIO, SUMMARY, TIME, WIDE_FORMAT, FolderStore, Piece, claim_folder
+from cosim.results.memory import MemoryStore
+from cosim.results.run_data import RunData
+from cosim.running.upgrade import add_roles
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
+
+
+class Run(RunData):
+    """A run's results, in a folder or in memory. The report is slow to import, so that waits until it is needed."""
+
+    def _repr_html_(self) -> str:
+        from cosim.report.pages import notebook_card
+
+        return notebook_card(self)
+
+    @cached_property
+    def baseline(self) -> Run | None:
+        return open_run(self.path / BASELINE) if (self.path / BASELINE / SUMMARY).exists() else None
+
+    @property
+    def figures(self) -> list[str]:
+        """The names of the report's plots."""
+        from cosim.report.pages import page_of
+
+        return list(page_of(self).plots())
+
+    def figure(self, name: str) -> Figure:
+        """A plot of the report, by its title, or any signal's, as a Plotly figure."""
+        from cosim.report.pages import figure_of
+
+        return figure_of(self, name)
+
+    def export(
+        self,
+        path: str | Path,
+        *,
+        signals: str | Iterable[str] = (),
+        metrics: str | Iterable[str] = (),
+        tables: str | Iterable[str] = (),
+        step: float | str | None = None,
+        clock: bool = False,
+        separate: bool = False,
+        force: bool = False,
+    ) -> list[Path]:
+        """Write what is named, by names or patterns such as "grid.*", to a .csv or .xlsx file. Gives the files.
+
+        With nothing named, that is the signals, and in Excel the metrics and tables too. Signals share one time grid
+        unless `separate`. It has a row every `step` if that is given, and with `clock` the time of day.
+        """
+        from cosim.report.export import MOST_ELEMENTS, export
+
+        names = {"signals": signals, "metrics": metrics, "tables": tables}
+        files, wide = export(self, Path(path), **names, step=step, clock=clock, separate=separate, force=force)
+        if wide:
+            left_out = f"signals of over {MOST_ELEMENTS} elements are written only when named: {', '.join(wide)}"
+            print(f"notice: {left_out}", file=sys.stderr)
+        return files
+
+    def save(self, path: str | Path, *, force: bool = False, report: bool = True) -> Run:
+        """Write it as a run folder, and open that. `force` replaces a run that is there."""
+        from cosim.report.pages import write_report
+
+        store = FolderStore(Path(path).absolute())
+        if self.path and self.path.resolve().is_relative_to(store.folder.resolve()):
+            raise InputError(f"{path} holds this run already. Choose another folder.")
+        claim_folder(store.folder, force)
+        store.write_summary(self.summary | {"status": "running"})
+        store.write_scenario(self.scenario)
+        for name in self.signals:
+            for number, frame in enumerate(self.signal_pieces(name)):
+                store.write_piece(name, number, Piece(frame.index.to_numpy(), frame.to_numpy(), list(frame.columns)))
+        for name in self.tables:
+            store.write_table(name, self.table(name))
+        for name in self.summary["components"]:
+            if text := self._items(name):
+                store.write_items(name, text)
+        if self.baseline:
+            self.baseline.save(store.folder / BASELINE, report=False)
+        store.write_summary(self.summary)
+        saved = open_run(store.folder)
+        if report:
+            write_report(saved)
+        return saved
+
+
+class MemoryRun(Run):
+    def __init__(self, store: MemoryStore, summary: dict[str, Any], baseline: Run | None = None) -> None:
+        super().__init__(None, summary)  # type: ignore[arg-type]
+        self._store = store
+        self.scenario, self.baseline = copy.deepcopy(store.scenario), baseline
+
+    def __repr__(self) -> str:
+        return f"<Run of {self.summary['name']} in memory: {self.status}>"
+
+    @property
+    def tables(self) -> list[str]:
+        return sorted(self._store.tables)
+
+    def _pieces(self, name: str) -> Iterator[pd.DataFrame]:
+        for piece in self._store.pieces.get(name, ()):
+            # Laid out as a folder's, so that sums over it round alike.
+            values = piece.values.T.copy().T
+            yield pd.DataFrame(values, pd.Index(piece.times, name=TIME, copy=True), piece.columns)
+
+    def _table(self, name: str) -> pd.DataFrame:
+        return self._store.tables[name].copy()
+
+    def _items(self, component: str) -> str | None:
+        return self._store.items.get(component)
+
+
+def open_run(path: str | Path) -> Run:
+    """Open a run folder. Nothing in it is executed."""
+    folder = Path(path).absolute()
+    try:
+        summary = json.loads((folder / SUMMARY).read_bytes())
+        newer = summary["format"] > WIDE_FORMAT
+    except OSError:
+        raise InputError(f"{path} is not a run folder: it has no {SUMMARY}") from None
+    except (ValueError, KeyError, TypeError):
+        raise InputError(f"{folder / SUMMARY} is damaged, or is not a run's summary") from None
+    if newer:
+        raise InputError(
+            f"{path} has format {summary['format']}, and this version reads up to {WIDE_FORMAT}. Upgrade tso-dso-cosim."
+        )
+    run = Run(folder, summary)
+    add_roles(summary, lambda: run.scenario if (folder / SCENARIO).exists() else {})
+    return run
