@@ -10,10 +10,10 @@ from .page import Plot as Plot
 from .page import Section as Section
 from .page import Table as Table
 from .pages import format_value as format_value
+from .reader import Link as Link
 from .reader import RunData as RunData
 from .settling import Settling as Settling
 from .settling import judge_settling as judge_settling
 from .stability import Stability as Stability
-from .topic import Link as Link
 from .topic import Topic as Topic
 from .topic import metrics_against as metrics_against

@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import pandas as pd
 
+from cosim.component import Component
 from cosim.errors import CosimError
 from cosim.report.page import Section
 from cosim.report.signals import signal_plots
 from cosim.report.topic import Topic
 from cosim.results.folder import ITEMS, TABLES
-from cosim.results.items import Headline, Plot, Table
+from cosim.results.items import Headline, Plot, Results, Table
 from cosim.results.run_data import RunData
 from cosim.scenario.catalogue import is_ours
 
@@ -30,7 +31,9 @@ class OwnParts:
     plotted: list[str] = field(default_factory=list)
 
 
-def encode_items(items: Iterable[Any]) -> str | None:
+def encode_items(component: Component, run: RunData, metrics: Mapping[str, Any]) -> str | None:
+    """What its `report_items` gives, as JSON."""
+    items = component.report_items(Results(run, component.context.name, metrics))
     if isinstance(items, Headline | Plot | Table | str):
         items = [items]
     if not (plain := [_plain(item) for item in items]):

@@ -15,7 +15,6 @@ from cosim.external.bridge import require_peers
 from cosim.report.components import encode_items
 from cosim.report.topic import ask_topics
 from cosim.results.folder import FolderStore
-from cosim.results.items import Results
 from cosim.results.memory import MemoryStore
 from cosim.results.metrics import flat_metrics
 from cosim.results.run_data import ENDED_AT, describe_ending
@@ -91,7 +90,7 @@ class Recording(Observer):
         run = self._so_far()
         for name, component in self.system.components.items():
             try:
-                if text := encode_items(component.report_items(Results(run, name, engine.metrics[name]))):
+                if text := encode_items(component, run, engine.metrics[name]):
                     self.store.write_items(name, text)
             except Exception as error:  # a slip in a plot must not cost the run
                 tell(name, "warning", f"its report items are left out: {describe_exception(error)}")
