@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import numpy as np
 
 from cosim import params as _params
+from cosim.money import Currency
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -111,6 +112,7 @@ class Context:
     tell: Tell = field(default=lambda level, message: None, repr=False)
     links: tuple[tuple[End, End], ...] | None = None
     """The source and the target of each of the scenario's links, before ports are matched; None outside a scenario."""
+    currency: Currency = Currency()
 
     def senders(self, port: str | None = None) -> set[str]:
         """The components that have a link into this one, or one that may feed this input."""
@@ -206,19 +208,27 @@ class Component:
         return port
 
     @classmethod
-    def declared_ports(cls) -> dict[str, AnyPort]:
+    def declared_ports(cls, currency: Currency = Currency()) -> dict[str, AnyPort]:
         """The ports that the class declares. `setup` may add to or refine them in `self.ports`."""
         attributes = {name: value for base in reversed(cls.__mro__) for name, value in vars(base).items()}
-        return {name: value for name, value in attributes.items() if isinstance(value, AnyPort)}
+        ports: dict[str, AnyPort] = {}
+        for name, port in attributes.items():
+            if isinstance(port, Input | Output) and "money" in str(port.unit):
+                ports[currency.named(name)] = replace(port, unit=currency.unit(port.unit))
+            elif isinstance(port, AnyPort):
+                ports[name] = port
+        return ports
 
     @classmethod
     def create(cls, params: Any = None, context: Context | None = None) -> Self:
         """An instance that has been set up, from a `Params` or a mapping."""
         component = cls.__new__(cls)
-        component.params = params if isinstance(params, cls.Params) else cls.Params.model_validate(params or {})
-        component.context = context or Context(step_s=cls.default_step_s or 1.0)
+        component.context = context = context or Context(step_s=cls.default_step_s or 1.0)
+        if not isinstance(params, cls.Params):
+            params = cls.Params.model_validate(params or {}, context={"currency": context.currency})
+        component.params = params
         component.rng = random_stream(component.context.seed, component.context.name)
-        component.ports = cls.declared_ports()
+        component.ports = cls.declared_ports(context.currency)
         cls.__init__(component)
         component.setup()
         return component

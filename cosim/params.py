@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from importlib import resources
 from pathlib import Path
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, Self, TypeVar, get_args
 
 from pydantic import (
     BaseModel,
@@ -16,11 +16,13 @@ from pydantic import (
     PlainValidator,
     ValidationInfo,
     WithJsonSchema,
+    model_validator,
 )
 from pydantic_core import core_schema
 
 from cosim.errors import InputError, suggest
-from cosim.units import to_unit, with_unit
+from cosim.money import DEFAULT_CODE, Currency
+from cosim.units import with_unit
 
 __all__ = [
     "DeltaPrice",
@@ -44,30 +46,81 @@ class Params(BaseModel):
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, validate_default=True)
 
+    @model_validator(mode="wrap")
+    @classmethod
+    def _defaults_are_in_dkk(cls, given: Any, handler: Any, info: ValidationInfo) -> Self:
+        """A bare number is in the scenario's currency, but a default must mean the same in every scenario."""
+        currency = _currency(info)
+        if currency.code == DEFAULT_CODE or not isinstance(given, dict):
+            return handler(given)
+        defaults = {
+            name: _converted(field.get_default(call_default_factory=True), currency)
+            for name, field in cls.model_fields.items()
+            if name not in given and not field.is_required() and _holds_money(field.rebuild_annotation())
+        }
+        params = handler(defaults | given)
+        params.model_fields_set.difference_update(defaults)
+        return params
+
+
+def _currency(info: Any) -> Currency:
+    return (info.context or {}).get("currency") or Currency()
+
+
+def _holds_money(annotation: Any, within: tuple[type, ...] = ()) -> bool:
+    if isinstance(annotation, Unit):
+        return "money" in annotation.name
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel) and annotation not in within:
+        fields = annotation.model_fields.values()
+        return any(_holds_money(field.rebuild_annotation(), (*within, annotation)) for field in fields)
+    return any(_holds_money(argument, within) for argument in get_args(annotation))
+
+
+def _converted(default: Any, currency: Currency) -> Any:
+    if isinstance(default, BaseModel):
+        return default.model_dump(exclude_unset=True, by_alias=True)
+    if isinstance(default, list | tuple):
+        return [_converted(item, currency) for item in default]
+    if isinstance(default, dict):
+        return {key: _converted(item, currency) for key, item in default.items()}
+    return default * currency.per_dkk if isinstance(default, int | float) else default
+
 
 @dataclass(frozen=True)
 class Unit:
-    """`Annotated[float, Unit("s")]` reads "200 ms" as 0.2, and a bare number as seconds."""
+    """`Annotated[float, Unit("s")]` reads "200 ms" as 0.2, and a bare number as seconds.
+
+    In a unit such as "money/kWh", `money` is the scenario's currency, and the parameter's default is in DKK.
+    """
 
     name: str
 
     def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> core_schema.CoreSchema:
-        return core_schema.no_info_before_validator_function(
-            lambda value: to_unit(value, self.name),
+        return core_schema.with_info_before_validator_function(
+            self._read,
             handler(source),
             serialization=core_schema.plain_serializer_function_ser_schema(
-                lambda value: with_unit(value, self.name), when_used="json"
+                self._write, info_arg=True, when_used="json"
             ),
         )
 
+    def _read(self, value: object, info: ValidationInfo) -> float:
+        currency = _currency(info)
+        if isinstance(value, Text) and value.folder == bundled_folder():  # its amounts are built in, as defaults are
+            currency = replace(currency, rates=(*currency.rates, (DEFAULT_CODE, currency.per_dkk)))
+        return currency.to_unit(value, self.name)
+
+    def _write(self, value: float, info: Any) -> str | float:
+        return with_unit(value, _currency(info).unit(self.name) if info.context else self.name)
+
     def __get_pydantic_json_schema__(self, schema: Any, handler: Any) -> dict[str, Any]:
-        return {**handler(schema), "type": ["number", "string"], "unit": self.name}
+        return {**handler(schema), "type": ["number", "string"], "unit": Currency().unit(self.name)}
 
 
 Seconds = Annotated[float, Unit("s")]
 Megawatts = Annotated[float, Unit("MW")]
 Hertz = Annotated[float, Unit("Hz")]
-DeltaPrice = Annotated[float, Unit("DKK/kWh")]
+DeltaPrice = Annotated[float, Unit("money/kWh")]
 Fraction = Annotated[float, Unit("1")]
 
 _Item = TypeVar("_Item")
@@ -121,7 +174,7 @@ def _file(value: object, info: ValidationInfo) -> Path:
     if not isinstance(value, str | Path):
         raise InputError(f'expected the path of a file, got "{value}"')
     path = find_file(value)
-    if info.context is not None:
+    if "files" in (info.context or {}):
         info.context["files"].add(path)
     return path
 

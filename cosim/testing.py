@@ -102,7 +102,13 @@ def _check(trial: _Trial) -> None:
     # The second instance gets its parameters the way that a run folder's scenario.yaml gives them.
     with _stage("saving its parameters and reading them again"):
         saved = json.loads(json.dumps(trial.spec.params.model_dump(mode="json", by_alias=True)))
-        again = replace(trial, spec=replace(trial.spec, params=trial.spec.type.cls.Params.model_validate(saved)))
+        again = replace(
+            trial,
+            spec=replace(
+                trial.spec,
+                params=trial.spec.type.cls.Params.model_validate(saved, context={"currency": trial.context.currency}),
+            ),
+        )
     again.results = {}
     _run(trial)
     _run(again)

@@ -32,7 +32,7 @@ _COMMON = {
     "energy": {"kWh": 1e3, "MWh": 1e6, "GWh": 1e9},
     "frequency": {"mHz": 1e-3, "Hz": 1.0},
     "number": {"1": 1.0, "pu": 1.0, "%": 0.01},
-    **{name: {name: 1.0} for name in ("rad", "DKK", "EUR", "GBP")},
+    **{name: {name: 1.0} for name in ("rad", "money", *CURRENCIES)},
 }
 _KIND_AND_SIZE = {name: (kind, size) for kind, sizes in _COMMON.items() for name, size in sizes.items()}
 
@@ -43,7 +43,7 @@ def _registry() -> Any:
 
     registry: Any = pint.UnitRegistry(on_redefinition="ignore")
     # Currencies have no fixed rate, and reactive power must not pass for active power.
-    for name in (*CURRENCIES, "var"):
+    for name in (*CURRENCIES, "money", "var"):
         registry.define(f"{name} = [{name.lower()}]")
     registry.define("pu = 1")
     registry.define("m2 = m ** 2")

@@ -9,6 +9,7 @@ from itertools import islice
 import networkx as nx
 import pandas as pd
 
+from cosim.money import Currency
 from cosim.report import arrivals
 from cosim.results.links import Link, signal_links
 from cosim.results.run_data import RunData
@@ -18,6 +19,10 @@ from cosim.scenario.roles import in_unit_of_role
 class RunReader:
     def __init__(self, run: RunData) -> None:
         self.run = run
+
+    @cached_property
+    def currency(self) -> Currency:
+        return Currency.read(self.run.summary)
 
     def giving(self, *roles: str, tables: tuple[str, ...] = ()) -> list[str]:
         """The components that have a recorded output in each of these roles, and each of these tables."""
@@ -44,7 +49,7 @@ class RunReader:
         """The same in consecutive pieces, for a signal too large to hold at once."""
         name = self.signal_name(component, role)
         unit = self.run.summary["signals"][name]["unit"]
-        return (in_unit_of_role(piece, unit, role) for piece in self.run.signal_pieces(name))
+        return (in_unit_of_role(piece, unit, role, self.currency) for piece in self.run.signal_pieces(name))
 
     def is_thinned(self, signal: str) -> bool:
         """Whether `record` left out some of its component's steps."""
@@ -77,11 +82,11 @@ class RunReader:
 
     def sent_on(self, link: Link) -> pd.DataFrame:
         """What a link was given to carry, with its scale, in the unit of its target's role or else its target."""
-        return in_unit_of_role(arrivals.sent_on(self.run, link), link.target.unit, link.target.role)
+        return in_unit_of_role(arrivals.sent_on(self.run, link), link.target.unit, link.target.role, self.currency)
 
     def arrived_on(self, link: Link) -> pd.DataFrame:
         """What its target had from it at each of its own steps, after delay and loss, in the same unit."""
-        return in_unit_of_role(arrivals.arrived_on(self.run, link), link.target.unit, link.target.role)
+        return in_unit_of_role(arrivals.arrived_on(self.run, link), link.target.unit, link.target.role, self.currency)
 
     @cached_property
     def _wiring(self) -> nx.DiGraph:

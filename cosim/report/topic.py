@@ -16,7 +16,6 @@ from cosim.report.reader import RunReader
 from cosim.results.items import Headline
 from cosim.results.run_data import RunData
 from cosim.scenario.catalogue import offered
-from cosim.units import to_unit
 
 Result = TypeVar("Result")
 
@@ -83,7 +82,7 @@ class Topic(RunReader):
     def parameter(self, component: str, key: str, unit: str, default: float) -> float:
         """A component's parameter, or `default` where its type has no such parameter."""
         value = self.run.scenario["components"][component].get(key)
-        return default if value is None else to_unit(value, unit)
+        return default if value is None else self.currency.to_unit(value, unit)
 
 
 @cache

@@ -56,6 +56,8 @@ def first_summary(system: System) -> dict[str, Any]:
         "reached_s": 0.0,
         "ended_early": None,
         "seed": scenario.seed,
+        "currency": scenario.currency.code,
+        **scenario.currency.keys(),
         "metrics": {},
         "metric_owners": {},
         "warnings": system.messages.by_level["warning"],

@@ -7,6 +7,7 @@ from contextlib import suppress
 from typing import Any
 
 from cosim.errors import InputError
+from cosim.money import Currency, in_any_currency
 from cosim.scenario.roles import all_roles, role_of
 from cosim.units import to_unit
 
@@ -30,7 +31,8 @@ def add_roles(summary: dict[str, Any], scenario: Callable[[], dict[str, Any]]) -
 def _end(text: str, summary: dict[str, Any]) -> dict[str, Any]:
     name, _, element = text.removesuffix("]").partition("[")
     component, _, port = name.partition(".")
-    implied = ({"unit": facts.unit, "role": role} for role, facts in all_roles().items() if facts.implied_by == port)
+    named = ((role, facts) for role, facts in all_roles().items() if facts.implied_by == in_any_currency(port))
+    implied = ({"unit": Currency().unit(facts.unit), "role": role} for role, facts in named)
     known = summary["signals"].get(name) or next(implied, {"unit": None, "role": None})
     return {"component": component, "port": port, "element": element or None} | {k: known[k] for k in ("unit", "role")}
 

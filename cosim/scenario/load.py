@@ -13,6 +13,7 @@ from typing import Any
 
 from cosim.component import Context
 from cosim.errors import InputError, suggest
+from cosim.money import Currency
 from cosim.params import Params, portable_name
 from cosim.scenario.catalogue import bundled_descriptions
 from cosim.scenario.document import Block, Key, error_at
@@ -39,10 +40,18 @@ class ComponentSpec:
     params: Params
     step_s: float
     settings: ComponentSettings
+    currency: Currency = Currency()
+
+    def port_named(self, name: str) -> str:
+        """A port that is declared in `money` also answers to that word, and to its name in the default currency."""
+        real = self.currency.named(name.replace("_dkk", "_money"))
+        if real != name and ("_dkk" not in name or real in self.type.cls.declared_ports(self.currency)):
+            return real
+        return name
 
     def resolved(self) -> dict[str, Any]:
         settings = self.settings.model_dump(mode="json", exclude={"type", "step"}, exclude_defaults=True)
-        params = self.params.model_dump(mode="json", by_alias=True)
+        params = self.params.model_dump(mode="json", by_alias=True, context={"currency": self.currency})
         return {"type": self.type.name, "step": with_unit(self.step_s, "s"), **settings, **params}
 
 
@@ -70,6 +79,7 @@ class Scenario:
     """None where the scenario leaves it open."""
     borrowed: list[Path] = field(default_factory=list)
     """The user's modules that were found in an earlier scenario's folder."""
+    currency: Currency = Currency()
 
     def error(self, key: Key, message: str) -> InputError:
         return error_at(self.document, key, message)
@@ -82,7 +92,9 @@ class Scenario:
     def context(self, name: str) -> Context:
         """That of a component on its own, with no links and nobody to tell."""
         spec = self.components[name]
-        return Context(name, spec.step_s, self.start, self.duration_s, self.seed, spec.settings.timeout)
+        return Context(
+            name, spec.step_s, self.start, self.duration_s, self.seed, spec.settings.timeout, currency=self.currency
+        )
 
     def resolved(self) -> dict[str, Any]:
         """Plain data with every default filled in, which runs again as it is."""
@@ -92,6 +104,7 @@ class Scenario:
             **start_keys(self.start),
             "duration": with_unit(self.duration_s, "s"),
             "seed": self.seed,
+            **self.currency.keys(),
             **({"engine": self.engine} if self.engine else {}),
             "components": {name: spec.resolved() for name, spec in self.components.items()},
             "links": {
@@ -112,8 +125,9 @@ def load_scenario(source: Source, overrides: Mapping[str, Any] | None = None) ->
             if group == "components" and name in Settings.model_fields and name != "engine":  # as format 1 allows
                 raise error_at(document, (group, name), "a top-level key cannot be a component's name")
     files: set[Path] = set()
+    currency = Currency.read(vars(settings))
     with spelling_hints(document):
-        components = _components(document, settings.duration, files)
+        components = _components(document, settings.duration, files, currency)
     links, dropped = {}, {}
     for name, values in settings.links.items():
         if values is not None:
@@ -124,7 +138,7 @@ def load_scenario(source: Source, overrides: Mapping[str, Any] | None = None) ->
             if removed:
                 dropped[name] = f"{removed[0]} was removed"
             else:
-                links[name] = link
+                links[name] = _with_real_ports(link, components)
     code = checked_modules(user_modules(components, files))
     folders = {file.parent for file in [*scenario_files, *files] if file in scenario_files or file.suffix == ".py"}
     inputs = [*scenario_files, *sorted(files | {module.file for module in code})]
@@ -141,10 +155,24 @@ def load_scenario(source: Source, overrides: Mapping[str, Any] | None = None) ->
         scenario_files=scenario_files,
         hashes={portable_name(path): file_hash(path) for path in inputs},
         document=document,
+        currency=currency,
         borrowed=borrowed_files(code, folders | ({Path.cwd()} if isinstance(source, Mapping) else set())),
         engine=settings.engine if "engine" in settings.model_fields_set else None,
         overrides={key: getattr(value, "__name__", None) or str(value) for key, value in (overrides or {}).items()},
     )
+
+
+def _with_real_ports(link: LinkSettings, components: Mapping[str, ComponentSpec]) -> LinkSettings:
+    def real(end: str) -> str:
+        spec = components.get(component_of(end))
+        return re.sub(r"(?<=\.)\w+", lambda port: spec.port_named(port[0]), end, count=1) if spec else end
+
+    return link.model_copy(update={"source": real(link.source), "target": real(link.target)})
+
+
+def _with_real_records(spec: ComponentSpec) -> ComponentSpec:
+    record = {spec.port_named(port): choice for port, choice in spec.settings.record.items()}
+    return replace(spec, settings=spec.settings.model_copy(update={"record": record}))
 
 
 def _description(text: str, overrides: Mapping[str, Any]) -> str:
@@ -178,7 +206,7 @@ def type_at(document: Block, name: str) -> ComponentType:
         raise error_at(document, ("components", name, "type"), str(error)) from error.__cause__
 
 
-def _components(document: Block, duration_s: float, files: set[Path]) -> dict[str, ComponentSpec]:
+def _components(document: Block, duration_s: float, files: set[Path], currency: Currency) -> dict[str, ComponentSpec]:
     present = {name: values for name, values in document["components"].items() if values is not None}
     if not 0 < len(present) <= MAX_COMPONENTS:
         raise error_at(document, ("components",), f"expected 1 to {MAX_COMPONENTS}, got {len(present)}")
@@ -192,7 +220,7 @@ def _components(document: Block, duration_s: float, files: set[Path]) -> dict[st
         kind = type_at(document, name)
         files.update([kind.file] if kind.file else [])
         own = {key: value for key, value in values.items() if key not in common}
-        params = validate(kind.cls.Params, own, document, key, files)
+        params = validate(kind.cls.Params, own, document, key, files, currency)
         if hasattr(params, "cosim_user_modules"):  # a bridge whose parameters name code
             kind = replace(kind, modules=(*kind.modules, *params.cosim_user_modules()))
         parts[name] = (kind, params, settings.step or kind.cls.default_step_s, settings)
@@ -200,6 +228,6 @@ def _components(document: Block, duration_s: float, files: set[Path]) -> dict[st
     steps_ns = [nanoseconds(step_s) for _, _, step_s, _ in parts.values() if step_s]
     finest_s = math.gcd(*steps_ns) / 1e9 if steps_ns else min(1.0, duration_s)
     return {
-        name: ComponentSpec(name, kind, params, step_s or finest_s, settings)
+        name: _with_real_records(ComponentSpec(name, kind, params, step_s or finest_s, settings, currency))
         for name, (kind, params, step_s, settings) in parts.items()
     }

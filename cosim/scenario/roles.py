@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 
 from cosim.component import Port
 from cosim.errors import InputError, suggest
+from cosim.money import Currency, in_any_currency
 from cosim.scenario.catalogue import offered
-from cosim.units import conversion, converts
+from cosim.units import converts
 
 
 class Role(NamedTuple):
@@ -29,7 +30,7 @@ _SHARED = {
     "disturbance": Role("MW", "disturbance_mw", "Added load that control has to answer, and cannot change."),
     "request": Role("MW", "request_mw", "Change in consumption asked for; negative is a cut."),
     "response": Role("MW", "response_mw", "Change in consumption in answer to a price or to frequency."),
-    "price": Role("DKK/kWh", "price_dkk_per_kwh", "A delta price; positive asks for less consumption."),
+    "price": Role("money/kWh", "price_money_per_kwh", "A delta price; positive asks for less consumption."),
     "power": Role("MW", "power_mw", "Power consumed."),
     "total_load": Role("MW", "total_load_mw", "All the load of a network or substation."),
     "warming": Role("delta_degC", "warming_c", "Mean temperature above the undisturbed one."),
@@ -47,15 +48,15 @@ def all_roles() -> dict[str, Role]:
 
 def role_of(name: str, unit: str, declared: str | None = None) -> str | None:
     """A port's declared role, else the one that its name implies where its unit fits."""
-    roles = all_roles()
+    roles, kind = all_roles(), in_any_currency(unit)
     if declared is None:
-        implied = (role for role, facts in roles.items() if facts.implied_by == name and converts(unit, facts.unit))
-        return next(implied, None)
+        named = (role for role, facts in roles.items() if facts.implied_by == in_any_currency(name))
+        return next((role for role in named if converts(kind, roles[role].unit)), None)
     if declared == NO_ROLE:
         return None
     if declared not in roles:
         raise InputError(f'port "{name}" has the unknown role "{declared}".{suggest(declared, roles)}')
-    if not converts(unit, roles[declared].unit):
+    if not converts(kind, in_any_currency(roles[declared].unit)):
         raise InputError(
             f'port "{name}" is in {unit}, but the role "{declared}" needs a unit like {roles[declared].unit}'
         )
@@ -69,10 +70,10 @@ def roles_of(ports: Mapping[str, Port]) -> dict[str, str | None]:
     return {name: None if role in declared and not ports[name].role else role for name, role in roles.items()}
 
 
-def in_unit_of_role(values: Any, unit: str | None, role: str | None) -> Any:
+def in_unit_of_role(values: Any, unit: str | None, role: str | None, currency: Currency = Currency()) -> Any:
     """Values with no role, or with one of a library that is no longer installed, stay as they are."""
     facts = all_roles().get(role or "")
-    if unit is None or facts is None or unit == facts.unit:
+    if unit is None or facts is None or unit == currency.unit(facts.unit):
         return values
-    gain, offset = conversion(unit, facts.unit)
+    gain, offset = currency.conversion(unit, facts.unit)
     return values * gain + offset

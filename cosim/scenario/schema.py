@@ -9,7 +9,8 @@ from typing import Any, Literal, Self, TypeVar
 from pydantic import BaseModel, Field, StrictBool, ValidationError, field_validator, model_validator
 
 from cosim.errors import InputError, suggest
-from cosim.params import Fraction, Params, Seconds
+from cosim.money import DEFAULT_CODE, Currency
+from cosim.params import Fraction, Named, Params, Seconds
 from cosim.scenario.document import Block, Key, error_at
 from cosim.scenario.start import DEFAULT_START
 from cosim.units import nanoseconds
@@ -31,9 +32,18 @@ class Settings(Params):
     timezone: str | None = Field(None, description="A zone such as Europe/Copenhagen, whose clock changes count.")
     duration: Seconds = Field(ge=MIN_STEP_S, le=MAX_DURATION_S, description="Simulated time.")
     seed: int = Field(0, ge=0, description="Seeds every random stream.")
+    currency: str = Field(DEFAULT_CODE, description="The currency of prices and costs, such as EUR.")
+    exchange_rates: Named[float | str] = Field(
+        {}, description="For each other currency, what one of it is worth, or a rate such as 7.46 DKK/EUR."
+    )
     engine: Literal["mosaik", "direct"] = Field("mosaik", description="The scheduler. Both give the same results.")
     components: dict[str, Any] = Field(description="Components by name.")
     links: dict[str, Any] = Field({}, description="Links by name.")
+
+    @model_validator(mode="after")
+    def _rates_can_be_read(self) -> Self:
+        Currency.read(vars(self))
+        return self
 
 
 class ComponentSettings(Params):
@@ -97,10 +107,17 @@ class LinkSettings(Params):
         return self
 
 
-def validate(model: type[Model], values: Any, root: Block, key: Key, files: set[Any] | None = None) -> Model:
+def validate(
+    model: type[Model],
+    values: Any,
+    root: Block,
+    key: Key,
+    files: set[Any] | None = None,
+    currency: Currency | None = None,
+) -> Model:
     """Validate `values`, which stand at `key`, and report each fault with its file and line."""
     try:
-        return model.model_validate(values, context={"files": set() if files is None else files})
+        return model.model_validate(values, context={"files": set() if files is None else files, "currency": currency})
     except ValidationError as invalid:
         # A misspelt key also shows as a missing one; the misspelling is the cause.
         faults = sorted(invalid.errors(), key=lambda fault: fault["type"] != "extra_forbidden")

@@ -289,7 +289,9 @@ def _wire(system: System, name: str, source: End, target: End) -> None:
     advice = "" if name == link else f" A link of its own into {target} would take the place of this match."
     with _blame(scenario, ("links", link), advice):
         output: Any = components[source.component].ports[source.port]
-        wire = make_wire(name, settings, source, target, output, components[target.component].ports[target.port])
+        wire = make_wire(
+            name, settings, source, target, output, components[target.component].ports[target.port], scenario.currency
+        )
         waits = (settings.uses_network or settings.previous) and not components[source.component].plant
         if waits and wire.initial is None and output.unit in _ABSOLUTE_UNITS:
             raise CosimError(f"{target} needs a value until the first message arrives. Add initial: to this link.")

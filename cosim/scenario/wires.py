@@ -13,9 +13,9 @@ import numpy as np
 
 from cosim.component import AnyPort, Component, ConstantInput, ConstantOutput, End, Input, Output, Port
 from cosim.errors import InputError, suggest
+from cosim.money import Currency, MissingRateError
 from cosim.scenario.load import Scenario
 from cosim.scenario.schema import LinkSettings
-from cosim.units import conversion, to_unit
 
 Hint = Callable[[], str]
 _END = re.compile(r"\s*([\w-]+)(?:\.([\w.-]+))?\s*(?:\[\s*(.+?)\s*\])?\s*")
@@ -94,11 +94,21 @@ def missing_port(source: End, target: End, components: Mapping[str, Component]) 
     return None
 
 
-def make_wire(name: str, settings: LinkSettings, source: End, target: End, output: AnyPort, input: AnyPort) -> Wire:
+def make_wire(
+    name: str,
+    settings: LinkSettings,
+    source: End,
+    target: End,
+    output: AnyPort,
+    input: AnyPort,
+    currency: Currency = Currency(),
+) -> Wire:
     if not (isinstance(output, Output) and isinstance(input, Input)):
         raise InputError(f"{source} and {target} do not match: one is a constant and the other a signal")
     try:
-        gain, offset = conversion(output.unit, input.unit)
+        gain, offset = currency.conversion(output.unit, input.unit)
+    except MissingRateError as error:
+        raise InputError(f"{source} -> {target}: {error}") from None
     except InputError:
         raise InputError(
             f"{source} is in {output.unit}, which cannot be converted to {input.unit} for {target}"
@@ -132,8 +142,8 @@ def make_wire(name: str, settings: LinkSettings, source: End, target: End, outpu
         pick=pick,
         place=where,
         shape=given if shape is None else shape,
-        initial=_value(settings.initial, input.unit, "initial", initial),
-        fallback=_value(settings.fallback, input.unit, "fallback", None),
+        initial=_value(settings.initial, input.unit, "initial", initial, currency),
+        fallback=_value(settings.fallback, input.unit, "fallback", None, currency),
     )
 
 
@@ -164,9 +174,9 @@ def describe_shape(shape: tuple[int, ...] | None) -> str:
     return " x ".join(map(str, shape)) + " values" if shape else "one number"
 
 
-def _value(given: object, unit: str, key: str, default: float | None) -> float | None:
+def _value(given: object, unit: str, key: str, default: float | None, currency: Currency) -> float | None:
     with InputError.at(key):
-        return default if given is None else to_unit(given, unit)
+        return default if given is None else currency.to_unit(given, unit)
 
 
 def _index(end: End, port: Port) -> int | None:

@@ -15,5 +15,5 @@ ROLES = {
     "dso_response": ("MW", "dso_response_mw", "Change in consumption in answer to the DSO's price."),
     "tso_withheld": ("MW", "tso_withheld_mw", "What cancels the TSO's response where the DSO prevails."),
     "conflicts": ("1", "conflicts", "Clusters in which the TSO and the DSO ask for opposite changes."),
-    "peak_price": ("DKK/kWh", "peak_price_dkk_per_kwh", "Each cluster's DSO price furthest from 0."),
+    "peak_price": ("money/kWh", "peak_price_money_per_kwh", "Each cluster's DSO price furthest from 0."),
 }

@@ -24,7 +24,7 @@ _FIGURES = {  # label and decimals
     "feeders_out_of_band_at_end": ("Feeders out of band at the end", 0),
     "max_buses_in_violation": ("Most buses in violation at once", 0),
     "failed_power_flows": ("Power flows with no solution", 0),
-    "peak_dso_price_dkk_per_kwh": ("Largest DSO price (DKK/kWh)", 2),
+    "peak_dso_price_money_per_kwh": ("Largest DSO price (money/kWh)", 2),
     "peak_feeder_response_mw": ("Largest response of one feeder's own loads (MW)", 3),
     "conflicts": ("Conflicts between TSO and DSO", 0),
 }
@@ -106,7 +106,7 @@ class Voltage(Topic):
         return headlines, [Section(f"Voltage{where}", text, items)]
 
     def _metric(self, name: str) -> Any:
-        return self.metric(self.component, name)
+        return self.metric(self.component, self.currency.named(name))
 
     def _scalar(self, role: str) -> pd.Series | None:
         return self.series(self.component, role) if self.component in self.giving(role) else None
@@ -208,7 +208,7 @@ class Voltage(Topic):
             highest = beside_baseline("overall_max_voltage")
             items += _plot("Highest voltage", highest, "pu", limits=self._limit("max"), muted=[before], wide=True)
         items += _plot("Buses in violation", beside_baseline(_MARK), "buses", muted=[before])
-        items += _plot("DSO price, the largest over the feeders", self._prices(), "DKK/kWh")
+        items += _plot("DSO price, the largest over the feeders", self._prices(), self.currency.unit("money/kWh"))
         parts = {"response to the DSO": "dso_response", "TSO's response withheld": "tso_withheld"}
         powers = {label: mw for label, role in parts.items() if (mw := self._scalar(role)) is not None and mw.any()}
         heading = "Response, and exchange with the grid" if powers else "Exchange with the grid"
@@ -286,7 +286,10 @@ def _no_verdict(difference: str | None) -> str:
 
 def _figures(runs: Mapping[str, Voltage]) -> Table:
     rows = [
-        [label, *(_rounded(topic._metric(name), decimals) for topic in runs.values())]
+        [
+            next(iter(runs.values())).currency.unit(label),
+            *(_rounded(topic._metric(name), decimals) for topic in runs.values()),
+        ]
         for name, (label, decimals) in (_FIGURES | _WHERE_CONTROLLED).items()
         if name in _FIGURES or any(topic._metric(name) is not None for topic in runs.values())
     ]

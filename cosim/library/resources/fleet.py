@@ -28,7 +28,7 @@ MAX_DEVICES = 5_000_000
 Kilowatts = Annotated[float, cosim.Unit("kW")]
 KilowattHours = Annotated[float, cosim.Unit("kWh")]
 LAG = "The time constant with which they follow a price."
-_PRICES = ("price_dkk_per_kwh", "dso_price_dkk_per_kwh")
+_PRICES = ("price_money_per_kwh", "dso_price_money_per_kwh")
 
 
 class FleetParams(cosim.Params):
@@ -45,8 +45,8 @@ class FleetParams(cosim.Params):
 class Fleet(cosim.Component):
     """A kind of device writes `build`, `advance`, `would_draw`, `owed_kwh` and `own_items`."""
 
-    price_dkk_per_kwh = cosim.Input("DKK/kWh", "The TSO's price; positive asks for a cut.", shape=(), default=0.0)
-    dso_price_dkk_per_kwh = cosim.Input("DKK/kWh", "The DSO's price, as `feeders` takes it.", default=0.0)
+    price_money_per_kwh = cosim.Input("money/kWh", "The TSO's price; positive asks for a cut.", shape=(), default=0.0)
+    dso_price_money_per_kwh = cosim.Input("money/kWh", "The DSO's price, as `feeders` takes it.", default=0.0)
     frequency_hz = cosim.Input("Hz", "The frequency, for the feeders' `priority: frequency`.", shape=(), default=50.0)
     sites = cosim.ConstantInput("The sites of a connection of `feeders`. Without it there is one.", required=False)
     power_mw = cosim.Output("MW", "Power consumed, as a mean over the step.", shape=(), initial=0.0)
@@ -61,10 +61,12 @@ class Fleet(cosim.Component):
     def setup(self) -> None:
         params = self.params
         if params.saturation <= params.dead_band:
-            raise InputError(f"must be below `saturation`, {params.saturation:g} DKK/kWh", key="dead_band")
+            raise InputError(
+                f"must be below `saturation`, {params.saturation:g} {self.context.currency.code}/kWh", key="dead_band"
+            )
         self._curve = PriceResponse(1.0, params.dead_band, params.saturation, params.exponent)
         self._delay_seed = int(self.rng.integers(2**63))
-        self._gain_dkk, self._moved_kwh, self._peak_kw, self._energy_kwh = np.zeros((4, 2))
+        self._gain_money, self._moved_kwh, self._peak_kw, self._energy_kwh = np.zeros((4, 2))
         self.build()
         self._place(None)
 
@@ -83,13 +85,13 @@ class Fleet(cosim.Component):
         """Say what a missing link costs, and make offers only where a DSO can use them."""
         context, params, name = self.context, self.params, self.context.name
         links = context.links or ()
-        hears_dso = any((end.component, end.port) == (name, "dso_price_dkk_per_kwh") for _, end in links)
+        hears_dso = any((end.component, end.port) == (name, context.currency.named(_PRICES[1])) for _, end in links)
         if not sites:
             if any(source.component == name and target.port.endswith("_drawn_mw") for source, target in links):
                 self.warn(f'they know no sites, nor who has priority. Link them as "{name} <-> FEEDERS.CONNECTION".')
         elif not hears_dso:
             if sites["priced_by"]:
-                link = f"{sites['priced_by'][0]}.price_dkk_per_kwh -> {name}.dso_price_dkk_per_kwh"
+                link = context.currency.named(f"{sites['priced_by'][0]}.{_PRICES[0]} -> {name}.{_PRICES[1]}")
                 self.warn(f'they do not hear the DSO\'s price, and so relieve nothing. Add the link "{link}".')
         elif not sites["priced_by"]:
             self.warn("the feeders do not hear the DSO's price, so their loads and their count of conflicts ignore it")
@@ -99,7 +101,7 @@ class Fleet(cosim.Component):
                 self.warn("`offer_mw` is not wired, so the DSO does not know what its price can change")
             elif [params.dead_band, params.saturation, params.exponent] != list(sites["curve"]):
                 self.warn("their price curve is not that of the feeders' `response`, by which the DSO sets its price")
-        if not self.hears("price_dkk_per_kwh"):
+        if not self.hears(self.context.currency.named("price_money_per_kwh")):
             self.notice("no link brings them a TSO's price")
 
     def hears(self, port: str) -> bool:
@@ -146,7 +148,10 @@ class Fleet(cosim.Component):
         return max(min(self.context.step_s, self.context.duration_s - time_s), 0.0) / HOUR_S
 
     def step(self, time_s: float, inputs: Inputs) -> Outputs:
-        tso_price, dso_price = inputs["price_dkk_per_kwh"], self._by_site(inputs["dso_price_dkk_per_kwh"])
+        tso_price, dso_price = (
+            inputs[self.context.currency.named("price_money_per_kwh")],
+            self._by_site(inputs[self.context.currency.named("dso_price_money_per_kwh")]),
+        )
         tso, dso = float(self._curve.relative_change(tso_price)), self._curve.relative_change(dso_price)
         if self._tso_comes_first(time_s, inputs):
             dso_price, dso = np.where(tso * dso < 0, 0.0, [dso_price, dso])
@@ -155,7 +160,7 @@ class Fleet(cosim.Component):
         total_kw, span_h = group_kw.sum(axis=1), self.span_h(time_s)
         prices = np.array([np.full(self._site_count, tso_price), dso_price])
         change_kwh = (power_kw - unpriced_kw) * span_h
-        self._gain_dkk -= prices @ change_kwh
+        self._gain_money -= prices @ change_kwh
         self._moved_kwh -= np.sign(prices) @ change_kwh
         self._peak_kw = np.maximum(self._peak_kw, total_kw)
         self._energy_kwh += total_kw * span_h
@@ -213,8 +218,12 @@ class Fleet(cosim.Component):
     def tables(self) -> Mapping[str, pd.DataFrame]:
         import pandas as pd
 
-        settled = {"input": _PRICES, "gain_dkk": self._gain_dkk, "moved_mwh": self._moved_kwh / 1000}
-        return {"price_settlement": pd.DataFrame(settled)}
+        settled = {
+            "input": list(map(self.context.currency.named, _PRICES)),
+            "gain_money": self._gain_money,
+            "moved_mwh": self._moved_kwh / 1000,
+        }
+        return {"price_settlement": pd.DataFrame(self.context.currency.keyed(settled))}
 
     def report_items(self, results: Results) -> Iterator[Any]:
         from cosim.report import Headline, plots

@@ -23,4 +23,4 @@ TYPES = {
 }
 TOPICS = ["response_report:DemandResponse", "accounts.report:Accounts", "priorities_report:Priorities"]
 COMMANDS = {"train": "training.command:command"}
-ROLES = {"dso_price": ("DKK/kWh", "dso_price_dkk_per_kwh", "The DSO's delta price, where `price` is the TSO's.")}
+ROLES = {"dso_price": ("money/kWh", "dso_price_money_per_kwh", "The DSO's delta price, where `price` is the TSO's.")}

@@ -29,9 +29,9 @@ _FIGURES = {
     "mean_distance_from_set_point_c": ("Comfort: mean distance from the set point (°C)", ".2f"),
     "min_indoor_c": ("Comfort: coldest house (°C)", ".1f"),
     "departures_short": ("Comfort: departures short of charge", ",.0f"),
-    "tso_cost_dkk": ("Cost to the TSO (DKK)", ",.0f"),
-    "dso_cost_dkk": ("Cost to the DSO (DKK)", ",.0f"),
-    "consumer_gain_dkk": ("The consumers' gain (DKK)", ",.0f"),
+    "tso_cost_money": ("Cost to the TSO (money)", ",.0f"),
+    "dso_cost_money": ("Cost to the DSO (money)", ",.0f"),
+    "consumer_gain_money": ("The consumers' gain (money)", ",.0f"),
 }
 _TEXT = (
     "The same scenario and seed, run again for each column. With no coordination the DSO sends no price. The rules "
@@ -93,8 +93,8 @@ class Priorities(Topic):
         if (cases := self._stored("cases")) is None:
             return []
         rows = [
-            [label, *(format_value(value, spec) for value in cases[name])]
-            for name, (label, spec) in _FIGURES.items()
+            [self.currency.unit(label), *(format_value(value, spec) for value in cases[name])]
+            for name, (label, spec) in self.currency.keyed(_FIGURES).items()
             if name in cases
         ]
         items: list[Any] = [Table("", pd.DataFrame(rows, columns=["", *cases.index]))]
@@ -148,13 +148,16 @@ def _figures(case: Topic) -> dict[str, float | None]:
         **{name: over_all(max, name) for name in (*highest, "mean_distance_from_set_point_c")},
         **{name: over_all(min, name) for name in ("min_voltage_pu", "min_indoor_c")},
         **{name: over_all(sum, name) for name in ("failed_power_flows", "departures_short")},
-        **{name: metrics.get(name, 0.0) for name in ("tso_cost_dkk", "dso_cost_dkk", "consumer_gain_dkk")},
+        **{
+            name: metrics.get(case.currency.named(name), 0.0)
+            for name in ("tso_cost_money", "dso_cost_money", "consumer_gain_money")
+        },
         "time_overloaded_h": over_all(max, "time_overloaded_s", 1 / 3600),
         "time_out_of_band_h": over_all(max, "time_out_of_band_s", 1 / 3600),
         "longest_overload_min": max((_longest_overload_min(case, name) for name in _rated(case)), default=None),
         "tso_received_kwh": 1000 * metrics.get("tso_moved_mwh", 0.0),
     }
-    return {name: figures[name] for name in _FIGURES}
+    return case.currency.keyed({name: figures[name] for name in _FIGURES})
 
 
 def _rated(case: Topic) -> list[str]:

@@ -19,13 +19,13 @@ _FIGURES = {
     "reachable_error_percent": "Error within reach (%)",
     "peak_cut_mw": "Largest cut (MW)",
     "peak_rise_mw": "Largest rise (MW)",
-    "peak_tso_price_dkk_per_kwh": "Largest price (DKK/kWh)",
+    "peak_tso_price_money_per_kwh": "Largest price (money/kWh)",
 }
 _HOUR_COLUMNS = {
     "hour": "Hour from",
     "available_cut_mw": "Cut available (MW)",
     "available_rise_mw": "Rise available (MW)",
-    "mean_price_dkk_per_kwh": "Mean price (DKK/kWh)",
+    "mean_price_money_per_kwh": "Mean price (money/kWh)",
     "chosen_mwh": "Shifted by choice (MWh)",
     "forced_mwh": "Forced rebound (MWh)",
     "debt_mwh": "Debt at its end (MWh)",
@@ -68,7 +68,7 @@ class _Loop:
         return figures | {
             "peak_cut_mw": max(0.0, -self.delivered.min()),
             "peak_rise_mw": max(0.0, self.delivered.max()),
-            "peak_tso_price_dkk_per_kwh": self.price.abs().max(),
+            "peak_tso_price_money_per_kwh": self.price.abs().max(),
         }
 
 
@@ -112,8 +112,12 @@ class DemandResponse(Topic):
 
     def metrics(self) -> Mapping[str, Any]:
         """The first pool has the bare names."""
-        named = {f"{loop.name}.{key}": value for loop in self.loops for key, value in loop.figures().items()}
-        return self.loops[0].figures() | (named if len(self.loops) > 1 else {})
+        named = {
+            f"{loop.name}.{self.currency.named(key)}": value
+            for loop in self.loops
+            for key, value in loop.figures().items()
+        }
+        return self.currency.keyed(self.loops[0].figures()) | (named if len(self.loops) > 1 else {})
 
     def notices(self) -> list[str]:
         trimmed = {link.target.component for link in self.links if link.target.port == "metered_mw"}
@@ -131,7 +135,7 @@ class DemandResponse(Topic):
         headlines = []
         for loop in self.loops:
             figures = loop.figures()
-            note = f"at prices up to {figures['peak_tso_price_dkk_per_kwh']:.2f} DKK/kWh"
+            note = f"at prices up to {figures['peak_tso_price_money_per_kwh']:.3g} {self.currency.code}/kWh"
             if np.isfinite(error := figures.get("reachable_error_percent", np.nan)):
                 note += f"; tracking error {error:.0f} % within reach"
             value = f"{format_value(figures['peak_cut_mw'], ',.0f' if figures['peak_cut_mw'] >= 10 else '.2g')} MW"
@@ -147,15 +151,18 @@ class DemandResponse(Topic):
         title = "Delivered response" if loop.requested is None else "Requested and delivered response"
         items: list[Plot | Table] = [plots.lines(title, powers | reach, "MW", held=True, muted=reach, wide=True)]
         text = "A positive price asks for a cut, which is negative."
+        unit = self.currency.unit("money/kWh")
         first = next(other for other in self.loops if other.price.equals(loop.price))
         if first is loop:
-            items.append(plots.lines("Price now", {"price": loop.price}, "DKK/kWh", held=True))
+            items.append(plots.lines("Price now", {"price": loop.price}, unit, held=True))
         else:
             text += f" The price is the one drawn for {first.name}."
         for planner in self.giving(tables=("day_plan", "neutrality"))[:1]:
             plan = self.run.table(f"{planner}.day_plan")[:24]
-            prices = pd.DataFrame({"plan": plan["price_dkk_per_kwh"].to_numpy()}, plan["hour"].str[-5:-3])
-            items.append(plots.bars("The first day's plan, for later hours", prices, "DKK/kWh", x_title="Hour of day"))
+            prices = pd.DataFrame(
+                {"plan": plan[self.currency.named("price_money_per_kwh")].to_numpy()}, plan["hour"].str[-5:-3]
+            )
+            items.append(plots.bars("The first day's plan, for later hours", prices, unit, x_title="Hour of day"))
         if loop.reach:
             text += " Consumers respond now only as far as the plan's later prices let them rebound."
         figures = loop.figures()
@@ -174,13 +181,14 @@ class DemandResponse(Topic):
     def _accounts(self, loop: _Loop) -> Section:
         hours, categories = (self.run.table(f"{loop.name}.{name}") for name in ("hours", "categories"))
         title = "Hour by hour" + f" (the first {_MOST_HOURS_LISTED})" * (len(hours) > _MOST_HOURS_LISTED)
-        formats = {label: ",.1f" if "(MW)" in label else "+.2f" for label in list(_HOUR_COLUMNS.values())[1:]}
+        columns = {self.currency.named(name): self.currency.unit(label) for name, label in _HOUR_COLUMNS.items()}
+        formats = {label: ",.1f" if "(MW)" in label else "+.2f" for label in list(columns.values())[1:]}
         text = (
             "Means are over the whole clock hour, and time outside the run counts as zero. A negative debt is a cut "
             "that is yet to be made up. What the limits could not repay was forced back whatever the price."
         )
         tables = [
-            Table(title, hours[:_MOST_HOURS_LISTED].round(2).rename(columns=_HOUR_COLUMNS), formats),
+            Table(title, hours[:_MOST_HOURS_LISTED].round(2).rename(columns=columns), formats),
             Table(
                 "Categories", categories.sort_values("peak_load_mw", ascending=False).rename(columns=_CATEGORY_COLUMNS)
             ),
@@ -192,11 +200,13 @@ class DemandResponse(Topic):
         loops = {label + topic._suffix(loop): loop for label, topic in runs.items() for loop in topic.loops}
         delivered, prices = ({k: getattr(loop, name) for k, loop in loops.items()} for name in ("delivered", "price"))
         figures = pd.DataFrame([{"Run": label} | loop.figures() for label, loop in loops.items()])
-        formats = {label: ".2f" if "DKK" in label else ",.1f" for label in _FIGURES.values()}
+        currency = next(iter(runs.values())).currency
+        unit, labels = currency.unit("money/kWh"), {name: currency.unit(label) for name, label in _FIGURES.items()}
+        formats = {label: ".3g" if unit in label else ",.1f" for label in labels.values()}
         items: list[Plot | Table] = [
             plots.lines("Delivered response", delivered, "MW", held=True),
-            plots.lines("Price now", prices, "DKK/kWh", held=True),
-            Table("Delivered against requested", figures.rename(columns=_FIGURES), formats),
+            plots.lines("Price now", prices, unit, held=True),
+            Table("Delivered against requested", figures.rename(columns=labels), formats),
         ]
         text = "Errors are relative RMS. Within reach, the request is first limited to the MW that were available."
         return [], [Section(_TITLE, text, [*items])]

@@ -20,11 +20,15 @@ from cosim_models.times import HOURS
 
 @dataclass(frozen=True)
 class PriceScale:
-    """Delta prices, in DKK/kWh."""
+    """Delta prices, for each kWh. The defaults are in DKK."""
 
     dead_band: float = 0.2
     cap: float = 1.0
     tick: float = 0.01
+
+    def times(self, rate: float) -> PriceScale:
+        """The same scale in another currency."""
+        return PriceScale(self.dead_band * rate, self.cap * rate, self.tick * rate)
 
     def rounded(self, price: float) -> float:
         """The nearest whole number of ticks, within the cap."""

@@ -12,7 +12,7 @@ import numpy as np
 
 @dataclass(frozen=True)
 class PriceResponse:
-    """Eq. (4). Prices are in DKK/kWh, and a positive one asks for less consumption."""
+    """Eq. (4). The defaults are in DKK/kWh. A positive price asks for less consumption."""
 
     willingness: float = 0.6  # a
     dead_band: float = 0.2

@@ -17,7 +17,7 @@ _LONGEST_RELEASE_S = 1.0  # a longer step releases no more, or it would overshoo
 
 @dataclass(frozen=True)
 class PiSettings:
-    """Prices are in DKK/kWh. The gains are the paper's -Kp and -Ki."""
+    """The defaults are in DKK/kWh. The gains are the paper's -Kp and -Ki."""
 
     proportional: float = 4.0
     integral: float = 0.5

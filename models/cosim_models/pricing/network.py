@@ -42,6 +42,9 @@ class PriceNetwork:
     fingerprint: str
     training: Mapping[str, Any] = field(default_factory=dict)
     """How it was trained, and its figures on held-out days."""
+    currency: str = "DKK"
+    per_dkk: float = 1.0
+    """What 1 DKK is in the currency of `scale`."""
 
     @classmethod
     def untrained(cls, pool: Pool) -> Self:
@@ -55,6 +58,12 @@ class PriceNetwork:
         """For a pool that differs only in size. Its response scales exactly, since the constraints are linear."""
         factor = size_mw / self.size_mw
         return replace(self, cut_mw=self.cut_mw * factor, rise_mw=self.rise_mw * factor)
+
+    def in_currency(self, code: str, per_dkk: float) -> Self:
+        """The layers give shares of the cap, so only the scale changes."""
+        if code == self.currency:
+            return self
+        return replace(self, scale=self.scale.times(per_dkk / self.per_dkk), currency=code, per_dkk=per_dkk)
 
     def features(self, wanted_mw: Array, hour: int | slice = slice(None)) -> Array:
         """(..., 24) to (..., 24, FEATURES), or to (..., FEATURES) for one `hour`."""
@@ -89,6 +98,7 @@ class PriceNetwork:
 
     def save(self, file: Path | BinaryIO) -> None:
         about = {"format": FORMAT, "fingerprint": self.fingerprint, "scale": asdict(self.scale)}
+        about |= {"currency": self.currency, "per_dkk": self.per_dkk}
         arrays: dict[str, Any] = {"about": json.dumps(about | {"training": self.training})}
         for depth, (weights, biases) in enumerate(self.layers):
             arrays |= {f"weights_{depth}": weights.astype(np.float32), f"biases_{depth}": biases.astype(np.float32)}
@@ -140,4 +150,7 @@ class PriceNetwork:
         )
         scale = PriceScale(**{name: float(value) for name, value in dict(about["scale"]).items()})
         limits = read("cut_mw", HOURS), read("rise_mw", HOURS)
-        return cls(layers, *limits, scale, str(about["fingerprint"]), dict(about["training"]))
+        currency = str(about.get("currency", cls.currency)), float(about.get("per_dkk", cls.per_dkk))
+        if not 0 < currency[1] < np.inf:
+            raise ValueError("its exchange rate is not a positive number")
+        return cls(layers, *limits, scale, str(about["fingerprint"]), dict(about["training"]), *currency)

@@ -76,8 +76,8 @@ def test_days_from_a_scheduler_equal_those_solved_here(tmp_path):
 
 def test_training_takes_the_overrides_and_needs_no_weights_yet():
     scenario = price_loop({0: 0}, write_one_category(), tso_price={"type": "neural_price", "weights": "to-come.npz"})
-    pool, seed = scenario_pool(scenario, {"consumers.willingness": "0.25", "seed": "9"}, None, shown=False)
-    assert (pool.cut_mw.max(), seed) == (25, 9)
+    pool, context = scenario_pool(scenario, {"consumers.willingness": "0.25", "seed": "9"}, None, shown=False)
+    assert (pool.cut_mw.max(), context.seed) == (25, 9)
 
 
 @pytest.mark.parametrize(

@@ -167,7 +167,11 @@ def _dso_of(context: cosim.Context) -> list[str]:
     """Whoever sends the feeders their price. One whose link matches ports counts if it also hears from them."""
     links = context.links or ()
     hearing = {target.component for source, target in links if source.component == context.name}
-    prices = [(source, target) for source, target in links if target.may_be(context.name, "price_dkk_per_kwh")]
+    prices = [
+        (source, target)
+        for source, target in links
+        if target.may_be(context.name, context.currency.named("price_money_per_kwh"))
+    ]
     return [source.component for source, target in prices if target.port or source.component in hearing]
 
 

@@ -116,7 +116,7 @@ class ResponseParams(cosim.Params):
     @model_validator(mode="after")
     def _saturates_beyond_the_dead_band(self) -> Self:
         if self.saturation <= self.dead_band:
-            raise InputError(f"must be below the saturation price, {self.saturation:g} DKK/kWh", key="dead_band")
+            raise InputError(f"must be below the saturation price, {self.saturation:g}", key="dead_band")
         return self
 
 

@@ -84,7 +84,10 @@ class Feeders(FeederPorts):
         return idle_outputs(self.ports) | self._outputs
 
     def step(self, time_s: float, inputs: Inputs) -> Outputs:
-        conditions, price = self._conditions_from(time_s, inputs), self._price_from(inputs["price_dkk_per_kwh"])
+        conditions, price = (
+            self._conditions_from(time_s, inputs),
+            self._price_from(inputs[self.context.currency.named("price_money_per_kwh")]),
+        )
         end_s = time_s + self.context.step_s
         if self._moves_by_itself or conditions != self._conditions or (price != self._price).any():
             before = self._state.flow.converged
@@ -96,10 +99,10 @@ class Feeders(FeederPorts):
         return self._outputs
 
     def metrics(self) -> Mapping[str, Any]:
-        return self._tally.metrics()
+        return self.context.currency.keyed(self._tally.metrics())
 
     def tables(self) -> Mapping[str, Any]:
-        return all_tables(self._population, self._names, self._labels, self._tally)
+        return all_tables(self._population, self._names, self._labels, self._tally, self.context.currency)
 
     def _describe_ports(self) -> None:
         groups = self._population.groups
@@ -108,7 +111,7 @@ class Feeders(FeederPorts):
             self.set_labels(port, self._labels)
         for port in [port for port in ports if port.startswith("cluster_")]:
             self.set_labels(port, self._labels, self._clusters)
-        self.set_labels("peak_price_dkk_per_kwh", self._clusters)
+        self.set_labels(self.context.currency.named("peak_price_money_per_kwh"), self._clusters)
         buses = _shared_labels([group.layout.buses.tolist() for group in groups])
         branches = _shared_labels([[branch.name for branch in group.layout.rated] for group in groups])
         self.set_labels("voltage_pu", self._labels, buses)
@@ -167,7 +170,7 @@ class Feeders(FeederPorts):
         draws = [connection.draw(inputs) for connection in self._connections]
         population, profiles = self._population, [each.at(time_s) if each else None for each in self._profiles]
         state = self._state = population.solve(self._conditions, self._price, draws, profiles, span_s)
-        self._outputs = outputs_of(state, self._price, population.band_pu)
+        self._outputs = outputs_of(state, self._price, population.band_pu, self.context.currency)
         if self._taps_move:
             self._outputs["tap_position"] = population.tap_positions()
         if self._has_inverters:

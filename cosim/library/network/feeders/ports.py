@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 import cosim
+from cosim.money import Currency
 from cosim_models.feeders.group import ROUNDING_PU
 from cosim_models.feeders.population import State
 
@@ -30,7 +31,7 @@ class FeederPorts(cosim.Component):
     extra_load_mw = _area_input("Other changes in the area's load that the grid has counted, shared pro rata.")
     base_load_mw = _area_input("The area's base load. At 0 it follows `area_peak` and `day_shape`.", sums=False)
     frequency_hz = cosim.Input("Hz", "The area's frequency, for `priority: frequency`.", shape=(), default=50.0)
-    price_dkk_per_kwh = cosim.Input("DKK/kWh", "The DSO's price: one, one a feeder, or one a cluster.", default=0.0)
+    price_money_per_kwh = cosim.Input("money/kWh", "The DSO's price: one, one a feeder, or one a cluster.", default=0.0)
 
     exchange_mw = cosim.Output("MW", "The change at the heads that the grid has not counted yet.", shape=())
     min_voltage_pu = cosim.Output("pu", "Lowest voltage of each feeder.", allow_nan=True)
@@ -46,7 +47,7 @@ class FeederPorts(cosim.Component):
     dso_response_mw = cosim.Output("MW", "Change in consumption in answer to the DSO's price.", shape=())
     tso_withheld_mw = cosim.Output("MW", "What cancels the TSO's response where the DSO prevails.", shape=())
     conflicts = cosim.Output("1", "Clusters in which the TSO and the DSO ask for opposite changes.", shape=())
-    peak_price_dkk_per_kwh = cosim.Output("DKK/kWh", "Each cluster's price furthest from 0, over the feeders.")
+    peak_price_money_per_kwh = cosim.Output("money/kWh", "Each cluster's price furthest from 0, over the feeders.")
     voltage_pu = cosim.Output("pu", "Voltage at each bus of each feeder.", allow_nan=True, record=False)
     cluster_min_voltage_pu = _cluster_output("pu", "Lowest voltage in each cluster of each feeder.")
     cluster_mean_voltage_pu = _cluster_output("pu", "Mean voltage in each cluster of each feeder.")
@@ -62,7 +63,7 @@ class FeederPorts(cosim.Component):
     model = cosim.ConstantOutput("Limits, response curve, and each network's clusters, ratings and sensitivities.")
 
 
-def outputs_of(state: State, price: np.ndarray, band_pu: tuple[float, float]) -> dict[str, Any]:
+def outputs_of(state: State, price: np.ndarray, band_pu: tuple[float, float], currency: Currency) -> dict[str, Any]:
     flow, voltages = state.flow, state.voltages
     lowest_pu, highest_pu = voltages.of_copy
     by_cluster = np.ascontiguousarray(price.T)
@@ -81,7 +82,9 @@ def outputs_of(state: State, price: np.ndarray, band_pu: tuple[float, float]) ->
         "dso_response_mw": state.dso_response_mw.sum(),
         "tso_withheld_mw": state.tso_withheld_mw.sum(),
         "conflicts": np.count_nonzero(state.conflict),
-        "peak_price_dkk_per_kwh": by_cluster[np.arange(len(by_cluster)), np.abs(by_cluster).argmax(axis=1)],
+        currency.named("peak_price_money_per_kwh"): by_cluster[
+            np.arange(len(by_cluster)), np.abs(by_cluster).argmax(axis=1)
+        ],
         "voltage_pu": voltages.of_bus,
         "cluster_min_voltage_pu": voltages.of_cluster[0],
         "cluster_mean_voltage_pu": voltages.of_cluster[1],

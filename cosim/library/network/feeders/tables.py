@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from cosim.money import Currency
 from cosim_models.feeders.population import Population
 
 from .schematic import schematic
@@ -14,7 +15,7 @@ from .tally import Tally
 
 
 def all_tables(
-    population: Population, names: Sequence[str], labels: Sequence[str], tally: Tally
+    population: Population, names: Sequence[str], labels: Sequence[str], tally: Tally, currency: Currency
 ) -> dict[str, pd.DataFrame]:
     return {
         "feeders": _feeder_table(population, names, labels, tally),
@@ -22,7 +23,7 @@ def all_tables(
         "branches": _branch_table(population, names, tally),
         "worst_profile": _worst_profile(population, labels, tally),
         "worst_moment": _worst_moment(population, labels, tally),
-        "price_settlement": _price_settlement(tally),
+        "price_settlement": _price_settlement(tally, currency),
         **tally.phases.tables(names),
     }
 
@@ -91,6 +92,12 @@ def _worst_moment(population: Population, labels: Sequence[str], tally: Tally) -
     return drawn.assign(time_s=moment.time_s, feeder=labels[moment.feeder])
 
 
-def _price_settlement(tally: Tally) -> pd.DataFrame:
+def _price_settlement(tally: Tally, currency: Currency) -> pd.DataFrame:
     """What the accounts read."""
-    return pd.DataFrame({"input": ["price_dkk_per_kwh"], "gain_dkk": tally.gain_dkk, "moved_mwh": tally.moved_mwh})
+    return pd.DataFrame(
+        {
+            "input": [currency.named("price_money_per_kwh")],
+            currency.named("gain_money"): tally.gain_money,
+            "moved_mwh": tally.moved_mwh,
+        }
+    )

@@ -96,7 +96,7 @@ class Tally:
         """When a bus was furthest out of band, or nearest to leaving it."""
         self._worst_pu, self._conflict = -np.inf, np.zeros((feeders, clusters), bool)
         self._any_out_s = self._conflict_s = self._loss_mwh = self._response_mwh = 0.0
-        self.gain_dkk = self.moved_mwh = 0.0
+        self.gain_money = self.moved_mwh = 0.0
         """Of the feeders' own consumers, at the DSO's price."""
         self._conflicts = self._most_buses = self._out = 0
         self._peak_price = self._peak_response_mw = self._peak_exchange_mw = 0.0
@@ -119,7 +119,7 @@ class Tally:
             self._worst_pu, self.worst = off_pu, Moment.of(time_s, feeder, state)
         self._any_out_s += span_s * (self._out > 0)
         self._most_buses = max(self._most_buses, outputs["buses_in_violation"])
-        size_mw, moved_mw, gain_dkk, peak_price, peak_mw, conflicts = sum_response(
+        size_mw, moved_mw, gain_money, peak_price, peak_mw, conflicts = sum_response(
             price, state.dso_response_mw, state.conflict, self._conflict
         )
         self._conflict, self._conflicts = state.conflict, self._conflicts + conflicts
@@ -128,7 +128,7 @@ class Tally:
         self._loss_mwh += span_h * outputs["total_loss_mw"]
         self._response_mwh += span_h * size_mw
         self.moved_mwh += span_h * moved_mw
-        self.gain_dkk += span_h * gain_dkk
+        self.gain_money += span_h * gain_money
         self._peak_price, self._peak_response_mw = (
             max(self._peak_price, peak_price),
             max(self._peak_response_mw, peak_mw),
@@ -151,7 +151,7 @@ class Tally:
             "failed_power_flows": int(self.feeders.failed_power_flows.sum()),
             "conflicts": self._conflicts,
             "time_in_conflict_s": round(self._conflict_s, 9),
-            "peak_dso_price_dkk_per_kwh": self._peak_price,
+            "peak_dso_price_money_per_kwh": self._peak_price,
             "peak_feeder_response_mw": self._peak_response_mw,
             "dso_response_mwh": self._response_mwh,
             "peak_exchange_mw": self._peak_exchange_mw,

@@ -36,17 +36,17 @@ class Consumers(cosim.Component):
     default_step_s = 0.1
     Params = ConsumersParams
 
-    price_dkk_per_kwh = cosim.Input("DKK/kWh", "The delta price now; positive asks for a cut.", shape=())
-    plan_dkk_per_kwh = cosim.Input(
-        "DKK/kWh", "Prices by hour of the day, of which the later ones count.", shape=(HOURS,), default=0.0
+    price_money_per_kwh = cosim.Input("money/kWh", "The delta price now; positive asks for a cut.", shape=())
+    plan_money_per_kwh = cosim.Input(
+        "money/kWh", "Prices by hour of the day, of which the later ones count.", shape=(HOURS,), default=0.0
     )
     response_mw = cosim.Output("MW", "Change in consumption; negative is a cut.", shape=())
     rebound_mw = cosim.Output("MW", "The part of the response that comes at a price of zero too.", shape=())
     base_load_mw = cosim.Output("MW", "The pool's load with no response.", shape=(), role="none")
     available_cut_mw = cosim.Output("MW", "The cut that the highest price would bring now.", shape=())
     available_rise_mw = cosim.Output("MW", "The rise that the lowest price would bring now.", shape=())
-    price_sum_dkk_per_kwh = cosim.Output(
-        "DKK/kWh", "The sum of today's hourly mean prices so far.", shape=(), initial=0.0, record=False
+    price_sum_money_per_kwh = cosim.Output(
+        "money/kWh", "The sum of today's hourly mean prices so far.", shape=(), initial=0.0, record=False
     )
     pool = cosim.ConstantOutput("The categories' loads and limits, for those who set prices.")
 
@@ -62,6 +62,9 @@ class Consumers(cosim.Component):
         self._times_s = self.params.times_s(self._pool.names)
         self._appliances = Appliances(self._live, context.step_s, **self._times_s)
         self._rebound_mw = 0.0
+        self._sum_port = self.context.currency.named("price_sum_money_per_kwh")
+        self._price_port = self.context.currency.named("price_money_per_kwh")
+        self._plan_port = self.context.currency.named("plan_money_per_kwh")
         self._step_h = context.step_s / 3600
         self._plan: Any = None
         self._hours: list[dict[str, Any]] = []
@@ -84,7 +87,7 @@ class Consumers(cosim.Component):
         return {"pool": self._pool.describe() | self._times_s}
 
     def step(self, time_s: float, inputs: Inputs) -> Outputs:
-        live, plan, price = self._live, inputs["plan_dkk_per_kwh"], inputs["price_dkk_per_kwh"]
+        live, plan, price = self._live, inputs[self._plan_port], inputs[self._price_port]
         fresh = self._plan is None
         if self._clock.hours_over(time_s) > self._hours_over:
             self._end_hour()
@@ -95,13 +98,15 @@ class Consumers(cosim.Component):
             fresh |= live.publish(plan)
         outputs = self._offer() if fresh else {}
         if abs(price) > self._pool.scale.cap + self._pool.scale.tick:
-            self.notice(f"prices beyond the cap of {self._pool.scale.cap:g} DKK/kWh count as the cap")
+            self.notice(
+                f"prices beyond the cap of {self._pool.scale.cap:g} {self.context.currency.code}/kWh count as the cap"
+            )
         price = self._pool.scale.rounded(price)
         self._hour_price += price * self._step_h
         outputs["response_mw"], rebound_mw = self._appliances.step(price)
         if fresh or rebound_mw != self._rebound_mw:
             outputs["rebound_mw"] = self._rebound_mw = rebound_mw
-        outputs["price_sum_dkk_per_kwh"] = self._price_sum + self._hour_price
+        outputs[self._sum_port] = self._price_sum + self._hour_price
         return outputs
 
     def _offer(self) -> dict[str, float]:
@@ -121,7 +126,7 @@ class Consumers(cosim.Component):
     def _why_nothing(self) -> str:
         if self._pool.scale.unlocked(self._plan[self._live.hour + 1 :]).any():
             return "the later prices, or the limits on activations and rebound, leave no room"
-        return "no later price is outside the dead band (plan_dkk_per_kwh), so nobody could rebound"
+        return f"no later price is outside the dead band ({self._plan_port}), so nobody could rebound"
 
     def _end_hour(self) -> None:
         hour = self._appliances.next_hour()
@@ -130,7 +135,7 @@ class Consumers(cosim.Component):
                 "hour": self._clock.label(self._hours_over),
                 "available_cut_mw": self._available_mw[0],
                 "available_rise_mw": self._available_mw[1],
-                "mean_price_dkk_per_kwh": self._hour_price,
+                self.context.currency.named("mean_price_money_per_kwh"): self._hour_price,
                 "chosen_mwh": hour.chosen_mw,
                 "forced_mwh": hour.forced_mw,
                 "debt_mwh": hour.debt_mwh,
@@ -152,7 +157,7 @@ class Consumers(cosim.Component):
             "available_rise_mw": float(self._least_mw[1]),
             "forced_rebound_mwh": sum(abs(hour["forced_mwh"]) for hour in self._hours),
             "debt_at_end_mwh": self._hours[-1]["debt_mwh"],
-            "price_sum_dkk_per_kwh": self._price_sum,
+            self.context.currency.named("price_sum_money_per_kwh"): self._price_sum,
             "switches": int(self._appliances.switches.sum()),
         }
 

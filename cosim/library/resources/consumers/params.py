@@ -108,7 +108,7 @@ class ConsumersParams(cosim.Params):
     @model_validator(mode="after")
     def _prices_fit_together(self) -> Self:
         if self.dead_band >= self.price_cap:
-            raise InputError(f"must be below price_cap ({self.price_cap:g} DKK/kWh)", key="dead_band")
+            raise InputError(f"must be below price_cap ({self.price_cap:g})", key="dead_band")
         ticks = self.price_cap / self.tick
         if not (2 <= round(ticks) <= MAX_TICKS and abs(ticks - round(ticks)) < 1e-6):
             raise InputError(f"price_cap must be a whole number of ticks, from 2 to {MAX_TICKS:,}", key="tick")

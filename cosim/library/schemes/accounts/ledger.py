@@ -13,13 +13,13 @@ TABLE = "price_settlement"
 
 
 class Ledger:
-    """`entries` has a row for each payment: `group`, `operator`, `gain_dkk` and `moved_mwh`. `gaps` says what lacks."""
+    """`entries` has a row for each payment: `group`, `operator`, `gain_money` and `moved_mwh`. `gaps` lists gaps."""
 
     def __init__(self, topic: Topic) -> None:
         self._topic, self._run = topic, topic.run
         self.gaps: list[str] = []
         rows = [*self._own_settlements(), *self._responses(), *self._withheld()]
-        entries = pd.DataFrame(rows, columns=["group", "operator", "gain_dkk", "moved_mwh"])
+        entries = pd.DataFrame(rows, columns=["group", "operator", "gain_money", "moved_mwh"])
         self.entries = entries.groupby(["group", "operator"], sort=False, as_index=False).sum()
 
     def _own_settlements(self) -> Iterator[tuple[str, str, float, float]]:
@@ -28,7 +28,12 @@ class Ledger:
             links = {link.target.port: link for link in self._topic.links_into(group, recorded=False)}
             for row in self._run.table(f"{group}.{TABLE}").itertuples():
                 if row.input in links:
-                    yield group, self._operator(links[row.input]), row.gain_dkk, row.moved_mwh
+                    yield (
+                        group,
+                        self._operator(links[row.input]),
+                        getattr(row, self._topic.currency.named("gain_money")),
+                        row.moved_mwh,
+                    )
 
     def _responses(self) -> Iterator[tuple[str, str, float, float]]:
         topic = self._topic
@@ -77,9 +82,9 @@ class Ledger:
         duration_s = self._run.summary["duration_s"]
         times_s = price.index.union(response_mw.index)
         times_s = times_s[times_s < duration_s]
-        dkk_per_kwh, mw = (held.reindex(times_s, method="ffill").to_numpy() for held in (price, response_mw))
+        money_per_kwh, mw = (held.reindex(times_s, method="ffill").to_numpy() for held in (price, response_mw))
         mwh = mw * np.diff(times_s, append=duration_s)[:, None] / 3600
-        yield group, self._operator(link), -1000 * (dkk_per_kwh * mwh).sum(), -(np.sign(dkk_per_kwh) * mwh).sum()
+        yield group, self._operator(link), -1000 * (money_per_kwh * mwh).sum(), -(np.sign(money_per_kwh) * mwh).sum()
 
     def _operator(self, link: Link) -> str:
         """The DSO is whoever sends a network its price, or has a price from a network."""

@@ -19,7 +19,7 @@ _TEXT = (
     "the run are not counted. The energy moved is net of changes against the price, so an MWh of it can cost more "
     "than any price that was sent."
 )
-_PAYS, _MOVED, _EACH = "Pays (DKK)", "Moved as asked (MWh)", "For each MWh (DKK)"
+_PAYS, _MOVED, _EACH = "Pays (money)", "Moved as asked (MWh)", "For each MWh (money)"
 _FORMATS = {_PAYS: ",.2f", _EACH: ",.0f"}
 
 
@@ -37,24 +37,25 @@ class Accounts(Topic):
     @cached_property
     def operators(self) -> pd.DataFrame:
         """A row for each operator, and one for the reserve that could stand in for the TSO's price."""
-        sums = self.ledger.entries.groupby("operator")[["gain_dkk", "moved_mwh"]].sum().sort_index(ascending=False)
+        sums = self.ledger.entries.groupby("operator")[["gain_money", "moved_mwh"]].sum().sort_index(ascending=False)
         sums = sums.set_axis([_PAYS, _MOVED], axis=1).astype(float)
-        metrics = self.run.metrics
-        if "TSO" in sums.index and "reserve_holding_cost_dkk" in metrics:
+        metrics, named = self.run.metrics, self.currency.named
+        if "TSO" in sums.index and (holding := metrics.get(named("reserve_holding_cost_money"))) is not None:
             moved_mwh = max(sums.at["TSO", _MOVED], 0.0)
-            cost_dkk = metrics["reserve_holding_cost_dkk"] + metrics["reserve_energy_price_dkk_per_mwh"] * moved_mwh
-            sums.loc["reserve"] = cost_dkk, moved_mwh
+            cost_money = holding + metrics[named("reserve_energy_price_money_per_mwh")] * moved_mwh
+            sums.loc["reserve"] = cost_money, moved_mwh
         return sums.assign(**{_EACH: sums[_PAYS] / sums[_MOVED].where(sums[_MOVED] > 0)})
 
     def metrics(self) -> Mapping[str, Any]:
-        names = {_PAYS: "cost_dkk", _MOVED: "moved_mwh", _EACH: "cost_dkk_per_mwh"}
+        names = {_PAYS: "cost_money", _MOVED: "moved_mwh", _EACH: "cost_money_per_mwh"}
         figures = {
             f"{operator.lower()}_{names[column]}": value + 0.0
             for operator, row in self.operators.iterrows()
             for column, value in row.items()
         }
-        gains = self.ledger.entries.groupby("group", sort=False)["gain_dkk"].sum()
-        return figures | {"consumer_gain_dkk": gains.sum()} | {f"{group}.gain_dkk": dkk for group, dkk in gains.items()}
+        gains = self.ledger.entries.groupby("group", sort=False)["gain_money"].sum()
+        by_group = {f"{group}.{self.currency.named('gain_money')}": gain for group, gain in gains.items()}
+        return self.currency.keyed(figures | {"consumer_gain_money": gains.sum()}) | by_group
 
     def warnings(self) -> list[str]:
         return list(dict.fromkeys(self.ledger.gaps))
@@ -62,16 +63,20 @@ class Accounts(Topic):
     def headlines(self) -> list[Headline]:
         if "TSO" not in self.operators.index:
             return []
-        pays_dkk, each = self.operators.at["TSO", _PAYS], self.operators[_EACH].dropna()
-        note = f"{each['TSO']:,.0f} DKK for each MWh moved" if "TSO" in each else "nothing moved as asked"
+        pays_money, each = self.operators.at["TSO", _PAYS], self.operators[_EACH].dropna()
+        note = (
+            f"{each['TSO']:,.0f} {self.currency.code} for each MWh moved" if "TSO" in each else "nothing moved as asked"
+        )
         note += f", against {each['reserve']:,.0f} as reserve" if "reserve" in each else ""
-        value = format_value(abs(pays_dkk), ",.0f" if abs(pays_dkk) >= 100 else ".2f")
-        return [Headline("The TSO collects" if pays_dkk < 0 else "The TSO pays", f"{value} DKK", note)]
+        value = format_value(abs(pays_money), ",.0f" if abs(pays_money) >= 100 else ".2f")
+        return [
+            Headline("The TSO collects" if pays_money < 0 else "The TSO pays", f"{value} {self.currency.code}", note)
+        ]
 
     def sections(self) -> list[Section]:
         if self.ledger.entries.empty:
             return []
-        gains = self.ledger.entries.pivot(index="group", columns="operator", values="gain_dkk").iloc[:, ::-1]
+        gains = self.ledger.entries.pivot(index="group", columns="operator", values="gain_money").iloc[:, ::-1]
         for operator in gains:
             gains.loc[f"The {operator}", operator] = -gains[operator].sum()
         gains = gains.rename(columns="At the {}'s price".format).assign(**{"In all": gains.sum(axis=1)})
@@ -80,15 +85,25 @@ class Accounts(Topic):
         if "TSO" in self.operators.index and "reserve" not in self.operators.index:
             text += " A component of the type reserve_price sets your price for reserve beside these."
         items = [
-            Table("Gains (DKK)", gains.round(2).reset_index(names="Account"), dict.fromkeys(gains, ",.2f"), wide=False),
-            Table("The cost of moving energy", self._costs(), _FORMATS, wide=False),
+            Table(
+                f"Gains ({self.currency.code})",
+                gains.round(2).reset_index(names="Account"),
+                dict.fromkeys(gains, ",.2f"),
+                wide=False,
+            ),
+            Table("The cost of moving energy", self._costs(), self._formats(), wide=False),
         ]
         return [Section(_TITLE, text, [*items])]
 
     def _costs(self) -> pd.DataFrame:
-        return self.operators.rename({"reserve": "TSO, with reserve instead"}).reset_index(names="Operator")
+        costs = self.operators.rename({"reserve": "TSO, with reserve instead"}).rename(columns=self.currency.unit)
+        return costs.reset_index(names="Operator")
+
+    def _formats(self) -> dict[str, str]:
+        return {self.currency.unit(column): spec for column, spec in _FORMATS.items()}
 
     @classmethod
     def compare(cls, runs: Mapping[str, Self]) -> tuple[list[Headline], list[Section]]:
         costs = pd.concat({label: topic._costs() for label, topic in runs.items()}, names=["Run"]).reset_index("Run")
-        return [], [Section(_TITLE, _TEXT, [Table("The cost of moving energy", costs, _FORMATS)])]
+        formats = {column: spec for topic in runs.values() for column, spec in topic._formats().items()}
+        return [], [Section(_TITLE, _TEXT, [Table("The cost of moving energy", costs, formats)])]

@@ -18,8 +18,10 @@ class ReservePrice(cosim.Component):
     default_step_s = 3600.0
 
     class Params(cosim.Params):
-        energy: Annotated[float, cosim.Unit("DKK/MWh")] = Field(0.0, ge=0, description="For each MWh activated.")
-        capacity: Annotated[float, cosim.Unit("DKK/MW/h")] = Field(0.0, ge=0, description="For each MW and hour held.")
+        energy: Annotated[float, cosim.Unit("money/MWh")] = Field(0.0, ge=0, description="For each MWh activated.")
+        capacity: Annotated[float, cosim.Unit("money/MW/h")] = Field(
+            0.0, ge=0, description="For each MW and hour held."
+        )
         volume: Megawatts = Field(0.0, ge=0, description="What would be held throughout the run.")
 
         @model_validator(mode="after")
@@ -37,6 +39,9 @@ class ReservePrice(cosim.Component):
 
     def metrics(self) -> Mapping[str, float]:
         return {
-            "reserve_energy_price_dkk_per_mwh": self.params.energy,
-            "reserve_holding_cost_dkk": self.params.capacity * self.params.volume * self.context.duration_s / 3600,
+            self.context.currency.named("reserve_energy_price_money_per_mwh"): self.params.energy,
+            self.context.currency.named("reserve_holding_cost_money"): self.params.capacity
+            * self.params.volume
+            * self.context.duration_s
+            / 3600,
         }

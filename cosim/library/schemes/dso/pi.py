@@ -30,7 +30,7 @@ class PiVoltagePrice(cosim.Component):
         proportional: DeltaPrice = Field(
             -4.0, le=0, description="Kp: price for each pu of the cluster's mean voltage above 1 pu."
         )
-        integral: Annotated[float, cosim.Unit("DKK/kWh/s")] | None = Field(
+        integral: Annotated[float, cosim.Unit("money/kWh/s")] | None = Field(
             None,
             le=0,
             description="Ki: rate of the price for each pu of the same error. Default: the paper's -0.5, and at steps "
@@ -39,7 +39,7 @@ class PiVoltagePrice(cosim.Component):
         hold: Annotated[float, cosim.Unit("pu")] = Field(
             0.003, ge=0, description="The width of the zone, past the margin, in which the price is held."
         )
-        release: Annotated[float, cosim.Unit("DKK/kWh/s")] = Field(
+        release: Annotated[float, cosim.Unit("money/kWh/s")] = Field(
             4.0, ge=0, description="Rate at which the price falls for each pu past the hold zone."
         )
 
@@ -47,11 +47,12 @@ class PiVoltagePrice(cosim.Component):
     cluster_mean_voltage_pu = cosim.Input("pu", "Mean voltage in each cluster of each feeder.")
     cluster_max_voltage_pu = cosim.Input("pu", "Highest voltage in each cluster of each feeder.")
     model = cosim.ConstantInput("The feeders' description. Without it the band is 0.95 to 1.05 pu.", required=False)
-    price_dkk_per_kwh = cosim.Output(
-        "DKK/kWh", "For each cluster of each feeder. Recorded up to a million values.", record=False
+    price_money_per_kwh = cosim.Output(
+        "money/kWh", "For each cluster of each feeder. Recorded up to a million values.", record=False
     )
 
     def setup(self) -> None:
+        self._price_port = self.context.currency.named("price_money_per_kwh")
         self._design(None)
 
     def connect(self, constants: Inputs) -> None:
@@ -65,19 +66,21 @@ class PiVoltagePrice(cosim.Component):
         if model:
             band_pu, networks, dead_band = model["band_pu"], model["networks"], model["response"]["dead_band"]
             source_pu = np.repeat([n["source_pu"] for n in networks], [n["copies"] for n in networks])[:, None]
-            self.set_labels("price_dkk_per_kwh", model["feeders"], model["clusters"])
-            record_if_small(self, "price_dkk_per_kwh")
+            self.set_labels(self._price_port, model["feeders"], model["clusters"])
+            record_if_small(self, self._price_port)
         params.require_room_in(band_pu)
         step_s = self.context.step_s
-        integral = default_integral(step_s) if params.integral is None else -params.integral
+        integral = (
+            default_integral(step_s) * self.context.currency.per_dkk if params.integral is None else -params.integral
+        )
         if model and (rise := integral * step_s * LEAST_ERROR_PU) > params.price_cap / 2 and step_s > 1:
             self.warn(
-                f"at a step of {step_s:g} s, the least violation adds {rise:.3g} DKK/kWh at once, so the price jumps "
-                "toward its cap. Leave `integral` out for a value that suits the step."
+                f"at a step of {step_s:g} s, the least violation adds {rise:.3g} {self.context.currency.code}/kWh "
+                "at once, so the price jumps toward its cap. Leave `integral` out for a value that suits the step."
             )
         settings = PiSettings(-params.proportional, integral, params.price_cap, params.hold, params.release, dead_band)
         self._control = VoltagePi(settings, *inner_band(band_pu, params.margin, source_pu), self.context.step_s)
 
     def step(self, time_s: float, inputs: Inputs) -> Outputs:
         voltages_pu = (inputs[f"cluster_{which}_voltage_pu"] for which in ("min", "mean", "max"))
-        return {"price_dkk_per_kwh": self._control.step(*voltages_pu)}
+        return {self._price_port: self._control.step(*voltages_pu)}

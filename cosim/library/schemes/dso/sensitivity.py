@@ -39,12 +39,12 @@ class SensitivityPrice(cosim.Component):
     branch_mw = cosim.Input("MW", "The power in each of these, for its direction.", default=0.0)
     offers_mw = cosim.Input("MW", "How the connected devices' power would change at each push.", default=0.0)
     tso_pushes = cosim.Input("1", "What the TSO asked of them in the last step.", default=0.0)
-    tso_price_dkk_per_kwh = cosim.Input(
-        "DKK/kWh", "The TSO's price, as they hear it.", shape=(), default=0.0, role="none"
+    tso_price_money_per_kwh = cosim.Input(
+        "money/kWh", "The TSO's price, as they hear it.", shape=(), default=0.0, role="none"
     )
     model = cosim.ConstantInput("The feeders' description: limits, sensitivities and response curve.")
-    price_dkk_per_kwh = cosim.Output(
-        "DKK/kWh", "For each cluster of each feeder. Recorded up to a million values.", record=False
+    price_money_per_kwh = cosim.Output(
+        "money/kWh", "For each cluster of each feeder. Recorded up to a million values.", record=False
     )
 
     def connect(self, constants: Inputs) -> None:
@@ -56,8 +56,8 @@ class SensitivityPrice(cosim.Component):
         self._within_cap = abs(float(self._response.relative_change(np.array(self.params.price_cap))))
         self._price = np.zeros((len(model["feeders"]), len(model["clusters"])))
         self._last_tso_push = 0.0
-        self.set_labels("price_dkk_per_kwh", model["feeders"], model["clusters"])
-        record_if_small(self, "price_dkk_per_kwh")
+        self.set_labels(self.context.currency.named("price_money_per_kwh"), model["feeders"], model["clusters"])
+        record_if_small(self, self.context.currency.named("price_money_per_kwh"))
 
     def step(self, time_s: float, inputs: Inputs) -> Outputs:
         end, tso_pushes = 0, self._coming_tso_pushes(inputs)
@@ -74,7 +74,11 @@ class SensitivityPrice(cosim.Component):
                 push = needed_push(idle, per_mw, offers, self._within_cap, low, high)
             price = self._response.price_for(push)
             self._price[rows] = np.where(np.isnan(now).all(axis=1, keepdims=True), self._price[rows], price)
-        return {"price_dkk_per_kwh": self._price.clip(-self.params.price_cap, self.params.price_cap)}
+        return {
+            self.context.currency.named("price_money_per_kwh"): self._price.clip(
+                -self.params.price_cap, self.params.price_cap
+            )
+        }
 
     def _coming_tso_pushes(self, inputs: Inputs) -> np.ndarray | None:
         """For each connection, if there are offers. Devices that hear another price are taken to go on as they were."""
@@ -86,10 +90,15 @@ class SensitivityPrice(cosim.Component):
             )
             return None
         heard, last = inputs["tso_pushes"], self._last_tso_push
-        self._last_tso_push = float(self._response.relative_change(inputs["tso_price_dkk_per_kwh"]))
+        self._last_tso_push = float(
+            self._response.relative_change(inputs[self.context.currency.named("tso_price_money_per_kwh")])
+        )
         alike = np.abs(heard - last) < 1e-9
         for connection in np.flatnonzero(~alike & inputs["offers_mw"].any(axis=(1, 2, 3))):
-            name, port = self._model["connections"][connection], f"{self.context.name}.tso_price_dkk_per_kwh"
+            name, port = (
+                self._model["connections"][connection],
+                self.context.currency.named(f"{self.context.name}.tso_price_money_per_kwh"),
+            )
             self.warn(
                 f'the devices at "{name}" follow a TSO\'s price other than the one that it hears, so it is a step late '
                 f"for them. Link theirs to {port}."

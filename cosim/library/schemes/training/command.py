@@ -26,7 +26,7 @@ def command(
 
     from .train import train
 
-    figures = train(
+    network = train(
         scenario,
         parse_overrides(overrides),
         out,
@@ -37,12 +37,13 @@ def command(
         scheduler=scheduler,
         force=force,
         progress=True,
-    ).training
+    )
+    figures = network.training
     print_table(
         f"On {figures['held_out_days']:,} held-out days",
         [
             ("R", f"{figures['r']:.4f}", "correlation of predicted with true prices"),
-            ("MSE", f"{figures['mse']:.4f}", "of the prices, in (DKK/kWh)^2"),
+            ("MSE", f"{figures['mse']:.3g}", f"of the prices, in ({network.currency}/kWh)^2"),
             ("Round-trip error", f"{figures['round_trip_error_percent']:.1f} %", "a day's response against the wanted"),
             ("Moment error", f"{figures['moment_error_percent']:.1f} %", "the response now against the request"),
         ],

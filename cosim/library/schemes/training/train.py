@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from cosim import ConstantOutput, Progress, build_component, component_types
+from cosim import ConstantOutput, Context, Progress, build_component, component_types
 from cosim.data import write_whole
 from cosim.errors import InputError, RunError, import_extra, suggest
 from cosim.sweeps import parallel_map
@@ -53,7 +53,8 @@ def train(
     if importlib.util.find_spec("tensorflow") is None:  # found out now, and not after the solving
         import_extra("tensorflow", "train")
     parallel_map(str, [], workers=workers, scheduler=scheduler)  # refuses bad options before any work
-    pool, seed = scenario_pool(scenario, overrides, component, progress)
+    pool, context = scenario_pool(scenario, overrides, component, progress)
+    seed, currency = context.seed, context.currency
     _check_destination(out, force)
 
     examples = generate(pool, seed, days + max(days // 10, MIN_DAYS), workers, scheduler, progress)
@@ -61,6 +62,7 @@ def train(
         raise RunError("the consumers responded on none of the days, so there is nothing to learn. Check their limits.")
     with Progress("training", epochs, shown=progress) as bar:
         network = fit(PriceNetwork.untrained(pool), examples[:days], epochs, seed, bar.update)
+    network = replace(network, currency=currency.code, per_dkk=currency.per_dkk)
     facts = {"days": days, "held_out_days": len(examples) - days, "epochs": epochs, "seed": seed}
     network = replace(network, training=facts | held_out_figures(network, pool, examples[days:]))
 
@@ -73,8 +75,8 @@ def train(
     return network
 
 
-def scenario_pool(source: Source, overrides: Mapping[str, Any], name: str | None, shown: bool) -> tuple[Pool, int]:
-    """The scenario's consumers and its seed. No other component is built."""
+def scenario_pool(source: Source, overrides: Mapping[str, Any], name: str | None, shown: bool) -> tuple[Pool, Context]:
+    """The scenario's consumers and their context. No other component is built."""
     types = component_types(source, set=overrides)
     offering = [own for own, kind in types.items() if isinstance(kind.declared_ports().get("pool"), ConstantOutput)]
     if not offering:
@@ -93,7 +95,7 @@ def scenario_pool(source: Source, overrides: Mapping[str, Any], name: str | None
         raise InputError(f"{'.'.join(map(str, (name, *error.key)))}: {error}") from error
     if not pool.size_mw:
         raise InputError(f"{name}: these consumers have no flexibility, so there is nothing to learn")
-    return pool, consumers.context.seed
+    return pool, consumers.context
 
 
 def generate(

@@ -25,9 +25,10 @@ class DayModelPrice(cosim.Component):
 
     request_mw = REQUEST
     plan_mw = cosim.Input("MW", "The response wanted, by hour of the day.", shape=(HOURS,), default=0.0)
-    price_dkk_per_kwh = PRICE
+    price_money_per_kwh = PRICE
 
     def setup(self) -> None:
+        self._price_port = self.context.currency.named("price_money_per_kwh")
         self._clock = HourClock(self.context.start)
         self._day, self._requested_mwh = 0, np.zeros(HOURS)
 
@@ -46,7 +47,7 @@ class DayModelPrice(cosim.Component):
             self._day, self._requested_mwh = day, np.zeros(HOURS)
         request_mw = self._within_reach(inputs["request_mw"], hour)
         self._requested_mwh[hour] += request_mw * self.context.step_s / 3600
-        return {"price_dkk_per_kwh": self._answer(request_mw, hour, inputs)}
+        return {self._price_port: self._answer(request_mw, hour, inputs)}
 
     def _answer(self, request_mw: float, hour: int, inputs: Inputs) -> float:
         if request_mw == 0:

@@ -26,10 +26,12 @@ class InversePrice(cosim.Component):
 
     pool = cosim.ConstantInput("The consumers.")
     request_mw = REQUEST
-    plan_dkk_per_kwh = cosim.Input("DKK/kWh", "The prices that the consumers have for later hours.", shape=(HOURS,))
-    price_dkk_per_kwh = PRICE
+    plan_money_per_kwh = cosim.Input("money/kWh", "The prices that the consumers have for later hours.", shape=(HOURS,))
+    price_money_per_kwh = PRICE
 
     def connect(self, constants: Inputs) -> None:
+        self._price_port = self.context.currency.named("price_money_per_kwh")
+        self._plan_port = self.context.currency.named("plan_money_per_kwh")
         self._clock = HourClock(self.context.start)
         self._hours_over = self._clock.hours_over(0.0)
         self._live = LivePool(Pool.from_description(constants["pool"]), self._hours_over % HOURS)
@@ -41,10 +43,10 @@ class InversePrice(cosim.Component):
             self._hours_over += 1
             self._live.next_hour()
             self._inverse = CurveInverse(self._live)
-        if inputs["plan_dkk_per_kwh"] is not self._plan:
-            self._plan = inputs["plan_dkk_per_kwh"]
+        if inputs[self._plan_port] is not self._plan:
+            self._plan = inputs[self._plan_port]
             if self._live.publish(self._plan):
                 self._inverse = CurveInverse(self._live)
         price = self._inverse.price(inputs["request_mw"])
         self._live.hold(price, self.context.step_s / 3600)
-        return {"price_dkk_per_kwh": price}
+        return {self._price_port: price}

@@ -33,7 +33,7 @@ _UNSAFE_CLASSES = re.compile(
 
 
 class KerasPrice(DayModelPrice):
-    """The price now, from a Keras model that maps 24 wanted responses (MW) to 24 prices (DKK/kWh).
+    """The price now, from a Keras model that maps 24 wanted responses (MW) to 24 prices for each kWh.
 
     It is given the past hours' mean requests, the request now, and the plan; a cut is negative. A model with
     one input and one output is given the request alone. A zero request gives a zero price. Needs the extra

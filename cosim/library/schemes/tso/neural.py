@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import astuple, replace
 from functools import cached_property
 
 import numpy as np
@@ -42,6 +43,8 @@ class NeuralPrice(DayModelPrice):
         super().setup()
         with InputError.at("weights"):
             self._network = PriceNetwork.load(self.params.weights)
+        self._trained_scale, currency = self._network.scale, self.context.currency
+        self._network = self._network.in_currency(currency.code, currency.per_dkk)
         self._scale = self._network.scale
         self._sent = 0.0
         self._timing = Timing()
@@ -56,6 +59,8 @@ class NeuralPrice(DayModelPrice):
         times_s = [np.asarray(constants["pool"].get(key, ())) for key in ("lag_s", "delay_s", "hold_s")]
         if all(len(seconds) == len(pool.names) for seconds in times_s):
             self._timing = Timing.of_categories((pool.cut_mw + pool.rise_mw).sum(axis=1), *times_s)
+        if np.allclose(astuple(pool.scale), astuple(self._scale), rtol=1e-9, atol=0):
+            pool = replace(pool, scale=self._trained_scale)  # the fingerprint holds prices in the training's currency
         if pool.fingerprint() != self._network.fingerprint:
             self.warn(
                 f"{name} was trained for other consumers than this scenario's, so its prices may miss the request. "

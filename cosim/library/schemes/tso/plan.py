@@ -21,7 +21,7 @@ from cosim_models.times import HOURS
 if TYPE_CHECKING:
     import pandas as pd
 
-# About what the bundled pool gives at the cap.
+# About what the bundled pool gives at its cap of 1 DKK/kWh.
 _ASSUMED_RESPONSE_MW = 300.0
 
 
@@ -41,8 +41,8 @@ class DayPlan(cosim.Component):
         most_move: Fraction = Field(0.01, ge=0, le=1, description="Psi: the share by which neutrality moves a price.")
 
     pool = cosim.ConstantInput("The consumers, whose response to the plan is `plan_mw`.", required=False)
-    price_sum_dkk_per_kwh = cosim.Input("DKK/kWh", "The sum of today's hourly mean prices.", shape=(), default=0.0)
-    plan_dkk_per_kwh = cosim.Output("DKK/kWh", "The published prices.", shape=(HOURS,))
+    price_sum_money_per_kwh = cosim.Input("money/kWh", "The sum of today's hourly mean prices.", shape=(), default=0.0)
+    plan_money_per_kwh = cosim.Output("money/kWh", "The published prices.", shape=(HOURS,))
     plan_mw = cosim.Output("MW", "The response that the day plan is meant to bring.", shape=(HOURS,))
 
     def setup(self) -> None:
@@ -56,12 +56,14 @@ class DayPlan(cosim.Component):
         self._days: list[tuple[Array, Array]] = []
         self._published: list[dict[str, Any]] = []
         self._hours_over = -1
+        self._assumed_mw = _ASSUMED_RESPONSE_MW / self.context.currency.per_dkk
 
     def connect(self, constants: Inputs) -> None:
         if "pool" in constants:
             self._pool = Pool.from_description(constants["pool"])
         else:
-            self.notice(f"with no `pool` wired, plan_mw assumes {_ASSUMED_RESPONSE_MW:g} MW for each DKK/kWh")
+            code = self.context.currency.code
+            self.notice(f"with no `pool` wired, plan_mw assumes {self._assumed_mw:g} MW for each {code}/kWh")
 
     def step(self, time_s: float, inputs: Inputs) -> Outputs:
         from cosim_models.pricing.neutrality import neutralise
@@ -75,26 +77,30 @@ class DayPlan(cosim.Component):
         later = np.arange(HOURS) > hour
         prices, wanted_mw = np.where(later, self._days[day], self._days[day + 1])
         # At midnight the newest sum that has arrived is still yesterday's.
-        so_far = inputs["price_sum_dkk_per_kwh"] if hour else 0.0
+        so_far = inputs[self.context.currency.named("price_sum_money_per_kwh")] if hour else 0.0
         planned = float(prices[later].sum())
         prices[later], left = neutralise(prices[later], self.params.most_move, so_far)
         self._published.append(
             {
                 "hour": self._clock.label(self._hours_over),
-                "so_far_dkk_per_kwh": so_far,
-                "later_dkk_per_kwh": planned,
-                "left_dkk_per_kwh": left,
+                self.context.currency.named("so_far_money_per_kwh"): so_far,
+                self.context.currency.named("later_money_per_kwh"): planned,
+                self.context.currency.named("left_money_per_kwh"): left,
             }
         )
-        return {"plan_dkk_per_kwh": prices, "plan_mw": wanted_mw}
+        return {self.context.currency.named("plan_money_per_kwh"): prices, "plan_mw": wanted_mw}
 
     def _new_day(self) -> tuple[Array, Array]:
-        scale = self._pool.scale if self._pool else PriceScale()
+        scale = self._pool.scale if self._pool else PriceScale().times(self.context.currency.per_dkk)
         prices = np.array(self.params.prices) if self.params.prices else random_price_day(self.rng, scale)
-        return prices, self._pool.respond(prices) if self._pool else -_ASSUMED_RESPONSE_MW * prices
+        return prices, self._pool.respond(prices) if self._pool else -self._assumed_mw * prices
 
     def metrics(self) -> Mapping[str, float]:
-        return {"neutrality_left_dkk_per_kwh": self._published[-1]["left_dkk_per_kwh"]}
+        return {
+            self.context.currency.named("neutrality_left_money_per_kwh"): self._published[-1][
+                self.context.currency.named("left_money_per_kwh")
+            ]
+        }
 
     def tables(self) -> Mapping[str, pd.DataFrame]:
         import pandas as pd
@@ -102,6 +108,8 @@ class DayPlan(cosim.Component):
         prices, wanted_mw = np.hstack(self._days[: len(list(self._clock.days(self.context.duration_s)))])
         hours = [self._clock.label(hour) for hour in range(len(prices))]
         return {
-            "day_plan": pd.DataFrame({"hour": hours, "price_dkk_per_kwh": prices, "response_mw": wanted_mw}),
+            "day_plan": pd.DataFrame(
+                {"hour": hours, self.context.currency.named("price_money_per_kwh"): prices, "response_mw": wanted_mw}
+            ),
             "neutrality": pd.DataFrame(self._published),
         }

@@ -3,4 +3,4 @@
 import cosim
 
 REQUEST = cosim.Input("MW", "Change in consumption asked for; negative is a cut.", shape=())
-PRICE = cosim.Output("DKK/kWh", "The delta price now; positive asks for a cut.", shape=(), initial=0.0)
+PRICE = cosim.Output("money/kWh", "The delta price now; positive asks for a cut.", shape=(), initial=0.0)

@@ -135,8 +135,8 @@ def _dead_band_hz(run: Run) -> float:
     topic = Topic(run)
     if not {"consumers", "tso_request"} <= run.scenario["components"].keys():
         return 0.0
-    share = topic.parameter("consumers", "dead_band", "DKK/kWh", 0.0)
-    share /= topic.parameter("consumers", "price_cap", "DKK/kWh", 1.0)
+    share = topic.parameter("consumers", "dead_band", "money/kWh", 0.0)
+    share /= topic.parameter("consumers", "price_cap", "money/kWh", 1.0)
     most_mw = max(run.metrics.get("available_cut_mw", 0.0), run.metrics.get("available_rise_mw", 0.0))
     gain = topic.parameter("tso_request", "gain", "MW/Hz", 0.0)
     return share * most_mw / gain if gain else 0.0
