@@ -1,17 +1,13 @@
 """Bytes to text, for every text file that users bring."""
 
-import codecs
 from pathlib import Path
+
+import charset_normalizer
 
 from cosim.errors import InputError
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_ENCODINGS = ["utf_8", "cp1252", "utf_16", "utf_16_le", "utf_16_be"]
+_MOST_MESS = 2.0  # the library's default is for prose, and refuses short tables with signs such as ° and €
 
 
 def read_bytes(path: Path, max_bytes: int) -> bytes:
@@ -26,27 +22,19 @@ def read_bytes(path: Path, max_bytes: int) -> bytes:
 
 
 def detect_encoding(data: bytes) -> str:
-    """The encoding that a mark declares, else UTF-16 or UTF-8 where they fit, else Windows-1252."""
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
-    head = data[:1000]
-    if head.count(0) > len(head) / 4:
-        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    try:
-        data.decode("utf-8")
-    except UnicodeDecodeError:
-        # UTF-8 with a stray byte stays UTF-8, so that the byte is reported and the rest is not garbled.
-        text = data[:1_000_000].decode("utf-8", "replace")
-        broken = text.count("\ufffd")
-        return "utf-8" if 0 < 2 * broken < len(text) - len(text.encode("ascii", "ignore")) - broken else "cp1252"
-    return "utf-8"
+    """UTF-8, Windows-1252 or UTF-16. Where none fits it is UTF-8, so that decoding names the line at fault."""
+    found = charset_normalizer.from_bytes(
+        data, cp_isolation=_ENCODINGS, threshold=_MOST_MESS, preemptive_behaviour=False
+    )
+    fitting = [name for match in found for name in match.could_be_from_charset]
+    preferred = [name for name in ("utf_8", "cp1252") if name in fitting]  # the library may rank a misreading higher
+    return [*preferred, *fitting, "utf_8"][0].replace("_", "-")
 
 
-def read_text(path: Path, max_bytes: int, encoding: str | None = None) -> str:
+def read_text(path: Path, max_bytes: int) -> str:
     """The file as text with Unix line ends."""
     data = read_bytes(path, max_bytes)
-    return decode(data, encoding or detect_encoding(data), str(path))
+    return decode(data, detect_encoding(data), str(path))
 
 
 def decode(data: bytes, encoding: str, source: str, advice: str = "Save it as UTF-8.") -> str:

@@ -37,9 +37,9 @@ def workbook(**sheets):
 
 
 @pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252", "cp1250"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
 def test_encodings_and_line_ends_change_nothing(encoding, newline):
-    name = "Obciążenie" if encoding == "cp1250" else "Forbrug på Ærø"
+    name = "Forbrug på Ærø"
     lines = [f"time;{name} [€/MWh]", f"{T0};1,5", f"{T1};2", f"{T2};3"]
     series = read_series(write(*lines, name="år 1.csv", encoding=encoding, newline=newline), name.upper())
     assert_three_hours(series)
@@ -322,6 +322,19 @@ def test_a_row_of_totals_never_passes_for_a_record():
         read_records(write(*rows, "Average,1.5"))
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"])
+@pytest.mark.parametrize("name", ["Ærø", "blåbær og søby", "ude °C", "pris €", "é é", "areal m²"])
+def test_a_short_file_keeps_its_letters(name, encoding):
+    assert list(read_records(write("name,n", f"{name},1", encoding=encoding))["name"]) == [name]
+
+
+def test_a_column_in_another_code_page_needs_its_encoding():
+    path = write("time;Obciążenie;Cena", f"{T0};1,5;0", f"{T1};2;0", f"{T2};3;0", encoding="cp1250")
+    with pytest.raises(InputError, match="Obciążenie"):
+        read_series(path, "Obciążenie")
+    assert_three_hours(read_series(path, "Obciążenie", encoding="cp1250"))
+
+
 def test_records_in_another_code_page_ask_for_it():
     path = write("name,count", "Бойлер,1", encoding="cp1251")
     with pytest.raises(InputError, match="Set `encoding`"):
@@ -329,9 +342,9 @@ def test_records_in_another_code_page_ask_for_it():
     assert list(read_records(path, encoding="cp1251")["name"]) == ["Бойлер"]
 
 
-def test_a_stray_byte_in_utf8_is_reported_with_its_line():
+def test_a_stray_byte_in_utf8_is_refused():
     Path("data.csv").write_bytes("name,count\nÆrø på Fanø,1\n".encode() + b"caf\xe9,2\n")
-    with pytest.raises(InputError, match=r"csv:3: not readable as utf-8"):
+    with pytest.raises(InputError, match="is not in UTF-8 or Windows-1252"):
         read_records("data.csv")
 
 

@@ -1,11 +1,9 @@
 """What column names mean, and which of them a user means."""
 
-import contextlib
 import re
 import unicodedata
 from collections.abc import Callable, Sequence
 
-_CODE_PAGES = ("cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp932", "cp936", "cp850", "mac_roman")
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+|[^\W\d_]+")
 _BRACKETS = re.compile(r"\[[^\]]*\]|\([^)]*\)")
 
@@ -83,23 +81,13 @@ def _says(pattern: str, name: str) -> bool:
     return bool(re.search(pattern, " ".join(words(name))))
 
 
-def spellings(text: str) -> set[str]:
-    """A file's text, and what it was meant to be if the file is in another code page than Windows-1252."""
-    found = {text}
-    for page in () if text.isascii() else _CODE_PAGES:
-        with contextlib.suppress(UnicodeError):
-            found.add(text.encode("cp1252").decode(page))
-    return found
-
-
 def matching(wanted: str, names: Sequence[str], *, stems: bool = True) -> list[int]:
     """Positions of the names that equal `wanted` most closely. With `stems`, what follows a bracket is optional."""
     ending = r"\s*[\[(].*| #\d+$" if stems else r" #\d+$"
     forms: list[Callable[[str], str]] = [str, str.casefold, squash]
     forms.append(lambda name: squash(re.sub(ending, "", name)))
     wanted = unicodedata.normalize("NFC", wanted.strip())
-    readings = [{name} if wanted.isascii() else spellings(name) for name in names]
     for form, target in zip(forms, (wanted, wanted.casefold(), squash(wanted), squash(wanted)), strict=True):
-        if target and (found := [i for i, texts in enumerate(readings) if target in map(form, texts)]):
+        if target and (found := [i for i, name in enumerate(names) if form(name) == target]):
             return found
     return []

@@ -14,7 +14,7 @@ from cosim.data.series.files.cells import Cells, as_float, counted, fits, flags,
 from cosim.data.series.files.layout import kind_of
 from cosim.data.series.times.columns import TimeColumns
 from cosim.data.series.times.stamps import is_time
-from cosim.data.series.values.column_names import spellings, squash
+from cosim.data.series.values.column_names import squash
 from cosim.errors import suggest
 
 _MAX_KEYS = 4
@@ -41,7 +41,6 @@ def select_rows(cells: Cells, where: Mapping[str, Any]) -> Cells:
 def _equal_cells(value: object, present: list[str]) -> list[str]:
     wanted = tidy(str(value)).casefold()
     equal = [cell for cell in present if cell.casefold() == wanted]
-    equal = equal or [cell for cell in present if wanted in map(str.casefold, spellings(cell))]
     if isinstance(value, str) and equal:
         return equal
     number = as_float(str(value))
