@@ -1,15 +1,13 @@
 """Python objects as bytes, such that what is read back behaves as the original would have.
 
-Plain pickling falls short of that in silence: a view of an array comes back as an array of its own, and a closure
-keeps pointing at the objects that were left behind.
+cloudpickle does the work, except where its copy would differ in silence: a view of an array would come back as an array
+of its own, and a function would get its own copy of the variables that it shares.
 """
 
 from __future__ import annotations
 
 import functools
-import importlib
 import io
-import marshal
 import pickle
 import sys
 import threading
@@ -17,6 +15,7 @@ import types
 from collections.abc import Mapping
 from typing import Any
 
+import cloudpickle
 import numpy as np
 
 from cosim.component import Port
@@ -39,7 +38,7 @@ def load(data: bytes, named: Mapping[str, Any], kept: Mapping[Any, Any] | None) 
     return _Unpickler(data, {**named, **(kept or {})}).load()
 
 
-class _Pickler(pickle.Pickler):
+class _Pickler(cloudpickle.Pickler):
     def __init__(self, stream: io.BytesIO, named: Mapping[str, Any], kept: dict[Any, Any] | None) -> None:
         super().__init__(stream, protocol=5)
         self._names, self._kept = {id(value): name for name, value in named.items()}, kept
@@ -53,31 +52,16 @@ class _Pickler(pickle.Pickler):
         if self._kept is not None and isinstance(value, _UNCHANGING):
             self._kept[id(value)] = value
             return _left_out, (id(value),)
-        if callable(value) and not isinstance(value, type | types.MethodType) and _is_importable(value):
-            return value.__qualname__
-        if kind is types.FunctionType:
-            return self._reduce_function(value)
-        if kind is types.CellType:
-            return _cell, (), _contents(value), None, None, _fill_cell
+        if callable(value) and not isinstance(value, types.MethodType) and _is_importable(value):
+            return value.__qualname__  # also from __main__, which cloudpickle would copy
+        if kind is types.FunctionType and (module := _module_of(value)):
+            state = vars(value), {name: getattr(value, name) for name in ("__defaults__", "__kwdefaults__")}
+            return _function, (value.__code__, module, value.__closure__), state
+        if kind is types.CellType:  # filled afterwards, since it may hold its own function
+            return types.CellType, (), (None, _contents(value))
         if kind is _CACHED_FUNCTION:
             return _cached, (value.__wrapped__, value.cache_parameters())
-        if kind is types.CodeType:
-            return marshal.loads, (marshal.dumps(value),)
-        if kind is types.ModuleType:
-            return importlib.import_module, (value.__name__,)
-        return NotImplemented
-
-    def _reduce_function(self, function: types.FunctionType) -> Any:
-        if self._kept is None:
-            scope: Any = _module_scope, function.__globals__["__name__"]
-            if _module_scope(scope[1]) is not function.__globals__:
-                raise pickle.PicklingError(f"{function.__qualname__} belongs to no module")
-        else:
-            self._kept[id(function.__globals__)] = function.__globals__
-            scope = _left_out, id(function.__globals__)
-        names = ("__defaults__", "__kwdefaults__", "__name__", "__qualname__", "__module__")
-        state = vars(function), {name: getattr(function, name) for name in names}
-        return _function, (function.__code__, scope, function.__closure__), state
+        return super().reducer_override(value)
 
 
 class _Unpickler(pickle.Unpickler):
@@ -121,28 +105,20 @@ def _left_out(key: Any) -> Any:
     raise KeyError(key)
 
 
-def _module_scope(name: str) -> dict[str, Any]:
-    return vars(importlib.import_module(name))
+def _module_of(function: types.FunctionType) -> types.ModuleType | None:
+    module = sys.modules.get(function.__globals__.get("__name__", ""))
+    return module if module and vars(module) is function.__globals__ else None
 
 
-def _function(code: types.CodeType, scope: Any, closure: Any) -> types.FunctionType:
-    find, key = scope
-    return types.FunctionType(code, find(key), closure=closure)
+def _function(code: types.CodeType, module: types.ModuleType, closure: Any) -> types.FunctionType:
+    return types.FunctionType(code, vars(module), closure=closure)
 
 
-def _cell() -> types.CellType:
-    return types.CellType()
-
-
-def _contents(cell: types.CellType) -> tuple[Any] | None:
+def _contents(cell: types.CellType) -> dict[str, Any]:
     try:
-        return (cell.cell_contents,)
+        return {"cell_contents": cell.cell_contents}
     except ValueError:  # its variable has yet to be set
-        return None
-
-
-def _fill_cell(cell: types.CellType, contents: tuple[Any]) -> None:
-    (cell.cell_contents,) = contents
+        return {}
 
 
 def _cached(function: Any, parameters: dict[str, Any]) -> Any:
