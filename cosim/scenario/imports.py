@@ -17,6 +17,9 @@ _OURS = {"cosim", "cosim_models", "cosim_scenarios"}
 
 Name = tuple[str, ...]
 
+lent_entries: set[str] = set()
+"""The entries of `sys.path` that are there for a scenario's file, and that a fresh process would lack."""
+
 
 class Module(NamedTuple):
     """A source file, and the folder that it is imported from."""
@@ -29,8 +32,12 @@ class Module(NamedTuple):
         return self.file.parent.relative_to(self.root).parts
 
     @property
+    def name(self) -> str:
+        return ".".join(self.package if self.file.stem == "__init__" else (*self.package, self.file.stem))
+
+    @property
     def top_name(self) -> str:
-        return self.package[0] if self.package else self.file.stem
+        return self.name.partition(".")[0]
 
     @property
     def installed(self) -> bool:
@@ -47,15 +54,21 @@ def loaded_module(name: str) -> Module | None:
     return Module(file, file.parents[depth]) if depth < len(file.parents) else None
 
 
-def find_modules(name: Name) -> list[Module]:
-    """The user's files that importing `name` would run, wherever Python finds them. The named one is last."""
+def find_modules(name: Name, beside: Path | None = None) -> list[Module]:
+    """The user's files that importing `name` runs, with the named one last.
+
+    What is installed comes first, then the folder `beside`, the user's own path, and the folders of earlier scenarios.
+    """
     if not name or name[0] in _OURS or name[0] in sys.stdlib_module_names:
         return []
-    if spec := PathFinder.find_spec(name[0]):
+    if spec := PathFinder.find_spec(name[0], sorted(sys.path, key=lent_entries.__contains__)):
         roots = [Path(place).absolute().parent for place in spec.submodule_search_locations or [str(spec.origin)]]
     else:
         roots = [module.root] if (module := loaded_module(name[0])) else []
-    return [module for root in roots for module in _modules_under(root, name) if not module.installed]
+    found = [module for root in roots for module in _modules_under(root, name)]
+    if any(module.installed for module in found):
+        return []
+    return (_modules_under(beside, name) if beside else []) or found
 
 
 def import_graph(start: Module, read: Callable[[Path], bytes] = Path.read_bytes, anywhere: bool = False) -> nx.DiGraph:
@@ -69,7 +82,7 @@ def import_graph(start: Module, read: Callable[[Path], bytes] = Path.read_bytes,
     while waiting:
         module = waiting.pop()
         for name, late in [(module.package, False), *_imported_names(read(module.file), module.package)]:
-            for found in _modules_under(module.root, name) or (find_modules(name) if anywhere else []):
+            for found in find_modules(name, module.root) if anywhere else _modules_under(module.root, name):
                 if found not in graph:
                     waiting.append(found)
                 graph.add_edge(module, found, **({"late": True} if late else {}))
@@ -104,5 +117,5 @@ def _modules_under(root: Path, name: Name) -> list[Module]:
     if not name or name[0] in _OURS or not all(part and "/" not in part for part in name):
         return []
     places = [root.joinpath(*name[:depth]) for depth in range(1, len(name) + 1)]
-    files = [file for place in places for file in (place / "__init__.py", place.parent / f"{place.name}.py")]
+    files = [file for place in places for file in (place.parent / f"{place.name}.py", place / "__init__.py")]
     return [Module(file, root) for file in files if file.is_file()]

@@ -21,10 +21,9 @@ from cosim.scenario.imports import Module
 from cosim.scenario.merge import merged_document
 from cosim.scenario.new_names import component_of, spelling_hints
 from cosim.scenario.schema import FORMAT, ComponentSettings, LinkSettings, Settings, validate
-from cosim.scenario.search_path import borrowed_files
 from cosim.scenario.start import parse_start, start_keys
 from cosim.scenario.types import ComponentType, load_type
-from cosim.scenario.user_code import checked_modules
+from cosim.scenario.user_code import borrowed_files, checked_modules
 from cosim.units import nanoseconds, with_unit
 
 MAX_COMPONENTS = 500

@@ -4,97 +4,115 @@ from __future__ import annotations
 
 import contextlib
 import hashlib
-import importlib
 import importlib.util
 import itertools
+import os
 import sys
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Iterator
+from importlib.machinery import ModuleSpec
 from pathlib import Path
 from types import ModuleType
 
 import networkx as nx
 
 from cosim.errors import InputError
-from cosim.scenario.imports import Module, find_modules, import_graph, loaded_module
-from cosim.scenario.search_path import give_way, put_on_path, running
+from cosim.scenario.imports import Module, find_modules, import_graph, lent_entries, loaded_module
 
 _versions: dict[Path, str] = {}
 """For each module that a scenario has imported, a hash of its source and of all that it imports."""
 
 
+class _Finder:
+    """Gives each name the file that was hashed for it, wherever that file's folder stands on the path."""
+
+    modules: dict[str, Module] = {}
+
+    @classmethod
+    def find_spec(cls, name: str, path: object = None, target: object = None) -> ModuleSpec | None:
+        module = cls.modules.get(name)
+        if module and module.file.is_file() and module.root in (Path(entry).absolute() for entry in sys.path):
+            return importlib.util.spec_from_file_location(name, module.file)
+        return None
+
+
 def run_file(file: Path) -> ModuleType:
     """The module in `file`, run again if it or anything that it imports has changed."""
     start = Module(file, file.parent)
-    put_on_path(start)
+    entry = f"{start.root}{os.sep}"  # the separator tells it from the same folder as the user would add it
+    if entry not in sys.path:
+        lent_entries.add(entry)
+        sys.path.append(entry)
     graph = _graph(start)
-    if give_way(helper for helper in graph if helper.root != start.root):
-        put_on_path(start)
-        graph = _graph(start)
-    _forget_outdated(graph, set(graph) - {start})
     name = f"_cosim_user_{_version(graph, start)[:16]}"  # so that no installed module is shadowed
-    if name not in sys.modules:
-        module = sys.modules[name] = ModuleType(name)
-        module.__file__ = str(file)
-        try:
-            with running(start, name):
-                exec(compile(file.read_bytes(), file, "exec", dont_inherit=True), vars(module))
-        except BaseException:
-            sys.modules.pop(name, None)
-            raise
-        finally:
-            # The file may have put more folders on the path.
-            graph = _graph(start)
-            _versions.update({helper.file: _version(graph, helper) for helper in set(graph) - {start}})
+    with _importing(start, {helper for _, helper in graph.edges}, graph, name):
+        if name not in sys.modules:
+            module = sys.modules[name] = ModuleType(name)
+            module.__file__ = str(file)
+            exec(compile(file.read_bytes(), file, "exec", dont_inherit=True), vars(module))
     return sys.modules[name]
-
-
-def locate(name: str) -> nx.DiGraph:
-    """The user's module of this name first, and all that it imports. Empty for one that is installed."""
-
-    def look() -> nx.DiGraph:
-        found = find_modules(tuple(name.split(".")))
-        return _graph(found[-1]) if found else nx.DiGraph()
-
-    return look() if give_way(graph := look()) else graph
 
 
 def import_module(name: str) -> ModuleType:
     """Like Python's own, but a module that is not installed is read again after an edit."""
-    graph = locate(name)
-    _forget_outdated(graph, set(graph))
-    if not graph or name in sys.modules:
+    found = find_modules(tuple(name.split(".")))
+    if not found:
         return importlib.import_module(name)
-    with running(next(iter(graph)), name):
+    graph = _graph(found[-1])
+    with _importing(found[-1], set(graph), graph, name):
         return importlib.import_module(name)
 
 
 def checked_modules(starts: Iterable[Module]) -> set[Module]:
     """These and all that they import. Python holds one module of a name, so an import in mid-run must have no rival."""
-    graphs = [_graph(start) for start in dict.fromkeys(starts)]
-    for ours, theirs in itertools.permutations(graphs, 2):
-        late = {helper for _, helper, is_late in ours.edges(data="late") if is_late}
-        late = late.union(*(nx.descendants(ours, helper) for helper in late))
-        clashes = [
-            (one.file, other.file)
-            for one, (_, other) in itertools.product(sorted(late), theirs.edges)
-            if one.top_name == other.top_name
-            and one.root != other.root
-            and _sources(ours, one) != _sources(theirs, other)
-        ]
-        if clashes:
+    graph = nx.compose_all([nx.DiGraph(), *map(_graph, set(starts))])
+    late = {helper for _, helper, is_late in graph.edges(data="late") if is_late}
+    late = late.union(*(nx.descendants(graph, helper) for helper in late))
+    for one, (_, other) in itertools.product(sorted(late), graph.edges):
+        if one.name == other.name and one.file.read_bytes() != other.file.read_bytes():
             raise InputError(
-                f"{clashes[0][0]} is imported inside a function, where {clashes[0][1]} would be taken for it. "
+                f"{one.file} is imported inside a function, where {other.file} would be taken for it. "
                 "Rename one, or import it at the top of the file."
             )
-    return {module for graph in graphs for module in graph}
+    return set(graph)
+
+
+def borrowed_files(modules: Iterable[Module], own_folders: Collection[Path]) -> list[Path]:
+    """Those that a fresh process would not find, since only another project's folder leads to them."""
+    users_own = {Path(entry).resolve() for entry in sys.path if entry not in lent_entries}
+    borrowed = set(map(Path, lent_entries)) - users_own - set(own_folders)
+    return sorted(module.file for module in modules if module.root in borrowed)
+
+
+@contextlib.contextmanager
+def _importing(start: Module, modules: set[Module], graph: nx.DiGraph, name: str) -> Iterator[None]:
+    """Within this, `modules` are imported as their files stand. After a fault, the module `name` is forgotten."""
+    _forget_outdated(graph, modules)
+    _Finder.modules.update({module.name: module for module in modules})
+    if _Finder not in sys.meta_path:
+        sys.meta_path.insert(0, _Finder)
+    path_before = list(sys.path)
+    try:
+        yield
+        # Its own folder is on the path already, and must not pass for one that the user put there.
+        sys.path[:] = [entry for entry in sys.path if entry in path_before or Path(entry).resolve() != start.root]
+        added = {Path(entry).resolve() for entry in sys.path if entry not in path_before}
+        for folder, module in itertools.product(added, modules):
+            rival = folder / module.file.relative_to(module.root)
+            if module.root not in added and rival.is_file():
+                raise InputError(f"it would get {module.file} in place of its own {rival}. Rename one.")
+    except BaseException:
+        sys.modules.pop(name, None)
+        sys.path[:] = path_before
+        raise
+    finally:
+        graph = _graph(start)  # the file may have put more folders on the path
+        _versions.update({module.file: _version(graph, module) for module in set(graph) - modules - {start}})
 
 
 def _graph(start: Module) -> nx.DiGraph:
+    sys.path.sort(key=lent_entries.__contains__)  # a child process gets the path, and must find the same files
+    importlib.invalidate_caches()  # a helper may be new
     return import_graph(start, anywhere=True)
-
-
-def _sources(graph: nx.DiGraph, like: Module) -> set[bytes]:
-    return {module.file.read_bytes() for module in graph if module.top_name == like.top_name}
 
 
 def _version(graph: nx.DiGraph, module: Module) -> str:

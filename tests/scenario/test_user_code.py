@@ -157,3 +157,13 @@ def test_a_module_that_is_not_the_one_beside_the_scenario_is_a_warning():
     assert cosim.run("a/s.yaml", out=False).warnings == []
     (warning,) = cosim.run("b/s.yaml", out=False).warnings
     assert f"{Path('a/my.py').resolve()}, not {Path('b/my.py').resolve()}" in warning
+
+
+def test_a_child_process_gets_the_helper_that_was_hashed():
+    write("a", {"helper.py": "GAIN = 1"}, IMPORT)
+    write("b", {"../lib/helper.py": "GAIN = 2"}, IMPORT)
+    assert run("a/my.py:Mine")[0] == [1]
+    sys.path.append(str(Path("lib").resolve()))
+    result = cosim.run(scenario({"c": {"type": "b/my.py:Mine", "process": True}}), out=False)
+    assert result.signal("c.value").iloc[0, 0] == 2
+    assert str(Path("lib/helper.py").resolve()) in result.summary["input_hashes"]

@@ -14,8 +14,7 @@ from cosim.errors import InputError
 from cosim.external.ports import MAX_PORTS, BridgeParams, InputParams, OutputParams
 from cosim.external.wire import parse_address
 from cosim.params import BUNDLED_PREFIX, Named, Params, Seconds, Text, find_file
-from cosim.scenario.imports import Module
-from cosim.scenario.user_code import locate
+from cosim.scenario.imports import Module, find_modules
 
 MAX_ENTITIES = 100_000
 ROUTES = ("python", "command", "connect")
@@ -146,7 +145,7 @@ class MosaikParams(BridgeParams):
     def cosim_user_modules(self) -> list[Module]:
         """The simulator's code, if it is named as a module and is not installed."""
         place = (self.python or "").rpartition(":")[0]
-        return list(locate(place))[:1] if place and not place.endswith(".py") else []
+        return find_modules(tuple(place.split(".")))[-1:] if place and not place.endswith(".py") else []
 
 
 def _files(info: ValidationInfo) -> set[Path]:
