@@ -35,7 +35,10 @@ class VoltageStability(Stability):
     def _has_loads_of_its_own(self, feeders: str) -> bool:
         given = self.run.scenario["components"][feeders]
         networks = given["networks"].values() if isinstance(given.get("networks"), dict) else ()
-        return bool(given.get("connections")) or any(each.get("profiles") for each in (given, *networks))
+        asked = any(each.get("profiles") not in (None, "auto", "none") for each in (given, *networks))
+        table = f"{feeders}.feeders"
+        found = table in self.run.tables and any(self.run.table(table).get("has_profiles", ()))
+        return bool(given.get("connections")) or asked or found
 
     def _is_controlled(self, feeders: str) -> bool:
         """Whether a voltage that they give comes back to them. An older folder has units for recorded ports only."""

@@ -77,10 +77,11 @@ def test_a_saved_networks_profiles_play_to_their_very_end():
 
 
 def test_profiles_and_generation_that_are_held_constant_are_pointed_out():
-    ((level, text),) = Bench(network=with_own_profiles(), **AS_SAVED).messages
-    assert level == "warning" and "has profiles, but they are not played: 1 of its generators" in text
+    for held in ("none", None):
+        bench = Bench("2016-01-01T00:30+01:00", network=with_own_profiles(), **AS_SAVED, profiles=held)
+        assert served_mw(bench.rest) == pytest.approx(0.1) and "for 1 of its generators" in bench.messages[0][1]
     ((level, text),) = Bench(duration_s=86_400, network=saved(substation(0.2, 0.1), "n.json"), **AS_SAVED).messages
-    assert level == "warning" and "at the saved power, day and night" in text
+    assert level == "warning" and "the saved power is held, day and night" in text
 
 
 def table(header, *rows):

@@ -19,7 +19,7 @@ from cosim_models.lag import Lag
 from .connections import require_network
 from .controls import inverters, tap_control
 from .params import FeedersParams, NetworkParams
-from .profiles import NetworkProfiles, Profiles, TableProfiles
+from .profiles import Profiles, profiles_of
 from .routes import open_route
 from .selection import choose
 
@@ -48,9 +48,7 @@ def own_or_shared(params: FeedersParams, name: str, key: str) -> tuple[Any, tupl
 def build_profiles(feeders: cosim.Component, name: str, layout: Layout) -> Profiles | None:
     given, key = own_or_shared(feeders.params, name, "profiles")
     with InputError.at(*key):
-        if given == "network":
-            return NetworkProfiles(feeders, layout)
-        return TableProfiles(feeders, layout, given) if given else None
+        return profiles_of(feeders, layout, given)
 
 
 def build_population(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
@@ -50,8 +50,11 @@ def _ascending(voltages: Any) -> Any:
     return voltages
 
 
+_ProfileWord = Literal["auto", "network", "none"]
+
+
 def _network_or_table(given: Any) -> Any:
-    return {"file": given} if isinstance(given, str | Path) and given != "network" else given
+    return {"file": given} if isinstance(given, str | Path) and given not in get_args(_ProfileWord) else given
 
 
 class TableParams(cosim.Params):
@@ -90,7 +93,7 @@ class InverterParams(cosim.Params):
     generators: list[str] | None = Field(None, description="Those that do this, as in [PV, sgen-3]. Default: all.")
 
 
-Profiles = Annotated[Literal["network"] | TableParams | None, BeforeValidator(_network_or_table)]
+Profiles = Annotated[_ProfileWord | TableParams | None, BeforeValidator(_network_or_table)]
 _OWN = "Takes the place of the component's `{}`."
 
 
@@ -167,7 +170,8 @@ class FeedersParams(cosim.Params):
         100.0, gt=2, description="A line or a transformer that carries more of its rating is overloaded."
     )
     profiles: Profiles = Field(
-        None, description="Powers over time: `network` for a SimBench network's own, or a table of yours."
+        "auto",
+        description="Powers over time: the `network`'s own, a table of yours, or `none`. `auto`: its own, if any.",
     )
     taps: TapParams = Field(TapParams(), description="Tap changers, which each copy moves for itself.")
     inverters: InverterParams | None = Field(None, description="Q(V) and curtailment at the static generators.")

@@ -102,7 +102,10 @@ class Feeders(FeederPorts):
         return self.context.currency.keyed(self._tally.metrics())
 
     def tables(self) -> Mapping[str, Any]:
-        return all_tables(self._population, self._names, self._labels, self._tally, self.context.currency)
+        tables = all_tables(self._population, self._names, self._labels, self._tally, self.context.currency)
+        copies = [group.copies for group in self._population.groups]
+        tables["feeders"]["has_profiles"] = np.repeat([bool(each) for each in self._profiles], copies)
+        return tables
 
     def _describe_ports(self) -> None:
         groups = self._population.groups

@@ -140,6 +140,12 @@ class TableProfiles(Profiles):
         return np.concatenate([player.at(min(time_s, self._last_s)) for player in self._players])
 
 
+def profiles_of(feeders: cosim.Component, layout: Layout, given: str | TableParams | None) -> Profiles | None:
+    if isinstance(given, TableParams):
+        return TableProfiles(feeders, layout, given)
+    return NetworkProfiles(feeders, layout) if given == "network" or (given == "auto" and layout.profiles) else None
+
+
 def _without_unit(column: str, unit: str | None) -> str:
     """The name "load-3" from "load-3 [kW]", "load-3 (kW)" or "load-3_kw"."""
     return re.sub(rf"\s*[(\[].*[)\]]\s*$|[_ ]{re.escape(unit)}$", "", column, flags=re.I) if unit else column

@@ -57,13 +57,11 @@ def _tell_what_is_held(feeders: cosim.Component, name: str, layout: Layout, play
     unplayed = played.series[0] < 0 if played else np.ones(len(elements), bool)
     held = unplayed & elements.of(*GENERATORS, "storage") & (elements.p_mw != 0)
     count = int(held.sum()) + layout.other_generators
-    constant = f"{count} of its generators and stores stay{'s' * (count == 1)} at the saved power, day and night"
-    if layout.profiles and not played:
-        feeders.warn(
-            f"{name} has profiles, but they are not played{f': {constant}' * bool(count)}. Set `profiles: network`."
-        )
-    elif count:
+    if count:
         tell = feeders.warn if feeders.context.duration_s >= HOUR_S else feeders.notice
-        tell(f"{name}: {constant}. `profiles` can vary static generators and storage.")
+        tell(
+            f"{name}: the saved power is held, day and night, for {count} of its generators and stores. "
+            "`profiles` can vary static generators and storage."
+        )
     if played and (loads := int((unplayed & elements.of(*LOADS)).sum())):
         feeders.notice(f"{name}: no profile is given for {loads} of its loads, which follow the area's load")
