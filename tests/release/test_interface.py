@@ -15,6 +15,7 @@ from cosim.library.schemes.tso.neural import NeuralPrice
 from support import ROOT, cli
 
 FORMAT_1 = ROOT / "tests/release/format-1"
+FORMAT_2 = ROOT / "tests/release/format-2"
 
 
 def test_every_name_in_the_manual_of_the_api_exists():
@@ -72,9 +73,28 @@ def test_a_format_1_run_folder_keeps_its_frequency_section():
 
 
 def test_a_format_2_run_folder_opens_whole():
-    run = cosim.open_run(ROOT / "tests/release/format-2/run")
+    run = cosim.open_run(FORMAT_2 / "run")
     assert run.summary["format"] == 2
     np.testing.assert_array_equal(run.signal("wide.value"), np.arange(10_001) % 7 + np.array([[0], [1]]))
+
+
+def test_a_sweep_of_release_1_1_is_kept_and_its_cases_report_and_run_again():
+    shutil.copytree(FORMAT_2 / "sweep", "sweep")
+    sweep = cosim.sweep(FORMAT_2 / "sw.yaml", {"grid.areas.a.damping": ["1", "2"]}, out="sweep", workers=1)
+    assert (sweep.status, sweep.kept) == ("complete", 2)
+    assert (sweep.path / "sweep.html").is_file()
+    stored = sweep.run(1)
+    assert cli("report", stored.path).returncode == 0
+    again = cosim.run(stored.path / "scenario.yaml", out=False)
+    pd.testing.assert_frame_equal(again.signal("grid.frequency_hz"), stored.signal("grid.frequency_hz"), atol=1e-6)
+
+
+@pytest.mark.parametrize("name", ["devices", pytest.param("tso-dso", marks=pytest.mark.slow)])
+def test_a_scenario_as_release_1_1_stored_it_runs_and_reports(name):
+    run = cosim.run(FORMAT_2 / f"{name}.yaml", set={"engine": "direct"}, out="run")
+    assert run.status == "complete"
+    assert set(json.loads((FORMAT_2 / "signals.json").read_text())[name]) <= set(run.signals)
+    assert "results are left out" not in (run.path / "report.html").read_text("utf-8")
 
 
 def test_format_1_weights_give_prices():
