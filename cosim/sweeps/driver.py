@@ -23,7 +23,7 @@ from cosim.sweeps.plan import Plan, make_plan
 from cosim.sweeps.result import Sweep, tabulate, write_seed_tables
 
 _TABLE_SECONDS = 1.0
-_TABLE_SHARE = 0.02  # of the time, at most, goes to keeping sweep.csv up to date
+_TABLE_SHARE = 0.02  # at most this share of the time goes to keeping sweep.csv up to date
 _MAX_FAILURES_TOLD = 10
 _FOLDER_NAME = re.compile(r"\w[\w.-]*")
 

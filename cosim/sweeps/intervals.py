@@ -97,7 +97,7 @@ class OverSeeds:
 def _note(seeds: int, lacking: int, waiting: int, no_interval: bool) -> str:
     if lacking:
         return f"no interval: {lacking} of the seeds failed, ended early or gave no value"
-    notes = [f"{waiting} of the seeds have yet to run"] * bool(waiting)
+    notes = [f"{waiting} of the seeds have yet to run"] if waiting else []
     if seeds < 2:
         notes.append("no interval from fewer than 2 seeds")
     elif no_interval:

@@ -16,7 +16,7 @@ from cosim.sweeps.axes import SEED, Axis
 from cosim.sweeps.folder import DIFFERENCES, INTERVALS, PAGE, TABLE
 from cosim.sweeps.intervals import readable
 from cosim.sweeps.plan import Plan, describe
-from cosim.sweeps.result import COMPLETE, PENDING, Sweep, seed_tables
+from cosim.sweeps.result import COMPLETE, PENDING, Sweep, seed_tables, warning_lines
 
 SEED_TABLES = {
     INTERVALS: (
@@ -32,7 +32,6 @@ SEED_TABLES = {
 _MAX_LINES = 9  # one colour each
 _MAX_OPEN_PLOTS, _MAX_OPEN_TABLES = 8, 4
 _MAX_ROWS, _MAX_OPEN_ROWS = 500, 30
-_MAX_WARNINGS = 10
 
 
 def write_page(sweep: Sweep, plan: Plan) -> None:
@@ -58,8 +57,7 @@ def write_page(sweep: Sweep, plan: Plan) -> None:
     ):
         if count:
             errors.append(f"{count:,} of {len(table):,} cases {what}. The plots leave them out.")
-    warnings = [f"{text} ({count} of the cases)" for text, count in sweep.warnings.most_common(_MAX_WARNINGS)]
-    warnings += [f"{TABLE} has further warnings."] * (len(sweep.warnings) > _MAX_WARNINGS)
+    warnings = warning_lines(sweep.warnings)
     description = plan.cases[0].summaries[0]["description"]
     Page(f"Sweep of {plan.name}", description, facts, _headlines(sweep), sections, errors, warnings).write(
         sweep.path / PAGE
@@ -75,7 +73,9 @@ def _headlines(sweep: Sweep) -> list[Headline]:
     for axis in sweep.axes:
         labels = list(map(str, axis.labels))
         listed = labels if len(labels) <= 6 else [*labels[:2], "…", labels[-1]]
-        headlines.append(Headline(axis.key, f"{len(labels):,} value{'s' * (len(labels) > 1)}", ", ".join(listed)))
+        headlines.append(
+            Headline(axis.key, f"{len(labels):,} value{'s' if len(labels) > 1 else ''}", ", ".join(listed))
+        )
     return headlines
 
 
@@ -91,7 +91,7 @@ def _plots(done: pd.DataFrame, metrics: list[str], axes: list[Axis]) -> list[Sec
         pooled = []
         while math.prod(len(other.labels) for other in others) > _MAX_LINES:
             pooled.append(others.pop().key)
-        over = " and ".join(pooled + ["seeds"] * seeded)
+        over = " and ".join([*pooled, "seeds"] if seeded else pooled)
         text = f"Each point is the mean over {over}, with a bar from the lowest case to the highest." if over else ""
         views.append((f"Against {axis.key}", text, partial(charts.against, done, axis=axis, lines_by=others)))
     sections = []
@@ -113,7 +113,9 @@ def _outcomes(done: pd.DataFrame, metrics: list[str], axes: list[Axis]) -> list[
 
 def _counted(words: pd.Series) -> str:
     counts = words.astype(object).fillna("–").value_counts()
-    return ", ".join(f"{word}" + f" ({count} of {len(words)})" * (len(words) > 1) for word, count in counts.items())
+    return ", ".join(
+        f"{word} ({count} of {len(words)})" if len(words) > 1 else f"{word}" for word, count in counts.items()
+    )
 
 
 def _over_seeds(sweep: Sweep) -> list[Section]:

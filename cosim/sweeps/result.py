@@ -119,3 +119,11 @@ def tabulate(folder: SweepFolder, kept: int) -> Sweep:
         if not any(isinstance(value, str) for value in table[name]):
             table[name] = pd.to_numeric(table[name])
     return Sweep(folder.path, table.infer_objects(), folder.plan.axes, list(metrics), warnings, kept)
+
+
+def warning_lines(cases_by_warning: Counter[str], table: str = TABLE, most: int = 10) -> list[str]:
+    """The commonest warnings. The rest, which would bury them, are left to the file `table`."""
+    lines = [f"{text} ({count} of the cases)" for text, count in cases_by_warning.most_common(most)]
+    if len(cases_by_warning) > most:
+        lines.append(f"{table} has {len(cases_by_warning) - most} further warnings.")
+    return lines

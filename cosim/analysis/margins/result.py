@@ -145,19 +145,21 @@ def _verdict(found: Margins) -> Headline:
         return Headline("Stable", _UNKNOWN)
     base, watched = found.ring_downs[0], found.loop.watched.source
     if found.stable is None:
-        advice = "; try another amplitude, or another time" * (base.why == NO_RETURN)
+        advice = "; try another amplitude, or another time" if base.why == NO_RETURN else ""
         return Headline("Stable", _UNKNOWN, base.why + advice)
     if found.stable:
-        rest = f"; a swing of {_size(found, base.last_swing)} is left when the run ends" * (
-            not found.linear and base.last_swing > 0
-        )
+        swings = not found.linear and base.last_swing > 0
+        rest = f"; a swing of {_size(found, base.last_swing)} is left when the run ends" if swings else ""
         return Headline("Stable", "yes", f"{watched} settles{rest}", "good")
-    every = f" every {base.period_s:.3g} s" * math.isfinite(base.period_s)
+    every = f" every {base.period_s:.3g} s" if math.isfinite(base.period_s) else ""
     if base.outcome == "hunts":
-        note = f"a bounded hunt: {watched} keeps swinging" + f" by {_size(found, base.last_swing)}" * (not base.why)
+        note = f"a bounded hunt: {watched} keeps swinging"
+        if not base.why:
+            note += f" by {_size(found, base.last_swing)}"
     else:
         note = f"a growing swing of {watched}" if every else f"{watched} runs away"
-    return Headline("Stable", "no", note + every + f"; {base.why}" * bool(base.why), "bad")
+    why = f"; {base.why}" if base.why else ""
+    return Headline("Stable", "no", note + every + why, "bad")
 
 
 def _figure(margin: float | None, form: str) -> str:
@@ -198,7 +200,8 @@ def _ring_downs(found: Margins) -> Section:
     if found.modes.empty:
         text += " No few modes describe it."
     else:
-        text += " The loop is not linear, so its modes are approximate." * (not found.linear)
+        if not found.linear:
+            text += " The loop is not linear, so its modes are approximate."
         items.append(modes_table(found))
     return Section("Ring-down", text, items)
 
@@ -223,6 +226,6 @@ def _frequency_response(response: pd.Series, linear: bool) -> Section:
     )
     return Section(
         "Frequency response",
-        text + " The loop is not linear, so it is rough, and ticks add noise." * (not linear),
+        text if linear else f"{text} The loop is not linear, so it is rough, and ticks add noise.",
         [*curves],
     )

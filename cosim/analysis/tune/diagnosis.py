@@ -16,10 +16,12 @@ from .search import Search, moved
 from .trace import Fit
 from .trials import Trial, Trials
 
-_STEP = 0.1  # of a range
+_STEP = 0.1  # as a share of a parameter's range
 _AT_BOUND, _NEAR = 0.01, 0.05
 _NEGLIGIBLE = 1e-3
-_MADE_UP = 0.9  # of what a step in one parameter costs. For a smooth score that is a correlation of 0.95
+# Two parameters trade off if one wins back this share of what a step in the other costs.
+# For a smooth score, that is a correlation of 0.95.
+_MADE_UP = 0.9
 _TRIES = 10
 
 
@@ -92,7 +94,7 @@ class Diagnosis:
             return self.search.merit(trial, step.shares)
 
         reach = np.clip(step.shares[axis] + np.array([-2, 2]) * _STEP, 0, 1)
-        with np.errstate(invalid="ignore"):  # it need not converge: a point that makes up is proof, and none is none
+        with np.errstate(invalid="ignore"):  # it need not converge, since any point that restores the score is proof
             optimize.minimize_scalar(merit, bounds=tuple(reach), options={"xatol": 2e-3, "maxiter": _TRIES})
         return found[0] if found else None
 

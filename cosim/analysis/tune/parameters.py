@@ -18,7 +18,7 @@ from cosim.units import parse_unit, to_unit, unit_of
 Values = dict[str, float | str]
 Load = Callable[[Mapping[str, Any]], Scenario]
 
-_DIGITS = 5  # of a range
+_DIGITS = 5  # values are rounded to so many digits of their range
 _WIDE = 100  # the ratio of the bounds from which the search is logarithmic
 _EXAMPLE = '--vary "tso_request.gain=0.5..6 GW/Hz"'
 

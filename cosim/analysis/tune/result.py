@@ -126,7 +126,8 @@ def headlines_of(found: Tuned) -> list[Headline]:
     else:
         seen, unseen = f"mean over {_seeds(found.seeds)}", f"mean over unseen {_seeds(found.unseen_seeds)}"
     score, interval = format_interval(found.score, *found.interval)
-    unseen += f"; 95 % interval {interval}" * math.isfinite(found.interval[0])
+    if math.isfinite(found.interval[0]):
+        unseen += f"; 95 % interval {interval}"
     headlines = [
         Headline(goal.label, score, unseen if math.isfinite(found.score) else "not scored on anything unseen"),
         Headline("In the search", format_value(found.search_score), f"{seen}; {work}"),
@@ -134,8 +135,10 @@ def headlines_of(found: Tuned) -> list[Headline]:
     if math.isfinite(found.untuned_score):
         change, interval = format_interval(found.score - found.untuned_score, *found.change_interval)
         note = f"the scenario's own values, scored alike; tuning changes it by {change}"
-        note += f" (95 % interval {interval})" * math.isfinite(found.change_interval[0])
-        note += ", which may be chance" * bool(found.change_interval[0] < 0 < found.change_interval[1])
+        if math.isfinite(found.change_interval[0]):
+            note += f" (95 % interval {interval})"
+        if found.change_interval[0] < 0 < found.change_interval[1]:
+            note += ", which may be chance"
         headlines.append(Headline("Untuned", format_value(found.untuned_score), note))
     settles = found.stability == SETTLES
     note = "by the runs' own judgement" if settles else "no run of these values was seen to swing"
@@ -148,10 +151,9 @@ def page_of(found: Tuned) -> Page:
     if isinstance(goal, Fit) and found.run:
         sections.append(_overlay(goal, goal.simulated(found.run)))
     if len(tried):
-        text = (
-            "Each point is one set of values. Where a run swings, the score is that of its seed alone."
-            + " The other parameters differ too." * (len(trials.parameters) > 1)
-        )
+        text = "Each point is one set of values. Where a run swings, the score is that of its seed alone."
+        if len(trials.parameters) > 1:
+            text += " The other parameters differ too."
         items: list[Any] = [_scores(found, tried, one) for one in trials.parameters]
         table = tried.rename(columns={one.key: _title(one) for one in trials.parameters})
         table = table.rename(columns={"score": goal.label, "ruled_out": "Ruled out, since"})
@@ -172,11 +174,11 @@ def page_of(found: Tuned) -> Page:
 def _seeds(seeds: list[int]) -> str:
     if len(seeds) > 2 and seeds == list(range(seeds[0], seeds[-1] + 1)):
         return f"seeds {seeds[0]} to {seeds[-1]}"
-    return f"seed{'s' * (len(seeds) > 1)} {', '.join(map(str, seeds))}"
+    return f"seed{'s' if len(seeds) > 1 else ''} {', '.join(map(str, seeds))}"
 
 
 def _title(parameter: Parameter) -> str:
-    return parameter.key + f" ({parameter.unit})" * bool(parameter.unit)
+    return f"{parameter.key} ({parameter.unit})" if parameter.unit else parameter.key
 
 
 def _scores(found: Tuned, tried: pd.DataFrame, parameter: Parameter) -> Plot:

@@ -12,8 +12,8 @@ from scipy import optimize
 from .trace import Fit
 from .trials import Trial, Trials
 
-_SCANNED = 4  # one part in so many of the budget
-_METRIC_TOLERANCE, _FIT_TOLERANCE = 5e-3, 1e-4  # of a range
+_SCANNED = 4  # the first scan takes the budget divided by this
+_METRIC_TOLERANCE, _FIT_TOLERANCE = 5e-3, 1e-4  # as shares of a parameter's range
 _SLOPE_STEP, _FIRST_STEP = 2e-3, 0.15
 _INSIDE = 1e-3  # of a limited metric's spread: COBYQA ends on a limit, and may be a little beyond it
 _RULED_OUT = 1000  # worse than any broken limit

@@ -22,7 +22,7 @@ from cosim.units import to_unit
 
 from .parameters import two_ends
 
-_SEEN = 2 / 3  # of the readings, where no window is given
+_SEEN = 2 / 3  # the share of the readings that a fit uses, where no window is given
 _SIGNAL = re.compile(r"(.*?)(?:\[(.+)\])?", re.DOTALL)
 _INSTANT_S = 1e-9
 

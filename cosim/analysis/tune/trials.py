@@ -170,7 +170,7 @@ class Trials:
     def leader(self, every_seed: bool = False) -> Trial | None:
         """The best, once a longer run has had its say on any doubt. During the search, one seed stands for all."""
         while (best := self.best()) and best.undecided_seeds and (every_seed or not best.longer):
-            if isinstance(self.goal, Fit):  # it has the measurement to answer to
+            if isinstance(self.goal, Fit):  # a fit is judged by the measurement alone
                 break
             seed = best.undecided_seeds[0]
             for _, run in self.runner([(seed, best.values | {"seed": seed, "duration": LONGER * self.duration_s})]):
@@ -206,7 +206,7 @@ class Trials:
             return Sample(run.ended_early)
         verdicts = _verdicts(run)
         faults = [
-            f"the {name} {'is ' * word.startswith('pushed')}{word}"
+            f"the {name} is {word}" if word.startswith("pushed") else f"the {name} {word}"
             for name, word in verdicts.items()
             if word not in (SETTLES, NOT_JUDGED, NOT_SETTLED)
         ]

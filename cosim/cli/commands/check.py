@@ -29,7 +29,7 @@ def command(scenario: ScenarioArgument, overrides: SetOption = None) -> None:
     print_table(
         "Components",
         [
-            (name, spec.type.name, f"step {format_time(spec.step_s)}", "plant" * system.components[name].plant)
+            (name, spec.type.name, f"step {format_time(spec.step_s)}", "plant" if system.components[name].plant else "")
             for name, spec in loaded.components.items()
         ],
     )
@@ -37,7 +37,7 @@ def command(scenario: ScenarioArgument, overrides: SetOption = None) -> None:
         (
             wire.name,
             f"{wire.source} -> {wire.target}",
-            f"effective delay {delay(wire)}" * (wire.settings.uses_network or wire.settings.previous),
+            f"effective delay {delay(wire)}" if wire.settings.uses_network or wire.settings.previous else "",
         )
         for wire in system.wires
     ]

@@ -27,7 +27,7 @@ def command(
     opened = open_run(run)
     names = {"signals": signal or (), "metrics": metric or (), "tables": table or ()}
     files = opened.export(out, **names, step=step, clock=clock, separate=separate, force=force)
-    unfinished = [f"the run is {opened.status}, so its signals end early"] * (opened.status != "complete")
+    unfinished = [f"the run is {opened.status}, so its signals end early"] if opened.status != "complete" else []
     for warning in unfinished + warnings_of(opened):
         print(f"warning: {warning}", file=sys.stderr)
     for file in files:

@@ -36,7 +36,8 @@ def command(
     def show(found: Margins) -> None:
         if not found.modes.empty:
             table = modes_table(found)
-            print_table(table.title + " (approximate)" * (not found.linear), [list(table.frame), *table.rows()])
+            title = table.title if found.linear else f"{table.title} (approximate)"
+            print_table(title, [list(table.frame), *table.rows()])
         print_headlines(headlines_of(found))
         name = f"{found.scenario}-{found.loop.wire.name}-margins.html"
         print(f"Wrote {nearby(found.write_page(page_path(out, name)))}")

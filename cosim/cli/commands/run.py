@@ -58,7 +58,7 @@ def command(
     print_headlines(headlines_of(result))
     if on_terminal and result.metrics and not metrics:
         print(f"--metrics shows all {len(result.metrics)} metrics, which the report has too.")
-    warned = f" with {len(warnings)} warning{'s' * (len(warnings) > 1)} (above)" if warnings else ""
+    warned = f" with {len(warnings)} warning{'s' if len(warnings) > 1 else ''} (above)" if warnings else ""
     if result.ended_early:
         print(f"Ended early: {result.ended_early}")
     print(f"Complete{warned}: {nearby(result.path / REPORT if report else result.path)}")

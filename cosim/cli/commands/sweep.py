@@ -21,7 +21,6 @@ from cosim.errors import RunError
 if TYPE_CHECKING:
     from cosim.sweeps.result import Sweep
 
-_MAX_WARNINGS = 10
 _MAX_ROWS = 24
 
 
@@ -46,6 +45,7 @@ def command(
     """Run a scenario for every combination of some values, on Dask."""
     from cosim.sweeps.driver import sweep
     from cosim.sweeps.folder import PAGE, TABLE
+    from cosim.sweeps.result import warning_lines
 
     result = sweep(
         scenario,
@@ -59,8 +59,8 @@ def command(
         force=force,
         progress=True,
     )
-    for text, count in result.warnings.most_common(_MAX_WARNINGS):
-        print(f"warning: {text} ({count} of the cases)", file=sys.stderr)
+    for line in warning_lines(result.warnings):
+        print(f"warning: {line}", file=sys.stderr)
     _print_intervals(result)
     total, failed = len(result.table), len(result.failed)
     print(f"{total - failed} of {total} cases complete ({total - result.kept} ran now, {result.kept} kept)")
@@ -78,6 +78,6 @@ def _print_intervals(result: "Sweep") -> None:
     for file, table in seed_tables(result).items():
         if frames := readable(table):
             rows = [[metric, *row] for metric, frame in frames.items() for row in Table("", frame).rows()]
-            part = f"the first {_MAX_ROWS} of {len(rows):,} rows; all are in " * (len(rows) > _MAX_ROWS)
+            part = f"the first {_MAX_ROWS} of {len(rows):,} rows; all are in " if len(rows) > _MAX_ROWS else ""
             heading = ["Metric", *next(iter(frames.values()))]
             print_table(f"{SEED_TABLES[file][0]} ({part}{nearby(result.path / file)})", [heading, *rows[:_MAX_ROWS]])

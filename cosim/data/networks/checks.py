@@ -90,7 +90,7 @@ def name_buses(net: Any, buses: Iterable[int], most: int = 10) -> str:
         for bus, name in net.bus.name[buses[:most]].items()
     ]
     more = f" and {len(buses) - most:,} more" if len(buses) > most else ""
-    return f"bus{'es' * (len(buses) > 1)} {', '.join(names)}{more}"
+    return f"bus{'es' if len(buses) > 1 else ''} {', '.join(names)}{more}"
 
 
 def _check_table(net: Any, name: str, table: pd.DataFrame) -> None:

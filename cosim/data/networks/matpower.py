@@ -126,8 +126,9 @@ def _set_voltages(bus: np.ndarray, gen: np.ndarray) -> None:
     set_point_pu = np.array([last_pu[number] for number in gen[:, GEN_BUS]])
     controlled = np.isin(gen[:, GEN_BUS], bus[np.isin(kind, (PV, REFERENCE)), BUS_I])
     if len(torn := np.unique(gen[controlled & (gen[:, VG] != set_point_pu), GEN_BUS])):
+        more = f" and {len(torn) - 1:,} more" if len(torn) > 1 else ""
         doubt(
-            f"the generators at bus {torn[0]:.0f}{f' and {len(torn) - 1:,} more' * (len(torn) > 1)} ask for "
+            f"the generators at bus {torn[0]:.0f}{more} ask for "
             f"different voltages. The last one's holds ({last_pu[torn[0]]:g} pu), as in MATPOWER."
         )
     gen[:, VG] = set_point_pu

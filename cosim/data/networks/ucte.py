@@ -59,7 +59,10 @@ def _records(path: Path) -> str:
                 if not (header := _BLOCK.match(line.lstrip().upper())):
                     raise InputError(f'"{line:.20}" starts no block of UCTE-DEF')
                 block = "N" if header[1] == "Z" else header[1]
-                kept += [f"##{block}"] * (block in _FIELDS) + [line.strip().upper()] * (header[1] == "Z")
+                if block in _FIELDS:
+                    kept.append(f"##{block}")
+                if header[1] == "Z":
+                    kept.append(line.strip().upper())
             elif line and block in _FIELDS:
                 _check_record(line, block, seen)
                 kept.append(line)

@@ -106,7 +106,8 @@ def _columns(cells: Cells, numbers: Numbers, times: set[int]) -> list[tuple[str,
 def _labels(cells: Cells, column: int) -> str:
     distinct = cells.columns[column].unique()
     shown = sorted(text[:30] for text in distinct[:6].to_pylist() if text)
-    return ", ".join(shown) + f" and {len(distinct) - 6:,} more" * (len(distinct) > 6)
+    more = f" and {len(distinct) - 6:,} more" if len(distinct) > 6 else ""
+    return ", ".join(shown) + more
 
 
 def _gaps(frames: list[pd.DataFrame], begin: int, end: int) -> list[tuple[str, ...]]:
@@ -120,7 +121,8 @@ def _gaps(frames: list[pd.DataFrame], begin: int, end: int) -> list[tuple[str, .
     rows: list[tuple[str, ...]] = []
     for (low, high), names in sorted(where.items())[:_MAX_LISTED]:
         whose = "all columns" if len(names) == total else listed(list(dict.fromkeys(names)), most=3)
-        whose += " of some series" * (len(frames) > 1 and len(names) < total)
+        if len(frames) > 1 and len(names) < total:
+            whose += " of some series"
         rows.append((f"{show_time(low, kind)} to {show_time(high, kind)}", _show_step(high - low), whose))
     if len(where) > _MAX_LISTED:
         rows.append((f"and {counted(len(where) - _MAX_LISTED, 'more gap')}", "", ""))

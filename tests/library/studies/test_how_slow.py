@@ -83,9 +83,9 @@ def test_only_a_swing_that_lasts_and_exceeds_the_dead_band_is_sustained(swing_hz
 
 def test_a_warning_is_counted_over_its_cases_and_the_rare_ones_are_left_to_the_table():
     table = pd.DataFrame({"warnings": [None, "scaled", *(f"swing {case} | scaled" for case in range(30))]})
-    first, *_, last = lines = how_slow.warning_lines(table)
+    first, *_, last = lines = how_slow.study_warnings(table)
     assert (first, len(lines), last) == ("scaled (31 of the cases)", 6, "study.csv has 26 further warnings.")
-    assert how_slow.warning_lines(table[:1]) == []
+    assert how_slow.study_warnings(table[:1]) == []
 
 
 def test_every_factor_of_the_full_study_fits_both_scenarios():

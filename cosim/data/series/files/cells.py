@@ -155,9 +155,11 @@ def check_size(source: str, rows: int, columns: int) -> None:
 
 
 def listed(names: list[str], last: str = "and", most: int = 12) -> str:
-    quoted = [f'"{name}"' for name in names[:most]] + [f"{len(names) - most} more"] * (len(names) > most)
+    quoted = [f'"{name}"' for name in names[:most]]
+    if len(names) > most:
+        quoted.append(f"{len(names) - most} more")
     return f" {last} ".join(filter(None, [", ".join(quoted[:-1]), *quoted[-1:]]))
 
 
 def counted(count: int | np.integer, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (int(count) != 1)}"
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

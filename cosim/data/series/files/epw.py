@@ -38,7 +38,9 @@ def epw_rows(rows: Iterable[Row], source: str, findings: Findings) -> Iterator[R
             zone = f"UTC{'-' if lead < 0 else '+'}{int(abs(lead))}:{round(abs(lead) % 1 * 60):02}"
         elif cells[0].upper() == "DATA PERIODS":
             # With one row to the hour, writers put 0, 30 or 60 for the minute and mean the same.
-            times = ["year", "month", "day", f"hour ending ({zone})"] + ["minute"] * (as_float(cells[2]) > 1)
+            times = ["year", "month", "day", f"hour ending ({zone})"]
+            if as_float(cells[2]) > 1:
+                times.append("minute")
             yield line, times + [name for name, _ in _FIELDS.values()]
         elif times and any(cells):
             if cells[3] and (as_float(cells[35]) >= 0 or not any(cells[21:])):

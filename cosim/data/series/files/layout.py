@@ -121,7 +121,8 @@ def _head(rows: Iterator[Row], layout: Layout) -> list[Row]:
         if len(head) == HEAD_ROWS:
             break
     if not head:
-        raise InputError(f"{layout.source}: has no rows" + " from `header_line` on" * bool(layout.header_line))
+        where = " from `header_line` on" if layout.header_line else ""
+        raise InputError(f"{layout.source}: has no rows{where}")
     return head
 
 

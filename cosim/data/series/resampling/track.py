@@ -77,7 +77,7 @@ def show_time(time_ns: int, kind: str, zone: tzinfo | None = None) -> str:
     if kind == "elapsed":
         return format_time(time_ns / SECOND)
     moment = pd.Timestamp(time_ns, tz=UTC)
-    clock = "%H:%M" + ":%S" * bool(time_ns % MINUTE) + ".%f" * bool(time_ns % SECOND)
+    clock = "%H:%M:%S.%f" if time_ns % SECOND else "%H:%M:%S" if time_ns % MINUTE else "%H:%M"
     if kind == "time_of_day":
         return "24:00" if time_ns == DAY else f"{moment:{clock}}"
     local = moment.tz_convert(zone or UTC)

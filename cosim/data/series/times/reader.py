@@ -168,7 +168,8 @@ class TimeReader:
             is_utc, local = zone.utcoffset(None) == timedelta(0), says_local(ours) - says_local(theirs)
             if local == (1 if is_utc else -1) or (lead_s and zone.utcoffset(first) == timedelta(seconds=lead_s)):
                 raise cells.error(doubt)
-            cells.findings.warnings += [f'{doubt} "{ours}" is taken.'] * (not local)
+            if not local:
+                cells.findings.warnings.append(f'{doubt} "{ours}" is taken.')
 
     def _move_to_year(self, year: int) -> None:
         stamps = self._stamps
@@ -293,6 +294,6 @@ class TimeReader:
             self._cells.findings.notes += [f"line {line} {note}" for line in self._cells.lines[mended][:5]]
         if wrong.any():
             names = ", ".join(self._cells.names[column] for column in self._columns.start)
-            remedy = f", or set `time` to [{names}] to go by the starts alone" * bool(self._columns.end)
+            remedy = f", or set `time` to [{names}] to go by the starts alone" if self._columns.end else ""
             raise self._cells.error(f"this interval ends before it starts. Correct it{remedy}.", wrong.argmax())
         return lengths

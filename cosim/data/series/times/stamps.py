@@ -73,7 +73,8 @@ def parse_stamps(cells: Cells, column: int, order: str | None) -> Stamps:
     else:
         # Nobody writes the month first with dots.
         orders = ["dmy"] if all(date.words["between"] == "." for date in open_dates) else ["dmy", "mdy"]
-        orders += ["ymd"] * all(_digits(date, "third") == 2 for date in open_dates)
+        if all(_digits(date, "third") == 2 for date in open_dates):
+            orders.append("ymd")
     readings = {order: _read(groups, len(cells), order) for order in orders}
     valid = {order: stamps for order, (stamps, bad) in readings.items() if not bad.any()}
     if list(valid) == ["ymd"] and len(readings) > 1 and _hides_a_slip(readings):

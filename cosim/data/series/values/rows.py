@@ -78,7 +78,8 @@ def data_rows(cells: Cells, time: TimeColumns, *, drop_untimed: bool) -> Cells:
 
 def _lines(lines: np.ndarray, what: str) -> str:
     lines = np.unique(lines)
-    return f"{counted(len(lines), 'line')} {what}: {', '.join(map(str, lines[:5]))}{', ...' * (len(lines) > 5)}"
+    more = ", ..." if len(lines) > 5 else ""
+    return f"{counted(len(lines), 'line')} {what}: {', '.join(map(str, lines[:5]))}{more}"
 
 
 def _mostly_numbers(sample: list[str]) -> bool:

@@ -60,7 +60,8 @@ def refuse_times_across(cells: Cells, time: list[int]) -> None:
         is_header = cells.findings.facts["header"] == f"line {line}"
         # Beside a column of times, each day can be played as a profile, and columns called 1 to 24 are meters.
         if any(c not in across and (is_header or c == 0 or is_time_name(cells.names[c])) for c in time):
-            cells.findings.warnings += [f"in line {line}, {seen}, but none is read as a date"] * (across is times)
+            if across is times:
+                cells.findings.warnings.append(f"in line {line}, {seen}, but none is read as a date")
             return
         cells.findings.facts["time"] = f"across line {line}"
         raise InputError(f"{cells.source}:{line}: {seen}, a layout that is not read. {RESHAPE}")

@@ -22,12 +22,12 @@ def command(
     if name not in _NAMES:
         raise InputError(f'no study "{name}".{suggest(name, _NAMES)}')
     from .page import onsets, write_page
-    from .study import TABLE, run_study, warning_lines
+    from .study import TABLE, run_study, study_warnings
 
     values, out = parse_overrides(overrides), out.absolute()
     table = run_study(out, values, workers=workers, scheduler=scheduler, force=force, progress=True)
     page, found = write_page(table, out, values), onsets(table)
-    for line in warning_lines(table):
+    for line in study_warnings(table):
         print(f"warning: {line}", file=sys.stderr)
     title = "Reduction of the peaks (~: hunts; ±: oscillates), and the delay at which oscillation sets in"
     print_table(title, [list(found.columns), *found.to_numpy()])

@@ -10,7 +10,7 @@ import pandas as pd
 
 from cosim.report import Headline, Page, Plot, Section, Table, plots
 
-from .study import BASELINE, HUNTS, SUSTAINED, TABLE, warning_lines
+from .study import BASELINE, HUNTS, SUSTAINED, TABLE, study_warnings
 
 PAGE = "study.html"
 _GAIN_COLOURS = [[0, "#f7f7f2"], [1, "#6fb1e4"]]
@@ -32,7 +32,7 @@ def write_page(table: pd.DataFrame, out: Path, overrides: Mapping[str, Any]) -> 
     ]
     failed = table[table["status"] != "complete"]
     errors = [f"{row.case} failed: {row.error}" for row in failed.head(10).itertuples()]
-    warnings = warning_lines(table)
+    warnings = study_warnings(table)
     facts = [f"{len(table)} cases", "without feeders", *(f"{key} = {value}" for key, value in overrides.items())]
     description = "What prices gain in frequency, and when they start a swing, as they come later or more rarely."
     page = Page("How slow may prices be?", description, facts, _headlines(table), sections, errors, warnings)

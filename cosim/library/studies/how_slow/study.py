@@ -18,7 +18,7 @@ from cosim import Run
 from cosim.data import write_csv, write_whole
 from cosim.errors import RunError
 from cosim.report import Topic, metrics_against
-from cosim.sweeps import Sweep, SweepSpec, sweep_many
+from cosim.sweeps import Sweep, SweepSpec, sweep_many, warning_lines
 from cosim.units import to_unit
 
 SCENARIOS, BASELINE = ("as4", "as4-hybrid"), "as4-generators"
@@ -96,11 +96,9 @@ def run_study(
     return table
 
 
-def warning_lines(table: pd.DataFrame) -> list[str]:
-    """The commonest warnings. Each case that swings has one of its own, and all of those would bury the rest."""
+def study_warnings(table: pd.DataFrame) -> list[str]:
     counts = Counter(text for of_case in table["warnings"].dropna() for text in of_case.split(" | "))
-    lines = [f"{text} ({count} of the cases)" for text, count in counts.most_common(_MOST_WARNINGS)]
-    return lines + [f"{TABLE} has {len(counts) - len(lines)} further warnings."] * (len(counts) > len(lines))
+    return warning_lines(counts, TABLE, _MOST_WARNINGS)
 
 
 def _rows(scenario: str, factor: Factor, sweep: Sweep, baseline: Run) -> list[dict[str, Any]]:
