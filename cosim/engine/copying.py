@@ -40,6 +40,7 @@ def load(data: bytes, named: Mapping[str, Any], kept: Mapping[Any, Any] | None) 
 
 class _Pickler(cloudpickle.Pickler):
     def __init__(self, stream: io.BytesIO, named: Mapping[str, Any], kept: dict[Any, Any] | None) -> None:
+        self.dispatch_table = dict(cloudpickle.Pickler.dispatch_table)  # its own ChainMap is slow to search
         super().__init__(stream, protocol=5)
         self._names, self._kept = {id(value): name for name, value in named.items()}, kept
 
@@ -61,7 +62,7 @@ class _Pickler(cloudpickle.Pickler):
             return types.CellType, (), (None, _contents(value))
         if kind is _CACHED_FUNCTION:
             return _cached, (value.__wrapped__, value.cache_parameters())
-        return super().reducer_override(value)
+        return super().reducer_override(value) if callable(value) else NotImplemented
 
 
 class _Unpickler(pickle.Unpickler):

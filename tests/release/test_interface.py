@@ -89,6 +89,10 @@ def test_a_sweep_of_release_1_1_is_kept_and_its_cases_report_and_run_again():
     pd.testing.assert_frame_equal(again.signal("grid.frequency_hz"), stored.signal("grid.frequency_hz"), atol=1e-6)
 
 
+def test_tso_dso_as_release_1_1_stored_it_passes_the_check():
+    assert cli("check", FORMAT_2 / "tso-dso.yaml").returncode == 0
+
+
 @pytest.mark.parametrize("name", ["devices", pytest.param("tso-dso", marks=pytest.mark.slow)])
 def test_a_scenario_as_release_1_1_stored_it_runs_and_reports(name):
     run = cosim.run(FORMAT_2 / f"{name}.yaml", set={"engine": "direct"}, out="run")
