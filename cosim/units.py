@@ -10,7 +10,17 @@ from typing import Any
 
 from cosim.errors import InputError
 
-__all__ = ["conversion", "converts", "format_time", "nanoseconds", "parse_unit", "require_unit", "to_unit", "unit_of"]
+__all__ = [
+    "conversion",
+    "converts",
+    "format_time",
+    "is_power",
+    "nanoseconds",
+    "parse_unit",
+    "require_unit",
+    "to_unit",
+    "unit_of",
+]
 
 CURRENCIES = ("EUR", "GBP", "DKK", "USD", "NOK", "SEK", "CNY", "CHF", "PLN", "CZK", "HUF", "RON", "AUD", "CAD", "JPY")
 _QUANTITY = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*)", re.DOTALL)

@@ -13,7 +13,7 @@ from cosim.data.series.options import ReadOptions, as_in_scenarios, naming_optio
 from cosim.data.series.quantities import SET_UNIT, in_unit, rival_units
 from cosim.data.series.resampling.grid import How, covering, sample
 from cosim.errors import InputError
-from cosim.units import nanoseconds, require_unit, to_unit
+from cosim.units import is_power, nanoseconds, require_unit, to_unit
 
 _BLOCK_VALUES = 100_000  # sampled at once, so that a long run takes little memory
 
@@ -23,6 +23,7 @@ class Player:
 
     The arguments are the parameters of the `series` component, and errors blame them by those names.
     `unit` and `columns` say what `at` gives. For `ahead`, the file must reach `ahead_s` beyond the run.
+    With no `method`, a power plays as its mean over each step, so that no energy is lost, and all else is held.
     """
 
     def __init__(
@@ -33,20 +34,17 @@ class Player:
         unit: str | None = None,
         *,
         options: ReadOptions | None = None,
-        method: How = "hold",
+        method: How | None = None,
         begin: str | float | None = None,
         ahead_s: float = 0.0,
     ) -> None:
         self._context = context = component.context
         frame = _read(component, Path(file), column, options or ReadOptions())
         with InputError.at("unit"):
-            self.unit = _settle_unit(component, Path(file).name, frame, unit)
-            frame = in_unit(frame, self.unit)
+            self.unit = _settle_unit(component, Path(file).name, frame, unit and context.currency.unit(unit))
+            frame = in_unit(frame, self.unit, currency=context.currency)
         self.columns: list[str] = list(frame.columns)
-        self._step_ns, duration_ns = nanoseconds(context.step_s), nanoseconds(context.duration_s)
-        # The last step's mean reaches to that step's end.
-        span_ns = -(-duration_ns // self._step_ns) * self._step_ns if method == "mean" else duration_ns
-        span_ns += nanoseconds(ahead_s)
+        self._step_ns, span_ns = nanoseconds(context.step_s), nanoseconds(context.duration_s) + nanoseconds(ahead_s)
         with InputError.at("begin"):
             start, origin = _playing_from(begin, frame, context.start)
         advice = "`begin` to play from one"
@@ -55,6 +53,7 @@ class Player:
                 covering(values, start, span_ns, origin=origin, tell=component.notice, other_time=advice)
                 for _, values in frame.items()
             ]
+        method = method or ("mean" if is_power(self.unit) else "hold")
         if method != "mean" and 0 < 2 * frame.attrs["step_s"] <= context.step_s:
             component.warn(
                 f"the file has a row every {frame.attrs['step_s']:g} s, so a step of {context.step_s:g} s "

@@ -12,23 +12,24 @@ from cosim.data.series.frames import Units
 from cosim.data.series.resampling.track import ends_of, intervals
 from cosim.data.series.times.stamps import HOUR
 from cosim.errors import DataWarning, InputError
+from cosim.money import Currency, MissingRateError
 from cosim.units import conversion, converts
 
 Data = TypeVar("Data", pd.Series, pd.DataFrame)
 SET_UNIT = "Set `read.unit` to the unit that the file's values are in."
 
 
-def in_unit(data: Data, unit: str, *, assume: str | None = None) -> Data:
+def in_unit(data: Data, unit: str, *, assume: str | None = None, currency: Currency | None = None) -> Data:
     """What `read_series` or `read_table` gave, converted from the file's units. Energy in each row becomes power.
 
     A column with no stated unit is taken to be in `assume`, or else in `unit` with a warning.
-    Pass `assume=""` to refuse it.
+    Pass `assume=""` to refuse it. Money is converted by the rates of `currency`.
     """
     frame = data.to_frame() if isinstance(data, pd.Series) else data
     stated = data.attrs.get("units", {})
     source = data.attrs.get("source", "the series")
     values = frame.to_numpy(float, copy=True)
-    convert = cache(partial(_conversion, data))
+    convert = cache(partial(_conversion, data, currency))
     fills = set()
     for position, name in enumerate(frame.columns):
         # A Series that was renamed is still the one column that was read.
@@ -42,6 +43,8 @@ def in_unit(data: Data, unit: str, *, assume: str | None = None) -> Data:
         have = have or assume or unit
         try:
             gain, offset = convert(have, unit)
+        except MissingRateError as error:
+            raise InputError(f'{source}: "{name}": {error}') from None
         except InputError as error:
             advice = "Only if the file is not in that unit, set `read.unit`: it renames the unit and converts nothing"
             if unit.startswith(f"{have}/"):
@@ -82,9 +85,11 @@ def exchange(prices: pd.Series, unit: str, exchange_rate: float | None) -> tuple
     return unit.replace(ours, theirs) if foreign else unit, exchange_rate or 1.0
 
 
-def _conversion(data: pd.Series | pd.DataFrame, have: str, want: str) -> tuple[float | np.ndarray, float]:
+def _conversion(
+    data: pd.Series | pd.DataFrame, currency: Currency | None, have: str, want: str
+) -> tuple[float | np.ndarray, float]:
     if converts(have, want) or not (converts(have, "MWh") and converts("MW", want)):
-        return conversion(have, want)
+        return currency.conversion(have, want) if currency else conversion(have, want)
     gain = conversion(have, "MWh")[0] * conversion("MW", want)[0]
     starts, steps = intervals(data)
     if not steps.all():

@@ -44,8 +44,10 @@ class Series(cosim.Component):
         )
         scale: Fraction = Field(1.0, description="Multiplies the values.")
         offset: float | str = Field(0.0, description="Added after scaling, in the output's unit.")
-        method: Literal["hold", "interpolate", "mean"] = Field(
-            "hold", description="Each row's value until the next, a line between rows, or the mean over each step."
+        method: Literal["hold", "interpolate", "mean"] | None = Field(
+            None,
+            description="Each row's value until the next, a line between rows, or the mean over each step. "
+            "Default: mean for a power, else hold.",
         )
         begin: str | float | None = Field(
             None, description="The time in the file that plays first, if not the scenario's start (or 0 s)."
@@ -83,7 +85,7 @@ class Series(cosim.Component):
         )
         self.set_unit("value", self._player.unit)
         with InputError.at("offset"):
-            self._offset = to_unit(params.offset, self._player.unit)
+            self._offset = self.context.currency.to_unit(params.offset, self._player.unit)
         self._is_array = isinstance(params.column, list) or params.read.by is not None
         if self._is_array:
             self.set_labels("value", self._player.columns)

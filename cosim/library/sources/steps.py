@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 import bisect
+import itertools
 
 from pydantic import Field
 
 import cosim
 from cosim import Inputs, Outputs
 from cosim.errors import InputError
-from cosim.units import nanoseconds, require_unit, to_unit, unit_of
+from cosim.units import is_power, nanoseconds, require_unit, to_unit, unit_of
 
 
 class Steps(cosim.Component):
-    """A value that steps through given levels. Before the first level's time it is 0."""
+    """A value that steps through given levels. Before the first level's time it is 0.
+
+    A power that changes within a step gives that step's mean.
+    """
 
     class Params(cosim.Params):
         levels: dict[int | float | str, float | str] = Field(
@@ -35,12 +39,24 @@ class Steps(cosim.Component):
                 time_ns = nanoseconds(to_unit(time, "s"))
                 if time_ns < 0 or time_ns in levels:
                     raise InputError("is before the start" if time_ns < 0 else "this time is given twice")
-                levels[time_ns] = to_unit(level, unit)
+                levels[time_ns] = self.context.currency.to_unit(level, unit)
         self._times_ns, self._levels = zip(*sorted(({0: 0.0} | levels).items()), strict=True)
         step_ns = nanoseconds(self.context.step_s)
-        for begin, end in zip(self._times_ns, self._times_ns[1:], strict=False):
+        if is_power(unit):
+            self._average_within_steps(step_ns)
+        for begin, end in itertools.pairwise(self._times_ns):
             if -(-begin // step_ns) * step_ns >= end:
                 self.warn(f"the level from {begin / 1e9:g} s ends before the next step, so it never appears")
+
+    def _average_within_steps(self, step_ns: int) -> None:
+        """Move each change to the edges of its step, with the mean between them."""
+        edges = {edge * step_ns for time in self._times_ns for edge in (time // step_ns, -(-time // step_ns))}
+        means = {}
+        for begin in sorted(edges):
+            first, last = (bisect.bisect_right(self._times_ns, time) for time in (begin, begin + step_ns - 1))
+            cuts = itertools.pairwise([begin, *self._times_ns[first:last], begin + step_ns])
+            means[begin] = sum(self._levels[row] * ((b - a) / step_ns) for row, (a, b) in enumerate(cuts, first - 1))
+        self._times_ns, self._levels = tuple(means), tuple(means.values())
 
     def step(self, time_s: float, inputs: Inputs) -> Outputs:
         return {"value": self._levels[bisect.bisect_right(self._times_ns, nanoseconds(time_s)) - 1]}

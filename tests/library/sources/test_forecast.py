@@ -20,7 +20,7 @@ def forecast_of(duration="4 s", seed=0, rows=20, **params):
 
 
 def test_without_an_error_it_is_what_the_series_will_give():
-    found = forecast_of(forecast={"horizon": "6 s", "step": "2 s"}, scale=2, offset="1 MW")
+    found = forecast_of(forecast={"horizon": "6 s", "step": "2 s"}, scale=2, offset="1 MW", method="hold")
     assert (list(found), found.attrs["unit"]) == (["+2s", "+4s", "+6s"], "MW")
     assert found.to_numpy().tolist() == [[20 * (now + lead) + 1 for lead in (2, 4, 6)] for now in range(4)]
 

@@ -15,7 +15,8 @@ def test_levels_hold_from_their_time_in_the_first_levels_unit():
 
 
 def test_a_level_that_falls_between_steps_is_a_warning():
-    run = cosim.run(scenario({"s": {"type": "steps", "step": 1, "levels": {0.2: 5, 0.4: 0}}}), report=False)
+    steps = {"type": "steps", "step": 1, "unit": "degC", "levels": {0.2: 5, 0.4: 0}}
+    run = cosim.run(scenario({"s": steps}), report=False)
     assert "from 0.2 s" in run.warnings[0]
 
 
@@ -38,3 +39,23 @@ def test_the_random_walk_has_the_stated_mean_spread_and_memory():
     assert values.mean() == pytest.approx(100, abs=1)
     assert values.std() == pytest.approx(30, rel=0.02)
     assert np.corrcoef(values[2:], values[:-2])[0, 1] == pytest.approx(np.exp(-1), abs=0.02)
+
+
+@pytest.mark.parametrize(("unit", "expected"), [("kW", [0, 30, 25, 10]), ("degC", [0, 0, 40, 10])])
+def test_a_level_of_power_that_changes_within_a_step_gives_the_mean(unit, expected):
+    levels = {12.5: 40, 25: 10}
+    steps = {"type": "steps", "step": "10 s", "unit": unit, "levels": levels}
+    run = cosim.run(scenario({"load": steps}, duration="40 s", engine="direct"), out=False)
+    assert run.signal("load.value").iloc[:4, 0].tolist() == expected
+
+
+@pytest.mark.parametrize(
+    ("changes", "expected"),
+    [({}, [10, 30]), ({"method": "hold"}, [0, 0]), ({"unit": "degC", "read": {"unit": "degC"}}, [0, 0])],
+)
+def test_a_power_from_a_file_plays_as_its_mean(changes, expected, tmp_path):
+    """The file and the run end halfway through the second step."""
+    (file := tmp_path / "pulse.csv").write_text("time_s,load [MW]\n0,0\n1,40\n2,0\n3,0\n4,0\n5,60\n")
+    series = {"type": "series", "step": "4 s", "file": str(file), **changes}
+    run = cosim.run(scenario({"load": series}, duration="6 s", engine="direct"), out=False)
+    assert run.signal("load.value").iloc[:, 0].tolist() == expected

@@ -173,12 +173,16 @@ class Track:
         return self.values[row] + share * (self.values[other] - self.values[row])
 
     def mean(self, edges: np.ndarray) -> np.ndarray:
-        """The average between each edge and the next."""
-        inner = self.starts[slice(*np.searchsorted(self.starts, edges[[0, -1]]))]
-        cuts = np.union1d(edges, inner)
-        firsts = np.searchsorted(cuts, edges[:-1])
-        shares = np.diff(cuts) / np.repeat(np.diff(edges), np.diff(firsts, append=len(cuts) - 1))
-        return np.add.reduceat(self.hold(cuts[:-1]) * shares, firsts)
+        """The average between each edge and the next, or up to the last row's end in the step where that falls."""
+        # To the value at a step's start, each row that begins within it adds its jump for the rest of the step.
+        rows = np.arange(np.searchsorted(self.starts, edges[0], "right"), np.searchsorted(self.starts, edges[-1]))
+        steps = np.searchsorted(edges, self.starts[rows], "right") - 1
+        within = (self.starts[rows] > edges[steps]) & (rows > 0)
+        rows, steps = rows[within], steps[within]
+        ends = np.minimum(edges[steps + 1], self.ends[-1])
+        shares = (ends - self.starts[rows]) / (ends - edges[steps])
+        jumps = self.values[rows] - self.values[rows - 1]
+        return self.hold(edges[:-1]) + np.bincount(steps, jumps * shares, len(edges) - 1)
 
     def _row_at(self, at: np.ndarray) -> np.ndarray:
         return np.maximum(np.searchsorted(self.starts, at, "right") - 1, 0)

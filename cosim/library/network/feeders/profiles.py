@@ -111,7 +111,7 @@ class TableProfiles(Profiles):
         factors = [column for column in used if units[column] in _FACTOR_UNITS]
         powers = [column for column in used if column not in factors]
         self._players = [
-            data.Player(feeders, params.file, columns, unit, options=params.read)
+            data.Player(feeders, params.file, columns, unit, options=params.read, method="mean")
             for columns, unit in ((factors, "1"), (powers, "MW"))
             if columns
         ]
