@@ -183,7 +183,7 @@ class Component:
 
     def set_unit(self, port: str, unit: str) -> None:
         """Give a port a unit that depends on the parameters."""
-        self.ports[port] = replace(self._signal_port(port), unit=unit)
+        self.ports[port] = replace(self._signal_port(port), unit=self.context.currency.unit(unit))
 
     def warn(self, message: str) -> None:
         """Tell the user that the results may mislead. Repeats of a message are dropped."""

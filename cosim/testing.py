@@ -25,14 +25,15 @@ from cosim.scenario.load import NAME, ComponentSpec, Source, load_scenario
 from cosim.scenario.system import build_system
 from cosim.scenario.types import describe_exception
 from cosim.scenario.wires import describe_shape, ports_of
-from cosim.units import conversion, nanoseconds, parse_unit
+from cosim.units import CURRENCIES, conversion, nanoseconds, parse_unit
 
 __all__ = ["ConformanceError", "check_component", "check_in_scenario"]
 
 # The middle and the spread of made-up inputs, for units in which zero is far from any real value.
 _TYPICAL = {"Hz": (50.0, 0.1), "pu": (1.0, 0.04), "degC": (20.0, 2.0), "K": (293.0, 2.0)}
 _SUFFIXES = {"w": "W", "kw": "kW", "mw": "MW", "gw": "GW", "kwh": "kWh", "mwh": "MWh", "mvar": "Mvar", "hz": "Hz"}
-_SUFFIXES |= {"pu": "pu", "percent": "%", "s": "s", "ms": "ms", "kv": "kV", "dkk": "DKK", "gbp": "GBP", "eur": "EUR"}
+_SUFFIXES |= {"pu": "pu", "percent": "%", "s": "s", "ms": "ms", "kv": "kV"}
+_SUFFIXES |= {code.lower(): code for code in CURRENCIES}
 _SUFFIX = re.compile(rf"(?:_({'|'.join(_SUFFIXES)}))(?:_per_({'|'.join(_SUFFIXES)}))?$")
 
 

@@ -8,6 +8,6 @@ links:
     jitter: 150 ms
     loss: 5 %
     outages: [[118 s, 126 s]]  # across the disturbance at 120 s
-    fallback: 0 DKK/kWh
+    fallback: 0
     fallback_after: 2 s
   dso_price: {delay: 500 ms, jitter: 1 s, loss: 5 %}

@@ -18,7 +18,6 @@ from cosim.running.simulation import Simulation
 from cosim.scenario.load import Source, load_scenario
 from cosim.scenario.system import System
 from cosim.scenario.wires import ports_of
-from cosim.units import to_unit
 
 Shapes = dict[str, tuple[int, ...]]
 
@@ -152,7 +151,9 @@ def _bounds(system: System, control: str, actions: Shapes, limits: Mapping[str, 
         if name not in actions:
             raise InputError(f'limits: "{name}" is no part of the action.{suggest(name, actions)}')
         try:
-            low, high = bounds[name] = tuple(to_unit(value, ports[name].unit) for value in pair)  # type: ignore[assignment]
+            low, high = bounds[name] = tuple(
+                system.scenario.currency.to_unit(value, ports[name].unit) for value in pair
+            )  # type: ignore[assignment]
         except (InputError, TypeError, ValueError):
             low = high = 0.0
         if low >= high:

@@ -12,6 +12,7 @@ from cosim.running.simulation import Simulation
 from cosim.scenario.roles import all_roles, roles_of
 from cosim.scenario.system import System
 from cosim.scenario.wires import ports_of
+from cosim.units import conversion
 
 _VOLTAGES = ("min_voltage", "max_voltage", "bus_voltage")
 _NOMINAL_HZ = (50.0, 60.0)
@@ -35,9 +36,7 @@ class Deviation:
         self._terms = []
         for name, port in held:
             component, role, signal = system.components[name], roles[name, port], f"{name}.{port}"
-            gain, _ = component.context.currency.conversion(
-                ports_of(component, Output)[port].unit, all_roles()[str(role)].unit
-            )
+            gain, _ = conversion(ports_of(component, Output)[port].unit, all_roles()[str(role)].unit)
             nominal = 1.0
             if role == "frequency":
                 first_hz = gain * np.mean(simulation.read(signal))

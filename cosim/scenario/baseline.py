@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
+from cosim.errors import InputError
+from cosim.scenario.catalogue import bundled_descriptions
 from cosim.scenario.load import Scenario, Source, load_scenario, user_modules
 from cosim.scenario.merge import merged_document
 from cosim.scenario.new_names import component_of
@@ -14,14 +16,14 @@ from cosim.scenario.user_code import checked_modules
 
 
 def shared_overrides(source: Source, overrides: Mapping[str, Any]) -> dict[str, Any]:
-    """The overrides of the components and links that `source` has too."""
+    """The overrides of the currency, and of the components and links that `source` has too."""
     document, _ = merged_document(source, {})
     components, links = (document.get(key) or {} for key in ("components", "links"))
     shared = {}
     for key, value in overrides.items():
         head, name, *_ = [*key.removeprefix("components.").split("."), ""]
         ends = [(links.get(name) or {}).get(end, "") for end in ("from", "to")] if head == "links" else [head]
-        if all(components.get(component_of(end)) for end in ends):
+        if head in ("currency", "exchange_rates") or all(components.get(component_of(end)) for end in ends):
             shared[key] = value
     return shared
 
@@ -30,7 +32,15 @@ def load_baseline(source: Source, scenario: Scenario, overrides: Mapping[str, An
     """`source` with the scenario's start, duration and seed, and the overrides that it shares."""
     conditions = {"start": format_start(scenario.start), "duration": scenario.duration_s, "seed": scenario.seed}
     conditions |= {"engine": scenario.engine} if scenario.engine else {}
+    if isinstance(source, str) and source in bundled_descriptions():
+        conditions |= scenario.currency.keys()
     baseline = load_scenario(source, shared_overrides(source, overrides) | conditions)
+    ours, theirs = scenario.currency, baseline.currency
+    kinds = [spec.type.cls for spec in baseline.components.values()]
+    if ours.code != theirs.code and any(kind.declared_ports(ours) != kind.declared_ports(theirs) for kind in kinds):
+        raise InputError(
+            f"the baseline is in {theirs.code}, but the scenario in {ours.code}. Give both one `currency`."
+        )
     checked_modules(module for each in (scenario, baseline) for module in user_modules(each.components, each.files))
     return baseline
 

@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from cosim.component import Component, Input
+from cosim.component import Component, ConstantInput, End, Input, Port
+from cosim.money import code_in
 from cosim.params import Text
 from cosim.scenario.catalogue import builtin_types
 from cosim.scenario.document import Block
@@ -38,6 +39,8 @@ def find_likely_mistakes(
         advice = "Put the folder that you mean on sys.path, or name a type by its file, as in my.py:Class."
         message = f"{file} is found only because an earlier scenario in this process used its folder. {advice}"
         yield "run", "warning", message
+    for source, target in ends.values():
+        yield from _prices_in_a_constant(components, source, target)
     wired = {(wire.target.component, wire.target.port) for wire in wires}
     for name, component in components.items():
         # With optional links, a misspelt input that has a default would hear nothing and raise no error.
@@ -45,6 +48,17 @@ def find_likely_mistakes(
             for port, declared in ports_of(component, Input).items():
                 if (name, port) not in wired:
                     yield name, "notice", f'input "{port}" is not wired, and stays at {declared.default:g}'
+
+
+def _prices_in_a_constant(components: Mapping[str, Component], source: End, target: End) -> Iterator[Remark]:
+    """A constant has no unit, so the prices in it reach a component in another currency as they are."""
+    if isinstance(components[target.component].ports.get(target.port), ConstantInput):
+        given, taken = (
+            {code_in(port.unit) for port in ports_of(components[end.component], Port).values()} - {None}
+            for end in (source, target)
+        )
+        if given and taken and not given & taken:
+            yield target.component, "warning", f"any prices in {source} are in {given.pop()}, and are not converted"
 
 
 def _namesakes(name: str, spec: ComponentSpec) -> Iterator[Remark]:

@@ -15,7 +15,7 @@ from cosim.component import Context
 from cosim.errors import InputError, suggest
 from cosim.money import Currency
 from cosim.params import Params, portable_name
-from cosim.scenario.catalogue import bundled_descriptions
+from cosim.scenario.catalogue import bundled_descriptions, is_ours
 from cosim.scenario.document import Block, Key, error_at
 from cosim.scenario.imports import Module
 from cosim.scenario.merge import merged_document
@@ -44,9 +44,9 @@ class ComponentSpec:
     def port_named(self, name: str) -> str:
         """A port that is declared in `money` also answers to that word, and to its name in the default currency."""
         real = self.currency.named(name.replace("_dkk", "_money"))
-        if real != name and ("_dkk" not in name or real in self.type.cls.declared_ports(self.currency)):
+        if real == name or "_dkk" not in name or is_ours(self.type.name):
             return real
-        return name
+        return real if real in self.type.cls.declared_ports(self.currency) else name
 
     def resolved(self) -> dict[str, Any]:
         settings = self.settings.model_dump(mode="json", exclude={"type", "step"}, exclude_defaults=True)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 
 from cosim.component import Component, ConstantInput, ConstantOutput, Input, Output, Port
 from cosim.errors import InputError, suggest
+from cosim.money import in_any_currency
 from cosim.scenario.roles import NO_ROLE, role_of
 from cosim.scenario.wires import End, Ends, missing_port, ports_of
 
@@ -30,6 +31,9 @@ def match_ports(link: str, ends: Mapping[str, Ends], components: Mapping[str, Co
     _require_group(source, sender)
     _require_group(target, receiver)
     offered, wanted = _short_names(source, outputs), _short_names(target, inputs)
+    # A namesake in another currency matches too, and is then converted or refused.
+    in_any = {in_any_currency(short): name for short, name in offered.items()}
+    offered |= {s: in_any[in_any_currency(s)] for s in wanted if s not in offered and in_any_currency(s) in in_any}
     explicit = {
         name: pair
         for name, pair in ends.items()
@@ -46,7 +50,8 @@ def match_ports(link: str, ends: Mapping[str, Ends], components: Mapping[str, Co
         _require_element(target, receiver, Input)
     if not (constants or source.group or target.group):
         fed = {to.port for _, to in explicit.values()}
-        for role, given, taken in _sharing_a_role(sender, receiver, set(outputs) & set(inputs)):
+        named = {name for short in wanted.keys() & offered.keys() for name in (short, offered[short])}
+        for role, given, taken in _sharing_a_role(sender, receiver, named):
             if len(given) == len(taken) == 1:
                 pairs[taken[0]] = given[0]
             elif not fed & set(taken):

@@ -9,11 +9,12 @@ from difflib import SequenceMatcher
 from typing import Any
 
 from cosim.component import Component, ConstantInput, ConstantOutput, Input, Output, Port
+from cosim.money import in_any_currency
 from cosim.scenario.roles import role_of
 from cosim.scenario.wires import End, Ends, missing_port, ports_of
 from cosim.units import converts
 
-_UNIT_WORDS = re.compile(r"(_([kmg]?(wh?|ws|var|v)|m?hz|pu|c|k|degc|m?s|h|per|percent|dkk|eur|gbp|usd))+$")
+_UNIT_WORDS = re.compile(r"(_([kmg]?(wh?|ws|var|v)|m?hz|pu|c|k|degc|m?s|h|per|percent|money))+$")
 _SIBLINGS = {"min", "max", "mean", "in", "out", "up", "down", "tso", "dso"}
 _OUTPUTS, _INPUTS = (Output, ConstantOutput), (Input, ConstantInput)
 
@@ -70,7 +71,7 @@ def _like(missing: str, ports: Mapping[str, Any]) -> list[str]:
 
 def _similar(one: str, other: str) -> bool:
     """Misspelt, shortened, reordered or with another unit; but not siblings, as min_voltage and max_voltage are."""
-    stems = [_UNIT_WORDS.sub("", name.lower()) for name in (one, other)]
+    stems = [_UNIT_WORDS.sub("", in_any_currency(name.lower())) for name in (one, other)]
     words = [stem.split("_") for stem in stems]
     if (set(words[0]) ^ set(words[1])) <= _SIBLINGS and set(words[0]) != set(words[1]):
         return False
@@ -87,4 +88,4 @@ def _similar(one: str, other: str) -> bool:
 def _could_join(output: Any, input: Any) -> bool:
     if not (isinstance(output, Output) and isinstance(input, Input)):
         return isinstance(output, ConstantOutput) and isinstance(input, ConstantInput)
-    return converts(output.unit, input.unit)
+    return converts(in_any_currency(output.unit), in_any_currency(input.unit))

@@ -16,6 +16,7 @@ PUBLIC_MODULES = (
     "interrupts",
     "library.cooling_device",
     "library.reserves",
+    "money",
     "params",
     "report",
     "report.plots",

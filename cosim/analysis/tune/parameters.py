@@ -67,7 +67,7 @@ class Parameter:
         """Of the scenario's own value, or the middle if that is not within the bounds."""
         with suppress(InputError):
             own = _value_in(scenario, self.key)
-            number = to_unit(own if unit_of(own) else f"{own} 1", self.unit or unit_of(own) or "1")
+            number = scenario.currency.to_unit(own if unit_of(own) else f"{own} 1", self.unit or unit_of(own) or "1")
             if self.low <= number <= self.high:
                 return self.share(number)
         return 0.5

@@ -150,8 +150,10 @@ class Served:
         ours = sample.params.model_dump(mode="json", by_alias=True)
         allowed: set[Path] = set()
         wanted: set[Path] = set()
-        validate(sample.Params, ours, Block("create"), (), allowed)
-        params = validate(sample.Params, from_python(ours | given, "create"), Block("create"), (), wanted)
+        validate(sample.Params, ours, Block("create"), (), allowed, sample.context.currency)
+        params = validate(
+            sample.Params, from_python(ours | given, "create"), Block("create"), (), wanted, sample.context.currency
+        )
         if wanted - allowed:
             raise CosimError("a parameter that names a file can only be set where the component is served")
         return params

@@ -24,7 +24,7 @@ _FIGURES = {  # label and decimals
     "feeders_out_of_band_at_end": ("Feeders out of band at the end", 0),
     "max_buses_in_violation": ("Most buses in violation at once", 0),
     "failed_power_flows": ("Power flows with no solution", 0),
-    "peak_dso_price_money_per_kwh": ("Largest DSO price (money/kWh)", 2),
+    "peak_dso_price_money_per_kwh": ("Largest DSO price (money/kWh)", 3),
     "peak_feeder_response_mw": ("Largest response of one feeder's own loads (MW)", 3),
     "conflicts": ("Conflicts between TSO and DSO", 0),
 }
@@ -286,12 +286,10 @@ def _no_verdict(difference: str | None) -> str:
 
 def _figures(runs: Mapping[str, Voltage]) -> Table:
     rows = [
-        [
-            next(iter(runs.values())).currency.unit(label),
-            *(_rounded(topic._metric(name), decimals) for topic in runs.values()),
-        ]
+        [row, *(_rounded(t._metric(name), decimals) if t.currency.unit(label) == row else None for t in runs.values())]
         for name, (label, decimals) in (_FIGURES | _WHERE_CONTROLLED).items()
         if name in _FIGURES or any(topic._metric(name) is not None for topic in runs.values())
+        for row in dict.fromkeys(topic.currency.unit(label) for topic in runs.values())
     ]
     frame = pd.DataFrame(rows, columns=["", *runs], dtype=object)
     return Table("Voltage in figures", frame, dict.fromkeys(runs, ",.7g"), wide=False)

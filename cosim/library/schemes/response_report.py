@@ -183,12 +183,13 @@ class DemandResponse(Topic):
         title = "Hour by hour" + f" (the first {_MOST_HOURS_LISTED})" * (len(hours) > _MOST_HOURS_LISTED)
         columns = {self.currency.named(name): self.currency.unit(label) for name, label in _HOUR_COLUMNS.items()}
         formats = {label: ",.1f" if "(MW)" in label else "+.2f" for label in list(columns.values())[1:]}
+        formats[self.currency.unit("Mean price (money/kWh)")] = "+.3f"
         text = (
             "Means are over the whole clock hour, and time outside the run counts as zero. A negative debt is a cut "
             "that is yet to be made up. What the limits could not repay was forced back whatever the price."
         )
         tables = [
-            Table(title, hours[:_MOST_HOURS_LISTED].round(2).rename(columns=columns), formats),
+            Table(title, hours[:_MOST_HOURS_LISTED].round(3).rename(columns=columns), formats),
             Table(
                 "Categories", categories.sort_values("peak_load_mw", ascending=False).rename(columns=_CATEGORY_COLUMNS)
             ),
@@ -199,14 +200,22 @@ class DemandResponse(Topic):
     def compare(cls, runs: Mapping[str, Self]) -> tuple[list[Headline], list[Section]]:
         loops = {label + topic._suffix(loop): loop for label, topic in runs.items() for loop in topic.loops}
         delivered, prices = ({k: getattr(loop, name) for k, loop in loops.items()} for name in ("delivered", "price"))
-        figures = pd.DataFrame([{"Run": label} | loop.figures() for label, loop in loops.items()])
-        currency = next(iter(runs.values())).currency
-        unit, labels = currency.unit("money/kWh"), {name: currency.unit(label) for name, label in _FIGURES.items()}
-        formats = {label: ".3g" if unit in label else ",.1f" for label in labels.values()}
+        units = {
+            label + topic._suffix(loop): topic.currency.unit for label, topic in runs.items() for loop in topic.loops
+        }
+        rows = [
+            {"Run": label} | {units[label](_FIGURES[name]): value for name, value in loop.figures().items()}
+            for label, loop in loops.items()
+        ]
+        figures = pd.DataFrame(rows)
+        by_unit: dict[str, dict[str, pd.Series]] = {}
+        for label, price in prices.items():
+            by_unit.setdefault(units[label]("money/kWh"), {})[label] = price
+        formats = {label: ".3g" if "/kWh" in label else ",.1f" for label in figures.columns[1:]}
         items: list[Plot | Table] = [
             plots.lines("Delivered response", delivered, "MW", held=True),
-            plots.lines("Price now", prices, unit, held=True),
-            Table("Delivered against requested", figures.rename(columns=labels), formats),
+            *(plots.lines("Price now", each, unit, held=True) for unit, each in by_unit.items()),
+            Table("Delivered against requested", figures, formats),
         ]
         text = "Errors are relative RMS. Within reach, the request is first limited to the MW that were available."
         return [], [Section(_TITLE, text, [*items])]

@@ -5,3 +5,4 @@ TYPES = {
     "series": ("series:Series", "Plays a column of a CSV, xlsx or Parquet file"),
     "steps": ("steps:Steps", "A value that steps through given levels"),
 }
+TOPICS = ["full_price:FullPrice"]

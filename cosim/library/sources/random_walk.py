@@ -31,7 +31,7 @@ class RandomWalk(cosim.Component):
             if deviation < 0:
                 raise InputError("must not be negative")
         with InputError.at("mean"):
-            self._mean = to_unit(self.params.mean, unit)
+            self._mean = self.context.currency.to_unit(self.params.mean, unit)
         self.set_unit("value", unit)
         self._kept = math.exp(-self.context.step_s / self.params.memory)
         self._kick = deviation * math.sqrt(1 - self._kept**2)

@@ -109,6 +109,9 @@ class ConsumersParams(cosim.Params):
     def _prices_fit_together(self) -> Self:
         if self.dead_band >= self.price_cap:
             raise InputError(f"must be below price_cap ({self.price_cap:g})", key="dead_band")
+        if "tick" not in self.model_fields_set and (self.price_cap / self.tick + 1e-6) % 1 > 2e-6:
+            # A converted default is no round number, so it gives way to the user's cap.
+            object.__setattr__(self, "tick", self.price_cap / max(round(self.price_cap / self.tick), 2))
         ticks = self.price_cap / self.tick
         if not (2 <= round(ticks) <= MAX_TICKS and abs(ticks - round(ticks)) < 1e-6):
             raise InputError(f"price_cap must be a whole number of ticks, from 2 to {MAX_TICKS:,}", key="tick")

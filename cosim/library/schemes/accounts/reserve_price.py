@@ -38,10 +38,6 @@ class ReservePrice(cosim.Component):
         return {}
 
     def metrics(self) -> Mapping[str, float]:
-        return {
-            self.context.currency.named("reserve_energy_price_money_per_mwh"): self.params.energy,
-            self.context.currency.named("reserve_holding_cost_money"): self.params.capacity
-            * self.params.volume
-            * self.context.duration_s
-            / 3600,
-        }
+        holding = self.params.capacity * self.params.volume * self.context.duration_s / 3600
+        figures = {"reserve_energy_price_money_per_mwh": self.params.energy, "reserve_holding_cost_money": holding}
+        return self.context.currency.keyed(figures)

@@ -83,9 +83,9 @@ class DayPlan(cosim.Component):
         self._published.append(
             {
                 "hour": self._clock.label(self._hours_over),
-                self.context.currency.named("so_far_money_per_kwh"): so_far,
-                self.context.currency.named("later_money_per_kwh"): planned,
-                self.context.currency.named("left_money_per_kwh"): left,
+                "so_far_money_per_kwh": so_far,
+                "later_money_per_kwh": planned,
+                "left_money_per_kwh": left,
             }
         )
         return {self.context.currency.named("plan_money_per_kwh"): prices, "plan_mw": wanted_mw}
@@ -96,11 +96,7 @@ class DayPlan(cosim.Component):
         return prices, self._pool.respond(prices) if self._pool else -self._assumed_mw * prices
 
     def metrics(self) -> Mapping[str, float]:
-        return {
-            self.context.currency.named("neutrality_left_money_per_kwh"): self._published[-1][
-                self.context.currency.named("left_money_per_kwh")
-            ]
-        }
+        return self.context.currency.keyed({"neutrality_left_money_per_kwh": self._published[-1]["left_money_per_kwh"]})
 
     def tables(self) -> Mapping[str, pd.DataFrame]:
         import pandas as pd
@@ -111,5 +107,5 @@ class DayPlan(cosim.Component):
             "day_plan": pd.DataFrame(
                 {"hour": hours, self.context.currency.named("price_money_per_kwh"): prices, "response_mw": wanted_mw}
             ),
-            "neutrality": pd.DataFrame(self._published),
+            "neutrality": pd.DataFrame(self._published).rename(columns=self.context.currency.named),
         }
