@@ -13,6 +13,7 @@ from .component import Input as Input
 from .component import Inputs as Inputs
 from .component import Output as Output
 from .component import Outputs as Outputs
+from .component import SteadyState as SteadyState
 from .data.networks.read import read_network as read_network
 from .data.series.read import read_series as read_series
 from .errors import CosimError as CosimError
@@ -25,6 +26,8 @@ from .params import File as File
 from .params import Params as Params
 from .params import Unit as Unit
 from .progress import Progress as Progress
+from .resource import Bounds as Bounds
+from .resource import Resource as Resource
 from .running.run import Run as Run
 from .running.run import open_run as open_run
 from .running.runner import resume as resume

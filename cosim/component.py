@@ -46,6 +46,8 @@ class Input(Port):
 
     default: float | None = None
     sums: bool = False
+    inherited: bool = field(default=False, repr=False)
+    """A base class gives it to every subclass, so leaving it unwired is no slip."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -100,6 +102,16 @@ class End:
 
 
 @dataclass(frozen=True)
+class Guest:
+    """A component that draws power `at` this one, at the element that it names if any."""
+
+    name: str
+    element: str | None
+    on_grid: bool
+    """Whether the area above hears of its power by a link of its own."""
+
+
+@dataclass(frozen=True)
 class Context:
     """A component's place in a scenario. `tell` takes a level ("warning", "notice" or "end") and a message."""
 
@@ -113,6 +125,13 @@ class Context:
     links: tuple[tuple[End, End], ...] | None = None
     """The source and the target of each of the scenario's links, before ports are matched; None outside a scenario."""
     currency: Currency = Currency()
+    guests: tuple[Guest, ...] = ()
+    wired: frozenset[str] | None = None
+    """Its ports that have a link or are recorded. None until the run opens, and outside a scenario."""
+
+    def is_wired(self, *ports: str) -> bool:
+        """Whether any of these may be used, so that work for nobody can be skipped."""
+        return self.wired is None or not self.wired.isdisjoint(ports)
 
     def senders(self, port: str | None = None) -> set[str]:
         """The components that have a link into this one, or one that may feed this input."""

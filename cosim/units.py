@@ -13,6 +13,7 @@ from cosim.errors import InputError
 __all__ = [
     "conversion",
     "converts",
+    "format_mega",
     "format_time",
     "is_power",
     "nanoseconds",
@@ -167,6 +168,12 @@ def with_unit(value: float, unit: str) -> str | float:
 def nanoseconds(seconds: float) -> int:
     """Times are compared as whole nanoseconds, so that 0.1 s divides 0.3 s."""
     return round(seconds * 1e9)
+
+
+def format_mega(value: float, unit: str) -> str:
+    """A value in MW or MWh, as in "35.2 kW" or "1,200 MWh"."""
+    value, prefix = (value, "M") if abs(value) >= 1 else (round(1000 * value, 6) + 0.0, "k")
+    return f"{value:{',.0f' if abs(value) >= 100 else '.3g'}} {prefix}{unit}"
 
 
 def format_time(seconds: float) -> str:

@@ -1,14 +1,15 @@
 # Ancillary services 4.0 (De Zotti et al. 2020). `cosim list TYPE` shows each type's other parameters.
 format: 1
-description: Prices to consumers replace dk2's secondary control and hold the voltage of 158 feeders.
+description: Prices to consumers, who answer at once as in the paper, replace dk2's secondary control and hold the voltage of 158 feeders.
 start: 2023-01-17T15:00+01:00
 timezone: Europe/Copenhagen
 duration: 270 s
 seed: 0
 
 components:
-  disturbance:  # the paper's Table IV, as added load in dk2
+  disturbance:  # the paper's Table IV, as added load
     type: steps
+    at: grid[dk2]
     levels: {0 s: 0 MW, 1 s: 1000 MW, 30 s: 350 MW, 60 s: 852 MW, 90 s: 500 MW, 120 s: 1148 MW,
              150 s: 1000 MW, 180 s: 1300 MW, 210 s: 1056 MW, 240 s: 1500 MW}
   grid:  # assumed values; damping and droop in per unit on the area's rating
@@ -23,55 +24,41 @@ components:
   agc:  # demand cannot cover these disturbances alone, so dk1 restores frequency and the tie carries the rest
     type: lqr
     step: 1 s
+    at: grid
     areas: {dk1: frequency}
-  tso_request: {type: frequency_request, step: 100 ms, gain: 3.6 GW/Hz}
+  tso_request: {type: frequency_request, step: 100 ms, at: "grid[dk2]", gain: 3.6 GW/Hz}
   tso_plan: {type: day_plan, step: 1 h}
-  tso_price: {type: neural_price, step: 100 ms}  # the paper sends a price each second
-  consumers: {type: consumers, step: 100 ms}
-  feeders: {type: feeders, step: 1 s, network: case33bw, copies: 158, loading: 0.5, priority: dso}
-  dso_price: {type: pi_voltage_price, step: 1 s}
+  tso_price:  # the paper sends a price each second
+    type: neural_price
+    step: 100 ms
+    at: grid[dk2]
+    steered_by: [tso_request, tso_plan]
+  consumers: {type: consumers, step: 100 ms, at: "grid[dk2]", steered_by: [tso_price, tso_plan], lag: 0 s}
+  feeders:  # docs/models/feeders.md says which of these values are the paper's, and which are assumed
+    type: feeders
+    step: 1 s
+    at: grid[dk2]
+    network: case33bw
+    copies: 158
+    loading: 0.5
+    spread: 0.1
+    area_peak: 3 GW
+    # Eastern Denmark's mean load in each local hour of 1-24 January 2023, over its highest. Computed from Energinet's
+    # consumption by category (www.energidataservice.dk, CC BY 4.0): it is the sum of the consumers' base loads.
+    day_shape: [0.7060, 0.6983, 0.6851, 0.6776, 0.6687, 0.6890, 0.7627, 0.8467, 0.8922, 0.9098, 0.9243, 0.9264,
+                0.9254, 0.9186, 0.9126, 0.9067, 0.9480, 1.0000, 0.9713, 0.9087, 0.8563, 0.8118, 0.7683, 0.7265]
+    disturbed: 0.1
+    disturbance_share: 0.1
+    disturbance_base: 586.97 MW  # 158 x 3.715 MW
+    response: {willingness: 0.6, lag: 0 s}
+    priority: dso
+  dso_price: {type: pi_voltage_price, step: 1 s, at: feeders}
 
-links:
-  # Power
-  load: disturbance.value -> grid.load_mw[dk2]
-  setpoint: agc.setpoint_mw -> grid.setpoint_mw
-  response: consumers.response_mw -> grid.load_mw[dk2]
-  exchange: feeders.exchange_mw -> grid.load_mw[dk2]
-  # Prices
-  price: tso_price.price_dkk_per_kwh -> consumers.price_dkk_per_kwh
-  dso_price: dso_price.price_dkk_per_kwh -> feeders.price_dkk_per_kwh
-
-  # The rest is offered: a link is dropped when a component that you swap in has no such port.
-  agc_model: {from: grid.model, to: agc.model, optional: true}
-  agc_frequency: {from: grid.frequency_hz, to: agc.frequency_hz, optional: true}
-  agc_tie_flow: {from: grid.tie_flow_mw, to: agc.tie_flow_mw, optional: true}
-  agc_generation: {from: grid.generation_mw, to: agc.generation_mw, optional: true}
-  agc_valve: {from: grid.valve_mw, to: agc.valve_mw, optional: true}
-
-  request_frequency: {from: "grid.frequency_hz[dk2]", to: tso_request.frequency_hz, optional: true}
-  request: {from: tso_request.request_mw, to: tso_price.request_mw, optional: true}
-  price_frequency: {from: "grid.frequency_hz[dk2]", to: tso_price.frequency_hz, optional: true}
-  price_plan: {from: tso_plan.plan_dkk_per_kwh, to: tso_price.plan_dkk_per_kwh, optional: true}
-  price_plan_mw: {from: tso_plan.plan_mw, to: tso_price.plan_mw, optional: true}
-  price_pool: {from: consumers.pool, to: tso_price.pool, optional: true}
-  metered: {from: consumers.response_mw, to: tso_price.metered_mw, previous: true, optional: true}  # trims the network
-  plan_pool: {from: consumers.pool, to: tso_plan.pool, optional: true}
-  plan: {from: tso_plan.plan_dkk_per_kwh, to: consumers.plan_dkk_per_kwh, optional: true}
-  # Neutrality needs the prices so far; `previous` closes that loop, which has no plant.
-  price_sum: {from: consumers.price_sum_dkk_per_kwh, to: tso_plan.price_sum_dkk_per_kwh, previous: true, optional: true}
-
+links:  # The feeders are a sample of dk2, and so carry their share of what happens in it.
   feeder_disturbance: {from: disturbance.value, to: feeders.disturbance_mw, optional: true}
   feeder_response: {from: consumers.response_mw, to: feeders.response_mw, optional: true}
-  feeder_frequency: {from: "grid.frequency_hz[dk2]", to: feeders.frequency_hz, optional: true}
 
-  dso_model: {from: feeders.model, to: dso_price.model, optional: true}
-  dso_feeder_min: {from: feeders.min_voltage_pu, to: dso_price.min_voltage_pu, optional: true}
-  dso_feeder_max: {from: feeders.max_voltage_pu, to: dso_price.max_voltage_pu, optional: true}
-  dso_cluster_min: {from: feeders.cluster_min_voltage_pu, to: dso_price.cluster_min_voltage_pu, optional: true}
-  dso_cluster_mean: {from: feeders.cluster_mean_voltage_pu, to: dso_price.cluster_mean_voltage_pu, optional: true}
-  dso_cluster_max: {from: feeders.cluster_max_voltage_pu, to: dso_price.cluster_max_voltage_pu, optional: true}
-  dso_voltage: {from: feeders.voltage_pu, to: dso_price.voltage_pu, optional: true}
-  dso_flexible: {from: feeders.cluster_flexible_mw, to: dso_price.cluster_flexible_mw, optional: true}
-  dso_change: {from: feeders.cluster_change_mw, to: dso_price.cluster_change_mw, optional: true}
-  dso_loading: {from: feeders.loading_percent, to: dso_price.loading_percent, optional: true}
-  dso_branch: {from: feeders.branch_mw, to: dso_price.branch_mw, optional: true}
+link_names:  # short ones, as in --set links.price.delay=200ms
+  {consumers_price: price, feeders_price: dso_price, consumers_plan: plan, agc_to_grid: setpoint,
+   tso_price_request_mw: request, tso_price_metered_mw: metered,
+   disturbance_to_grid: load, consumers_to_grid: response, feeders_to_grid: exchange}

@@ -41,7 +41,6 @@ components:
   # Demand is kept for incidents, as FCR-D is.
   tso_request: {step: 1 s, dead_band: 100 mHz}
   tso_price: {step: 1 s}
-  consumers: {lag: 3 s}
   live_fleet: {dead_band: 100 mHz, full_response: 500 mHz}
 
 links:

@@ -19,10 +19,9 @@ components:
           ocgt: {capacity: 20 GW, no_load_cost: 8, linear_cost: 50, quadratic_cost: 0.01, inertia: 4 s, headroom: 0.1, slope: 0.5}
           wind: {capacity: 40 GW, linear_cost: 0.5, quadratic_cost: 0.0005, availability: wind_pu}
     security: {lost_generation: 1800 MW, damping: 0.02 /Hz, delivery: 10 s, nadir_limit: 0.8 Hz}
-  live_fleet: {type: live_fleet, step: 100 ms}
+  live_fleet: {type: live_fleet, step: 100 ms, at: "grid[gb]"}
+link_names: {live_fleet_to_grid: fleet_response}
 links:
-  fleet_frequency: grid.frequency_hz[gb] -> live_fleet.frequency_hz
-  fleet_response: live_fleet.response_mw -> grid.load_mw[gb]
   live_population: fleet.population -> live_fleet.population
   live_market: market -> live_fleet
   # The negotiation, which the market ends, at its own max_rounds at the latest.

@@ -10,15 +10,14 @@ components:
     levels: {0 s: 0 MW, 5 s: 1800 MW}
   live_fleet:
     type: live_fleet
-    step: 50 ms
+    at: real_fleet
   all_ramp: {type: scheduled_system, step: 50 ms, case: "The fleet's reserve ramps too"}
   real_fleet: {type: scheduled_system, step: 50 ms, case: The real fleet sheds}
   no_fleet: {type: scheduled_system, step: 50 ms, case: The fleet fails to deliver}
+link_names: {live_fleet_to_real_fleet: fleet_response}
 links:
-  # The three cases differ only in these links.
+  # The three cases differ only in this link, and in where the live fleet is.
   ramping_fleet: market.fleet_reserve_mw -> all_ramp.reserve_mw
-  fleet_frequency: real_fleet.frequency_hz -> live_fleet.frequency_hz
-  fleet_response: live_fleet.response_mw -> real_fleet.load_mw
 
   live_population: {from: fleet.population, to: live_fleet.population, optional: true}
   live_model: {from: market.model, to: live_fleet.model, optional: true}

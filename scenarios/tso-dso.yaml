@@ -3,6 +3,8 @@ extends: as4
 description: TSO and DSO prices steer consumers while 1.4 million fridges follow their market and answer frequency.
 
 components:
+  consumers: {lag: 3 s}  # as4's answer at once, as the paper's do. The lag is an assumption.
+  feeders: {response: {lag: 3 s}}
   # The day before: the game of tcl-game, on the defaults that stand for Great Britain.
   fleet: {type: tcl_fleet}
   market: {type: market, tolerance: 0.05 %}
@@ -10,15 +12,15 @@ components:
   live_fleet:
     type: live_fleet
     step: 100 ms
+    at: grid[dk2]
     scale: 6.9 %
     dead_band: 20 mHz
     full_response: 200 mHz
 
+link_names: {live_fleet_to_grid: fleet_response}
 links:
   # The fleet's schedule is balanced the day before, so only its deviation moves the frequency. The feeders' loads
   # hold its steady power already, so they take the rest.
-  fleet_frequency: {from: "grid.frequency_hz[dk2]", to: live_fleet.frequency_hz, optional: true}
-  fleet_response: live_fleet.response_mw -> grid.load_mw[dk2]
   fleet_shift: {from: live_fleet.shift_mw, to: feeders.extra_load_mw, optional: true}
 
   live_population: {from: fleet.population, to: live_fleet.population, optional: true}

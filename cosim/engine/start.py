@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from cosim.engine.events import event_links
 from cosim.engine.values import filled
+from cosim.scenario.stand_in import StandIn
 from cosim.scenario.system import System
 from cosim.scenario.wires import Wire
 
@@ -42,7 +43,7 @@ def _first_value(wire: Wire, source: ComponentSimulator) -> Any:
     elif source.waits_for_inputs:
         if wire.name in source.sent:
             return source.sent[wire.name]
-    elif not (source.incoming or settings.uses_network or settings.previous):
+    elif not (source.incoming or settings.uses_network or settings.previous or isinstance(source.component, StandIn)):
         source.guarded(source.step_early)
         return source.sent[wire.name]
     return None if wire.initial is None else filled(wire.shape, wire.initial)

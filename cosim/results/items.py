@@ -28,6 +28,11 @@ class Results:
     def signal(self, port: str) -> pd.DataFrame:
         return self.run.signal(f"{self.name}.{port}")
 
+    def lines(self, ports: Mapping[str, str]) -> dict[str, pd.Series]:
+        """By label, for a plot: those of these outputs that were recorded. Each is one number."""
+        recorded = {label: port for label, port in ports.items() if f"{self.name}.{port}" in self.run.signals}
+        return {label: self.signal(port).iloc[:, 0] for label, port in recorded.items()}
+
     def table(self, name: str) -> pd.DataFrame:
         return self.run.table(f"{self.name}.{name}")
 

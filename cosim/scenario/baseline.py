@@ -10,6 +10,7 @@ from cosim.scenario.catalogue import bundled_descriptions
 from cosim.scenario.load import Scenario, Source, load_scenario, user_modules
 from cosim.scenario.merge import merged_document
 from cosim.scenario.new_names import component_of
+from cosim.scenario.schema import PLACING
 from cosim.scenario.start import format_start
 from cosim.scenario.system import System
 from cosim.scenario.user_code import checked_modules
@@ -18,14 +19,25 @@ from cosim.scenario.user_code import checked_modules
 def shared_overrides(source: Source, overrides: Mapping[str, Any]) -> dict[str, Any]:
     """The overrides of the currency, and of the components and links that `source` has too."""
     document, _ = merged_document(source, {})
-    components, links = (document.get(key) or {} for key in ("components", "links"))
+    components = document.get("components") or {}
     shared = {}
     for key, value in overrides.items():
         head, name, *_ = [*key.removeprefix("components.").split("."), ""]
-        ends = [(links.get(name) or {}).get(end, "") for end in ("from", "to")] if head == "links" else [head]
+        ends = _ends(name, document) if head == "links" else [head]
         if head in ("currency", "exchange_rates") or all(components.get(component_of(end)) for end in ends):
             shared[key] = value
     return shared
+
+
+def _ends(link: str, document: Mapping[str, Any]) -> list[str]:
+    """A link that `at` or `steered_by` makes is named for a component that has one of them."""
+    written = (document.get("links") or {}).get(link) or {}
+    if "from" in written and "to" in written:
+        return [written["from"], written["to"]]
+    made = next((made for made, name in (document.get("link_names") or {}).items() if name == link), link)
+    components = document.get("components") or {}
+    owner = max((name for name in components if made.startswith(f"{name}_")), key=len, default="")
+    return [owner if any(key in (components.get(owner) or {}) for key in PLACING) else ""]
 
 
 def load_baseline(source: Source, scenario: Scenario, overrides: Mapping[str, Any]) -> Scenario:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from cosim.component import Component, ConstantInput, End, Input, Port
+from cosim.component import Component, ConstantInput, End, Input, Output, Port
 from cosim.money import code_in
 from cosim.params import Text
 from cosim.scenario.catalogue import builtin_types
@@ -42,11 +42,14 @@ def find_likely_mistakes(
     for source, target in ends.values():
         yield from _prices_in_a_constant(components, source, target)
     wired = {(wire.target.component, wire.target.port) for wire in wires}
+    heard = {wire.source.component for wire in wires}
     for name, component in components.items():
+        if (place := scenario.components[name].place) and name not in heard and ports_of(component, Output):
+            yield name, "notice", f"it is at {place}, but nothing there or elsewhere takes any of its outputs"
         # With optional links, a misspelt input that has a default would hear nothing and raise no error.
         if scenario.components[name].type.name not in builtin_types():
             for port, declared in ports_of(component, Input).items():
-                if (name, port) not in wired:
+                if (name, port) not in wired and not declared.inherited:
                     yield name, "notice", f'input "{port}" is not wired, and stays at {declared.default:g}'
 
 

@@ -5,13 +5,13 @@ from __future__ import annotations
 import hashlib
 import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from cosim.component import Context
+from cosim.component import Context, End
 from cosim.errors import InputError, suggest
 from cosim.money import Currency
 from cosim.params import Params, portable_name
@@ -20,7 +20,7 @@ from cosim.scenario.document import Block, Key, error_at
 from cosim.scenario.imports import Module
 from cosim.scenario.merge import merged_document
 from cosim.scenario.new_names import component_of, spelling_hints
-from cosim.scenario.schema import FORMAT, ComponentSettings, LinkSettings, Settings, validate
+from cosim.scenario.schema import FORMAT, PLACING, ComponentSettings, LinkSettings, Messages, Settings, validate
 from cosim.scenario.start import parse_start, start_keys
 from cosim.scenario.types import ComponentType, load_type
 from cosim.scenario.user_code import borrowed_files, checked_modules
@@ -28,6 +28,7 @@ from cosim.units import nanoseconds, with_unit
 
 MAX_COMPONENTS = 500
 NAME = re.compile(r"[^\W\d][\w-]{0,63}")
+_PLACE = re.compile(r"\s*([\w-]+)\s*(?:\[\s*(.+?)\s*\])?\s*")
 
 Source = str | Path | Mapping[str, Any]
 
@@ -40,6 +41,12 @@ class ComponentSpec:
     step_s: float
     settings: ComponentSettings
     currency: Currency = Currency()
+    place: End | None = None
+    schemes: dict[str, Messages] = field(default_factory=dict)
+    """Those of `at` and `steered_by` that have not been removed."""
+
+    def is_at(self, component: str) -> bool:
+        return bool(self.place and self.place.component == component)
 
     def port_named(self, name: str) -> str:
         """A port that is declared in `money` also answers to that word, and to its name in the default currency."""
@@ -79,9 +86,24 @@ class Scenario:
     borrowed: list[Path] = field(default_factory=list)
     """The user's modules that were found in an earlier scenario's folder."""
     currency: Currency = Currency()
+    link_names: dict[str, str] = field(default_factory=dict)
+    link_changes: dict[str, dict[str, Any] | None] = field(default_factory=dict)
+    """What `links` says of links that `at` and `steered_by` make. None removes one."""
+    placed: dict[str, Key] = field(default_factory=dict)
+    """Once it is built, those among `links` that were made so, each with the key that asks for it."""
 
     def error(self, key: Key, message: str) -> InputError:
+        if key[:1] == ("links",) and key[1] in self.placed and key[1] not in self.link_changes:
+            key = self.placed[key[1]]
         return error_at(self.document, key, message)
+
+    def require_links(self, made: Collection[str]) -> None:
+        """Refuse a change of a link that does not exist, unless it may have gone with a component."""
+        removed = [name for name, values in self.document["components"].items() if values is None]
+        for name in self.link_changes:
+            if name not in made and name not in self.link_names.values() and not any(one in name for one in removed):
+                hint = suggest(name, [*self.links, *made])
+                raise self.error(("links", name), f'no link "{name}", and a new one needs `from` and `to`.{hint}')
 
     def require(self, name: str, prefix: str = "") -> None:
         """Refuse a name that is no component's."""
@@ -109,7 +131,10 @@ class Scenario:
             "links": {
                 name: link.model_dump(mode="json", by_alias=True, exclude_defaults=True)
                 for name, link in self.links.items()
-            },
+                if name not in self.placed
+            }
+            | self.link_changes,
+            **({"link_names": self.link_names} if self.link_names else {}),
         }
 
 
@@ -128,8 +153,17 @@ def load_scenario(source: Source, overrides: Mapping[str, Any] | None = None) ->
     with spelling_hints(document):
         components = _components(document, settings.duration, files, currency)
     links, dropped = {}, {}
+    changes: dict[str, dict[str, Any] | None] = {}
     for name, values in settings.links.items():
-        if values is not None:
+        if values is None:
+            if not document["links"].replaced.get(name) or name in settings.link_names.values():
+                changes[name] = None
+        elif isinstance(values, Block) and not values.keys() >= {"from", "to"}:
+            link = validate(LinkSettings, {"from": "", "to": ""} | values, document, ("links", name))
+            changes[name] = {
+                key: value for key, value in link.model_dump(mode="json", by_alias=True).items() if key in values
+            }
+        else:
             with spelling_hints(document):
                 link = validate(LinkSettings, values, document, ("links", name))
             ends = [component_of(end) for end in (link.source, link.target)]
@@ -155,6 +189,8 @@ def load_scenario(source: Source, overrides: Mapping[str, Any] | None = None) ->
         hashes={portable_name(path): file_hash(path) for path in inputs},
         document=document,
         currency=currency,
+        link_names=settings.link_names,
+        link_changes=changes,
         borrowed=borrowed_files(code, folders | ({Path.cwd()} if isinstance(source, Mapping) else set())),
         engine=settings.engine if "engine" in settings.model_fields_set else None,
         overrides={key: getattr(value, "__name__", None) or str(value) for key, value in (overrides or {}).items()},
@@ -209,24 +245,62 @@ def _components(document: Block, duration_s: float, files: set[Path], currency: 
     present = {name: values for name, values in document["components"].items() if values is not None}
     if not 0 < len(present) <= MAX_COMPONENTS:
         raise error_at(document, ("components",), f"expected 1 to {MAX_COMPONENTS}, got {len(present)}")
-    parts = {}
+    specs = {}
     for name, values in present.items():
         key = ("components", name)
         if not isinstance(values, Block):
             raise error_at(document, key, f'expected a mapping such as {{type: {values}}}, got "{values}"')
         common = {key: value for key, value in values.items() if key in ComponentSettings.model_fields}
-        settings = validate(ComponentSettings, common, document, key)
+        validate(ComponentSettings, {key: common[key] for key in common.keys() - PLACING}, document, key)
         kind = type_at(document, name)
+        # A user's class may have a parameter that is named `at`.
+        common = {key: value for key, value in common.items() if key not in kind.cls.Params.model_fields}
+        settings = validate(ComponentSettings, common, document, key)
         files.update([kind.file] if kind.file else [])
         own = {key: value for key, value in values.items() if key not in common}
         params = validate(kind.cls.Params, own, document, key, files, currency)
         if hasattr(params, "cosim_user_modules"):  # a bridge whose parameters name code
             kind = replace(kind, modules=(*kind.modules, *params.cosim_user_modules()))
-        parts[name] = (kind, params, settings.step or kind.cls.default_step_s, settings)
+        spec = ComponentSpec(name, kind, params, 0.0, settings, currency, *_placing(document, name, settings))
+        specs[name] = _with_real_records(spec)
+    steps_s: dict[str, float | None] = {}
+    for name in reversed(guests_first(specs, document)):
+        spec = specs[name]
+        steps_s[name] = (
+            spec.settings.step or (spec.place and steps_s[spec.place.component]) or spec.type.cls.default_step_s
+        )
     # A component with no step of its own keeps up with every other.
-    steps_ns = [nanoseconds(step_s) for _, _, step_s, _ in parts.values() if step_s]
+    steps_ns = [nanoseconds(step_s) for step_s in steps_s.values() if step_s]
     finest_s = math.gcd(*steps_ns) / 1e9 if steps_ns else min(1.0, duration_s)
-    return {
-        name: _with_real_records(ComponentSpec(name, kind, params, step_s or finest_s, settings, currency))
-        for name, (kind, params, step_s, settings) in parts.items()
+    return {name: replace(spec, step_s=steps_s[name] or finest_s) for name, spec in specs.items()}
+
+
+def _placing(document: Block, name: str, settings: ComponentSettings) -> tuple[End | None, dict[str, Messages]]:
+    def is_present(other: str, key: str) -> bool:
+        if other not in document["components"] or other == name:
+            others = [known for known in document["components"] if known != name]
+            raise error_at(
+                document, ("components", name, key), f'no other component "{other}".{suggest(other, others)}'
+            )
+        return document["components"][other] is not None
+
+    place = None
+    if settings.at:
+        if not (match := _PLACE.fullmatch(settings.at.place)):
+            message = f'expected a component, or an element of one as in grid[dk2], got "{settings.at.place}"'
+            raise error_at(document, ("components", name, "at"), message)
+        place = End(match[1], "", match[2]) if is_present(match[1], "at") else None
+    return place, {
+        other: options for other, options in (settings.steered_by or {}).items() if is_present(other, "steered_by")
     }
+
+
+def guests_first(specs: Mapping[str, ComponentSpec], document: Block) -> list[str]:
+    """Each component before the one that it is `at`, and otherwise in the scenario's order."""
+    depth = dict.fromkeys(specs, 0)
+    for name, spec in specs.items():
+        while spec.place:
+            spec, depth[name] = specs[spec.place.component], depth[name] + 1
+            if depth[name] > len(specs):
+                raise error_at(document, ("components", name, "at"), "these places lie within each other")
+    return sorted(specs, key=lambda name: -depth[name])

@@ -30,7 +30,7 @@ def match_ports(link: str, ends: Mapping[str, Ends], components: Mapping[str, Co
     outputs, inputs = ports_of(sender, Output, ConstantOutput), ports_of(receiver, Input, ConstantInput)
     _require_group(source, sender)
     _require_group(target, receiver)
-    offered, wanted = _short_names(source, outputs), _short_names(target, inputs)
+    offered, wanted = short_names(source, outputs), short_names(target, inputs)
     # A namesake in another currency matches too, and is then converted or refused.
     in_any = {in_any_currency(short): name for short, name in offered.items()}
     offered |= {s: in_any[in_any_currency(s)] for s in wanted if s not in offered and in_any_currency(s) in in_any}
@@ -79,15 +79,15 @@ def refuse_repeats(name: str, earlier: Mapping[str, Ends], pair: Ends) -> None:
 
 
 def nothing_matches(source: End, target: End, components: Mapping[str, Component]) -> str:
-    outputs = ", ".join(_short_names(source, ports_of(components[source.component], Output, ConstantOutput)))
-    inputs = ", ".join(_short_names(target, ports_of(components[target.component], Input, ConstantInput)))
+    outputs = ", ".join(short_names(source, ports_of(components[source.component], Output, ConstantOutput)))
+    inputs = ", ".join(short_names(target, ports_of(components[target.component], Input, ConstantInput)))
     return (
         f"no ports match by name or role: {replace(source, element=None)} gives {outputs or 'nothing'}; "
         f"{replace(target, element=None)} takes {inputs or 'nothing'}."
     )
 
 
-def _short_names(end: End, names: Iterable[str]) -> dict[str, str]:
+def short_names(end: End, names: Iterable[str]) -> dict[str, str]:
     """The ports that an end stands for, by their names within its group."""
     prefix = f"{end.group}_" * bool(end.group)
     return {name.removeprefix(prefix): name for name in names if name.startswith(prefix)}
@@ -150,7 +150,7 @@ def _at(end: End, port: str, component: Component) -> End:
 
 
 def _require_group(end: End, component: Component) -> None:
-    if end.group and not _short_names(end, component.ports):
+    if end.group and not short_names(end, component.ports):
         known = {name.partition("_")[0] for name in component.ports}
         message = f'{end.component} has no group "{end.group}", since no port\'s name begins with "{end.group}_"'
         raise InputError(f"{message}.{suggest(end.group, known)}")

@@ -11,8 +11,9 @@ from cosim.errors import InputError, suggest
 from cosim.params import find_file
 from cosim.scenario.catalogue import bundled_scenarios
 from cosim.scenario.document import Block, Key, error_at, from_python, parse_value, read_document
-from cosim.scenario.schema import FORMAT, ComponentSettings, Settings
+from cosim.scenario.schema import FORMAT, PLACING, ComponentSettings, Settings, long_form
 from cosim.scenario.start import DEFAULT_START, format_start, in_zone, parse_start
+from cosim.scenario.upgrade import restore_link_names
 
 MAX_EXTENDS = 16
 _REPLACED_WHOLE = {"levels"}
@@ -42,6 +43,8 @@ def merged_document(source: str | Path | Mapping[str, Any], overrides: Mapping[s
     # Types first, since a new type drops the parameters that came before it.
     for key in sorted(overrides, key=lambda key: not (key.endswith(".type") and key.count(".") <= 2)):
         _override(document, key, overrides[key])
+    if any(file in bundled_scenarios().values() for file in files):
+        restore_link_names(document)
     return document, files
 
 
@@ -97,7 +100,9 @@ def _merge(base: Block, change: Block, at: Key, root: Block) -> None:
                 raise InputError("must be a mapping, with a name for each")
             elif at == ("links",) and isinstance(value, str):
                 value, old = _long_form(value, origin), None
-            elif value is None and at in (("components",), ("links",)) and key not in base:
+            elif len(at) == 2 and key in PLACING and isinstance(value, Block) and not isinstance(old, Block):
+                base.put(key, old := from_python(long_form(key, old), origin), origin)
+            elif value is None and at == ("components",) and key not in base:
                 raise InputError(f"nothing of this name to remove.{suggest(key, base)}")
         except InputError as error:
             raise error_at(root, (*at, key), str(error)) from None
@@ -123,7 +128,7 @@ def _override(document: Block, dotted: str, value: Any) -> None:
     origin = "--set"
     value = parse_value(value, f"--set {dotted}") if type(value) is str else from_python(value, origin)
     path: list[Any] = dotted.strip().split(".")
-    components, links = (document.get(key) or {} for key in ("components", "links"))
+    components = document.get("components") or {}
     if path[0] not in Settings.model_fields:
         adds = path[1:] == ["type"] or (len(path) == 1 and isinstance(value, Block) and "type" in value)
         if not components.get(path[0]) and not adds and not (path[0] in components and value is None):
@@ -132,8 +137,6 @@ def _override(document: Block, dotted: str, value: Any) -> None:
         path.insert(0, "components")
     elif path[0] == "extends":
         raise InputError("--set: extends: cannot be overridden. Run the other scenario instead.")
-    elif path[0] == "links" and len(path) > 2 and not links.get(path[1]) and path[2] not in ("from", "to"):
-        raise InputError(f'--set: {dotted}: no link "{path[1]}".{suggest(path[1], filter(links.get, links))}')
     _set(document, path, value, dotted, ())
 
 

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import typing
 from collections.abc import Mapping
-from typing import Any, Literal, Self, TypeVar
+from functools import partial
+from typing import Annotated, Any, Literal, Self, TypeVar
 
-from pydantic import BaseModel, Field, StrictBool, ValidationError, field_validator, model_validator
+from pydantic import BaseModel, BeforeValidator, Field, StrictBool, ValidationError, field_validator, model_validator
 
 from cosim.errors import InputError, suggest
 from cosim.money import DEFAULT_CODE, Currency
@@ -18,6 +19,7 @@ from cosim.units import nanoseconds
 FORMAT = 1
 MAX_DURATION_S = 10 * 366 * 86400.0
 MIN_STEP_S = 1e-6
+PLACING = ("at", "steered_by")
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -39,6 +41,48 @@ class Settings(Params):
     engine: Literal["mosaik", "direct"] = Field("mosaik", description="The scheduler. Both give the same results.")
     components: dict[str, Any] = Field(description="Components by name.")
     links: dict[str, Any] = Field({}, description="Links by name.")
+    link_names: Named[str] = Field({}, description="Your own names for links that `at` and `steered_by` make.")
+
+
+class Messages(Params):
+    """What happens to messages on their way."""
+
+    delay: Seconds = Field(0.0, ge=0, le=MAX_DURATION_S, description="The least time that a message takes.")
+    jitter: Seconds = Field(0.0, ge=0, le=MAX_DURATION_S, description="Further delay, uniform from 0 to this.")
+    loss: Fraction = Field(0.0, ge=0, le=1, description="The chance that a message is lost.")
+    outages: list[tuple[Seconds, Seconds]] = Field([], description="[from, until) windows that lose all sent.")
+    initial: float | str | None = Field(None, description="The value until the first message arrives.")
+    fallback: float | str | None = Field(None, description="The value after a silence of `fallback_after`.")
+    fallback_after: Seconds | None = Field(None, gt=0, description="The silence that brings the fallback.")
+
+    @field_validator("outages")
+    @classmethod
+    def _windows_run_forward(cls, windows: list[tuple[float, float]]) -> list[tuple[float, float]]:
+        if not all(0 <= begin < end <= MAX_DURATION_S for begin, end in windows):
+            raise InputError("each outage is [from, until], in time from the start, and must end after it begins")
+        return windows
+
+    @model_validator(mode="after")
+    def _fallback_has_a_time(self) -> Self:
+        if (self.fallback is None) != (self.fallback_after is None):
+            raise InputError("fallback and fallback_after go together")
+        return self
+
+
+class Place(Messages):
+    """The long form of `at`. Its options hold for what is measured there, and never for power."""
+
+    place: str = Field(description="A component, or one of its elements, as in grid[dk2] or feeders[7].")
+
+
+def long_form(key: str, given: Any) -> Any:
+    """`at: feeders` and `steered_by: [dso]` as mappings, which can take options."""
+    if key == "at":
+        return {"place": given} if isinstance(given, str) else given
+    names = [given] if isinstance(given, str) else given
+    if isinstance(names, list | tuple) and all(isinstance(name, str) for name in names):
+        return {name: {} for name in names}
+    return given
 
     @model_validator(mode="after")
     def _rates_can_be_read(self) -> Self:
@@ -56,9 +100,15 @@ class ComponentSettings(Params):
     record: dict[str, StrictBool | Seconds] = Field(
         {}, description="For each output: true, false, or the time between recorded values."
     )
+    at: Annotated[Place | None, BeforeValidator(partial(long_form, "at"))] = Field(
+        None, description="Where it is: an area such as grid[dk2], feeders, or buses as in feeders[7]."
+    )
+    steered_by: Annotated[Named[Messages] | None, BeforeValidator(partial(long_form, "steered_by"))] = Field(
+        None, description="Whose commands it follows, as in [tso, dso], or with options: {dso: {delay: 1 s}}."
+    )
 
 
-class LinkSettings(Params):
+class LinkSettings(Messages):
     """The long form of a link."""
 
     source: str = Field(alias="from", description="component.output, or a component; either may end in [element].")
@@ -68,13 +118,6 @@ class LinkSettings(Params):
     optional: bool = Field(False, description="Drop the link when either port does not exist, or no ports match.")
     previous: bool = Field(False, description="Carry the last value from before the present instant.")
     sampled: bool = Field(False, description="Give a slower receiver a power's latest value, and not its mean.")
-    delay: Seconds = Field(0.0, ge=0, le=MAX_DURATION_S, description="The least time that a message takes.")
-    jitter: Seconds = Field(0.0, ge=0, le=MAX_DURATION_S, description="Further delay, uniform from 0 to this.")
-    loss: Fraction = Field(0.0, ge=0, le=1, description="The chance that a message is lost.")
-    outages: list[tuple[Seconds, Seconds]] = Field([], description="[from, until) windows that lose all sent.")
-    initial: float | str | None = Field(None, description="The value until the first message arrives.")
-    fallback: float | str | None = Field(None, description="The value after a silence of `fallback_after`.")
-    fallback_after: Seconds | None = Field(None, gt=0, description="The silence that brings the fallback.")
     negotiate: bool = Field(False, description="Iterate at one instant until a component outputs `agreed`.")
     max_rounds: int | None = Field(None, ge=2, le=100_000, description="Ends a negotiation; 100 if unset.")
 
@@ -87,17 +130,8 @@ class LinkSettings(Params):
         """The least time from sending to arriving. For `previous` that is any time at all."""
         return 1 if self.previous else nanoseconds(self.delay)
 
-    @field_validator("outages")
-    @classmethod
-    def _windows_run_forward(cls, windows: list[tuple[float, float]]) -> list[tuple[float, float]]:
-        if not all(0 <= begin < end <= MAX_DURATION_S for begin, end in windows):
-            raise InputError("each outage is [from, until], in time from the start, and must end after it begins")
-        return windows
-
     @model_validator(mode="after")
     def _options_fit_together(self) -> Self:
-        if (self.fallback is None) != (self.fallback_after is None):
-            raise InputError("fallback and fallback_after go together")
         if self.negotiate and self.uses_network:
             raise InputError("a negotiation happens at one instant, so its links take no delay, loss or outage")
         if self.previous and (self.negotiate or self.uses_network):

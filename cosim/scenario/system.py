@@ -27,10 +27,11 @@ from cosim.errors import CosimError, DataWarning, InputError, suggest
 from cosim.scenario.document import Key
 from cosim.scenario.file_names import refuse_unstorable_names
 from cosim.scenario.likely_mistakes import find_likely_mistakes
-from cosim.scenario.load import NAME, ComponentSpec, Scenario
+from cosim.scenario.load import NAME, ComponentSpec, Scenario, guests_first
 from cosim.scenario.loops import Negotiation, find_negotiations, refuse_instant_loops
 from cosim.scenario.matching import match_ports, nothing_matches, refuse_repeats
 from cosim.scenario.new_names import spelling_hints
+from cosim.scenario.placing import guests_of, with_placed_links
 from cosim.scenario.roles import role_of
 from cosim.scenario.stand_in import StandIn
 from cosim.scenario.types import describe_exception
@@ -143,9 +144,14 @@ def build_system(scenario: Scenario, stand_ins: Collection[str] = (), create: Cr
 
 
 def _build(scenario: Scenario, stand_ins: Collection[str], create: Create | None) -> System:
-    system = System(scenario, dropped_links=dict(scenario.dropped_links))
-    for name in scenario.components:
+    written = {name: link for name, link in scenario.links.items() if name not in scenario.placed}
+    system = System(replace(scenario, links=written, placed={}), dropped_links=dict(scenario.dropped_links))
+    for name in guests_first(scenario.components, scenario.document):
         create_component(system, name, create, silent=name in stand_ins)
+    system.components = {name: system.components[name] for name in scenario.components}
+    scenario = system.scenario = with_placed_links(system.scenario, system.components)
+    system.ends = all_ends(scenario)
+    _tell_components(system, lambda name: {"links": tuple(system.ends.values())})
     system.components |= {name: StandIn(system.components[name], scenario, system.components) for name in stand_ins}
     ends = system.ends
     constants = _port_to_port(system, ends, constants=True)
@@ -164,10 +170,19 @@ def _build(scenario: Scenario, stand_ins: Collection[str], create: Create | None
     system.negotiations = find_negotiations(scenario, system.components, system.wires)
     refuse_instant_loops(scenario, system.components, system.wires, system.negotiations)
     _plan_recording(system)
+    wired = {name: set(ports) for name, ports in system.recorded.items()}
+    for end in (end for wire in system.wires for end in (wire.source, wire.target)):
+        wired[end.component].add(end.port)
+    _tell_components(system, lambda name: {"wired": frozenset(wired[name])})
     refuse_unstorable_names(scenario, system.recorded)
     for remark in find_likely_mistakes(scenario, system.components, system.wires, ends | constants | signals):
         system.messages.add(*remark)
     return system
+
+
+def _tell_components(system: System, news: Callable[[str], dict[str, Any]]) -> None:
+    for name, component in system.components.items():
+        component.context = replace(component.context, **news(name))
 
 
 @contextmanager
@@ -200,7 +215,9 @@ def _reporting_data_warnings(context: Context) -> Iterator[None]:
 def create_component(system: System, name: str, create: Create | None = None, silent: bool = False) -> None:
     """A component that will not run is `silent`, since its doubts about itself bear on no result."""
     scenario, spec = system.scenario, system.scenario.components[name]
-    context = replace(scenario.context(name), links=tuple(system.ends.values()))
+    context = replace(
+        scenario.context(name), links=tuple(system.ends.values()), guests=guests_of(scenario, name, system.components)
+    )
     if not silent:
         context = replace(context, tell=partial(system.messages.add, name))
     with _blame(scenario, ("components", name)), _reporting_data_warnings(context):

@@ -15,7 +15,7 @@ from cosim.errors import CosimError, InputError, suggest
 from cosim.params import find_file, portable_name
 from cosim.scenario.catalogue import builtin_types, installed_types
 from cosim.scenario.imports import Module, loaded_module
-from cosim.scenario.schema import ComponentSettings
+from cosim.scenario.schema import PLACING, ComponentSettings
 from cosim.scenario.user_code import import_module, run_file
 
 
@@ -103,7 +103,7 @@ def _checked(cls: Any, name: str) -> type[Component]:
         raise InputError(f"{name}.Params is not a subclass of cosim.Params")
     if cls.step is Component.step:
         raise InputError(f"{name} has no step(self, time_s, inputs) method")
-    taken = [key for key in cls.Params.model_fields if key in ComponentSettings.model_fields]
+    taken = [key for key in cls.Params.model_fields if key in ComponentSettings.model_fields and key not in PLACING]
     taken += [key for key in cls.declared_ports() if hasattr(Component, key) or key in Component.__annotations__]
     if taken:
         raise InputError(f'{name} has a parameter or port "{taken[0]}", a name that the framework uses. Rename it.')

@@ -157,11 +157,12 @@ def check_input(scenario: Scenario, component: str, name: str, port: Input, wire
             raise scenario.error(("links", wire.link), message)
     if port.default is None and not links.all():
         element = f"[{port.labels[0][links.argmin()]}]" if wires and port.labels else ""
-        raise unwired(scenario, component, name + element)
+        raise unwired(scenario, component, name + element, port.doc)
 
 
-def unwired(scenario: Scenario, component: str, port: str) -> InputError:
-    message = f'input "{port}" is not wired. Add a link that ends in "-> {component}.{port}".'
+def unwired(scenario: Scenario, component: str, port: str, doc: str = "") -> InputError:
+    message = f'input "{port}" is not wired. Give `at` or `steered_by`, or a link that ends in "-> {component}.{port}".'
+    message += f" It takes: {doc}" if doc else ""
     return scenario.error(("components", component), message)
 
 

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from cosim_models.arrays import Array
 from cosim_models.errors import InputError
 
+_CLOSED = 1e-12
 _MOST_REMEMBERED = 50_000_000  # values, 400 MB
 
 
@@ -33,6 +34,7 @@ class Lag:
         self._row, self._columns = 0, np.arange(start.size).reshape(start.shape)
         self._whole_steps = steps.astype(int)
         self._instant = (lag == 0) & (steps == 0)
+        self._delays, self._lags = bool(steps.any()), bool(lag.any())
         # The delayed input changes within a step: an older value holds for the first part, and a newer for the rest.
         first = steps - self._whole_steps
         gone_first, gone_rest = _gone(first * step_s, lag), _gone((1 - first) * step_s, lag)
@@ -45,6 +47,8 @@ class Lag:
 
     def step(self, target: ArrayLike) -> Array:
         """Hold `target` for one step. Returns the mean output over that step, which carries the exact energy."""
+        if not self._delays:
+            return self._step_without_delay(target)
         rows = len(self._inputs)
         self._row = (self._row + 1) % rows
         self._inputs[self._row, self._columns] = target
@@ -56,6 +60,13 @@ class Lag:
             for of_state, of_input in (self._mean_weights, self._end_weights)
         )
         return mean
+
+    def _step_without_delay(self, target: ArrayLike) -> Array:
+        gap = self.value - target
+        # A gap that never closed would keep a power flow solving for ever.
+        gap = np.where(np.abs(gap) > _CLOSED, gap, 0.0) if self._lags else 0.0 * gap
+        self.value = target + self._end_weights[0] * gap
+        return target + self._mean_weights[0] * gap
 
 
 def _gone(time_s: Array, lag_s: Array) -> Array:

@@ -18,6 +18,7 @@ PUBLIC_MODULES = (
     "library.reserves",
     "money",
     "params",
+    "resource",
     "report",
     "report.plots",
     "sweeps",

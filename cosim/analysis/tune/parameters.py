@@ -158,7 +158,7 @@ def _value_in(scenario: Scenario, key: str) -> Any:
     """What the resolved scenario has at a dotted key, or None."""
     resolved = scenario.resolved()
     links = {name: link.model_dump(mode="json") for name, link in scenario.links.items()}
-    node: Any = resolved["components"] | resolved | {"links": links}
+    node: Any = resolved["components"] | resolved | {"links": links | scenario.link_changes}
     for part in key.replace(" ", "").split("."):
         items = node.items() if isinstance(node, dict) else enumerate(node) if isinstance(node, list) else ()
         node = next((value for name, value in items if str(name).replace(" ", "") == part), None)

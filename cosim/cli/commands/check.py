@@ -17,6 +17,7 @@ def command(scenario: ScenarioArgument, overrides: SetOption = None) -> None:
 
     loaded = load_scenario(scenario, parse_overrides(overrides))
     system = build_system(loaded)
+    loaded = system.scenario  # with the links that `at` and `steered_by` make
     move_to_processes(system)  # starts nothing, and refuses what a run would
     system.messages.listen(Progress(loaded.name, 1).tell)
 

@@ -130,6 +130,8 @@ class Voltage(Topic):
         failed = [(piece.fillna(0) == 0).any(axis=1) for piece in pieces]
         rows = pd.concat(failed) if failed else pd.Series(dtype=bool)
         if rows.any():
+            if self.run.summary["components"][self.component].get("steady_state"):
+                return float(np.diff(rows.index, append=self.run.summary["duration_s"]) @ rows)
             return float(np.diff(rows.index, prepend=0.0) @ rows)
         return np.nan if self._metric("failed_power_flows") else None
 

@@ -10,17 +10,17 @@ import numpy as np
 from pydantic import Field
 
 import cosim
-from cosim import Inputs
+from cosim import Inputs, Outputs
 from cosim.errors import InputError
 from cosim.library.reserves import ProductParams
 from cosim.params import Fraction, Hertz, Megawatts, Seconds
+from cosim.units import format_mega
 from cosim_models.arrays import Array
 from cosim_models.devices.batteries import Batteries, Battery
-from cosim_models.devices.steering import PUSHES
 from cosim_models.nominal import require_near_nominal
 from cosim_models.reserves import Provider
 
-from .fleet import Fleet, FleetParams, KilowattHours, Kilowatts, amount, recorded
+from .fleet import LAG, FleetParams, KilowattHours, Kilowatts
 
 if TYPE_CHECKING:
     from cosim.report import Results
@@ -35,6 +35,7 @@ class ReserveParams(ProductParams):
 
 
 class BatteryParams(FleetParams):
+    lag: Seconds = Field(1.0, ge=0, description=LAG)
     power: Kilowatts = Field(5.0, gt=0, description="The most that one charges or discharges at.")
     capacity: KilowattHours = Field(10.0, gt=0, description="The usable energy in one's cells.")
     efficiency: Fraction = Field(0.9, gt=0, le=1, description="Of a round trip. Its square root holds each way.")
@@ -43,7 +44,7 @@ class BatteryParams(FleetParams):
     reserve: ReserveParams | None = Field(None, description="A frequency reserve, which comes before any price.")
 
 
-class BatteryFleet(Fleet):
+class BatteryFleet(cosim.Resource):
     """Batteries that discharge under a positive price, charge under a negative one, and otherwise return to rest.
 
     No price may use the power or the energy of their reserve. Left alone they are idle, so `response_mw` is all their
@@ -52,21 +53,21 @@ class BatteryFleet(Fleet):
 
     Params = BatteryParams
 
-    frequency_hz = cosim.Input("Hz", "The frequency, for the reserve and for priority.", shape=(), default=50.0)
+    response_mw = cosim.Output("MW", "All their power, since they are idle if left alone.", shape=(), initial=0.0)
     reserve_mw = cosim.Output("MW", "The part of the power that is reserve; negative is discharge.", shape=())
     state_of_charge = cosim.Output("1", "The mean state of charge, at the step's start.", shape=())
 
-    def build(self) -> None:
+    def setup(self) -> None:
         params = self.params
+        self.device_count = params.count
         self._provider: Provider | None = None
         resting_kwh = params.state_of_charge * params.capacity
         battery = Battery(params.power, params.capacity, params.efficiency**0.5, resting_kwh, params.payback)
         if params.reserve:
             with InputError.at("reserve"):
                 battery = self._holding_reserve(battery)
-            self.require_frequency()
+            self.ports["frequency_hz"] = cosim.Input("Hz", "The frequency, for the reserve.", shape=())
         self._batteries = Batteries(battery, params.count, self.context.step_s)
-        self._unpriced = Batteries(battery, 1, self.context.step_s)
         self._loss_kwh = self._unserved_kwh = self._reserve_kwh = self._called_kw = 0.0
         self._extremes_kwh = (resting_kwh, resting_kwh)
 
@@ -92,40 +93,39 @@ class BatteryFleet(Fleet):
             )
         return battery
 
-    def advance(self, time_s: float, push: Array, inputs: Inputs) -> tuple[Array, dict[str, Any]]:
-        batteries, group, span_h = self._batteries, self.steering.device_group, self.span_h(time_s)
-        before_kwh, battery, called_kw = batteries.stored_kwh, batteries.battery, 0.0
+    def hear(self, time_s: float, inputs: Inputs) -> None:
         if self._provider:
             if time_s == 0:
                 require_near_nominal(inputs["frequency_hz"], self.params.reserve.nominal_frequency)
-            called_kw = -self._volume_kw * self._provider.step(inputs["frequency_hz"])
-        self._called_kw = called_kw
-        power_kw, reserve_kw = batteries.advance(push[group], called_kw)
+            self._called_kw = -self._volume_kw * self._provider.step(inputs["frequency_hz"])
+
+    def bounds(self, time_s: float) -> cosim.Bounds:
+        return cosim.Bounds(*self._batteries.bounds_kw(self._called_kw) / 1000)
+
+    def advance(self, time_s: float, power_mw: Array) -> Outputs:
+        batteries, power_kw, span_h = self._batteries, 1000 * power_mw, self.span_h(time_s)
+        battery, charge = batteries.battery, batteries.stored_kwh.mean() / batteries.battery.capacity_kwh
+        reserve_kw = self._count_reserve(power_kw, span_h) if self._called_kw else 0.0
+        batteries.advance(power_kw)
         stored_kwh, (least_kwh, most_kwh) = batteries.stored_kwh, self._extremes_kwh
         self._extremes_kwh = min(least_kwh, stored_kwh.min()), max(most_kwh, stored_kwh.max())
         lost = np.where(power_kw > 0, 1 - battery.efficiency, 1 - 1 / battery.efficiency)
         self._loss_kwh += float(lost @ power_kw) * span_h
-        self._reserve_kwh += np.abs(reserve_kw).sum() * span_h
-        if (unserved_kw := np.abs(called_kw - reserve_kw).sum()) > _ROUNDING * battery.power_kw * len(group):
+        return {"response_mw": power_mw.sum(), "reserve_mw": reserve_kw / 1000, "state_of_charge": charge}
+
+    def _count_reserve(self, power_kw: Array, span_h: float) -> float:
+        served_kw = self._batteries.served_kw(power_kw, self._called_kw)
+        self._reserve_kwh += np.abs(served_kw).sum() * span_h
+        if (unserved_kw := np.abs(self._called_kw - served_kw).sum()) > _ROUNDING * self.params.power * len(power_kw):
             self._unserved_kwh += unserved_kw * span_h
             self.warn("the batteries ran empty or full, and did not deliver all the reserve that was called")
-        outputs = {
-            "response_mw": power_kw.sum() / 1000,
-            "reserve_mw": reserve_kw.sum() / 1000,
-            "state_of_charge": before_kwh.mean() / battery.capacity_kwh,
-        }
-        unpriced_kw = self._unpriced.advance(np.zeros(1), called_kw)[0].repeat(len(group))
-        return np.array([np.bincount(group, kw) for kw in (power_kw, unpriced_kw)]), outputs
+        return served_kw.sum()
 
-    def would_draw(self, time_s: float, inputs: Inputs) -> tuple[Any, Array]:
-        return slice(None), self._batteries.would_draw(PUSHES[:, None], self._called_kw)[0]
-
-    def owed_kwh(self) -> float:
-        return self._batteries.owed_kwh(self._unpriced.stored_kwh)
+    def owed_energy_mwh(self) -> float:
+        return self._batteries.owed_kwh(self.twin._batteries.stored_kwh) / 1000
 
     def metrics(self) -> Mapping[str, Any]:
         return {
-            **super().metrics(),
             "min_state_of_charge": self._extremes_kwh[0] / self.params.capacity,
             "max_state_of_charge": self._extremes_kwh[1] / self.params.capacity,
             "battery_losses_mwh": self._loss_kwh / 1000,
@@ -133,17 +133,17 @@ class BatteryFleet(Fleet):
             "reserve_unserved_mwh": self._unserved_kwh / 1000,
         }
 
-    def own_items(self, results: Results) -> Iterator[Any]:
+    def report_items(self, results: Results) -> Iterator[Any]:
         from cosim.report import Headline, plots
 
         metrics, battery = results.metrics, self._batteries.battery
-        yield f"They lost {amount(metrics['battery_losses_mwh'], 'Wh')} in charging and discharging."
+        yield f"They lost {format_mega(metrics['battery_losses_mwh'], 'Wh')} in charging and discharging."
         limits = {"empty": 0.0, "full": 100.0}
         if self._provider:
-            yield f"They delivered {amount(metrics['reserve_delivered_mwh'], 'Wh')} of reserve."
+            yield f"They delivered {format_mega(metrics['reserve_delivered_mwh'], 'Wh')} of reserve."
             low, high = (100 * kwh / battery.capacity_kwh for kwh in battery.window_kwh)
             limits = {"lowest for a price": low, "highest for a price": high}
         if unserved_mwh := metrics["reserve_unserved_mwh"]:
-            yield Headline(f"Reserve not delivered, {results.name}", amount(unserved_mwh, "Wh"), tone="bad")
-        if (charge := recorded(results, "state_of_charge")) is not None:
-            yield plots.lines("State of charge", {"mean": 100 * charge}, "%", limits=limits, wide=True)
+            yield Headline(f"Reserve not delivered, {results.name}", format_mega(unserved_mwh, "Wh"), tone="bad")
+        if charge := results.lines({"mean": "state_of_charge"}):
+            yield plots.lines("State of charge", {"mean": 100 * charge["mean"]}, "%", limits=limits, wide=True)

@@ -8,14 +8,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 import cosim
-from cosim import Inputs
+from cosim import Inputs, Outputs
 from cosim.errors import InputError
+from cosim.units import format_mega
 from cosim_models.arrays import Array
 from cosim_models.devices.cars import Cars
-from cosim_models.devices.steering import PUSHES
 from cosim_models.times import DAY_S
 
-from .fleet import Fleet, amount, recorded
 from .sessions import EvParams, draw_sessions, read_sessions, sites_of
 
 if TYPE_CHECKING:
@@ -26,7 +25,7 @@ if TYPE_CHECKING:
 _ROUNDING_KWH = 1e-6
 
 
-class EvChargers(Fleet):
+class EvChargers(cosim.Resource):
     """Cars that charge more slowly under a positive price, and make it up before they leave.
 
     The stays come from your table, or from normal distributions whose defaults are assumptions.
@@ -36,7 +35,7 @@ class EvChargers(Fleet):
 
     owed_mwh = cosim.Output("MWh", "Charging that prices have put off, at the step's start.", shape=())
 
-    def build(self) -> None:
+    def setup(self) -> None:
         params, context = self.params, self.context
         if params.sessions:
             with InputError.at("sessions"):
@@ -46,6 +45,7 @@ class EvChargers(Fleet):
         else:
             sessions = draw_sessions(params, context, self.rng)
             self.notice("the cars' stays are drawn from assumed distributions. `sessions` takes a table of your own.")
+        self.device_count = len(self._rows) if params.sessions else params.count
         sessions = sessions.take((sessions.departure_s > 0) & (sessions.arrival_s < context.duration_s))
         self._cars = Cars(sessions, params.charging == "evenly")
         lacking_kwh = sessions.energy_kwh - sessions.most_kwh
@@ -55,22 +55,24 @@ class EvChargers(Fleet):
                 f"Those cars leave {lacking_kwh[short].sum():,.4g} kWh short in all."
             )
 
-    def device_sites(self, sites: Inputs | None) -> np.ndarray:
+    def device_sites(self, sites: Inputs) -> np.ndarray | None:
         with InputError.at("sessions"):
-            return sites_of(self._rows, sites) if self.params.sessions else super().device_sites(sites)
+            return sites_of(self._rows, sites) if self.params.sessions and "site" in self._rows else None
 
-    def advance(self, time_s: float, push: Array, inputs: Inputs) -> tuple[Array, dict[str, Any]]:
-        outputs = {"owed_mwh": self.owed_kwh() / 1000}
-        return self._cars.advance(time_s, self.context.step_s, push, self.steering.device_group), outputs
+    def bounds(self, time_s: float) -> cosim.Bounds:
+        cars, (wanted_kw, least_kw, most_kw) = self._cars.bounds_kw(time_s, self.context.step_s)
+        return cosim.Bounds(wanted_kw / 1000, least_kw / 1000, most_kw / 1000, cars)
 
-    def would_draw(self, time_s: float, inputs: Inputs) -> tuple[Any, Array]:
-        return self._cars.would_draw(time_s, self.context.step_s, PUSHES)
+    def advance(self, time_s: float, power_mw: Array) -> Outputs:
+        owed_mwh = self.owed_energy_mwh()  # the twin takes its step after this one
+        self._cars.advance(time_s, self.context.step_s, 1000 * power_mw)
+        return {"owed_mwh": owed_mwh}
 
-    def owed_kwh(self) -> float:
-        return self._cars.owed_kwh
+    def owed_energy_mwh(self) -> float:
+        return 0.0 if self.twin is self else (self._cars.wanted_kwh - self.twin._cars.wanted_kwh) / 1000
 
     def _left_short(self) -> np.ndarray:
-        return self._left() & (self._cars.needed_kwh[0] > _ROUNDING_KWH)
+        return self._left() & (self._cars.needed_kwh > _ROUNDING_KWH)
 
     def _left(self) -> np.ndarray:
         return self._cars.sessions.departure_s <= self.context.duration_s
@@ -78,28 +80,27 @@ class EvChargers(Fleet):
     def metrics(self) -> Mapping[str, Any]:
         short = self._left_short()
         return {
-            **super().metrics(),
             "departures": np.count_nonzero(self._left()),
             "departures_short": np.count_nonzero(short),
-            "charge_shortfall_mwh": self._cars.needed_kwh[0, short].sum() / 1000,
+            "charge_shortfall_mwh": self._cars.needed_kwh[short].sum() / 1000,
         }
 
     def tables(self) -> Mapping[str, pd.DataFrame]:
         import pandas as pd
 
         short = self._left_short()
-        stays = vars(self._cars.sessions.take(short)) | {"shortfall_kwh": self._cars.needed_kwh[0, short]}
-        return {**super().tables(), "shortfalls": pd.DataFrame(stays)}
+        stays = vars(self._cars.sessions.take(short)) | {"shortfall_kwh": self._cars.needed_kwh[short]}
+        return {"shortfalls": pd.DataFrame(stays)}
 
-    def own_items(self, results: Results) -> Iterator[Any]:
+    def report_items(self, results: Results) -> Iterator[Any]:
         from cosim.report import Headline, plots
 
         metrics = results.metrics
         if short := metrics["departures_short"]:
-            note = f"of {metrics['departures']:,}, by {amount(metrics['charge_shortfall_mwh'], 'Wh')} in all"
+            note = f"of {metrics['departures']:,}, by {format_mega(metrics['charge_shortfall_mwh'], 'Wh')} in all"
             yield Headline(f"Departures short of charge, {results.name}", f"{short:,}", note, "bad")
         yield f"{metrics['departures'] - short:,} of {metrics['departures']:,} cars left charged."
         if not self.params.sessions:
             yield "Their stays are drawn from assumed distributions."
-        if (owed := recorded(results, "owed_mwh")) is not None:
-            yield plots.lines("Charging put off", {"owed": owed}, "MWh", wide=True)
+        if owed := results.lines({"owed": "owed_mwh"}):
+            yield plots.lines("Charging put off", owed, "MWh", wide=True)

@@ -3,19 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
 from pydantic import Field
 
 import cosim
-from cosim import Inputs
+from cosim import Outputs
 from cosim.errors import CosimError, InputError
 from cosim.params import Fraction, Seconds
 from cosim_models.arrays import Array
-from cosim_models.devices.steering import PUSHES
 
-from .fleet import LAG, Fleet, FleetParams, Kilowatts, recorded
+from .fleet import LAG, FleetParams, Kilowatts
 
 if TYPE_CHECKING:
     from cosim.report import Results
@@ -29,6 +29,9 @@ _WEATHER_C = (-70, 60)
 
 class HeatPumpParams(FleetParams):
     lag: Seconds = Field(60.0, ge=0, description=LAG)
+    outdoor: Celsius | None = Field(
+        None, ge=_WEATHER_C[0], le=_WEATHER_C[1], description="The outdoor temperature, if no link brings `outdoor_c`."
+    )
     heat: Kilowatts = Field(8.0, gt=0, description="The heat that a pump gives while it runs.")
     cop: float = Field(3.5, ge=1, le=10, description="Heat over electric power, at 7 °C outdoors.")
     supply_temperature: Celsius = Field(45.0, ge=25, le=90, description="The COP follows Carnot's for this.")
@@ -40,20 +43,20 @@ class HeatPumpParams(FleetParams):
     comfort: Degrees = Field(1.5, gt=0, description="No price takes a house further than this from the set point.")
 
 
-class HeatPumpFleet(Fleet):
-    """Houses whose thermostats a price moves within a comfort band. Each pump is on or off, and never cools.
+class HeatPumpFleet(cosim.Resource):
+    """Houses that a price lets cool or warm within a comfort band. A pump is on or off unless steered, and never cools.
 
     The defaults are assumptions. Sun, occupants, hot water and a backup heater are left out.
     """
 
     Params = HeatPumpParams
 
-    outdoor_c = cosim.Input("degC", "The outdoor temperature.", shape=(), default=2.0)
+    outdoor_c = cosim.Input("degC", "The weather. For a constant temperature, set `outdoor`.", shape=())
     mean_indoor_c = cosim.Output("degC", "Mean indoor temperature, at the step's start.", shape=())
     min_indoor_c = cosim.Output("degC", "That of the coldest house.", shape=())
     max_indoor_c = cosim.Output("degC", "That of the warmest house.", shape=())
 
-    def build(self) -> None:
+    def setup(self) -> None:
         from cosim_models.devices.heat_pumps import Houses
 
         params = self.params
@@ -77,28 +80,26 @@ class HeatPumpFleet(Fleet):
         self._coldest_c, self._outdoor_c = np.inf, (np.inf, -np.inf)
         self._below_c_h = self._off_c_h = 0.0
         self._cop = params.cop
-        if not self.hears("outdoor_c"):
-            self.notice(f"no link brings `outdoor_c`, so it is {HeatPumpFleet.outdoor_c.default:g} °C throughout")
+        self.device_count = params.count
+        self.ports["outdoor_c"] = replace(HeatPumpFleet.outdoor_c, default=params.outdoor)
 
-    def advance(self, time_s: float, push: Array, inputs: Inputs) -> tuple[Array, dict[str, Any]]:
-        params, outdoor_c, group = self.params, float(inputs["outdoor_c"]), self.steering.device_group
+    def bounds(self, time_s: float) -> cosim.Bounds:
+        from cosim_models.devices.heat_pumps import HeatPumps
+
+        outdoor_c = self.inputs["outdoor_c"]
         if not _WEATHER_C[0] <= outdoor_c <= _WEATHER_C[1]:
             raise CosimError(f"outdoor_c is {outdoor_c:g} °C, which is no weather. Check the unit of its source.")
-        if self._pumps is None:
-            from cosim_models.devices.heat_pumps import HeatPumps
+        self._pumps = self._pumps or HeatPumps(self._houses, outdoor_c, self.context.step_s, self.rng)
+        return cosim.Bounds(*self._pumps.bounds_kw(outdoor_c) / 1000)
 
-            self._pumps = HeatPumps(self._houses, outdoor_c, self.context.step_s, self.rng)
-        before_c = self._pumps.indoor_c[0]
-        power_kw = self._pumps.advance(outdoor_c, push[group])
-        self._count(self._pumps.indoor_c[0], outdoor_c, self.span_h(time_s))
-        outputs = {"mean_indoor_c": before_c.mean(), "min_indoor_c": before_c.min(), "max_indoor_c": before_c.max()}
-        if self._coldest_c < params.set_point - params.comfort - _ROUNDING_C:
-            self.warn("some houses fall below the comfort band, since their pumps are too weak for the weather")
-        return np.array([np.bincount(group, kw) for kw in power_kw]), outputs
-
-    def would_draw(self, time_s: float, inputs: Inputs) -> tuple[Any, Array]:
+    def advance(self, time_s: float, power_mw: Array) -> Outputs:
         assert self._pumps
-        return slice(None), self._pumps.would_draw(float(inputs["outdoor_c"]), PUSHES)
+        before_c, outdoor_c = self._pumps.indoor_c, self.inputs["outdoor_c"]
+        self._pumps.advance(outdoor_c, 1000 * power_mw)
+        self._count(self._pumps.indoor_c, outdoor_c, self.span_h(time_s))
+        if self._coldest_c < self.params.set_point - self.params.comfort - _ROUNDING_C:
+            self.warn("some houses fall below the comfort band, since their pumps are too weak for the weather")
+        return {"mean_indoor_c": before_c.mean(), "min_indoor_c": before_c.min(), "max_indoor_c": before_c.max()}
 
     def _count(self, indoor_c: Array, outdoor_c: float, span_h: float) -> None:
         below_c = self.params.set_point - indoor_c
@@ -108,21 +109,19 @@ class HeatPumpFleet(Fleet):
         self._outdoor_c = min(self._outdoor_c[0], outdoor_c), max(self._outdoor_c[1], outdoor_c)
         self._cop = self._houses.cop(outdoor_c)
 
-    def owed_kwh(self) -> float:
-        if self._pumps is None:
+    def owed_energy_mwh(self) -> float:
+        if not (self._pumps and (twins := self.twin._pumps)):
             return 0.0
-        priced_c, unpriced_c = self._pumps.indoor_c
-        return float(self._houses.capacity_kwh_per_c @ (unpriced_c - priced_c) / self._cop)
+        return float(self._houses.capacity_kwh_per_c @ (twins.indoor_c - self._pumps.indoor_c) / self._cop) / 1000
 
     def metrics(self) -> Mapping[str, Any]:
         return {
-            **super().metrics(),
             "min_indoor_c": self._coldest_c,
             "mean_distance_from_set_point_c": self._off_c_h * 3600 / self.context.duration_s,
             "below_comfort_c_h": self._below_c_h,
         }
 
-    def own_items(self, results: Results) -> Iterator[Any]:
+    def report_items(self, results: Results) -> Iterator[Any]:
         from cosim.report import Headline, plots
 
         params, metrics, (least_c, most_c) = self.params, results.metrics, self._outdoor_c
@@ -133,5 +132,5 @@ class HeatPumpFleet(Fleet):
         weather = f"{least_c:.1f} °C throughout" if least_c == most_c else f"{least_c:.1f} to {most_c:.1f} °C"
         yield f"Outdoors it was {weather}, and the coldest house fell to {metrics['min_indoor_c']:.1f} °C."
         ports = {"mean": "mean_indoor_c", "coldest": "min_indoor_c", "warmest": "max_indoor_c"}
-        if lines := {name: line for name, port in ports.items() if (line := recorded(results, port)) is not None}:
+        if lines := results.lines(ports):
             yield plots.lines("Indoor temperature", lines, "°C", limits=band, muted=["coldest", "warmest"], wide=True)

@@ -17,7 +17,6 @@ from cosim.errors import InputError, suggest
 from cosim.params import Seconds
 from cosim_models.arrays import Array
 from cosim_models.devices.cars import Sessions
-from cosim_models.devices.steering import deal
 from cosim_models.rooms.population import TruncatedNormal
 from cosim_models.times import DAY_S, HOUR_S, since_midnight_s
 
@@ -131,10 +130,8 @@ def read_sessions(params: EvParams, context: Context) -> tuple[Sessions, pd.Data
     return sessions, rows
 
 
-def sites_of(rows: pd.DataFrame, sites: Inputs | None) -> np.ndarray:
+def sites_of(rows: pd.DataFrame, sites: Inputs) -> np.ndarray:
     """A row names a site by its label, or by its bus if one feeder has all the sites."""
-    if not sites or "site" not in rows:
-        return deal(len(rows), sites["share"] if sites else np.ones(1))
     known = {label: number for number, label in enumerate(sites["labels"])}
     if len(set(sites["feeder"])) == 1:
         known = {str(bus): number for number, bus in enumerate(sites["bus"])} | known

@@ -1,1 +1,1 @@
-"""Batteries, cars and heat pumps that answer prices. Powers are in kW, and are means over a step."""
+"""What batteries, cars and heat pumps want and can draw. Powers are in kW, and are means over a step."""

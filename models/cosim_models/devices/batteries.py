@@ -37,23 +37,27 @@ class Batteries:
         self._repaid = -math.expm1(-step_s / battery.payback_s)
         self.stored_kwh = np.full(count, battery.resting_kwh)
 
-    def advance(self, push: Array, reserve_kw: float) -> tuple[Array, Array]:
-        """Each one's power, and the part of it that is reserve. Charging is positive, also in `reserve_kw`."""
-        battery, (power_kw, served_kw) = self.battery, self.would_draw(push, reserve_kw)
+    def bounds_kw(self, reserve_kw: float) -> Array:
+        """What each wants, and the least and the most that a price can make it draw. Charging is positive."""
+        return self._within(self._own_bounds_kw(reserve_kw) + reserve_kw, 0.0, self.battery.capacity_kwh)
+
+    def served_kw(self, power_kw: Array, reserve_kw: float) -> Array:
+        """The part of each one's power in the coming step that is reserve. It falls short only when empty or full."""
+        _, least_kw, most_kw = self._own_bounds_kw(reserve_kw)
+        return power_kw - np.clip(power_kw - reserve_kw, least_kw, most_kw)
+
+    def advance(self, power_kw: Array) -> None:
+        battery = self.battery
         cells_kw = np.where(power_kw > 0, power_kw * battery.efficiency, power_kw / battery.efficiency)
         self.stored_kwh = np.clip(self.stored_kwh + cells_kw * self._step_h, 0.0, battery.capacity_kwh)
-        return power_kw, served_kw
 
-    def would_draw(self, push: Array, reserve_kw: float) -> tuple[Array, Array]:
-        """The same, with no step taken."""
+    def _own_bounds_kw(self, reserve_kw: float) -> Array:
+        """The same without the reserve."""
         battery = self.battery
         out_kw, in_kw = (battery.power_kw - held for held in battery.held_kw)
         payback_kw = np.clip(self._power_for(self._repaid * (battery.resting_kwh - self.stored_kwh)), -out_kw, in_kw)
         payback_kw *= payback_kw * reserve_kw >= 0  # or it would undo the reserve
-        own_kw = push * np.where(push > 0, in_kw, out_kw) + (1 - np.abs(push)) * payback_kw
-        own_kw = self._within(own_kw, *battery.window_kwh)
-        power_kw = self._within(own_kw + reserve_kw, 0.0, battery.capacity_kwh)
-        return power_kw, power_kw - own_kw
+        return self._within(np.array(np.broadcast_arrays(payback_kw, -out_kw, in_kw)), *battery.window_kwh)
 
     def owed_kwh(self, target_kwh: Array) -> float:
         """What they must take at their terminals to reach this charge."""

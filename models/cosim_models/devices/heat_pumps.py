@@ -1,4 +1,4 @@
-"""Heat pumps whose thermostats a price moves within a comfort band."""
+"""Heat pumps under thermostats, in houses that may be let cool or warm within a comfort band."""
 
 from __future__ import annotations
 
@@ -9,8 +9,10 @@ import numpy as np
 from cosim_models.arrays import Array
 from cosim_models.rooms.population import AirConditioners
 from cosim_models.rooms.thermal import Rooms
+from cosim_models.times import HOUR_S
 
 RATED_OUTDOOR_C = 7.0
+_ROUNDING_KW = 1e-9
 LEAST_LIFT_C = 15.0  # keeps the COP finite on a warm day
 
 
@@ -38,6 +40,7 @@ class HeatPumps:
 
     def __init__(self, houses: Houses, outdoor_c: float, step_s: float, rng: np.random.Generator) -> None:
         self._houses, ones = houses, np.ones(len(houses.heat_kw))
+        self._kept = np.exp(-step_s / HOUR_S * houses.loss_kw_per_c / houses.capacity_kwh_per_c)
         mirrored = AirConditioners(
             owner=np.zeros(len(ones), int),
             set_point_c=-houses.set_point_c * ones,
@@ -49,22 +52,26 @@ class HeatPumps:
             wall_conductance_kw_per_c=0 * ones,
             wall_capacity_kwh_per_c=ones,
         )
-        self._priced = Rooms(mirrored, -outdoor_c, step_s, rng)
-        self._unpriced = self._priced.twin()
+        self._rooms = Rooms(mirrored, -outdoor_c, step_s, rng)
 
     @property
     def indoor_c(self) -> Array:
-        """Each house's temperature under the prices, and with no price."""
-        return -np.array([self._priced.air_c, self._unpriced.air_c])
+        return -self._rooms.air_c
 
-    def advance(self, outdoor_c: float, push: Array) -> Array:
-        """Each pump's electric power under its push, and that with no price."""
-        heat_kw = self._priced.advance(-outdoor_c, -self._raised_c(push)), self._unpriced.advance(-outdoor_c)
-        return np.array(heat_kw) / self._houses.cop(outdoor_c)
+    def bounds_kw(self, outdoor_c: float) -> Array:
+        """Each pump's electric power under its thermostat, and with that at the cold and the warm edge of comfort."""
+        room_c = self._houses.comfort_c - self._houses.dead_band_c
+        wanted, least, most = self._rooms.would_draw(-outdoor_c, np.array([0.0, room_c, -room_c]))
+        return np.array([wanted, np.minimum(least, wanted), np.maximum(most, wanted)]) / self._houses.cop(outdoor_c)
 
-    def would_draw(self, outdoor_c: float, pushes: Array) -> Array:
-        """(pushes, pumps): their electric power in the next step."""
-        return self._priced.would_draw(-outdoor_c, -self._raised_c(pushes)) / self._houses.cop(outdoor_c)
-
-    def _raised_c(self, push: Array) -> Array:
-        return push * (self._houses.comfort_c - self._houses.dead_band_c)
+    def advance(self, outdoor_c: float, power_kw: Array) -> None:
+        """A pump that is steered gives its heat evenly over the step."""
+        houses, rooms, before_c = self._houses, self._rooms, self.indoor_c
+        heat_kw, was_running = power_kw * houses.cop(outdoor_c), rooms.running.copy()
+        steered = np.abs(rooms.advance(-outdoor_c) - heat_kw) > _ROUNDING_KW
+        if steered.any():
+            toward_c = outdoor_c + heat_kw / houses.loss_kw_per_c
+            rooms.air_c[steered] = -(toward_c + (before_c - toward_c) * self._kept)[steered]
+            # The thermostat keeps its state until the house is at the far side of its band.
+            too_cold, too_warm = (side * (houses.set_point_c - self.indoor_c) >= houses.dead_band_c for side in (1, -1))
+            rooms.running[steered] = (too_cold | (was_running & ~too_warm))[steered]

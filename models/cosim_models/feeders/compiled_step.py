@@ -7,37 +7,6 @@ import numpy as np
 
 
 @numba.njit(cache=True)
-def share_out(
-    base_mw: np.ndarray, wanted: np.ndarray, disturbance_mw: np.ndarray, shared: float, tso: float, tso_first: bool
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """`response.settle` for each cluster, on top of what the grid has counted: the fraction `shared` of all base load,
-    and each feeder's disturbance. `base_mw` has a last column for loads in no cluster.
-
-    Gives the relative change of each column; each cluster's response to the DSO and the TSO's response withheld, in
-    MW; the conflicts; and for each feeder the MW that the grid has counted, and those that it has not.
-    """
-    feeders, clusters = wanted.shape
-    change, cluster_mw = np.empty(base_mw.shape), np.empty((2, feeders, clusters))
-    conflict, feeder_mw = np.empty(wanted.shape, np.bool_), np.zeros((2, feeders))
-    for row in range(feeders):
-        total_mw = 0.0
-        for column in range(clusters + 1):
-            total_mw += base_mw[row, column]
-        counted = shared + (disturbance_mw[row] / total_mw if total_mw > 0 else 0.0)
-        change[row, clusters], feeder_mw[0, row] = counted, counted * total_mw
-        for column in range(clusters):
-            mw = base_mw[row, column]
-            dso, withheld = wanted[row, column] if mw > 0 else 0.0, 0.0
-            conflict[row, column] = dso * tso < 0
-            if conflict[row, column]:
-                dso, withheld = (0.0, 0.0) if tso_first else (dso, -tso)
-            change[row, column] = counted + (dso + withheld)
-            cluster_mw[0, row, column], cluster_mw[1, row, column] = dso * mw, withheld * mw
-            feeder_mw[1, row] += (dso + withheld) * mw
-    return change, cluster_mw, conflict, feeder_mw
-
-
-@numba.njit(cache=True)
 def rows_that_differ(new: np.ndarray, old: np.ndarray) -> np.ndarray:
     """`(new != old).any(axis=1)`."""
     differs = np.zeros(len(new), np.bool_)

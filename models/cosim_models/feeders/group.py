@@ -65,15 +65,39 @@ class FeederGroup:
         peak and the others as saved."""
         if level == self._level and (profile is None or profile.tobytes() == self._profile):
             return
-        elements = self.layout.elements
-        self._level, self._stale = level, True
-        self._own = np.array([elements.p_mw, elements.q_mvar]) * np.where(self._is_load, level, 1.0)
-        if profile is not None:
-            self._own, self._profile = np.where(np.isnan(profile), self._own, profile), profile.tobytes()
+        self._level, self._stale, self._own = level, True, self._base(level, profile)
+        self._profile = b"" if profile is None else profile.tobytes()
         consumes = self._is_load & (self._own[0] > 0)
         self._answering = np.where(consumes, self.column, -1)
         self.base_mw = self._draws @ ((consumes * self._own[0])[:, None] * self._in_column)
         """(copies, clusters + 1): the base load of each column of a `change`."""
+        self.load_mw = self.base_mw.sum(axis=1)
+
+    def foresee(self, level: float, profile: np.ndarray | None, band_pu: tuple[float, float]) -> list[np.ndarray]:
+        """The worst voltages, the loadings and the branches' powers at another base, before any control has acted."""
+
+        def figures(flow: PowerFlow) -> list[np.ndarray]:
+            return [_extremes_pu(flow, band_pu)[2], flow.loading_percent, flow.branch_mw]
+
+        def at(base: np.ndarray) -> list[np.ndarray]:
+            p_mw, q_mvar = self._powers(np.arange(self.copies), self._change, base)
+            return figures(
+                self.route.solve(p_mw + (self._added_mw if self._added_mw.size else 0), q_mvar, self.settings)
+            )
+
+        coming = self._base(level, profile)
+        if np.array_equal(coming, self._own):
+            return figures(self.flow)
+        if not self.inverters:
+            return at(coming)
+        return [
+            now + then - plain for now, then, plain in zip(figures(self.flow), at(coming), at(self._own), strict=True)
+        ]
+
+    def _base(self, level: float, profile: np.ndarray | None) -> np.ndarray:
+        elements = self.layout.elements
+        own = np.array([elements.p_mw, elements.q_mvar]) * np.where(self._is_load, level, 1.0)
+        return own if profile is None else np.where(np.isnan(profile), own, profile)
 
     def solve(self, change: np.ndarray, added_mw: np.ndarray, span_s: float) -> tuple[PowerFlow, np.ndarray]:
         """The power flow after this long, and how far it lifts the head above that at base load with the same taps.
@@ -98,7 +122,7 @@ class FeederGroup:
         else:
             self._solve(moved.nonzero()[0])
         if len(unknown := (off_base & self._base_unknown).nonzero()[0]):
-            flow = self.route.solve(*self._powers(unknown, self._unchanged), self.settings[unknown])
+            flow = self.route.solve(*self._powers(unknown, self._unchanged, self._own), self.settings[unknown])
             self._base_head_mw[unknown], self._base_unknown[unknown] = flow.head_mw, False
         head_mw = self.flow.head_mw
         return self.flow, head_mw - np.where(off_base, self._base_head_mw, head_mw)
@@ -106,24 +130,23 @@ class FeederGroup:
     def voltages(self, band_pu: tuple[float, float]) -> Voltages:
         from cosim_models.feeders.compiled_step import voltage_summary
 
-        low_pu = high_pu = self.flow.vm_pu
-        worst_pu: np.ndarray = low_pu
-        if (phases_pu := self.flow.phase_vm_pu) is not None:
-            low_pu, high_pu = np.fmin.reduce(phases_pu, axis=2), np.fmax.reduce(phases_pu, axis=2)
-            worst_pu = np.asarray(np.where(low_pu + high_pu < sum(band_pu), low_pu, high_pu))
+        low_pu, high_pu, worst_pu = _extremes_pu(self.flow, band_pu)
         limits = (band_pu[0] - ROUNDING_PU, band_pu[1] + ROUNDING_PU)
         summary = voltage_summary(low_pu, self.flow.vm_pu, high_pu, self._members, self._starts, limits)
         return Voltages(worst_pu, *summary)
 
-    def sensitivities(self) -> tuple[np.ndarray, np.ndarray]:
+    def sensitivities(self, site_share: np.ndarray, loads_answer: bool) -> tuple[np.ndarray, np.ndarray]:
         """Each bus's voltage (pu) and each rated branch's flow (MW) against each cluster's consumption (MW), as
-        (buses or branches, clusters). They are those of the mean copy at its present base load."""
+        (buses or branches, clusters). They are those of the mean copy at its present base load.
+
+        A cluster's change is spread over what can be steered: its loads if they answer, and the elements with sites.
+        """
         elements, draws = self.layout.elements, self._draws.mean(axis=0)
         consumes = self._is_load & (elements.p_mw > 0)
         probe = np.stack([elements.p_mw, elements.q_mvar]) * (_PROBE * self._level * draws * consumes)
-        # A cluster with no load may still hold devices.
-        unloaded = (self._in_column @ (consumes @ self._in_column) == 0) & (elements.kind == "added")
-        probe[0, unloaded] = 0.1 * _PROBE * (self.nominal_mw or 1.0)
+        if not loads_answer:
+            probe *= self._in_column @ (site_share @ self._in_column) == 0
+        probe[0] += site_share * _PROBE * (self.nominal_mw or 0.1)
         by_case = np.vstack([self._in_column.T[:-1], np.zeros(len(elements))])
         p_mw, q_mvar = (draws * own + by_case * part for own, part in zip(self._own, probe, strict=True))
         flow = self.route.solve(p_mw, q_mvar, np.tile(self.settings[0], (len(by_case), 1)))
@@ -142,10 +165,10 @@ class FeederGroup:
         )
         return pu, mw
 
-    def _powers(self, rows: np.ndarray, change: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _powers(self, rows: np.ndarray, change: np.ndarray, base: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         from cosim_models.feeders.compiled_step import consumed
 
-        return consumed(rows, self._draws, self._own, change, self._answering)
+        return consumed(rows, self._draws, base, change, self._answering)
 
     def _solve_with_taps(self, rows: np.ndarray, span_s: float) -> None:
         before = self.settings.copy()
@@ -160,7 +183,7 @@ class FeederGroup:
         """Bring these copies up to date, and give the voltages of all. A flow that has been given out never changes."""
         if not len(rows):
             return self.flow.vm_pu
-        p_mw, q_mvar = self._powers(rows, self._change)
+        p_mw, q_mvar = self._powers(rows, self._change, self._own)
         if self._added_mw.size:
             p_mw += self._added_mw[rows]
         solve = partial(self.route.solve, p_mw, q_mvar, self.settings[rows], regulate=True)
@@ -173,3 +196,11 @@ class FeederGroup:
             self.flow = PowerFlow(*map(copy.copy, vars(self.flow).values()))
             self.flow.put(rows, flow)
         return self.flow.vm_pu
+
+
+def _extremes_pu(flow: PowerFlow, band_pu: tuple[float, float]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each bus's lowest phase, its highest, and the one of those that is further from the middle of the band."""
+    if flow.phase_vm_pu is None:
+        return flow.vm_pu, flow.vm_pu, flow.vm_pu
+    low_pu, high_pu = np.fmin.reduce(flow.phase_vm_pu, axis=2), np.fmax.reduce(flow.phase_vm_pu, axis=2)
+    return low_pu, high_pu, np.where(low_pu + high_pu < sum(band_pu), low_pu, high_pu)

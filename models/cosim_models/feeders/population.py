@@ -9,19 +9,23 @@ import numpy as np
 
 from cosim_models.feeders.connections import Draw, Sites
 from cosim_models.feeders.group import FeederGroup, Voltages
-from cosim_models.feeders.response import PriceResponse
 from cosim_models.feeders.route import PowerFlow
 from cosim_models.lag import Lag
+from cosim_models.steering import Command, PriceCurve, resolve
 
 
 @dataclass(frozen=True)
 class Conditions:
     """The powers are the whole area's, and the frequency model has already counted each of them."""
 
-    area_load_mw: float
+    level: float = 1.0
+    """Of the loads that have no profile, over their peak."""
+    area_load_mw: float | None = None
+    """None where the feeders are the whole area."""
     disturbance_mw: float = 0.0
     response_mw: float = 0.0
     extra_load_mw: float = 0.0
+    tso_price: float = 0.0
     tso_first: bool = False
 
 
@@ -31,37 +35,44 @@ class State:
 
     flow: PowerFlow
     voltages: Voltages
+    command: Command
+    """(feeders, clusters + 1), for the feeders' own consumers, as the next two are. The last is for no cluster."""
+    dso_price: np.ndarray
+    response_mw: np.ndarray
     dso_response_mw: np.ndarray
-    """(feeders, clusters), of the feeders' own consumers, as the next three are."""
+    """(feeders, clusters), as the next four are."""
     tso_withheld_mw: np.ndarray
     flexible_mw: np.ndarray
     change_mw: np.ndarray
     conflict: np.ndarray
-    """(feeders, clusters), with the connected devices."""
+    """With the connected devices."""
     exchange_mw: np.ndarray
     """The change at each head that the frequency model has not counted."""
 
 
 class Population:
-    """`disturbance_share` is the fraction of the area's disturbance that lands on each feeder."""
+    """`disturbance_share` is the fraction of the area's disturbance that lands on each feeder.
+
+    The feeders' own consumers want their base load, and can change it by the fraction `willingness` either way.
+    """
 
     def __init__(
         self,
         groups: Sequence[FeederGroup],
-        response: PriceResponse,
-        area_peak_mw: float,
+        curve: PriceCurve,
+        willingness: float,
         disturbance_share: np.ndarray,
         band_pu: tuple[float, float],
     ) -> None:
-        self.groups, self.response, self._area_peak_mw, self.band_pu = groups, response, area_peak_mw, band_pu
+        self.groups, self.curve, self.willingness, self.band_pu = groups, curve, willingness, band_pu
         self.disturbance_share = disturbance_share
         ends = np.cumsum([group.copies for group in groups]).tolist()
         self.rows = [slice(end - group.copies, end) for group, end in zip(groups, ends, strict=True)]
         self.peak_mw = np.concatenate([group.peak_mw for group in groups])
         self.feeders, self.clusters = ends[-1], max(int(group.cluster_of_bus.max()) + 1 for group in groups)
         self.connections: list[Sites] = []
-        self.lag: Lag | None = None
-        """Of the response to the DSO's price, for each cluster of each feeder."""
+        self.lags: tuple[Lag, Lag] | None = None
+        """Of the consumers' push in each cluster of each feeder, and of what the TSO's price alone would be."""
 
     def tap_positions(self) -> np.ndarray:
         return np.array(_stacked([group.settings[:, : len(group.layout.tap_changers)] for group in self.groups]))
@@ -82,29 +93,48 @@ class Population:
     ) -> State:
         """One step on, under the DSO's price (feeders, clusters), a draw for each connection, and a profile for each
         group. `FeederGroup` says what a profile and the span are."""
-        from cosim_models.feeders.compiled_step import share_out
-
-        area_mw = conditions.area_load_mw
         for group, profile in zip(self.groups, profiles, strict=True):
-            group.set_base(area_mw / self._area_peak_mw, profile)
-        base_mw, wanted = _stacked([group.base_mw for group in self.groups]), self.response.relative_change(price)
-        if self.lag:
-            self.lag.step(wanted)
-            wanted = self.lag.value
-        shared, tso = (conditions.response_mw + conditions.extra_load_mw) / area_mw, conditions.response_mw / area_mw
-        disturbance_mw = conditions.disturbance_mw * self.disturbance_share
-        change, (dso_mw, withheld_mw), conflict, (counted_mw, uncounted_mw) = share_out(
-            base_mw, wanted, disturbance_mw, shared, tso, conditions.tso_first
+            group.set_base(conditions.level, profile)
+        base_mw = _stacked([group.base_mw for group in self.groups])
+        load_mw = _stacked([group.load_mw for group in self.groups])
+        area_mw = load_mw.sum() if conditions.area_load_mw is None else conditions.area_load_mw
+        tso_share, extra_share = (
+            mw / area_mw if area_mw else 0.0 for mw in (conditions.response_mw, conditions.extra_load_mw)
         )
-        flow, above_base_mw = self._solve_groups(change, draws, span_s)
-        flexible_mw, change_mw = self.response.willingness * base_mw[:, :-1], dso_mw + withheld_mw
+        counted = (
+            tso_share
+            + extra_share
+            + conditions.disturbance_mw * self.disturbance_share / np.where(load_mw, load_mw, np.inf)
+        )
+        flexible_mw, prices = self.willingness * base_mw, np.zeros(base_mw.shape)
+        prices[:, :-1] = price
+        dso_push, tso_push = self.curve.push(prices), self.curve.push(conditions.tso_price)
+        command = resolve(
+            tso_push, dso_push * (flexible_mw > 0), conditions.tso_first, tso_share / (self.willingness or 1)
+        )
+        push = command.push
+        if self.lags:
+            push, tso_push = self.lags[0].step(push), self.lags[1].step(tso_push)
+        withheld, response_mw = (command.follows_tso - 1) * tso_share, push * flexible_mw
+        flow, above_base_mw = self._solve_groups(counted[:, None] + (self.willingness * push + withheld), draws, span_s)
+        dso_mw, withheld_mw = (response_mw - tso_push * flexible_mw)[:, :-1], (withheld * base_mw)[:, :-1]
+        conflict, counted_mw, connected_mw = command.conflict[:, :-1], counted * load_mw, np.zeros(self.feeders)
         for sites, draw in zip(self.connections, draws, strict=True):
-            conflict |= sites.in_cluster & (np.abs(price) > self.response.dead_band) & (price * draw.tso_push > 0)
-            total_mw = counted_mw if draw.on_grid else uncounted_mw
+            conflict = conflict | (sites.in_cluster & (dso_push[:, :-1] * draw.tso_push < 0))
+            total_mw = counted_mw if draw.on_grid else connected_mw
             total_mw += np.bincount(sites.feeder, draw.power_mw, self.feeders)
-        # A failed feeder's losses are unknown, so only what its consumers do goes back.
-        exchange_mw = np.where(np.isnan(above_base_mw), uncounted_mw, above_base_mw - counted_mw)
-        return State(flow, self._voltages(), dso_mw, withheld_mw, flexible_mw, change_mw, conflict, exchange_mw)
+        exchange_mw = above_base_mw - counted_mw
+        if (failed := np.isnan(exchange_mw)).any():  # its losses are unknown, so only what its consumers do goes back
+            exchange_mw[failed] = (response_mw.sum(axis=1) + withheld_mw.sum(axis=1) + connected_mw)[failed]
+        by_cluster = dso_mw, withheld_mw, flexible_mw[:, :-1], dso_mw + withheld_mw, conflict
+        return State(flow, self._voltages(), command, prices, response_mw, *by_cluster, exchange_mw)
+
+    def foresee(self, level: float, profiles: Sequence[np.ndarray | None]) -> list[np.ndarray]:
+        """Voltages, loadings and branch powers under another base, with all else as it is."""
+        parts = [
+            group.foresee(level, profile, self.band_pu) for group, profile in zip(self.groups, profiles, strict=True)
+        ]
+        return [_stacked(arrays) for arrays in zip(*parts, strict=True)]
 
     def _solve_groups(self, change: np.ndarray, draws: Sequence[Draw], span_s: float) -> tuple[PowerFlow, np.ndarray]:
         widths = [len(group.layout.elements) * bool(draws) for group in self.groups]

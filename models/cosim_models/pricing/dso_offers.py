@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cosim_models.devices.steering import PUSHES, joint_push
 from cosim_models.pricing.dso_sensitivity import needed_effort
+from cosim_models.steering import power_at, resolve
 
 _HALVINGS = 20
 _ROUNDING_MW = 1e-9
@@ -25,10 +25,10 @@ class Offers(NamedTuple):
     """(feeders, clusters): what a full push changes the feeders' own loads by."""
 
     def change_mw(self, dso_push: np.ndarray) -> np.ndarray:
-        """(feeders, clusters), as `dso_push` is."""
-        place = (joint_push(self.tso_push[:, None, None], dso_push) + 1) / 2 * (len(PUSHES) - 1)
-        weights = np.maximum(1 - np.abs(place[..., None] - np.arange(len(PUSHES))), 0)
-        return (weights * self.devices_mw).sum(axis=(0, 3)) + dso_push * self.consumers_mw
+        """(feeders, clusters), as `dso_push` is. The DSO plans as if it had priority."""
+        push = resolve(self.tso_push[:, None, None], dso_push, tso_first=False).push
+        least_mw, wanted_mw, most_mw = np.moveaxis(self.devices_mw, -1, 0)
+        return power_at(push, wanted_mw, least_mw, most_mw).sum(axis=0) + dso_push * self.consumers_mw
 
 
 def needed_push(

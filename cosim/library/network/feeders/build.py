@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,13 +13,12 @@ from cosim.errors import InputError
 from cosim_models.feeders.clusters import NO_CLUSTER, find_clusters
 from cosim_models.feeders.group import FeederGroup
 from cosim_models.feeders.population import Population
-from cosim_models.feeders.response import PriceResponse
 from cosim_models.feeders.route import LOADS, Layout, Route
 from cosim_models.lag import Lag
 
 from .connections import require_network
 from .controls import inverters, tap_control
-from .params import FeedersParams, NetworkParams
+from .params import ConnectionParams, FeedersParams, NetworkParams
 from .profiles import Profiles, profiles_of
 from .routes import open_route
 from .selection import choose
@@ -45,16 +45,24 @@ def own_or_shared(params: FeedersParams, name: str, key: str) -> tuple[Any, tupl
     return (own, key_of(params, name, key)) if own else (getattr(params, key), (key,))
 
 
-def build_profiles(feeders: cosim.Component, name: str, layout: Layout) -> Profiles | None:
-    given, key = own_or_shared(feeders.params, name, "profiles")
-    with InputError.at(*key):
-        return profiles_of(feeders, layout, given)
+def connections_of(params: FeedersParams, context: cosim.Context) -> dict[str, ConnectionParams]:
+    """Those that are listed, and one for each component that is `at` the feeders."""
+    connections = dict(params.connections)
+    for guest in context.guests:
+        own = connections.get(guest.name, ConnectionParams())
+        if guest.element and own.buses != "loads":
+            raise InputError(f"{guest.name} names its buses in `at` too", key=("connections", guest.name, "buses"))
+        buses = [bus.strip() for bus in guest.element.split(",")] if guest.element else own.buses
+        on_grid = guest.on_grid if own.on_grid is None else own.on_grid
+        connections[guest.name] = own.model_copy(update={"buses": buses, "on_grid": on_grid})
+    return connections
 
 
 def build_population(
-    params: FeedersParams, rng: np.random.Generator, step_s: float
-) -> tuple[Population, dict[str, dict[str, np.ndarray]]]:
-    """With it, the elements that stand for chosen buses, by connection and by network."""
+    feeders: cosim.Component, connections: dict[str, ConnectionParams]
+) -> tuple[Population, list[Profiles | None], dict[str, dict[str, np.ndarray]]]:
+    """With it, each network's profiles, and the elements that stand for chosen buses, by connection and by network."""
+    params, step_s = feeders.params, feeders.context.step_s
     networks = named_networks(params)
     routes, clusters = {}, {}
     for name, network in networks.items():
@@ -63,7 +71,7 @@ def build_population(
         with InputError.at(*key_of(params, name, "clusters")):
             given, layout = network.clusters, routes[name].layout
             clusters[name] = _given(layout, given) if isinstance(given, list) else find_clusters(layout, given)
-    added = _add_chosen_buses(params, routes)
+    added = _add_chosen_buses(connections, routes)
     most_clusters = max(int(of_bus.max()) + 1 for of_bus in clusters.values())
     copies = sum(network.copies for network in networks.values())
     width = max(most_clusters, *(max(len(r.layout.buses), len(r.layout.elements)) for r in routes.values()))
@@ -73,35 +81,50 @@ def build_population(
             f"over the limit of {MAX_BUS_COPIES:,}",
             key="networks" if params.networks else "copies",
         )
-    groups, shares = [], []
-    for (name, network), stream in zip(networks.items(), rng.spawn(len(networks)), strict=True):
+    groups, profiles = [], []
+    for (name, network), stream in zip(networks.items(), feeders.rng.spawn(len(networks)), strict=True):
+        given, place = own_or_shared(params, name, "profiles")
+        with InputError.at(*place):
+            profiles.append(played := profiles_of(feeders, routes[name].layout, given))
         kinds = routes[name].layout.elements.kind
         draws = np.ones((network.copies, len(kinds)))
         for of_kind in (kinds == kind for kind in LOADS):
             spread = stream.uniform(1 - params.spread, 1 + params.spread, (network.copies, of_kind.sum()))
             draws[:, of_kind] = (network.loading or params.loading) * spread
+        if played:
+            draws[:, played.is_power] = 1.0
         group = FeederGroup(routes[name], clusters[name], most_clusters, draws)
         for key, control in (("taps", tap_control), ("inverters", inverters)):
             given, place = own_or_shared(params, name, key)
             with InputError.at(*place):
                 setattr(group, key, control(given, routes[name], network.copies))
-        disturbed = max(round(params.disturbed * network.copies), params.disturbed > 0)
-        share = params.disturbance_share * group.nominal_mw / params.disturbance_base
         groups.append(group)
-        shares.append(share * (np.arange(network.copies) < disturbed))
-    response = params.response
-    curve = PriceResponse(**response.model_dump(exclude={"lag", "delay"}))
-    band_pu = (params.min_voltage, params.max_voltage)
-    population = Population(groups, curve, params.area_peak, np.concatenate(shares), band_pu)
-    if response.lag or response.delay:
+    response, band_pu = params.response, (params.min_voltage, params.max_voltage)
+    population = Population(
+        groups, response.curve(), response.willingness, _disturbance_shares(params, groups), band_pu
+    )
+    if response.willingness and (response.lag or response.delay):
         with InputError.at("response"):
-            population.lag = Lag(step_s, response.lag, response.delay, np.zeros((copies, most_clusters)))
-    return population, added
+            lag = partial(Lag, step_s, response.lag, response.delay)
+            population.lags = lag(np.zeros((copies, most_clusters + 1))), lag(0.0)
+    return population, profiles, added
 
 
-def describe_network(group: FeederGroup, name: str) -> dict[str, Any]:
+def _disturbance_shares(params: FeedersParams, groups: list[FeederGroup]) -> np.ndarray:
+    """The part of the area's disturbance that lands on each feeder."""
+    counts = [max(round(params.disturbed * group.copies), params.disturbed > 0) for group in groups]
+    own_mw = np.concatenate([g.nominal_mw * (np.arange(g.copies) < n) for g, n in zip(groups, counts, strict=True)])
+    return params.disturbance_share * own_mw / (params.disturbance_base or own_mw.sum() or 1.0)
+
+
+def describe_network(population: Population, number: int, name: str) -> dict[str, Any]:
     """What a controller is told of one network."""
-    layout, (pu_per_mw, mw_per_mw) = group.layout, group.sensitivities()
+    group, rows = population.groups[number], population.rows[number]
+    site_share = np.zeros(len(group.layout.elements))
+    for sites in population.connections:
+        here = (sites.feeder >= rows.start) & (sites.feeder < rows.stop)
+        np.add.at(site_share, sites.element[here], sites.share[here])
+    layout, (pu_per_mw, mw_per_mw) = group.layout, group.sensitivities(site_share, bool(population.willingness))
     return {
         "name": name,
         "copies": group.copies,
@@ -115,11 +138,13 @@ def describe_network(group: FeederGroup, name: str) -> dict[str, Any]:
     }
 
 
-def _add_chosen_buses(params: FeedersParams, routes: dict[str, Route]) -> dict[str, dict[str, np.ndarray]]:
-    added: dict[str, dict[str, np.ndarray]] = {name: {} for name in params.connections}
+def _add_chosen_buses(
+    connections: dict[str, ConnectionParams], routes: dict[str, Route]
+) -> dict[str, dict[str, np.ndarray]]:
+    added: dict[str, dict[str, np.ndarray]] = {name: {} for name in connections}
     for network, route in routes.items():
         layout, buses = route.layout, np.zeros(0, int)
-        for name, connection in params.connections.items():
+        for name, connection in connections.items():
             with InputError.at("connections", name):
                 require_network(connection.network, list(routes))
                 if connection.buses == "loads" or connection.network not in (None, network):

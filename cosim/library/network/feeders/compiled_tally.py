@@ -43,18 +43,16 @@ def count_voltages(
 @numba.njit(cache=True)
 def sum_response(
     price: np.ndarray, response_mw: np.ndarray, conflict: np.ndarray, conflict_before: np.ndarray
-) -> tuple[float, float, float, float, float, int]:
-    """Over all clusters: the response's size, its part in the price's direction, and its worth for each hour; the
-    largest price, the largest response of one feeder, and the conflicts that are new."""
-    size_mw = moved_mw = gain_money = peak_price = peak_mw = 0.0
+) -> tuple[float, float, float, int]:
+    """Over all clusters: the response's size, the largest price, one feeder's largest response, and new conflicts."""
+    size_mw = peak_price = peak_mw = 0.0
     conflicts = 0
     for feeder in range(price.shape[0]):
         feeder_mw = 0.0
         for cluster in range(price.shape[1]):
             its_price, mw = price[feeder, cluster], response_mw[feeder, cluster]
             size_mw, feeder_mw = size_mw + abs(mw), feeder_mw + mw
-            moved_mw, gain_money = moved_mw - np.sign(its_price) * mw, gain_money - 1000 * its_price * mw
             peak_price = max(peak_price, abs(its_price))
             conflicts += conflict[feeder, cluster] and not conflict_before[feeder, cluster]
         peak_mw = max(peak_mw, abs(feeder_mw))
-    return size_mw, moved_mw, gain_money, peak_price, peak_mw, conflicts
+    return size_mw, peak_price, peak_mw, conflicts

@@ -10,10 +10,10 @@ import numpy as np
 import cosim
 from cosim import Inputs
 from cosim.errors import CosimError, InputError, suggest
-from cosim_models.devices.steering import PUSHES
 from cosim_models.feeders.connections import Draw, Sites
 from cosim_models.feeders.population import Population
 from cosim_models.feeders.route import LOADS
+from cosim_models.steering import PUSHES
 
 from .params import ConnectionParams
 from .selection import choose
@@ -66,7 +66,9 @@ class Connection:
 
     def add_ports(self, component: cosim.Component) -> None:
         ports: dict[str, Any] = {
-            suffix: cosim.Input(unit, doc, default=0.0, role="none", shape=() if unit == "1" else None)
+            suffix: cosim.Input(
+                unit, doc, default=0.0, role="none", shape=() if unit == "1" else None, sampled=suffix == "offer_mw"
+            )
             for suffix, (unit, doc) in _INPUTS.items()
         }
         ports["voltage_pu"] = cosim.Output("pu", "Voltage at each site.", allow_nan=True, record=False, role="none")
@@ -78,9 +80,9 @@ class Connection:
         component.set_labels(f"{self.name}_voltage_pu", self.labels)
 
     def read_links(self, component: cosim.Component) -> None:
-        """Settle `on_grid` unless it is given, and warn if nothing is connected."""
+        """For a connection that is wired by hand: settle `on_grid` unless it is given, and warn if it is idle."""
         context, port = component.context, f"{self.name}_drawn_mw"
-        if context.links is None:
+        if context.links is None or any(guest.name == self.name for guest in context.guests):
             return
         named = [
             source.component
@@ -90,7 +92,7 @@ class Connection:
         if not named:
             component.warn(
                 f'no link brings power to the connection "{self.name}", so the power flow lacks its devices. '
-                f'Add the link "DEVICES <-> {context.name}.{self.name}".'
+                f"Give a component of that name `at: {context.name}`."
             )
         if self.on_grid is None:
             self.on_grid = _also_feeds_the_grid(context, set(named) or context.senders(port), bool(named))
@@ -104,7 +106,8 @@ class Connection:
             "cluster": np.where(sites.column < clusters, sites.column, -1),
             "share": sites.share,
             "price_shape": list(sites.in_cluster.shape),
-            "priced_by": _dso_of(feeders.context),
+            "network": feeders.context.name,
+            "priced": bool(feeders.context.senders(feeders.context.currency.named("price_money_per_kwh"))),
             "pushes": PUSHES,
             "curve": [params.response.dead_band, params.response.saturation, params.response.exponent],
             "priority": params.priority,
@@ -112,8 +115,7 @@ class Connection:
             "frequency_threshold_hz": params.frequency_threshold,
         }
 
-    def draw(self, inputs: Inputs | None) -> Draw:
-        """With no inputs, as before the first step, nothing is drawn."""
+    def draw(self, inputs: Inputs) -> Draw:
         given, share = self._input("drawn_mw", inputs), self.sites.share
         if given.size != 1 and given.shape != share.shape:
             raise CosimError(
@@ -122,36 +124,40 @@ class Connection:
         power_mw = given.item() * share if given.size == 1 else given
         return Draw(power_mw, self._input("tso_push", inputs).item(), bool(self.on_grid))
 
-    def offer_by_cluster(self, inputs: Inputs | None) -> np.ndarray:
+    def offer_by_cluster(self, inputs: Inputs) -> np.ndarray:
         sites, given = self.sites, self._input("offer_mw", inputs)
         feeders, clusters = sites.in_cluster.shape
         sums = np.zeros((feeders, clusters + 1, len(PUSHES)))
         if given.any():
-            if given.shape != (shape := (len(sites.share), len(PUSHES))):
-                raise CosimError(f"{self.name}_offer_mw has shape {given.shape}, and not that of {shape}")
-            np.add.at(sums, (sites.feeder, sites.column), given)
+            if given.ndim != 2 or len(given) != len(sites.share) or not given.shape[1] % 2:
+                raise CosimError(f"{self.name}_offer_mw has shape {given.shape}, not {len(sites.share), len(PUSHES)}")
+            np.add.at(sums, (sites.feeder, sites.column), given[:, [0, given.shape[1] // 2, -1]])
         return sums[:, :-1]
 
     def voltages(self, voltage_pu: np.ndarray) -> tuple[str, np.ndarray]:
         return f"{self.name}_voltage_pu", voltage_pu[self.sites.feeder, self.sites.bus]
 
-    def _input(self, suffix: str, inputs: Inputs | None) -> np.ndarray:
-        given = np.asarray(inputs[f"{self.name}_{suffix}"] if inputs else 0.0, float)
+    def _input(self, suffix: str, inputs: Inputs) -> np.ndarray:
+        given = np.asarray(inputs.get(f"{self.name}_{suffix}", 0.0), float)
         if not np.isfinite(given).all():
             raise CosimError(f"{self.name}_{suffix} is not a finite number")
         return given
 
 
-def add_offer_ports(feeders: cosim.Component, labels: Sequence[str], clusters: Sequence[str]) -> None:
+def add_offer_ports(
+    feeders: cosim.Component, names: Sequence[str], labels: Sequence[str], clusters: Sequence[str]
+) -> None:
     """What the DSO is told of the devices, where there are connections."""
-    if names := list(feeders.params.connections):
-        feeders.ports["offers_mw"] = cosim.Output("MW", "Each connection's offer, by cluster.", record=False)
+    if names:
+        feeders.ports["offers_mw"] = cosim.Output(
+            "MW", "Each connection's offer, by cluster.", record=False, sampled=True
+        )
         feeders.ports["tso_pushes"] = cosim.Output("1", "What the TSO last asked of each connection.", record=False)
         feeders.set_labels("offers_mw", names, labels, clusters, PUSHES)
         feeders.set_labels("tso_pushes", names)
 
 
-def offers_of(connections: Sequence[Connection], draws: Sequence[Draw], inputs: Inputs | None) -> dict[str, Any]:
+def offers_of(connections: Sequence[Connection], draws: Sequence[Draw], inputs: Inputs) -> dict[str, Any]:
     return {
         "offers_mw": np.array([connection.offer_by_cluster(inputs) for connection in connections]),
         "tso_pushes": np.array([draw.tso_push for draw in draws]),
@@ -161,18 +167,6 @@ def offers_of(connections: Sequence[Connection], draws: Sequence[Draw], inputs: 
 def require_network(name: str | None, networks: Sequence[str]) -> None:
     if name is not None and name not in networks:
         raise InputError(f'there is no network "{name}".{suggest(name, networks)}', key="network")
-
-
-def _dso_of(context: cosim.Context) -> list[str]:
-    """Whoever sends the feeders their price. One whose link matches ports counts if it also hears from them."""
-    links = context.links or ()
-    hearing = {target.component for source, target in links if source.component == context.name}
-    prices = [
-        (source, target)
-        for source, target in links
-        if target.may_be(context.name, context.currency.named("price_money_per_kwh"))
-    ]
-    return [source.component for source, target in prices if target.port or source.component in hearing]
 
 
 def _also_feeds_the_grid(context: cosim.Context, senders: set[str], certain: bool) -> bool:

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import asdict, replace
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from datetime import datetime
 from typing import Any
 
@@ -14,12 +15,13 @@ from cosim.data import record_if_small
 from cosim.errors import CosimError, InputError
 from cosim_models.feeders.population import Conditions
 from cosim_models.nominal import require_near_nominal
+from cosim_models.steering import Priority
 
-from .build import build_population, build_profiles, describe_network, named_networks
+from .build import build_population, connections_of, describe_network, named_networks
 from .connections import Connection, add_offer_ports, offers_of
-from .params import FeedersParams
-from .ports import FeederPorts, idle_outputs, outputs_of
-from .start import check_start
+from .params import ConnectionParams, FeedersParams
+from .ports import COMING, FeederPorts, idle_outputs, outputs_of
+from .start import check_start, departures_from_saved
 from .tables import all_tables
 from .tally import Tally
 
@@ -27,19 +29,20 @@ _DETAILS = ("max_voltage_pu", "loss_mw", "head_mw")
 
 
 class Feeders(FeederPorts):
-    """Copies of one or more distribution networks, each with its own loads, solved as one batch.
+    """The power flow of one or more distribution networks, as they were saved unless told otherwise.
 
-    They carry their share of the area's load, of its disturbance and of the TSO's response, and their consumers
-    answer the DSO's price. A feeder whose power flow has no solution gives NaN until it has one again.
+    Copies, each with its own loads, are solved as one batch. They can carry a share of an area's load, of its
+    disturbance and of the TSO's response, and their loads can answer prices.
+    A feeder whose power flow has no solution gives NaN until it has one again.
     """
 
-    plant = True
     default_step_s = 1.0
     Params = FeedersParams
 
     def setup(self) -> None:
         params = self.params
-        population, added = build_population(params, self.rng, self.context.step_s)
+        connections = connections_of(params, self.context)
+        population, self._profiles, added = build_population(self, connections)
         self._population, self._names = population, list(named_networks(params))
         self._labels = [
             f"{name}-{copy}" if params.networks else str(copy)
@@ -50,62 +53,78 @@ class Feeders(FeederPorts):
         groups = population.groups
         self._taps_move = any(g.taps or (g.route.has_regulators and g.layout.tap_changers) for g in groups)
         self._has_inverters = any(group.inverters for group in groups)
+        self._priority = Priority(params.priority, params.nominal_frequency, params.frequency_threshold)
+        self._prices = [self.context.currency.named(f"{whose}price_money_per_kwh") for whose in ("tso_", "")]
         self._describe_ports()
-        self._connections = [self._connect(name, added[name]) for name in params.connections]
+        self._connections = [self._connect(name, connections[name], added[name]) for name in connections]
         population.connections = [connection.sites for connection in self._connections]
-        add_offer_ports(self, self._labels, self._clusters)
-        self._profiles = [build_profiles(self, name, g.layout) for name, g in zip(self._names, groups, strict=True)]
+        add_offer_ports(self, list(connections), self._labels, self._clusters)
         # Without these, equal inputs give an equal state.
-        self._moves_by_itself = any([population.lag, *self._connections, *self._profiles, *(g.taps for g in groups)])
-        self._conditions = Conditions(self._area_load_mw(0.0))
+        self._moves_by_itself = any([population.lags, *self._connections, *self._profiles, *(g.taps for g in groups)])
+        self._conditions = Conditions(*self._base_at(0.0, math.nan))
         self._price = np.zeros((population.feeders, population.clusters))
-        self._solve(0.0, np.inf, None)
+        self._solve(0.0, np.inf, {})
         check_start(self, population, self._profiles, self._state.flow.converged)
         if (out := self._outputs["in_band"] == 0).any():
-            self.warn(f"out of band at the start, before any disturbance: {self._some(out)}. See `loading`.")
+            self.warn(f"out of band at the start, before any disturbance: {self._some(out)}")
+        self._solved = self._state.flow.converged
         self._tally = Tally(population, params.max_loading)
-        self._tally.add(0.0, 0.0, self._state, self._price, self._outputs)
 
     def constants(self) -> Outputs:
-        groups = zip(self._population.groups, self._names, strict=True)
         model = {
             "feeders": self._labels,
             "clusters": self._clusters,
             "band_pu": [self.params.min_voltage, self.params.max_voltage],
             "max_loading_percent": self.params.max_loading,
-            "response": asdict(self._population.response),
-            "networks": [describe_network(group, name) for group, name in groups],
+            "response": self.params.response.model_dump(exclude={"lag", "delay"}),
+            "networks": [describe_network(self._population, *network) for network in enumerate(self._names)],
         }
         if self._connections:
-            model["connections"] = list(self.params.connections)
+            model["connections"] = [connection.name for connection in self._connections]
         return {"model": model, **{f"{each.name}_sites": each.describe(self) for each in self._connections}}
 
+    def take_first_inputs(self, known: Inputs) -> None:
+        """Whoever steers the first step sees the network under what its resources want then."""
+        if self._connections:
+            self._solve(0.0, np.inf, known)
+
     def initial_outputs(self) -> Outputs:
-        return idle_outputs(self.ports) | self._outputs
+        outputs = idle_outputs(self.ports) | self._outputs
+        return outputs | {coming: outputs[present] for coming, present in COMING.items() if coming in self.ports}
 
     def step(self, time_s: float, inputs: Inputs) -> Outputs:
-        conditions, price = (
-            self._conditions_from(time_s, inputs),
-            self._price_from(inputs[self.context.currency.named("price_money_per_kwh")]),
-        )
+        conditions, price = self._conditions_from(time_s, inputs), self._price_from(inputs[self._prices[1]])
         end_s = time_s + self.context.step_s
         if self._moves_by_itself or conditions != self._conditions or (price != self._price).any():
-            before = self._state.flow.converged
             self._conditions, self._price = conditions, price
-            self._solve(end_s, self.context.step_s, inputs)
-            self._tell_of_failures(before, self._state.flow.converged, end_s)
+            self._solve(time_s, self.context.step_s, inputs)
+            self._tell_of_failures(self._state.flow.converged, time_s)
         span_s = max(min(end_s, self.context.duration_s) - time_s, 0.0)
-        self._tally.add(end_s, span_s, self._state, self._price, self._outputs)
+        self._tally.add(time_s, span_s, self._state, (conditions.tso_price, self._price), self._outputs)
+        if "coming_voltage_pu" in self.ports and self.context.is_wired(*COMING) and end_s < self.context.duration_s:
+            level, _ = self._base_at(end_s, inputs["base_load_mw"])
+            coming = zip(COMING, self._population.foresee(level, self._profiles_at(end_s)), strict=True)
+            return self._outputs | {port: values for port, values in coming if values.size}
         return self._outputs
 
     def metrics(self) -> Mapping[str, Any]:
         return self.context.currency.keyed(self._tally.metrics())
 
     def tables(self) -> Mapping[str, Any]:
-        tables = all_tables(self._population, self._names, self._labels, self._tally, self.context.currency)
+        import pandas as pd
+
+        tables, accounts = all_tables(self._population, self._names, self._labels, self._tally), self._tally.accounts
         copies = [group.copies for group in self._population.groups]
         tables["feeders"]["has_profiles"] = np.repeat([bool(each) for each in self._profiles], copies)
-        return tables
+        settled = {"input": self._prices, "gain_money": accounts.gain, "moved_mwh": accounts.moved_mwh}
+        return tables | {"price_settlement": pd.DataFrame(self.context.currency.keyed(settled))}
+
+    def report_items(self, results: Any) -> Iterator[Any]:
+        from cosim.report import Headline
+
+        if changes := departures_from_saved(self.params):
+            count = self._population.feeders
+            yield Headline(f"Not as saved: {self.context.name}", f"{count:,} feeder{'s' if count > 1 else ''}", changes)
 
     def _describe_ports(self) -> None:
         groups = self._population.groups
@@ -122,40 +141,49 @@ class Feeders(FeederPorts):
             self.set_labels(port, self._labels, branches or ["none"])
         changers = _shared_labels([[changer.name for changer in group.layout.tap_changers] for group in groups])
         self.set_labels("tap_position", self._labels, changers or ["none"])
-        record_if_small(self, *_DETAILS, *["max_loading_percent"] * bool(branches), *["tap_position"] * self._taps_move)
+        telling = {"max_loading_percent": branches, "tap_position": self._taps_move}
+        record_if_small(self, *_DETAILS, *(port for port, has_any in telling.items() if has_any))
         ports["overall_max_loading_percent"] = replace(ports["overall_max_loading_percent"], record=bool(branches))
         ports["curtailed_mw"] = replace(ports["curtailed_mw"], record=self._has_inverters)
+        for coming, present in COMING.items():
+            self.set_labels(coming, *ports[present].labels)
+            if not (any(self._profiles) or self.params.day_shape):
+                del ports[coming]
         if self.params.priority == "frequency":
             ports["frequency_hz"] = replace(ports["frequency_hz"], default=None)
 
-    def _connect(self, name: str, added: dict[str, np.ndarray]) -> Connection:
+    def _connect(self, name: str, params: ConnectionParams, added: dict[str, np.ndarray]) -> Connection:
         with InputError.at("connections", name):
-            params = self.params.connections[name]
             connection = Connection(name, params, self._population, self._names, self._labels, added)
             connection.add_ports(self)
             connection.read_links(self)
         return connection
 
-    def _area_load_mw(self, time_s: float) -> float:
-        if not self.params.day_shape:
-            return self.params.area_peak
-        start = self.context.start
-        hour = datetime.fromtimestamp(start.timestamp() + time_s, start.tzinfo).hour
-        return self.params.area_peak * self.params.day_shape[hour]
+    def _base_at(self, time_s: float, wired_mw: float) -> tuple[float, float | None]:
+        """The level of the loads, and the area's load if the feeders are only a part of it."""
+        params, start = self.params, self.context.start
+        if wired_mw < 0:
+            raise CosimError(f"base_load_mw is {wired_mw:g} MW, but a base load cannot be negative")
+        if not math.isnan(wired_mw):
+            return wired_mw / (params.area_peak or self._population.peak_mw.sum() or 1.0), params.area_peak and wired_mw
+        level = 1.0
+        if params.day_shape:
+            level = params.day_shape[datetime.fromtimestamp(start.timestamp() + time_s, start.tzinfo).hour]
+        return level, params.area_peak and params.area_peak * level
+
+    def _profiles_at(self, time_s: float) -> list[np.ndarray | None]:
+        return [each.at(time_s) if each else None for each in self._profiles]
 
     def _conditions_from(self, time_s: float, inputs: Inputs) -> Conditions:
-        params = self.params
-        if inputs["base_load_mw"] < 0:
-            raise CosimError(f"base_load_mw is {inputs['base_load_mw']:g} MW, but a base load cannot be negative")
-        if time_s == 0 and params.priority == "frequency":
-            require_near_nominal(inputs["frequency_hz"], params.nominal_frequency)
-        emergency = abs(inputs["frequency_hz"] - params.nominal_frequency) > params.frequency_threshold
+        if time_s == 0 and self._priority.rule == "frequency":
+            require_near_nominal(inputs["frequency_hz"], self._priority.nominal_hz)
         return Conditions(
-            inputs["base_load_mw"] or self._area_load_mw(time_s),
+            *self._base_at(time_s, inputs["base_load_mw"]),
             inputs["disturbance_mw"],
             inputs["response_mw"],
             inputs["extra_load_mw"],
-            tso_first=params.priority == "tso" or (params.priority == "frequency" and emergency),
+            inputs[self._prices[0]],
+            self._priority.tso_first(inputs["frequency_hz"]),
         )
 
     def _price_from(self, given: Any) -> np.ndarray:
@@ -169,9 +197,9 @@ class Feeders(FeederPorts):
             raise CosimError("the DSO's price is NaN. A failed feeder's voltages are NaN, but its price may not be.")
         return price if price.shape == shape else price.reshape(-1, 1) + np.zeros(shape)
 
-    def _solve(self, time_s: float, span_s: float, inputs: Inputs | None) -> None:
+    def _solve(self, time_s: float, span_s: float, inputs: Inputs) -> None:
         draws = [connection.draw(inputs) for connection in self._connections]
-        population, profiles = self._population, [each.at(time_s) if each else None for each in self._profiles]
+        population, profiles = self._population, self._profiles_at(time_s)
         state = self._state = population.solve(self._conditions, self._price, draws, profiles, span_s)
         self._outputs = outputs_of(state, self._price, population.band_pu, self.context.currency)
         if self._taps_move:
@@ -184,7 +212,8 @@ class Feeders(FeederPorts):
             self._outputs.update(each.voltages(state.voltages.of_bus) for each in self._connections)
             self._outputs.update(offers_of(self._connections, draws, inputs))
 
-    def _tell_of_failures(self, before: np.ndarray, now: np.ndarray, time_s: float) -> None:
+    def _tell_of_failures(self, now: np.ndarray, time_s: float) -> None:
+        before, self._solved = self._solved, now
         if before.tobytes() == now.tobytes():
             return
         if (failed := before & ~now).any():
@@ -198,7 +227,7 @@ class Feeders(FeederPorts):
     def _some(self, chosen: np.ndarray) -> str:
         rows = np.flatnonzero(chosen)
         more = f" and {len(rows) - 5:,} more" if len(rows) > 5 else ""
-        return f"feeder{'s' * (len(rows) > 1)} {', '.join(self._labels[row] for row in rows[:5])}{more}"
+        return f"feeder{'s' if len(rows) > 1 else ''} {', '.join(self._labels[row] for row in rows[:5])}{more}"
 
 
 def _shared_labels(of_networks: list[list[Any]]) -> list[Any]:

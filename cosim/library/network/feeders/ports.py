@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -13,8 +14,8 @@ from cosim_models.feeders.group import ROUNDING_PU
 from cosim_models.feeders.population import State
 
 
-def _area_input(doc: str, sums: bool = True) -> cosim.Input:
-    return cosim.Input("MW", doc, shape=(), default=0.0, sums=sums)
+def _area_input(doc: str) -> cosim.Input:
+    return cosim.Input("MW", doc, shape=(), default=0.0, sums=True)
 
 
 def _cluster_output(unit: str, doc: str) -> cosim.Output:
@@ -25,13 +26,24 @@ def _loading_output(doc: str) -> cosim.Output:
     return cosim.Output("%", f"{doc} NaN where nothing has a rating.", allow_nan=True, record=False)
 
 
-class FeederPorts(cosim.Component):
+def _coming_output(unit: str, present: str) -> cosim.Output:
+    doc = f"What `{present}` becomes under the next step's profiles. Only where the loads change over time."
+    return cosim.Output(unit, doc, allow_nan=True, record=False, role="none")
+
+
+COMING = {f"coming_{port}": port for port in ("voltage_pu", "loading_percent", "branch_mw")}
+
+
+class FeederPorts(cosim.SteadyState):
     disturbance_mw = _area_input("The area's disturbance, of which the disturbed feeders take a part.")
     response_mw = _area_input("The area's response to the TSO, shared pro rata.")
     extra_load_mw = _area_input("Other changes in the area's load that the grid has counted, shared pro rata.")
-    base_load_mw = _area_input("The area's base load. At 0 it follows `area_peak` and `day_shape`.", sums=False)
+    base_load_mw = cosim.Input("MW", "The area's base load, in place of `day_shape`.", shape=(), default=math.nan)
     frequency_hz = cosim.Input("Hz", "The area's frequency, for `priority: frequency`.", shape=(), default=50.0)
     price_money_per_kwh = cosim.Input("money/kWh", "The DSO's price: one, one a feeder, or one a cluster.", default=0.0)
+    tso_price_money_per_kwh = cosim.Input(
+        "money/kWh", "The TSO's price, for the network's own loads.", shape=(), default=0.0, role="none"
+    )
 
     exchange_mw = cosim.Output("MW", "The change at the heads that the grid has not counted yet.", shape=())
     min_voltage_pu = cosim.Output("pu", "Lowest voltage of each feeder.", allow_nan=True)
@@ -58,6 +70,9 @@ class FeederPorts(cosim.Component):
     overall_max_loading_percent = cosim.Output("%", "Highest loading of all.", shape=(), allow_nan=True)
     loading_percent = _loading_output("Loading of each rated line and transformer of each feeder.")
     branch_mw = cosim.Output("MW", "Power into each of these at its first end.", allow_nan=True, record=False)
+    coming_voltage_pu = _coming_output("pu", "voltage_pu")
+    coming_loading_percent = _coming_output("%", "loading_percent")
+    coming_branch_mw = _coming_output("MW", "branch_mw")
     tap_position = cosim.Output("1", "Each tap of each feeder. NaN where none moves.", allow_nan=True, record=False)
     curtailed_mw = cosim.Output("MW", "What the inverters hold back.", shape=())
     model = cosim.ConstantOutput("Limits, response curve, and each network's clusters, ratings and sensitivities.")
@@ -67,6 +82,7 @@ def outputs_of(state: State, price: np.ndarray, band_pu: tuple[float, float], cu
     flow, voltages = state.flow, state.voltages
     lowest_pu, highest_pu = voltages.of_copy
     by_cluster = np.ascontiguousarray(price.T)
+    peak_price = by_cluster[np.arange(len(by_cluster)), np.abs(by_cluster).argmax(axis=1)]
     outputs = {
         "exchange_mw": state.exchange_mw.sum(),
         "min_voltage_pu": lowest_pu,
@@ -82,9 +98,7 @@ def outputs_of(state: State, price: np.ndarray, band_pu: tuple[float, float], cu
         "dso_response_mw": state.dso_response_mw.sum(),
         "tso_withheld_mw": state.tso_withheld_mw.sum(),
         "conflicts": np.count_nonzero(state.conflict),
-        currency.named("peak_price_money_per_kwh"): by_cluster[
-            np.arange(len(by_cluster)), np.abs(by_cluster).argmax(axis=1)
-        ],
+        currency.named("peak_price_money_per_kwh"): peak_price,
         "voltage_pu": voltages.of_bus,
         "cluster_min_voltage_pu": voltages.of_cluster[0],
         "cluster_mean_voltage_pu": voltages.of_cluster[1],

@@ -13,7 +13,7 @@ from cosim_models.feeders.route import GENERATORS, LOADS, Layout
 from cosim_models.times import HOUR_S
 
 from .build import key_of, named_networks
-from .params import PAPER_LOADING, PAPER_NETWORK
+from .params import FeedersParams
 from .profiles import Profiles
 
 
@@ -33,23 +33,29 @@ def check_start(
         for warning in group.route.warnings:
             feeders.warn(f"{name}: {warning}")
         _tell_what_is_held(feeders, name, group.layout, played)
-        loading = network.loading or params.loading
-        if played and played.is_power[group.layout.elements.of(*LOADS)].any() and (loading != 1 or params.spread):
-            feeders.warn(
-                f"{name}: the loads' powers in `profiles` are multiplied by `loading` ({loading:g}) and varied by "
-                f"`spread` ({params.spread:g}). `loading: 1` and `spread: 0` play them as they are."
-            )
         saved = [changer.name for changer in group.layout.tap_changers if changer.band_pu]
         if saved and not group.route.has_regulators:
             how = "run as tap changers, with the delay of `taps`" if group.taps else "are not run"
             feeders.notice(f"{name}: the saved tap controllers of {', '.join(saved[:5])} {how}")
-        if network.network != PAPER_NETWORK and not network.loading and params.loading == PAPER_LOADING:
-            feeders.notice(f"{name}: its loads are halved, like the 33-bus feeder's. `loading: 1` keeps them.")
-    if population.peak_mw.sum() > params.area_peak:
+    if params.networks and params.copies != 1:
+        feeders.notice("`copies` has no effect beside `networks`, each of which has its own")
+    if params.area_peak and population.peak_mw.sum() > params.area_peak:
         feeders.warn(
             f"the feeders' peak load of {population.peak_mw.sum():,.0f} MW is above the area's "
             f"{params.area_peak:,.0f} MW (area_peak), so their shares add up to more than the whole"
         )
+
+
+def departures_from_saved(params: FeedersParams) -> str:
+    """In a few words, for the top of the report. Nothing if each network is there once, with its own loads."""
+    words = []
+    for name, network in named_networks(params).items():
+        words += [f"{network.copies:,} copies of {name}"] if network.copies > 1 else []
+        if (loading := network.loading or params.loading) != 1:
+            words.append(f"{f'{name}: ' if params.networks else ''}loads at {100 * loading:g} %")
+    words += [f"spread by {100 * params.spread:g} %"] if params.spread else []
+    words += ["on a day shape"] if params.day_shape else []
+    return ", ".join(words)
 
 
 def _tell_what_is_held(feeders: cosim.Component, name: str, layout: Layout, played: Profiles | None) -> None:
@@ -64,4 +70,6 @@ def _tell_what_is_held(feeders: cosim.Component, name: str, layout: Layout, play
             "`profiles` can vary static generators and storage."
         )
     if played and (loads := int((unplayed & elements.of(*LOADS)).sum())):
-        feeders.notice(f"{name}: no profile is given for {loads} of its loads, which follow the area's load")
+        feeders.notice(
+            f"{name}: no profile is given for {loads} of its loads, which stay as saved unless there is a `day_shape`"
+        )

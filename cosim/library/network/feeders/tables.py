@@ -7,7 +7,6 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from cosim.money import Currency
 from cosim_models.feeders.population import Population
 
 from .schematic import schematic
@@ -15,7 +14,7 @@ from .tally import Tally
 
 
 def all_tables(
-    population: Population, names: Sequence[str], labels: Sequence[str], tally: Tally, currency: Currency
+    population: Population, names: Sequence[str], labels: Sequence[str], tally: Tally
 ) -> dict[str, pd.DataFrame]:
     return {
         "feeders": _feeder_table(population, names, labels, tally),
@@ -23,7 +22,6 @@ def all_tables(
         "branches": _branch_table(population, names, tally),
         "worst_profile": _worst_profile(population, labels, tally),
         "worst_moment": _worst_moment(population, labels, tally),
-        "price_settlement": _price_settlement(tally, currency),
         **tally.phases.tables(names),
     }
 
@@ -90,14 +88,3 @@ def _worst_moment(population: Population, labels: Sequence[str], tally: Tally) -
     layout = population.groups[population.group_of(moment.feeder)].layout
     drawn = schematic(layout, moment.voltage_pu, moment.loading_percent)
     return drawn.assign(time_s=moment.time_s, feeder=labels[moment.feeder])
-
-
-def _price_settlement(tally: Tally, currency: Currency) -> pd.DataFrame:
-    """What the accounts read."""
-    return pd.DataFrame(
-        {
-            "input": [currency.named("price_money_per_kwh")],
-            currency.named("gain_money"): tally.gain_money,
-            "moved_mwh": tally.moved_mwh,
-        }
-    )

@@ -9,6 +9,7 @@ import numpy as np
 from cosim import Outputs
 from cosim_models.feeders.group import ROUNDING_PU
 from cosim_models.feeders.population import Population, State
+from cosim_models.steering import Accounts
 
 from .phases import PhaseTally
 
@@ -53,7 +54,8 @@ class LoadingTally:
         highest = np.fmax.reduceat(state.flow.loading_percent, self._first_rows)
         np.fmax(self.highest_percent, highest, out=self.highest_percent)
         np.fmax(self.feeder_percent, outputs["max_loading_percent"], out=self.feeder_percent)
-        if (worst := outputs["overall_max_loading_percent"]) > self.limit_percent:
+        # A load for which there is no solution is more than the network can carry.
+        if (worst := outputs["overall_max_loading_percent"]) > self.limit_percent or not state.flow.converged.all():
             self.overloaded_s += span_s * (highest > self.limit_percent)
             self._any_s += span_s
         if worst > self._worst_percent:
@@ -73,7 +75,7 @@ class LoadingTally:
             "max_loading_percent": highest(self.highest_percent),
             "max_line_loading_percent": highest(self.highest_percent[is_line]),
             "max_transformer_loading_percent": highest(self.highest_percent[~is_line]),
-            "time_overloaded_s": round(self._any_s, 9) if self.worst else None,
+            "time_overloaded_s": round(self._any_s, 9) if self.overloaded_s.size else None,
             "branches_not_checked": sum(len(g.layout.branches) - len(g.layout.rated) for g in groups),
         }
 
@@ -96,8 +98,8 @@ class Tally:
         """When a bus was furthest out of band, or nearest to leaving it."""
         self._worst_pu, self._conflict = -np.inf, np.zeros((feeders, clusters), bool)
         self._any_out_s = self._conflict_s = self._loss_mwh = self._response_mwh = 0.0
-        self.gain_money = self.moved_mwh = 0.0
-        """Of the feeders' own consumers, at the DSO's price."""
+        self.accounts = Accounts()
+        """Of the feeders' own consumers."""
         self._conflicts = self._most_buses = self._out = 0
         self._peak_price = self._peak_response_mw = self._peak_exchange_mw = 0.0
 
@@ -105,8 +107,10 @@ class Tally:
     def feeders(self) -> FeederFigures:
         return FeederFigures(*self._figures)
 
-    def add(self, time_s: float, span_s: float, state: State, price: np.ndarray, outputs: Outputs) -> None:
-        """Count a state that has held for `span_s` up to `time_s`."""
+    def add(
+        self, time_s: float, span_s: float, state: State, prices: tuple[float, np.ndarray], outputs: Outputs
+    ) -> None:
+        """Count a state that holds for `span_s` from `time_s`, under the TSO's and the DSO's price."""
         from .compiled_tally import count_voltages, sum_response
 
         self.loading.add(time_s, span_s, state, outputs)
@@ -119,16 +123,16 @@ class Tally:
             self._worst_pu, self.worst = off_pu, Moment.of(time_s, feeder, state)
         self._any_out_s += span_s * (self._out > 0)
         self._most_buses = max(self._most_buses, outputs["buses_in_violation"])
-        size_mw, moved_mw, gain_money, peak_price, peak_mw, conflicts = sum_response(
-            price, state.dso_response_mw, state.conflict, self._conflict
+        size_mw, peak_price, peak_mw, conflicts = sum_response(
+            prices[1], state.dso_response_mw, state.conflict, self._conflict
         )
         self._conflict, self._conflicts = state.conflict, self._conflicts + conflicts
         self._conflict_s += span_s * (outputs["conflicts"] > 0)
         self._curtailed_mwh += span_h * outputs.get("curtailed_mw", 0.0)
         self._loss_mwh += span_h * outputs["total_loss_mw"]
         self._response_mwh += span_h * size_mw
-        self.moved_mwh += span_h * moved_mw
-        self.gain_money += span_h * gain_money
+        if size_mw or prices[0]:
+            self.accounts.settle(state.command, prices[0], state.dso_price, span_h * state.response_mw)
         self._peak_price, self._peak_response_mw = (
             max(self._peak_price, peak_price),
             max(self._peak_response_mw, peak_mw),

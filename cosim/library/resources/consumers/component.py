@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 import cosim
-from cosim import Inputs, Outputs
+from cosim import Outputs
 from cosim.data import require_plain_day
 from cosim.errors import InputError
 from cosim.units import nanoseconds
@@ -17,6 +17,7 @@ from cosim_models.consumers.appliances import Appliances
 from cosim_models.consumers.clock import HourClock
 from cosim_models.consumers.live import LivePool
 from cosim_models.consumers.typical_day import TypicalDay
+from cosim_models.steering import PriceCurve
 from cosim_models.times import HOURS
 
 from .params import ConsumersParams
@@ -25,7 +26,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-class Consumers(cosim.Component):
+class Consumers(cosim.Resource):
     """Consumer categories that shift load at least cost, within limits on ramps, activations and rebound.
 
     They answer the present price as far as the later prices let them rebound, at once or with a lag and a delay.
@@ -36,11 +37,11 @@ class Consumers(cosim.Component):
     default_step_s = 0.1
     Params = ConsumersParams
 
-    price_money_per_kwh = cosim.Input("money/kWh", "The delta price now; positive asks for a cut.", shape=())
     plan_money_per_kwh = cosim.Input(
         "money/kWh", "Prices by hour of the day, of which the later ones count.", shape=(HOURS,), default=0.0
     )
     response_mw = cosim.Output("MW", "Change in consumption; negative is a cut.", shape=())
+    unpriced_mw = cosim.Output("MW", "The base load, against which prices are settled.", shape=(), record=False)
     rebound_mw = cosim.Output("MW", "The part of the response that comes at a price of zero too.", shape=())
     base_load_mw = cosim.Output("MW", "The pool's load with no response.", shape=(), role="none")
     available_cut_mw = cosim.Output("MW", "The cut that the highest price would bring now.", shape=())
@@ -61,9 +62,8 @@ class Consumers(cosim.Component):
         self._live = LivePool(self._pool, self._hours_over % HOURS, self.params.solver)
         self._times_s = self.params.times_s(self._pool.names)
         self._appliances = Appliances(self._live, context.step_s, **self._times_s)
-        self._rebound_mw = 0.0
+        self._base_mw, self._rebound_mw = float(self._pool.base_mw[:, self._live.hour].sum()), 0.0
         self._sum_port = self.context.currency.named("price_sum_money_per_kwh")
-        self._price_port = self.context.currency.named("price_money_per_kwh")
         self._plan_port = self.context.currency.named("plan_money_per_kwh")
         self._step_h = context.step_s / 3600
         self._plan: Any = None
@@ -86,8 +86,17 @@ class Consumers(cosim.Component):
     def constants(self) -> Outputs:
         return {"pool": self._pool.describe() | self._times_s}
 
-    def step(self, time_s: float, inputs: Inputs) -> Outputs:
-        live, plan, price = self._live, inputs[self._plan_port], inputs[self._price_port]
+    def price_curve(self) -> PriceCurve:
+        """Only for conflicts, and for a DSO to plan by. The response itself is the categories' own optimum."""
+        return PriceCurve(self.params.dead_band, self.params.price_cap, exponent=1.0)
+
+    def bounds(self, time_s: float) -> cosim.Bounds:
+        """Those of the present hour and plan."""
+        wanted_mw, (cut_mw, rise_mw) = self._base_mw + self._rebound_mw, self._available_mw
+        return cosim.Bounds(wanted_mw, wanted_mw - cut_mw, wanted_mw + rise_mw)
+
+    def follow(self, time_s: float, price: float, push: float) -> Outputs:
+        live, plan = self._live, self.inputs[self._plan_port]
         fresh = self._plan is None
         if self._clock.hours_over(time_s) > self._hours_over:
             self._end_hour()
@@ -106,6 +115,7 @@ class Consumers(cosim.Component):
         outputs["response_mw"], rebound_mw = self._appliances.step(price)
         if fresh or rebound_mw != self._rebound_mw:
             outputs["rebound_mw"] = self._rebound_mw = rebound_mw
+        outputs["power_mw"], outputs["unpriced_mw"] = self._base_mw + outputs["response_mw"], self._base_mw
         outputs[self._sum_port] = self._price_sum + self._hour_price
         return outputs
 
@@ -117,8 +127,9 @@ class Consumers(cosim.Component):
         if lacking := [name for name, mw in (("cut", cut_mw), ("raise", rise_mw)) if not mw]:
             reason = "the day closes at midnight" if live.hour == HOURS - 1 else self._why_nothing()
             self.warn(f"no price can {' or '.join(lacking)} consumption in the hour from {live.hour:02d}:00: {reason}")
+        self._base_mw = float(self._pool.base_mw[:, live.hour].sum())
         return {
-            "base_load_mw": float(self._pool.base_mw[:, live.hour].sum()),
+            "base_load_mw": self._base_mw,
             "available_cut_mw": cut_mw,
             "available_rise_mw": rise_mw,
         }
@@ -149,6 +160,9 @@ class Consumers(cosim.Component):
             self._ended = True
             self._live.cut_short()
             self._end_hour()
+
+    def owed_energy_mwh(self) -> None:
+        """It is their `debt_at_end_mwh`."""
 
     def metrics(self) -> Mapping[str, float]:
         self._end_run()

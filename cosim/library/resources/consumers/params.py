@@ -87,7 +87,7 @@ class ConsumersParams(cosim.Params):
     min_hours: Range[Duration] = Field([1, 1], description="The shortest activation.")
     max_hours: Range[Duration] = Field([3, 6], description="The longest activation.")
     rebound_hours: Range[Count] = Field([3, 12], description="The most hours in a row that may end in debt.")
-    lag: Wait = Field(0.0, description="The time constant with which power follows a decision.")
+    lag: Wait = Field(3.0, description="The time constant with which power follows a decision. Assumed.")
     delay: Wait = Field(0.0, description="The time before power starts to follow.")
     hold: Wait = Field(0.0, description="The least time between a category's switches: on, off, or the other way.")
     categories: Named[CategoryParams] = Field({}, description="Values for single categories, by name.")

@@ -57,8 +57,8 @@ class Ledger:
             if not withheld_mw.any():
                 continue
             self._note_thinning(topic.signal_name(network, "tso_withheld"))
-            # A plant reports at the end of a step what the inputs at its start brought about.
-            withheld_mw = withheld_mw.shift(-1).dropna()
+            if not self._run.summary["components"][network].get("steady_state"):
+                withheld_mw = withheld_mw.shift(-1).dropna()  # another plant reports a step when it is over
             pools = [(link, topic.arrived_on(link).sum(axis=1)) for link in topic.links_into(network, "response")]
             total_mw = sum(response_mw for _, response_mw in pools)
             for link, response_mw in pools:

@@ -68,6 +68,8 @@ class PiVoltagePrice(cosim.Component):
             source_pu = np.repeat([n["source_pu"] for n in networks], [n["copies"] for n in networks])[:, None]
             self.set_labels(self._price_port, model["feeders"], model["clusters"])
             record_if_small(self, self._price_port)
+            if not (model["response"]["willingness"] or "connections" in model):
+                self.warn("nothing on the feeders answers its price. Place a resource, or set `response.willingness`.")
         params.require_room_in(band_pu)
         step_s = self.context.step_s
         integral = (

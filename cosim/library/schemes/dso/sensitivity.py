@@ -12,17 +12,19 @@ from cosim.params import Fraction
 from cosim_models.pricing.dso import inner_band
 from cosim_models.pricing.dso_offers import Offers, needed_push
 from cosim_models.pricing.dso_sensitivity import PU_PER_PERCENT, as_buses, needed_effort
+from cosim_models.steering import PriceCurve
 
 from .limits import LimitParams
 
 _BRANCH_INPUTS = ("loading_percent", "branch_mw")
+_WATCHED = ("voltage_pu", *_BRANCH_INPUTS)
 
 
 class SensitivityPrice(cosim.Component):
     """The price that brings every bus into band and ends every overload, from sensitivities and the response curve.
 
-    It needs every bus's voltage and each cluster's metered response, which the PI controller does without. With devices
-    at the feeders' connections it looks a step ahead, by their offers and the TSO's price.
+    It needs every bus's voltage and each cluster's metered response, which the PI controller does without. It plans
+    for the coming step, by the feeders' profiles, the resources' bounds and the TSO's price.
     """
 
     default_step_s = 1.0
@@ -37,6 +39,9 @@ class SensitivityPrice(cosim.Component):
     cluster_change_mw = cosim.Input("MW", "The change in each cluster's consumption that the DSO's price causes now.")
     loading_percent = cosim.Input("%", "Loading of each rated branch. Without it, overload is not priced.", default=0.0)
     branch_mw = cosim.Input("MW", "The power in each of these, for its direction.", default=0.0)
+    coming_voltage_pu = cosim.Input("pu", "The same under the coming step's profiles.", default=0.0, role="none")
+    coming_loading_percent = cosim.Input("%", "The same under the coming step's profiles.", default=0.0)
+    coming_branch_mw = cosim.Input("MW", "The same under the coming step's profiles.", default=0.0)
     offers_mw = cosim.Input("MW", "How the connected devices' power would change at each push.", default=0.0)
     tso_pushes = cosim.Input("1", "What the TSO asked of them in the last step.", default=0.0)
     tso_price_money_per_kwh = cosim.Input(
@@ -48,19 +53,24 @@ class SensitivityPrice(cosim.Component):
     )
 
     def connect(self, constants: Inputs) -> None:
-        from cosim_models.feeders.response import PriceResponse
-
         model = self._model = constants["model"]
         self.params.require_room_in(model["band_pu"])
-        self._response = PriceResponse(**{**model["response"], "willingness": 1.0})  # flexible_mw has that in it
-        self._within_cap = abs(float(self._response.relative_change(np.array(self.params.price_cap))))
+        self._curve = PriceCurve(*(model["response"][key] for key in ("dead_band", "saturation", "exponent")))
+        self._within_cap = abs(self._curve.push(self.params.price_cap))
+        self._port, self._tso_port = (self.context.currency.named(f"{x}price_money_per_kwh") for x in ("", "tso_"))
         self._price = np.zeros((len(model["feeders"]), len(model["clusters"])))
-        self._last_tso_push = 0.0
-        self.set_labels(self.context.currency.named("price_money_per_kwh"), model["feeders"], model["clusters"])
-        record_if_small(self, self.context.currency.named("price_money_per_kwh"))
+        self._last_tso_push, self._alike = 0.0, np.array(True)
+        self.set_labels(self._port, model["feeders"], model["clusters"])
+        record_if_small(self, self._port)
+        if not (model["response"]["willingness"] or "connections" in model):
+            self.warn("nothing on the feeders answers its price. Place a resource, or set `response.willingness`.")
 
     def step(self, time_s: float, inputs: Inputs) -> Outputs:
         end, tso_pushes = 0, self._coming_tso_pushes(inputs)
+        inputs = {
+            **inputs,
+            **{port: inputs[f"coming_{port}"] for port in _WATCHED if np.ndim(inputs[f"coming_{port}"])},
+        }
         for network in self._model["networks"]:
             rows = slice(end, end := end + network["copies"])
             now, per_mw, low, high = self._watched(network, rows, inputs)
@@ -72,13 +82,9 @@ class SensitivityPrice(cosim.Component):
             else:
                 offers = Offers(inputs["offers_mw"][:, rows], tso_pushes, inputs["cluster_flexible_mw"][rows])
                 push = needed_push(idle, per_mw, offers, self._within_cap, low, high)
-            price = self._response.price_for(push)
+            price = self._curve.price_for(push)
             self._price[rows] = np.where(np.isnan(now).all(axis=1, keepdims=True), self._price[rows], price)
-        return {
-            self.context.currency.named("price_money_per_kwh"): self._price.clip(
-                -self.params.price_cap, self.params.price_cap
-            )
-        }
+        return {self._port: self._price.clip(-self.params.price_cap, self.params.price_cap)}
 
     def _coming_tso_pushes(self, inputs: Inputs) -> np.ndarray | None:
         """For each connection, if there are offers. Devices that hear another price are taken to go on as they were."""
@@ -90,20 +96,14 @@ class SensitivityPrice(cosim.Component):
             )
             return None
         heard, last = inputs["tso_pushes"], self._last_tso_push
-        self._last_tso_push = float(
-            self._response.relative_change(inputs[self.context.currency.named("tso_price_money_per_kwh")])
-        )
-        alike = np.abs(heard - last) < 1e-9
-        for connection in np.flatnonzero(~alike & inputs["offers_mw"].any(axis=(1, 2, 3))):
-            name, port = (
-                self._model["connections"][connection],
-                self.context.currency.named(f"{self.context.name}.tso_price_money_per_kwh"),
-            )
+        self._last_tso_push = self._curve.push(inputs[self._tso_port])
+        self._alike = self._alike & (np.abs(heard - last) < 1e-9)
+        for connection in np.flatnonzero(~self._alike & (heard != 0) & inputs["offers_mw"].any(axis=(1, 2, 3))):
             self.warn(
-                f'the devices at "{name}" follow a TSO\'s price other than the one that it hears, so it is a step late '
-                f"for them. Link theirs to {port}."
+                f'the devices at "{self._model["connections"][connection]}" follow a TSO\'s price other than the one '
+                f"that it hears, so it is a step late for them. Link theirs to {self.context.name}.{self._tso_port}."
             )
-        return np.where(alike, self._last_tso_push, heard)
+        return np.where(self._alike, self._last_tso_push, heard)
 
     def _watched(self, network: Inputs, rows: slice, inputs: Inputs) -> tuple[np.ndarray, ...]:
         """The voltages and then the loadings of one network's feeders, their sensitivities, and their two limits."""

@@ -37,7 +37,9 @@ class NeuralPrice(DayModelPrice):
         )
 
     pool = cosim.ConstantInput("The consumers, to check that the weights were trained for them.", required=False)
-    metered_mw = cosim.Input("MW", "The consumers' response in their last step, to trim on.", shape=(), default=0.0)
+    metered_mw = cosim.Input(
+        "MW", "The consumers' response in their last step, to trim on.", shape=(), default=0.0, sums=True
+    )
 
     def setup(self) -> None:
         super().setup()

@@ -14,8 +14,10 @@ import cosim
 from cosim import Inputs, Outputs
 from cosim.errors import CosimError, InputError, suggest
 from cosim.params import Fraction, Hertz, Seconds
+from cosim.resource import CurveParams
 from cosim_models.market.bids import Broadcast
 from cosim_models.nominal import require_near_nominal
+from cosim_models.steering import PriceCurve
 from cosim_models.tcl.clusters import Cluster, placed
 from cosim_models.times import DAY_S, since_midnight_s
 
@@ -39,6 +41,7 @@ class LiveParams(cosim.Params):
     dead_band: Hertz = Field(0.1, ge=0, description="The fall or rise in frequency at which it begins to answer.")
     full_response: Hertz = Field(0.2, ge=0, description="The fall or rise at which it answers in full.")
     recovery: Seconds = Field(600.0, gt=0, description="The shortest time in which a full answer is let go.")
+    price_response: CurveParams = Field(CurveParams(), description="How hard a delta price pushes it. Assumed.")
 
     @model_validator(mode="after")
     def _response_follows_dead_band(self) -> Self:
@@ -47,10 +50,11 @@ class LiveParams(cosim.Params):
         return self
 
 
-class LiveFleet(cosim.Component):
+class LiveFleet(cosim.Resource):
     """Plays a fleet's day-ahead equilibrium from `start`. It sheds when frequency falls, and cools when it rises.
 
-    Powers are means over the coming step. Past midnight the same day repeats.
+    A delta price adds its push to what frequency calls for. Powers are means over the coming step.
+    Past midnight the same day repeats.
     """
 
     default_step_s = 1.0
@@ -63,7 +67,6 @@ class LiveFleet(cosim.Component):
     broadcast_weight = cosim.Input("1", "The chance that a device draws each entry.")
     frequency_hz = cosim.Input("Hz", "The frequency that the devices measure.", shape=())
 
-    power_mw = cosim.Output("MW", "Consumption.", shape=())
     response_mw = cosim.Output("MW", "Consumption less that of the undisturbed fleet.", shape=(), initial=0.0)
     shift_mw = cosim.Output("MW", "Consumption less the steady power, which demand data holds.", shape=(), initial=0.0)
     planned_mw = cosim.Output("MW", "The mean consumption that the market scheduled for this half hour.", shape=())
@@ -101,13 +104,27 @@ class LiveFleet(cosim.Component):
 
         self._trigger = Trigger(self.params.dead_band, self.params.full_response, self.params.recovery)
 
-    def step(self, time_s: float, inputs: Inputs) -> Outputs:
+    def price_curve(self) -> PriceCurve:
+        return self.params.price_response.curve()
+
+    def bounds(self, time_s: float) -> cosim.Bounds:
+        """Until the devices next decide. What frequency has called for is part of what they want."""
+        self._play([self.inputs[port] for port in BROADCAST_PORTS])
+        _, released_mw, least_mw, most_mw = np.sum([playback.reach() for playback in self._playbacks], axis=0)
+        return cosim.Bounds(released_mw, min(least_mw, released_mw), max(most_mw, released_mw))
+
+    def owed_energy_mwh(self) -> None:
+        """Their warming says it."""
+
+    def follow(self, time_s: float, price: float, push: float) -> Outputs:
+        inputs = self.inputs
         if time_s == 0:
             require_near_nominal(inputs["frequency_hz"], self._nominal_hz)
-        self._follow([inputs[port] for port in BROADCAST_PORTS])
+        self._play([inputs[port] for port in BROADCAST_PORTS])
         step_s = self.context.step_s
         temperatures = self._temperatures()
         activation = self._trigger.step(self._nominal_hz - inputs["frequency_hz"], step_s)
+        activation = min(max(activation - push, -1.0), 1.0)
         now = reduce(lambda total, part: total.plus(part), [one.step(activation, step_s) for one in self._playbacks])
         response_mw = now.actual - now.scheduled
         present_mw = now.reserve + (max(-response_mw, 0.0) if activation > 0 else 0.0)
@@ -122,7 +139,7 @@ class LiveFleet(cosim.Component):
             "activation": activation,
         }
 
-    def _follow(self, arrays: list[Any]) -> None:
+    def _play(self, arrays: list[Any]) -> None:
         if not self._playbacks:
             self._playbacks = self._start(Broadcast.from_arrays(*arrays))
         elif not all(new is old or np.array_equal(new, old) for new, old in zip(arrays, self._arrays, strict=True)):

@@ -1,0 +1,283 @@
+"""`at` and `steered_by`, expanded into ordinary links. Only the components' ports decide which."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from cosim.component import Component, ConstantInput, ConstantOutput, End, Guest, Input, Output, Port
+from cosim.money import in_any_currency
+from cosim.scenario.document import Key
+from cosim.scenario.load import Scenario
+from cosim.scenario.matching import short_names
+from cosim.scenario.roles import role_of
+from cosim.scenario.schema import LinkSettings, Messages, validate
+from cosim.scenario.wires import Ends, all_ends, missing_port, ports_of
+from cosim.units import converts
+
+_OUTPUTS, _INPUTS = (Output, ConstantOutput), (Input, ConstantInput)
+_PRICE = "price_money_per_kwh"
+# A controller is offered these even if it has no such input: `check` lists them, and the caller's loop gets them.
+_OFFERED_BY_AN_AREA = ("frequency_hz",)
+_OFFERED_BY_A_PLACE = (
+    *("model", "frequency_hz", "tie_flow_mw", "generation_mw", "valve_mw", "min_voltage_pu", "max_voltage_pu"),
+    *("cluster_min_voltage_pu", "cluster_mean_voltage_pu", "cluster_max_voltage_pu", "voltage_pu"),
+    *("cluster_flexible_mw", "cluster_change_mw", "loading_percent", "branch_mw"),
+)
+_OFFERED_BY_A_SCHEME = ("request_mw", "plan_money_per_kwh", "plan_mw")
+
+
+class _Link(NamedTuple):
+    source: End
+    target: End
+    key: Key
+    """Where the scenario asks for it."""
+    options: Messages | None = None
+    previous: bool = False
+
+
+def power_port(component: Component, *preferred: str) -> str | None:
+    """The output that says what it draws, if it draws power. That of a source of one power is its `value`."""
+    outputs = ports_of(component, Output)
+    if port := next((port for port in (*preferred, "power_mw", "response_mw", "drawn_mw") if port in outputs), None):
+        return port
+    return "value" if "value" in outputs and converts(outputs["value"].unit, "MW") else None
+
+
+def guests_of(scenario: Scenario, place: str, built: Mapping[str, Component]) -> tuple[Guest, ...]:
+    """Those that draw power at a place. They are built before it."""
+    has_area = bool(scenario.components[place].place)
+    return tuple(
+        Guest(name, spec.place.element, has_area and "response_mw" in built[name].ports)
+        for name, spec in scenario.components.items()
+        if spec.place and spec.is_at(place) and name in built and power_port(built[name])
+    )
+
+
+def with_placed_links(scenario: Scenario, components: Mapping[str, Component]) -> Scenario:
+    """A link that the scenario writes out takes the place of one with the same name, or into the same input."""
+    written, links, placed = all_ends(scenario), dict(scenario.links), {}
+    for name, link in _by_name(scenario, components).items():
+        name = scenario.link_names.get(name, name)
+        placed[name], changes = link.key, scenario.link_changes.get(name, {})
+        if changes is not None and name not in links and not _gives_way(link, written, components):
+            settings = _settings(link, components) | changes
+            links[name] = validate(LinkSettings, settings, scenario.document, ("links", name))
+    scenario.require_links(placed)
+    return replace(scenario, links=links, placed={name: placed[name] for name in links.keys() - scenario.links.keys()})
+
+
+def _by_name(scenario: Scenario, components: Mapping[str, Component]) -> dict[str, _Link]:
+    """A link is named for its input, as in cars_price. Power into a sum is named for its ends, as in cars_to_grid."""
+    found: dict[str, _Link] = {}
+    for link in _Expansion(scenario, components).links():
+        source, target = link.source, link.target
+        name = f"{target.component}_{re.sub('_money.*', '', in_any_currency(target.port))}"
+        if _sums(target, components) and target.port in ("load_mw", "setpoint_mw"):
+            name = f"{source.component}_to_{target.component}"
+        if name not in found or missing_port(found[name].source, found[name].target, components):
+            found[name] = link
+        elif found[name][:2] != link[:2] and not missing_port(source, target, components):
+            if not _sums(target, components):
+                raise scenario.error(link.key, f"{found[name].source} and {source} would both feed {target}")
+            found[f"{name}_{source.component}_{source.port}"] = link
+    return found
+
+
+def _sums(end: End, components: Mapping[str, Component]) -> bool:
+    return getattr(components[end.component].ports.get(end.port), "sums", False)
+
+
+def _settings(link: _Link, components: Mapping[str, Component]) -> dict[str, Any]:
+    port = components[link.target.component].ports.get(link.target.port)
+    settings: dict[str, Any] = {"from": str(link.source), "to": str(link.target)}
+    options = link.options.model_dump(exclude_defaults=True, exclude={"place"}) if link.options else {}
+    if not isinstance(components[link.source.component].ports.get(link.source.port), ConstantOutput):
+        settings |= options or ({"previous": True} if link.previous else {})
+    return settings if port else settings | {"optional": True}
+
+
+def _gives_way(link: _Link, written: Mapping[str, Ends], components: Mapping[str, Component]) -> bool:
+    sums = _sums(link.target, components)
+    for source, target in written.values():
+        if target.component != link.target.component or (sums and source.component != link.source.component):
+            continue
+        if target.port:
+            feeds = target.port == link.target.port and not missing_port(source, target, components)
+        else:
+            taken = short_names(target, [link.target.port])
+            feeds = bool(taken.keys() & short_names(source, ports_of(components[source.component], *_OUTPUTS)).keys())
+        if feeds:
+            return True
+    return False
+
+
+class _Expansion:
+    def __init__(self, scenario: Scenario, components: Mapping[str, Component]) -> None:
+        self._scenario, self._specs, self._components = scenario, scenario.components, components
+        self._named = scenario.currency.named
+
+    def links(self) -> Iterator[_Link]:
+        """Those of `steered_by` come first, so that their options hold for a link that `at` makes too."""
+        for name, spec in self._specs.items():
+            for scheme, options in spec.schemes.items():
+                yield from self._steered(name, scheme, options, ("components", name, "steered_by"))
+        for name, spec in self._specs.items():
+            if spec.place:
+                key = ("components", name, "at")
+                if power_port(self._components[name]) or self._is_network(name):
+                    yield from self._drawing(name, spec.place, spec.settings.at, key)
+                else:
+                    yield from self._controlling(name, spec.place, spec.settings.at, key)
+
+    def _drawing(self, name: str, place: End, options: Messages | None, key: Key) -> Iterator[_Link]:
+        """Power is no message, and so is never late or lost."""
+        ports, area = self._components[name].ports, place
+        if self._is_network(place.component):
+            if self._is_network(name):
+                raise self._scenario.error(key, f"{place.component} is a network, and cannot hold another")
+            yield from self._connected(name, place.component, options, key)
+            area = self._specs[place.component].place or place
+        elif not (self._has(place.component, "load_mw") or self._frequency_of(place)):
+            raise self._scenario.error(key, f"{place.component} is no place: it takes no load, and has no frequency")
+        heard = self._port_in_role(name, Input, "frequency")
+        if heard and (frequency := self._frequency_of(area)):
+            only_for_priority = getattr(ports[heard], "inherited", False)
+            if area is not place or not only_for_priority:
+                yield _Link(frequency, End(name, heard), key, options)
+        # An area's model is balanced for what would be drawn anyway, and so takes only the change.
+        change = power_port(self._components[name], "exchange_mw", "response_mw")
+        if change and self._has(area.component, "load_mw") and (area is place or change == "response_mw"):
+            yield _Link(End(name, change), self._end(area, "load_mw"), key)
+
+    def _connected(self, name: str, network: str, options: Messages | None, key: Key) -> Iterator[_Link]:
+        ports = self._components[name].ports
+        drawn = power_port(self._components[name], "drawn_mw")
+        yield _Link(End(name, str(drawn)), End(network, f"{name}_drawn_mw"), key)
+        for port in ("offer_mw", "tso_push"):
+            if port in ports:
+                yield _Link(End(name, port), End(network, f"{name}_{port}"), key, options)
+        for port in ("sites", "voltage_pu"):
+            if self._has(name, port):
+                yield _Link(End(network, f"{name}_{port}"), End(name, port), key, options)
+
+    def _controlling(self, name: str, place: End, options: Messages | None, key: Key) -> Iterator[_Link]:
+        if self._is_network(place.component) and place.element:
+            raise self._scenario.error(key, f"a controller acts on all of {place.component}, so name no bus")
+        if frequency := self._frequency_of(place) or self._frequency_of(self._specs[place.component].place or place):
+            heard = self._port_in_role(name, Input, "frequency")
+            if heard or frequency.component == place.component:
+                yield _Link(frequency, End(name, heard or "frequency_hz"), key, options)
+        offered = _OFFERED_BY_AN_AREA if place.element else _OFFERED_BY_A_PLACE
+        for output, input in self._pairs(place.component, name, offered):
+            yield _Link(self._end(place, output), End(name, input), key, options)
+        for output, input in self._commands(name, place.component):
+            yield _Link(End(name, output), self._end(place, input), key)
+
+    def _steered(self, name: str, scheme: str, options: Messages, key: Key) -> Iterator[_Link]:
+        guest, network = self._components[name], self._network_of(scheme)
+        if network and network not in (name, self._network_of(name)) and power_port(guest):
+            raise self._scenario.error(key, f"{scheme} steers what is at {network}. Add at: {network}.")
+        commands = list(self._commands(scheme, name))
+        if not commands and "sites" in guest.ports and len(self._specs[name].schemes) == 1:
+            raise self._scenario.error(key, f"{scheme} sends nothing that {name} takes, such as a delta price")
+        if not power_port(guest):
+            commands += self._pairs(scheme, name, _OFFERED_BY_A_SCHEME)
+        element = self._specs[scheme].place if self._specs[scheme].is_at(name) else End(name, "")
+        for output, input in commands:
+            yield _Link(End(scheme, output), self._end(element or End(name, ""), input), key, options)
+        if self._specs[scheme].is_at(name):
+            return
+        # The scheme hears what it steers a step later, or the two would wait for each other.
+        answers = [*self._pairs(name, scheme, ("pool",), by_role=False)]
+        price = next((output for output, input in commands if self._role(name, input) == "price"), None)
+        if price and "response_mw" in ports_of(guest, Output):
+            answers.append(("response_mw", "metered_mw"))
+        for output, input in answers:
+            yield _Link(End(name, output), End(scheme, input), key, previous=not guest.plant)
+        # A DSO that hears the TSO's price when the resources do can answer it in the same step.
+        heard = self._named(f"tso_{_PRICE}")
+        for dso in self._specs[name].schemes if price and not network else ():
+            if self._network_of(dso) and self._has(dso, heard) and self._first_tso_heard_by(dso) == scheme:
+                yield _Link(End(scheme, str(price)), End(dso, heard), key)
+
+    def _commands(self, sender: str, receiver: str) -> Iterator[tuple[str, str]]:
+        """A price goes to the receiver's input for that operator. A source of one value feeds the input of its unit."""
+        outputs, inputs = self._ports(sender, Output), self._ports(receiver, Input)
+        only = next(iter(outputs)) if len(outputs) == 1 else None
+        price = self._port_in_role(sender, Output, "price")
+        if not price and only and converts(in_any_currency(outputs[only].unit), "money/kWh"):
+            price = only if "plan" not in only else None
+        pairs = [pair for pair in self._pairs(sender, receiver, ()) if pair[0] != price]
+        if price:
+            is_dso = self._network_of(sender) or (self._is_network(receiver) and not self._specs[sender].place)
+            own = self._named(f"{'dso' if is_dso else 'tso'}_{_PRICE}")
+            if input := own if own in inputs else self._port_in_role(receiver, Input, "price"):
+                pairs.append((price, input))
+        elif only and not pairs and not self._specs[sender].is_at(receiver):
+            fitting = [name for name, port in inputs.items() if converts(outputs[only].unit, port.unit)]
+            pairs = [(only, fitting[0])] if len(fitting) == 1 else []
+        yield from pairs
+
+    def _pairs(
+        self, sender: str, receiver: str, offered: tuple[str, ...], by_role: bool = True
+    ) -> list[tuple[str, str]]:
+        """Ports of one name, or else of one role; and those outputs that are offered to any receiver."""
+        outputs, inputs = self._ports(sender, *_OUTPUTS), self._ports(receiver, *_INPUTS)
+        pairs = {name: name for name in map(self._named, offered) if name in outputs}
+        for input in inputs:
+            role = self._role(receiver, input) if by_role else None
+            if output := input if input in outputs else role and self._port_in_role(sender, Output, role):
+                pairs[input] = output
+        return [(output, input) for input, output in pairs.items()]
+
+    def _first_tso_heard_by(self, dso: str) -> str | None:
+        steering = (spec.schemes for spec in self._specs.values() if dso in spec.schemes)
+        others = (scheme for schemes in steering for scheme in schemes if not self._network_of(scheme))
+        priced = (scheme for scheme in others for port in self._ports(scheme, Output).values() if _is_price(port))
+        return next(priced, None)
+
+    def _frequency_of(self, place: End) -> End | None:
+        """Its output in that role, or the one value of a source in Hz."""
+        outputs = self._ports(place.component, Output)
+        port = self._port_in_role(place.component, Output, "frequency")
+        if not port and "frequency_hz" in outputs:
+            port = "frequency_hz"
+        if not port and "value" in outputs and converts(outputs["value"].unit, "Hz"):
+            port = "value"
+        return self._end(place, port) if port else None
+
+    def _end(self, place: End, port: str) -> End:
+        """An element picks from the ports that have it, and must be in the frequency and the load."""
+        declared = self._components[place.component].ports.get(port)
+        labels = declared.labels[0] if isinstance(declared, Port) and declared.labels else ()
+        picks = place.element in labels or (port in ("frequency_hz", "load_mw") and getattr(declared, "shape", 1) != ())
+        return End(place.component, port, place.element if picks else None)
+
+    def _network_of(self, name: str) -> str | None:
+        place = self._specs[name].place
+        return place.component if place and self._is_network(place.component) else None
+
+    def _is_network(self, name: str) -> bool:
+        outputs = self._ports(name, Output)
+        return "exchange_mw" in outputs or "connections" in self._specs[name].type.cls.Params.model_fields
+
+    def _has(self, name: str, input: str) -> bool:
+        return input in self._ports(name, *_INPUTS)
+
+    def _ports(self, name: str, *kinds: type) -> dict[str, Any]:
+        return ports_of(self._components[name], *kinds)
+
+    def _role(self, name: str, port: str) -> str | None:
+        declared = self._components[name].ports.get(port)
+        return role_of(port, declared.unit, declared.role) if isinstance(declared, Port) else None
+
+    def _port_in_role(self, name: str, kind: type, role: str) -> str | None:
+        found = [port for port in self._ports(name, kind) if self._role(name, port) == role]
+        return found[0] if len(found) == 1 else None
+
+
+def _is_price(port: Output) -> bool:
+    return port.shape in (None, ()) and converts(in_any_currency(port.unit), "money/kWh")

@@ -1,0 +1,50 @@
+"""The migration of a stored scenario that extends a bundled one, and changes a link that release 1.1 wrote out."""
+
+from __future__ import annotations
+
+from cosim.scenario.document import Block, from_python
+
+# By their names then, the links that `at` and `steered_by` make.
+_MADE = {
+    "agc_frequency": "agc_frequency_hz",
+    "agc_generation": "agc_generation_mw",
+    "agc_tie_flow": "agc_tie_flow_mw",
+    "agc_valve": "agc_valve_mw",
+    "cars_frequency": "cars_frequency_hz",
+    "dso_branch": "dso_price_branch_mw",
+    "dso_change": "dso_price_cluster_change_mw",
+    "dso_cluster_max": "dso_price_cluster_max_voltage_pu",
+    "dso_cluster_mean": "dso_price_cluster_mean_voltage_pu",
+    "dso_cluster_min": "dso_price_cluster_min_voltage_pu",
+    "dso_feeder_max": "dso_price_max_voltage_pu",
+    "dso_feeder_min": "dso_price_min_voltage_pu",
+    "dso_flexible": "dso_price_cluster_flexible_mw",
+    "dso_loading": "dso_price_loading_percent",
+    "dso_model": "dso_price_model",
+    "dso_tso_price": "dso_price_tso_price",
+    "dso_voltage": "dso_price_voltage_pu",
+    "feeder_frequency": "feeders_frequency_hz",
+    "feeders_frequency": "feeders_frequency_hz",
+    "fleet_frequency": "live_fleet_frequency_hz",
+    "outdoor": "pumps_outdoor_c",
+    "plan_pool": "tso_plan_pool",
+    "price_frequency": "tso_price_frequency_hz",
+    "price_plan": "tso_price_plan",
+    "price_plan_mw": "tso_price_plan_mw",
+    "price_pool": "tso_price_pool",
+    "price_sum": "tso_plan_price_sum",
+    "pumps_frequency": "pumps_frequency_hz",
+    "request_frequency": "tso_request_frequency_hz",
+    "tso_frequency": "tso_price_frequency_hz",
+}
+_MATCHED = {"dso": ("feeders", "dso_price"), "cars": ("cars", "feeders.cars"), "pumps": ("pumps", "feeders.pumps")}
+
+
+def restore_link_names(document: Block) -> None:
+    """Each link that the scenario mentions gets its old name back, and with it its random stream and its metrics."""
+    links, origin = document.get("links") or {}, document.origin
+    if names := {_MADE[name]: name for name in links if name in _MADE}:
+        document.put("link_names", from_python(names | (document.get("link_names") or {}), origin), origin)
+    for name, (source, target) in _MATCHED.items():
+        if isinstance(links.get(name), Block) and "from" not in links[name]:
+            links[name] = from_python({"from": source, "to": target, "both_ways": True, **links[name]}, origin)
