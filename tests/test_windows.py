@@ -9,8 +9,10 @@ from pathlib import Path
 import pytest
 
 import cosim
+from cosim.external.child import Child
 from cosim.results import writing
 from cosim.scenario import file_names
+from external.rig import nothing_left_behind, wait_until
 from support import ROOT, cli, scenario
 
 STEPS = {"type": "steps", "levels": {0: 1}}
@@ -60,6 +62,19 @@ def test_a_feature_that_needs_posix_is_refused_by_name(command, component, featu
     Path("my.yaml").write_text(json.dumps(scenario({"other": component})))
     result = cli(command, "my.yaml")
     assert result.returncode == 2 and f'"{feature}" starts a child process' in result.stderr
+
+
+def test_a_child_such_as_a_sweeps_is_watched_and_ended_without_posix_calls(monkeypatch):
+    monkeypatch.delattr(os, "killpg")
+    monkeypatch.delattr(os, "pread")
+    child = Child()
+    with nothing_left_behind():
+        try:
+            child.start([sys.executable, "-c", "import os, time; os.write(2, b'last words'); time.sleep(600)"])
+            wait_until(lambda: child.last_lines() == ["last words"])
+            assert child.exit_code() is None
+        finally:
+            child.end()
 
 
 @pytest.mark.parametrize(("names", "message"), [(["Load", "load"], "differ only in case"), (["aux"], "for a device")])

@@ -1,4 +1,4 @@
-"""The other side of a bridge: reached, called against a deadline, and let go."""
+"""Another process, such as a bridge's or a sweep's: started or reached, called against a deadline, and ended."""
 
 from __future__ import annotations
 
@@ -11,61 +11,61 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from cosim.component import Context
 from cosim.errors import CosimError
 from cosim.external.child import Child, describe_exit
 from cosim.external.wire import JSON, LOOPBACK, PICKLE, POLL_S, Answer, Connection, ProtocolError, RemoteError
 
 ADDRESS, PYTHON = "%(addr)s", "%(python)s"  # as mosaik spells them
-START_GRACE_S = 2.0
+_START_GRACE_S = 2.0
 MAX_BUSY_START_S = 60.0
 _BUSY_CPU_S, _BUSY_WINDOW_S = 0.025, 0.5
 _HASTY_CLOSE_S = 1.0
-_WORKER = "import sys; sys.path[:] = sys.argv[2:]; from cosim.external.worker import main; main(int(sys.argv[1]))"
+_WORKER = "import sys; sys.path[:] = sys.argv[2:] or sys.path; import cosim.external.worker as w; w.main(sys.argv[1])"
 
 
 class Peer:
-    """Every call takes at most the component's `timeout`, apart from those made while `starting`.
+    """Every call takes at most `timeout_s`, apart from those made while `starting`.
 
-    `answer` takes the requests that the other side makes. `close` must follow whatever happens.
+    `answer` takes the requests that the other side makes. `close` or `end` must follow whatever happens.
     """
 
-    def __init__(self, context: Context, answer: Answer | None = None) -> None:
-        self._context, self._answer_other = context, answer
+    def __init__(self, timeout_s: float, start_timeout_s: float | None = None, answer: Answer | None = None) -> None:
+        self._timeout_s, self._answer_other = timeout_s, answer
+        self.start_timeout_s = start_timeout_s or timeout_s + _START_GRACE_S
         self._child: Child | None = None
         self._connection: Connection | None = None
         self._name = "its process"
         self._doing = ""
         self.hint = ""
         """A sentence to follow a missed deadline."""
-        self._start_allowance_s: float | None = None
         self._deadline = self._busy_until = self._next_sample = self._cpu_s = 0.0
-        self._listening = self.finished = False
+        self._starting = self._listening = self.finished = False
 
     @contextlib.contextmanager
-    def starting(self, allowance_s: float | None = None, *, patient: bool = True) -> Iterator[None]:
-        """One allowance for all that happens in the block.
+    def starting(self, *, patient: bool = True) -> Iterator[None]:
+        """All that happens in the block shares one `start_timeout_s`.
 
         Imports and compilers are slow but busy, and a child that will never start is idle. So if `patient`,
-        the allowance begins again whenever the child is seen computing, for the first MAX_BUSY_START_S.
+        the count begins again whenever the child is seen computing, for the first MAX_BUSY_START_S.
         """
-        self._start_allowance_s = allowance_s or self._context.timeout_s + START_GRACE_S
         now = time.monotonic()
-        self._deadline, self._busy_until = now + self._start_allowance_s, now + MAX_BUSY_START_S * patient
-        self._next_sample = now + _BUSY_WINDOW_S
+        self._starting, self._deadline = True, now + self.start_timeout_s
+        self._next_sample, self._busy_until = now + _BUSY_WINDOW_S, now + MAX_BUSY_START_S if patient else 0.0
         try:
             yield
         finally:
-            self._start_allowance_s, self._busy_until = None, 0.0
+            self._starting, self._busy_until = False, 0.0
 
-    def start_worker(self, factory: Callable[..., Any], *args: Any, scratch: Path | None = None) -> None:
-        """Build `factory(ask, *args)` in a Python child. Calls then go to that object's methods."""
+    def start_worker(
+        self, factory: Callable[..., Any], *args: Any, scratch: Path | None = None, our_path: bool = True
+    ) -> None:
+        """Build `factory(ask, *args)` in a Python child, by default with our `sys.path`. Calls go to that object."""
         self._child = Child(scratch)
         ours, theirs = socket.socketpair()
-        self._connection = Connection(ours, PICKLE, self._watch)
+        self._connection = Connection(ours, PICKLE, self.watch)
         with theirs:
-            options = ["-P", "-u", "-c", _WORKER, str(theirs.fileno()), *map(str, sys.path)]
-            self._child.start([sys.executable, *options], pass_fds=[theirs.fileno()])
+            options = ["-P", "-u", "-c", _WORKER, str(theirs.fileno()), *map(str, sys.path if our_path else ())]
+            self._child.start([sys.executable, *options], link=theirs)
         self.call("build", factory, *args)
 
     def start_command(self, command: Sequence[str], folder: Path | None) -> None:
@@ -79,9 +79,9 @@ class Peer:
             self._child.start([w.replace(ADDRESS, address).replace(PYTHON, sys.executable) for w in command], folder)
             self._doing = "before it connected"
             while not self._connection:
-                self._watch()
+                self.watch()
                 with contextlib.suppress(TimeoutError):
-                    self._connection = Connection(server.accept()[0], JSON, self._watch)
+                    self._connection = Connection(server.accept()[0], JSON, self.watch)
 
     def connect(self, host: str, port: int) -> None:
         """Keep trying, since the other side may still be starting."""
@@ -89,17 +89,17 @@ class Peer:
         while not self._connection:
             try:
                 link = socket.create_connection((host, port), max(POLL_S, self._deadline - time.monotonic()))
-                self._connection = Connection(link, JSON, self._watch)
+                self._connection = Connection(link, JSON, self.watch)
             except OSError as error:
                 self._doing = f"connecting: {error.strerror or error}"
                 time.sleep(2 * POLL_S)
-                self._watch()
+                self.watch()
 
     def call(self, method: str, /, *args: Any, **kwargs: Any) -> Any:
         assert self._connection
         self._doing = "while starting" if method == "build" else f"in {method}"
-        if self._start_allowance_s is None:
-            self._deadline = time.monotonic() + self._context.timeout_s
+        if not self._starting:
+            self._deadline = time.monotonic() + self._timeout_s
         if self._child:
             self.require_alive()
         self._listening = False
@@ -117,6 +117,10 @@ class Peer:
             self._child.trim_log()
         return result
 
+    def exit_code(self, wait_s: float = 0.0) -> int | None:
+        """None unless it is a child of ours that has ended."""
+        return self._child.exit_code(wait_s) if self._child else None
+
     def require_alive(self) -> None:
         assert self._connection
         gone = self._child.exit_code() is not None if self._child else self._connection.ended()
@@ -125,47 +129,53 @@ class Peer:
 
     def finish(self) -> None:
         """Mark the run as complete, which a child that has died since its last step spoils."""
-        if self._child and self._child.exit_code():
+        if self.exit_code():
             raise self._lost("after its last step")
         self.finished = True
 
-    def close(self) -> None:
-        """Let a healthy peer end in its own way, and then end it. After a failed run it gets little time."""
+    def close(self) -> list[str]:
+        """Let a healthy peer stop in its own way, and then end it. After a failed run it gets little time.
+
+        After a complete run, gives the last lines that a child wrote to stderr.
+        """
+        wait_s = self._timeout_s if self.finished else _HASTY_CLOSE_S
+        self._deadline = time.monotonic() + wait_s
         try:
-            if self._connection and self._listening:
-                self._stop(self._connection)
+            if not (self._connection and self._listening):
+                return []
+            with contextlib.suppress(OSError, CosimError):
+                self._connection.post("stop")
+            self._connection.close()
+            code = self.exit_code(wait_s)
+            if not (self.finished and self._child):
+                return []
+            if code != 0:
+                raise self.fault(f"its process {describe_exit(code) if code else f'still ran {wait_s:g} s after stop'}")
+            return self._child.last_lines()
         finally:
-            if self._connection:
-                self._connection.close()
-            if self._child:
-                self._child.end()
-            self._connection = self._child = None
+            self.end()
+
+    def end(self) -> None:
+        """Hang up, and kill a child at once."""
+        if self._connection:
+            self._connection.close()
+        if self._child:
+            self._child.end()
+        self._connection = self._child = None
 
     def fault(self, message: str) -> CosimError:
         """An error that ends with what the child last wrote to stderr."""
         lines = self._child.last_lines() if self._child else []
         return CosimError("\n  ".join([f"{message}\nIts last lines of stderr:", *lines]) if lines else message)
 
-    def _stop(self, connection: Connection) -> None:
-        wait_s = self._context.timeout_s if self.finished else _HASTY_CLOSE_S
-        self._deadline = time.monotonic() + wait_s
-        with contextlib.suppress(OSError, CosimError):
-            connection.post("stop")
-        connection.close()
-        code = self._child.exit_code(wait_s) if self._child else 0
-        if self.finished and code != 0:
-            raise self.fault(f"its process {describe_exit(code) if code else f'still ran {wait_s:g} s after stop'}")
-        if self.finished and self._child and (lines := self._child.last_lines()):
-            self._context.tell("notice", "its last lines of stderr: " + " | ".join(lines[-3:]))
-
     def _answer(self, method: str, args: list[Any], kwargs: dict[str, Any]) -> Any:
         if time.monotonic() > self._deadline:  # a stream of requests leaves no wait in which to notice
-            self._watch()
-        if self._answer_other:
-            return self._answer_other(method, args, kwargs)
-        return self._context.tell(*args)
+            self.watch()
+        assert self._answer_other
+        return self._answer_other(method, args, kwargs)
 
-    def _watch(self) -> None:
+    def watch(self) -> None:
+        """Called all through a wait, which it ends by raising once the child has died or the deadline has passed."""
         now = time.monotonic()
         if self._child:
             self._child.trim_log()
@@ -175,17 +185,17 @@ class Peer:
                 self._cpu_s, before = self._child.cpu_time_s(), self._cpu_s
                 self._next_sample = now + _BUSY_WINDOW_S
                 if not math.isclose(self._cpu_s, before, abs_tol=_BUSY_CPU_S):
-                    self._deadline = now + (self._start_allowance_s or 0.0)
+                    self._deadline = now + self.start_timeout_s
         if now <= self._deadline:
             return
-        if self._start_allowance_s:
-            missed = f"did not start within {self._start_allowance_s:g} s (timed out {self._doing})"
+        if self._starting:
+            missed = f"did not start within {self.start_timeout_s:g} s (timed out {self._doing})"
         else:
-            missed = f"gave no answer {self._doing} within its timeout of {self._context.timeout_s:g} s"
+            missed = f"gave no answer {self._doing} within its timeout of {self._timeout_s:g} s"
         raise self.fault(f"{self._name} {missed}.{self.hint}")
 
     def _lost(self, when: str) -> CosimError:
         self._listening = False
         # A dying process closes its sockets a moment before its exit code can be read.
-        code = self._child.exit_code(_HASTY_CLOSE_S) if self._child else None
+        code = self.exit_code(_HASTY_CLOSE_S)
         return self.fault(f"{self._name} {'closed the connection' if code is None else describe_exit(code)} {when}")

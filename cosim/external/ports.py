@@ -89,12 +89,6 @@ def declare_ports(
     return ports
 
 
-def with_defaults(params: Any, known: Mapping[str, Any]) -> dict[str, Any]:
-    """The inputs that are known at time 0, and the default of any other that has one."""
-    stated = {name: spec.value("default") for name, spec in params.inputs.items() if spec.default is not None}
-    return {**stated, **known}
-
-
 def _port(spec: InputParams | OutputParams, shape: tuple[int, ...], labels: list[str]) -> Input | Output:
     if spec.shape and spec.shape != shape:
         raise InputError(f"the other side has shape {list(shape)}", key="shape")

@@ -15,7 +15,6 @@ from cosim.engine.state import restore_component, save_component
 from cosim.errors import InputError
 from cosim.external.bridge import Bridge
 from cosim.external.child import require_child_processes
-from cosim.external.peer import Peer
 from cosim.external.worker import Ask
 from cosim.scenario.stand_in import StandIn
 from cosim.scenario.system import System
@@ -38,7 +37,6 @@ class Proxy(Bridge):
         self._recipe = recipe
 
     def open(self) -> None:
-        self._peer = Peer(self.context)
         with self.peer.starting():
             self.peer.start_worker(Hosted, self._recipe)
             self.peer.call("open")
@@ -69,8 +67,8 @@ class Proxy(Bridge):
 
     def close(self) -> None:
         try:
-            if self._peer and self._peer.finished:
-                self._peer.call("close")  # so that its warnings and errors arrive as they would in this process
+            if self.peer.finished:
+                self.peer.call("close")  # so that its warnings and errors arrive as they would in this process
         finally:
             super().close()
 

@@ -13,7 +13,7 @@ _PREFIXED = re.compile(rf"([kKMG]?)((?i:{'|'.join(_SYMBOLS)}))")
 
 
 def our_spelling(unit: str) -> str | None:
-    """kvar for kVAR, and ohm for Ohm. None for a unit that is unknown even so."""
+    """The unit as we write it, such as kvar for kVAR or ohm for Ohm. None if we do not know it either way."""
     respelt = re.sub(r"[A-Za-z]+", lambda word: _respelt(word[0]), unit)
     return next((candidate for candidate in (unit, respelt) if _is_known(candidate)), None)
 
@@ -23,7 +23,8 @@ def _respelt(word: str) -> str:
         return word
     if match := _PREFIXED.fullmatch(word):
         return match[1].replace("K", "k") + _SYMBOLS[match[2].lower()]
-    return word.lower() if len(word) > 3 and word.istitle() and not word.startswith("M") else word  # Volts
+    # A whole word such as "Volts" is put in lower case, unless its capital may be the prefix for mega.
+    return word.lower() if len(word) > 3 and word.istitle() and not word.startswith("M") else word
 
 
 def _is_known(unit: str) -> bool:

@@ -13,8 +13,8 @@ Ask = Callable[..., Any]
 """A request to the parent: its name, then its arguments."""
 
 
-def main(descriptor: int) -> None:
-    link = socket.socket(fileno=descriptor)
+def main(descriptor: str) -> None:
+    link = socket.socket(fileno=int(descriptor))
     link.set_inheritable(False)
     connection = Connection(link, PICKLE)
     target: Any = None

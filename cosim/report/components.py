@@ -75,9 +75,8 @@ def _tables(run: RunData, component: str) -> Iterable[Table]:
         if name.partition(".")[0] == component:
             frame = run.table(name)
             frame = frame if isinstance(frame.index, pd.RangeIndex) else frame.reset_index(allow_duplicates=True)
-            yield Table(
-                name + f" (the first {MAX_ROWS} of {len(frame):,} rows)" * (len(frame) > MAX_ROWS), frame[:MAX_ROWS]
-            )
+            title = f"{name} (the first {MAX_ROWS} of {len(frame):,} rows)" if len(frame) > MAX_ROWS else name
+            yield Table(title, frame[:MAX_ROWS])
 
 
 def _plain(item: Any) -> dict[str, Any]:

@@ -74,7 +74,8 @@ class Disturbances:
         if not mine and not self._indirect and (makers := self._differing_makers(other)):
             components = [side._run.summary["components"] for side in (self, other)]
             # Only the author of a class can give its ports roles.
-            how = f". {_HOW}" * any(not is_ours(c[name]["type"]) for c in components for name in makers if name in c)
+            all_ours = all(is_ours(side[name]["type"]) for side in components for name in makers if name in side)
+            how = "" if all_ours else f". {_HOW}"
             where = f"the runs differ in {' and '.join(makers)}, where one may hide"
             return f"no disturbance of {self._plant} could be found, and {where}{how}"
         return None
@@ -167,7 +168,7 @@ class Disturbances:
         return not self._reader.links_into(link.source.component, recorded=False)
 
     def _differing_makers(self, other: Disturbances) -> list[str]:
-        """Of the plant and all that feeds it without saying what for, those with other code or values."""
+        """The plant, and its senders whose ports have no control role, where their code or parameters differ."""
         if self._run.summary["seed"] != other._run.summary["seed"]:
             return ["the seed"]
 

@@ -169,7 +169,7 @@ def _held_back(headlines: list[Headline], runs: Mapping[str, RunData]) -> list[H
 
 
 def _leading(groups: list[list[Headline]]) -> list[Headline]:
-    """The first headlines of every topic, as many as fit, in the topics' order. Bad news is never crowded out."""
+    """The first headlines of every topic, as many as fit, in the topics' order. A bad one is always shown."""
     ranked = sorted((rank, topic) for topic, group in enumerate(groups) for rank in range(len(group)))
     bad = [(rank, topic) for rank, topic in ranked[MAX_HEADLINES:] if groups[topic][rank].tone == "bad"]
     return [groups[topic][rank] for rank, topic in sorted(ranked[:MAX_HEADLINES] + bad, key=lambda pair: pair[::-1])]
@@ -182,13 +182,14 @@ def _signals(runs: Mapping[str, RunData], folded: bool, shown: Collection[str] =
     zero = [plot.title for plot in drawn if all(value == 0 for trace in plot.data for value in trace["y"])]
     items: list[Any] = [plot for plot in drawn if plot.title not in zero]
     text = "A signal with many elements is shown by their range and mean."
-    text += f" Zero throughout: {', '.join(zero)}." * bool(zero)
+    if zero:
+        text += f" Zero throughout: {', '.join(zero)}."
     return [Section("All other signals" if shown else "All signals", text, items, folded)] if drawn else []
 
 
 def _wiring(run: RunData) -> Section:
     text = "Plants are blue. Orange links have a delay, and dashed ones pass a description once."
-    diagram = draw_diagram(run.summary["components"], run.summary["links"])
+    drawing = Drawing("", draw_diagram(run.summary["components"], run.summary["links"]))
     rows = [
         [name, *(run.metrics.get(f"links.{name}.messages_{fate}") for fate in ("sent", "lost", "late"))]
         for name in run.summary["links"]
@@ -197,7 +198,7 @@ def _wiring(run: RunData) -> Section:
     messages = Table(
         "Links that lose messages", pd.DataFrame(rows, columns=["Link", "Sent", "Lost", "Discarded as late"])
     )
-    return Section("Components and links", text, [Drawing("", diagram), *[messages] * bool(rows)])
+    return Section("Components and links", text, [drawing, messages] if rows else [drawing])
 
 
 def _details(run: RunData) -> Section:

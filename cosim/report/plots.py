@@ -61,7 +61,7 @@ def lines(
         trace |= {"marker": {"size": 9, "symbol": "diamond", "color": line["color"]}} if name in points else {}
         data.append(trace | ({"stackgroup": "all"} if stacked else {}))
     figure = layout(x_title, y_title, legend=len(series) > 1, limits=limits)
-    for shape in figure["shapes"]:  # above the topmost line there is no room for its label
+    for shape in figure["shapes"]:  # the topmost line has no room for a label above it
         if shape["y0"] == max((limits or {}).values()) and not any((v > shape["y0"]).any() for v in series.values()):
             shape["label"]["yanchor"] = "top"
     figure["yaxis"] |= {"rangemode": "tozero"} if from_zero else {}

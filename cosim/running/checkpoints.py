@@ -82,20 +82,20 @@ def restore_checkpoint(store: FolderStore, recording: Recording, body: bytes) ->
             checksum = zlib.crc32(path.read_bytes(), checksum)
         if checksum != written.checksum:
             raise UnusableCheckpoint(f'pieces of signal "{name}" are missing or damaged')
-        # The last first, so that the folder opens at any moment.
+        # Pieces written after the checkpoint are removed from the end, so that the folder never has a gap.
         for path in sorted(set((store.folder / SIGNALS / name).glob("*")) - set(paths), reverse=True):
             path.unlink()
     remove(store.folder, TABLES, REPORT)
 
 
 def data_hashes(scenario: Scenario) -> dict[str, str]:
-    """Of its data and code. What its YAML files say is in the resolved scenario."""
+    """The hashes of its data and code. Its YAML files are left out, since the resolved scenario covers them."""
     own = set(map(portable_name, scenario.scenario_files))
     return {name: digest for name, digest in scenario.hashes.items() if name not in own}
 
 
 def _identity(recording: Recording) -> dict[str, Any]:
-    """All that a state depends on, each under the words that say that it differs."""
+    """All that a checkpoint depends on. Each key ends the sentence "its checkpoint was made with ..." if it differs."""
     scenario = recording.system.scenario
     resolved = json.dumps({key: value for key, value in scenario.resolved().items() if key != "engine"})
     return {
@@ -107,6 +107,6 @@ def _identity(recording: Recording) -> dict[str, Any]:
 
 @cache
 def _source_hash() -> str:
-    """An edit to a working copy changes no version number."""
+    """A hash of our own source, since an edit to a working copy changes no version number."""
     sources = [path for name in ("cosim", "cosim_models") for path in sorted(Path(str(files(name))).rglob("*.py"))]
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()

@@ -1,4 +1,4 @@
-"""One run from its start or its checkpoint to its end, with a store that is kept true to what has happened."""
+"""One run from its start or its checkpoint to its end, with its summary kept up to date as it goes."""
 
 from __future__ import annotations
 
@@ -77,8 +77,9 @@ class Execution(Recording):
             self.summary[RESUME]["process"] = None
             if self._stop.is_set() or isinstance(error, KeyboardInterrupt):
                 message = f"interrupted at t = {self.engine.time_s:.12g} s in {self.engine.last_active}"
-                folder = self.finish("interrupted", message).path
-                raise KeyboardInterrupt(message + f". The signals so far are in {folder}" * bool(folder)) from None
+                if folder := self.finish("interrupted", message).path:
+                    message += f". The signals so far are in {folder}"
+                raise KeyboardInterrupt(message) from None
             failure = RunError(describe_exception(error))
             failure.run = _reported(self.finish("failed", str(failure)), report)
             raise failure from error
@@ -103,7 +104,8 @@ class Execution(Recording):
             self._next_save = time.monotonic() + max(SAVE_EVERY_S, (time.monotonic() - now) / _WRITING_SHARE)
 
     def finish(self, status: str, error: str | None = None) -> Run:
-        if self._checkpoint and self._folder:  # stopped before it was restored, so the pieces are the earlier run's
+        if self._checkpoint and self._folder:
+            # It stopped before the checkpoint was restored, so the folder still holds the earlier run's signals.
             self.store.write_summary(self.summary | {"status": status, "error": error})
             return Run(self._folder.folder, self.summary | {"status": status, "error": error})
         return super().finish(status, error)
@@ -145,7 +147,7 @@ def carry_on(
     try:
         return Execution(system, store, shown, pacer, resumes=True, tell=tell).run(baseline, report)
     except UnusableCheckpoint as reason:
-        system = move_to_processes(build_system(system.scenario))  # half a checkpoint may be in the first
+        system = move_to_processes(build_system(system.scenario))  # the old one may be half restored
         system.messages.restore(told)
         system.messages.add("run", "notice", f"starts again, since {reason}")
     remove(store.folder, CHECKPOINT, SIGNALS, TABLES, REPORT)

@@ -56,7 +56,7 @@ class Recording(Observer):
             self.pacer.wait_for(time_s, self.look)
 
     def look(self) -> None:
-        """What is done between instants, but not between all of them."""
+        """The checks that are too slow for every instant, and so are made only every _LOOK_EVERY_S."""
         require_peers(self.system.components, self.engine.time_s)
         if self.signals.buffered >= _PIECE_VALUES:
             self.save()
@@ -73,7 +73,7 @@ class Recording(Observer):
         self.store.write_summary(self.summary)
 
     def store_results(self) -> None:
-        """While the components are still open, so that one in another process can add to the report too."""
+        """Called while the components are still open, so that one in another process can add to the report too."""
         engine, tell = self.engine, self.system.messages.add
         self.signals.flush(engine.time_s)
         if ending := engine.ending:

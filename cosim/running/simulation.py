@@ -55,7 +55,7 @@ class Simulation:
     ) -> None:
         pacer = None if pace is None else Pacer(pace)
         system = stand_in_system(load_scenario(scenario, set), control, initial or {})
-        system.messages.listen(cache(Progress("", 1, shown=False).tell))  # once, however often it is rewound
+        system.messages.listen(cache(Progress("", 1, shown=False).tell))  # a rewound run repeats no message
         self._start(system, system.scenario.resolved(), pacer)
 
     @classmethod

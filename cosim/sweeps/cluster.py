@@ -15,9 +15,9 @@ from importlib.machinery import ModuleSpec
 from typing import Any, TypeVar
 
 from cosim.errors import InputError, RunError, import_extra
+from cosim.external.wire import LOOPBACK
 
 MAX_WORKERS = 512
-LOOPBACK = "127.0.0.1"
 _POLL_S = 0.5
 _PATIENCE_S = 10.0  # how long to wait before saying that there is no worker
 _LEAVE_CTRL_C_TO_THE_CLIENT = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)\n"

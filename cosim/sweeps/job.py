@@ -1,4 +1,4 @@
-"""A case on a Dask worker, which shares no disk with the client. This module imports none of the framework.
+"""A case on a Dask worker, which shares no disk with the client. This module imports little, so the worker stays small.
 
 The case runs in a process that the worker keeps for it. So a crash costs one case and not the worker, and a worker
 with several threads runs several cases in parallel without their modules meeting.
@@ -6,19 +6,19 @@ with several threads runs several cases in parallel without their modules meetin
 
 from __future__ import annotations
 
-import json
+import math
 import os
-import signal
-import subprocess
-import sys
 import tempfile
 import threading
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path, PureWindowsPath
 from typing import Any
+
+from cosim.errors import CosimError
+from cosim.external.peer import Peer
+from cosim.external.worker import Ask
 
 LOG = "output.log"
 _ATTEMPTS = 2  # the first death may have come from outside
@@ -71,9 +71,9 @@ def run_job(work: tuple[str, Job]) -> Outcome:
 def end_session(session: str) -> None:
     """Stop the session's processes on this worker, and any case that they are still running."""
     _ended.add(session)
-    for process in list(_processes.values()):
-        if process.session == session:
-            process.stop()
+    for thread, process in list(_idle.items()):
+        if process.session == session and (taken := _idle.pop(thread, None)):
+            taken.end()
 
 
 def _attempt(session: str, job: Job, scratch: Path) -> tuple[Outcome, bool]:
@@ -96,10 +96,7 @@ def _attempt(session: str, job: Job, scratch: Path) -> tuple[Outcome, bool]:
         "out": str(out),
         "log": str(log),
     }
-    process = _process_for(session)
-    if session in _ended:  # while the process was starting
-        process.stop()
-    error, died = process.ask(request)
+    error, died = _run_in_process(session, request)
     files = {path.relative_to(out).as_posix(): path.read_bytes() for path in out.rglob("[!.]*") if path.is_file()}
     files = {name: content for name, content in files.items() if not name.endswith("checkpoint.bin")}
     if log.exists() and log.stat().st_size:
@@ -126,57 +123,49 @@ def _with_paths(value: Any, there: Mapping[str, str]) -> Any:
     return value
 
 
-class _CaseProcess:
-    """Speaks one line of JSON each way with `case_process`, which ends when its input closes."""
+class _CaseProcess(Peer):
+    """A case has no deadline, but it is given up when its session ends."""
 
     def __init__(self, session: str) -> None:
-        self.session = session
-        with tempfile.TemporaryFile() as complaints:
-            self._process: Any = subprocess.Popen(
-                [sys.executable, "-P", "-m", "cosim.sweeps.case_process"],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                stderr=complaints,
-                start_new_session=True,
-            )
-            if b"ready\n" not in (self._process.stdout or ()) and self._process.wait() > 0:
-                self.stop()
-                complaints.seek(0)
-                raise RuntimeError(complaints.read().decode(errors="replace").strip().rpartition("\n")[2])
+        super().__init__(math.inf)
+        self.session, self.started = session, False
 
-    def alive(self) -> bool:
-        return self._process.poll() is None
-
-    def ask(self, request: dict[str, Any]) -> tuple[str | None, bool]:
-        """Why the case failed, if it did, and whether the process died."""
-        with suppress(OSError, ValueError):
-            self._process.stdin.write(json.dumps(request).encode() + b"\n")
-            self._process.stdin.flush()
-            return json.loads(self._process.stdout.readline())["error"], False
-        self.stop()
-        code = self._process.returncode
-        how = f"exit status {code}" if code >= 0 else f"signal {-code}, {signal.strsignal(-code)}"
-        return f"its process died each time that it was tried ({how})", True
-
-    def stop(self) -> None:
-        with suppress(OSError):
-            self._process.stdin.close()
-        with suppress(subprocess.TimeoutExpired):
-            self._process.wait(2)
-        self._process.kill()
-        self._process.wait()
-        self._process.stdout.close()
+    def watch(self) -> None:
+        if self.session in _ended:
+            raise CosimError("the sweep has ended")
+        super().watch()
 
 
-_processes: dict[int, _CaseProcess] = {}  # by worker thread
+_idle: dict[int, _CaseProcess] = {}  # by worker thread; a thread takes its process out while it runs a case
 _ended: set[str] = set()
 
 
-def _process_for(session: str) -> _CaseProcess:
+def _run_in_process(session: str, request: dict[str, Any]) -> tuple[str | None, bool]:
+    """Why the case failed, if it did, and whether its process died."""
     thread = threading.get_ident()
-    process = _processes.get(thread)
-    if not (process and process.session == session and process.alive()):
-        if process:
-            process.stop()
-        process = _processes[thread] = _CaseProcess(session)
-    return process
+    process = _idle.pop(thread, None) or _CaseProcess(session)
+    if process.session != session or process.exit_code() is not None:
+        process.end()
+        process = _CaseProcess(session)
+    try:
+        if not process.started:
+            # A local worker's path leads to the user's own files, and a case must see only the copies.
+            process.start_worker(_case_runner, our_path=False)
+            process.started = True
+        reason = process.call("run", request)
+    except CosimError as error:
+        killed = (process.exit_code() or 0) < 0
+        process.end()
+        if not (process.started or killed):
+            raise RuntimeError(str(error)) from None
+        return f"it died each time that it was tried: {str(error).splitlines()[0]}", True
+    _idle[thread] = process
+    if session in _ended:  # it ended as the case did, and so missed this process
+        end_session(session)
+    return reason, False
+
+
+def _case_runner(ask: Ask) -> Any:
+    from cosim.sweeps.case_process import CaseRunner  # the whole framework, which only the child needs
+
+    return CaseRunner()

@@ -187,7 +187,7 @@ def test_failed_cases_are_recorded_with_their_reasons_and_the_rest_go_on(schedul
     raised, exited, opened, warned = table = rows("out")
     assert (result.returncode, [row["status"] for row in table]) == (1, ["failed"] * 3 + ["complete"])
     assert raised["error"].startswith("scale failed at t = 2 s: ValueError: out of range (scale.py:")
-    assert "died" in exited["error"] and "exit status 7" in exited["error"]
+    assert "died" in exited["error"] and "exit code 7" in exited["error"]
     assert f"{tmp_path}/control/notes.txt" in opened["error"] and "--send" in opened["error"]
     assert (raised["last_mw"], warned["warnings"]) == ("", "scale: take care")
     assert "a line of output" in Path("out", warned["case"], "output.log").read_text()

@@ -10,14 +10,13 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
-from cosim.component import Inputs, Outputs, StartsFromInputs
+from cosim.component import Inputs, Outputs
 from cosim.errors import CosimError, InputError
-from cosim.external.bridge import Bridge
+from cosim.external.bridge import BridgeFromInputs
 from cosim.external.child import require_child_processes
 from cosim.external.fmi.description import FLOATS, Description, Variable, whole_range
 from cosim.external.fmi.instance import Instance, Values
-from cosim.external.peer import Peer
-from cosim.external.ports import MAX_PORTS, BridgeParams, InputParams, OutputParams, declare_ports, with_defaults
+from cosim.external.ports import MAX_PORTS, BridgeParams, InputParams, OutputParams, declare_ports
 from cosim.params import File, Named, Params
 from cosim.units import format_time
 
@@ -41,7 +40,7 @@ class FmuParams(BridgeParams):
     outputs: Named[FmuOutput] = Field({}, max_length=MAX_PORTS, description="Output ports by name.")
 
 
-class Fmu(Bridge, StartsFromInputs):
+class Fmu(BridgeFromInputs):
     """An FMI 2 or 3 co-simulation FMU, in a process of its own. Needs the `fmi` extra.
 
     The scenario declares its ports. Values are converted to and from the units that the FMU states.
@@ -73,32 +72,22 @@ class Fmu(Bridge, StartsFromInputs):
             own = format_time(description.fixed_step_s)
             raise InputError(f"must be a multiple of the FMU's own fixed step, {own}", key="step")
         self._time_s: float | None = None
-        self._known: Inputs = {}
         self._reads_first = False
         self._on_trial: list[tuple[float, float]] | None = []
-        """The time and span of each step, until the FMU has been read straight after a change of its inputs."""
+        """The time and span of each step so far, to replay if the FMU refuses a read after a write. None once known."""
 
     def open(self) -> None:
         wanted = [self._variables[name] for name in self.params.outputs]
         outputs = [(variable.type, variable.reference, math.prod(variable.shape)) for variable in wanted]
-        self._peer = Peer(self.context)
-        with self.peer.starting(self.params.start_timeout):
+        with self.peer.starting():
             folder = Path(tempfile.mkdtemp(prefix="cosim-fmu-"))
             self.peer.start_worker(Instance, self.params.file, folder, outputs, self.context.duration_s, scratch=folder)
             self.peer.call("instantiate", self._start_values)
 
-    def take_first_inputs(self, known: Inputs) -> None:
-        self._known = known
-
     def initial_outputs(self) -> Outputs:
-        inputs = with_defaults(self.params, self._known)
-        for name in self.params.inputs:
-            if name not in inputs and self._variables[name].name not in self.params.parameters:
-                self.warn(
-                    f'input "{name}" is not known before the first step, so the FMU is initialised with its own start '
-                    "value. Give the link an initial: value, or the input a default."
-                )
-        with self.peer.starting(self.params.start_timeout):
+        unset = [name for name in self.params.inputs if self._variables[name].name not in self.params.parameters]
+        inputs = self.first_inputs(dict.fromkeys(unset, "the FMU is initialised with its own start value"))
+        with self.peer.starting():
             outputs = self._from_fmu(self.peer.call("initialise", self._to_fmu(inputs)))
         for name, spec in self.params.outputs.items():
             if spec.initial is not None and not np.allclose(outputs[name], spec.value("initial"), atol=1e-12):

@@ -51,12 +51,13 @@ class Description:
         """A level and a message for each doubt about a unit."""
 
     def takes_step(self, step_s: float) -> bool:
-        """Whether this is a multiple of any fixed step. One such as 1/60 s is only as exact as its digits."""
+        """Whether this is a multiple of the FMU's fixed step, which may be rounded if it has over four digits."""
         if not self.fixed_step_s:
             return True
         digits = len(re.sub(r"\D", "", repr(self.fixed_step_s).partition("e")[0]).strip("0"))
         nearest_s = round(step_s / self.fixed_step_s) * self.fixed_step_s
-        return math.isclose(step_s, nearest_s, rel_tol=max(1e-12, 10.0 ** (1 - digits) * (digits > 4)), abs_tol=5e-10)
+        rounding = 10.0 ** (1 - digits) if digits > 4 else 0.0
+        return math.isclose(step_s, nearest_s, rel_tol=max(1e-12, rounding), abs_tol=5e-10)
 
     def port(self, name: str, unit: str, *, is_input: bool) -> Variable:
         variable = self._find(name)
@@ -147,7 +148,8 @@ class Description:
         ours = fmpy.platform if version.startswith("2") else fmpy.platform_tuple
         built = sorted({path.split("/")[1] for path in members if path.startswith("binaries/")} - {""})
         if ours not in built:
-            raise InputError(f"{name} has no binary for {ours}{', only for ' * bool(built)}{', '.join(built)}")
+            others = f", only for {', '.join(built)}" if built else ""
+            raise InputError(f"{name} has no binary for {ours}{others}")
 
 
 def whole_range(kind: str) -> range:

@@ -56,7 +56,8 @@ class FmuUnit:
         definition, (factor, offset, powers) = self.definition, _in_si(ours)
         if self._powers != _without_angle(powers):
             return None
-        # SI cannot tell var from W, and exporters leave out the radian. A name of the same kind tells both.
+        # A definition in SI cannot tell var from W, and exporters often leave out the radian.
+        # So where the unit's name is of the same kind as ours, the name decides those two questions.
         named_powers = _in_si(self.spelling)[2] if self.spelling else {}
         if self.spelling and _without_angle(named_powers) == _without_angle(powers):
             if _power_of("var", self.spelling) != _power_of("var", ours):
@@ -92,5 +93,5 @@ def _without_angle(powers: dict[str, float]) -> dict[str, float]:
 
 
 def _power_of(word: str, unit: str) -> float:
-    """With any prefix."""
+    """The exponent of `word` in the unit, whatever its prefix: 1 for "var" in kvar."""
     return sum(power for name, power in quantity(1, unit).unit_items() if name.endswith(word))

@@ -9,13 +9,12 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import Field, field_validator
 
-from cosim.component import Inputs, Outputs, StartsFromInputs
+from cosim.component import Inputs, Outputs
 from cosim.errors import CosimError, InputError, import_extra
-from cosim.external.bridge import Bridge
+from cosim.external.bridge import BridgeFromInputs
 from cosim.external.child import require_child_processes
 from cosim.external.helics.federate import Federate, Seat
-from cosim.external.peer import START_GRACE_S, Peer
-from cosim.external.ports import MAX_PORTS, BridgeParams, InputParams, OutputParams, declare_ports, with_defaults
+from cosim.external.ports import MAX_PORTS, BridgeParams, InputParams, OutputParams, declare_ports
 from cosim.external.spelling import our_spelling
 from cosim.external.wire import LOOPBACK, parse_address
 from cosim.params import Named
@@ -54,7 +53,7 @@ class HelicsParams(BridgeParams):
         return address
 
 
-class Helics(Bridge, StartsFromInputs):
+class Helics(BridgeFromInputs):
     """A value federate in a HELICS federation, in step with our clock. Needs the `helics` extra.
 
     The scenario declares its ports: inputs are published at every step, and outputs are subscriptions.
@@ -76,20 +75,18 @@ class Helics(Bridge, StartsFromInputs):
                 raise InputError(f'another input is published as "{key}" already', key=("inputs", name))
             self._keys[name] = key
         self._held: dict[str, Any] = {}
-        self._known: Inputs = {}
         self._time_ns = -1
 
     def open(self) -> None:
         params = self.params
         host, port = parse_address(params.broker)
         waits = not self.plant if params.wait_for_current_time is None else params.wait_for_current_time
-        allowance_s = self._allowance_s = params.start_timeout or self.context.timeout_s + START_GRACE_S
-        seat = Seat(self._name, params.core_type, host, port, params.interface, params.federates, waits, allowance_s)
-        self._peer = Peer(self.context)
+        patience_s = self.peer.start_timeout_s
+        seat = Seat(self._name, params.core_type, host, port, params.interface, params.federates, waits, patience_s)
         self.peer.hint = f" The broker at {params.broker}, or another federate, is missing, slow or dead."
-        with self.peer.starting(allowance_s):
+        with self.peer.starting():
             self.peer.start_worker(Federate, seat)
-        with self.peer.starting(allowance_s, patient=False):  # some core types spin while they wait
+        with self.peer.starting(patient=False):  # some core types spin while they wait
             units = self.peer.call(
                 "join",
                 {name: (self._keys[name], spec.unit, bool(spec.own_shape)) for name, spec in params.inputs.items()},
@@ -97,18 +94,9 @@ class Helics(Bridge, StartsFromInputs):
             )
             self._conversions = {name: self._conversion(name, unit) for name, unit in units.items()}
 
-    def take_first_inputs(self, known: Inputs) -> None:
-        self._known = known
-
     def initial_outputs(self) -> Outputs:
-        inputs = with_defaults(self.params, self._known)
-        for name in self.params.inputs:
-            if name not in inputs:
-                self.warn(
-                    f'input "{name}" is not known before the first step, so a federate that reads "{self._keys[name]}" '
-                    "at time 0 may find no value. Give the link an initial: value, or the input a default."
-                )
-        self._begin(inputs)
+        readers = 'a federate that reads "{}" at time 0 may find no value'
+        self._begin(self.first_inputs({name: readers.format(key) for name, key in self._keys.items()}))
         return self._outputs()
 
     def step(self, time_s: float, inputs: Inputs) -> Outputs:
@@ -129,7 +117,7 @@ class Helics(Bridge, StartsFromInputs):
         return super().metrics()
 
     def _begin(self, inputs: Inputs) -> None:
-        with self.peer.starting(self._allowance_s, patient=False):
+        with self.peer.starting(patient=False):
             self._take(self.peer.call("begin", self._numbers(inputs)))
 
     def _numbers(self, inputs: Inputs) -> dict[str, list[float]]:

@@ -15,7 +15,8 @@ from typing import Any
 from cosim.errors import CosimError, suggest
 from cosim.external.worker import Ask
 
-# For a value that is missing or unreadable HELICS gives -1e49, or -2^63 as an integer. A gain leaves it absurd.
+# For a value that is missing or unreadable HELICS gives -1e49, or -2^63 as an integer.
+# Another federate may scale that and send it on, so any value of an absurd size is refused.
 _ABSURD, _NO_INTEGER = 1e30, -(2.0**63)
 _SECONDS_BETWEEN_QUERIES = 0.2
 _LEAVING_S = 0.25
@@ -109,7 +110,7 @@ class Federate:
             images.append(h.helicsInputGetDouble(heard))
         h.helicsFederateDestroy(alone)
         gain = images[1] - images[0]
-        # What it does not know it passes unchanged, and between kinds it gives NaN or a reciprocal.
+        # HELICS passes an unknown unit unchanged, and gives NaN or a reciprocal between units of different kinds.
         if images == [1, 2, 3] or not math.isclose(images[2] - images[1], gain):
             return None
         return float(f"{gain:.12g}"), 0.0 if math.isclose(images[0], gain) else images[0] - gain
@@ -252,7 +253,7 @@ class Federate:
         """A federate that sends only changes has no rhythm, and HELICS does not keep the time at which one left."""
         entry.may_leave = True
         who, held = f'the federate that publishes "{entry.key}"', "Its last value holds."
-        if entry.hears_us:  # so it cannot have run ahead
+        if entry.hears_us:  # it waits for our values, so it cannot have finished ahead of us
             left = f"{who} had left by t = {self._time_ns / 1e9:.12g} s. {held}"
             self._ask("tell", "warning", f"{left} If it should, give the output may_leave: true.")
         else:
@@ -263,10 +264,11 @@ class Federate:
 
     def _is_connected(self, entry: _Subscription, last_look: bool = False) -> bool:
         gone = ("disconnected", "error", "finished")
-        # Silence is usual in one that sends only changes, so it gets the wait once, and only if it cannot run ahead.
+        # A federate that sends only changes is often silent, and waiting each time would slow the run.
+        # So we wait for it only at our last steps, and only if it hears us and therefore cannot have run ahead.
         waits = not entry.sends_only_changes or (last_look and entry.hears_us)
         if waits and entry.waited_after_ns != entry.last_ns:
-            # One that leaves lets our clock go on a moment before its state says so.
+            # When a federate leaves, our clock is released a moment before its state changes.
             entry.waited_after_ns = entry.last_ns
             time.sleep(_LEAVING_S)
         return entry.publisher is not None and self._query(entry.publisher, "state") not in gone

@@ -18,7 +18,7 @@ from cosim.external.mosaik.entities import Simulator, Slot, element_labels, enti
 from cosim.external.mosaik.imported import Imported
 from cosim.external.mosaik.params import MosaikParams
 from cosim.external.mosaik.schedule import Schedule
-from cosim.external.peer import PYTHON, Peer
+from cosim.external.peer import PYTHON
 from cosim.external.ports import declare_ports
 from cosim.external.wire import parse_address
 from cosim.scenario.start import format_start
@@ -69,8 +69,7 @@ class Mosaik(Bridge, PassesEvents):
 
     def open(self) -> None:
         params, context = self.params, self.context
-        self._peer = Peer(context, self._answer)
-        with self.peer.starting(params.start_timeout):
+        with self.peer.starting():
             if params.python:
                 self.peer.start_worker(Imported, str(params.python), params.folder, bool(params.cosim_user_modules()))
             elif params.command:
@@ -260,7 +259,7 @@ class Mosaik(Bridge, PassesEvents):
             raise CosimError(f'{slot.eid} has given no "{slot.attribute}" yet. Give output {name} an initial: value.')
         return port.initial if name in self._several else np.full(port.shape, port.initial)
 
-    def _answer(self, method: str, args: list[Any], kwargs: dict[str, Any]) -> Any:
+    def answer(self, method: str, args: list[Any], kwargs: dict[str, Any]) -> Any:
         if method == "get_progress":
             return 100 * max(self._time_ns, 0) / nanoseconds(self.context.duration_s)
         raise CosimError(f"the simulator called mosaik's {method}, but here it reaches others only through its ports")

@@ -65,7 +65,7 @@ class Imported:
 
 def _load(reference: str, editable: bool) -> Any:
     place, _, name = reference.rpartition(":")
-    # Python's own import can miss an edit.
+    # Python's cached bytecode can miss a quick edit, so a user's own code goes through our loader.
     found = None if editable or place.endswith(".py") else getattr(importlib.import_module(place), name, None)
     if found is None:
         from cosim.scenario.types import load_object  # slow to import, so only where it is needed

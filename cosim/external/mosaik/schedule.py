@@ -38,7 +38,7 @@ class Schedule:
             self._next_event = -(-next_ns // self._tick_ns)
 
     def post(self, time_ns: int, slot: Slot, sender: str, value: Any) -> None:
-        """An event. Each makes a step of its own at a trigger; any other input gets the latest, at its next step."""
+        """Queue an event. At a trigger each one causes a step; any other input gets the latest at the next step."""
         if slot.event:
             self._events.setdefault((slot, sender), []).append(value)
             self.wake(time_ns)

@@ -70,7 +70,7 @@ def headlines_of(tested: Prequalification) -> list[Headline]:
     if tested.passed:
         verdict = Headline("Would qualify", "yes", f"all {len(tested.checks)} requirements tested are met", "good")
     elif failed:
-        more = f"; and {len(failed) - 3} more" * (len(failed) > 3)
+        more = f"; and {len(failed) - 3} more" if len(failed) > 3 else ""
         verdict = Headline("Would qualify", "no", f"fails on {'; '.join(failed[:3])}{more}", "bad")
     else:
         verdict = Headline("Would qualify", CANNOT_TELL, f"{len(open_)} requirements were not judged")
@@ -109,7 +109,9 @@ def page_of(tested: Prequalification) -> Page:
     terms = ", ".join(f"{term} [{mark}]" for term, mark in tested.rules.terms.marks.items())
     lists = {"Not tested": [*file.not_tested, *_NEVER_TESTED], "Assumed here [A]": file.assumed}
     tables: list = [Table("", pd.DataFrame({title: lines})) for title, lines in lists.items() if lines]
-    text = f"Edition: {file.edition}." + f" The theoretical response's terms: {terms}." * bool(terms)
+    text = f"Edition: {file.edition}."
+    if terms:
+        text += f" The theoretical response's terms: {terms}."
     return Page(
         title=f"{tested.name}: {file.title}",
         description=f"{SCREENING} Rules: {file.edition}.",
