@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import pandas as pd
 
+from cosim.results.items import format_apart as format_apart
+
 HOUR_AXIS = "Hour of the day"
 
 

@@ -90,4 +90,13 @@ def format_value(value: Any, spec: str | None = None) -> str:
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         return str(value)
     number = float(value) + 0.0  # no negative zero
-    return format(number, spec or (",.0f" if abs(number) >= 1000 else ".4g"))
+    if spec or abs(number) >= 1000:
+        return format(number, spec or ",.0f")
+    return format_apart(number, 4, "g")
+
+
+def format_apart(number: float, digits: int = 3, kind: str = "f") -> str:
+    """With more digits where rounding would land on a round number, which may be a limit: 48.998 is not 49."""
+    texts = [f"{number:.{digits + more}{kind}}" for more in range(3)]
+    is_round = f"{number:#.{digits}{kind}}".endswith(("0", "5"))
+    return next((text for text in texts if is_round and float(text) != float(texts[0])), texts[0])

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
-from typing import Annotated, Self
+from collections.abc import Collection, Mapping
+from typing import TYPE_CHECKING, Annotated, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -12,7 +12,12 @@ import cosim
 from cosim import Inputs, Outputs
 from cosim.errors import CosimError, InputError, suggest
 from cosim.params import Fraction, Hertz, Megawatts, Named, Seconds
-from cosim_models.frequency import Area, GridModel, Tie, discretise
+from cosim_models.arrays import Array
+from cosim_models.frequency import Area, GridModel, Tie
+from cosim_models.frequency.peaks import Peaks
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 class AreaParams(cosim.Params):
@@ -39,11 +44,6 @@ def require_two_areas(between: tuple[str, str], areas: Collection[str]) -> None:
         raise InputError("a tie joins two different areas")
 
 
-def tie_labels(ties: Sequence[TieParams]) -> list[str]:
-    pairs = ["-".join(tie.between) for tie in ties]
-    return [f"{pair}-{k + 1}" if pairs.count(pair) > 1 else pair for k, pair in enumerate(pairs)]
-
-
 class GridParams(cosim.Params):
     nominal_frequency: Hertz = Field(50.0, gt=0, description="Frequency at rest.")
     areas: Named[AreaParams] = Field(min_length=1, max_length=500, description="Control areas by name.")
@@ -64,7 +64,7 @@ class GridParams(cosim.Params):
 
 
 class Grid(cosim.Component):
-    """The ports that let one grid take another's place."""
+    """The ports that let one grid take another's place, and the peaks from which its report is made."""
 
     plant = True
     default_step_s = 0.1
@@ -78,10 +78,30 @@ class Grid(cosim.Component):
     valve_mw = cosim.Output("MW", "Governor position in each area.", record=False)
     model = cosim.ConstantOutput("The grid's parameters, for designing a controller.")
 
-    def label_ports(self, areas: Collection[str], ties: Sequence[TieParams]) -> None:
+    def set_areas(self, start_hz: Array, reading: Array | None = None) -> None:
+        """Labels the ports, and begins the `Peaks` of each area's deviation from nominal."""
         for port in ("load_mw", "setpoint_mw", "generation_in_mw", "frequency_hz", "generation_mw", "valve_mw"):
-            self.set_labels(port, areas)
-        self.set_labels("tie_flow_mw", tie_labels(ties))
+            self.set_labels(port, self.params.areas)
+        pairs = ["-".join(tie.between) for tie in self.params.ties or []]
+        ties = [f"{pair}-{k + 1}" if pairs.count(pair) > 1 else pair for k, pair in enumerate(pairs)]
+        self.set_labels("tie_flow_mw", ties)
+        self.peaks = Peaks(start_hz, self.context.duration_s / self.context.step_s, reading)
+
+    def tables(self) -> Mapping[str, pd.DataFrame]:
+        import pandas as pd
+
+        names, (steps, deviations_hz) = list(self.params.areas), self.peaks.points()
+        peaks = {
+            "time_s": (steps.ravel() * self.context.step_s).round(9),
+            "area": names * len(steps),
+            "frequency_hz": self.params.nominal_frequency + deviations_hz.ravel(),
+        }
+        return {
+            "areas": pd.DataFrame({"area": names, "rms_deviation_hz": self.peaks.rms_hz()}),
+            "peaks": pd.DataFrame(peaks)
+            .drop_duplicates(keep="last")
+            .sort_values("time_s", kind="stable", ignore_index=True),
+        }
 
 
 class LoadFrequency(Grid):
@@ -94,9 +114,9 @@ class LoadFrequency(Grid):
 
     def setup(self) -> None:
         grid = self._grid = self.params.grid_model()
-        self._transition = np.hstack(discretise(grid.a, np.hstack([grid.b_setpoint, grid.b_load]), self.context.step_s))
-        self._state = np.zeros(grid.size)
-        self.label_ports(grid.names, self.params.ties or [])
+        self._transition, self._state = grid.step_matrix(self.context.step_s), np.zeros(grid.size)
+        readings = [*grid.readings_within(self.context.step_s), self._transition[grid.frequency]]
+        self.set_areas(self._state[grid.frequency], np.array(readings))
         mode = max(np.linalg.eigvals(grid.a), key=lambda exponent: exponent.real)
         if mode.real > 1e-6:  # a ring of ties has a mode at zero, which rounding may lift
             self.warn(
@@ -119,7 +139,9 @@ class LoadFrequency(Grid):
 
     def step(self, time_s: float, inputs: Inputs) -> Outputs:
         load_mw = inputs["load_mw"] - inputs["generation_in_mw"]
-        self._state = self._transition.dot(np.concatenate([self._state, inputs["setpoint_mw"], load_mw]))
+        start = np.concatenate([self._state, inputs["setpoint_mw"], load_mw])
+        self._state = self._transition.dot(start)
+        self.peaks.add(start)
         deviation_hz = self._state[self._grid.frequency]
         if max(map(abs, deviation_hz.tolist())) > self.params.max_deviation:
             worst = np.abs(deviation_hz).argmax()

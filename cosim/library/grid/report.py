@@ -61,7 +61,25 @@ class Frequency(Topic):
         columns = [area for area in self.frequency_hz if area in self.disturbance.elements] or list(self.frequency_hz)
         # Areas on different systems may start off nominal, each by its own amount.
         rest_hz = self.nominal_hz if self.timeline is None else self.frequency_hz[columns].iloc[0]
-        return (self.frequency_hz[columns] - rest_hz).abs().max().idxmax()
+        return (self._extremes_hz[columns] - rest_hz).abs().max().idxmax()
+
+    @cached_property
+    def _peaks(self) -> pd.DataFrame | None:
+        """What the grid itself kept of its frequency, within its steps and whatever was recorded."""
+        keeps = self.grid in self.giving("frequency", tables=("peaks", "areas"))
+        return self.run.table(f"{self.grid}.peaks").set_index("time_s") if keeps else None
+
+    @cached_property
+    def _extremes_hz(self) -> pd.DataFrame:
+        """The lowest and the highest frequency, with a column for each area."""
+        if self._peaks is None:
+            return self.frequency_hz.agg(["min", "max"])
+        return self._peaks.groupby("area").frequency_hz.agg(["min", "max"]).T
+
+    @cached_property
+    def _largest_hz(self) -> pd.Series:
+        """Each area's largest deviation."""
+        return (self._extremes_hz - self.nominal_hz).abs().max()
 
     @cached_property
     def timeline(self) -> pd.DataFrame | None:
@@ -106,23 +124,16 @@ class Frequency(Topic):
         return self.disturbance.added_load_mw
 
     @cached_property
-    def _windows(self) -> list[pd.Series]:
-        """The deviation after each step of the disturbance, named by that step's time."""
-        times = self.deviation_hz.index
-        windows = [
-            self.deviation_hz[(times > begin) & (times <= end)].rename(begin)
-            for begin, end in itertools.pairwise([*self._step_times_s, np.inf])
-        ]
-        return [window for window in windows if len(window)]
-
-    @cached_property
     def events(self) -> pd.DataFrame:
         """For each step of the disturbance: its level, the peak after it, and what is left before the next."""
-        level_mw = self._held_disturbance()
-        rows = {
-            w.name: (level_mw[level_mw.index < w.index[-1]].iloc[-1], w[w.abs().idxmax()], w.iloc[-1])
-            for w in self._windows
-        }
+        known_hz, level_mw, rows = self.deviation_hz, self._held_disturbance(), {}
+        if self._peaks is not None:
+            own_hz = self._peaks.frequency_hz[self._peaks.area == self.area] - self.nominal_hz
+            known_hz = pd.concat([own_hz, known_hz]).sort_index(kind="stable")
+        for begin_s, end_s in itertools.pairwise([*self._step_times_s, np.inf]):
+            if len(after_hz := known_hz[(known_hz.index > begin_s) & (known_hz.index <= end_s)]):
+                last_mw = level_mw[level_mw.index < after_hz.index[-1]].iloc[-1]
+                rows[begin_s] = last_mw, after_hz.iloc[after_hz.abs().argmax()], after_hz.iloc[-1]
         return pd.DataFrame(rows.values(), list(rows), ["level_mw", "peak_hz", "residual_hz"])
 
     def metrics(self) -> Mapping[str, Any]:
@@ -132,19 +143,16 @@ class Frequency(Topic):
 
     def _figures(self) -> dict[str, Any]:
         metrics = {
-            "min_frequency_hz": self.frequency_hz.min().min(),
-            "max_frequency_hz": self.frequency_hz.max().max(),
-            "peak_deviation_hz": self.deviation_hz.abs().max(),
+            "min_frequency_hz": self._extremes_hz.loc["min"].min(),
+            "max_frequency_hz": self._extremes_hz.loc["max"].max(),
+            "peak_deviation_hz": self._largest_hz[self.area],
             "rms_deviation_hz": self._rms_hz(),
         }
-        if self.timeline is not None:  # it knows the extremes between its steps
-            areas = self.run.table(f"{self.grid}.areas").set_index("area")[["lowest_hz", "highest_hz"]]
-            metrics["min_frequency_hz"], metrics["max_frequency_hz"] = areas.lowest_hz.min(), areas.highest_hz.max()
-            metrics["peak_deviation_hz"] = (areas.loc[self.area] - self.nominal_hz).abs().max()
         if len(self.events):
             metrics["mean_peak_deviation_hz"] = self.events.peak_hz.abs().mean()
             metrics["mean_residual_deviation_hz"] = self.events.residual_hz.abs().mean()
-            metrics["final_oscillation_hz"], metrics["oscillation_ratio"] = _oscillation(self._windows[-1])
+            last_hz = self.deviation_hz[self.deviation_hz.index > self.events.index[-1]]
+            metrics["final_oscillation_hz"], metrics["oscillation_ratio"] = _oscillation(last_hz)
         if self.tie_flow_mw.size:
             metrics["peak_tie_flow_mw"] = self.tie_flow_mw.abs().max().max()
         return metrics
@@ -165,10 +173,11 @@ class Frequency(Topic):
             return []
         events = self.events
         if not len(events):
-            peaks_hz = (self.frequency_hz - self.nominal_hz).abs().max()
-            elsewhere = f"; {_hz(peaks_hz.max())} in {peaks_hz.idxmax()}" * bool(peaks_hz.max() > peaks_hz[self.area])
+            peaks_hz, where = self._largest_hz, f"in {self.area}"
+            if peaks_hz.max() > peaks_hz[self.area]:
+                where += f"; {_hz(peaks_hz.max())} in {peaks_hz.idxmax()}"
             return [
-                Headline("Largest frequency deviation", _hz(peaks_hz[self.area]), f"in {self.area}{elsewhere}"),
+                Headline("Largest frequency deviation", _hz(peaks_hz[self.area]), where),
                 Headline("RMS frequency deviation", _hz(self._rms_hz()), f"in {self.area}"),
             ]
         largest = f"in {self.area}"
@@ -228,7 +237,9 @@ class Frequency(Topic):
         return headlines, [Section("Frequency", text, [*items, *_peak_table(runs)])]
 
     def _rms_hz(self) -> float:
-        return float(np.sqrt((self.deviation_hz**2).mean()))
+        if self._peaks is None:
+            return float(np.sqrt((self.deviation_hz**2).mean()))
+        return self.run.table(f"{self.grid}.areas").set_index("area").rms_deviation_hz[self.area]
 
     def _held_disturbance(self) -> pd.Series:
         ends = self.deviation_hz.index[[0, -1]]
@@ -259,16 +270,14 @@ class Frequency(Topic):
         both = (self, reference)
         if self._is_incident and reference.timeline is not None:  # the nadirs are compared, with regard to the limits
             return []
+        largest = ratio("Largest frequency deviation", *(topic._largest_hz[topic.area] for topic in both))
         if self._is_incident and len(self.events) > 1:  # a mean over a cascade's parts says nothing
-            return [ratio("Largest frequency deviation", *(topic.deviation_hz.abs().max() for topic in both))]
+            return [largest]
         if not len(self.events):
-            return [
-                ratio(f"RMS frequency deviation in {self.area}", *(topic._rms_hz() for topic in both)),
-                ratio("Largest frequency deviation", *(topic.deviation_hz.abs().max() for topic in both)),
-            ]
+            return [ratio(f"RMS frequency deviation in {self.area}", *(topic._rms_hz() for topic in both)), largest]
         ours, theirs = (topic.events.peak_hz.abs().mean() for topic in both)
         # The mean of the changes is not the change of the means, which the note also gives.
-        how = f"the mean of {len(self.events)} changes; the peaks average " * (len(self.events) > 1)
+        how = f"the mean of {len(self.events)} changes; the peaks average " if len(self.events) > 1 else ""
         return [
             change(f"Frequency peaks in {self.area}", self._reductions(reference).mean(), ours, theirs, how),
             ratio("Frequency error left", *(topic.events.residual_hz.abs().mean() for topic in both)),

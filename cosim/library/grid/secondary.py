@@ -12,8 +12,8 @@ import cosim
 from cosim import Inputs, Outputs
 from cosim.errors import InputError, suggest
 from cosim.params import Megawatts, Named
+from cosim_models.arrays import Array
 from cosim_models.frequency import Area, SecondaryControl, integral_control, lqr_control
-from cosim_models.frequency.grid import Array
 
 from .lfc import AreaParams, GridParams
 

@@ -43,7 +43,7 @@ class FrequencyStability(Stability):
         return [] if self._wrong_ways else super().notices()
 
     def unsettled(self) -> list[str]:
-        return super().unsettled() + ["a response pushes the frequency away"] * bool(self._wrong_ways)
+        return super().unsettled() + (["a response pushes the frequency away"] if self._wrong_ways else [])
 
     @cached_property
     def _deviations_hz(self) -> dict[str, pd.DataFrame]:

@@ -16,10 +16,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.linalg import expm
 
-Array = NDArray[np.float64]
+from cosim_models.arrays import Array
+
+_READING_S = 0.1
 
 
 @dataclass(frozen=True)
@@ -89,6 +90,25 @@ class GridModel:
         error[:, self.frequency] = np.diag(self.bias_mw_per_hz)
         error[:, self.flow] = self.incidence if with_exports else 0.0
         return error
+
+    def step_matrix(self, step_s: float) -> Array:
+        """From the state, set points and loads at the start of a step to the state at its end."""
+        return np.hstack(discretise(self.a, np.hstack([self.b_setpoint, self.b_load]), step_s))
+
+    def readings_within(self, step_s: float) -> list[Array]:
+        """The same for the frequencies every 0.1 s within a step. The gap doubles after each 100, as swings fade."""
+        readings: list[Array] = []
+        time_s = gap_s = _READING_S
+        reading = np.eye(len(self.names), self.size + 2 * len(self.names))
+        while time_s < step_s - 1e-9:
+            if len(readings) % 100 == 0:
+                onwards = np.eye(reading.shape[1])
+                onwards[: self.size] = self.step_matrix(gap_s)
+            readings.append(reading := reading @ onwards)
+            if len(readings) % 100 == 0:
+                gap_s *= 2
+            time_s += gap_s
+        return readings
 
 
 def discretise(a: Array, b: Array, step_s: float) -> tuple[Array, Array]:

@@ -1,4 +1,4 @@
-"""The continuous part of a power system, compiled. `plain` has the same scheme in NumPy.
+"""The continuous part of a power system, compiled. The tests hold it to the same scheme in NumPy.
 
 A step predicts the frequencies, moves everything else along that straight line, and corrects the frequencies. It is
 of second order, exact for each lag, and adds no damping to the swing between areas (it is velocity Verlet there).
@@ -154,6 +154,7 @@ def _keep(areas: Rows, history: Array, grid_s: float, tick: int, time_s: float) 
         earlier_hz = _past(history, k, grid_s, tick, time_s, now_hz, ROCOF_WINDOW_S)
         area.steepest_hz_per_s = max(area.steepest_hz_per_s, abs(now_hz - earlier_hz) / ROCOF_WINDOW_S)
         area.frequency_hz, area.highest_hz = now_hz, max(area.highest_hz, now_hz)
+        area.dip_hz, area.crest_hz = min(area.dip_hz, now_hz), max(area.crest_hz, now_hz)
         if now_hz < area.lowest_hz:
             area.lowest_hz, area.lowest_at_s = now_hz, time_s
         if int((time_s + SAME_TIME_S) / grid_s) > tick:

@@ -47,6 +47,9 @@ class Mass:
     lowest_at_s: float = 0.0
     highest_hz: float = 0.0
     steepest_hz_per_s: float = 0.0
+    dip_hz: float = 0.0
+    crest_hz: float = 0.0
+    """The lowest and the highest frequency since the caller last set them."""
 
 
 @dataclass(frozen=True)

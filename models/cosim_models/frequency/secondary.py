@@ -8,8 +8,9 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import linalg
 
+from cosim_models.arrays import Array
 from cosim_models.errors import InputError, SolverError
-from cosim_models.frequency.grid import Array, GridModel, discretise
+from cosim_models.frequency.grid import GridModel, discretise
 
 
 @dataclass

@@ -82,8 +82,8 @@ class Layout:
 class PowerSystem:
     """`advance` moves it on. Inputs are written to, and results read from, the rows of `tables`."""
 
-    def __init__(self, layout: Layout, longest_step_s: float = 0.01, *, compiled: bool = True) -> None:
-        self.layout, self.compiled, self.time_s = layout, compiled, 0.0
+    def __init__(self, layout: Layout, longest_step_s: float = 0.01) -> None:
+        self.layout, self.time_s = layout, 0.0
         self.timeline: list[Happened] = []
         self.collapse: Happened | None = None
         self.shed_mw = np.zeros(len(layout.areas))
@@ -109,7 +109,7 @@ class PowerSystem:
             float(layout.nominal_hz),
             step_s,
         )
-        for name in ("frequency_hz", "next_hz", "lowest_hz", "highest_hz"):
+        for name in ("frequency_hz", "next_hz", "lowest_hz", "highest_hz", "dip_hz", "crest_hz"):
             self.tables.areas[name] = start_hz
         self.tables.links["flow_mw"] = self.tables.links["schedule_mw"]
         self.tables.watches["excess"] = [w.side * ((0 if w.window_s else start_hz[w.area]) - w.level) for w in watches]
@@ -138,10 +138,7 @@ class PowerSystem:
 
     def advance(self, until_s: float) -> None:
         """An event at `until_s` itself acts in the next call. After a collapse nothing moves."""
-        if self.compiled:
-            from cosim_models.frequency.kernel import advance
-        else:
-            from cosim_models.frequency.plain import advance  # type: ignore[assignment]
+        from cosim_models.frequency.kernel import advance  # Numba is slow to import
 
         while until_s - self.time_s > SAME_TIME_S:
             self._act()

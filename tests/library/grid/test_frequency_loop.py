@@ -140,3 +140,31 @@ def test_a_frequency_that_runs_away_fails_the_run():
     with pytest.raises(cosim.RunError, match=r"grid failed at t = [\d.]+ s: the frequency of dk\d ran away") as failed:
         cosim.run(loop(grid_component(DANISH), {"type": "integral", "gain": 20}), report=False)
     assert len(failed.value.run.signal("grid.frequency_hz")) > 10
+
+
+PEAKS = ["min_frequency_hz", "max_frequency_hz", "peak_deviation_hz", "mean_peak_deviation_hz"]
+
+
+def metrics(description, names, **overrides):
+    run = cosim.run(description, set=overrides | {"engine": "direct"}, out=False)
+    return [run.metrics[name] for name in names], run
+
+
+@pytest.mark.parametrize("duration", ["20 s", "700 s"], ids=["each step kept", "stretches"])
+def test_the_peaks_and_the_rms_do_not_depend_on_what_is_recorded(duration):
+    description = loop(grid_component(DANISH), levels={"4 s": "600 MW", "12 s": "-200 MW"}, duration=duration)
+    found, _ = metrics(description, [*PEAKS, "rms_deviation_hz"], **{"grid.record": {"frequency_hz": "4 s"}})
+    every_hz = metrics(description, [])[1].signal("grid.frequency_hz")
+    off_hz = (every_hz.dk2 - 50).abs()
+    mean_peak_hz = (off_hz.loc[:12].max() + off_hz.loc[12.05:].max()) / 2
+    expected = [every_hz.min().min(), every_hz.max().max(), off_hz.max(), mean_peak_hz, np.sqrt((off_hz**2).mean())]
+    assert found == pytest.approx(expected, abs=1e-12)
+
+
+@pytest.mark.parametrize("step_s", [4, 60])
+def test_a_long_step_misses_no_peak(step_s):
+    def peaks(step):
+        levels = {step_s: "600 MW", 3 * step_s: "-200 MW"}
+        return metrics(loop(grid_component(DANISH, step), levels=levels, duration=5 * step_s), PEAKS)[0]
+
+    assert peaks(step_s) == pytest.approx(peaks(0.1), abs=1e-9)

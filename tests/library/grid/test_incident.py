@@ -8,6 +8,7 @@ import pytest
 import cosim
 from cosim.library.grid.power_system.report import Incident
 from cosim.library.grid.report import Frequency
+from cosim.report import format_value
 from cosim.report.pages import headlines_of, page_of
 from grids import MASS, STEAM, run
 
@@ -186,3 +187,28 @@ def test_a_run_says_what_is_left_out_where_it_matters(given, words):
 def test_a_run_that_meets_none_of_these_says_nothing():
     summary = run(MASS | {"demand": 20_000, "units": {"g": STEAM}}, LOSS, "40 s").summary
     assert summary["warnings"] + summary["notices"] == []
+
+
+def test_each_disturbances_peak_is_found_between_the_steps():
+    def peaks_hz(step):
+        events = [{"at": 10, "loss": 500}, {"at": 30, "loss": -800}]
+        return list(Frequency(run(MASS | {"units": {"g": STEAM}}, events, "50 s", step=step)).events.peak_hz)
+
+    assert peaks_hz(10) == pytest.approx(peaks_hz(0.1), abs=1e-9)
+
+
+def test_the_nadir_and_rocof_are_those_of_the_worst_area_though_another_is_disturbed():
+    areas = {"a": MASS | {"units": {"g": STEAM}}, "b": {"kinetic_energy": 10_000}}
+    ties = [{"between": ["a", "b"], "synchronising": 500}]
+    ran = run(areas=areas, ties=ties, events=[{"at": 1, "area": "a", "loss": 1000}], duration="6 s")
+    lowest_hz, (nadir, rocof, *_) = ran.signal("grid.frequency_hz").min(), Incident(ran).headlines()
+    assert lowest_hz.b < lowest_hz.a - 0.02
+    assert float(nadir.value.split()[0]) == pytest.approx(lowest_hz.b, abs=0.003)
+    assert nadir.note.startswith("in b") and rocof.note.startswith("in b")
+
+
+@pytest.mark.parametrize(
+    ("value", "text"), [(48.998, "48.998"), (49.9497, "49.9497"), (0.94997, "0.94997"), (49.0, "49"), (49.123, "49.12")]
+)
+def test_rounding_does_not_land_on_a_limit(value, text):
+    assert format_value(value) == text

@@ -2,6 +2,7 @@
 
 import copy
 import pickle
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ from scipy.integrate import solve_ivp
 
 from cosim_models.frequency.system import PowerSystem
 from grids import MASS, STEAM, plant, trace
+from oracles import plain_power_system
 
 TIMES_S = np.arange(1, 301) / 10
 LOSS = [{"at": 0, "loss": 1000}]
@@ -288,10 +290,13 @@ def test_the_result_does_not_depend_on_the_step_of_the_caller(loss_mw, at_s, sta
 @incidents
 def test_the_kernel_equals_its_plain_twin(loss_mw, at_s, start_hz):
     compiled = everything(loss_mw + 1500, at_s, start_hz)
-    plain = PowerSystem(compiled.layout, compiled=False)
+    plain = PowerSystem(compiled.layout)
     for system in (compiled, plain):
         system.tables.areas["setpoint_mw"], system.tables.links["order_mw"] = 80, 20
-        system.advance(6)
+    compiled.advance(6)
+    with mock.patch("cosim_models.frequency.kernel.advance", wraps=plain_power_system.advance) as twin:
+        plain.advance(6)
+    assert twin.called
     assert [one.event for one in compiled.timeline] == [one.event for one in plain.timeline]
     for ours, theirs in zip(compiled.tables[:6], plain.tables[:6], strict=True):
         for name in ours.dtype.names:

@@ -11,6 +11,7 @@ import cosim
 from cosim import Inputs, Outputs, data
 from cosim.errors import InputError
 from cosim_models.frequency.system import SOURCES, PowerSystem
+from cosim_models.reserves import Product
 
 from ..lfc import Grid
 from .build import Builder
@@ -43,7 +44,7 @@ class Plant(Grid):
         built = self._built = Builder(params)
         self.system = PowerSystem(built.layout, params.internal_step)
         self._caveats = Caveats(built, self.system)
-        self.label_ports(built.areas, params.ties or [])
+        self.set_areas(self.system.frequency_hz - params.nominal_frequency)
         for port in ("disturbance_mw", "shed_mw"):
             self.set_labels(port, built.areas)
         for port in ("hvdc_order_mw", "hvdc_flow_mw"):
@@ -78,11 +79,14 @@ class Plant(Grid):
         }
 
     def step(self, time_s: float, inputs: Inputs) -> Outputs:
-        system = self.system
-        system.tables.areas["load_mw"] = inputs["load_mw"] - inputs["generation_in_mw"]
-        system.tables.areas["setpoint_mw"] = inputs["setpoint_mw"]
+        system, areas = self.system, self.system.tables.areas
+        areas["load_mw"] = inputs["load_mw"] - inputs["generation_in_mw"]
+        areas["setpoint_mw"] = inputs["setpoint_mw"]
         system.tables.links["order_mw"] = inputs["hvdc_order_mw"]
+        readings_hz = dip_hz, crest_hz, frequency_hz = areas["dip_hz"], areas["crest_hz"], areas["frequency_hz"]
+        dip_hz[:] = crest_hz[:] = frequency_hz
         system.advance(time_s + self.context.step_s)
+        self.peaks.add(np.subtract(readings_hz, self.params.nominal_frequency))
         if collapse := system.collapse:
             area = self._built.areas[collapse.event.area]
             self.end_run(f"{area} collapsed at t = {collapse.time_s:.2f} s: {collapse.event.name}")
@@ -103,11 +107,9 @@ class Plant(Grid):
     def tables(self) -> Mapping[str, pd.DataFrame]:
         import pandas as pd
 
-        system, names = self.system, self._built.areas
+        system, names, tables = self.system, self._built.areas, dict(super().tables())
         extremes = ("start_hz", "lowest_hz", "lowest_at_s", "highest_hz", "steepest_hz_per_s")
-        areas = (
-            {"area": names} | {key: system.tables.areas[key].copy() for key in extremes} | {"shed_mw": system.shed_mw}
-        )
+        areas = tables["areas"].assign(**{key: system.tables.areas[key] for key in extremes}, shed_mw=system.shed_mw)
         timeline = [
             (time_s, names[event.area], event.name, event.kind, event.at_s is not None, mw, event.over_s, hz)
             for time_s, event, mw, hz in system.timeline
@@ -115,19 +117,12 @@ class Plant(Grid):
         outside_s = system.outside_s.reshape(-1, 2).sum(axis=1)
         limits = [(names[k], name, hz, s) for (k, name, hz), s in zip(self._built.limits, outside_s, strict=True)]
         reserves = [
-            (
-                one.name,
-                names[one.area],
-                one.link >= 0,
-                one.product.title,
-                one.volume_mw,
-                _unconfirmed(one.product.marks),
-            )
+            (one.name, names[one.area], one.link >= 0, one.product.title, one.volume_mw, _unconfirmed(one.product))
             for one in system.layout.reserves
         ]
         columns = ["time_s", "area", "name", "kind", "scheduled", "power_mw", "over_s", "frequency_hz"]
-        tables = {
-            "areas": pd.DataFrame(areas),
+        tables |= {
+            "areas": areas,
             "timeline": pd.DataFrame(timeline, columns=columns).astype({"time_s": float, "scheduled": bool}),
             "limits": pd.DataFrame(limits, columns=["area", "limit", "band_hz", "outside_s"]),
             "reserves": pd.DataFrame(reserves, columns=["name", "area", "hvdc", "product", "volume_mw", "unconfirmed"]),
@@ -138,5 +133,5 @@ class Plant(Grid):
         return tables
 
 
-def _unconfirmed(marks: Mapping[str, str]) -> str:
-    return ", ".join(f"{term} [{mark}]" for term, mark in marks.items() if mark != "P")
+def _unconfirmed(product: Product) -> str:
+    return ", ".join(f"{term} [{mark}]" for term, mark in product.marks.items() if mark != "P")

@@ -10,17 +10,18 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from cosim.report import Headline, Plot, RunData, Section, Table, Topic, plots
+from cosim.report import Headline, Plot, RunData, Section, Table, Topic, format_apart, judge_settling, plots
 from cosim.units import to_unit
 from cosim_models.frequency.system import SOURCES
+from cosim_models.reserves import MARKS
 
 from ..report import Frequency
 from ..stability import TOLERANCE_HZ
 
 _MOST_AREAS = 4  # that get a plot of their own
 _MOST_ROWS = 200
+_STILL_HZ = 1e-9  # a movement this small is rounding
 _CLOSE_UP_S = 20.0  # after the nadir, in a run that is far longer
-_MARKS = {r"\[S\]": "(secondary source)", r"\[M\]": "(unconfirmed)", r"\[A\]": "(assumed)"}
 _AS_SUPPLY = {"load": -1, "added_generation": 1}
 
 
@@ -44,16 +45,29 @@ class Incident(Topic):
         return self._table("areas").set_index("area")
 
     @cached_property
+    def _falls(self) -> bool:
+        """Whether an area fell further than any rose."""
+        areas = self.areas
+        return (areas.start_hz - areas.lowest_hz).max() >= (areas.highest_hz - areas.start_hz).max() - _STILL_HZ
+
+    @cached_property
     def extreme_hz(self) -> float:
-        """The disturbed area's nadir, or its highest frequency if it rose further than it fell."""
-        area = self.areas.loc[self.frequency.area]
-        return max(area.lowest_hz, area.highest_hz, key=lambda hz: abs(hz - area.start_hz))
+        """The nadir of the worst area, or else the highest frequency."""
+        return self.areas.lowest_hz.min() if self._falls else self.areas.highest_hz.max()
+
+    def _extreme(self) -> Headline:
+        if not self._falls:
+            return Headline("Highest frequency", _hz(self.extreme_hz), f"in {self.areas.highest_hz.idxmax()}")
+        area = self.areas.lowest_hz.idxmin()
+        return Headline("Nadir", _hz(self.extreme_hz), f"in {area} at t = {self.areas.lowest_at_s[area]:.1f} s")
 
     @cached_property
     def settling_s(self) -> float | None:
         """From the first disturbance until the frequency stays near its last value. Infinite if it never does."""
         if self.frequency.events.empty or self.run.ended_early:
             return None
+        if judge_settling(self.frequency.deviation_hz, TOLERANCE_HZ, self.frequency.changes_mw, 0.0).unstable:
+            return np.inf
         begin_s = self.frequency.events.index[0]
         after_hz = self.frequency.deviation_hz.loc[begin_s:]
         last_s = max(after_hz.index[(after_hz - after_hz.iloc[-1]).abs() > TOLERANCE_HZ], default=begin_s)
@@ -97,14 +111,12 @@ class Incident(Topic):
         return figures
 
     def headlines(self) -> list[Headline]:
-        name, baseline = self.frequency.area, self.baseline()
-        area = self.areas.loc[name]
+        baseline, rocof = self.baseline(), self.areas.steepest_hz_per_s
         if baseline and not self.frequency.difference(baseline.frequency):
             return self._against(baseline, baseline.run.summary["name"])
-        when = f" at t = {area.lowest_at_s:.1f} s" if self.extreme_hz == area.lowest_hz else ""
         headlines = [
-            Headline(self._extreme_label(), f"{self.extreme_hz:.3f} Hz", f"in {name}{when}"),
-            Headline("Steepest RoCoF", f"{area.steepest_hz_per_s:.3f} Hz/s", f"in {name}, over 500 ms"),
+            self._extreme(),
+            Headline("Steepest RoCoF", f"{format_apart(rocof.max())} Hz/s", f"in {rocof.idxmax()}, over 500 ms"),
             Headline("Load shed", self._shed(), tone="bad" if self.areas.shed_mw.any() else "plain"),
         ]
         headlines += self._outside()
@@ -131,13 +143,12 @@ class Incident(Topic):
         if ours is None or (ours == np.inf and theirs in (None, np.inf)):
             return []
         value, before = (f"{time_s:.0f} s" if time_s < np.inf else "not reached" for time_s in (ours, theirs or 0))
-        note = f"to within {TOLERANCE_HZ:g} Hz of its last value" + f"; {before} with {name}" * (theirs is not None)
+        note = f"to within {TOLERANCE_HZ:g} Hz of its last value"
+        if theirs is not None:
+            note += f"; {before} with {name}"
         # One more cycle of a swing can add a fifth, so only a clear loss is marked.
         slower = theirs is not None and ours > 1.5 * theirs + 1
         return [Headline("Time to settle", value, note, "bad" if slower else "plain")]
-
-    def _extreme_label(self) -> str:
-        return "Nadir" if self.extreme_hz == self.areas.lowest_hz[self.frequency.area] else "Highest frequency"
 
     def _shed(self) -> str:
         return f"{self.areas.shed_mw.sum():,.0f} MW" if self.areas.shed_mw.any() else "none"
@@ -148,13 +159,14 @@ class Incident(Topic):
 
         off_hz = [abs(one.extreme_hz - one.frequency.nominal_hz) for one in (self, other)]
         shed_mw = [one.areas.shed_mw.sum() for one in (self, other)]
-        note = f"in {self.frequency.area}, against {other.extreme_hz:.3f} Hz with {name}"
+        extreme = self._extreme()
+        note = f"{extreme.note}, against {_hz(other.extreme_hz)} with {name}"
         # A nadir that shedding holds up is no gain.
         nadir_tone: Any = tone(off_hz[0], off_hz[1], 1e-3) if shed_mw[0] <= shed_mw[1] else "plain"
         outside = [headline for headline in self._outside(other, name) if headline.tone == "bad"]
         if outside and nadir_tone == "good":  # better is not yet good enough
             nadir_tone = "plain"
-        headlines = [Headline(self._extreme_label(), f"{self.extreme_hz:.3f} Hz", note, nadir_tone), *outside]
+        headlines = [replace(extreme, note=note, tone=nadir_tone), *outside]
         if any(shed_mw):
             note = f"against {other._shed()} with {name}"
             headlines.append(Headline("Load shed", self._shed(), note, tone(shed_mw[0], shed_mw[1], 0.5)))
@@ -164,7 +176,7 @@ class Incident(Topic):
     def compare(cls, runs: Mapping[str, Self]) -> tuple[list[Headline], list[Section]]:
         (name, reference), *others = runs.items()
         groups = [
-            [replace(h, label=f"{label}: " * (len(others) > 1) + h.label) for h in other._against(reference, name)]
+            [replace(h, label=f"{label}: {h.label}") if others[1:] else h for h in other._against(reference, name)]
             for label, other in others
             if not other.frequency.difference(reference.frequency)
         ]
@@ -175,19 +187,20 @@ class Incident(Topic):
         return [one._section(f"Frequency of {one.grid}" if several else "Frequency") for one in self._each()]
 
     def _section(self, title: str) -> Section:
-        items: list[Any] = [self._frequency_plot(), *self._close_ups(), self._area_table()]
+        moved_hz = (self.areas.highest_hz - self.areas.lowest_hz).nlargest(_MOST_AREAS)
+        shown = moved_hz.index[moved_hz > _STILL_HZ] if self.grid in self.giving("supply") else []
+        supplies_mw = {area: self.supply_mw(area) for area in shown}
+        items: list[Any] = [self._frequency_plot(), *self._close_ups(supplies_mw), self._area_table()]
         if len(self.errors):
             formats = dict.fromkeys(self.errors.columns[1:], ".3f")
             items.append(
                 Table("Against the measurement, with RoCoF from one reading to the next", self.errors, formats)
             )
-        if self.grid in self.giving("supply"):
-            moved_hz = (self.areas.highest_hz - self.areas.lowest_hz).nlargest(_MOST_AREAS)
-            items += [self._supply_plot(area) for area in moved_hz.index[moved_hz > 1e-9]]
+        items += [_supply_plot(area, supply_mw) for area, supply_mw in supplies_mw.items()]
         text = "Each area is one rotating mass. Extremes and times are found within the grid's steps."
         return Section(title, text, items + self._timeline_table() + self._reserve_table())
 
-    def _close_ups(self) -> list[Plot]:
+    def _close_ups(self, supplies_mw: Mapping[str, pd.DataFrame]) -> list[Plot]:
         """A long run squeezes the seconds that decide the nadir into a line."""
         area, deviation_hz = self.frequency.area, self.frequency.deviation_hz
         peak_s = deviation_hz.abs().idxmax()
@@ -196,7 +209,8 @@ class Incident(Topic):
         if 4 * (during.stop - during.start) > deviation_hz.index[-1] or self.frequency.events.empty:
             return []
         drawn = [self._frequency_plot(during)]
-        drawn += [self._supply_plot(area, during)] if self.grid in self.giving("supply") else []
+        if area in supplies_mw:
+            drawn.append(_supply_plot(area, supplies_mw[area].loc[during]))
         return [replace(plot, title=f"{plot.title}, from {during.start:g} to {during.stop:g} s") for plot in drawn]
 
     def _frequency_plot(self, during: slice = slice(None)) -> Plot:
@@ -242,16 +256,11 @@ class Incident(Topic):
                 supply[link.source.signal] = _AS_SUPPLY[link.target.role or ""] * power_mw.shift(fill_value=0.0)
         return supply.loc[:, supply.abs().max() > 1e-6]
 
-    def _supply_plot(self, area: str, during: slice = slice(None)) -> Plot:
-        supply_mw = self.supply_mw(area).loc[during]
-        series = dict(supply_mw.items()) | {"in all": supply_mw.sum(axis=1)}
-        return plots.lines(f"Who supplied the power in {area}", series, "MW", muted=list(series)[-1:], wide=True)
-
     def _timeline_table(self) -> list[Table]:
         timeline = self._table("timeline")
         if not len(timeline):
             return []
-        ramps = [f", over {over_s:g} s" * bool(over_s) for over_s in timeline.over_s]
+        ramps = [f", over {over_s:g} s" if over_s else "" for over_s in timeline.over_s]
         gain = (timeline.kind == "loss") & (timeline.power_mw < 0)  # added generation, or lost load
         frame = pd.DataFrame(
             {
@@ -264,7 +273,7 @@ class Incident(Topic):
                 "Frequency (Hz)": timeline.frequency_hz,
             }
         )
-        title = "Timeline" + f" (the first {_MOST_ROWS} of {len(frame):,})" * (len(frame) > _MOST_ROWS)
+        title = f"Timeline (the first {_MOST_ROWS} of {len(frame):,})" if len(frame) > _MOST_ROWS else "Timeline"
         return [Table(title, frame[:_MOST_ROWS], {"Time (s)": ".3f", "Power (MW)": ",.0f", "Frequency (Hz)": ".3f"})]
 
     def _reserve_table(self) -> list[Table]:
@@ -273,5 +282,15 @@ class Incident(Topic):
             return []
         unsure = "Terms not read in the operator's own rules"
         names = {"name": "Reserve", "product": "Product", "volume_mw": "Held (MW)", "unconfirmed": unsure}
-        reserves = reserves.assign(unconfirmed=reserves.unconfirmed.replace(_MARKS, regex=True))
+        meanings = {rf"\[{mark}\]": f"({meaning})" for mark, meaning in MARKS.items()}
+        reserves = reserves.assign(unconfirmed=reserves.unconfirmed.replace(meanings, regex=True))
         return [Table("Reserves", reserves[list(names)].rename(columns=names)[:_MOST_ROWS])]
+
+
+def _supply_plot(area: str, supply_mw: pd.DataFrame) -> Plot:
+    series = dict(supply_mw.items()) | {"in all": supply_mw.sum(axis=1)}
+    return plots.lines(f"Who supplied the power in {area}", series, "MW", muted=list(series)[-1:], wide=True)
+
+
+def _hz(value: float) -> str:
+    return f"{format_apart(value)} Hz"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -11,9 +12,11 @@ from pydantic import Field
 import cosim
 from cosim import Inputs, Outputs
 from cosim.errors import CosimError
+from cosim_models.frequency.swing import swing_step
 from cosim_models.market import Security
-from cosim_models.market.swing import Swing
 from cosim_models.times import PERIOD_S, PERIODS, period_start, since_midnight_s
+
+_LONGEST_STEP_S = 0.05  # within its own, so that a long step cannot miss the nadir
 
 
 class ScheduledSystem(cosim.Component):
@@ -23,7 +26,7 @@ class ScheduledSystem(cosim.Component):
     """
 
     plant = True
-    default_step_s = 0.05
+    default_step_s = _LONGEST_STEP_S
 
     class Params(cosim.Params):
         case: str | None = Field(None, description="What the report calls this case. Default: the component's name.")
@@ -40,24 +43,35 @@ class ScheduledSystem(cosim.Component):
     def connect(self, constants: Inputs) -> None:
         self._rules = Security(**constants["model"]["security"])
         self._repeats = constants["model"]["repeats"]
-        self._swing: Swing | None = None
+        self._deviation_hz = self._elapsed_s = 0.0
         self._event: dict[str, Any] = {}
 
     def initial_outputs(self) -> Outputs:
         return {"frequency_hz": self._rules.nominal_hz, "delivered_mw": 0.0}
 
     def step(self, time_s: float, inputs: Inputs) -> Outputs:
-        if self._swing is None:
+        if not self._event:
             if inputs["lost_generation_mw"] <= 0:
                 return {}
-            self._swing = self._trip(time_s, inputs)
-        self._swing.step(inputs["lost_generation_mw"] + inputs["load_mw"], self.context.step_s)
-        frequency_hz = self._rules.nominal_hz + self._swing.deviation_hz
-        if frequency_hz < self._event["nadir_hz"]:
-            self._event |= {"nadir_hz": frequency_hz, "nadir_after_s": self._swing.elapsed_s}
-        return {"frequency_hz": frequency_hz, "delivered_mw": self._swing.delivered_mw}
+            self._trip(time_s, inputs)
+        event, rules, shortfall_mw = self._event, self._rules, inputs["lost_generation_mw"] + inputs["load_mw"]
+        mass = event["inertia_mws"] / rules.nominal_hz, event["damping_mw_per_hz"]
+        count = math.ceil(self.context.step_s / _LONGEST_STEP_S - 1e-9) or 1
+        step_s, delivered_mw = self.context.step_s / count, self._delivered_mw(shortfall_mw)
+        for _ in range(count):
+            self._elapsed_s += step_s
+            before_mw, delivered_mw = delivered_mw, self._delivered_mw(shortfall_mw)
+            surplus_mw = before_mw - shortfall_mw, delivered_mw - shortfall_mw
+            self._deviation_hz = swing_step(self._deviation_hz, *mass, *surplus_mw, step_s)
+            if (frequency_hz := rules.nominal_hz + self._deviation_hz) < event["nadir_hz"]:
+                event |= {"nadir_hz": frequency_hz, "nadir_after_s": self._elapsed_s}
+        return {"frequency_hz": frequency_hz, "delivered_mw": delivered_mw}
 
-    def _trip(self, time_s: float, inputs: Inputs) -> Swing:
+    def _delivered_mw(self, shortfall_mw: float) -> float:
+        ramped_mw = self._event["ramping_reserve_mw"] * min(self._elapsed_s / self._rules.delivery_s, 1.0)
+        return min(ramped_mw, max(shortfall_mw, 0.0))
+
+    def _trip(self, time_s: float, inputs: Inputs) -> None:
         start, rules = self.context.start, self._rules
         days, period = divmod(int((since_midnight_s(start) + time_s) // PERIOD_S), PERIODS)
         if days and not self._repeats:
@@ -85,12 +99,11 @@ class ScheduledSystem(cosim.Component):
             "nadir_hz": rules.nominal_hz,
             "nadir_after_s": 0.0,
         }
-        return Swing(inertia / rules.nominal_hz, damping, reserve, rules.delivery_s)
 
     def metrics(self) -> Mapping[str, Any]:
-        if self._swing is None:
+        if not self._event:
             self.warn("nothing tripped before the end of the run")
-        elif self._event["nadir_after_s"] == self._swing.elapsed_s:
+        elif self._event["nadir_after_s"] == self._elapsed_s:
             self.warn("frequency was still falling at the end of the run, so the true nadir is lower")
         return {"nadir_hz": self._event.get("nadir_hz")}
 

@@ -74,7 +74,7 @@ class Game(Topic):
         if self._in_the_background:
             return []
         usual, game, last = self.totals.loc["baseline"], self.totals.loc["game"], self.rounds.iloc[-1]
-        reached = bool(self.metric(self.market, "equilibrium_reached"))
+        reached = not self.unsettled()
         cost = _change("Cost of generation", game.generation_cost_gbp, usual.generation_cost_gbp)
         paid = _change("", game.generation_cost_gbp + game.fleet_response_revenue_gbp, usual.generation_cost_gbp)
         return [

@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import pandas as pd
 
-from cosim.report import Headline, Section, Table, Topic, plots
+from cosim.report import Headline, Section, Table, Topic, format_apart, plots
 
 _KEPT_HZ = 1e-3  # a nadir this little below the promise is the solver's tolerance
 _COLUMNS = {
@@ -56,7 +56,8 @@ class Loss(Topic):
             if kept and self._frequency_hz(row.Index).iloc[-1] <= row.nadir_hz:
                 headlines.append(Headline(row.case, "Not known", f"still falling at {row.nadir_hz:.2f} Hz"))
                 continue
-            headlines.append(Headline(row.case, f"{row.nadir_hz:.2f} Hz", note, "good" if kept else "bad"))
+            nadir = f"{row.nadir_hz:.2f}" if kept else format_apart(row.nadir_hz, 2)
+            headlines.append(Headline(row.case, f"{nadir} Hz", note, "good" if kept else "bad"))
         return headlines
 
     def _curves(self, prefix: str = "") -> dict[str, pd.Series]:

@@ -108,6 +108,7 @@ def _keep(tables: Tables, tick: int, time_s: float) -> None:
     areas, now_hz = tables.areas, tables.areas["next_hz"]
     earlier_hz = _past(tables, tick, time_s, np.arange(len(areas)), np.full(len(areas), ROCOF_WINDOW_S))
     areas["steepest_hz_per_s"] = np.maximum(areas["steepest_hz_per_s"], abs(now_hz - earlier_hz) / ROCOF_WINDOW_S)
+    areas["dip_hz"], areas["crest_hz"] = np.minimum(areas["dip_hz"], now_hz), np.maximum(areas["crest_hz"], now_hz)
     areas["lowest_at_s"][now_hz < areas["lowest_hz"]] = time_s
     areas["lowest_hz"] = np.minimum(areas["lowest_hz"], now_hz)
     areas["frequency_hz"], areas["highest_hz"] = now_hz, np.maximum(areas["highest_hz"], now_hz)
