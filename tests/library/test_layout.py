@@ -36,6 +36,8 @@ def test_the_library_uses_only_public_names():
             if isinstance(node, ast.ImportFrom) and node.level:
                 assert node.level < len(path.relative_to(LIBRARY).parts), f"{path} reaches out of its folder"
             elif isinstance(node, ast.ImportFrom) and node.module.partition(".")[0] == "cosim":
+                if path.is_relative_to(LIBRARY / "studies") and node.module.startswith("cosim.library."):
+                    continue  # the studies are built on the testbed
                 used.update(f"{node.module}.{alias.name}" for alias in node.names)
             elif isinstance(node, ast.Attribute) and ast.unparse(node.value) in ("cosim", "plots"):
                 used.add(ast.unparse(node).replace("plots.", "cosim.report.plots."))

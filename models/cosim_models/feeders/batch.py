@@ -26,6 +26,12 @@ def balanced_route(net: Any) -> Route:
     return _route_and_circuit(copy.deepcopy(net))[0]
 
 
+def runpp_route(net: Any) -> Route:
+    """The same network solved by pandapower alone, as a check on the batch."""
+    net = copy.deepcopy(net)
+    return RunppRoute(net, _route_and_circuit(net)[0].layout)
+
+
 class BatchRoute(Route):
     """Copies whose taps stand alike share one factorisation, and are solved together. It changes `net`."""
 
@@ -120,7 +126,7 @@ class FeederBatch:
     """
 
     def __init__(self, net: Any, *, quiet: bool = False) -> None:
-        self._net = net = copy.deepcopy(net)
+        net = copy.deepcopy(net)
         self.buses: np.ndarray = net.bus.index.to_numpy()
         self.p_mw: np.ndarray = net.load.p_mw.to_numpy(float, copy=True)
         self.q_mvar: np.ndarray = net.load.q_mvar.to_numpy(float, copy=True)
@@ -157,10 +163,3 @@ class FeederBatch:
         scaling, others = self.circuit.load_scaling, saved[len(self.p_mw) :]
         array = array if (scaling == 1).all() else array * scaling
         return np.hstack([array, np.tile(others, (len(array), 1))]) if len(others) else array
-
-
-def through_runpp(batch: FeederBatch) -> FeederBatch:
-    """The same network solved by pandapower alone, as a check on the batch."""
-    twin = copy.copy(batch)
-    twin.route = RunppRoute(copy.deepcopy(batch._net), batch.route.layout)
-    return twin

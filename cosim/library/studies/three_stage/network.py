@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import numpy as np
@@ -45,14 +46,17 @@ class NetworkParams(cosim.Params):
         return points
 
 
-def feeder_from_description(description: Mapping[str, Any]) -> Feeder:
+def feeder_from_description(description: Mapping[str, Any], *, by_pandapower: bool = False) -> Feeder:
     """The model that a network's `model` port describes."""
-    from cosim.data import read_network
+    from cosim.library.network.feeders.route_cache import cached_balanced_route
     from cosim_models.aggregators.three_stage.feeder import Feeder
+    from cosim_models.feeders.batch import runpp_route
 
     with InputError.at("network"):
-        net = read_network(description["network"])
-    return Feeder(net, description["buses"], description["parallel"], description["power_factor"])
+        # The port holds text, and the cache must be told a file from a name.
+        source = path if (path := Path(description["network"])).suffix[1:].isalpha() else description["network"]
+        route = runpp_route(cosim.read_network(source)) if by_pandapower else cached_balanced_route(source)
+    return Feeder(route, description["buses"], description["parallel"], description["power_factor"])
 
 
 class Network(cosim.Component):
@@ -83,8 +87,11 @@ class Network(cosim.Component):
 
     def setup(self) -> None:
         self._feeder = feeder_from_description(self.constants()["model"])
-        for notice in self._feeder.notices:
+        route = self._feeder.route
+        for notice in route.notices:
             self.notice(notice)
+        if any(changer.band_pu for changer in route.layout.tap_changers):
+            self.notice("the network's tap controllers are not run: taps stay as saved")
         for port in ("load_mw", "response_mw", "battery_mw"):
             self.set_labels(port, self.params.points())
         self.set_labels("voltage_pu", self._feeder.buses)

@@ -90,7 +90,8 @@ class Planner(cosim.Component):
         plan = self._plan = complete(study, settings, self._allocation or allocate(study, settings))
         if plan.unmet:
             raise InfeasibleError(plan.unmet[0])
-        differences = confirm_with_pandapower(study, plan.allocation.shares_kw)
+        reference = feeder_from_description(self._network, by_pandapower=True)
+        differences = confirm_with_pandapower(study, reference, plan.allocation.shares_kw)
         self._tables = plan_tables(study, plan, compare(study, settings, plan) if self.params.compare else {})
         self._metrics = plan_metrics(study, plan)
         self._metrics["pandapower_difference_pu"], self._metrics["pandapower_difference_kw"] = differences
@@ -155,7 +156,7 @@ class Planner(cosim.Component):
         if len(self._devices) * params.simulated_days <= MAX_CHECKED_DEVICE_DAYS:
             self._allocation = feasible_allocation(self.study(), self._settings)
             return
-        other_mw = block_means(day["base_load_mw"]) - block_means(day["solar_mw"]) * (params.peak_of == "grid")
+        other_mw = block_means(day["base_load_mw"]) - (block_means(day["solar_mw"]) if params.peak_of == "grid" else 0)
         if params.peak_limit and other_mw.max() > params.peak_limit:
             raise InputError(
                 f"the peak limit of {params.peak_limit:g} MW cannot be met in {hour_span(int(other_mw.argmax()))}: "

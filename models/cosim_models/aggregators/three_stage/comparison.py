@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from cosim_models.aggregators.three_stage.feeder import Feeder
 from cosim_models.aggregators.three_stage.hours import Array
 from cosim_models.aggregators.three_stage.plan import Allocation, Plan, Settings, Study, allocate, complete, make_fits
 from cosim_models.aggregators.three_stage.stage3_exact import least_discomfort
@@ -68,11 +69,11 @@ def voltage_change_percent(study: Study, shares_kw: Array) -> Array:
     return 100 * (study.flows(shares_kw).vm_pu / study.flows(0.0).vm_pu - 1)[study.responses.window]
 
 
-def confirm_with_pandapower(study: Study, shares_kw: Array) -> tuple[float, float]:
-    """The most that pandapower's own power flow differs in the window, in voltage (pu) and losses (kW)."""
+def confirm_with_pandapower(study: Study, reference: Feeder, shares_kw: Array) -> tuple[float, float]:
+    """The most that `reference`, which pandapower solves, differs in the window, in voltage (pu) and losses (kW)."""
     window = study.responses.window
     loads_kw = study.base_kw[window], study.solar_kw[window], (study.baseline_kw - shares_kw).T[window]
-    ours, theirs = study.feeder.solve(*loads_kw), study.feeder.solve(*loads_kw, by_pandapower=True)
+    ours, theirs = study.feeder.solve(*loads_kw), reference.solve(*loads_kw)
     difference_pu = np.abs(ours.vm_pu - theirs.vm_pu).max(axis=1)
     agrees = difference_pu <= _AGREEMENT_PU
     if not agrees.all():

@@ -2,18 +2,15 @@
 
 from __future__ import annotations
 
-import copy
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from cosim_models.aggregators.three_stage.hours import Array
 from cosim_models.errors import InputError
-from cosim_models.feeders import FeederBatch
-from cosim_models.feeders.batch import through_runpp
+from cosim_models.feeders.route import Route
 
 
 @dataclass(frozen=True)
@@ -27,49 +24,37 @@ class Flows:
 
 
 class Feeder:
-    """`parallel` copies of a pandapower network share every load, which is the same as dividing its impedances.
+    """`parallel` copies of a network share every load, which is the same as dividing its impedances.
 
     Other loads and solar output are spread like the network's own loads. An aggregator's load is spread equally over
     its `points`, which are bus indices.
     """
 
-    def __init__(self, net: Any, points: Mapping[str, Sequence[int]], parallel: float, power_factor: float) -> None:
-        import pandapower
-
-        self._net, self._kw_per_mw = copy.deepcopy(net), 1e3 * parallel
+    def __init__(self, route: Route, points: Mapping[str, Sequence[int]], parallel: float, power_factor: float) -> None:
+        self.route, self._kw_per_mw = route, 1e3 * parallel
         self._var_per_w = math.tan(math.acos(power_factor))
+        known, self._supplied = route.layout.buses, route.layout.bus_node >= 0
+        self.buses: Array = known[self._supplied]
         for name, buses in points.items():
-            if absent := [bus for bus in buses if bus not in net.bus.index]:
-                raise InputError(
-                    f"there is no bus {absent[0]}: the indices run from {net.bus.index.min()} to {net.bus.index.max()}",
-                    key=("buses", name),
-                )
-            pandapower.create_loads(self._net, list(buses), p_mw=0.0)
-        self._batch = FeederBatch(self._net, quiet=True)
-        self.notices = self._batch.notices
-        circuit, own = self._batch.circuit, len(net.load)
-        self._supplied = circuit.bus_node >= 0
-        self.buses: Array = self._batch.buses[self._supplied]
-        for name, buses in points.items():
+            if absent := [bus for bus in buses if bus not in known]:
+                problem = f"there is no bus {absent[0]}: the indices run from {known.min()} to {known.max()}"
+                raise InputError(problem, key=("buses", name))
             if unsupplied := [bus for bus in buses if bus not in self.buses]:
                 raise InputError(f"bus {unsupplied[0]} has no supply", key=("buses", name))
-        nominal_mw = self._batch.p_mw @ circuit.load_scaling
-        if not nominal_mw > 0:
+        route.add_loads(np.array([list(known).index(bus) for buses in points.values() for bus in buses]))
+        elements, counts = route.layout.elements, [len(buses) for buses in points.values()]
+        saved_mva, loads = elements.p_mw + 1j * elements.q_mvar, elements.of("load")
+        if not (nominal_mw := elements.p_mw[loads].sum()) > 0:
             raise InputError("the network has no loads to spread the other load over", key="network")
-        self._p_share, self._q_share = self._batch.p_mw / nominal_mw, self._batch.q_mvar / nominal_mw
-        self._point_share = np.zeros((len(points), len(self._net.load)))
-        for row, buses in zip(self._point_share, points.values(), strict=True):
-            row[own : own + len(buses)] = 1 / len(buses)
-            own += len(buses)
+        self._share, self._others_mva = np.where(loads, saved_mva / nominal_mw, 0), np.where(loads, 0, saved_mva)
+        self._point_share = np.zeros((len(points), len(elements)))
+        self._point_share[:, elements.of("added")] = np.repeat(np.diag(np.divide(1, counts)), counts, axis=1)
 
-    def solve(
-        self, base_kw: Array | float, solar_kw: Array | float, aggregators_kw: Array, *, by_pandapower: bool = False
-    ) -> Flows:
+    def solve(self, base_kw: Array | float, solar_kw: Array | float, aggregators_kw: Array) -> Flows:
         """`aggregators_kw` has a row for each case. The others are one number, or one for each case."""
         base, solar = np.reshape(base_kw, (-1, 1)), np.reshape(solar_kw, (-1, 1))
-        at_points_kw = aggregators_kw @ self._point_share
-        p_kw = (base - solar) * self._p_share + at_points_kw
-        q_kvar = base * self._q_share + self._var_per_w * at_points_kw
-        solver = through_runpp(self._batch) if by_pandapower else self._batch
-        flow, scale = solver.solve(p_kw / self._kw_per_mw, q_kvar / self._kw_per_mw), self._kw_per_mw
+        at_points_kw, scale = aggregators_kw @ self._point_share, self._kw_per_mw
+        p_mw = ((base - solar) * self._share.real + at_points_kw) / scale + self._others_mva.real
+        q_mvar = (base * self._share.imag + self._var_per_w * at_points_kw) / scale + self._others_mva.imag
+        flow = self.route.solve(p_mw, q_mvar, self.route.layout.settings[None].repeat(len(p_mw), axis=0))
         return Flows(flow.vm_pu[:, self._supplied], flow.loss_mw * scale, flow.head_mw * scale, flow.converged)
