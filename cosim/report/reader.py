@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from functools import cached_property
 from itertools import islice
 
@@ -57,6 +57,10 @@ class RunReader:
         step_s = self.run.summary["components"][signal.partition(".")[0]]["step_s"]
         next_s = times_s[1] if len(times_s) > 1 else self.run.summary["duration_s"]
         return bool(next_s - times_s[0] > step_s * (1 + 1e-6))
+
+    def thinned(self, outputs: Collection[tuple[str, str]]) -> list[str]:
+        """Of these outputs, each a component and a role, the signals of which `record` left out steps."""
+        return [name for output, name in reversed(self._signals.items()) if output in outputs and self.is_thinned(name)]
 
     @cached_property
     def links(self) -> list[Link]:

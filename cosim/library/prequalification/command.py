@@ -31,7 +31,7 @@ def command(
         table, file = checks_table(tested), tested.rules.file
         print_table(f"{file.title} ({file.edition})", [list(table.frame), *table.rows()])
         print_headlines(headlines_of(tested))
-        name = re.sub(r"[^\w.-]", "-", f"{tested.name}-{tested.product}{f'-{direction}' * bool(direction)}.html")
+        name = re.sub(r"[^\w.-]", "-", "-".join(filter(None, [tested.name, tested.product, direction])) + ".html")
         print(f"{SCREENING}\nWrote {nearby(tested.write_page(page_path(out, name)))}, which lists what is not tested")
 
     def find() -> Prequalification:

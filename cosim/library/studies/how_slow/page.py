@@ -71,7 +71,8 @@ def _cell(row: pd.Series) -> str:
     if row["oscillation"] == SUSTAINED:
         return f"±{row['final_oscillation_hz']:.2f} Hz"
     gain = row["peak_reduction_percent"]
-    return ("–" if pd.isna(gain) else f"{round(gain)} %") + " ~" * (row["oscillation"] == HUNTS)
+    text = "–" if pd.isna(gain) else f"{round(gain)} %"
+    return f"{text} ~" if row["oscillation"] == HUNTS else text
 
 
 def _map(scenario: str, rows: pd.DataFrame, everything: pd.DataFrame) -> Plot:

@@ -126,8 +126,7 @@ class MultiService(Topic):
         used |= {(name, role) for name in self.followers for role in ("power", "range")}
         return [
             f"{name} is not recorded at every step, so the service delivered and the realised cost are approximate"
-            for name, facts in self.run.summary["signals"].items()
-            if (name.partition(".")[0], facts["role"]) in used and self.is_thinned(name)
+            for name in self.thinned(used)
         ]
 
     def headlines(self) -> list[Headline]:

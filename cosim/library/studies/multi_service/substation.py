@@ -51,7 +51,6 @@ class Substation(cosim.Component):
         self._base_load_mw = self._on_grid(context.step_s, steps)
         self._rating_mw: float | None = params.rating
         self._loads_mw: list[float] = []
-        self._warned = False
 
     def constants(self) -> Outputs:
         return {"base_load_forecast_mw": self._on_grid(PERIOD_S, PERIODS)}
@@ -63,18 +62,17 @@ class Substation(cosim.Component):
         base_load_mw = self._base_load_mw[round(time_s / self.context.step_s)]
         load_mw = base_load_mw + inputs["load_mw"]
         self._loads_mw.append(load_mw)
-        if self._rating_mw and load_mw > self._rating_mw * (1 + self.params.tolerance) and not self._warned:
-            self._warned = True
-            self.warn(
-                f"at t = {format_time(time_s)} the load of {load_mw:.4g} MW first exceeds the rating of "
-                f"{self._rating_mw:g} MW by more than {100 * self.params.tolerance:g} %"
-            )
         return {"total_load_mw": load_mw, "base_load_mw": base_load_mw}
 
     def metrics(self) -> Mapping[str, Any]:
         loads_mw, step_s, rating_mw = pd.Series(self._loads_mw), self.context.step_s, self._rating_mw
         half_hours = loads_mw.groupby(np.arange(len(loads_mw)) * nanoseconds(step_s) // nanoseconds(PERIOD_S))
-        if rating_mw and not self._warned and loads_mw.max() > rating_mw * (1 + ROUNDING):
+        if rating_mw and len(over_mw := loads_mw[loads_mw > rating_mw * (1 + self.params.tolerance)]):
+            self.warn(
+                f"at t = {format_time(over_mw.index[0] * step_s)} the load of {over_mw.iloc[0]:.4g} MW first exceeds "
+                f"the rating of {rating_mw:g} MW by more than {100 * self.params.tolerance:g} %"
+            )
+        elif rating_mw and loads_mw.max() > rating_mw * (1 + ROUNDING):
             self.notice(
                 f"the load exceeds the rating of {rating_mw:g} MW for {step_s * (loads_mw > rating_mw).sum():,.0f} s "
                 f"in all, by up to {100 * (loads_mw.max() / rating_mw - 1):.2g} %, which is within the tolerance of "

@@ -37,8 +37,7 @@ class ThreeStageDay(Topic):
         used |= {(self._network, role) for role in ("total_load", "min_voltage", "voltage_change")}
         return found + [
             f"{name} is not recorded at every step, so the realised energies, peaks and voltages are approximate"
-            for name, facts in self.run.summary["signals"].items()
-            if (name.partition(".")[0], facts["role"]) in used and self.is_thinned(name)
+            for name in self.thinned(used)
         ]
 
     def headlines(self) -> list[Headline]:
