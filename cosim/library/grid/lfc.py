@@ -138,8 +138,7 @@ class LoadFrequency(Grid):
         }
 
     def step(self, time_s: float, inputs: Inputs) -> Outputs:
-        load_mw = inputs["load_mw"] - inputs["generation_in_mw"]
-        start = np.concatenate([self._state, inputs["setpoint_mw"], load_mw])
+        start = np.concatenate([self._state, inputs["setpoint_mw"], inputs["load_mw"], inputs["generation_in_mw"]])
         self._state = self._transition.dot(start)
         self.peaks.add(start)
         deviation_hz = self._state[self._grid.frequency]

@@ -92,14 +92,14 @@ class GridModel:
         return error
 
     def step_matrix(self, step_s: float) -> Array:
-        """From the state, set points and loads at the start of a step to the state at its end."""
-        return np.hstack(discretise(self.a, np.hstack([self.b_setpoint, self.b_load]), step_s))
+        """From the state, set points, loads and added generation at the start of a step to the state at its end."""
+        return np.hstack(discretise(self.a, np.hstack([self.b_setpoint, self.b_load, -self.b_load]), step_s))
 
     def readings_within(self, step_s: float) -> list[Array]:
         """The same for the frequencies every 0.1 s within a step. The gap doubles after each 100, as swings fade."""
         readings: list[Array] = []
         time_s = gap_s = _READING_S
-        reading = np.eye(len(self.names), self.size + 2 * len(self.names))
+        reading = np.eye(len(self.names), self.size + 3 * len(self.names))
         while time_s < step_s - 1e-9:
             if len(readings) % 100 == 0:
                 onwards = np.eye(reading.shape[1])

@@ -152,7 +152,7 @@ class PowerSystem:
 
     def _notice_switches(self, was_beyond: np.ndarray) -> None:
         watches, providers = self.tables.watches, self.tables.providers
-        for row in np.flatnonzero((watches["excess"] > 0) != was_beyond):
+        for row in ((watches["excess"] > 0) != was_beyond).nonzero()[0].tolist():
             if row >= len(self._relays):
                 break
             k = self._relays[row]
@@ -165,7 +165,7 @@ class PowerSystem:
                 self._happen(self._events[k])
             else:
                 self._due_s[k] = self.time_s + self._events[k].after_s
-        for spent in np.flatnonzero(abs(providers["used_s"]) >= providers["endurance_s"]).tolist():
+        for spent in (abs(providers["used_s"]) >= providers["endurance_s"]).nonzero()[0].tolist():
             reserve = self.layout.reserves[spent]
             self._happen(Event(reserve.name, "reserve spent", reserve.area, target=spent))
 
@@ -241,7 +241,7 @@ class PowerSystem:
         return lost_mw
 
     def by_area(self, area: np.ndarray, power_mw: Array) -> Array:
-        return np.bincount(area, power_mw, len(self.layout.areas)).astype(float)
+        return np.bincount(area, power_mw, len(self.layout.areas)).astype(float, copy=False)
 
     def supplied_mw(self) -> Array:
         """Who makes up for what is lost and for added load: (areas, `SOURCES`)."""

@@ -63,19 +63,19 @@ class Plant(Grid):
         return {"model": linear_model(self.params, self._built.layout)}
 
     def initial_outputs(self) -> Outputs:
-        system = self.system
+        system, supply_mw = self.system, self.system.supplied_mw()
         areas, units, providers, ties, links = system.tables[:5]
         return {
             "frequency_hz": areas["frequency_hz"].copy(),
             "tie_flow_mw": ties["flow_mw"].copy(),
-            "generation_mw": system.by_area(units["area"], units["power_mw"]),
+            "generation_mw": supply_mw[:, SOURCES.index("units")],
             "valve_mw": system.by_area(units["area"], units["valve_mw"]),
             "disturbance_mw": system.scheduled_mw(),
             "hvdc_flow_mw": links["flow_mw"].copy(),
             "unit_mw": (units["output_mw"] + units["power_mw"]) * units["online"],
             "reserve_mw": providers["volume_mw"] * providers["share"],
             "shed_mw": system.shed_mw.copy(),
-            "supply_mw": system.supplied_mw(),
+            "supply_mw": supply_mw,
         }
 
     def step(self, time_s: float, inputs: Inputs) -> Outputs:
@@ -86,7 +86,7 @@ class Plant(Grid):
         readings_hz = dip_hz, crest_hz, frequency_hz = areas["dip_hz"], areas["crest_hz"], areas["frequency_hz"]
         dip_hz[:] = crest_hz[:] = frequency_hz
         system.advance(time_s + self.context.step_s)
-        self.peaks.add(np.subtract(readings_hz, self.params.nominal_frequency))
+        self.peaks.add(np.array(readings_hz) - self.params.nominal_frequency)
         if collapse := system.collapse:
             area = self._built.areas[collapse.event.area]
             self.end_run(f"{area} collapsed at t = {collapse.time_s:.2f} s: {collapse.event.name}")
