@@ -93,7 +93,8 @@ class End:
 
     def __str__(self) -> str:
         name = self.port or self.group
-        return self.component + f".{name}" * bool(name) + f"[{self.element}]" * bool(self.element)
+        text = f"{self.component}.{name}" if name else self.component
+        return f"{text}[{self.element}]" if self.element else text
 
     def may_be(self, component: str, port: str | None = None) -> bool:
         """Whether it is at that component and, if a port is given, is that port or could match it."""
