@@ -144,6 +144,11 @@ def _set(node: Block, path: list[Any], value: Any, dotted: str, at: Key) -> None
     """Walk down what exists, through lists too, and merge the rest of the path there."""
     key = next((known for known in node if str(known).replace(" ", "") == path[0].replace(" ", "")), path[0])
     child, rest = node.get(key), path[1:]
+    if rest and len(at) >= 2 and isinstance(child, str) and Path(child).suffix[1:2].isalpha():
+        # The name of a file is short for {file: name}, which has room for more keys.
+        long_form = Block(node.origins[key])
+        long_form.put("file", child, node.origins[key])
+        child = node[key] = long_form
     if rest and isinstance(child, Block):
         _set(child, rest, value, dotted, (*at, key))
     elif rest and isinstance(child, list):

@@ -78,7 +78,10 @@ class Source:
         if len(columns) > 1 and (single or self.by is not None):
             choices = listed([cells.names[column] for column in columns], "or")
             raise cells.error(f"several columns hold numbers. Set `column` to {choices}.")
-        return make_frame(self.readings(columns, names), self.by, self.options)
+        frame = make_frame(self.readings(columns, names), self.by, self.options)
+        unread = set(range(len(cells.names))) - {*columns, *self.time.all, *self._selectors}
+        frame.attrs["unread"] = tuple(cells.names[column] for column in sorted(unread))
+        return frame
 
     def readings(self, columns: list[int], names: Sequence[str] | None = None) -> Readings:
         cells = self.cells

@@ -93,7 +93,7 @@ def _route_and_circuit(net: Any) -> tuple[Route, Circuit]:
     if other_controllers(net):
         route.notices.append("the network's pandapower controllers are not run, but for those of tap changers")
     route.warnings += warnings
-    if layout.elements.of("asymmetric_load", "asymmetric_sgen").any():
+    if layout.unbalanced:
         route.warnings.append(
             "its loads or generators differ by phase, but this power flow is balanced: their phases are averaged, "
             "so one phase's voltage and current can be far worse than shown. See `phases`."

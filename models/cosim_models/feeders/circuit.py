@@ -81,7 +81,7 @@ class Circuit:
 
     def with_elements(self, elements: Elements) -> Self:
         """With these in place of the table of loads, which is among them. Their powers are taken as consumed."""
-        node, live = np.maximum(self.bus_node[elements.bus], 0), elements.scaling != 0
+        node, live = np.maximum(self.bus_node[elements.bus], 0), elements.in_service
         demand, moved = self.other_demand.copy(), elements.kind != "load"
         np.subtract.at(demand, node[moved], (elements.p_mw + 1j * elements.q_mvar)[moved] / self.base_mva)
         return replace(self, other_demand=demand, load_node=node, load_scaling=live * 1.0)

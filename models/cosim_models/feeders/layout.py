@@ -26,13 +26,14 @@ def layout_of(net: Any, circuit: Circuit) -> Layout:
     )
     bands = _saved_bands(net)
     changers = [(changer, position) for b in branches for changer, position in _tap_changer(net, b, bands)]
+    elements = _elements(net, circuit.bus_node)
     return Layout(
         buses=net.bus.index.to_numpy(),
         bus_node=circuit.bus_node,
         admittance=circuit.admittance,
         sources=circuit.sources,
         source_pu=np.abs(circuit.source_voltage),
-        elements=_elements(net, circuit.bus_node),
+        elements=elements,
         branches=branches,
         tap_changers=tuple(changer for changer, _ in changers),
         settings=np.array([position for _, position in changers], float),
@@ -43,6 +44,7 @@ def layout_of(net: Any, circuit: Circuit) -> Layout:
         ),
         profiles=profiles if isinstance(profiles := net.get("profiles"), dict) else None,
         other_generators=int((net.gen.in_service & ~net.gen.slack & (net.gen.p_mw != 0)).sum()),
+        unbalanced=_is_unbalanced(net, elements),
     )
 
 
@@ -93,12 +95,24 @@ def _elements(net: Any, bus_node: np.ndarray) -> Elements:
         scaling = np.where(live, table.scaling.to_numpy(float) * (-1 if kind in GENERATORS else 1), 0.0)
         phases = ("_a", "_b", "_c") if kind.startswith("asymmetric") else ("",)
         p_mw, q_mvar = (
-            np.where(live, scaling * sum(table[name.format(phase)].to_numpy(float) for phase in phases), 0.0)
+            np.where(live, sum(table[name.format(phase)].to_numpy(float) for phase in phases), 0.0)
             for name in ("p{}_mw", "q{}_mvar")
         )
         rating_mva = table.reindex(columns=["sn_mva"]).to_numpy(float)[:, 0]
-        parts.append((np.full(len(table), kind), table.index.to_numpy(int), bus, p_mw, q_mvar, scaling, rating_mva))
+        q_per_p = q_mvar / np.where(p_mw == 0, np.inf, p_mw)
+        names = np.full(len(table), kind), table.index.to_numpy(int)
+        parts.append((*names, bus, scaling * p_mw, scaling * q_mvar, scaling, rating_mva, live, q_per_p))
     return Elements(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _is_unbalanced(net: Any, elements: Elements) -> bool:
+    for kind in ("asymmetric_load", "asymmetric_sgen"):
+        live = net[kind][elements.in_service[elements.kind == kind]]
+        for name in ("p_{}_mw", "q_{}_mvar"):
+            by_phase = live[[name.format(phase) for phase in "abc"]].to_numpy(float)
+            if not np.allclose(by_phase, by_phase[:, :1], rtol=1e-9, atol=0):
+                return True
+    return False
 
 
 def _has_taps(table: Any) -> Any:

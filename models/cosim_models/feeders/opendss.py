@@ -15,6 +15,7 @@ import numpy as np
 from cosim_models.errors import InputError
 from cosim_models.feeders.opendss_engine import CONTROLS_OFF, PROTECTION, Engine
 from cosim_models.feeders.opendss_layout import Survey
+from cosim_models.feeders.opendss_shapes import LoadShapes, shape_of
 from cosim_models.feeders.route import PowerFlow, Route
 
 _REMEMBERING = (
@@ -43,7 +44,13 @@ class OpenDssRoute(Route):
         self._phase_node, self._conductors, self._regulators = survey.phase_node, survey.conductors, survey.regulators
         self._base_kv = survey.base_kv
         self._capacitors = sorted({engine.value(f"CapControl.{c}", "capacitor") for c in engine.names("CapControl")})
-        super().__init__(replace(survey.layout, settings=self._settings(engine)))
+        followed = {
+            place: (name, *shape)
+            for place, name in enumerate(survey.element_names)
+            if survey.layout.elements.in_service[place] and (shape := shape_of(engine, name))
+        }
+        shapes = LoadShapes(commands, data, followed) if followed else None
+        super().__init__(replace(survey.layout, settings=self._settings(engine), profiles=shapes))
         self.has_regulators = bool(self._regulators or self._capacitors)
         self._additions: list[str] = []
         self._targets = [self._target(engine, column, name) for column, name in enumerate(survey.element_names)]
@@ -181,7 +188,7 @@ class OpenDssRoute(Route):
         controls_off = dss.Solution.ControlMode() == CONTROLS_OFF
         protection = [name for name in dss.Circuit.AllElementNames() if name.startswith(PROTECTION)]
         loads = [f"Load.{name}" for name in engine.names("Load")]
-        shaped = any(engine.value(n, p) for n in survey.element_names for p in ("daily", "yearly", "duty"))
+        unshaped = [name for name in engine.names("Storage") if not shape_of(engine, f"Storage.{name}")]
         notices = {
             f"these commands of its file are not run: {', '.join(sorted(engine.skipped))}": engine.skipped,
             "its regulators and capacitors settle within each step, without their delays": (
@@ -195,9 +202,7 @@ class OpenDssRoute(Route):
             "the loading of its AutoTrans elements is not checked": engine.names("AutoTrans"),
         }
         warnings = {
-            "its load shapes and solution mode are not used: each step is a snapshot, scaled by `loading` and by "
-            "`profiles` or `day_shape`": shaped or engine.asked_for_time_series,
-            "its storage keeps its power, and never fills or empties": engine.names("Storage"),
+            "its storage with no load shape keeps its power, and never fills or empties": unshaped,
             f"its {', '.join(self._remembering)} cannot be saved for each copy. So the circuit is built anew for each "
             "power flow, which is slow, and they remember nothing from step to step": self._remembering,
             "it has neutral conductors, but voltages are those from phase to earth": survey.has_neutrals,

@@ -20,6 +20,7 @@ _DEFINING = {
 PROTECTION = ("Fuse", "Relay", "Recloser")
 SNAPSHOT = STATIC = 0
 CONTROLS_OFF = -1
+_SHAPE_OF_MODE = {1: "daily", 2: "yearly", 6: "duty"}
 
 
 class Engine:
@@ -36,7 +37,8 @@ class Engine:
         count = self.dss.Executive.NumCommands()
         self._known = [self.dss.Executive.Command(number + 1).lower() for number in range(count)]
         self.skipped: set[str] = set()
-        self.asked_for_time_series = False
+        self.mode: str | None = None
+        """The kind of load shape that the file's solution mode plays, if it sets one."""
 
     def build(self) -> None:
         """The circuit as its file leaves it, whatever has been done to it since."""
@@ -100,7 +102,7 @@ class Engine:
         solution = self.dss.Solution
         controls_off = solution.ControlMode() == CONTROLS_OFF
         if solution.Mode() != SNAPSHOT:
-            self.asked_for_time_series = True
+            self.mode = _SHAPE_OF_MODE.get(solution.Mode())
             solution.Mode(SNAPSHOT)
         solution.ControlMode(CONTROLS_OFF if controls_off else STATIC)
         for kind in PROTECTION:

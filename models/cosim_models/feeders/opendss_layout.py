@@ -96,14 +96,15 @@ class Survey:
         for kind in ("Load", *SOURCES_OF_POWER):
             for name in engine.names(kind):
                 bus, full_name = self._ends(f"{kind}.{name}")[0], f"{kind}.{name}"
-                kw, kvar, scaling, kva = _stated_power(dss, kind, name)
+                kw, kvar, scaling, kva = stated_power(dss, kind, name)
                 if not self.supplied[bus]:
                     self.cut_off.append(full_name)
                     scaling = 0.0
                 self.element_names.append(full_name)
                 ours = SOURCES_OF_POWER.get(kind, "load")
-                rows.append((ours, name, bus, kw * scaling / 1e3, kvar * scaling / 1e3, scaling, kva / 1e3))
-        types = (str, object, int, float, float, float, float)
+                powers = kw * scaling / 1e3, kvar * scaling / 1e3, scaling, kva / 1e3
+                rows.append((ours, name, bus, *powers, scaling != 0, kvar / kw if kw else 0.0))
+        types = (str, object, int, float, float, float, float, bool, float)
         return Elements(*(np.array([row[column] for row in rows], kind) for column, kind in enumerate(types)))
 
     def _tags(self, name: str) -> dict[str, str]:
@@ -181,7 +182,7 @@ class Survey:
                 yield TapChanger(branch, ends[held - 1], low, high, step if held == winding else -step)
 
 
-def _stated_power(dss: Any, kind: str, name: str) -> tuple[float, float, float, float]:
+def stated_power(dss: Any, kind: str, name: str) -> tuple[float, float, float, float]:
     """kW, kvar, what turns them into consumption, and a generator's kVA."""
     if kind == "Load":
         dss.Loads.Name(name)

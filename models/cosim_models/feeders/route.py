@@ -11,7 +11,6 @@ survive `copy.deepcopy` and `pickle`: one that holds a foreign handle opens it a
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -39,13 +38,17 @@ class Elements:
     """From the power that the user's table states to the power consumed: negative for a generator, 0 if out."""
     rating_mva: np.ndarray
     """A generator's, or NaN."""
+    in_service: np.ndarray
+    """Whether it can be given a power, as it can with a scaling of 0."""
+    q_per_p: np.ndarray
+    """As it was saved, whatever its scaling. 0 where it was saved with no active power."""
 
     def __len__(self) -> int:
         return len(self.kind)
 
     def of(self, *kinds: str) -> np.ndarray:
         """A mask of those that are in service and of these kinds."""
-        return np.isin(self.kind, kinds) & (self.scaling != 0)
+        return np.isin(self.kind, kinds) & self.in_service
 
 
 @dataclass(frozen=True)
@@ -99,10 +102,12 @@ class Layout:
     """A copy's settings at the start: the position of each tap changer, then whatever else the route wants kept."""
     tags: tuple[dict[str, str], ...] = ()
     """Each element's "name", "type" and "profile", where the network gives them."""
-    profiles: Mapping[str, Any] | None = None
-    """The tables that a SimBench network brings."""
+    profiles: Any = None
+    """The tables that a SimBench network brings, by name, or an OpenDSS circuit's `LoadShapes`."""
     other_generators: int = 0
     """How many generators are in service that are not among `elements`, apart from the sources."""
+    unbalanced: bool = False
+    """Whether a pandapower network has an asymmetric load or generator in service whose phases differ."""
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         return self  # it never changes
@@ -115,7 +120,8 @@ class Layout:
     def with_loads(self, buses: np.ndarray) -> Self:
         """With further elements, of no power yet, at these places in `buses`."""
         count = len(buses)
-        new = (["added"] * count, np.arange(count), buses, *np.zeros((2, count)), np.ones(count), [np.nan] * count)
+        zeros, ones = np.zeros(count), np.ones(count)
+        new = (["added"] * count, np.arange(count), buses, zeros, zeros, ones, np.nan * ones, ones > 0, zeros)
         columns = [
             np.append(old, np.asarray(more)) for old, more in zip(vars(self.elements).values(), new, strict=True)
         ]

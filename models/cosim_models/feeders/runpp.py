@@ -73,7 +73,7 @@ class RunppRoute(Route):
         super().__init__(layout)
         self._net = net
         for kind in ELEMENT_TABLES:
-            net[kind]["in_service"] = layout.elements.scaling[layout.elements.kind == kind] != 0
+            net[kind]["in_service"] = layout.elements.in_service[layout.elements.kind == kind]
             net[kind]["scaling"] = 1.0
         # pandapower can keep its matrices between calls, but not all of its elements and options survive that.
         self._may_recycle = set(beyond_the_batch(net)) <= {VOLTAGE_CONTROL, VOLTAGE_DEPENDENCE}

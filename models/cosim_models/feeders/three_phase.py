@@ -124,7 +124,7 @@ class ThreePhaseRoute(Route):
         if self._model is None:
             elements = self.layout.elements
             loads = new_rows(self._grid, "asym_load", len(elements))
-            loads["node"], loads["status"], loads["type"] = elements.bus, elements.scaling != 0, LoadGenType.const_power
+            loads["node"], loads["status"], loads["type"] = elements.bus, elements.in_service, LoadGenType.const_power
             loads["p_specified"] = loads["q_specified"] = 0.0
             self._model = PowerGridModel(self._grid | {"asym_load": loads}, self._grid_hz)
         return self._model

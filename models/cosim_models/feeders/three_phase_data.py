@@ -39,7 +39,7 @@ def require_three_phase_data(net: Any) -> None:
     for name, columns in _ZERO_SEQUENCE.items():
         absent = ~np.isfinite(_live(net[name]).reindex(columns=columns).apply(pd.to_numeric, errors="coerce") * 1.0)
         if len(rows := absent.index[absent.any(axis=1)]):
-            more = f" (and {len(rows) - 1:,} more)" * (len(rows) > 1)
+            more = f" (and {len(rows) - 1:,} more)" if len(rows) > 1 else ""
             missing.append(f"{name} {rows[0]}{more} has no {', '.join(absent.columns[absent.loc[rows[0]]])}")
     if missing:
         raise InputError(f"`phases: 3` needs zero-sequence data, but {'; '.join(missing)}")
@@ -62,11 +62,6 @@ def grid_data(net: Any, layout: Layout) -> tuple[dict[str, np.ndarray], np.ndarr
         warnings.append(
             f"the shift_degree of trafo {odd[0]} cannot be that of its vector group, so 30 degrees are added. "
             "That decides which phases carry an unbalance on its high-voltage side."
-        )
-    if len(zigzag := trafo.index[(trafo.vector_group == "Yzn") & trafo.in_service]):
-        warnings.append(
-            f"trafo {zigzag[0]} is a Yzn, whose zero-sequence impedance is taken as its vk0_percent. That of "
-            "runpp_3ph changes with the network's sn_mva, so its voltages can differ from these by 0.005 pu."
         )
     # The converter ignores zero-sequence data of sources and transformers, and prints so. They are put in below.
     plain = {name: tables[name].drop(columns=_ZERO_SEQUENCE[name], errors="ignore") for name in ("ext_grid", "trafo")}
@@ -94,13 +89,13 @@ def phase_shares(net: Any) -> tuple[np.ndarray, np.ndarray]:
     Only phases that cancel each other draw anything besides. Reactive power that an element was saved without goes
     to the phases of its active power.
     """
-    saved = []
+    saved, scalings = [], []
     for kind in ELEMENT_TABLES:
         table = net[kind]
+        scalings.append((table.scaling * table.in_service).to_numpy(float) * (-1 if kind.endswith("sgen") else 1))
         if kind.startswith("asymmetric"):
             names = [[name.format(phase) for phase in "abc"] for name in ("p_{}_mw", "q_{}_mvar")]
-            scaling = (table.scaling * table.in_service).to_numpy(float) * (-1 if kind.endswith("sgen") else 1)
-            saved.append(np.nan_to_num([table[columns].to_numpy(float) * scaling[:, None] for columns in names]))
+            saved.append(np.nan_to_num([table[columns].to_numpy(float) for columns in names]))
         else:
             saved.append(np.ones((2, len(table), 3)))
     by_phase = np.concatenate(saved, axis=1)
@@ -109,7 +104,7 @@ def phase_shares(net: Any) -> tuple[np.ndarray, np.ndarray]:
     shares = by_phase / np.where(cancels, 1.0, total)
     shares[0] = np.where(cancels[0], np.where(cancels[1], 1 / 3, shares[1]), shares[0])
     shares[1] = np.where(cancels[1], shares[0], shares[1])
-    return shares, cancels * by_phase
+    return shares, cancels * by_phase * np.nan_to_num(np.concatenate(scalings))[:, None]
 
 
 def _live(table: pd.DataFrame) -> pd.DataFrame:

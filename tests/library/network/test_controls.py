@@ -132,7 +132,7 @@ def test_asymmetric_loads_scale_and_answer_the_price_with_a_warning(voltage_depe
     net = named("case33bw") if voltage_dependent else substation(0.0)
     net.load["const_z_p_percent"] = 30.0 * voltage_dependent
     pp.create_asymmetric_load(net, 2, 0.1, 0.0, 0.05, q_a_mvar=0.02, scaling=0.8)
-    bench = bench_of(net, loading=0.5)
+    bench = bench_of(net, loading=0.5, phases=1)
     for outputs, factor in ((bench.rest, 0.5), (bench.step(1.0), 0.2)):
         net.asymmetric_load["scaling"], net.load["scaling"] = 0.8 * factor, factor
         np.testing.assert_allclose(outputs["voltage_pu"][0], runpp(net).res_bus.vm_pu, atol=1e-7)

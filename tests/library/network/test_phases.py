@@ -173,6 +173,25 @@ def played(header, *rows, **params):
     return Bench(duration_s=1800, step_s=900, **AS_SAVED, profiles="day.csv", **params).step()
 
 
+def test_phases_that_differ_are_solved_one_by_one_unless_told_otherwise():
+    given = AS_SAVED | on_street() | {"phases": None}
+    assert Bench(**given).rest["min_voltage_pu"] == pytest.approx([runpp_3ph_pu(street()).min()], abs=2e-4)
+    assert Bench(**given | {"phases": 1}).rest["min_voltage_pu"] > runpp_3ph_pu(street()).min() + 0.005
+
+
+def test_phases_that_differ_and_cannot_be_solved_are_refused_with_the_ways_out(monkeypatch):
+    net = street()
+    net.line["r0_ohm_per_km"] = np.nan
+    with pytest.raises(cosim.InputError, match=r"differ by phase.*r0_ohm_per_km.*`phases: 1`"):
+        Bench(**AS_SAVED, network=saved(net, "bare.json"))
+    monkeypatch.setitem(sys.modules, "power_grid_model_io", None)
+    with pytest.raises(cosim.InputError, match=r'"three-phase" extra.*`phases: 1`'):
+        Bench(**AS_SAVED, network="bare.json")
+    net.asymmetric_sgen["in_service"] = False
+    net.asymmetric_load[["p_a_mw", "p_b_mw", "p_c_mw", "q_a_mvar", "q_b_mvar", "q_c_mvar"]] = 0.001
+    assert not any("phase" in text for _, text in Bench(**AS_SAVED, network=saved(net, "even.json")).messages)
+
+
 def test_profiles_and_taps_act_on_three_phases():
     outputs = played("load,sgen", "1,1", "1.5,0", **on_street(), taps={"band": [1.025, 1.045], "delay": 0})
     net = street()

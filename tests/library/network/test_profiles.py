@@ -138,6 +138,64 @@ def test_a_price_moves_its_share_of_the_profiles_load_and_only_that_reaches_the_
     assert outputs["exchange_mw"] == pytest.approx(heads_mw[0] - heads_mw[1], abs=1e-8)
 
 
+def powers(bench, time_s=0.0):
+    """(P and Q, elements), in kW and kvar."""
+    return 1e3 * bench.component._profiles[0].at(time_s)
+
+
+@pytest.mark.parametrize("scaling", [0.0, 0.5])
+@pytest.mark.parametrize("voltage_dependent", [False, True])
+def test_a_column_in_kw_is_that_many_whatever_the_scaling(scaling, voltage_dependent):
+    net = two_loads()
+    net.load["const_z_p_percent"] = 30.0 * voltage_dependent
+    net.load.loc[1, "scaling"] = net.sgen.loc[0, "scaling"] = scaling
+    profiles = table("load-1 [kW],sgen-0 [kW]", "80,30", "80,30")
+    bench = Bench(step_s=900, network=saved(net, "n.json"), **AS_SAVED, profiles=profiles)
+    net.load.loc[1, ["p_mw", "q_mvar", "scaling"]], net.sgen.loc[0, ["p_mw", "scaling"]] = (0.08, 0.04, 1), (0.03, 1)
+    np.testing.assert_allclose(bench.rest["voltage_pu"][0], runpp(net).res_bus.vm_pu, atol=1e-7)
+
+
+@pytest.mark.parametrize("header", ["load-1 [kvar],load-1 [kW]", "load-1_kvar,load-1_kw"])
+def test_reactive_power_is_played(header):
+    bench = Bench(step_s=900, network=saved(two_loads(), "n.json"), **AS_SAVED, profiles=table(header, "7,90", "7,90"))
+    assert powers(bench)[:, 1] == pytest.approx([90, 7])
+
+
+@pytest.mark.parametrize(("row", "words"), [(",5", "holds no numbers"), ("5,5", "out of service")])
+def test_a_column_that_cannot_be_played_is_refused(row, words):
+    net = two_loads()
+    net.load.loc[1, "in_service"] = False
+    with pytest.raises(cosim.InputError, match=words):
+        Bench(network=saved(net, "n.json"), **AS_SAVED, profiles=table("load-1 [kW],load-0 [kW]", row, row))
+
+
+def test_a_step_gets_the_mean_of_the_table_and_of_the_networks_own_profiles_beside_it():
+    Path("p.csv").write_text("time,sgen-0 [kW]\n2016-01-01T00:00+01:00,30\n2016-01-01T00:20+01:00,60\n")
+    bench = Bench("2016-01-01T00:10+01:00", 0, 1800, 1800, network=with_own_profiles(), **AS_SAVED, profiles="p.csv")
+    assert powers(bench)[0] == pytest.approx([200 * (5 * 1 + 15 * 0.5 + 10 * 0.2) / 30, -(10 * 30 + 20 * 60) / 30])
+
+
+@pytest.mark.parametrize(("start", "days"), [("2023-07-01T10:00Z", [182, 183]), ("2016-12-31T12:00Z", [365, 0])])
+def test_a_networks_year_plays_from_the_same_date_in_any_year_and_repeats(start, days):
+    net = substation(0.001)
+    net.load["profile"] = "H0"
+    hours = pd.date_range("2016-01-01", periods=366 * 24, freq="h", tz="Europe/Berlin")
+    columns = {"time": hours.strftime("%d.%m.%Y %H:%M"), "H0_pload": hours.dayofyear - 1, "H0_qload": 0.0}
+    net["profiles"] = {"load": pd.DataFrame(columns)}
+    bench = Bench(start, duration_s=90_000, step_s=3600, network=saved(net, "year.json"), **AS_SAVED)
+    assert [powers(bench, time_s)[0, 0] for time_s in (0, 86_400)] == pytest.approx(days)
+    assert any(level == "notice" and "those of 2016" in text for level, text in bench.messages)
+
+
+def test_a_file_that_was_set_can_then_be_given_its_unit():
+    feeders = {"type": "feeders", "step": "15 min", "network": str(saved(two_loads(), "n.json")), **AS_SAVED}
+    scenario = {"format": 1, "start": "2023-01-17T14:00Z", "duration": "15 min", "components": {"f": feeders}}
+    changes = {"f.profiles": table("load-0,load-1,sgen-0", "3,2,1", "3,2,1"), "f.profiles.read.unit": "kW"}
+    run = cosim.run(scenario, set=changes, out=False)
+    assert (run.signal("f.head_mw") - run.signal("f.loss_mw")).to_numpy() == pytest.approx(0.004, abs=1e-7)
+    assert run.table("f.feeders").has_profiles.all()
+
+
 def test_powers_with_no_unit_are_doubted():
     bench = Bench(step_s=900, network=saved(two_loads(), "n.json"), **AS_SAVED, profiles=table("load", "1", "40"))
     assert any(level == "warning" and "by up to 40" in text for level, text in bench.messages)
@@ -146,6 +204,9 @@ def test_powers_with_no_unit_are_doubted():
 @pytest.mark.parametrize(
     ("network", "profiles", "header", "words"),
     [
+        ("n.json", "p.csv", "load-0 (pump) [kW],load-0 (house) [kW]", "both give load-0"),
+        ("n.json", "p.csv", "load-0 [kW],Mill [%]", "both give load-0"),
+        ("n.json", "p.csv", "load-0", "needs its unit"),
         ("own.json", "network", "load", "cover 2015-12-31T23:00+00:00 to 2015-12-31T23:45+00:00"),
         ("n.json", "network", "load", "no profiles of its own"),
         ("n.json", "p.csv", "load", "p.csv"),
@@ -155,7 +216,7 @@ def test_powers_with_no_unit_are_doubted():
     ],
 )
 def test_a_profile_that_does_not_fit_exits_2_and_is_named(network, profiles, header, words):
-    with_own_profiles(), saved(two_loads(), "n.json"), table(header, "1", "1")
+    with_own_profiles(), saved(two_loads(), "n.json"), table(header, *[",".join("1" * len(header.split(",")))] * 2)
     duration = "1 h" if words == "p.csv" else "15 min"
     feeders = f"{{type: feeders, step: 15 min, network: {network}, copies: 1, profiles: {profiles}}}"
     Path("s.yaml").write_text(

@@ -135,14 +135,13 @@ def test_opendss_writes_nothing_and_leaves_the_working_directory():
     assert solve(route, [1, 0.3]).converged.all()
     assert (sorted(Path().rglob("*")), Path.cwd()) == (before, folder)
     assert "not run: export, save, show" in route.notices[0]
-    assert "each step is a snapshot" in route.warnings[0]
 
 
 @pytest.mark.parametrize(
     ("more", "words"),
     [
         ("New Fuse.f monitoredobj=line.east ratedcurrent=1", "do not trip"),
-        ("New Loadshape.s npts=2 mult=[1 2]\nEdit Load.town daily=s", "load shapes"),
+        ("New Storage.s bus1=mid kv=11", "never fills or empties"),
         ("Open Line.west 1", "no supply reaches Load.hill"),
         ("Set ControlMode=off", "controls do not act"),
         (f"{SOLAR}\n{VOLT_VAR}", "InvControl cannot be saved for each copy"),

@@ -10,7 +10,7 @@ from cosim_models.feeders.route import GENERATORS, Route
 from cosim_models.feeders.taps import TapControl
 
 from .params import InverterParams, TapParams
-from .selection import choose, choose_elements
+from .selection import ElementNames, choose
 
 
 def tap_control(params: TapParams, route: Route, copies: int) -> TapControl | None:
@@ -38,10 +38,12 @@ def inverters(params: InverterParams | None, route: Route, copies: int) -> Inver
     if params is None:
         return None
     elements = route.layout.elements
-    chosen = elements.of(*GENERATORS)
+    chosen = elements.of(*GENERATORS) & (elements.scaling != 0)
     if params.generators:
         with InputError.at("generators"):
-            chosen &= np.logical_or.reduce([choose_elements(name, route.layout)[0] for name in params.generators])
+            names = ElementNames(route.layout)
+            named = [place for name in params.generators for place in names.find(name)[0]]
+            chosen &= np.isin(np.arange(len(elements)), named)
     if not chosen.any():
         raise InputError("the network has no such static generator in service")
     curves = InverterCurves(params.q_of_v or None, params.max_q, params.curtail, params.feed_in_limit)

@@ -126,7 +126,7 @@ class FeedersParams(cosim.Params):
     copies: int = Field(1, ge=1, le=MAX_COPIES, description="How many feeders there are.")
     clusters: Clusters = Field(None, description=_CLUSTERS)
     phases: Literal[1, 3] | None = Field(
-        None, description="3 solves each phase, and 1 takes them as balanced. Default: 1, but 3 for a .dss file."
+        None, description="3 solves each phase, and 1 takes them as balanced. Default: 3 if the phases differ."
     )
     networks: Named[NetworkParams] | None = Field(
         None, max_length=200, description="Several networks by name, in place of `network`, `copies` and `clusters`."

@@ -1,11 +1,14 @@
-"""The power of loads, generators and storage over time: a SimBench network's own profiles, or the user's table."""
+"""The power of loads, generators and storage over time: the user's table, and the network's own profiles."""
 
 from __future__ import annotations
 
 import re
 import warnings
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
 from datetime import UTC, datetime, timedelta
 from typing import Any, Self
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
@@ -13,10 +16,12 @@ import pandas as pd
 import cosim
 from cosim import data
 from cosim.errors import DataWarning, InputError, suggest
-from cosim_models.feeders.route import Layout
+from cosim_models.feeders.opendss_shapes import LoadShapes
+from cosim_models.feeders.route import GENERATORS, Layout
+from cosim_models.feeders.timetable import Follower, Timetable
 
 from .params import TableParams
-from .selection import choose_elements
+from .selection import ONE_ELEMENT, ElementNames
 
 _SIMBENCH_ZONE = "Europe/Berlin"
 _SIMBENCH_TABLES = {"load": ("load",), "sgen": ("powerplants", "renewables"), "storage": ("storage",)}
@@ -25,125 +30,138 @@ _LARGEST_LIKELY_FACTOR = 5
 
 
 class Profiles:
-    """Each element's P and Q is `scale` times the `series`-th value of the row for that time; -1 where it has none."""
+    """Tables of values over time, side by side. An element's P and Q follow the columns in `series`, or none at -1."""
 
-    def __init__(self, layout: Layout) -> None:
-        self.series = np.full((2, len(layout.elements)), -1)
-        self.scale = np.stack([layout.elements.p_mw, layout.elements.q_mvar])
-        self.is_power = np.zeros(len(layout.elements), bool)
-        """Whose profile is a power of its own, and no factor."""
-
-    def at(self, time_s: float) -> np.ndarray:
-        """(2, elements): P and Q as consumed, and NaN where there is no profile."""
-        return self.scale * np.append(self._row(time_s), np.nan)[self.series]
-
-    def _row(self, time_s: float) -> np.ndarray:
-        raise NotImplementedError
-
-
-class NetworkProfiles(Profiles):
-    """As SimBench applies them: to P and Q of loads, and to P of generators and storage."""
-
-    def __init__(self, feeders: cosim.Component, layout: Layout) -> None:
-        super().__init__(layout)
-        tables = {name: t for name, t in (layout.profiles or {}).items() if isinstance(t, pd.DataFrame) and len(t)}
-        columns: dict[tuple[str, str], int] = {}
-        for element, (kind, tags) in enumerate(zip(layout.elements.kind, layout.tags, strict=False)):
-            if kind not in _SIMBENCH_TABLES or "profile" not in tags or not tables:
-                continue
-            for axis, suffix in enumerate(("_pload", "_qload") if kind == "load" else ("",)):
-                column = tags["profile"] + suffix
-                table = next((name for name in _SIMBENCH_TABLES[kind] if column in tables.get(name, ())), None)
-                if table is None:
-                    raise InputError(f'{kind}-{layout.elements.index[element]} follows "{column}", which is missing')
-                self.series[axis, element] = columns.setdefault((table, column), len(columns))
-        if not columns:
-            raise InputError("the network has no profiles of its own. Give a table, as in {file: profiles.csv}.")
-        first, self._row_s, rows = _simbench_times([tables[name] for name in {name for name, _ in columns}])
-        context = feeders.context
-        start = context.start.astimezone(UTC)
-        self._offset_s, end = (start - first).total_seconds(), first + timedelta(seconds=rows * self._row_s)
-        until = start + timedelta(seconds=context.duration_s)
-        if start < first or until > end:
-            shown = [
-                moment.astimezone(context.start.tzinfo).isoformat(timespec="minutes")
-                for moment in (first, end, start, until)
-            ]
-            raise InputError(
-                "the network's profiles cover {} to {}, but the run lasts from {} to {}. Set `start` and `duration` "
-                "within them.".format(*shown)
-            )
-        self._values = np.column_stack([tables[name][column].to_numpy(float) for name, column in columns])
-        played = self._values[self._number(0.0) : self._number(context.duration_s) + 1]
-        if (gaps := ~np.isfinite(played).all(axis=0)).any():
-            raise InputError(f'the profile "{list(columns)[gaps.argmax()][1]}" has a missing value within the run')
-        if context.step_s >= 2 * self._row_s:
-            feeders.warn(
-                f"the profiles have a row every {self._row_s:g} s, so a step of {context.step_s:g} s skips rows"
-            )
+    def __init__(self, elements: int, last_step_s: float) -> None:
+        self.series, self._scale = np.full((2, elements), -1), np.zeros((2, elements))
+        self.is_power = np.zeros(elements, bool)
+        """Whose profile is a power from the user's table, and no factor."""
+        self._tables: list[Timetable | data.Player] = []
+        self._columns, self._last_step_s = 0, last_step_s
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
-        return self  # it never changes, and holds a year
+        return self  # what it gives for a time never changes, and it may hold a year
 
-    def _number(self, time_s: float) -> int:
-        """The last row also stands for the instant at which it ends."""
-        return min(int((self._offset_s + time_s + 1e-6) // self._row_s), len(self._values) - 1)
+    def add(self, table: Timetable | data.Player, followers: Iterable[Follower]) -> None:
+        """A power that follows an earlier table stays with it."""
+        for axis, element, column, scale in followers:
+            if self.series[axis, element] < 0:
+                self.series[axis, element], self._scale[axis, element] = self._columns + column, scale
+        self._tables.append(table)
+        self._columns += len(table.at(0.0))
 
-    def _row(self, time_s: float) -> np.ndarray:
-        return self._values[self._number(time_s)]
-
-
-class TableProfiles(Profiles):
-    """A column in a unit of power is one element's own; any other multiplies the saved power. Power factors stay."""
-
-    def __init__(self, feeders: cosim.Component, layout: Layout, params: TableParams) -> None:
-        super().__init__(layout)
-        with InputError.at("file"), warnings.catch_warnings():
-            warnings.simplefilter("ignore", DataWarning)  # the players tell of these
-            table = data.read_table(params.file, options=params.read)
-        units = table.attrs["units"]
-        targets = params.columns or {_without_unit(column, units[column]): column for column in table}
-        chosen = {}
-        for target, column in targets.items():
-            with InputError.at(*(("columns", target) if params.columns else ("file",))):
-                chosen[target] = (*choose_elements(target, layout), _column_named(column, units))
-        used = list(dict.fromkeys(column for *_, column in chosen.values()))
-        factors = [column for column in used if units[column] in _FACTOR_UNITS]
-        powers = [column for column in used if column not in factors]
-        self._players = [
-            data.Player(feeders, params.file, columns, unit, options=params.read, method="mean")
-            for columns, unit in ((factors, "1"), (powers, "MW"))
-            if columns
-        ]
-        context, elements = feeders.context, layout.elements
-        self._last_s = (context.duration_s + 1e-9) // context.step_s * context.step_s
-        # The more exact of two names for an element comes later, and so wins.
-        for target, (mask, _, column) in sorted(chosen.items(), key=lambda item: item[1][1]):
-            self.series[:, mask] = [*factors, *powers].index(column)
-            self.is_power[mask] = column in powers
-            if column in powers:
-                if mask.sum() > 1:
-                    raise InputError(
-                        f'"{column}" is in {units[column]}, but "{target}" stands for {mask.sum()} elements. Give '
-                        "each its own column, or give factors with no unit.",
-                        key="file",
-                    )
-                p_mw, q_mvar = elements.p_mw[mask].item(), elements.q_mvar[mask].item()
-                self.scale[:, mask] = elements.scaling[mask] * [[1.0], [q_mvar / p_mw if p_mw else 0.0]]
-        if large := [c for c in factors if units[c] is None and table[c].abs().max() > _LARGEST_LIKELY_FACTOR]:
-            feeders.warn(
-                f'"{large[0]}" has no unit, so it multiplies the saved power by up to {table[large[0]].abs().max():g}. '
-                "If it is a power, set `profiles.read.unit`."
-            )
-
-    def _row(self, time_s: float) -> np.ndarray:
-        return np.concatenate([player.at(min(time_s, self._last_s)) for player in self._players])
+    def at(self, time_s: float) -> np.ndarray:
+        """(2, elements): the mean P and Q consumed in the step that begins now, and NaN where there is no profile."""
+        rows = [table.at(min(time_s, self._last_step_s)) for table in self._tables]
+        return self._scale * np.concatenate([*rows, [np.nan]])[self.series]
 
 
 def profiles_of(feeders: cosim.Component, layout: Layout, given: str | TableParams | None) -> Profiles | None:
+    if given in (None, "none"):
+        return None
+    context = feeders.context
+    profiles = Profiles(len(layout.elements), (context.duration_s + 1e-9) // context.step_s * context.step_s)
     if isinstance(given, TableParams):
-        return TableProfiles(feeders, layout, given)
-    return NetworkProfiles(feeders, layout) if given == "network" or (given == "auto" and layout.profiles) else None
+        _add_table(profiles, feeders, layout, given)
+    try:
+        if isinstance(layout.profiles, LoadShapes):
+            for table, followers in layout.profiles.timetables(context.start, context.duration_s, context.step_s):
+                profiles.add(table, followers)
+        elif layout.profiles:
+            _add_simbench(profiles, feeders, layout, layout.profiles)
+    except InputError as error:
+        raise InputError(f"{error}. `profiles: none` holds the saved powers.") from None
+    if (profiles.series >= 0).any():
+        return profiles
+    if given == "network":
+        raise InputError("the network has no profiles of its own. Give a table, as in {file: profiles.csv}.")
+    return None
+
+
+def _add_table(profiles: Profiles, feeders: cosim.Component, layout: Layout, params: TableParams) -> None:
+    """A column in a unit of power is one element's own; any other multiplies the saved power."""
+    with InputError.at("file"), warnings.catch_warnings():
+        warnings.simplefilter("ignore", DataWarning)  # the players tell of these
+        table = data.read_table(params.file, options=params.read)
+    units, elements = table.attrs["units"], layout.elements
+    played_in = {column: _playing_unit(unit) for column, unit in units.items()}
+    columns: dict[str, dict[str, int]] = defaultdict(dict)
+    followers = defaultdict(list)
+    for (axis, element), column in _assign(table, layout, params).items():
+        unit = played_in[column]
+        if unit == "1":
+            scale = (elements.p_mw, elements.q_mvar)[axis][element]
+        else:
+            scale = -1.0 if elements.kind[element] in GENERATORS else 1.0
+            if axis == 1 and unit == "MW":
+                scale *= elements.q_per_p[element]
+            profiles.is_power[element] = True
+        followers[unit].append(Follower(axis, element, columns[unit].setdefault(column, len(columns[unit])), scale))
+    for unit, used in columns.items():
+        player = data.Player(feeders, params.file, list(used), unit, options=params.read, method="mean")
+        profiles.add(player, followers[unit])
+    for column in columns.get("1", ()):
+        if units[column] is None and (largest := table[column].abs().max()) > _LARGEST_LIKELY_FACTOR:
+            feeders.warn(
+                f'"{column}" has no unit, so it multiplies the saved power by up to {largest:g}. '
+                "If it is a power, set `profiles.read.unit`."
+            )
+            break
+
+
+def _assign(table: pd.DataFrame, layout: Layout, params: TableParams) -> dict[tuple[int, int], str]:
+    """The column that P (0) and Q (1) of each element follow."""
+    names, units, elements = ElementNames(layout), table.attrs["units"], layout.elements
+    claims: dict[tuple[int, int], dict[tuple[int, bool], str]] = defaultdict(dict)
+    for target, column, key in _targets(table, names, params):
+        with InputError.at(*key):
+            (chosen, exactness), unit = names.find(target), _playing_unit(units[column])
+            if unit != "1" and len(chosen) > 1:
+                raise InputError(
+                    f'"{column}" is in {units[column]}, but "{target}" stands for {len(chosen)} elements. Give '
+                    "each its own column, or give factors with no unit."
+                )
+            if unit != "1" and not elements.in_service[chosen[0]]:
+                raise InputError(f'"{column}" gives a power to "{target}", which is out of service or has no supply')
+            if exactness == ONE_ELEMENT and len(chosen) == 1 and units[column] is None:
+                raise InputError(
+                    f'"{column}" is for one element, and so needs its unit. Write "{column} [kW]" for a power or '
+                    f'"{column} [pu]" for a factor, or set `profiles.read.unit`.'
+                )
+            # The most exact name wins, and reactive power that is given wins over the saved power factor.
+            rank = exactness, unit == "Mvar"
+            for element in chosen:
+                for axis in (1,) if unit == "Mvar" else (0, 1):
+                    if (other := claims[axis, element].setdefault(rank, column)) != column:
+                        raise InputError(
+                            f'"{other}" and "{column}" both give {elements.kind[element]}-{elements.index[element]}. '
+                            "Add them up in one column, or choose one with `columns`."
+                        )
+    return {power: by_rank[max(by_rank)] for power, by_rank in claims.items()}
+
+
+def _targets(
+    table: pd.DataFrame, names: ElementNames, params: TableParams
+) -> Iterator[tuple[str, str, tuple[str, ...]]]:
+    """The name of some elements, a column that they follow, and the key that says so."""
+    units, named = table.attrs["units"], defaultdict(list)
+    for column, unit in units.items():
+        named[_without_unit(column, unit)].append(column)
+    if params.columns:
+        for target, name in params.columns.items():
+            if name not in units and name not in named:
+                with InputError.at("columns", target):
+                    raise InputError(f'the table has no column "{name}" with numbers.{suggest(name, units)}')
+            yield from ((target, column, ("columns", target)) for column in named.get(name, [name]))
+        return
+    for column in table.attrs["unread"]:
+        if column in names or _without_unit(column, "kW") in names:
+            raise InputError(f'the column "{column}" holds no numbers. Fill it, or take it out.', key="file")
+    yield from ((name, column, ("file",)) for name, columns in named.items() for column in columns)
+
+
+def _playing_unit(unit: str | None) -> str:
+    return "1" if unit in _FACTOR_UNITS else "Mvar" if "var" in str(unit).lower() else "MW"
 
 
 def _without_unit(column: str, unit: str | None) -> str:
@@ -151,11 +169,54 @@ def _without_unit(column: str, unit: str | None) -> str:
     return re.sub(rf"\s*[(\[].*[)\]]\s*$|[_ ]{re.escape(unit)}$", "", column, flags=re.I) if unit else column
 
 
-def _column_named(name: str, units: dict[str, str | None]) -> str:
-    column = next((c for c, unit in units.items() if name in (c, _without_unit(c, unit))), None)
-    if column is None:
-        raise InputError(f'the table has no column "{name}".{suggest(name, units)}')
-    return column
+def _add_simbench(profiles: Profiles, feeders: cosim.Component, layout: Layout, given: Mapping[str, Any]) -> None:
+    """As SimBench applies them: to P and Q of loads, and to P of generators and storage."""
+    tables = {name: table for name, table in given.items() if isinstance(table, pd.DataFrame) and len(table)}
+    elements, followers = layout.elements, []
+    columns: dict[tuple[str, str], int] = {}
+    for element, (kind, tags) in enumerate(zip(elements.kind, layout.tags, strict=False)):
+        if kind not in _SIMBENCH_TABLES or "profile" not in tags or not tables or profiles.series[0, element] >= 0:
+            continue
+        for axis, suffix in enumerate(("_pload", "_qload") if kind == "load" else ("",)):
+            column = tags["profile"] + suffix
+            table = next((name for name in _SIMBENCH_TABLES[kind] if column in tables.get(name, ())), None)
+            if table is None:
+                raise InputError(f'{kind}-{elements.index[element]} follows "{column}", which is missing')
+            saved = (elements.p_mw, elements.q_mvar)[axis][element]
+            followers.append(Follower(axis, element, columns.setdefault((table, column), len(columns)), saved))
+    if not columns:
+        return
+    edges_s, start_s = _simbench_clock(feeders, [tables[name] for name in {name for name, _ in columns}])
+    values = np.column_stack([tables[name][column].to_numpy(float) for name, column in columns])
+    timetable = Timetable(edges_s, values, start_s, feeders.context.step_s)
+    played = timetable.rows_until(feeders.context.duration_s + feeders.context.step_s)
+    if (gaps := ~np.isfinite(played).all(axis=0)).any():
+        raise InputError(f'the profile "{list(columns)[gaps.argmax()][1]}" has a missing value within the run')
+    profiles.add(timetable, followers)
+
+
+def _simbench_clock(feeders: cosim.Component, tables: list[pd.DataFrame]) -> tuple[np.ndarray, float]:
+    """The edges of the rows, and where among them the run starts. Another year plays from the same date and time."""
+    context, (first, row_s, rows) = feeders.context, _simbench_times(tables)
+    edges_s, end = np.arange(rows + 1) * row_s, first + timedelta(seconds=rows * row_s)
+    zone = ZoneInfo(_SIMBENCH_ZONE)
+    start = context.start.astimezone(zone)
+    if moved := not first <= start.astimezone(UTC) < end:
+        # As a number of days, since the profiles' year may have no 29 February.
+        start = start.replace(year=first.astimezone(zone).year, day=1) + timedelta(days=start.day - 1)
+    start_s = (start - first).total_seconds()
+    repeats = start_s + context.duration_s > edges_s[-1]
+    if start_s < 0 or (repeats and end - first < timedelta(days=365)):
+        shown = [moment.astimezone(context.start.tzinfo).isoformat(timespec="minutes") for moment in (first, end)]
+        raise InputError("the network's profiles cover {} to {}. Set `start` and `duration` within them".format(*shown))
+    if moved or repeats:
+        feeders.notice(
+            f"the network's profiles are those of {start.year}, and play from {start:%Y-%m-%d %H:%M} in "
+            f"{_SIMBENCH_ZONE}, a {start:%A}. After their last day they begin again."
+        )
+    if not repeats:
+        edges_s[-1] += 2 * context.step_s  # the last row also stands for the instant at which it ends
+    return edges_s, start_s
 
 
 def _simbench_times(tables: list[pd.DataFrame]) -> tuple[datetime, float, int]:

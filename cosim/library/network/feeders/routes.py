@@ -26,10 +26,23 @@ def open_route(network: NetworkParams, params: FeedersParams) -> Route:
         script = read_dss(network.network)
         route: Route = OpenDssRoute(script.commands, script.data)
     elif phases == 3:
-        import_extra("power_grid_model_io", "three-phase")
-        route = ThreePhaseRoute(read_network(network.network))
+        route = _three_phase_route(network.network)
     else:
-        return cached_balanced_route(network.network)
+        route = cached_balanced_route(network.network)
+        if phases == 1 or not route.layout.unbalanced:
+            return route
+        try:
+            route = _three_phase_route(network.network)
+        except InputError as error:
+            raise InputError(
+                f"its loads or generators differ by phase, so it is solved phase by phase: {str(error).rstrip('.')}. "
+                "`phases: 1` solves the balanced average instead, which can hide the worst phase."
+            ) from None
     if network.inverters or params.inverters:
         route.warnings.append("each inverter answers the mean of its bus's phases, even one that is on a single phase")
     return route
+
+
+def _three_phase_route(source: Path | str) -> Route:
+    import_extra("power_grid_model_io", "three-phase")
+    return ThreePhaseRoute(read_network(source))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from cosim.errors import InputError, suggest
 from cosim_models.feeders.route import Layout
 
+ONE_ELEMENT = 3  # the exactness of an element's own name
 _RANGE = re.compile(r"\s*(\d{1,12})\s*(?:(?:\.\.|-)\s*(\d{1,12})\s*)?")
 
 
@@ -37,28 +39,44 @@ def _named(entry: str, known: np.ndarray, what: str) -> np.ndarray:
     return places
 
 
-def choose_elements(name: str, layout: Layout) -> tuple[np.ndarray, int]:
-    """A mask of the elements that a name stands for, and how exact the name is, from 0 for a whole kind to 2 for one.
+class ElementNames:
+    """A name is a kind such as "sgen"; an element's `type` or `profile`; or its `name`, or one such as "load-3"."""
 
-    The name is a kind such as "sgen"; an element's `type` or `profile`; or its `name`, or one such as "load-3".
-    """
-    elements, wanted = layout.elements, name.strip().lower()
-    tags = [*layout.tags, *[{}] * (len(elements) - len(layout.tags))]
-    plain = re.sub(r"[ ._:#-]+", "-", wanted)
-    found: list[list[bool]] = [[], [], []]
-    for kind, index, its in zip(elements.kind.tolist(), elements.index.tolist(), tags, strict=True):
-        # A network's asymmetric loads are among its loads.
-        found[0].append(wanted in (kind, kind.removeprefix("asymmetric_")))
-        found[1].append(wanted in (its.get("type", "").lower(), its.get("profile", "").lower()))
-        own = re.sub(r"[ ._:#-]+", "-", f"{kind}-{index}".lower())
-        found[2].append(
-            plain == own or wanted in (its.get("name", "").lower(), isinstance(index, str) and index.lower())
+    def __init__(self, layout: Layout) -> None:
+        self._layout, elements = layout, layout.elements
+        self._places: dict[tuple[int, str], list[int]] = defaultdict(list)
+        for place in np.flatnonzero(elements.kind != "added").tolist():
+            kind, index = str(elements.kind[place]), elements.index[place]
+            tags = layout.tags[place] if layout.tags else {}
+            names = [
+                (0, kind.removeprefix("asymmetric_")),  # a network's asymmetric loads are among its loads
+                (1, kind),
+                *((2, tags.get(tag, "")) for tag in ("type", "profile")),
+                *((ONE_ELEMENT, name) for name in (tags.get("name", ""), _plain(f"{kind}-{index}"))),
+                (ONE_ELEMENT, index if isinstance(index, str) else ""),
+            ]
+            for key in {(exactness, name.lower()) for exactness, name in names if name}:
+                self._places[key].append(place)
+
+    def __contains__(self, name: str) -> bool:
+        return self._key(name) is not None
+
+    def find(self, name: str) -> tuple[list[int], int]:
+        """The places of the elements that a name stands for, and how exact it is, from 0 for a whole kind."""
+        if key := self._key(name):
+            return self._places[key], key[0]
+        layout = self._layout
+        known = {*layout.elements.kind.tolist(), *(tag for tags in layout.tags for tag in tags.values())} - {"added"}
+        raise InputError(
+            f'the network has no element "{name}". Name a kind such as load, sgen or storage, one of them as in '
+            f"load-3, or a name or type from the network's tables.{suggest(name, sorted(known))}"
         )
-    for exactness in (0, 2, 1):
-        if wanted and (mask := np.array(found[exactness]) & (elements.kind != "added")).any():
-            return mask, exactness
-    known = {*elements.kind.tolist(), *(tag for its in tags for tag in its.values())} - {"added"}
-    raise InputError(
-        f'the network has no element "{name}". Name a kind such as load, sgen or storage, one of them as in load-3, '
-        f"or a name or type from the network's tables.{suggest(name, sorted(known))}"
-    )
+
+    def _key(self, name: str) -> tuple[int, str] | None:
+        wanted = name.strip().lower()
+        keys = (0, wanted), (1, wanted), (ONE_ELEMENT, wanted), (ONE_ELEMENT, _plain(wanted)), (2, wanted)
+        return next((key for key in keys if key in self._places), None)
+
+
+def _plain(name: str) -> str:
+    return re.sub(r"[ ._:#-]+", "-", name)
