@@ -1,5 +1,6 @@
 """From a file to a frame: the steps in order."""
 
+from collections import Counter
 from collections.abc import Sequence
 from functools import cached_property
 
@@ -39,6 +40,11 @@ class Source:
     def reader(self) -> TimeReader:
         return TimeReader(self.cells, self.time, self.options)
 
+    @cached_property
+    def _column_named(self) -> dict[str, int]:
+        counts = Counter(self.cells.names)
+        return {name: column for column, name in enumerate(self.cells.names) if counts[name] == 1}
+
     def value_columns(self) -> list[int]:
         """The columns that hold numbers and neither tell the time nor pick or number the rows."""
         cells, taken = self.cells, self.time.all | self._selectors
@@ -57,6 +63,8 @@ class Source:
 
     def find_values(self, name: str) -> int:
         """A column by its name, or by words that only its name has, such as "actual load"."""
+        if name in self._column_named:  # a table may have thousands of columns to look up
+            return self._column_named[name]
         cells, asked = self.cells, set(words(name))
         if asked and not matching(name, cells.names):
             numeric = self.value_columns()

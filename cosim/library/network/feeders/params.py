@@ -5,7 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, get_args
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
 
 import cosim
 from cosim.data import NetworkSource, ReadOptions
@@ -47,8 +47,11 @@ def _ascending(voltages: Any) -> Any:
 _ProfileWord = Literal["auto", "network", "none"]
 
 
-def _network_or_table(given: Any) -> Any:
-    return {"file": given} if isinstance(given, str | Path) and given not in get_args(_ProfileWord) else given
+def _network_or_table(given: Any, info: ValidationInfo) -> Any:
+    """A table is checked here, so that its fault is not reported as a wrong word."""
+    if given is None or given in get_args(_ProfileWord):
+        return given
+    return TableParams.model_validate({"file": given} if isinstance(given, str | Path) else given, context=info.context)
 
 
 class TableParams(cosim.Params):
