@@ -171,7 +171,7 @@ def _collect(component: Component, results: dict[str, Any]) -> None:
     import pandas as pd
 
     with _stage("metrics()"):
-        metrics, _ = flat_metrics({component.context.name: component.metrics()})
+        metrics = flat_metrics({component.context.name: component.metrics()})
         results |= {f'metric "{name}"': value for name, value in metrics.items()}
     with _stage("tables()"):
         for name, table in component.tables().items():

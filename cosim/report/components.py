@@ -13,7 +13,6 @@ from cosim.component import Component
 from cosim.errors import CosimError
 from cosim.report.page import Section
 from cosim.report.signals import signal_plots
-from cosim.report.topic import Topic
 from cosim.results.folder import ITEMS, TABLES
 from cosim.results.items import Headline, Plot, Results, Table
 from cosim.results.run_data import RunData
@@ -65,11 +64,7 @@ def own_headlines(run: RunData) -> list[Headline]:
 
 
 def _tables(run: RunData, component: str) -> Iterable[Table]:
-    names = [name for name in run.metrics if "." not in name]
-    owners = run.summary.get("metric_owners", {})
-    own = [name for name in names if owners.get(name) == component or f"{component}.{name}" in run.metrics]
-    if own:
-        rows = [(name, Topic(run).metric(component, name)) for name in own]
+    if rows := list(run.metrics_of(component).items()):
         yield Table("Metrics", pd.DataFrame(rows, columns=["Metric", "Value"], dtype=object), wide=False)
     for name in run.tables:
         if name.partition(".")[0] == component:

@@ -18,6 +18,7 @@ from cosim.report.signals import signal_plots
 from cosim.report.topic import ask_topics
 from cosim.results.folder import REPORT
 from cosim.results.items import Headline, Table, format_value
+from cosim.results.metrics import listed_once
 from cosim.results.run_data import RunData
 from cosim.scenario.document import flatten
 from cosim.units import format_time
@@ -89,11 +90,8 @@ def label_runs(runs: Sequence[RunData]) -> dict[str, RunData]:
 
 
 def metrics_side_by_side(runs: Mapping[str, RunData]) -> pd.DataFrame:
-    names = dict.fromkeys(name for run in runs.values() for name in run.metrics)
-    # Where one run has a clash, it has the bare name's value a second time, under a name that the others lack.
-    twins = {f"{owner}.{name}" for run in runs.values() for name, owner in run.summary.get("metric_owners", {}).items()}
-    shown = [name for name in names if name not in twins or all(name in run.metrics for run in runs.values())]
-    rows = [[name, *(run.metrics.get(name) for run in runs.values())] for name in shown]
+    names = dict.fromkeys(name for run in runs.values() for name in listed_once(run.metrics))
+    rows = [[name, *(run.metrics.get(name) for run in runs.values())] for name in names]
     return pd.DataFrame(rows, columns=["Metric", *runs], dtype=object)
 
 
@@ -136,7 +134,7 @@ def write_comparison(runs: Mapping[str, RunData], path: Path) -> Page:
 
 
 def _first_metrics(run: RunData) -> list[Headline]:
-    return [Headline(name, format_value(value)) for name, value in run.metrics.items()][:MAX_HEADLINES]
+    return [Headline(name, format_value(value)) for name, value in listed_once(run.metrics).items()][:MAX_HEADLINES]
 
 
 def _changes(run: RunData) -> list[str]:
@@ -211,7 +209,11 @@ def _details(run: RunData) -> Section:
         *((name, digest[:23]) for name, digest in summary["input_hashes"].items()),
     ]
     items: list[Any] = [
-        Table("Metrics", pd.DataFrame(run.metrics.items(), columns=["Metric", "Value"], dtype=object), wide=False),
+        Table(
+            "Metrics",
+            pd.DataFrame(listed_once(run.metrics).items(), columns=["Metric", "Value"], dtype=object),
+            wide=False,
+        ),
         Table(
             "Computing time",
             pd.DataFrame(summary["time_spent_s"].items(), columns=["Component", "Seconds"]),

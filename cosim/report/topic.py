@@ -14,6 +14,7 @@ from cosim.report.disturbances import Disturbances
 from cosim.report.page import Section
 from cosim.report.reader import RunReader
 from cosim.results.items import Headline
+from cosim.results.metrics import flat_metrics
 from cosim.results.run_data import RunData
 from cosim.scenario.catalogue import offered
 
@@ -33,7 +34,7 @@ class Topic(RunReader):
         raise NotImplementedError
 
     def metrics(self) -> Mapping[str, Any]:
-        """Figures that need whole signals, or the signals of several components."""
+        """Figures that need whole signals, or several components. One component's is named "component.name"."""
         return {}
 
     def tables(self) -> Mapping[str, pd.DataFrame]:
@@ -76,8 +77,8 @@ class Topic(RunReader):
 
     def metric(self, component: str, name: str) -> Any:
         """That component's own metric, or None."""
-        owner = self.run.summary.get("metric_owners", {}).get(name, component)
-        return self.run.metrics.get(f"{component}.{name}", self.run.metrics.get(name) if owner == component else None)
+        of_release_1_0 = not self.run.summary.keys() & {"metric_owners", "currency"}  # it did not say whose one is
+        return self.run.metrics_of(component).get(name, self.run.metrics.get(name) if of_release_1_0 else None)
 
     def parameter(self, component: str, key: str, unit: str, default: float) -> float:
         """A component's parameter, or `default` where its type has no such parameter."""
@@ -119,4 +120,4 @@ def metrics_against(run: RunData, baseline: RunData) -> dict[str, Any]:
     answers = ask_topics([run, baseline], lambda topic, reference: topic.metrics_against(reference), problems)
     if problems:
         raise CosimError(problems[0])
-    return {name: value for metrics in answers.values() for name, value in metrics.items()}
+    return flat_metrics({name: {} for name in run.summary["components"]}, answers.values())

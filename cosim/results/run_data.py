@@ -55,6 +55,12 @@ class RunData:
     def metrics(self) -> dict[str, Any]:
         return self.summary["metrics"]
 
+    def metrics_of(self, component: str) -> dict[str, Any]:
+        """One component's metrics, without its name in front. Release 1.1 stored whose each bare name was."""
+        owned = [name for name, owner in self.summary.get("metric_owners", {}).items() if owner == component]
+        own = {key.partition(".")[2]: value for key, value in self.metrics.items() if key.startswith(f"{component}.")}
+        return {name: self.metrics[name] for name in owned} | own
+
     @property
     def warnings(self) -> list[str]:
         return self.summary["warnings"]

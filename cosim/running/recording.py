@@ -5,13 +5,14 @@ from __future__ import annotations
 import json
 import math
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
+from cosim.component import Component
 from cosim.engine import engine_class
 from cosim.engine.pacing import Pacer
 from cosim.engine.simulator import Observer
-from cosim.external.bridge import require_peers
+from cosim.external.bridge import Bridge, require_peers
 from cosim.report.components import encode_items
 from cosim.report.topic import ask_topics
 from cosim.results.folder import FolderStore
@@ -86,7 +87,7 @@ class Recording(Observer):
             tell("pacing", *self.pacer.verdict())
         for name, table in engine.tables.items():
             self.store.write_table(name, table)
-        self._name_metrics({})
+        self._name_metrics()
         run = self._so_far()
         for name, component in self.system.components.items():
             try:
@@ -100,7 +101,7 @@ class Recording(Observer):
         run = self._so_far()
         problems: list[str] = []
         derived = ask_topics([run], lambda topic: dict(topic.metrics()), problems)
-        self._name_metrics(derived)
+        self._name_metrics(derived.values())
         for tables in ask_topics([run], lambda topic: topic.tables(), problems).values():
             for name, table in tables.items():
                 self.store.write_table(name, table)
@@ -114,7 +115,7 @@ class Recording(Observer):
             self.save()
             self.baseline = other = run_baseline()
             against = ask_topics([run, other], lambda topic, reference: topic.metrics_against(reference), problems)
-            self._name_metrics({name: {**derived.get(name, {}), **against.get(name, {})} for name in derived | against})
+            self._name_metrics([*derived.values(), *against.values()])
         for problem in problems:
             self.system.messages.add("report", "warning", problem)
 
@@ -133,9 +134,13 @@ class Recording(Observer):
             return Run(self.store.folder, self.summary)
         return MemoryRun(self.store, self.summary)
 
-    def _name_metrics(self, by_topic: Mapping[str, Mapping[str, Any]]) -> None:
-        """Built-in metrics come first, and so keep their bare names."""
+    def _name_metrics(self, by_topic: Iterable[Mapping[str, Any]] = ()) -> None:
         specs, given = self.system.scenario.components, self.engine.metrics
-        owners = sorted(given, key=lambda name: name in specs and not is_ours(specs[name].type.name))
-        by_owner = {f"report.{name}": metrics for name, metrics in by_topic.items()} | {o: given[o] for o in owners}
-        self.summary["metrics"], self.summary["metric_owners"] = flat_metrics(by_owner)
+        built_in = [name for name, spec in specs.items() if is_ours(spec.type.name) or _extends_ours(spec.type.cls)]
+        self.summary["metrics"] = flat_metrics({n: given[n] for n in specs}, [*by_topic, given["links"]], built_in)
+
+
+def _extends_ours(cls: type) -> bool:
+    """Whether it inherits metrics from a class of ours, as a user's resource does."""
+    bases = [base for base in cls.__mro__[1:] if base is not Component and "metrics" in vars(base)]
+    return not issubclass(cls, Bridge) and any(base.__module__.startswith("cosim.") for base in bases)

@@ -59,7 +59,6 @@ def first_summary(system: System) -> dict[str, Any]:
         "currency": scenario.currency.code,
         **scenario.currency.keys(),
         "metrics": {},
-        "metric_owners": {},
         "warnings": system.messages.by_level["warning"],
         "notices": system.messages.by_level["notice"],
         "wall_time_s": 0.0,

@@ -11,6 +11,7 @@ import pandas as pd
 
 from cosim.errors import InputError, suggest
 from cosim.results.items import format_value
+from cosim.results.metrics import listed_once
 from cosim.sweeps.axes import SEED, Axis
 
 _CONFIDENCE = 0.95
@@ -110,11 +111,13 @@ def _note(seeds: int, lacking: int, waiting: int, no_interval: bool) -> str:
 def readable(table: pd.DataFrame) -> dict[str, pd.DataFrame]:
     """Either table for a person, by metric, without the metrics that no seed changes."""
     shown = {}
-    for metric, rows in table.groupby("metric", sort=False):
+    by_metric = {str(metric): rows for metric, rows in table.groupby("metric", sort=False)}
+    for metric in listed_once({metric: rows["mean"].map(str).tolist() for metric, rows in by_metric.items()}):
+        rows = by_metric[metric]
         if rows["seeds"].any() and (rows["std"] != 0).any():
             means, spans = zip(*map(format_interval, rows["mean"], rows["low"], rows["high"]), strict=True)
             figures = {"Seeds": rows["seeds"], "Difference" if "against" in rows else "Mean": means}
             figures |= {"95 % interval": spans, "Standard deviation": rows["std"], "Note": rows["note"]}
             cases = rows.drop(columns=["metric", *_FIGURES]).rename(columns={"against": "Against"})
-            shown[str(metric)] = cases.astype(str).assign(**figures)
+            shown[metric] = cases.astype(str).assign(**figures)
     return dict(sorted(shown.items(), key=lambda item: not item[0].endswith("_reduction_percent")))

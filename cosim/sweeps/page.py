@@ -11,6 +11,7 @@ import pandas as pd
 
 from cosim.report.page import Page, Section
 from cosim.results.items import Headline, Plot, Table
+from cosim.results.metrics import listed_once
 from cosim.sweeps import charts
 from cosim.sweeps.axes import SEED, Axis
 from cosim.sweeps.folder import DIFFERENCES, INTERVALS, PAGE, TABLE
@@ -37,15 +38,16 @@ _MAX_ROWS, _MAX_OPEN_ROWS = 500, 30
 def write_page(sweep: Sweep, plan: Plan) -> None:
     table = sweep.table
     done = table[table["status"] == COMPLETE].drop(sweep.ended_early.index)
-    numeric = [name for name in sweep.metrics if pd.api.types.is_numeric_dtype(table[name])]
+    metrics = list(listed_once({name: table[name].map(str).tolist() for name in sweep.metrics}))
+    numeric = [name for name in metrics if pd.api.types.is_numeric_dtype(table[name])]
     done = done.astype(dict.fromkeys(numeric, float))
     moving = [name for name in numeric if done[name].nunique(dropna=False) > 1]
     moving.sort(key=lambda name: not name.endswith("_reduction_percent"))  # what a baseline was run for comes first
     varied = [axis for axis in sweep.axes if len(axis.labels) > 1]
-    worded = [name for name in sweep.metrics if name not in numeric]
+    worded = [name for name in metrics if name not in numeric]
     sections = [*_failures(sweep), *_outcomes(done, worded, varied), *_plots(done, moving, varied)]
-    sections += [*_over_seeds(sweep), *_constants(done, sweep.metrics, open_=not moving)]
-    shown = table.drop(columns=["error", "warnings"]).head(_MAX_ROWS)
+    sections += [*_over_seeds(sweep), *_constants(done, metrics, open_=not moving)]
+    shown = table.drop(columns=["error", "warnings", *set(sweep.metrics).difference(metrics)]).head(_MAX_ROWS)
     text = f"{TABLE} has every row and digit. `cosim report FOLDER` writes the report of a case."
     sections.append(Section("Cases", text, [Table("", shown)], folded=bool(moving)))
     facts = [f"{len(table):,} cases", *(f"{key} = {value}" for key, value in plan.fixed.items())]

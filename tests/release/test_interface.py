@@ -66,7 +66,7 @@ def test_a_format_1_run_folder_keeps_its_frequency_section():
     topic = Frequency(cosim.open_run(FORMAT_1 / "run"))
     assert topic.disturbance_mw.tolist() == [187.5]
     stored = {name: topic.run.metrics[name] for name in ("peak_deviation_hz", "mean_peak_deviation_hz")}
-    assert {name: topic.metrics()[name] for name in stored} == stored
+    assert {name: topic.metrics()[f"grid.{name}"] for name in stored} == stored
     assert (
         topic.metrics_against(topic.baseline())["peak_reduction_percent"] == topic.run.metrics["peak_reduction_percent"]
     )

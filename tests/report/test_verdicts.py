@@ -167,8 +167,6 @@ def test_a_built_in_metric_keeps_its_name_whatever_is_added():
     after = cosim.run(plain | {"components": {"mine": {"type": Boasting}} | plain["components"]}, report=False)
     assert before.metrics.items() <= after.metrics.items()
     assert set(after.metrics) - set(before.metrics) == {
-        "report.frequency.min_frequency_hz",
-        "feeders.min_voltage_pu",
         "mine.min_frequency_hz",
         "mine.min_voltage_pu",
     }

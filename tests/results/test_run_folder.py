@@ -104,7 +104,7 @@ def test_recording_can_be_thinned_or_switched_off():
     assert list(run.signal("a.value").index) == [0, 3, 6]
 
 
-def test_metrics_are_flat_and_also_take_their_owners_name_when_two_clash():
+def test_metrics_are_flat_and_each_is_there_under_its_components_name():
     class Counting(Clock):
         def metrics(self):
             return {"steps": 1, f"only_{self.context.name}": float("nan")}
@@ -113,7 +113,7 @@ def test_metrics_are_flat_and_also_take_their_owners_name_when_two_clash():
             return {"plan": pd.DataFrame({"mw": [1.5]})}
 
     run = cosim.run(scenario({"a": {"type": Counting}, "b": {"type": Counting}}), report=False)
-    assert run.metrics == {"steps": 1, "a.steps": 1, "only_a": None, "b.steps": 1, "only_b": None}
+    assert run.metrics == {"a.steps": 1, "b.steps": 1} | dict.fromkeys(["only_a", "a.only_a", "only_b", "b.only_b"])
     assert run.table("b.plan").mw.tolist() == [1.5]
 
 

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from cosim.errors import InputError, suggest
+from cosim.results.metrics import listed_once
 from cosim.running.run import Run
 from cosim.units import to_unit
 
@@ -27,7 +28,8 @@ class Metric:
         if self.label not in choices:
             problem = "is text, not a number" if self.label in run.metrics else "is not a metric of this scenario"
             near = suggest(self.label, choices)
-            listed = f" Choose from: {', '.join(choices)}." if choices else " It has none."
+            once = [name for name in listed_once(run.metrics) if name in choices]
+            listed = f" Choose from: {', '.join(once)}." if choices else " It has none."
             raise InputError(f'"{self.label}" {problem}.{near if "Did you" in near else ""}{listed}')
 
     def measure(self, run: Run) -> tuple[float, np.ndarray | None]:

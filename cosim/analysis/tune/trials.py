@@ -10,6 +10,8 @@ from typing import Any
 import numpy as np
 
 from cosim.errors import CosimError, InputError
+from cosim.report.stability import Stability
+from cosim.report.topic import all_topics
 from cosim.running.run import Run
 
 from .goals import Limit, Metric
@@ -226,8 +228,6 @@ def differ(samples: Sequence[Sample]) -> bool:
 
 def _verdicts(run: Run) -> dict[str, str]:
     """Those of the report's topics. A component's metric of a like name is its own affair."""
-    return {
-        name.removesuffix(_STABILITY): run.metrics[name]
-        for name, owner in run.summary["metric_owners"].items()
-        if name.endswith(_STABILITY) and owner.startswith("report.") and isinstance(run.metrics[name], str)
-    }
+    quantities = [kind.quantity for kind in all_topics() if issubclass(kind, Stability)]
+    verdicts = {quantity: run.metrics.get(quantity + _STABILITY) for quantity in quantities}
+    return {quantity: verdict for quantity, verdict in verdicts.items() if isinstance(verdict, str)}

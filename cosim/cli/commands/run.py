@@ -41,6 +41,7 @@ def command(
     from cosim.report.pages import headlines_of, warnings_of
     from cosim.results.folder import REPORT
     from cosim.results.items import format_value
+    from cosim.results.metrics import listed_once
     from cosim.running import runner
 
     values = parse_overrides(overrides)
@@ -49,15 +50,15 @@ def command(
         result = runner.resume(resume, **options)
     else:
         result = runner.run(str(scenario), set=values, out=out, force=force, baseline=baseline, **options)
-    on_terminal = sys.stdout.isatty()
+    on_terminal, figures = sys.stdout.isatty(), listed_once(result.metrics)
     if metrics or not on_terminal:
-        print_table("Metrics", [(name, format_value(value)) for name, value in result.metrics.items()])
+        print_table("Metrics", [(name, format_value(value)) for name, value in figures.items()])
     warnings = warnings_of(result)
     if on_terminal:
         print_table("Warnings", [(warning,) for warning in warnings])
     print_headlines(headlines_of(result))
-    if on_terminal and result.metrics and not metrics:
-        print(f"--metrics shows all {len(result.metrics)} metrics, which the report has too.")
+    if on_terminal and figures and not metrics:
+        print(f"--metrics shows all {len(figures)} metrics, which the report has too.")
     warned = f" with {len(warnings)} warning{'s' if len(warnings) > 1 else ''} (above)" if warnings else ""
     if result.ended_early:
         print(f"Ended early: {result.ended_early}")

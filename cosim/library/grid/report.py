@@ -137,9 +137,8 @@ class Frequency(Topic):
         return pd.DataFrame(rows.values(), list(rows), ["level_mw", "peak_hz", "residual_hz"])
 
     def metrics(self) -> Mapping[str, Any]:
-        """The first grid has the bare names."""
-        others = {grid: Frequency(self.run, grid)._figures() for grid in self.grids[1:]}
-        return self._figures() | {f"{grid}.{key}": value for grid, own in others.items() for key, value in own.items()}
+        each = [self, *(Frequency(self.run, grid) for grid in self.grids[1:])]
+        return {f"{one.grid}.{name}": value for one in each for name, value in one._figures().items()}
 
     def _figures(self) -> dict[str, Any]:
         metrics = {
@@ -158,6 +157,14 @@ class Frequency(Topic):
         return metrics
 
     def metrics_against(self, baseline: Self) -> Mapping[str, Any]:
+        """Each grid against its namesake. With no namesakes, the first of each run."""
+        shared = [grid for grid in self.grids if grid in baseline.grids]
+        pairs = [(Frequency(self.run, grid), Frequency(baseline.run, grid)) for grid in shared] or [(self, baseline)]
+        return {
+            f"{one.grid}.{name}": value for one, other in pairs for name, value in one._figures_against(other).items()
+        }
+
+    def _figures_against(self, baseline: Frequency) -> dict[str, Any]:
         if difference := self.difference(baseline):
             raise CosimError(difference)
         metrics = {"peak_reduction_percent": self._reductions(baseline).mean()} if len(self.events) else {}

@@ -111,13 +111,11 @@ class DemandResponse(Topic):
         return f", {loop.name}" if len(self.loops) > 1 else ""
 
     def metrics(self) -> Mapping[str, Any]:
-        """The first pool has the bare names."""
-        named = {
+        return {
             f"{loop.name}.{self.currency.named(key)}": value
             for loop in self.loops
             for key, value in loop.figures().items()
         }
-        return self.currency.keyed(self.loops[0].figures()) | (named if len(self.loops) > 1 else {})
 
     def notices(self) -> list[str]:
         trimmed = {link.target.component for link in self.links if link.target.port == "metered_mw"}

@@ -97,12 +97,7 @@ class Incident(Topic):
         return [self, *(type(self)(self.run, grid) for grid in self.grids[1:])]
 
     def metrics(self) -> Mapping[str, Any]:
-        """The first grid has the bare names."""
-        return {
-            name if one is self else f"{one.grid}.{name}": value
-            for one in self._each()
-            for name, value in one._figures().items()
-        }
+        return {f"{one.grid}.{name}": value for one in self._each() for name, value in one._figures().items()}
 
     def _figures(self) -> dict[str, float]:
         figures = {"time_outside_limits_s": self._table("limits").outside_s.max()} if len(self._table("limits")) else {}

@@ -119,7 +119,7 @@ class MultiService(Topic):
             prices = self.plan["price_gbp_per_mwh"].to_numpy()[(rows.index // PERIOD_S).astype(int)]
             energy_gbp = float((prices * rows["power"]) @ rows["seconds"]) / 3600
             metrics["realised_cost_gbp"] = energy_gbp - self.figure(self.planner, "executed_revenue_gbp")
-        return metrics
+        return {f"{self.planner}.{name}": value for name, value in metrics.items()}
 
     def warnings(self) -> list[str]:
         used = {(self.planner, role) for role in ("planned", "called", "sold") if self.followers}

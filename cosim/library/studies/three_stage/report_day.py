@@ -23,7 +23,7 @@ class ThreeStageDay(Topic):
         return self._plan.applies() and bool(self._devices) and self.run.summary["duration_s"] >= 3600
 
     def metrics(self) -> Mapping[str, Any]:
-        return self._figures
+        return {f"{self._plan.planner}.{name}": value for name, value in self._figures.items()}
 
     def warnings(self) -> list[str]:
         found = []

@@ -44,7 +44,7 @@ class Loss(Topic):
         return cases.assign(margin_hz=cases.nadir_hz - cases.promised_hz)
 
     def metrics(self) -> Mapping[str, Any]:
-        return {"promised_nadir_hz": self.cases.promised_hz.iloc[0]}
+        return {f"{plant}.promised_nadir_hz": hz for plant, hz in self.cases.promised_hz.items()}
 
     def headlines(self) -> list[Headline]:
         first = self.cases.iloc[0]
