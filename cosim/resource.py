@@ -19,7 +19,6 @@ from cosim.component import ConstantInput, Context, Input, Inputs, Output, Outpu
 from cosim.errors import CosimError, InputError
 from cosim.params import DeltaPrice, Params, Seconds
 from cosim.units import format_mega
-from cosim_models.nominal import require_near_nominal
 from cosim_models.steering import (
     PUSHES,
     Accounts,
@@ -191,6 +190,9 @@ class Resource(StartsFromInputs):
             self.ports["frequency_hz"] = replace(self.ports["frequency_hz"], default=None)  # type: ignore[call-arg]
         curve = self.__dispatch.curve
         priced = self.context.senders(self.__dispatch.prices[1]) - {sites["network"]}
+        if sites["priced"] and not priced:
+            tell = self.notice if sites["placed"] else self.warn  # links by hand are easily left out
+            tell("it does not hear the DSO's price, and so relieves nothing. Name the DSO in its `steered_by`.")
         if priced and not np.allclose([curve.dead_band, curve.saturation, curve.exponent], sites["curve"]):
             self.warn("its price curve is not that of the feeders' `response`, by which the DSO sets its price")
 
@@ -207,10 +209,9 @@ class Resource(StartsFromInputs):
     def step(self, time_s: float, inputs: Inputs) -> Outputs:
         dispatch = self.__dispatch
         tso_price, dso_price = inputs[dispatch.prices[0]], self.__by_site(inputs[dispatch.prices[1]])
-        if not time_s and dispatch.priority.rule == "frequency":
-            require_near_nominal(inputs["frequency_hz"], dispatch.priority.nominal_hz)
+        tso_first = dispatch.priority.tso_first(time_s, inputs)
         tso_push = dispatch.curve.push(tso_price)
-        command = resolve(tso_push, dispatch.curve.push(dso_price), dispatch.priority.tso_first(inputs["frequency_hz"]))
+        command = resolve(tso_push, dispatch.curve.push(dso_price), tso_first)
         own = {name: inputs[name] for name in dispatch.own_inputs}
         price = total((tso_price * command.follows_tso + dso_price * command.follows_dso) * dispatch.share)
         self.__make_twins(time_s, command, price)
@@ -379,7 +380,9 @@ def _say_nothing(level: str, message: str) -> None:
 def _checked(bounds: Bounds) -> Bounds:
     if not isinstance(bounds, Bounds):
         raise CosimError(f"bounds() must return cosim.Bounds, not {type(bounds).__name__}")
-    wanted_mw, least_mw, most_mw = np.broadcast_arrays(*(np.asarray(mw, float) for mw in bounds[:3]))
+    wanted_mw, least_mw, most_mw = (np.asarray(mw, float) for mw in bounds[:3])
+    if not wanted_mw.shape == least_mw.shape == most_mw.shape:
+        wanted_mw, least_mw, most_mw = np.array(np.broadcast_arrays(wanted_mw, least_mw, most_mw))
     if not (ordered := (least_mw <= wanted_mw + _ROUNDING_MW) & (wanted_mw <= most_mw + _ROUNDING_MW)).all():
         least, wanted, most = (mw.flat[ordered.argmin()] for mw in (least_mw, wanted_mw, most_mw))
         raise CosimError(f"its bounds need least <= wanted <= most, but are {least:g}, {wanted:g} and {most:g} MW")

@@ -17,17 +17,19 @@ import numpy as np
 from cosim.component import Component, ConstantInput, ConstantOutput, Context, Input, Inputs, Output, Port
 from cosim.engine.direct import DirectEngine
 from cosim.engine.simulator import Observer
+from cosim.engine.state import restore_component, save_component
 from cosim.engine.values import HeldOutputs
 from cosim.errors import CosimError, InputError, suggest
 from cosim.interrupts import run_interruptibly
+from cosim.resource import Resource
 from cosim.results.metrics import flat_metrics
 from cosim.scenario.load import NAME, ComponentSpec, Source, load_scenario
 from cosim.scenario.system import build_system
-from cosim.scenario.types import describe_exception
+from cosim.scenario.types import describe_exception, load_type
 from cosim.scenario.wires import describe_shape, ports_of
 from cosim.units import CURRENCIES, conversion, nanoseconds, parse_unit
 
-__all__ = ["ConformanceError", "check_component", "check_in_scenario"]
+__all__ = ["ConformanceError", "check_component", "check_in_scenario", "check_resource"]
 
 # The middle and the spread of made-up inputs, for units in which zero is far from any real value.
 _TYPICAL = {"Hz": (50.0, 0.1), "pu": (1.0, 0.04), "degC": (20.0, 2.0), "K": (293.0, 2.0)}
@@ -64,6 +66,20 @@ def check_component(
     _check(_Trial(spec, context, constants or {}, lambda made: _made_up_inputs(made, inputs or {}, steps)))
 
 
+def check_resource(
+    resource: type[Resource] | str,
+    params: Mapping[str, Any] | None = None,
+    *,
+    inputs: Mapping[str, Any] | None = None,
+    steps: int = 20,
+) -> None:
+    """`check_component`, which also holds a `Resource` to its own contract, for a class that must be one."""
+    with _stage("loading it"):
+        if not issubclass(load_type(resource).cls, Resource):
+            raise CosimError("it is not a subclass of cosim.Resource")
+    check_component(resource, params, inputs=inputs, steps=steps)
+
+
 def check_in_scenario(scenario: Source, *names: str, set: Mapping[str, Any] | None = None) -> None:
     """The same check for a scenario's components, with the parameters, constants and inputs that they get there.
 
@@ -92,7 +108,8 @@ class _Trial:
     context: Context
     constants: Mapping[str, Any]
     calls: Callable[[Component], Calls]
-    results: dict[str, Any] = field(default_factory=dict)
+    between_steps: Callable[[Any, float], object] = lambda component, time_s: None
+    results: dict[str, Any] = field(default_factory=dict, init=False)
     """All that the component gave, by a description of where."""
 
 
@@ -110,16 +127,41 @@ def _check(trial: _Trial) -> None:
                 params=trial.spec.type.cls.Params.model_validate(saved, context={"currency": trial.context.currency}),
             ),
         )
-    again.results = {}
     _run(trial)
-    _run(again)
-    for where in trial.results | again.results:
-        if not _same(trial.results.get(where), again.results.get(where)):
+    advice = (
+        "Draw random numbers from self.rng, keep state on self and not on the class, and do not read the wall clock."
+    )
+    _require_same(trial, again, "two runs with the same seed and inputs", advice)
+    if issubclass(trial.spec.type.cls, Resource):
+        _check_resource(trial)
+
+
+def _check_resource(trial: _Trial) -> None:
+    def without_prices(resource: Component) -> Calls:
+        prices = map(trial.context.currency.named, ("price_money_per_kwh", "dso_price_money_per_kwh"))
+        silence = dict.fromkeys(prices, 0.0)
+        return [(time_s, inputs | silence) for time_s, inputs in trial.calls(resource)]
+
+    asked_twice = replace(trial, between_steps=lambda resource, time_s: resource.bounds(time_s))
+    _require_same(trial, asked_twice, "runs that ask for bounds() once and twice", "Change state only in advance().")
+    resumed = replace(trial, between_steps=lambda one, time_s: restore_component(one, save_component(one, None), None))
+    _require_same(trial, resumed, "a run and one that is saved and resumed", "Keep state in plain attributes.")
+    _run(unpriced := replace(trial, calls=without_prices))
+    for where, power_mw in unpriced.results.items():
+        twin_mw = trial.results.get(where.replace('"power_mw"', '"unpriced_mw"'))
+        if where.startswith('output "power_mw"') and not math.isclose(power_mw, twin_mw, abs_tol=1e-9):  # type: ignore[arg-type]
             raise ConformanceError(
-                f"two runs with the same seed and inputs differ in {where}: {trial.results.get(where)!r:.80} and "
-                f"{again.results.get(where)!r:.80}. Draw random numbers from self.rng, keep state on self and not on "
-                "the class, and do not read the wall clock."
+                f"with no price its {where} is {power_mw:g}, but its twin's was {twin_mw:g}. A twin is a copy, so "
+                "keep all state in attributes of self."
             )
+
+
+def _require_same(done: _Trial, other: _Trial, which: str, advice: str) -> None:
+    _run(other)
+    for where in done.results | other.results:
+        ours, theirs = done.results.get(where), other.results.get(where)
+        if not _same(ours, theirs):
+            raise ConformanceError(f"{which} differ in {where}: {ours!r:.80} and {theirs!r:.80}. {advice}")
 
 
 def _run(trial: _Trial) -> None:
@@ -138,7 +180,7 @@ def _run(trial: _Trial) -> None:
         _check_ports(component)
     calls = trial.calls(component)
     try:
-        _step_through(component, calls, trial.results)
+        _step_through(component, calls, trial)
         _collect(component, trial.results)
     finally:
         with _stage("close()"):
@@ -150,7 +192,8 @@ def _create(trial: _Trial) -> Component:
         return trial.spec.type.cls.create(trial.spec.params, trial.context)
 
 
-def _step_through(component: Component, calls: Calls, results: dict[str, Any]) -> None:
+def _step_through(component: Component, calls: Calls, trial: _Trial) -> None:
+    results = trial.results
     held, ports = HeldOutputs(ports_of(component, Output)), dict(component.ports)
     with _stage("open()"):
         component.open()
@@ -160,6 +203,8 @@ def _step_through(component: Component, calls: Calls, results: dict[str, Any]) -
         results |= {f'the initial output "{name}"': value for name, value in held.values.items()}
     for count, (time_s, inputs) in enumerate(calls, 1):
         with _stage(f"step() at t = {time_s:.12g} s"):
+            if count > 1:
+                trial.between_steps(component, time_s)
             held.update(component.step(time_s, {name: _frozen(value) for name, value in inputs.items()}))
             if component.ports != ports:
                 raise CosimError("its ports changed after links were made. Settle them in setup() or connect().")

@@ -13,7 +13,8 @@ NOON = datetime(2023, 1, 17, 12, tzinfo=UTC)
 def sites_at(buses, shares, priority="dso"):
     """What a connection says of its sites. Here each has a cluster of its own."""
     where = {"feeder": np.zeros(len(buses), int), "cluster": np.arange(len(buses)), "price_shape": [1, len(buses)]}
-    rules = {"priority": priority, "priced_by": []}
+    rules = {"priority": priority, "nominal_frequency_hz": 50, "frequency_threshold_hz": 0.1}
+    rules |= {"network": "feeders", "priced": False}
     return {"labels": [f"0-bus-{bus}" for bus in buses], "bus": buses, "share": np.array(shares), **where, **rules}
 
 

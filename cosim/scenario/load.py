@@ -57,6 +57,10 @@ class ComponentSpec:
 
     def resolved(self) -> dict[str, Any]:
         settings = self.settings.model_dump(mode="json", exclude={"type", "step"}, exclude_defaults=True)
+        if not self.place:
+            settings.pop("at", None)
+        if schemes := settings.pop("steered_by", None):
+            settings["steered_by"] = {name: schemes[name] for name in self.schemes}
         params = self.params.model_dump(mode="json", by_alias=True, context={"currency": self.currency})
         return {"type": self.type.name, "step": with_unit(self.step_s, "s"), **settings, **params}
 
@@ -98,10 +102,9 @@ class Scenario:
         return error_at(self.document, key, message)
 
     def require_links(self, made: Collection[str]) -> None:
-        """Refuse a change of a link that does not exist, unless it may have gone with a component."""
-        removed = [name for name, values in self.document["components"].items() if values is None]
+        """Refuse a change of a link that does not exist. One in `link_names` may have gone with a component."""
         for name in self.link_changes:
-            if name not in made and name not in self.link_names.values() and not any(one in name for one in removed):
+            if name not in made and name not in self.link_names.values():
                 hint = suggest(name, [*self.links, *made])
                 raise self.error(("links", name), f'no link "{name}", and a new one needs `from` and `to`.{hint}')
 
@@ -152,7 +155,7 @@ def load_scenario(source: Source, overrides: Mapping[str, Any] | None = None) ->
     currency = Currency.read(vars(settings))
     with spelling_hints(document):
         components = _components(document, settings.duration, files, currency)
-    links, dropped = {}, {}
+    links, dropped, gone = {}, {}, settings.components.keys() - components.keys()
     changes: dict[str, dict[str, Any] | None] = {}
     for name, values in settings.links.items():
         if values is None:
@@ -166,9 +169,7 @@ def load_scenario(source: Source, overrides: Mapping[str, Any] | None = None) ->
         else:
             with spelling_hints(document):
                 link = validate(LinkSettings, values, document, ("links", name))
-            ends = [component_of(end) for end in (link.source, link.target)]
-            removed = [end for end in ends if end in settings.components and end not in components]
-            if removed:
+            if removed := [end for end in map(component_of, (link.source, link.target)) if end in gone]:
                 dropped[name] = f"{removed[0]} was removed"
             else:
                 links[name] = _with_real_ports(link, components)
@@ -189,7 +190,7 @@ def load_scenario(source: Source, overrides: Mapping[str, Any] | None = None) ->
         hashes={portable_name(path): file_hash(path) for path in inputs},
         document=document,
         currency=currency,
-        link_names=settings.link_names,
+        link_names={name: name for name in changes if any(one in name for one in gone)} | settings.link_names,
         link_changes=changes,
         borrowed=borrowed_files(code, folders | ({Path.cwd()} if isinstance(source, Mapping) else set())),
         engine=settings.engine if "engine" in settings.model_fields_set else None,

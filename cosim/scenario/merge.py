@@ -151,7 +151,7 @@ def _set(node: Block, path: list[Any], value: Any, dotted: str, at: Key) -> None
         child = node[key] = long_form
     if rest and isinstance(child, Block):
         _set(child, rest, value, dotted, (*at, key))
-    elif rest and isinstance(child, list):
+    elif rest and isinstance(child, list) and not (key in PLACING and not rest[0].isdecimal()):
         if not (rest[0].isdecimal() and int(rest[0]) < len(child)):
             raise InputError(f"--set: {dotted}: {key} is a list of {len(child)}; number its items from 0")
         items = Block()

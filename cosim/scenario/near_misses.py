@@ -15,7 +15,7 @@ from cosim.scenario.wires import End, Ends, missing_port, ports_of
 from cosim.units import converts
 
 _UNIT_WORDS = re.compile(r"(_([kmg]?(wh?|ws|var|v)|m?hz|pu|c|k|degc|m?s|h|per|percent|money))+$")
-_SIBLINGS = {"min", "max", "mean", "in", "out", "up", "down", "tso", "dso"}
+_SIBLINGS = {"min", "max", "mean", "in", "out", "up", "down", "tso", "dso", "coming"}
 _OUTPUTS, _INPUTS = (Output, ConstantOutput), (Input, ConstantInput)
 
 

@@ -6,6 +6,7 @@ II). Prices are for a kWh, and a positive one asks for less. Each is one number,
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -13,6 +14,7 @@ import numpy as np
 
 from cosim_models.arrays import Array
 from cosim_models.lag import Lag
+from cosim_models.nominal import require_near_nominal
 
 PUSHES = np.array([-1.0, 0.0, 1.0])
 """Those at which devices offer their next step."""
@@ -42,10 +44,12 @@ class Priority:
     nominal_hz: float = 50.0
     threshold_hz: float = 0.1
 
-    def tso_first(self, frequency_hz: float) -> bool:
-        return self.rule == "tso" or (
-            self.rule == "frequency" and abs(frequency_hz - self.nominal_hz) > self.threshold_hz
-        )
+    def tso_first(self, time_s: float, inputs: Mapping[str, Any]) -> bool:
+        if self.rule != "frequency":
+            return self.rule == "tso"
+        if not time_s:
+            require_near_nominal(inputs["frequency_hz"], self.nominal_hz)
+        return abs(inputs["frequency_hz"] - self.nominal_hz) > self.threshold_hz
 
 
 class Command(NamedTuple):

@@ -15,13 +15,12 @@ def loading_percent(**overrides):
 
 
 @pytest.mark.slow
-def test_the_tsos_price_overloads_the_network_and_the_dsos_leaves_only_single_steps_of_a_few_cars_size():
+def test_the_tsos_price_overloads_the_network_and_the_dsos_relieves_it():
     pytest.importorskip("simbench")
     assert loading_percent(dso_price=None, tso_price=None).max() < 100
     alone, coordinated = (loading_percent(**overrides) for overrides in ({"dso_price": None}, {}))
     assert (alone > 100).rolling(3).sum().max() == 3
-    assert (coordinated > 100).rolling(2).sum().max() <= 1
-    assert coordinated.max() < 98 + 3 * 11 / 250 * 100 < alone.max()  # three cars that arrive unannounced
+    assert coordinated.max() < 100
 
 
 def test_without_simbench_it_names_the_extra(monkeypatch):

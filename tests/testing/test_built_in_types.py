@@ -51,7 +51,7 @@ ALONE = {
     "priority_comparison": dict,
     "batteries": lambda: {"reserve": {"product": "gb-dc", "volume": "0.2 MW"}, "random_delay": 3},
     "ev_chargers": lambda: {"step": "1 h"},
-    "heat_pumps": lambda: {"step": "5 min"},
+    "heat_pumps": lambda: {"step": "5 min", "outdoor": 2},
     "reserve_price": lambda: {"energy": 900},
     "keras_price": keras_price,
     "mosaik": lambda: rig.simulator("Base"),

@@ -43,8 +43,9 @@ class Batteries:
 
     def served_kw(self, power_kw: Array, reserve_kw: float) -> Array:
         """The part of each one's power in the coming step that is reserve. It falls short only when empty or full."""
-        _, least_kw, most_kw = self._own_bounds_kw(reserve_kw)
-        return power_kw - np.clip(power_kw - reserve_kw, least_kw, most_kw)
+        limit_kw = self._within(np.copysign(np.inf, reserve_kw), 0.0, self.battery.capacity_kwh)
+        at_limit = np.isclose(power_kw, limit_kw, rtol=1e-12, atol=1e-12)
+        return np.where(at_limit, np.clip(power_kw, min(reserve_kw, 0), max(reserve_kw, 0)), reserve_kw)
 
     def advance(self, power_kw: Array) -> None:
         battery = self.battery

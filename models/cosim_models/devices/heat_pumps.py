@@ -59,10 +59,12 @@ class HeatPumps:
         return -self._rooms.air_c
 
     def bounds_kw(self, outdoor_c: float) -> Array:
-        """Each pump's electric power under its thermostat, and with that at the cold and the warm edge of comfort."""
-        room_c = self._houses.comfort_c - self._houses.dead_band_c
-        wanted, least, most = self._rooms.would_draw(-outdoor_c, np.array([0.0, room_c, -room_c]))
-        return np.array([wanted, np.minimum(least, wanted), np.maximum(most, wanted)]) / self._houses.cop(outdoor_c)
+        """Each pump's electric power under its thermostat, and the powers that end the step at an edge of comfort."""
+        houses, wanted_kw = self._houses, self._rooms.twin().advance(-outdoor_c)
+        edges_c = houses.set_point_c + np.array([[-houses.comfort_c], [houses.comfort_c]])
+        toward_c = (edges_c - self.indoor_c * self._kept) / (1 - self._kept)
+        least_kw, most_kw = np.clip(houses.loss_kw_per_c * (toward_c - outdoor_c), 0, houses.heat_kw)
+        return np.array([wanted_kw, np.minimum(least_kw, wanted_kw), np.maximum(most_kw, wanted_kw)]) / houses.cop(outdoor_c)
 
     def advance(self, outdoor_c: float, power_kw: Array) -> None:
         """A pump that is steered gives its heat evenly over the step."""

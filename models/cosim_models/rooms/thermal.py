@@ -62,14 +62,6 @@ class Rooms:
         on_s = kernel(self._constants, offsets, outdoor, self._part_s, self.air_c, self.wall_c, self.running)
         return on_s * self.devices.power_kw / (len(outdoor) * self._part_s)
 
-    def would_draw(self, outdoor_c: float, offsets_c: np.ndarray) -> np.ndarray:
-        """(offsets, devices): the power (kW) in the next step under each offset. The state stays as it is."""
-        device = np.arange(len(offsets_c) * len(self.devices)) % len(self.devices)
-        state = self.air_c[device], self.wall_c[device], self.running[device]
-        offsets, outdoor = offsets_c.repeat(len(self.devices)), np.full(self._parts, float(outdoor_c))
-        on_s = _advance_compiled(self._constants[device], offsets, outdoor, self._part_s, *state)
-        return on_s.reshape(len(offsets_c), -1) * self.devices.power_kw / (self._parts * self._part_s)
-
 
 def _advance(
     constants: np.ndarray,

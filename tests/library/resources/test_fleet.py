@@ -1,8 +1,5 @@
 """What all devices share."""
 
-import copy
-import pickle
-
 import numpy as np
 import pytest
 
@@ -34,7 +31,7 @@ def test_a_random_delay_turns_a_step_into_a_ramp():
     assert ramp == pytest.approx([0.125, 0.375, 0.625, 0.875, 1, 1], abs=0.01)
 
 
-@pytest.mark.parametrize(("kind", "params"), [(EvChargers, {}), (HeatPumpFleet, {"comfort": 0.75})])
+@pytest.mark.parametrize(("kind", "params"), [(EvChargers, {}), (HeatPumpFleet, {"comfort": 0.75, "outdoor": 2})])
 def test_the_end_of_a_price_brings_a_peak_which_a_random_delay_lowers(kind, params):
     fleets = [make(kind, params | {"count": 1000, "random_delay": delay}, 300, 16) for delay in ("0 h", "4 h")]
     together, staggered = (drive(fleet, price_dkk_per_kwh=pulse(1, 2, 8)) for fleet in fleets)
@@ -44,56 +41,34 @@ def test_the_end_of_a_price_brings_a_peak_which_a_random_delay_lowers(kind, para
     assert fleets[0].metrics()["peak_power_mw"] == together.power_mw.max()
 
 
-# The TSO pushes by 1/4, and the DSO by 0, -1/4 and 1/4. Where they oppose, 3/4 of the TSO's push is left.
-@pytest.mark.parametrize(("priority", "opposed", "dso_heard"), [("dso", 0.75 * 0.25 - 0.25, 1), ("tso", 0.25, 0)])
+# The TSO pushes by 1/4, and the DSO by 0, -1/4 and 1/4. Where they oppose, only the one with priority counts.
+@pytest.mark.parametrize(("priority", "opposed", "dso_heard"), [("dso", -0.25, 1), ("tso", 0.25, 0)])
 def test_each_site_has_its_share_follows_its_prices_and_settles_those_in_force(priority, opposed, dso_heard):
     fleet = make(BatteryFleet, ENDLESS, 3600, 1, sites=sites_at([1, 2, 3], [0.5, 0.3, 0.2], priority))
     out = drive(fleet, price_dkk_per_kwh=-0.6, dso_price_dkk_per_kwh=np.array([[0, 0.6, -0.6]])).iloc[0]
     drawn_mw = [0.5 * 0.25, 0.3 * opposed, 0.2 * 0.5]
     assert out.drawn_mw == pytest.approx(drawn_mw)
-    settled, moved_mwh = fleet.tables()["price_settlement"], [sum(drawn_mw), drawn_mw[2] - dso_heard * drawn_mw[1]]
+    settled = fleet.tables()["price_settlement"]
+    moved_mwh = [sum(drawn_mw) - dso_heard * drawn_mw[1], drawn_mw[2] - dso_heard * drawn_mw[1]]
     assert settled.moved_mwh.tolist() == pytest.approx(moved_mwh)
     assert settled.gain_dkk.tolist() == pytest.approx([600 * mwh for mwh in moved_mwh])
 
 
 def test_prices_by_cluster_are_an_error_with_no_sites():
-    with pytest.raises(cosim.CosimError, match="they have no sites"):
+    with pytest.raises(cosim.CosimError, match="is not `at` the DSO"):
         drive(make(BatteryFleet, ENDLESS, 3600, 1), dso_price_dkk_per_kwh=np.zeros(3))
-
-
-@pytest.mark.parametrize(
-    ("kind", "params"),
-    [(BatteryFleet, {"reserve": {"product": "ce-fcr", "volume": 0.1}}), (EvChargers, {}), (HeatPumpFleet, {})],
-)
-def test_a_pickled_state_goes_on_as_the_original_does(kind, params):
-    fleet = make(kind, params | {"random_delay": "1 h"}, 900, 6)
-    inputs = {
-        "price_dkk_per_kwh": 0.4,
-        "dso_price_dkk_per_kwh": 0,
-        "frequency_hz": 50.02,
-        "outdoor_c": 2,
-    }
-    drive(fleet, **inputs)
-    twin = copy.copy(fleet)
-    vars(twin).update(pickle.loads(pickle.dumps({k: v for k, v in vars(fleet).items() if k != "context"})))
-    ours, theirs = ([each.step(t, inputs)["power_mw"] for t in (21600, 22500)] for each in (fleet, twin))
-    assert ours == theirs
-    assert any(ours)
 
 
 def test_devices_on_the_grid_lower_the_frequency_error_and_have_their_sections_and_accounts():
     short = {"duration": "8 s", "feeders": None, "dso_price": None, "start": "19:00"}
     added = {"bank": {"type": "batteries", "count": 2, "power": "100 MW", "capacity": "100 MWh"}}
-    added |= {"cars": {"type": "ev_chargers", "count": 5000}, "pumps": {"type": "heat_pumps"}}
+    added |= {"cars": {"type": "ev_chargers", "count": 5000}, "pumps": {"type": "heat_pumps", "outdoor": 2}}
     added["bank"]["reserve"] = {
         "product": "gb-dc",
         "volume": "50 MW",
     }  # the steeper gb-dm feeds the swing between areas
-    links = {"links.measure": "grid.frequency_hz[dk2] -> bank.frequency_hz"}
-    for name in added:
-        links[f"links.{name}_price"] = f"tso_price.price_dkk_per_kwh -> {name}.price_dkk_per_kwh"
-        links[f"links.{name}_power"] = f"{name}.response_mw -> grid.load_mw[dk2]"
-    run, without = cosim.run("as4", set=short | added | links), cosim.run("as4", set=short, report=False)
+    added = {name: each | {"at": "grid[dk2]", "steered_by": ["tso_price"]} for name, each in added.items()}
+    run, without = cosim.run("as4", set=short | added), cosim.run("as4", set=short, report=False)
     assert run.metrics["rms_deviation_hz"] < without.metrics["rms_deviation_hz"]
     price = run.signal("tso_price.price_dkk_per_kwh").to_numpy()
     cut_kwh = -run.signal("cars.response_mw").to_numpy() * 0.1 / 3.6

@@ -32,7 +32,7 @@ def test_a_lasting_price_takes_the_houses_to_the_edge_of_the_comfort_band_and_no
     fleet = make(HeatPumpFleet, ALIKE, 900, 12)
     out = drive(fleet, outdoor_c=0, price_dkk_per_kwh=5 * price)
     assert (out[["min_indoor_c", "max_indoor_c"]] - 21).abs().max(axis=None) == pytest.approx(1.5, abs=0.005)
-    assert out.mean_indoor_c.loc[6:].mean() == pytest.approx(21 - 1.25 * price, abs=0.03)
+    assert out.mean_indoor_c.loc[6:].mean() == pytest.approx(21 - 1.5 * price, abs=0.03)
     assert fleet.metrics()["below_comfort_c_h"] == 0
 
 

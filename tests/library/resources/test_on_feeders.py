@@ -10,8 +10,7 @@ from example_networks import chain, saved
 from support import scenario
 
 BANK = {"type": "batteries", "count": 2, "power": 500, "capacity": 1e4, "payback": 1e12, "lag": 0}
-FEEDERS = {"type": "feeders", "step": "6 min", "copies": 1, "spread": 0, "loading": 1, "day_shape": None}
-FEEDERS |= {"response": {"willingness": 0}}
+FEEDERS = {"type": "feeders", "step": "6 min"}
 RULES = ["No prices", "No coordination", "DSO first", "TSO first", "By frequency"]
 
 
@@ -19,19 +18,16 @@ def village(**more):
     """For an hour the TSO asks 1 MW of batteries for all their power, and the DSO pushes by a quarter the other way."""
     components = {
         "tso": {"type": "steps", "levels": {0: "-1 DKK/kWh"}},
-        "dso": {"type": "steps", "levels": {0: "0.6 DKK/kWh"}},
+        "dso": {"type": "steps", "at": "feeders", "levels": {0: "0.6 DKK/kWh"}},
         "frequency": {"type": "steps", "levels": {0: "50 Hz", "30 min": "50.2 Hz"}},
-        "bank": BANK,
-        "feeders": FEEDERS | {"connections": {"bank": {"buses": [17, 32]}}},
+        "bank": BANK | {"at": "feeders[17, 32]", "steered_by": ["tso", "dso"]},
+        "feeders": FEEDERS | {"at": "frequency"},
     }
-    links = {"bank": "bank <-> feeders.bank", "bank_dso": "dso.value -> bank.dso_price_dkk_per_kwh"}
-    links |= {"tso": "tso.value -> bank.price_dkk_per_kwh", "dso": "dso.value -> feeders.price_dkk_per_kwh"}
-    links |= {"hz": "frequency.value -> feeders.frequency_hz", "bank_hz": "frequency.value -> bank.frequency_hz"}
-    return scenario(components | more, links, "1 h")
+    return scenario(components | more, None, "1 h", engine="direct")
 
 
 def one_line(tso_price=-1, device=BANK | {"power": 1000}):
-    """2 + 1j ohm, rated 50 A, feed 0.2 MW and the device. The TSO's price steps after 18 min."""
+    """2 + 1j ohm, rated 50 A, feed 0.2 MW and the device. The TSO's price steps after 18 min. Links are by hand."""
     net = chain([0.2])
     net.line["max_i_ka"] = 0.05
     components = {
@@ -47,7 +43,7 @@ def one_line(tso_price=-1, device=BANK | {"power": 1000}):
         "dso_price": "dso.price_dkk_per_kwh -> device.dso_price_dkk_per_kwh",
         "tso_price": "tso.value -> device.price_dkk_per_kwh",
     }
-    return scenario(components, links, "1 h") | {"start": "2023-01-17T22:00+01:00"}
+    return scenario(components, links, "1 h", engine="direct") | {"start": "2023-01-17T22:00+01:00"}
 
 
 def loading_percent(run):
@@ -62,37 +58,46 @@ def test_the_power_flow_has_the_devices_at_their_buses():
     assert run.signal("feeders.voltage_pu").iloc[-1].to_numpy() == pytest.approx(net.res_bus.vm_pu.to_numpy(), abs=1e-6)
 
 
-@pytest.mark.parametrize("side", [1, -1])
-def test_the_dsos_price_keeps_a_loading_at_its_limit_under_a_step_of_the_tsos_price(side):
-    run = cosim.run(one_line(tso_price=-side), out=False)
+def test_the_dsos_price_keeps_a_loading_at_its_limit_with_the_least_push():
+    """With the batteries' 2 MW it takes 0.7 MW off a load of 1.5 MW, in the first step too."""
+    net = chain([1.5])
+    net.line["max_i_ka"] = 0.05
+    run = cosim.run(one_line(0), set={"feeders.network": saved(net, "heavy.json")}, out=False)
     current = np.sqrt(3) * 0.98 * 0.05  # MW for each kV, at the limit less its margin
-    far_kv = np.sqrt(10**2 - (1 * current) ** 2) - side * 2 * current
-    bank_mw = side * current * far_kv - 0.2
-    dso_push = (1 - abs(bank_mw) / 2) / 2  # what is left of 2 MW is (1 - push) - push
-    assert loading_percent(run).max() < 100
-    assert loading_percent(run)[4:] == pytest.approx(98, abs=3)  # the first step's losses are not foreseen
+    bank_mw = current * (np.sqrt(10**2 - (1 * current) ** 2) - 2 * current) - 1.5
+    assert loading_percent(run) == pytest.approx(98, abs=3)  # the first step's losses are not foreseen
     assert loading_percent(run)[-1] == pytest.approx(98, abs=1e-3)
     assert run.signal("device.power_mw").iloc[-1, 0] == pytest.approx(bank_mw, abs=1e-5)
-    price = run.signal("dso.price_dkk_per_kwh").to_numpy().ravel()
-    assert (price[:3] == 0).all()
-    assert price[-1] == pytest.approx(side * (0.2 + 0.8 * np.sqrt(dso_push)), abs=1e-5)
+    price = run.signal("dso.price_dkk_per_kwh").iloc[-1, 0]
+    assert price == pytest.approx(0.2 + 0.8 * np.sqrt(-bank_mw / 2), abs=1e-5)
+
+
+@pytest.mark.parametrize("side", [1, -1])
+def test_the_dso_overrules_a_tsos_price_in_the_step_in_which_it_would_overload(side):
+    run = cosim.run(one_line(tso_price=-side), out=False)
+    assert run.signal("device.power_mw").to_numpy() == pytest.approx(0, abs=1e-4)
+    assert np.sign(run.signal("dso.price_dkk_per_kwh").to_numpy().ravel()).tolist() == [0] * 3 + [side] * 7
     assert run.warnings == []
 
 
 @pytest.mark.parametrize(
-    "device", [{"type": "ev_chargers", "count": 150, "charging": "evenly"}, {"type": "heat_pumps", "count": 300}]
+    "device",
+    [
+        {"type": "ev_chargers", "count": 90, "arrival": "22:20", "arrival_deviation": "5 min"},
+        {"type": "heat_pumps", "count": 530, "outdoor": 2},
+    ],
 )
 def test_the_dsos_price_holds_cars_and_heat_pumps_below_the_limit(device):
-    device = device | {"lag": 0} | ({"arrival_deviation": "1 h"} if "charging" in device else {})
-    assert loading_percent(cosim.run(one_line(device=device), set={"dso": None}, out=False)).max() > 105
-    assert 97 < loading_percent(cosim.run(one_line(device=device), out=False)).max() < 100
+    assert loading_percent(cosim.run(one_line(0, device), set={"dso": None}, out=False)).max() > 105
+    assert 97 < loading_percent(cosim.run(one_line(0, device | {"lag": 0}), out=False)).max() < 100
 
 
 @pytest.mark.parametrize("kind", ["batteries", "ev_chargers", "heat_pumps"])
-@pytest.mark.parametrize(("price", "push"), [(-1, 40), (0.6, 15), (0, 20)])
+@pytest.mark.parametrize(("price", "push"), [(-1, 2), (1, 0), (0, 1)])
 def test_an_offer_is_what_the_devices_then_draw(kind, price, push):
     device = {"type": kind, "count": 20, "lag": 0, "record": {"offer_mw": True}}
     device |= {"arrival": "21:00", "arrival_deviation": 0, "charging": "evenly"} if kind == "ev_chargers" else {}
+    device |= {"outdoor": 2} if kind == "heat_pumps" else {}
     run = cosim.run(one_line(price, device), out=False)
     change_mw = np.diff(run.signal("device.power_mw").to_numpy().ravel())
     assert run.signal("device.offer_mw").to_numpy()[2:-1, push] == pytest.approx(change_mw[2:], abs=1e-12)
@@ -100,21 +105,16 @@ def test_an_offer_is_what_the_devices_then_draw(kind, price, push):
 
 def test_a_dso_that_does_not_hear_the_tso_is_one_step_late_and_says_so():
     run = cosim.run(one_line(), set={"links.dso_hears": None}, out=False)
-    assert np.flatnonzero(loading_percent(run) > 100).tolist() == [4]
+    assert np.flatnonzero(loading_percent(run) > 100).tolist() == [3]
     assert "Link theirs to dso.tso_price_dkk_per_kwh" in str(run.warnings)
 
 
 @pytest.mark.parametrize(
     ("changes", "words"),
     [
-        ({"links.dso_price": None}, 'Add the link "dso.price_dkk_per_kwh -> device.dso_price_dkk_per_kwh"'),
-        ({"links.dso_price": "dso -> device"}, "they do not hear the DSO's price"),
-        ({"links.site": "device <-> feeders"}, 'Add the link "DEVICES <-> feeders.site"'),
+        ({"links.dso_price": None}, "it does not hear the DSO's price"),
         ({"links.site": None}, 'no link brings power to the connection "site"'),
-        ({"links.site": "feeders.site_sites -> device.sites"}, "`offer_mw` is not wired"),
-        ({"links.site": "device.drawn_mw -> feeders.site_drawn_mw"}, "they know no sites"),
-        ({"links.dso": "feeders -> dso"}, "the feeders do not hear"),
-        ({"device.exponent": 1}, "their price curve is not that of the feeders"),
+        ({"device.exponent": 1}, "its price curve is not that of the feeders"),
     ],
 )
 def test_a_missing_link_is_said(changes, words):
@@ -123,24 +123,23 @@ def test_a_missing_link_is_said(changes, words):
 
 def test_priority_by_frequency_needs_the_frequency():
     with pytest.raises(cosim.InputError, match=r'bank: input "frequency_hz" is not wired'):
-        cosim.run(village(), set={"feeders.priority": "frequency", "links.bank_hz": None}, out=False)
+        cosim.run(village(), set={"feeders.priority": "frequency", "links.bank_frequency_hz": None}, out=False)
 
 
-# With the DSO first, its quarter leaves three quarters of the TSO's push, and is then taken from those.
 @pytest.mark.parametrize(
-    ("priority", "power_mw"), [("dso", [0.5] * 10), ("tso", [1] * 10), ("frequency", [0.5] * 5 + [1] * 5)]
+    ("priority", "power_mw"), [("dso", [-0.25] * 10), ("tso", [1] * 10), ("frequency", [-0.25] * 5 + [1] * 5)]
 )
 def test_the_feeders_priority_says_whom_they_follow_and_who_pays(priority, power_mw):
     run = cosim.run(village(), set={"feeders.priority": priority}, out=False)
     assert run.signal("bank.power_mw").to_numpy().ravel() == pytest.approx(power_mw)
-    assert run.metrics["tso_cost_dkk"] == pytest.approx(1000 * 0.1 * sum(power_mw))
-    assert run.metrics["dso_cost_dkk"] == pytest.approx(-600 * 0.05 * power_mw.count(0.5))
+    assert run.metrics["tso_cost_dkk"] == pytest.approx(1000 * 0.1 * power_mw.count(1))
+    assert run.metrics["dso_cost_dkk"] == pytest.approx(600 * 0.025 * power_mw.count(-0.25))
 
 
 def test_the_comparison_is_stored_opens_the_report_and_is_not_run_again(monkeypatch):
     run = cosim.open_run(cosim.run(village(comparison={"type": "priority_comparison"}), report=False).path)
     received_kwh = run.table("comparison.cases")["tso_received_kwh"]
-    assert received_kwh.to_dict() == pytest.approx(dict(zip(RULES, [0, 1000, 500, 1000, 750], strict=True)))
+    assert received_kwh.to_dict() == pytest.approx(dict(zip(RULES, [0, 1000, 0, 1000, 500], strict=True)))
     monkeypatch.setattr(cosim, "run", None)
     page = write_report(run).read_text("utf-8")
     assert page.partition("<h2")[2].partition("</h2>")[0].endswith("Priority rules compared")

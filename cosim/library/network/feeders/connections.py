@@ -107,6 +107,7 @@ class Connection:
             "share": sites.share,
             "price_shape": list(sites.in_cluster.shape),
             "network": feeders.context.name,
+            "placed": any(guest.name == self.name for guest in feeders.context.guests),
             "priced": bool(feeders.context.senders(feeders.context.currency.named("price_money_per_kwh"))),
             "pushes": PUSHES,
             "curve": [params.response.dead_band, params.response.saturation, params.response.exponent],

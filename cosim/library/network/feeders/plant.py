@@ -14,7 +14,6 @@ from cosim import Inputs, Outputs
 from cosim.data import record_if_small
 from cosim.errors import CosimError, InputError
 from cosim_models.feeders.population import Conditions
-from cosim_models.nominal import require_near_nominal
 from cosim_models.steering import Priority
 
 from .build import build_population, connections_of, describe_network, named_networks
@@ -175,15 +174,13 @@ class Feeders(FeederPorts):
         return [each.at(time_s) if each else None for each in self._profiles]
 
     def _conditions_from(self, time_s: float, inputs: Inputs) -> Conditions:
-        if time_s == 0 and self._priority.rule == "frequency":
-            require_near_nominal(inputs["frequency_hz"], self._priority.nominal_hz)
         return Conditions(
             *self._base_at(time_s, inputs["base_load_mw"]),
             inputs["disturbance_mw"],
             inputs["response_mw"],
             inputs["extra_load_mw"],
             inputs[self._prices[0]],
-            self._priority.tso_first(inputs["frequency_hz"]),
+            self._priority.tso_first(time_s, inputs),
         )
 
     def _price_from(self, given: Any) -> np.ndarray:
