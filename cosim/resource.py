@@ -186,8 +186,8 @@ class Resource(StartsFromInputs):
         if not (sites := constants.get("sites")):
             return
         self.__place(sites)
-        if sites["priority"] == "frequency":
-            self.ports["frequency_hz"] = replace(self.ports["frequency_hz"], default=None)  # type: ignore[call-arg]
+        if sites["priority"] == "frequency" and "frequency_hz" not in self.__dispatch.own_inputs:
+            self.ports["frequency_hz"] = replace(Resource.frequency_hz, default=None)
         curve = self.__dispatch.curve
         priced = self.context.senders(self.__dispatch.prices[1]) - {sites["network"]}
         if sites["priced"] and not priced:
@@ -307,7 +307,7 @@ class Resource(StartsFromInputs):
             return outputs["power_mw"] * dispatch.share, outputs
         bounds = (push is not None and dispatch.ahead) or _checked(self.bounds(time_s))
         devices, which, (wanted_mw, least_mw, most_mw) = self.__by_device(bounds)
-        power_mw = wanted_mw
+        power_mw: Any = wanted_mw
         if push is not None:
             dispatch.ahead, by_group = None, devices.follow(push)
             if by_group.any():

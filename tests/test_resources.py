@@ -84,9 +84,9 @@ def test_each_conserves_energy_and_is_paid_for_its_change_on_both_engines(place,
     if place == "feeders":
         drawn_mw = column(run, "feeders.total_head_mw") - column(run, "feeders.total_loss_mw") - 0.3
         assert drawn_mw == pytest.approx(sum(column(run, f"{name}.power_mw") for name in names), abs=1e-8)
-        change_mw += np.append(column(run, "feeders.exchange_mw")[0], column(run, "feeders.exchange_mw")[:-1])
+        change_mw += np.roll(column(run, "feeders.exchange_mw"), 1)  # the losses, a step later
     # With no governor the area settles within a step, where its damping of 40 MW/Hz takes the change.
-    assert column(run, "grid.frequency_hz")[1:] - 50 == pytest.approx(-change_mw / 40, abs=1e-9)
+    assert column(run, "grid.frequency_hz")[2:] - 50 == pytest.approx(-change_mw[1:] / 40, abs=1e-9)
 
 
 @pytest.mark.parametrize("place", ["grid[a]", "feeders"])

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -61,7 +63,7 @@ class Lag:
         )
         return mean
 
-    def _step_without_delay(self, target: ArrayLike) -> Array:
+    def _step_without_delay(self, target: Any) -> Array:
         gap = self.value - target
         # A gap that never closed would keep a power flow solving for ever.
         gap = np.where(np.abs(gap) > _CLOSED, gap, 0.0) if self._lags else 0.0 * gap

@@ -84,7 +84,7 @@ def test_the_dso_overrules_a_tsos_price_in_the_step_in_which_it_would_overload(s
     "device",
     [
         {"type": "ev_chargers", "count": 90, "arrival": "22:20", "arrival_deviation": "5 min"},
-        {"type": "heat_pumps", "count": 530, "outdoor": 2},
+        {"type": "heat_pumps", "count": 600, "outdoor": 2},
     ],
 )
 def test_the_dsos_price_holds_cars_and_heat_pumps_below_the_limit(device):
