@@ -259,7 +259,8 @@ class Resource(StartsFromInputs):
 
     def __place(self, sites: Inputs | None) -> None:
         own = [name for name, port in self.ports.items() if isinstance(port, Input) and not port.inherited]
-        prices, share, priority = [self.context.currency.named(name) for name in _PRICES], 1.0, Priority()
+        prices, priority = [self.context.currency.named(name) for name in _PRICES], Priority()
+        share: Any = 1.0
         if sites:
             share = np.asarray(sites["share"])
             priority = Priority(sites["priority"], sites["nominal_frequency_hz"], sites["frequency_threshold_hz"])

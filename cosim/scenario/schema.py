@@ -43,6 +43,11 @@ class Settings(Params):
     links: dict[str, Any] = Field({}, description="Links by name.")
     link_names: Named[str] = Field({}, description="Your own names for links that `at` and `steered_by` make.")
 
+    @model_validator(mode="after")
+    def _rates_can_be_read(self) -> Self:
+        Currency.read(vars(self))
+        return self
+
 
 class Messages(Params):
     """What happens to messages on their way."""
@@ -83,11 +88,6 @@ def long_form(key: str, given: Any) -> Any:
     if isinstance(names, list | tuple) and all(isinstance(name, str) for name in names):
         return {name: {} for name in names}
     return given
-
-    @model_validator(mode="after")
-    def _rates_can_be_read(self) -> Self:
-        Currency.read(vars(self))
-        return self
 
 
 class ComponentSettings(Params):
