@@ -158,17 +158,20 @@ def move_density(
     willing, present, everyone = np.zeros(cells), np.zeros(cells), np.zeros(cells)
     stops, starts = held[RUNNING].any(), held[IDLE].any()
     # The room to cool is lambda upside down, so a cell starts at the level that stops its mirror image.
-    mirror = np.arange(cells).reshape(points, points)[::-1].flatten().astype(np.uint32)
+    idle_mirrored = np.empty((points, points))
     # Neighbours often share a level. Adding to four sums in turn, none waits for the one before it.
-    by_level = np.zeros((4, LEVELS, 2))
+    # Running and idle devices are the two parts of a complex number, so that one addition counts both.
+    by_level = np.zeros((4, LEVELS), np.complex128)
     for cohort in range(cohorts):
         level = levels[cohort].ravel()
         if stops:
             for cell in range(cells):
                 free[cell] = not_held[level[cell]]
         if starts:
-            for cell in range(cells):
-                forced[cell] = held[IDLE, level[mirror[cell]]]
+            for row in range(points):
+                into, mirrored = forced[row * points :], levels[cohort, points - 1 - row]
+                for start in range(points):
+                    into[start] = held[IDLE, mirrored[start]]
         willing[:] = present[:] = 0.0
         for entry in range(entries):
             own, old, new = masses[cohort, entry], runs[before[cohort], entry], runs[after[cohort], entry]
@@ -182,11 +185,16 @@ def move_density(
                 willing[cell] += moved * new[cell]
         for cell in range(cells):
             everyone[cell] += present[cell]
-            present[cell] -= willing[cell]
+        for row in range(points):
+            into, there, runs_there = idle_mirrored[points - 1 - row], present[row * points :], willing[row * points :]
+            for start in range(points):
+                into[start] = there[start] - runs_there[start]
+        idle = idle_mirrored.ravel()
         for cell in range(cells):
-            by_level[cell & 3, level[cell], RUNNING] += willing[cell]
-            by_level[cell & 3, level[cell], IDLE] += present[mirror[cell]]
-    return by_level.sum(axis=0).T, everyone.reshape(points, points).sum(axis=1)
+            by_level[cell & 3, level[cell]] += complex(willing[cell], idle[cell])
+    return np.stack((by_level.sum(axis=0).real, by_level.sum(axis=0).imag)), everyone.reshape(points, points).sum(
+        axis=1
+    )
 
 
 @numba.njit(cache=True, nogil=True)
