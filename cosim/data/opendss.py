@@ -46,7 +46,7 @@ def read_dss(path: Path) -> DssScript:
 
 
 def _with_named_files(source: Path | str, info: ValidationInfo) -> Path | str:
-    if isinstance(source, Path) and source.suffix.lower() == ".dss" and "files" in (info.context or {}):
+    if isinstance(source, Path) and source.suffix.lower() == ".dss" and info.context and "files" in info.context:
         info.context["files"].update(read_dss(source).files)
     return source
 

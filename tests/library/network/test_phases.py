@@ -170,7 +170,9 @@ def played(header, *rows, **params):
     times = ["2023-01-17T15:00+01:00", "2023-01-17T15:15+01:00", "2023-01-17T15:30+01:00"]
     lines = [f"{time},{row}" for time, row in zip(times, [*rows, rows[-1]], strict=True)]
     Path("day.csv").write_text("\n".join([f"time,{header}", *lines]))
-    return Bench(duration_s=1800, step_s=900, **AS_SAVED, profiles="day.csv", **params).step()
+    bench = Bench(duration_s=1800, step_s=900, **AS_SAVED, profiles="day.csv", **params)
+    bench.step()
+    return bench.step()
 
 
 def test_phases_that_differ_are_solved_one_by_one_unless_told_otherwise():

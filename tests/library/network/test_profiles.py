@@ -36,7 +36,7 @@ def test_simbench_steps_equal_pandapowers_on_both_sides_of_each_clock_change(rur
     net, absolute = copy.deepcopy(rural[0]), rural[1]
     first = np.flatnonzero(net.pop("profiles")["load"].time == label)[nth]
     bench = Bench(start, duration_s=3600, step_s=900, network=CODE, **AS_SAVED | {"profiles": "network"})
-    for row, outputs in enumerate([bench.rest, *(bench.step() for _ in range(3))], first):
+    for row, outputs in enumerate([bench.step() for _ in range(4)], first):
         for (kind, column), values in absolute.items():
             net[kind][column] = values.loc[row] if values.shape[1] else net[kind][column]
         solved = runpp(net)
@@ -71,7 +71,7 @@ def test_a_saved_networks_profiles_play_to_their_very_end():
         **AS_SAVED,
         profiles="network",
     )
-    steps = [bench.rest, *(bench.step() for _ in range(3))]
+    steps = [bench.step() for _ in range(4)]
     np.testing.assert_allclose([served_mw(outputs) for outputs in steps], [0.2, 0.07, -0.06, -0.06], atol=1e-8)
     assert bench.messages == []
 
@@ -110,28 +110,21 @@ def test_a_table_gives_powers_by_element_and_factors_by_type(header, columns):
     bench = Bench(duration_s=1800, step_s=900, network=saved(net, "n.json"), **AS_SAVED, profiles=profiles)
     net.sgen["p_mw"] = 0.07
     expected = runpp(net, [0.15, 0.04], [0.03, 0.02]).res_bus.vm_pu
+    assert served_mw(bench.step()) == pytest.approx(0.15)
     for _ in range(2):
         np.testing.assert_allclose(bench.step()["voltage_pu"][0], expected, atol=1e-8)
-    assert served_mw(bench.rest) == pytest.approx(0.15)
 
 
-@pytest.mark.parametrize(
-    ("header", "params", "said"),
-    [
-        ("load-3 [kW]", {"spread": 0}, True),
-        ("load-3 [kW]", {"loading": 1, "min_voltage": 0.9}, True),
-        ("load-3 [kW]", {"loading": 1, "min_voltage": 0.9, "spread": 0}, False),
-        ("load-3 [%]", {}, False),
-    ],
-)
-def test_a_load_that_does_not_draw_the_power_in_its_column_is_a_warning(header, params, said):
-    bench = Bench(duration_s=900, step_s=900, copies=1, profiles=table(header, "100", "100"), **params)
-    assert ["multiplied by `loading`" in text for level, text in bench.messages if level == "warning"] == [True] * said
+@pytest.mark.parametrize(("header", "expected_mw"), [("load-0 [kW]", 0.1), ("load-0 [%]", 0.5 * 0.2)])
+def test_loading_scales_a_factor_but_not_a_power(header, expected_mw):
+    given = AS_SAVED | {"loading": 0.5, "profiles": table(header, "100", "100")}
+    bench = Bench(step_s=900, network=saved(substation(0.2), "n.json"), **given)
+    assert served_mw(bench.rest) == pytest.approx(expected_mw)
 
 
 def test_a_price_moves_its_share_of_the_profiles_load_and_only_that_reaches_the_grid():
-    profiles = table("load,sgen", "1,0", "0.5,1")
-    bench = Bench(duration_s=900, step_s=900, network=saved(two_loads(), "n.json"), **AS_SAVED, profiles=profiles)
+    given = AS_SAVED | {"profiles": table("load,sgen", "0.5,1", "1,0"), "response": {"willingness": 0.6, "lag": 0}}
+    bench = Bench(duration_s=900, step_s=900, network=saved(two_loads(), "n.json"), **given)
     outputs, net = bench.step(1.0), two_loads()
     heads_mw = [runpp(net, by * net.load.p_mw, by * net.load.q_mvar).res_ext_grid.p_mw[0] for by in (0.2, 0.5)]
     assert outputs["dso_response_mw"] == pytest.approx(-0.6 * 0.125)
