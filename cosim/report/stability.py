@@ -19,23 +19,25 @@ class Stability(Topic):
     quantity: ClassVar[str]
     unit: ClassVar[str]
 
-    def judgements(self) -> Iterator[tuple[str, Settling]]:
-        """Each with the place that it stands for, such as an area."""
+    def judgements(self) -> Iterator[tuple[str, Settling, str]]:
+        """Each between the place that it stands for, such as an area, and that place's component."""
         raise NotImplementedError
 
     @cached_property
-    def judged(self) -> list[tuple[str, Settling]]:
+    def judged(self) -> list[tuple[str, Settling, str]]:
         """The worst first."""
-        return sorted(self.judgements(), key=lambda pair: pair[1].severity, reverse=True)
+        return sorted(self.judgements(), key=lambda judged: judged[1].severity, reverse=True)
 
     def applies(self) -> bool:
         return bool(self.judged)
 
     def metrics(self) -> Mapping[str, Any]:
-        return {f"{self.quantity}_stability": self.judged[0][1].outcome}
+        name = f"{self.quantity}_stability"
+        worst = {f"{component}.{name}": found.outcome for _, found, component in reversed(self.judged)}
+        return {name: self.judged[0][1].outcome} | worst
 
     def warnings(self) -> list[str]:
-        others = list(dict.fromkeys(place for place, found in self.judged if found.unstable))[1:]
+        others = list(dict.fromkeys(place for place, found, _ in self.judged if found.unstable))[1:]
         also = f" It is also unstable in {', '.join(others)}." if others else ""
         return [self._finding() + also + _UNSTABLE] if self.judged[0][1].unstable else []
 
@@ -47,5 +49,5 @@ class Stability(Topic):
         return [] if outcome == "settles" else [f"the {self.quantity} {_IN_BRIEF.get(outcome, outcome)}"]
 
     def _finding(self) -> str:
-        place, found = self.judged[0]
+        place, found, _ = self.judged[0]
         return found.describe(f"the {self.quantity} of {place}", self.unit)

@@ -29,6 +29,8 @@ class PriceCurve:
 
     def push(self, price: Any) -> Any:
         size = _clip((abs(price) - self.dead_band) / (self.saturation - self.dead_band), 0.0, 1.0)
+        # This drops the last bits, in which currencies differ, and which switching devices would amplify.
+        size = (size + 2.0**16) - 2.0**16
         return -_sign(price) * size**self.exponent
 
     def price_for(self, push: Array) -> Array:

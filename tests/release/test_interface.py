@@ -67,9 +67,8 @@ def test_a_format_1_run_folder_keeps_its_frequency_section():
     assert topic.disturbance_mw.tolist() == [187.5]
     stored = {name: topic.run.metrics[name] for name in ("peak_deviation_hz", "mean_peak_deviation_hz")}
     assert {name: topic.metrics()[f"grid.{name}"] for name in stored} == stored
-    assert (
-        topic.metrics_against(topic.baseline())["peak_reduction_percent"] == topic.run.metrics["peak_reduction_percent"]
-    )
+    against = topic.metrics_against(topic.baseline())
+    assert against["grid.peak_reduction_percent"] == topic.run.metrics["peak_reduction_percent"]
 
 
 def test_a_format_2_run_folder_opens_whole():

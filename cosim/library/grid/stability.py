@@ -24,20 +24,22 @@ class FrequencyStability(Stability):
     order = 11
     quantity, unit = "frequency", "Hz"
 
-    def judgements(self) -> Iterator[tuple[str, Settling]]:
+    def judgements(self) -> Iterator[tuple[str, Settling, str]]:
         for grid, deviation_hz in self._deviations_hz.items():
             load_mw = Frequency(self.run, grid).changes_mw
             for area, values in deviation_hz.items():
                 place = area if len(self._deviations_hz) == 1 or area == grid else f"{area} in {grid}"
-                yield place, judge_settling(values, TOLERANCE_HZ, load_mw, nominal=0.0)
+                yield place, judge_settling(values, TOLERANCE_HZ, load_mw, nominal=0.0), grid
 
     def metrics(self) -> Mapping[str, Any]:
-        if self._wrong_ways and not self.judged[0][1].unstable:
-            return {"frequency_stability": "pushed away"}
-        return super().metrics()
+        unstable = {grid for _, found, grid in self.judged if found.unstable}
+        pushed = [f"{grid}.frequency_stability" for grid, _ in self._wrong_ways if grid not in unstable]
+        if pushed and not unstable:
+            pushed.append("frequency_stability")
+        return {**super().metrics(), **dict.fromkeys(pushed, "pushed away")}
 
     def warnings(self) -> list[str]:
-        return super().warnings() or self._wrong_ways
+        return super().warnings() or [warning for _, warning in self._wrong_ways]
 
     def notices(self) -> list[str]:
         return [] if self._wrong_ways else super().notices()
@@ -53,10 +55,10 @@ class FrequencyStability(Stability):
         return found | {name: (values - values.iloc[0]).to_frame(name) for name, values in cases.items()}
 
     @cached_property
-    def _wrong_ways(self) -> list[str]:
+    def _wrong_ways(self) -> list[tuple[str, str]]:
         """A wrong sign can hide in the trace for as long as the response is at its limit, but not in the response."""
         return [
-            warning
+            (grid, warning)
             for grid in self._deviations_hz
             for link in self.links_into(grid)
             # The feeders' exchange serves their voltage, and may rightly work against frequency.

@@ -18,11 +18,11 @@ class VoltageStability(Stability):
     order = 31
     quantity, unit = "voltage", "pu"
 
-    def judgements(self) -> Iterator[tuple[str, Settling]]:
+    def judgements(self) -> Iterator[tuple[str, Settling, str]]:
         for feeders in filter(self._is_controlled, dict.fromkeys(n for role in _VOLTAGES for n in self.giving(role))):
             if self._has_loads_of_its_own(feeders):
                 cause = "profiles or connected devices move it too, which cannot be told from a swing of the loop"
-                yield feeders, Settling("not judged", cause=cause)
+                yield feeders, Settling("not judged", cause=cause), feeders
                 continue
             load_mw = self.disturbances(feeders).added_load_mw
             frames = [self._most_restless(feeders, role) for role in _VOLTAGES if feeders in self.giving(role)]
@@ -30,7 +30,7 @@ class VoltageStability(Stability):
             # The highest voltage is often the source's, which is fixed and says nothing.
             for name, voltage_pu in [pair for pair in voltages if pair[1].nunique() > 1] or voltages[:1]:
                 place = feeders if f"{feeders}.{name}" in self.run.signals else f"feeder {name}"
-                yield place, judge_settling(voltage_pu, TOLERANCE_PU, load_mw)
+                yield place, judge_settling(voltage_pu, TOLERANCE_PU, load_mw), feeders
 
     def _has_loads_of_its_own(self, feeders: str) -> bool:
         given = self.run.scenario["components"][feeders]

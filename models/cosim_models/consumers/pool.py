@@ -33,7 +33,7 @@ class PriceScale:
     def rounded(self, price: float) -> float:
         """The nearest whole number of ticks, within the cap."""
         ticks = round(min(max(price, -self.cap), self.cap) / self.tick)
-        return min(max(round(ticks * self.tick, 12), -self.cap), self.cap)
+        return min(max(float(f"{ticks * self.tick:.15g}"), -self.cap), self.cap)
 
     def unlocked(self, prices: Array) -> Array:
         """The share of a category's flexibility that each price unlocks, with the price's sign."""

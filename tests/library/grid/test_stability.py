@@ -41,7 +41,7 @@ def test_a_loop_swings_where_its_linearisation_is_unstable_and_settles_where_not
 
 @pytest.mark.parametrize("load", LOADS)
 def test_a_swing_grows_at_the_rate_of_the_linearised_loop(load):
-    _, found = FrequencyStability(ideal(load, 0.1, 0.3)).judged[0]
+    _, found, _ = FrequencyStability(ideal(load, 0.1, 0.3)).judged[0]
     assert found.growth_per_s == pytest.approx(growth_per_s("as4", 0.1, 0.3), rel=0.05)
 
 
