@@ -89,6 +89,7 @@ class _Dispatch:
     """The twin that hears no price. It is made when a price first pushes, and until then would be the same."""
     undisturbed: Resource | None = None
     """The twin that hears no price and a nominal frequency, for a resource that answers frequency itself."""
+    lacks_twins: bool = True
     ahead: Bounds | None = None
     """The bounds that were offered for the coming step, where no input can change them."""
     accounts: Accounts = field(default_factory=Accounts)
@@ -159,7 +160,8 @@ class Resource(StartsFromInputs):
 
     def span_h(self, time_s: float) -> float:
         """The part of this step that lies within the run."""
-        return max(min(self.context.step_s, self.context.duration_s - time_s), 0.0) / 3600
+        step_s, left_s = self.context.step_s, self.context.duration_s - time_s
+        return (step_s if step_s <= left_s else max(left_s, 0.0)) / 3600
 
     def __init_subclass__(cls) -> None:
         if "__getstate__" in vars(cls) or "step" in vars(cls):
@@ -214,7 +216,8 @@ class Resource(StartsFromInputs):
         command = resolve(tso_push, dispatch.curve.push(dso_price), tso_first)
         own = {name: inputs[name] for name in dispatch.own_inputs}
         price = total((tso_price * command.follows_tso + dso_price * command.follows_dso) * dispatch.share)
-        self.__make_twins(time_s, command, price)
+        if dispatch.lacks_twins:
+            self.__make_twins(time_s, command, price)
         site_mw, outputs = self.__take_step(time_s, own, command.push, price)
         power_mw = total(site_mw)
         if "unpriced_mw" in outputs:
@@ -227,8 +230,9 @@ class Resource(StartsFromInputs):
             alone_mw = total(dispatch.undisturbed.__take_step(time_s, at_rest)[0])
         span_h = self.span_h(time_s)
         dispatch.accounts.settle(command, tso_price, dso_price, (site_mw - twin_mw) * span_h)
-        for which, mw in enumerate((power_mw, unpriced_mw)):
-            dispatch.peak_mw[which] = max(dispatch.peak_mw[which], abs(mw))
+        for which, mw in ((0, power_mw), (1, unpriced_mw)):
+            if abs(mw) > dispatch.peak_mw[which]:
+                dispatch.peak_mw[which] = abs(mw)
             dispatch.energy_mwh[which] += mw * span_h
         given = {"power_mw": power_mw, "response_mw": power_mw - alone_mw, "unpriced_mw": unpriced_mw, **outputs}
         if not time_s:
@@ -290,6 +294,7 @@ class Resource(StartsFromInputs):
             dispatch.unpriced = self.__copy()
         if not time_s and "frequency_hz" in dispatch.own_inputs and cls.response_mw is Resource.response_mw:
             dispatch.undisturbed = self.__copy()
+        dispatch.lacks_twins = not dispatch.unpriced and cls.unpriced_mw is Resource.unpriced_mw
 
     def __copy(self) -> Self:
         shared = {id(part): part for part in (self.__dispatch, self.params, self.ports)}

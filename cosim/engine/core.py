@@ -95,9 +95,10 @@ class Engine:
 
     def next_instant(self) -> None:
         next_ns = min([simulator.reached_ns for simulator in self.simulators.values()])
-        # A step may end the run, and the others that wait are then due as well.
-        while due := [one for one in self._patient if one.waiting and next_ns >= min(one.reached_ns, self.end_ns)]:
-            due[0].take_waiting_step(min(due[0].reached_ns, self.end_ns))
+        # A step may end the run, and the others that wait are then due as well: hence the second round.
+        for simulator in self._patient * 2:
+            if simulator.waiting and (next_ns >= simulator.reached_ns or next_ns >= self.end_ns):
+                simulator.take_waiting_step(min(simulator.reached_ns, self.end_ns))
         self.now_ns = next_ns
         self._observer.reached(self.time_s)
 

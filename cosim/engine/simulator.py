@@ -160,7 +160,7 @@ class ComponentSimulator:
         if self.stepped_early:
             self.stepped_early = False
         else:
-            self.guarded(self._advance, self.arrived(now_ns, delivered))
+            self.guarded(self._advance, delivered if self._reads_as_delivered else self.arrived(now_ns, delivered))
         undecided = self._end_turn(self.talks) if self.talks else self._end_step()
         self._stepped()
         return undecided

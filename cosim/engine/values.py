@@ -37,14 +37,16 @@ class HeldOutputs:
             raise CosimError(f"expected a dict of outputs by port name, got {type(outputs).__name__}")
         values, shapes = self.values, self.shapes
         for name, value in outputs.items():
-            if name not in shapes:
-                raise CosimError(f'gave "{name}", which is not one of its outputs.{suggest(name, self._ports)}')
-            is_plain_number = isinstance(value, float) and shapes[name] == () and math.isfinite(value)
-            values[name] = float(value) if is_plain_number else self._checked(name, value)
+            if isinstance(value, float) and shapes.get(name) == () and math.isfinite(value):
+                values[name] = float(value)
+            else:
+                values[name] = self._checked(name, value)
         if len(self.values) < len(self._ports) and (missing := [n for n in self.required if n not in self.values]):
             raise CosimError(f'gave no value for output "{missing[0]}"')
 
     def _checked(self, name: str, value: Any) -> Any:
+        if name not in self.shapes:
+            raise CosimError(f'gave "{name}", which is not one of its outputs.{suggest(name, self._ports)}')
         try:
             result = np.array(value)
         except ValueError:
@@ -54,18 +56,19 @@ class HeldOutputs:
                 raise CosimError(f'output "{name}" is not a number: {value!r:.80}')
             result = result.astype(float, copy=False)
         result.setflags(write=False)
-        shape, flat = result.shape, result.ravel()
+        shape = result.shape
+        flat = result if len(shape) == 1 else result.ravel()
         # A sum is the quicker test, and is wrong only if it overflows.
         total = sum(flat.tolist()) if len(flat) < _FEW else np.vdot(flat, flat)
         finite = math.isfinite(total) or np.isfinite(flat).all()
         if not finite and (np.isinf(result).any() or not self._ports[name].allow_nan):
             raise CosimError(f'output "{name}" is {"infinite" if np.isinf(result).any() else "NaN"}')
-        if self.shapes[name] is None:
+        if shape != (declared := self.shapes[name]):
+            if declared is not None:
+                raise CosimError(
+                    f'output "{name}" has the wrong shape: {describe_shape(shape)}, not {describe_shape(declared)}'
+                )
             self.shapes[name] = shape
-        elif shape != self.shapes[name]:
-            raise CosimError(
-                f'output "{name}" has the wrong shape: {describe_shape(shape)}, not {describe_shape(self.shapes[name])}'
-            )
         return result if shape else float(result)
 
 

@@ -36,7 +36,7 @@ class Lag:
         self._row, self._columns = 0, np.arange(start.size).reshape(start.shape)
         self._whole_steps = steps.astype(int)
         self._instant = (lag == 0) & (steps == 0)
-        self._delays, self._lags = bool(steps.any()), bool(lag.any())
+        self._delays = bool(steps.any())
         # The delayed input changes within a step: an older value holds for the first part, and a newer for the rest.
         first = steps - self._whole_steps
         gone_first, gone_rest = _gone(first * step_s, lag), _gone((1 - first) * step_s, lag)
@@ -65,8 +65,7 @@ class Lag:
 
     def _step_without_delay(self, target: Any) -> Array:
         gap = self.value - target
-        # A gap that never closed would keep a power flow solving for ever.
-        gap = np.where(np.abs(gap) > _CLOSED, gap, 0.0) if self._lags else 0.0 * gap
+        gap *= abs(gap) > _CLOSED  # one that never closed would keep a power flow solving for ever
         self.value = target + self._end_weights[0] * gap
         return target + self._mean_weights[0] * gap
 

@@ -28,6 +28,8 @@ class PriceCurve:
     exponent: float  # gamma
 
     def push(self, price: Any) -> Any:
+        if isinstance(price, float) and not price:
+            return 0.0
         size = _clip((abs(price) - self.dead_band) / (self.saturation - self.dead_band), 0.0, 1.0)
         # This drops the last bits, in which currencies differ, and which switching devices would amplify.
         size = (size + 2.0**16) - 2.0**16
@@ -86,9 +88,11 @@ class Accounts:
 
     def settle(self, command: Command, tso_price: Any, dso_price: Any, change_mwh: Any) -> None:
         """Each price that was followed is paid on the change from what they would have drawn with none."""
-        for operator, price in enumerate((tso_price * command.follows_tso, dso_price * command.follows_dso)):
-            self.gain[operator] -= 1000 * total(price * change_mwh)
-            self.moved_mwh[operator] -= total(_sign(price) * change_mwh)
+        for operator, price, follows in ((0, tso_price, command.follows_tso), (1, dso_price, command.follows_dso)):
+            if not isinstance(price, float) or price:
+                followed_mwh = follows * change_mwh
+                self.gain[operator] -= 1000 * total(price * followed_mwh)
+                self.moved_mwh[operator] -= total(_sign(price) * followed_mwh)
 
 
 def deal(count: int, shares: Array, rng: np.random.Generator) -> np.ndarray:
@@ -121,7 +125,9 @@ def total(values: Any) -> float:
 
 
 def _clip(value: Any, low: float, high: float) -> Any:
-    return min(max(value, low), high) if isinstance(value, float) else np.minimum(np.maximum(value, low), high)
+    if isinstance(value, float):
+        return low if value < low else high if value > high else value
+    return np.minimum(np.maximum(value, low), high)
 
 
 def _sign(value: Any) -> Any:

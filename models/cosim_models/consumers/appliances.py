@@ -24,9 +24,10 @@ class Appliances:
         self._direction, self._followed = np.zeros(count), np.zeros(count)
         self._hold_steps, self._free_at, self._steps = np.ceil(hold_s / step_s - 1e-9), np.zeros(count), 0
         self._holds = bool(hold_s.any())
-        # Its rows are the chosen change, the forced one, and the response to no price.
-        self._lag = Lag(step_s, lag_s, delay_s, np.zeros((3, count))) if lag_s.any() or delay_s.any() else None
-        self._to_come_mwh, self._came_late_mwh = np.zeros(2), np.zeros(2)  # chosen and forced
+        # Its rows are the chosen change, the forced one, and the same two at no price.
+        self._lag = Lag(step_s, lag_s, delay_s, np.zeros((4, count))) if lag_s.any() or delay_s.any() else None
+        self._late_mw, self._ones = np.zeros((4, count)), np.ones(count)  # the first is summed over the steps
+        self._came_late_mwh = np.zeros(2)  # chosen and forced
 
     def step(self, price: float) -> tuple[float, float]:
         """The mean response over the next step, and the part of it that would come at a price of zero too."""
@@ -53,15 +54,17 @@ class Appliances:
         self._steps += 1
         if self._lag is None:
             return response_mw, live.response_mw(0.0)
-        wanted_mw = np.vstack([decided_mw, live.parts_mw(0.0).sum(axis=0)])
-        metered_mw = self._lag.step(wanted_mw).sum(axis=1)
-        self._to_come_mwh += (wanted_mw.sum(axis=1) - metered_mw)[:2] * self._step_h
-        return float(metered_mw[:2].sum()), float(metered_mw[2])
+        wanted_mw = np.concatenate([decided_mw, live.parts_mw(0.0)])
+        metered_mw = self._lag.step(wanted_mw)
+        self._late_mw += wanted_mw - metered_mw
+        chosen_mw, forced_mw, *unpriced_mw = metered_mw.dot(self._ones).tolist()
+        return chosen_mw + forced_mw, sum(unpriced_mw)
 
     def next_hour(self) -> Hour:
         """The hour as it was metered. The categories plan on what they decided, since the rest is on its way."""
         decided = self._live.next_hour()
-        chosen, forced = (self._came_late_mwh - self._to_come_mwh).tolist()
-        self._came_late_mwh = self._to_come_mwh.copy()
-        debt_mwh = decided.debt_mwh - float(self._to_come_mwh.sum())
+        to_come_mwh = self._late_mw[:2].sum(axis=1) * self._step_h
+        chosen, forced = (self._came_late_mwh - to_come_mwh).tolist()
+        self._came_late_mwh = to_come_mwh
+        debt_mwh = decided.debt_mwh - float(to_come_mwh.sum())
         return Hour(decided.chosen_mw + chosen, decided.forced_mw + forced, debt_mwh)

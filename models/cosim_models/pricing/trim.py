@@ -8,8 +8,10 @@ then not taken for a small one, and the trim adds no integrator to the frequency
 
 from __future__ import annotations
 
+import importlib
 import math
-from typing import NamedTuple, Self
+from functools import cache
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -26,6 +28,12 @@ _UNSURE_ERROR = 4.0  # times the change that may not have reached the meter yet
 _FORECAST_ERROR = 0.3  # at the cap
 _METER_ERROR = 0.03  # of a mean over one second
 _LEAST_SLOPE = 0.01  # up to the cap, so that a request beyond reach still gets the highest price
+
+
+@cache
+def _kernels() -> Any:
+    """Imported late, since `cosim check` needs no Numba."""
+    return importlib.import_module("cosim_models.pricing.compiled_trim")
 
 
 class Timing(NamedTuple):
@@ -63,6 +71,7 @@ class TrimmedCurve:
         self._forecast_mw = np.zeros(len(self._variance))  # of the same stairs
         self._meter_error_mw = _METER_ERROR * size_mw
         self._kept, self._smoothing = math.exp(-step_s / _MEMORY_S), -math.expm1(-step_s / _SMOOTHING_S)
+        self._known_stairs: dict[float, Array] = {}
         self._lag = Lag(step_s, lag_s, delay_s, self._stairs(0.0)) if lag_s or delay_s else None
         # How much of each stair the smoothed meter should show, in a row for each further delay.
         self._shown = np.tile(self._stairs(0.0), (min(int(_LONGEST_DELAY_S / step_s) + 1, _MOST_DELAYS), 1))
@@ -78,13 +87,11 @@ class TrimmedCurve:
 
     def observe(self, price: float, metered_mw: float) -> None:
         """Take the price that was sent for the last step, and the response at its end."""
-        from cosim_models.pricing.compiled_trim import best_delay, kalman_step, shift_in
-
         stairs = lagged = self._stairs(price)
         if self._lag:
             self._lag.step(stairs)
             lagged = self._lag.value
-        shift_in(self._shown, lagged, self._smoothing)
+        _kernels().shift_in(self._shown, lagged, self._smoothing)
         self._meter_mw += self._smoothing * (metered_mw - self._meter_mw)
         self.metered |= metered_mw != 0
         stairs_mw = self._forecast_mw + self._error_mw
@@ -94,22 +101,22 @@ class TrimmedCurve:
         self._wait_s -= self._step_s
         if self._wait_s > 0 or not self.metered:
             return
-        delay = best_delay(self._shown, stairs_mw, self._meter_mw, self._missed_mw, self._misfit, self._kept)
+        delay = _kernels().best_delay(self._shown, stairs_mw, self._meter_mw, self._missed_mw, self._misfit, self._kept)
         noise = (self._meter_error_mw**2 + (_UNSURE_ERROR * self._unsure_mw) ** 2) / self._step_s
         reading = self._shown[delay], self._missed_mw[delay], noise
-        kalman_step(self._error_mw, self._covariance, *reading, self._kept, self._variance)
+        _kernels().kalman_step(self._error_mw, self._covariance, *reading, self._kept, self._variance)
 
     def price(self, request_mw: float) -> float:
         """The price whose effect, beside that of no price, is nearest to the request."""
-        from cosim_models.pricing.compiled_trim import nearest_stair
-
         stairs_mw = (self._forecast_mw + self._error_mw)[len(self.prices) if request_mw > 0 else 0 :]
-        stair, effect_mw = nearest_stair(stairs_mw, self._slope_mw, abs(float(request_mw)))
+        stair, effect_mw = _kernels().nearest_stair(stairs_mw, self._slope_mw, abs(float(request_mw)))
         return 0.0 if effect_mw >= 2 * abs(request_mw) else -math.copysign(self.prices[stair], request_mw)
 
     def _stairs(self, price: float) -> Array:
         """What each element of the state adds to the response at this price."""
-        stairs, first = np.zeros(len(self._variance)), 0 if price > 0 else len(self.prices)
-        stairs[first : first + self.prices.searchsorted(abs(price), "right")] = -1.0 if price > 0 else 1.0
-        stairs[-1] = 1.0
-        return stairs
+        if price not in self._known_stairs:
+            stairs, first = np.zeros(len(self._variance)), 0 if price > 0 else len(self.prices)
+            stairs[first : first + self.prices.searchsorted(abs(price), "right")] = -1.0 if price > 0 else 1.0
+            stairs[-1] = 1.0
+            self._known_stairs[price] = stairs
+        return self._known_stairs[price]

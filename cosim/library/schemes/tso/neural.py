@@ -80,9 +80,9 @@ class NeuralPrice(DayModelPrice):
         return TrimmedCurve(self._scale, self._network.size_mw, self.context.step_s, self._timing)
 
     def _answer(self, request_mw: float, hour: int, inputs: Inputs) -> float:
-        day_mw = self._wanted_mw(inputs["plan_mw"], hour, 0.0)
-        if self._forecast_for != (hour, day_mw.tobytes()):
-            self._forecast_for = hour, day_mw.tobytes()
+        # Within an hour, only the plan for the later ones can change the day.
+        if self._forecast_for != (forecast_for := (hour, inputs["plan_mw"][hour + 1 :].tobytes())):
+            self._forecast_for, day_mw = forecast_for, self._wanted_mw(inputs["plan_mw"], hour, 0.0)
             self._trim.restart(self._network.curve_mw(day_mw, hour, self._trim.prices))
         self._trim.observe(self._sent, inputs.get("metered_mw", 0.0))
         if self._trim.metered:
