@@ -40,12 +40,13 @@ def test_a_list_has_each_figure_once():
 def test_each_grid_has_the_topics_metrics_and_the_bare_name_is_the_worse_grids():
     def grids(*names):
         components = {name: {"type": "lfc", "areas": {"one": AREA}} for name in names}
-        components["load"] = {"type": "steps", "levels": {56: "1000 MW"}}
+        components["load"] = {"type": "steps", "levels": {1: "1000 MW"}}
         links = {"it": "load.value -> hit.load_mw[one]"}
         return cosim.run(scenario(components, links, "60 s", engine="direct"), out=False).metrics
 
     metrics = grids("calm", "hit")
-    assert metrics["frequency_stability"] == metrics["hit.frequency_stability"] != metrics["calm.frequency_stability"]
+    verdicts = [metrics[f"{grid}frequency_stability"] for grid in ("hit.", "calm.", "")]
+    assert verdicts == ["settles", "not judged", "not judged"]  # nothing disturbs the calm one
     assert metrics == grids("hit", "calm")
     assert metrics["min_frequency_hz"] == metrics["hit.min_frequency_hz"] < metrics["calm.min_frequency_hz"] == 50
 
