@@ -37,6 +37,7 @@ from .running.simulation import Snapshot as Snapshot
 from .scenario.params_file import read_params as read_params
 from .scenario.parts import build_component as build_component
 from .scenario.parts import component_types as component_types
+from .scenario.parts import input_files as input_files
 from .scenario.roles import roles_of as roles_of
 from .sweeps import Sweep as Sweep
 from .sweeps import sweep as sweep

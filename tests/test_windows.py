@@ -101,6 +101,6 @@ def test_a_file_that_another_program_has_open_is_waited_for_and_never_lost(refus
     if refusals == 2:
         writing.write_whole("file", lambda path: path.write_text("new"))
     else:
-        with pytest.raises(PermissionError, match="open in another program"):
+        with pytest.raises(OSError, match=r"cannot write file: .* open in another program"):
             writing.write_whole("file", lambda path: path.write_text("new"))
     assert [path.read_text() for path in Path().iterdir()] == ["new" if refusals == 2 else "old"]

@@ -10,7 +10,8 @@ import pkgutil
 import sys
 import traceback
 from collections.abc import Callable
-from typing import Any
+from importlib import metadata
+from typing import Annotated, Any
 
 import typer
 
@@ -33,6 +34,7 @@ def build_app() -> typer.Typer:
         rich_markup_mode=None,
         context_settings={"help_option_names": ["-h", "--help"]},
     )
+    app.callback()(_options)
     places = {name: f"{folder}.{place}" for folder, own in reversed(offered("COMMANDS")) for name, place in own.items()}
     places |= {own.name: f"{commands.__name__}.{own.name}:command" for own in pkgutil.iter_modules(commands.__path__)}
     for name, place in sorted(places.items()):
@@ -49,6 +51,18 @@ def main() -> None:
     atexit.register(gc.freeze)
     # --debug is taken here, so that it may stand anywhere on the line.
     build_app()([argument for argument in sys.argv[1:] if argument != DEBUG], prog_name="cosim")
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"tso-dso-cosim {metadata.version('tso-dso-cosim')}")
+        raise typer.Exit
+
+
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Show the version.")] = False,
+) -> None:
+    pass
 
 
 def _reporting(command: Callable[..., None]) -> Callable[..., None]:

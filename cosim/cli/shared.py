@@ -59,9 +59,29 @@ def parse_read_options(pairs: list[str] | None, flag: str = "--set") -> dict[str
     return given | {name: [part.strip() for part in given[name].strip("[]").split(",")] for name in lists}
 
 
-def page_path(out: Path | None, name: str, folder: Path = Path("runs")) -> Path:
-    """`out` names the file or its folder."""
-    return out if out and out.suffix and not out.is_dir() else (out or folder) / name
+def check_page(out: Path | None, force: bool, inputs: Iterable[str | Path]) -> None:
+    """Refuse before a long search a file that its page could not be written to."""
+    from cosim.results.writing import require_free
+
+    if out and _names_a_file(out):
+        require_free(out, force, inputs)
+
+
+def page_target(out: Path | None, name: str, force: bool, folder: Path = Path("runs")) -> tuple[Path, bool]:
+    """The page's file, and whether it may be replaced. `out` names the file or its folder.
+
+    A page of ours under the command's own `name` needs no force.
+    """
+    from cosim.results.folder import is_our_page
+
+    if out and _names_a_file(out):
+        return out, force
+    path = (out or folder) / name
+    return path, force or is_our_page(path)
+
+
+def _names_a_file(out: Path) -> bool:
+    return out.is_file() or (bool(out.suffix) and not out.is_dir())
 
 
 def print_table(title: str, rows: Iterable[Sequence[object]]) -> None:

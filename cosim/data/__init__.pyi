@@ -13,5 +13,6 @@ from .series.read import read_table as read_table
 from .series.records import read_records as read_records
 from .series.records import record_times as record_times
 from .series.resampling.grid import on_grid as on_grid
+from .tables import require_free as require_free
 from .tables import write_csv as write_csv
 from .tables import write_whole as write_whole

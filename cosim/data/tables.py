@@ -8,7 +8,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from cosim.results.writing import write_whole as write_whole  # cosim.data offers it beside write_csv
+from cosim.results.writing import require_free as require_free  # cosim.data offers these beside write_csv
+from cosim.results.writing import write_whole as write_whole
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -9,7 +9,7 @@ from typing import Any
 
 from markupsafe import Markup
 
-from cosim.report.page import templates
+from cosim.report.page import render
 from cosim.units import format_time
 
 _BOX_WIDTH, _BOX_HEIGHT, _GAP = 176, 50, 5
@@ -52,8 +52,9 @@ def draw_diagram(components: Mapping[str, Any], links: Mapping[str, Any]) -> Mar
         }
         for name, facts in components.items()
     ]
-    template = templates().get_template("diagram.html")
-    return Markup(template.render(width=width, height=height, boxes=boxes, arrows=arrows, w=_BOX_WIDTH, h=_BOX_HEIGHT))
+    return Markup(
+        render("diagram.html", (), width=width, height=height, boxes=boxes, arrows=arrows, w=_BOX_WIDTH, h=_BOX_HEIGHT)
+    )
 
 
 def _curve(source: complex, target: complex, pull: complex, bent: bool) -> str:

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from cosim.errors import InputError, suggest
+from cosim.report.paths import RelativeNames
 from cosim.report.spreadsheets import Sheet, to_csv_files, to_workbook
 from cosim.results.folder import TIME
 from cosim.results.run_data import RunData
@@ -73,8 +74,8 @@ def export(
     if not sheets:
         raise InputError(f"there is nothing to export: the run is {run.status}, and has recorded no such rows")
     if excel:
-        return to_workbook([*sheets, _about(run, too_wide)], path, force), too_wide
-    return to_csv_files(sheets, path, force), too_wide
+        return to_workbook([*sheets, _about(run, too_wide)], path, force, run.input_files), too_wide
+    return to_csv_files(sheets, path, force, run.input_files), too_wide
 
 
 def _chosen(kind: str, patterns: Names, present: Sequence[str]) -> list[str]:
@@ -154,4 +155,5 @@ def _about(run: RunData, too_wide: list[str]) -> Sheet:
     rows += [("warning", text) for text in run.warnings] + [("notice", text) for text in summary["notices"]]
     rows += [("left out for its width", name) for name in too_wide]
     rows += [(f"version of {name}", version) for name, version in summary["versions"].items()]
-    return Sheet.of("about", pd.DataFrame(rows, columns=["key", "value"], dtype=object))
+    relative = RelativeNames(summary["input_hashes"])
+    return Sheet.of("about", pd.DataFrame(relative(rows), columns=["key", "value"], dtype=object))

@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from importlib import resources
 from pathlib import Path
+from typing import Any
 
 import jinja2
 from markupsafe import Markup
 
-from cosim.errors import CosimError
+from cosim.report.paths import RelativeNames
 from cosim.results.folder import write_text
 from cosim.results.items import Headline, Plot, Table
+from cosim.results.writing import require_free
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,8 @@ class Page:
     errors: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)
+    inputs: Sequence[str | Path] = ()
+    """The files that it is made from, which it never replaces. Paths are shown from the folder of the first."""
 
     def plots(self) -> dict[str, Plot]:
         """By title. One whose title is taken gets its section's before it, and then a number."""
@@ -55,18 +60,31 @@ class Page:
                 found[next(name for name in names if name and name not in found)] = plot
         return found
 
-    def write(self, path: Path) -> Path:
+    def write(self, path: Path, force: bool = False) -> Path:
+        require_free(path, force, self.inputs)
         script = (resources.files("plotly") / "package_data/plotly.min.js").read_text(encoding="utf-8")
-        try:
-            write_text(path, templates().get_template("page.html").render(page=self, plotly=Markup(script)))
-        except OSError as error:
-            raise CosimError(f"cannot write {path}: {error.strerror}") from None
+        write_text(path, render("page.html", self.inputs, page=self, plotly=Markup(script)))
         return path
 
 
+def render(template: str, inputs: Sequence[str | Path], **values: Any) -> str:
+    return _templates().get_template(template).render(relative=RelativeNames(inputs), **values)
+
+
+@jinja2.pass_context
+def _shown(context: jinja2.runtime.Context, value: Any) -> Any:
+    """Every text that a template shows passes through here."""
+    return value if isinstance(value, Markup) else context["relative"](value)
+
+
 @cache
-def templates() -> jinja2.Environment:
+def _templates() -> jinja2.Environment:
     loader = jinja2.PackageLoader("cosim.report")
     return jinja2.Environment(
-        loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined
+        loader=loader,
+        autoescape=True,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        undefined=jinja2.StrictUndefined,
+        finalize=_shown,
     )

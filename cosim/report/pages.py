@@ -13,7 +13,8 @@ import pandas as pd
 from cosim.errors import InputError, suggest
 from cosim.report.components import own_headlines, own_parts
 from cosim.report.diagram import draw_diagram
-from cosim.report.page import Drawing, Page, Section, templates
+from cosim.report.page import Drawing, Page, Section, render
+from cosim.report.paths import RelativeNames
 from cosim.report.signals import signal_plots
 from cosim.report.topic import ask_topics
 from cosim.results.folder import REPORT
@@ -40,8 +41,10 @@ def warnings_of(run: RunData) -> list[str]:
     return [*run.warnings, *(f"baseline: {warning}" for warning in (run.baseline.warnings if run.baseline else ()))]
 
 
-def write_report(run: RunData, path: Path | None = None) -> Path:
-    return page_of(run).write(path or run.path / REPORT)
+def write_report(run: RunData, path: Path | None = None, force: bool = False) -> Path:
+    """The report in the run's folder is the run's own, and so needs no force."""
+    path = path or run.path / REPORT
+    return page_of(run).write(path, force or (run.path is not None and path.resolve() == (run.path / REPORT).resolve()))
 
 
 def figure_of(run: RunData, name: str) -> Figure:
@@ -56,7 +59,9 @@ def figure_of(run: RunData, name: str) -> Figure:
 
 def notebook_card(run: RunData) -> str:
     headlines = (headlines_of(run) or _first_metrics(run)) if run.status == "complete" else []
-    return templates().get_template("card.html").render(run=run, headlines=headlines, warnings=warnings_of(run))
+    return render(
+        "card.html", list(run.summary["input_hashes"]), run=run, headlines=headlines, warnings=warnings_of(run)
+    )
 
 
 def page_of(run: RunData) -> Page:
@@ -78,7 +83,9 @@ def page_of(run: RunData) -> Page:
         warnings = [warning for warning in warnings if warning != f"run: {run.ended_early}"]
     theirs = run.baseline.summary["notices"] if run.baseline else []
     notices = [*summary["notices"], *(f"baseline: {text}" for text in theirs if text not in summary["notices"])]
-    return Page(summary["name"], summary["description"], facts, headlines, sections, errors, warnings, notices)
+    return Page(
+        summary["name"], summary["description"], facts, headlines, sections, errors, warnings, notices, run.input_files
+    )
 
 
 def label_runs(runs: Sequence[RunData]) -> dict[str, RunData]:
@@ -95,7 +102,7 @@ def metrics_side_by_side(runs: Mapping[str, RunData]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["Metric", *runs], dtype=object)
 
 
-def write_comparison(runs: Mapping[str, RunData], path: Path) -> Page:
+def write_comparison(runs: Mapping[str, RunData], path: Path, force: bool = False) -> Page:
     """The runs overlaid, with the first as the reference."""
     if len(runs) < 2:
         raise InputError("a comparison needs at least two runs")
@@ -128,8 +135,9 @@ def write_comparison(runs: Mapping[str, RunData], path: Path) -> Page:
         f"{', '.join(label for label, run in runs.items() if text in run.summary['notices'])}: {text}"
         for text in dict.fromkeys(text for run in runs.values() for text in run.summary["notices"])
     ]
-    page = Page(title, "", facts, headlines, sections, errors, warnings, notices)
-    page.write(path)
+    inputs = [name for run in runs.values() for name in run.input_files]
+    page = Page(title, "", facts, headlines, sections, errors, warnings, notices, inputs)
+    page.write(path, force)
     return page
 
 
@@ -142,7 +150,8 @@ def _changes(run: RunData) -> list[str]:
         f"{key} removed" if value in ("None", "null", "~") else f"{key} = {value}"
         for key, value in run.summary.get("overrides", {}).items()
     ]
-    shortened = [textwrap.shorten(change, _MAX_CHANGE_LENGTH, placeholder=" …") for change in changes]
+    relative = RelativeNames(run.summary["input_hashes"])
+    shortened = [textwrap.shorten(relative(change), _MAX_CHANGE_LENGTH, placeholder=" …") for change in changes]
     return [f"with {', '.join(shortened)}"] if changes else []
 
 

@@ -15,8 +15,8 @@ from typing import Any
 import pandas as pd
 
 from cosim.data.tables import write_rows
-from cosim.errors import CosimError, InputError
-from cosim.results.writing import write_whole
+from cosim.errors import InputError
+from cosim.results.writing import require_free, write_whole
 
 EXCEL_ROWS, EXCEL_COLUMNS, _EXCEL_TITLE = 1_048_576, 16_384, 31
 
@@ -36,17 +36,18 @@ class Sheet:
         return cls(title, list(map(str, frame.columns)), len(frame), rows)
 
 
-def to_csv_files(sheets: Sequence[Sheet], path: Path, force: bool) -> list[Path]:
+def to_csv_files(sheets: Sequence[Sheet], path: Path, force: bool, inputs: Sequence[str | Path]) -> list[Path]:
     """The first sheet goes to `path`, and each other one beside it, with its title added to the name."""
     names = _unique(re.sub(r"[^\w.-]", "_", sheet.title) for sheet in sheets[1:])
     paths = [path, *(path.with_stem(f"{path.stem}-{name}") for name in names)]
-    _claim(paths, force)
+    for target in paths:
+        require_free(target, force, inputs)
     for sheet, target in zip(sheets, paths, strict=True):
-        _write(target, partial(_csv_file, sheet))
+        write_whole(target, partial(_csv_file, sheet))
     return paths
 
 
-def to_workbook(sheets: Sequence[Sheet], path: Path, force: bool) -> list[Path]:
+def to_workbook(sheets: Sequence[Sheet], path: Path, force: bool, inputs: Sequence[str | Path]) -> list[Path]:
     for sheet in sheets:
         if sheet.length >= EXCEL_ROWS:
             raise InputError(
@@ -58,23 +59,9 @@ def to_workbook(sheets: Sequence[Sheet], path: Path, force: bool) -> list[Path]:
                 f'the sheet "{sheet.title}" would have {len(sheet.header):,} columns, and Excel holds '
                 f"{EXCEL_COLUMNS:,}. Write a .csv file, or choose fewer signals."
             )
-    _claim([path], force)
-    _write(path, partial(_workbook, sheets))
+    require_free(path, force, inputs)
+    write_whole(path, partial(_workbook, sheets))
     return [path]
-
-
-def _claim(paths: list[Path], force: bool) -> None:
-    if folders := [path for path in paths if path.is_dir()]:
-        raise InputError(f"{folders[0]} is a folder. Choose another name.")
-    if not force and (taken := [path for path in paths if path.exists()]):
-        raise InputError(f"{taken[0]} exists. Choose another name, or replace it with --force.")
-
-
-def _write(path: Path, write: Callable[[Path], None]) -> None:
-    try:
-        write_whole(path, write)
-    except OSError as error:
-        raise CosimError(f"cannot write {path}: {error.strerror}") from None
 
 
 def _unique(names: Iterable[str], longest: int = 100) -> Iterator[str]:

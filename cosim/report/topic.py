@@ -92,8 +92,14 @@ def all_topics() -> list[type[Topic]]:
     return sorted(kinds, key=lambda kind: (kind.order, kind.__name__))
 
 
-def ask_topics(runs: list[RunData], question: Callable[..., Result], warnings: list[str]) -> dict[str, Result]:
-    """The answer of each topic that applies to all the runs. One that cannot answer leaves a warning."""
+def ask_topics(
+    runs: list[RunData], question: Callable[..., Result], warnings: list[str], crashes: list[str] | None = None
+) -> dict[str, Result]:
+    """The answer of each topic that applies to all the runs. One that cannot answer leaves a warning.
+
+    If `crashes` is given, it takes the errors that no topic meant to raise.
+    """
+    crashes = warnings if crashes is None else crashes
     if len(runs) > 1 and (ending := _cut_short(*runs)):
         warnings.append(f"the runs are not compared, since {ending}")
         return {}
@@ -106,7 +112,7 @@ def ask_topics(runs: list[RunData], question: Callable[..., Result], warnings: l
         except CosimError as error:
             warnings.append(str(error))
         except Exception as error:  # a user's component may give a familiar port an unfamiliar form
-            warnings.append(f"the {kind.__name__} results are left out: {type(error).__name__}: {error}")
+            crashes.append(f"the {kind.__name__} results are left out: {type(error).__name__}: {error}")
     return answers
 
 

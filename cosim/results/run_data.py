@@ -12,10 +12,10 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
-from ruamel.yaml import YAML
 
 from cosim.errors import InputError, suggest
-from cosim.results.folder import ELEMENTS, ITEMS, SCENARIO, SIGNALS, TABLES, TIME
+from cosim.results.folder import ELEMENTS, ITEMS, PIECES, SCENARIO, SIGNALS, TABLES, TIME, files_of_run, table_files
+from cosim.results.stored_scenario import read_scenario
 from cosim.units import format_time
 
 ENDED_AT = "ended_early_at_s"  # a metric, which only such runs have
@@ -71,12 +71,19 @@ class RunData:
 
     @property
     def tables(self) -> list[str]:
-        return sorted(path.stem for path in (self.path / TABLES).glob("*.parquet"))
+        return sorted(path.stem for path in table_files(self.path, self.summary))
+
+    @property
+    def input_files(self) -> list[str | Path]:
+        """What the run and its baseline were made from, with the scenario's file first, and what they have stored."""
+        summaries = [self.summary, self.baseline.summary] if self.baseline else [self.summary]
+        stored = [path for path in files_of_run(self.path) if path.suffix != ".html"] if self.path else []
+        return [*(name for summary in summaries for name in summary["input_hashes"]), *stored]
 
     @cached_property
     def scenario(self) -> dict[str, Any]:
         """The resolved scenario as plain data."""
-        return YAML(typ="safe", pure=True).load(self.path / SCENARIO)
+        return read_scenario(self.path / SCENARIO)
 
     @cached_property
     def baseline(self) -> RunData | None:
@@ -103,7 +110,7 @@ class RunData:
         return self._table(name)
 
     def _pieces(self, name: str) -> Iterator[pd.DataFrame]:
-        paths = sorted((self.path / SIGNALS / name).glob("*.parquet"))
+        paths = sorted((self.path / SIGNALS / name).glob(PIECES))
         expected = self.summary["signals"][name].get("pieces") or len(paths)
         if [path.stem for path in paths] != [f"{piece:06d}" for piece in range(expected)]:
             raise InputError(f'{self.path}: pieces of signal "{name}" are missing')

@@ -18,7 +18,7 @@ from cosim.engine.direct import DirectEngine
 from cosim.engine.state import restore_engine, save_engine
 from cosim.errors import CosimError
 from cosim.params import portable_name
-from cosim.results.folder import CHECKPOINT, REPORT, SIGNALS, TABLES, FolderStore, remove
+from cosim.results.folder import CHECKPOINT, PIECES, SIGNALS, FolderStore
 from cosim.results.writing import write_whole
 from cosim.running.recording import Recording
 from cosim.scenario.load import Scenario
@@ -83,9 +83,8 @@ def restore_checkpoint(store: FolderStore, recording: Recording, body: bytes) ->
         if checksum != written.checksum:
             raise UnusableCheckpoint(f'pieces of signal "{name}" are missing or damaged')
         # Pieces written after the checkpoint are removed from the end, so that the folder never has a gap.
-        for path in sorted(set((store.folder / SIGNALS / name).glob("*")) - set(paths), reverse=True):
+        for path in sorted(set((store.folder / SIGNALS / name).glob(PIECES)) - set(paths), reverse=True):
             path.unlink()
-    remove(store.folder, TABLES, REPORT)
 
 
 def data_hashes(scenario: Scenario) -> dict[str, str]:

@@ -4,14 +4,9 @@ from __future__ import annotations
 
 import copy
 import math
-import os
-import platform
 import threading
 import time
 from functools import partial
-from typing import Any
-
-import psutil
 
 from cosim.component import Tell
 from cosim.engine.pacing import Pacer
@@ -20,7 +15,7 @@ from cosim.external.process import move_to_processes
 from cosim.interrupts import run_interruptibly
 from cosim.progress import Progress
 from cosim.report.pages import write_report
-from cosim.results.folder import BASELINE, CHECKPOINT, REPORT, SIGNALS, TABLES, FolderStore, remove
+from cosim.results.folder import BASELINE, CHECKPOINT, SUMMARY, FolderStore, derived_files, remove, signal_files
 from cosim.results.memory import MemoryStore
 from cosim.running.checkpoints import UnusableCheckpoint, read_checkpoint, restore_checkpoint, write_checkpoint
 from cosim.running.recording import Recording
@@ -59,14 +54,14 @@ class Execution(Recording):
         self._can_rewind = True
 
     def run(self, baseline: System | None, report: bool) -> Run:
-        self.summary[RESUME] = {"process": _process(os.getpid())}
+        self.summary[RESUME] = {}
         if baseline:
             other = baseline.scenario
             facts = {"name": other.name, "overrides": other.overrides, "input_hashes": other.provenance or other.hashes}
             self.summary[RESUME]["baseline"] = facts | {"scenario": other.resolved()}
-        self.store.write_scenario(self.system.scenario.resolved())
-        self.store.write_summary(self.summary)
+        self.store.write_summary(self.summary)  # first, since it is what makes the folder a run's
         try:
+            self.store.write_scenario(self.system.scenario.resolved())
             with self._progress:
                 self.system.messages.listen(self._tell)
                 run_interruptibly(lambda: self.engine.run(self._begin, self.store_results), self._stop)
@@ -74,7 +69,6 @@ class Execution(Recording):
         except UnusableCheckpoint:
             raise
         except (Exception, KeyboardInterrupt) as error:
-            self.summary[RESUME]["process"] = None
             if self._stop.is_set() or isinstance(error, KeyboardInterrupt):
                 message = f"interrupted at t = {self.engine.time_s:.12g} s in {self.engine.last_active}"
                 if folder := self.finish("interrupted", message).path:
@@ -86,7 +80,7 @@ class Execution(Recording):
         del self.summary[RESUME]
         run = self.finish("complete")
         if self._folder:
-            remove(self._folder.folder, CHECKPOINT)
+            (self._folder.folder / CHECKPOINT).unlink(missing_ok=True)
         return _reported(run, report)
 
     def stepped(self) -> None:
@@ -126,7 +120,7 @@ class Execution(Recording):
 
         store = FolderStore(self._folder.folder / BASELINE) if self._folder else None
         try:
-            if store and store.folder.exists():
+            if store and (store.folder / SUMMARY).exists():
                 return carry_on(store, baseline, None, False, self._shown, None, tell)
             return Execution(baseline, store or MemoryStore(), self._shown, None, tell=tell).run(None, report=False)
         except CosimError as error:
@@ -144,28 +138,15 @@ def carry_on(
 ) -> Run:
     """From the folder's checkpoint, or else from the start."""
     told = copy.deepcopy(system.messages.state())
+    remove(store.folder, derived_files(store.folder))
     try:
         return Execution(system, store, shown, pacer, resumes=True, tell=tell).run(baseline, report)
     except UnusableCheckpoint as reason:
         system = move_to_processes(build_system(system.scenario))  # the old one may be half restored
         system.messages.restore(told)
         system.messages.add("run", "notice", f"starts again, since {reason}")
-    remove(store.folder, CHECKPOINT, SIGNALS, TABLES, REPORT)
+    remove(store.folder, [store.folder / CHECKPOINT, *signal_files(store.folder)])
     return Execution(system, store, shown, pacer, tell=tell).run(baseline, report)
-
-
-def is_running(run: Run) -> bool:
-    """Whether the process that writes it is alive, as far as this machine can tell."""
-    writer = run.summary.get(RESUME, {}).get("process")
-    return bool(writer) and _process(writer[1]) == writer
-
-
-def _process(pid: int) -> list[Any] | None:
-    try:
-        process = psutil.Process(pid)
-        return None if process.status() == psutil.STATUS_ZOMBIE else [platform.node(), pid, process.create_time()]
-    except psutil.Error:
-        return None
 
 
 def _reported(run: Run, wanted: bool) -> Run:

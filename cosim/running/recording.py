@@ -12,6 +12,7 @@ from cosim.component import Component
 from cosim.engine import engine_class
 from cosim.engine.pacing import Pacer
 from cosim.engine.simulator import Observer
+from cosim.errors import RunError
 from cosim.external.bridge import Bridge, require_peers
 from cosim.report.components import encode_items
 from cosim.report.topic import ask_topics
@@ -85,8 +86,7 @@ class Recording(Observer):
             tell("run", "warning", str(describe_ending(self.summary)))
         if self.pacer:
             tell("pacing", *self.pacer.verdict())
-        for name, table in engine.tables.items():
-            self.store.write_table(name, table)
+        self._store_tables(engine.tables)
         self._name_metrics()
         run = self._so_far()
         for name, component in self.system.components.items():
@@ -97,14 +97,14 @@ class Recording(Observer):
                 tell(name, "warning", f"its report items are left out: {describe_exception(error)}")
 
     def measure(self, run_baseline: Callable[[], Run] | None = None) -> None:
-        """The topics' metrics, tables, warnings and notices."""
+        """The topics' metrics, tables, warnings and notices. A run is not complete without its metrics."""
         run = self._so_far()
         problems: list[str] = []
-        derived = ask_topics([run], lambda topic: dict(topic.metrics()), problems)
+        failures: list[str] = []
+        derived = ask_topics([run], lambda topic: dict(topic.metrics()), failures)
         self._name_metrics(derived.values())
-        for tables in ask_topics([run], lambda topic: topic.tables(), problems).values():
-            for name, table in tables.items():
-                self.store.write_table(name, table)
+        for tables in ask_topics([run], lambda topic: topic.tables(), problems, failures).values():
+            self._store_tables(tables)
         for warnings, notices in ask_topics(
             [run], lambda topic: (topic.warnings(), topic.notices()), problems
         ).values():
@@ -114,10 +114,14 @@ class Recording(Observer):
         if run_baseline:
             self.save()
             self.baseline = other = run_baseline()
-            against = ask_topics([run, other], lambda topic, reference: topic.metrics_against(reference), problems)
+            against = ask_topics(
+                [run, other], lambda topic, reference: topic.metrics_against(reference), problems, failures
+            )
             self._name_metrics([*derived.values(), *against.values()])
         for problem in problems:
             self.system.messages.add("report", "warning", problem)
+        if failures:
+            raise RunError(f"its metrics failed: {failures[0]}")
 
     def finish(self, status: str, error: str | None = None) -> Run:
         self.signals.flush(math.inf if error else self.engine.time_s)
@@ -128,6 +132,12 @@ class Recording(Observer):
         if isinstance(self.store, FolderStore):
             return open_run(self.store.folder)
         return MemoryRun(self.store.copy(), json.loads(json.dumps(self.summary)), self.baseline)
+
+    def _store_tables(self, tables: Mapping[str, Any]) -> None:
+        """The summary lists them, which tells them from the user's own files."""
+        self.summary["tables"] = [*self.summary["tables"], *tables]
+        for name, table in tables.items():
+            self.store.write_table(name, table)
 
     def _so_far(self) -> Run:
         if isinstance(self.store, FolderStore):

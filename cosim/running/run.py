@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from cosim.errors import InputError
-from cosim.results.folder import BASELINE, SCENARIO, SUMMARY, TIME, WIDE_FORMAT, FolderStore, Piece, claim_folder
+from cosim.results.folder import BASELINE, SCENARIO, SUMMARY, TIME, WIDE_FORMAT, FolderStore, Piece, claimed
 from cosim.results.memory import MemoryStore
 from cosim.results.run_data import RunData
 from cosim.running.upgrade import add_roles
@@ -78,10 +78,16 @@ class Run(RunData):
         from cosim.report.pages import write_report
 
         store = FolderStore(Path(path).absolute())
-        if self.path and self.path.resolve().is_relative_to(store.folder.resolve()):
-            raise InputError(f"{path} holds this run already. Choose another folder.")
-        claim_folder(store.folder, force)
-        store.write_summary(self.summary | {"status": "running"})
+        with claimed(store.folder, force, self.input_files):
+            self._copy_to(store)
+            saved = open_run(store.folder)
+            if report:
+                write_report(saved)
+        return saved
+
+    def _copy_to(self, store: FolderStore) -> None:
+        summary = self.summary | {"tables": self.tables}
+        store.write_summary(summary | {"status": "running"})
         store.write_scenario(self.scenario)
         for name in self.signals:
             for number, frame in enumerate(self.signal_pieces(name)):
@@ -92,12 +98,8 @@ class Run(RunData):
             if text := self._items(name):
                 store.write_items(name, text)
         if self.baseline:
-            self.baseline.save(store.folder / BASELINE, report=False)
-        store.write_summary(self.summary)
-        saved = open_run(store.folder)
-        if report:
-            write_report(saved)
-        return saved
+            self.baseline._copy_to(FolderStore(store.folder / BASELINE))
+        store.write_summary(summary)
 
 
 class MemoryRun(Run):

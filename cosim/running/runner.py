@@ -14,12 +14,12 @@ from cosim.engine.pacing import Pacer
 from cosim.errors import InputError
 from cosim.external.process import move_to_processes
 from cosim.report.pages import write_report
-from cosim.results.folder import REPORT, SCENARIO, FolderStore, claim_folder
+from cosim.results.folder import REPORT, SCENARIO, FolderStore, claimed, locked_run
 from cosim.results.memory import MemoryStore
 from cosim.running.checkpoints import data_hashes
-from cosim.running.execution import RESUME, Execution, carry_on, is_running
+from cosim.running.execution import RESUME, Execution, carry_on
 from cosim.running.run import Run, open_run
-from cosim.scenario.baseline import load_baseline, plant_differences, shared_overrides
+from cosim.scenario.baseline import CONDITIONS, load_baseline, plant_differences, shared_overrides
 from cosim.scenario.load import Source, load_scenario
 from cosim.scenario.system import System, build_system
 
@@ -47,7 +47,8 @@ def run(
     other = None
     if baseline is not None:
         other = move_to_processes(build_system(load_baseline(baseline, system.scenario, set or {})))
-        if shared := shared_overrides(baseline, set or {}):
+        conditions = [key for key in set or {} if key in CONDITIONS]
+        if shared := [*conditions, *shared_overrides(baseline, set or {})]:
             system.messages.add("baseline", "notice", f"also runs with the values set for {', '.join(shared)}")
         if differing := plant_differences(system, other):
             system.messages.add(
@@ -59,14 +60,15 @@ def run(
     if out is False:
         return Execution(system, MemoryStore(), progress, pacer).run(other, report)
     folder = _new_folder(system.scenario.name) if out is None else Path(out).absolute()
-    claim_folder(folder, force)
-    return Execution(system, FolderStore(folder), progress, pacer).run(other, report)
+    inputs = [*system.scenario.hashes, *(other.scenario.hashes if other else ())]
+    with claimed(folder, force, inputs):
+        return Execution(system, FolderStore(folder), progress, pacer).run(other, report)
 
 
 def resume(folder: str | Path, *, report: bool = True, progress: bool = False, pace: float | None = None) -> Run:
     """Continue a run that was interrupted, was killed or failed, to the same results as an unbroken one.
 
-    Unlike opening a folder, this trusts it: it runs the code that its scenario names, and unpickles its checkpoint.
+    Unlike opening a folder, this trusts it: it runs the code that its scenario names.
     """
     pacer = None if pace is None else Pacer(pace)
     earlier = open_run(folder)
@@ -74,8 +76,12 @@ def resume(folder: str | Path, *, report: bool = True, progress: bool = False, p
         if report and not (earlier.path / REPORT).exists():
             write_report(earlier)
         return earlier
-    if is_running(earlier):
-        raise InputError(f"{folder} is still being written, by process {earlier.summary[RESUME]['process'][1]}")
+    with locked_run(earlier.path):
+        return _resume(open_run(folder), report, progress, pacer)  # its last writer may only now have ended
+
+
+def _resume(earlier: Run, report: bool, progress: bool, pacer: Pacer | None) -> Run:
+    folder = earlier.path
     if "sweep" in earlier.summary:
         raise InputError(f"{folder} is a case of a sweep. Run the sweep again, which keeps the complete cases.")
     if any(facts.get("stand_in") for facts in earlier.summary["components"].values()):

@@ -216,7 +216,8 @@ class Simulation:
         if not self._result:
             self._collect()
             if not self._stopped:
-                self._recording.measure()
+                with self._running():
+                    self._recording.measure()
             self._result = self._finish(*self._stopped or ("complete",))
         return self._result
 

@@ -72,6 +72,7 @@ def first_summary(system: System) -> dict[str, Any]:
         },
         "links": links,
         "signals": signals,
+        "tables": [],
     }
 
 

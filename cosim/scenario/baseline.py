@@ -15,6 +15,8 @@ from cosim.scenario.start import format_start
 from cosim.scenario.system import System
 from cosim.scenario.user_code import checked_modules
 
+CONDITIONS = ("start", "timezone", "duration", "seed")  # a baseline always takes these from the scenario
+
 
 def shared_overrides(source: Source, overrides: Mapping[str, Any]) -> dict[str, Any]:
     """The overrides of the currency, and of the components and links that `source` has too."""

@@ -14,6 +14,8 @@ from ruamel.yaml.nodes import MappingNode, Node, SequenceNode
 from cosim.data.text import read_text
 from cosim.errors import InputError
 from cosim.params import Text
+from cosim.results.folder import SCENARIO, SUMMARY
+from cosim.results.stored_scenario import unwrapped
 
 MAX_BYTES = 2_000_000
 MAX_DEPTH = 32
@@ -57,7 +59,12 @@ def error_at(root: Block, key: Key, message: str) -> InputError:
 def read_document(path: Path, name: str) -> Block:
     """The mapping in a YAML file, which errors call `name`."""
     text = read_text(path, MAX_BYTES).replace("\u00a0", " ")
-    document = _Reader(name, path.parent, numbered=True).read(text)
+    try:
+        document = _Reader(name, path.parent, numbered=True).read(text)
+    except InputError:
+        if not (path.name == SCENARIO and path.with_name(SUMMARY).exists()):
+            raise
+        document = _Reader(name, path.parent, numbered=True).read(unwrapped(text))
     if not isinstance(document, Block):
         raise InputError(f"{name}:1: expected a scenario, with keys such as format, duration and components")
     return document
@@ -163,7 +170,7 @@ class _Reader:
             value = self._value(value_node, depth + 1)
             if isinstance(key, Block | list):
                 raise InputError(f"{origin}: a key must be a word or a number")
-            if key == "<<":
+            if key == "<<" and not key_node.style:
                 merged += value if isinstance(value, list) else [value]
             elif key in block:
                 raise InputError(f"{origin}: {key}: given twice (first at {block.origins[key]}). Remove one.")

@@ -28,6 +28,11 @@ def component_types(scenario: Source, *, set: Mapping[str, Any] | None = None) -
     return types
 
 
+def input_files(scenario: Source, *, set: Mapping[str, Any] | None = None) -> list[str]:
+    """The scenario's own file, those that it extends, and the data and code that they name."""
+    return list(load_scenario(scenario, set).hashes)
+
+
 def build_component(
     scenario: Source, name: str, *, set: Mapping[str, Any] | None = None, progress: bool = False
 ) -> Component:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import typing
 from collections.abc import Mapping
 from functools import partial
@@ -42,6 +43,13 @@ class Settings(Params):
     components: dict[str, Any] = Field(description="Components by name.")
     links: dict[str, Any] = Field({}, description="Links by name.")
     link_names: Named[str] = Field({}, description="Your own names for links that `at` and `steered_by` make.")
+
+    @field_validator("description", mode="before")
+    @classmethod
+    def _may_be_empty_or_a_number(cls, given: Any) -> Any:
+        if given is None:
+            return ""
+        return str(given) if isinstance(given, int | float) else given
 
     @model_validator(mode="after")
     def _rates_can_be_read(self) -> Self:
@@ -188,7 +196,8 @@ def _describe(fault: Mapping[str, Any], model: type[BaseModel], key: Key) -> str
         return "is required"
     if kind == "value_error":
         return str(fault["ctx"]["error"])
-    message = fault["msg"].replace("Input should", "must").replace("a valid ", "a ")
+    message = fault["msg"].replace("Input should", "must").replace("a valid integer", "a whole number")
+    message = re.sub(r"a valid (?=[aeiou])", "an ", message).replace("a valid ", "a ")
     if kind in ("model_type", "dict_type"):
         message = "must be a mapping of keys to values"
     hint = ""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import math
+import re
 import warnings
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
@@ -53,10 +54,11 @@ MAX_RECORDED_VALUES = 2_000_000_000
 MAX_MESSAGES = 20  # for each component and level
 # In these units a signal at rest is not zero, so zero cannot stand in for a message that has yet to come.
 _ABSOLUTE_UNITS = {"Hz", "pu", "degC", "K", "kV", "V"}
+_TIME = re.compile(r"\bt = [\d.e+]+ (?:ms|s|min|h|d)\b|\b\d\d:\d\d\b")
 
 
 class Messages:
-    """Warnings and notices, each kept once."""
+    """Warnings and notices, each kept once. One that comes again with only another time in it is counted."""
 
     def __init__(self) -> None:
         self.by_level: dict[str, list[str]] = {"warning": [], "notice": []}
@@ -64,26 +66,37 @@ class Messages:
         self.end_run: Callable[[str, str], None] | None = None
         """The engine's, while it runs."""
         self._counts: dict[tuple[str, str], int] = {}
+        self._repeats: dict[tuple[str, str, str], tuple[int, str, dict[str, None]]] = {}
+        """For each message less its times: its place in the list, its first text, and all its times."""
 
     def add(self, name: str, level: str, message: str) -> None:
         if level == "end":
             if self.end_run:
                 return self.end_run(name, message)
             level, message = "warning", f"asked to end the run, which only a step in a scenario can do: {message}"
+        kind, when = (name, level, _TIME.sub("", message)), " to ".join(_TIME.findall(message))
+        if kind in self._repeats:
+            place, first, times = self._repeats[kind]
+            if when not in times:
+                times[when] = None
+                self.by_level[level][place] = f"{first} ({len(times)} times in all, the last at {when})"
+            return None
         count = self._counts.get((name, level), 0)
         text = f"{name}: {message if count < MAX_MESSAGES else f'further {level}s are not listed'}"
         if text not in self.by_level[level]:
             self._counts[name, level] = count + 1
+            if when and count < MAX_MESSAGES:
+                self._repeats[kind] = len(self.by_level[level]), text, {when: None}
             self.by_level[level].append(text)
             self.listener(level, text)
 
     def state(self) -> Any:
-        return self.by_level, self._counts
+        return self.by_level, self._counts, self._repeats
 
     def restore(self, state: Any) -> None:
         for level, texts in state[0].items():
             self.by_level[level][:] = texts  # the summary has the same lists
-        self._counts = state[1]
+        self._counts, self._repeats = state[1:]
 
     def listen(self, listener: Tell) -> None:
         """Pass on the messages so far, and those to come."""

@@ -5,20 +5,19 @@ from __future__ import annotations
 import json
 import shutil
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path, PurePosixPath
 from typing import Any
-
-from ruamel.yaml import YAMLError
 
 from cosim.errors import InputError, RunError
 from cosim.results import folder as run_files
 from cosim.results.run_data import RunData
-from cosim.sweeps.job import Outcome
+from cosim.results.writing import locked, require_no_input
+from cosim.sweeps.job import LOG, Outcome
 from cosim.sweeps.plan import Case, Plan, case_name, describe
 
 FORMAT = 1
-MANIFEST, TABLE, PAGE, LOCK = "sweep.json", "sweep.csv", "sweep.html", ".lock"
+MANIFEST, TABLE, PAGE = "sweep.json", "sweep.csv", "sweep.html"
 INTERVALS, DIFFERENCES = "sweep-intervals.csv", "sweep-differences.csv"
 _PARTIAL = ".partial"
 _AFRESH = "Choose another folder, or start afresh with --force."
@@ -35,19 +34,13 @@ class SweepFolder:
     @contextmanager
     def claimed(self, force: bool) -> Iterator[None]:
         """Hold the folder against other sweeps, and take over its complete cases. Only `force` removes one."""
-        import locket  # comes with Dask; the system drops the lock when its holder is killed
-
-        with ExitStack() as stack:
+        with locked(self.path):
             try:
                 self._require_ours(force)
-                self.path.mkdir(parents=True, exist_ok=True)
-                stack.enter_context(locket.lock_file(str(self.path / LOCK), timeout=0))
                 self._take_over(force)
-                self._write_manifest()
-            except locket.LockError:
-                raise InputError(f"another sweep is running in {self.path}") from None
             except OSError as error:
-                raise InputError(f"cannot write a sweep to {self.path}: {error.strerror}") from None
+                raise InputError(f"cannot write a sweep to {self.path}: {error}") from None
+            self._write_manifest()
             yield
 
     def missing(self) -> list[Case]:
@@ -66,10 +59,9 @@ class SweepFolder:
                 summary |= {"status": "failed", "error": outcome.error, "metrics": {}}
             summary["sweep"] = {"values": case.values, "inputs": case.inputs}
             run_files.write_summary(partial, summary)
-            self._remove(self.path / case.name)
-            partial.rename(self.path / case.name)
+            self._move_in(partial, self.path / case.name)
         except OSError as error:
-            raise RunError(f"cannot write {self.path / case.name}: {error.strerror}") from None
+            raise RunError(f"cannot write {self.path / case.name}: {error.strerror or error}") from None
         self.summaries[case.name] = summary
 
     def _require_ours(self, force: bool) -> None:
@@ -104,10 +96,12 @@ class SweepFolder:
                 f"{self.path} holds cases that this sweep lacks ({len(others)}, such as "
                 f"{describe(complete[others[0]]['sweep']['values'])}). Include them to extend it. {_AFRESH}"
             )
-        run_files.remove(self.path, *[partial.name for partial in self.path.glob(f".*{_PARTIAL}")])
-        run_files.remove(self.path, TABLE, INTERVALS, DIFFERENCES, PAGE)  # they describe the last plan
-        for name in ours.keys() - complete.keys():
-            self._remove(self.path / name)
+        stale = [self.path / name for name in (TABLE, INTERVALS, DIFFERENCES, PAGE)]  # they describe the last plan
+        stale += [file for name in ours.keys() - whole.keys() for file in _files_of_case(self.path / name)]
+        require_no_input([self.path / MANIFEST, *stale], self.plan.input_files)
+        run_files.remove(self.path, stale)
+        for partial in filter(Path.is_dir, self.path.glob(f".*{_PARTIAL}")):
+            shutil.rmtree(partial)
         self.summaries = whole
 
     def _changes_since(self, before: dict[str, str], case: Case) -> str:
@@ -115,14 +109,20 @@ class SweepFolder:
         now = dict(case.inputs)
         for position, (kind, folder) in enumerate((("scenario", ""), ("baseline", run_files.BASELINE))):
             if kind in now and now[kind] != before.get(kind):
-                with suppress(OSError, YAMLError, AttributeError):
+                with suppress(InputError, AttributeError):
                     now[kind] = case.digest_as_of(position, RunData(self.path / case.name / folder, {}).scenario)
         return _changes(before, now)
 
-    def _remove(self, folder: Path) -> None:
-        """Rename first, so that a kill cannot leave half a case that looks complete."""
-        if folder.exists():
-            shutil.rmtree(folder.rename(self.path / f".{folder.name}.old{_PARTIAL}"))
+    def _move_in(self, partial: Path, folder: Path) -> None:
+        """The folder is there already if the user keeps files in it. The summary then comes last."""
+        if not folder.exists():
+            partial.rename(folder)
+            return
+        for file in filter(Path.exists, _files_of_case(partial)):
+            target = folder / file.relative_to(partial)
+            target.parent.mkdir(parents=True, exist_ok=True)
+            file.replace(target)
+        shutil.rmtree(partial)
 
     def _write_manifest(self) -> None:
         manifest = {
@@ -158,6 +158,10 @@ def _read(path: Path) -> dict[str, Any]:
     return content if isinstance(content, dict) else {}
 
 
+def _files_of_case(folder: Path) -> list[Path]:
+    return [folder / LOG, *run_files.files_of_run(folder)]
+
+
 def _is_case(folder: Path, summary: dict[str, Any]) -> bool:
     return isinstance(summary.get("sweep"), dict) and folder.name == case_name(summary["sweep"].get("values", {}))
 
@@ -165,7 +169,7 @@ def _is_case(folder: Path, summary: dict[str, Any]) -> bool:
 def _is_whole(folder: Path, summary: dict[str, Any]) -> bool:
     """Whether every piece of every signal is still there."""
     return (folder / run_files.SCENARIO).exists() and all(
-        sum(piece.stat().st_size > 0 for piece in (folder / run_files.SIGNALS / name).glob("*.parquet"))
+        sum(piece.stat().st_size > 0 for piece in (folder / run_files.SIGNALS / name).glob(run_files.PIECES))
         == signal["pieces"]
         for name, signal in summary["signals"].items()
     )

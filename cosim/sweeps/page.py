@@ -61,9 +61,9 @@ def write_page(sweep: Sweep, plan: Plan) -> None:
             errors.append(f"{count:,} of {len(table):,} cases {what}. The plots leave them out.")
     warnings = warning_lines(sweep.warnings)
     description = plan.cases[0].summaries[0]["description"]
-    Page(f"Sweep of {plan.name}", description, facts, _headlines(sweep), sections, errors, warnings).write(
-        sweep.path / PAGE
-    )
+    title, inputs = f"Sweep of {plan.name}", plan.input_files
+    page = Page(title, description, facts, _headlines(sweep), sections, errors, warnings, inputs=inputs)
+    page.write(sweep.path / PAGE, force=True)  # the folder has been claimed
 
 
 def _headlines(sweep: Sweep) -> list[Headline]:

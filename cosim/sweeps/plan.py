@@ -69,6 +69,12 @@ class Plan:
     def name(self) -> str:
         return self.cases[0].summaries[0]["name"]
 
+    @property
+    def input_files(self) -> list[str]:
+        """Those of every case, with the scenario's file first."""
+        named = (name for case in self.cases for summary in case.summaries for name in summary["input_hashes"])
+        return list(dict.fromkeys([*named, *(name for case in self.cases for name in case.job.files)]))
+
 
 def describe(values: Mapping[str, Any]) -> str:
     return ", ".join(f"{key}={value}" for key, value in values.items())

@@ -60,10 +60,7 @@ def test_a_run_is_replaced_only_by_force_and_other_files_stay(run):
     assert "--force" in refused.stderr
     assert cli("run", "noise.yaml", "--out", "first", "--set", "duration=-1", "--force").returncode == 2
     assert len(cosim.open_run("first").signal("noise.value")) == 20
-    assert (
-        cli("run", "first/scenario.yaml", "--out", "first", "--set", "duration=3", "--force", "--no-report").returncode
-        == 0
-    )
+    assert cli("run", "noise.yaml", "--out", "first", "--set", "duration=3", "--force", "--no-report").returncode == 0
     assert len(cosim.open_run("first").signal("noise.value")) == 3
     assert Path("first/notes.txt").read_text() == "mine"
 

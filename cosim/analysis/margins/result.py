@@ -55,6 +55,7 @@ class Margins:
     """Complex, by frequency in Hz. Only a loop that settles has one."""
     warnings: list[str] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)
+    input_files: list[str] = field(default_factory=list, repr=False)
     ring_downs: list[RingDown] = field(default_factory=list, repr=False)
     """Every run, that of the loop as it is first."""
     delay_bracket: tuple[RingDown, RingDown | None] | None = field(default=None, repr=False)
@@ -91,8 +92,8 @@ class Margins:
         ]
         return pd.DataFrame(rows, columns=columns).sort_values(columns[1::-1], ignore_index=True)
 
-    def write_page(self, path: str | Path) -> Path:
-        return page_of(self).write(Path(path))
+    def write_page(self, path: str | Path, force: bool = False) -> Path:
+        return page_of(self).write(Path(path), force)
 
 
 def headlines_of(found: Margins) -> list[Headline]:
@@ -137,6 +138,7 @@ def page_of(found: Margins) -> Page:
         sections=sections,
         warnings=found.warnings,
         notices=found.notices,
+        inputs=found.input_files,
     )
 
 

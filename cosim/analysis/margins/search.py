@@ -54,6 +54,7 @@ def margins(
     shortest_s = 5 * loop.kick * loop.step_s
     count = None if window is None else round(_quantity("window", window, "s", shortest_s, math.inf) / loop.step_s)
     bench, found = Bench(loaded, loop, at_s, threading.Event()), Margins(loaded.name, loop, at_s, loaded.overrides)
+    found.input_files = list(loaded.hashes)
     with Progress(f"margins of {loop.wire.name}", 1, shown=progress) as bar:
         try:
             run_interruptibly(lambda: _Search(bench, found, bar).run(size, count), bench.stop)

@@ -83,6 +83,10 @@ def tune(
     trials = Trials(parameters, goal, kept, chosen, loaded.duration_s, study.run_here)
     found = Tuned(loaded.name, trials, {key: loaded.overrides[key] for key in study.fixed})
     found.overrides |= {key: str(value) for key, value in study.fixed.items() if key in vary}
+    found.input_files = [
+        *loaded.hashes,
+        *([str(Path(to).expanduser().resolve())] if isinstance(to, str | Path) else []),
+    ]
     found.warnings += goal.warnings if isinstance(goal, Fit) else []
 
     with ExitStack() as stack:

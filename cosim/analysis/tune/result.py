@@ -33,6 +33,7 @@ class Tuned:
     unseen_seeds: list[int] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)
+    input_files: list[str] = field(default_factory=list, repr=False)
     _untuned: dict[int, Sample] = field(default_factory=dict, repr=False)
 
     def __repr__(self) -> str:
@@ -88,8 +89,8 @@ class Tuned:
             rows.append([*numbers, trial.score, "" if trial in contenders else trials.why_not(trial)])
         return pd.DataFrame(rows, columns=[*(one.key for one in trials.parameters), "score", "ruled_out"])
 
-    def write_page(self, path: str | Path) -> Path:
-        return page_of(self).write(Path(path))
+    def write_page(self, path: str | Path, force: bool = False) -> Path:
+        return page_of(self).write(Path(path), force)
 
     def _unseen(self, best: Trial | None) -> np.ndarray:
         return self._scores({} if not best else best.samples if isinstance(self._trials.goal, Fit) else best.checks)
@@ -168,6 +169,7 @@ def page_of(found: Tuned) -> Page:
         sections=sections,
         warnings=found.warnings,
         notices=found.notices,
+        inputs=found.input_files,
     )
 
 

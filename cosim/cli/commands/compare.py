@@ -4,21 +4,23 @@ from typing import Annotated
 
 import typer
 
-from cosim.cli.shared import nearby, page_path, print_headlines, print_table
+from cosim.cli.shared import ForceOption, nearby, page_target, print_headlines, print_table
 
 
 def command(
     runs: Annotated[list[Path], typer.Argument(help="Two or more run folders. The first is the reference.")],
     out: Annotated[Path | None, typer.Option(help="The HTML file. Default: compare.html in the last run.")] = None,
+    force: ForceOption = False,
 ) -> None:
     """Print the metrics of runs side by side, and write a page of overlaid plots."""
     from cosim.report.pages import label_runs, metrics_side_by_side, write_comparison
+    from cosim.results.folder import COMPARISON
     from cosim.results.items import Table
     from cosim.running.run import open_run
 
     labelled = label_runs([open_run(path) for path in runs])
-    path = page_path(out, "compare.html", runs[-1])
-    page = write_comparison(labelled, path)
+    path, force = page_target(out, COMPARISON, force, runs[-1])
+    page = write_comparison(labelled, path, force)
     print_table("Metrics", [["", *labelled], *Table("", metrics_side_by_side(labelled)).rows()])
     print_headlines(page.headlines)
     for message in page.errors + page.warnings:

@@ -14,6 +14,7 @@ def command(
     force: ForceOption = False,
 ) -> None:
     """Copy a bundled scenario out for editing."""
+    from cosim.results.writing import require_free, write_whole
     from cosim.scenario.catalogue import bundled_scenarios
 
     bundled = bundled_scenarios()
@@ -22,11 +23,6 @@ def command(
     path = out or destination or Path()
     if path.suffix.lower() not in (".yaml", ".yml"):
         path /= f"{scenario}.yaml"
-    if path.exists() and not force:
-        raise InputError(f"{path} exists. Choose another name, or replace it with --force.")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_bytes(bundled[scenario].read_bytes())
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}") from None
+    require_free(path, force, bundled.values())
+    write_whole(path, lambda partial: partial.write_bytes(bundled[scenario].read_bytes()))
     print(f"Wrote {path}. Edit it, then: cosim run {path}")

@@ -26,9 +26,11 @@ def command(
     """Show how a data file is understood: columns, units, time zone, step, span and gaps."""
     from cosim.data.series.describe import describe, write_series
     from cosim.data.series.options import merge_options
+    from cosim.params import find_file
+    from cosim.results.writing import require_free
 
-    if out and out.exists() and not force:
-        raise InputError(f"{out} exists. Choose another name, or pass --force.")
+    if out:
+        require_free(out, force, [find_file(file)])
     given = parse_read_options(settings)
     given |= {"timezone": timezone} if timezone else {}
     given |= {"where": parse_overrides(where, "--where")} if where else {}

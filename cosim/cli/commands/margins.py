@@ -5,10 +5,12 @@ from typing import Annotated
 import typer
 
 from cosim.cli.shared import (
+    ForceOption,
     ScenarioArgument,
     SetOption,
+    check_page,
     nearby,
-    page_path,
+    page_target,
     parse_overrides,
     print_headlines,
     print_table,
@@ -28,6 +30,7 @@ def command(
     at: Annotated[str, typer.Option(metavar="TIME", help="When to hold the outside inputs, and kick.")] = "0 s",
     window: Annotated[str | None, typer.Option(metavar="TIME", help="The least time to watch a ring-down.")] = None,
     out: Annotated[Path | None, typer.Option(help="The HTML file. Default: runs/SCENARIO-LINK-margins.html.")] = None,
+    force: ForceOption = False,
 ) -> None:
     """Say whether a loop is stable, and how much further delay or gain one of its links can take."""
     from cosim.analysis.margins.result import Margins, headlines_of, modes_table
@@ -40,8 +43,9 @@ def command(
             print_table(title, [list(table.frame), *table.rows()])
         print_headlines(headlines_of(found))
         name = f"{found.scenario}-{found.loop.wire.name}-margins.html"
-        print(f"Wrote {nearby(found.write_page(page_path(out, name)))}")
+        print(f"Wrote {nearby(found.write_page(*page_target(out, name, force)))}")
 
+    check_page(out, force, [scenario])
     values = parse_overrides(overrides)
     find = partial(margins, scenario, link, set=values, amplitude=amplitude, at=at, window=window, progress=True)
     show_findings(find, show, "margins")

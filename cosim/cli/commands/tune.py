@@ -5,12 +5,14 @@ from typing import Annotated, Any
 import typer
 
 from cosim.cli.shared import (
+    ForceOption,
     ScenarioArgument,
     SchedulerOption,
     SendOption,
     SetOption,
+    check_page,
     nearby,
-    page_path,
+    page_target,
     parse_overrides,
     parse_read_options,
     parse_vary,
@@ -45,6 +47,7 @@ def command(
     scheduler: SchedulerOption = None,
     send: SendOption = None,
     out: Annotated[Path | None, typer.Option(help="The HTML file. Default: runs/SCENARIO-tune.html.")] = None,
+    force: ForceOption = False,
 ) -> None:
     """Find the parameters that minimise a metric, or that fit a measured trace."""
     from cosim.analysis.tune.driver import tune
@@ -54,7 +57,8 @@ def command(
         table = values_table(found)
         print_table("Best values", [list(table.frame), *table.rows()])
         print_headlines(headlines_of(found))
-        print(f"Wrote {nearby(found.write_page(page_path(out, f'{found.scenario}-tune.html')))}")
+        page = found.write_page(*page_target(out, f"{found.scenario}-tune.html", force))
+        print(f"Wrote {nearby(page)}")
 
     def find() -> Tuned:
         return tune(
@@ -75,6 +79,7 @@ def command(
             progress=True,
         )
 
+    check_page(out, force, [scenario, *(send or ())])
     show_findings(find, show, "tuned")
 
 

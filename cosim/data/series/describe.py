@@ -19,7 +19,7 @@ from cosim.data.series.values.column_names import is_plainly_time
 from cosim.data.series.values.header_units import unit_in
 from cosim.data.series.values.numbers import Numbers
 from cosim.data.series.values.rows import combined
-from cosim.data.tables import write_csv
+from cosim.data.tables import write_csv, write_whole
 from cosim.errors import InputError
 from cosim.units import format_time
 
@@ -147,7 +147,4 @@ def write_series(path: str | Path, column: str | None, options: ReadOptions, out
         times = starts / SECOND if kind == "elapsed" else np.array([show_time(start, kind) for start in starts])
     name = {"time": "time", "elapsed": "time_s"}.get(kind, f"time of day {frame.attrs['timezone'] or ''}".strip())
     tidy.insert(0, name, times, allow_duplicates=True)
-    try:
-        write_csv(tidy, out)
-    except OSError as error:
-        raise InputError(f"{out}: cannot be written: {error.strerror}") from None
+    write_whole(out, lambda partial: write_csv(tidy, partial))

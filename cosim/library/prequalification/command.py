@@ -4,7 +4,17 @@ from typing import Annotated
 
 import typer
 
-from cosim.cli import SetOption, nearby, page_path, parse_overrides, print_headlines, print_table, show_findings
+from cosim.cli import (
+    ForceOption,
+    SetOption,
+    check_page,
+    nearby,
+    page_target,
+    parse_overrides,
+    print_headlines,
+    print_table,
+    show_findings,
+)
 
 
 def command(
@@ -22,6 +32,7 @@ def command(
     generates: Annotated[bool, typer.Option("--generates", help="That output is generated, not consumed.")] = False,
     step: Annotated[str | None, typer.Option(metavar="TIME", help="Of the test signal, and of a component.")] = None,
     out: Annotated[Path | None, typer.Option(help="The HTML file. Default: runs/TARGET-PRODUCT.html.")] = None,
+    force: ForceOption = False,
 ) -> None:
     """Play an operator's tests of a frequency reserve into a component or a scenario, and say if it would qualify."""
     from .result import SCREENING, Prequalification, checks_table, headlines_of
@@ -32,7 +43,8 @@ def command(
         print_table(f"{file.title} ({file.edition})", [list(table.frame), *table.rows()])
         print_headlines(headlines_of(tested))
         name = re.sub(r"[^\w.-]", "-", "-".join(filter(None, [tested.name, tested.product, direction])) + ".html")
-        print(f"{SCREENING}\nWrote {nearby(tested.write_page(page_path(out, name)))}, which lists what is not tested")
+        page = tested.write_page(*page_target(out, name, force))
+        print(f"{SCREENING}\nWrote {nearby(page)}, which lists what is not tested")
 
     def find() -> Prequalification:
         return prequalify(
@@ -48,4 +60,5 @@ def command(
             progress=True,
         )
 
+    check_page(out, force, [target, product])
     show_findings(find, show, "prequalification")

@@ -48,6 +48,7 @@ class Prequalification:
     facts: list[str] = field(default_factory=list, repr=False)
     warnings: list[str] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)
+    input_files: list[str] = field(default_factory=list, repr=False)
 
     @property
     def product(self) -> str:
@@ -61,8 +62,8 @@ class Prequalification:
     def with_verdict(self, *verdicts: str) -> list[str]:
         return list(self.checks.index[self.checks["verdict"].isin(verdicts)])
 
-    def write_page(self, path: str | Path) -> Path:
-        return page_of(self).write(Path(path))
+    def write_page(self, path: str | Path, force: bool = False) -> Path:
+        return page_of(self).write(Path(path), force)
 
 
 def headlines_of(tested: Prequalification) -> list[Headline]:
@@ -120,6 +121,7 @@ def page_of(tested: Prequalification) -> Page:
         sections=[*sections, Section("Rules, and what is not tested", text, tables)],
         warnings=tested.warnings,
         notices=tested.notices,
+        inputs=tested.input_files,
     )
 
 

@@ -45,6 +45,7 @@ def prequalify(
     capacity_mw, step_s = _positive("capacity", capacity, "MW"), _positive("step", step, "s")
     ports: dict[str, Any] = {"frequency": frequency, "power": power, "generates": generates}
     bench = Bench(target, params or {}, set or {}, step_s=step_s, **ports)
+    bench.input_files.append(str(product))  # it may be a file of rules
     facts = [f"{key} = {value}" for key, value in {**(params or {}), **(set or {})}.items()]
     facts += [f"metered: {bench.metered}", f"every {format_time(bench.step_s)}"]
     played: list[Played] = []

@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
+from cosim_models.feeders.response import PriceResponse
 from hypothesis import given
 from hypothesis import strategies as st
 
 from cosim_models.errors import InputError
 from cosim_models.feeders import FeederBatch
 from cosim_models.feeders.clusters import find_clusters
-from cosim_models.feeders.response import PriceResponse
 from example_networks import chain, named
 
 

@@ -1,9 +1,9 @@
 import numpy as np
+from cosim_models.feeders.response import settle
 from hypothesis import given
 from hypothesis import strategies as st
 
 from cosim_models.feeders.compiled_step import consumed, rows_that_differ, share_out, voltage_summary
-from cosim_models.feeders.response import settle
 
 SEEDS = st.integers(0, 1000)
 

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
+from cosim_models.feeders.response import PriceResponse
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from cosim_models.feeders.response import PriceResponse
 from cosim_models.pricing.dso import LEAST_ERROR_PU, PiSettings, VoltagePi
 from cosim_models.pricing.dso_sensitivity import needed_effort
 

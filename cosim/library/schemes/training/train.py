@@ -5,7 +5,6 @@ from __future__ import annotations
 import importlib.util
 import io
 import itertools
-import os
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
@@ -14,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from cosim import ConstantOutput, Context, Progress, build_component, component_types
-from cosim.data import write_whole
+from cosim import ConstantOutput, Context, Progress, build_component, component_types, input_files
+from cosim.data import require_free, write_whole
 from cosim.errors import InputError, RunError, import_extra, suggest
 from cosim.sweeps import parallel_map
 from cosim_models.consumers.pool import Pool
@@ -55,7 +54,7 @@ def train(
     parallel_map(str, [], workers=workers, scheduler=scheduler)  # refuses bad options before any work
     pool, context = scenario_pool(scenario, overrides, component, progress)
     seed, currency = context.seed, context.currency
-    _check_destination(out, force)
+    require_free(out, force, input_files(scenario, set=_without_networks(scenario, overrides)))
 
     examples = generate(pool, seed, days + max(days // 10, MIN_DAYS), workers, scheduler, progress)
     if not any(example.response_mw.any() for example in examples):
@@ -68,10 +67,7 @@ def train(
 
     content = io.BytesIO()
     network.save(content)
-    try:
-        write_whole(out, lambda partial_file: partial_file.write_bytes(content.getvalue()))
-    except OSError as error:
-        raise RunError(f"cannot write {out}: {error.strerror}") from None
+    write_whole(out, lambda partial_file: partial_file.write_bytes(content.getvalue()))
     return network
 
 
@@ -86,9 +82,7 @@ def scenario_pool(source: Source, overrides: Mapping[str, Any], name: str | None
     if name is not None and name not in offering:
         raise InputError(f'--component: no consumers named "{name}".{suggest(name, offering)}')
     name = name or offering[0]
-    # A network's weights may be the file that is yet to be written.
-    no_networks = {f"components.{own}": None for own, kind in types.items() if issubclass(kind, NeuralPrice)}
-    consumers = build_component(source, name, set={**overrides, **no_networks}, progress=shown)
+    consumers = build_component(source, name, set=_without_networks(source, overrides), progress=shown)
     try:
         pool = Pool.from_description(consumers.constants()["pool"])
     except InputError as error:
@@ -112,11 +106,7 @@ def generate(
     return list(itertools.chain.from_iterable(results))
 
 
-def _check_destination(out: Path, force: bool) -> None:
-    if out.is_dir():
-        raise InputError(f"--out: {out} is a folder. Name a file, such as {out / 'weights.npz'}.")
-    if out.exists() and not force:
-        raise InputError(f"{out} already exists. Choose another file, or replace it with --force.")
-    nearest = next(folder for folder in out.absolute().parents if folder.exists())
-    if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
-        raise InputError(f"--out: cannot write in {nearest}")
+def _without_networks(source: Source, overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """A network's weights may be the file that is yet to be written."""
+    types = component_types(source, set=overrides)
+    return {**overrides, **{f"components.{own}": None for own, kind in types.items() if issubclass(kind, NeuralPrice)}}

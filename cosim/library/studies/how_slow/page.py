@@ -10,9 +10,8 @@ import pandas as pd
 
 from cosim.report import Headline, Page, Plot, Section, Table, plots
 
-from .study import BASELINE, HUNTS, SUSTAINED, TABLE, study_warnings
+from .study import BASELINE, HUNTS, PAGE, SUSTAINED, TABLE, study_warnings
 
-PAGE = "study.html"
 _GAIN_COLOURS = [[0, "#f7f7f2"], [1, "#6fb1e4"]]
 _SWING_COLOUR = "#b8323a"
 _HOW_TO_READ = (
@@ -36,7 +35,7 @@ def write_page(table: pd.DataFrame, out: Path, overrides: Mapping[str, Any]) -> 
     facts = [f"{len(table)} cases", "without feeders", *(f"{key} = {value}" for key, value in overrides.items())]
     description = "What prices gain in frequency, and when they start a swing, as they come later or more rarely."
     page = Page("How slow may prices be?", description, facts, _headlines(table), sections, errors, warnings)
-    return page.write(out / PAGE)
+    return page.write(out / PAGE, force=True)  # the study has made sure that it is its own
 
 
 def onsets(table: pd.DataFrame) -> pd.DataFrame:

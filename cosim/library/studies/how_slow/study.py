@@ -15,14 +15,14 @@ from typing import Any
 import pandas as pd
 
 from cosim import Run
-from cosim.data import write_csv, write_whole
+from cosim.data import require_free, write_csv, write_whole
 from cosim.errors import RunError
 from cosim.report import Topic, metrics_against
 from cosim.sweeps import Sweep, SweepSpec, sweep_many, warning_lines
 from cosim.units import to_unit
 
 SCENARIOS, BASELINE = ("as4", "as4-hybrid"), "as4-generators"
-TABLE = "study.csv"
+TABLE, PAGE = "study.csv", "study.html"
 DELAY = "links.price.delay"
 DECAYS, HUNTS, SUSTAINED = "decays", "hunts", "sustained"
 KEPT = 0.8  # of its size over 30 s, by a swing that is not dying out; with generators alone it keeps about 0.5
@@ -85,6 +85,9 @@ def run_study(
     specs = {"reference": SweepSpec(SCENARIOS[0], {DELAY: ["0 s"]}, set=fixed, baseline=BASELINE)}
     for name, (scenario, factor) in parts.items():
         specs[name] = SweepSpec(scenario, {DELAY: delays, factor.key: factor.values}, set=fixed)
+    begun_here = (out / "reference" / "sweep.json").exists()
+    for name in (TABLE, PAGE):
+        require_free(out / name, force or begun_here)
     sweeps = sweep_many(specs, out=out, workers=workers, scheduler=scheduler, force=force, progress=progress)
     reference = sweeps["reference"]
     baseline = reference.run(0).baseline
