@@ -12,7 +12,7 @@ RUN pip install --no-cache-dir --constraint /tmp/project/constraints.txt "/tmp/p
     && rm -rf /tmp/project
 
 # A new volume takes the owner of the folder on which it is mounted.
-RUN useradd --create-home --uid 1000 cosim && install -d -o cosim -g cosim /results
+RUN useradd --create-home --uid 1000 cosim && install -d -o cosim -g cosim /results && install -d -m 700 -o cosim -g cosim /keys
 COPY --chown=cosim:cosim examples /home/cosim/examples
 
 USER 1000

@@ -30,7 +30,8 @@ def _work_in_an_empty_folder(tmp_path, monkeypatch):
 
 
 @pytest.fixture(autouse=True, scope="session")
-def _leave_the_users_cache_alone(tmp_path_factory):
+def _leave_the_users_cache_and_keys_alone(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("COSIM_CACHE", str(tmp_path_factory.mktemp("cache")))
+        patch.setenv("XDG_CONFIG_HOME", str(tmp_path_factory.mktemp("config")))
         yield

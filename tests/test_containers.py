@@ -9,17 +9,20 @@ import tomllib
 from contextlib import ExitStack
 from pathlib import Path
 
+import dask
 import pytest
 from ruamel.yaml import YAML
 
 import cosim
 from clusters import free_port, listening, running, wait_until
+from cosim.sweeps import parallel_map
 from support import ROOT
 
 STACK = YAML(typ="safe").load(ROOT / "docker-compose.yml")
 DOCKERFILE = [line.split() for line in (ROOT / "Dockerfile").read_text().splitlines() if line[:1].isupper()]
 # Added to the commands that simulate: the wiring is under test here, not the feeders.
 SHORTER = ["--set=duration=3 s", "--set=feeders=null", "--set=dso_price=null"]
+IMPATIENT = {"distributed.comm.timeouts.connect": "1 s"}
 
 
 @pytest.mark.skipif(not shutil.which("docker-compose"), reason="needs docker-compose")
@@ -34,7 +37,13 @@ def test_nothing_can_be_reached_from_outside_and_workers_can_scale_with_no_share
     for name, service in STACK["services"].items():
         assert service["networks"] == ["internal"]
         assert not {"ports", "network_mode", "container_name", "user", "privileged"} & set(service)
-        assert service.get("volumes") == (["results:/results"] if name in ("runner", "sweep") else None)
+        if name != "keys":
+            assert service["volumes"] == [
+                "keys:/keys:ro",
+                *(["results:/results"] if name in ("runner", "sweep") else []),
+            ]
+            assert service["depends_on"]["keys"] == {"condition": "service_completed_successfully"}
+            assert service["environment"] == {"DASK_CONFIG": "/keys/dask.yaml"}
 
 
 def test_the_image_is_not_root_and_gets_what_the_package_is_built_from():
@@ -60,16 +69,19 @@ def on_loopback(name, ports):
     program, *words = STACK["services"][name]["command"]
     hosts = rf"0\.0\.0\.0|\b(?:{'|'.join(STACK['services'])})(?=:\d)"
     words = [re.sub(r"\b\d{4}$", lambda port: str(ports[port[0]]), re.sub(hosts, "127.0.0.1", word)) for word in words]
+    words = [word.replace("/keys", str(Path("keys").absolute())) for word in words]
     # With no --host a Dask worker listens on every interface, though its log names 127.0.0.1.
     words += ["--host", "127.0.0.1"] * (name == "worker")
     return [Path(sys.executable).with_name(program), *words]
 
 
 @pytest.mark.slow
-def test_each_services_own_command_works_as_a_process_on_loopback(tmp_path):
+def test_each_services_own_command_works_as_a_process_on_loopback(tmp_path, monkeypatch):
     ports, results = {"5600": free_port(), "8786": free_port()}, tmp_path / "results"
     shutil.copytree(ROOT / "examples", tmp_path / "controller/examples")
-    assert set(STACK["services"]) == {"controller", "scheduler", "worker", "runner", "sweep"}
+    assert set(STACK["services"]) == {"keys", "controller", "scheduler", "worker", "runner", "sweep"}
+    subprocess.run(on_loopback("keys", ports), check=True, timeout=120)
+    monkeypatch.setenv("DASK_CONFIG", str(tmp_path / "keys/dask.yaml"))
     with ExitStack() as stack:
         servers = [
             stack.enter_context(running(on_loopback(name, ports), tmp_path / name))
@@ -80,6 +92,9 @@ def test_each_services_own_command_works_as_a_process_on_loopback(tmp_path):
             with running([*on_loopback(name, ports), *SHORTER], results) as client:
                 assert client.wait(300) == 0, (results / "log.txt").read_text()
         assert {address.ip for server in servers for address in listening(server)} == {"127.0.0.1"}
+        assert all("tls://" in (tmp_path / name / "log.txt").read_text() for name in ("scheduler", "worker"))
+        with pytest.raises(cosim.InputError, match="no Dask scheduler answers"), dask.config.set(IMPATIENT):
+            parallel_map(abs, [1], scheduler=f"tcp://127.0.0.1:{ports['8786']}")
     (folder,) = (results / "runs").iterdir()
     run = cosim.open_run(folder)
     price = run.signal("tso_price.price_dkk_per_kwh").iloc[:, 0]

@@ -13,6 +13,7 @@ from typing import Any
 
 from cosim.errors import CosimError
 from cosim.external.child import Child, describe_exit
+from cosim.external.owner import is_from_this_user
 from cosim.external.wire import JSON, LOOPBACK, PICKLE, POLL_S, Answer, Connection, ProtocolError, RemoteError
 
 ADDRESS, PYTHON = "%(addr)s", "%(python)s"  # as mosaik spells them
@@ -81,7 +82,12 @@ class Peer:
             while not self._connection:
                 self.watch()
                 with contextlib.suppress(TimeoutError):
-                    self._connection = Connection(server.accept()[0], JSON, self.watch)
+                    link = server.accept()[0]
+                    if is_from_this_user(link):
+                        self._connection = Connection(link, JSON, self.watch)
+                    else:
+                        link.close()
+                        self._doing = "before it connected; a connection from no process of yours was turned away"
 
     def connect(self, host: str, port: int) -> None:
         """Keep trying, since the other side may still be starting."""

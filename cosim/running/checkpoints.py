@@ -1,11 +1,13 @@
 """A run's state in its folder, from which it can go on. It is a cache: whatever is in doubt is not used.
 
-The file is a line of JSON that says what the state belongs to, and then the state as a pickle. Only `resume` reads it.
+The file is a line of JSON that says what the state belongs to, and then the state as a pickle. Unpickling runs
+code, so the line is signed with the user's own key.
 """
 
 from __future__ import annotations
 
 import hashlib
+import hmac
 import json
 import pickle
 import zlib
@@ -17,6 +19,7 @@ from typing import Any
 from cosim.engine.direct import DirectEngine
 from cosim.engine.state import restore_engine, save_engine
 from cosim.errors import CosimError
+from cosim.keys import SIGNING_KEY, config_file, signature
 from cosim.params import portable_name
 from cosim.results.folder import CHECKPOINT, PIECES, SIGNALS, FolderStore
 from cosim.results.writing import write_whole
@@ -37,7 +40,8 @@ def write_checkpoint(store: FolderStore, recording: Recording) -> bool:
         body = pickle.dumps((save_engine(recording.engine, portable=True), *rest), protocol=5)
     except CosimError as error:
         header["refused"] = str(error)
-    line = json.dumps(header | {"sha256": hashlib.sha256(body).hexdigest()}).encode()
+    header["sha256"] = hashlib.sha256(body).hexdigest()
+    line = json.dumps(header | {"signature": _signed(header).decode()}).encode()
 
     def write(path: Path) -> None:
         with path.open("wb") as file:
@@ -61,6 +65,10 @@ def read_checkpoint(store: FolderStore, recording: Recording) -> bytes:
     for key, value in _identity(recording).items():
         if header.get(key) != value:
             raise UnusableCheckpoint(f"its checkpoint was made with {key}")
+    claimed = str(header.pop("signature", "")).encode(errors="replace")
+    if not hmac.compare_digest(claimed, _signed(header)):
+        key_file = config_file(SIGNING_KEY)
+        raise UnusableCheckpoint(f"its checkpoint is not signed with your key, {key_file}, which must have mode 600")
     if "refused" in header:
         raise UnusableCheckpoint(header["refused"])
     return body
@@ -91,6 +99,10 @@ def data_hashes(scenario: Scenario) -> dict[str, str]:
     """The hashes of its data and code. Its YAML files are left out, since the resolved scenario covers them."""
     own = set(map(portable_name, scenario.scenario_files))
     return {name: digest for name, digest in scenario.hashes.items() if name not in own}
+
+
+def _signed(header: dict[str, Any]) -> bytes:
+    return signature(json.dumps(header).encode()).hex().encode()
 
 
 def _identity(recording: Recording) -> dict[str, Any]:

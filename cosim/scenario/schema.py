@@ -196,7 +196,12 @@ def _describe(fault: Mapping[str, Any], model: type[BaseModel], key: Key) -> str
         return "is required"
     if kind == "value_error":
         return str(fault["ctx"]["error"])
-    message = fault["msg"].replace("Input should", "must").replace("a valid integer", "a whole number")
+    message = (
+        fault["msg"]
+        .replace("Input should", "must")
+        .partition(", unable to")[0]
+        .replace("a valid integer", "a whole number")
+    )
     message = re.sub(r"a valid (?=[aeiou])", "an ", message).replace("a valid ", "a ")
     if kind in ("model_type", "dict_type"):
         message = "must be a mapping of keys to values"

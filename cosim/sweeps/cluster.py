@@ -1,4 +1,4 @@
-"""Calls spread over Dask workers: a local cluster on loopback, or a scheduler that is already running."""
+"""Calls spread over Dask workers: a local cluster on loopback and under TLS, or a scheduler that is already running."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ import logging
 import os
 import queue
 import sys
+import tempfile
 import time
 import warnings
 from collections import deque
@@ -90,10 +91,13 @@ def open_cluster(workers: int | None, scheduler: str | None, calls: int) -> Iter
 
     with ExitStack() as stack:
         stack.enter_context(_quiet_dask())
-        address = scheduler or stack.enter_context(_local_cluster(min(workers or CPU_COUNT, calls)))
+        address, security = scheduler, None
+        if not scheduler:
+            cluster = stack.enter_context(_local_cluster(min(workers or CPU_COUNT, calls)))
+            address, security = cluster.scheduler_address, cluster.security
         try:
-            client = Client(address, set_as_default=False)
-        except (OSError, ValueError, TypeError) as error:
+            client = Client(address, set_as_default=False, security=security)
+        except (OSError, ValueError, TypeError, RuntimeError) as error:
             raise InputError(f"--scheduler: no Dask scheduler answers at {address} ({error})") from None
         stack.callback(client.close)
         yield client
@@ -200,19 +204,38 @@ class _Capacity:
         return RunError(f"lost the Dask scheduler at {self._address}")
 
 
+def tls_settings() -> dict[str, Any]:
+    """Dask's configuration for a cluster that talks only to holders of a new key, and serves no web page."""
+    made = _new_key()
+    pair = {"key": made.tls_client_key, "cert": made.tls_client_cert}
+    tls = {"ca-file": made.tls_ca_file, "client": pair, "scheduler": pair, "worker": pair}
+    comm, no_pages = {"require-encryption": True, "default-scheme": "tls", "tls": tls}, {"http": {"routes": []}}
+    return {"distributed": {"comm": comm, "scheduler": no_pages, "worker": no_pages}}
+
+
+def _new_key() -> Any:
+    import_extra("cryptography", "cluster")
+    return import_extra("distributed", "cluster").Security.temporary()
+
+
 @contextmanager
-def _local_cluster(workers: int) -> Iterator[str]:
+def _local_cluster(workers: int) -> Iterator[Any]:
+    """Whoever talks to Dask can run code, so its key is new each time and stays in the cluster's own processes."""
     import dask
     from distributed import LocalCluster
 
     with (
         dask.config.set(_LOCAL_SETTINGS),
         _process_restored(),
+        # Dask's own scratch folder has a name that another user could have taken.
+        tempfile.TemporaryDirectory(dir=dask.config.get("temporary-directory"), ignore_cleanup_errors=True) as scratch,
         LocalCluster(
             n_workers=workers,
             threads_per_worker=1,
             processes=True,
             host=LOOPBACK,
+            security=_new_key(),
+            local_directory=scratch,
             scheduler_port=0,
             dashboard_address=None,
             # Even with no dashboard the scheduler serves HTTP, by default on a fixed port.
@@ -222,7 +245,7 @@ def _local_cluster(workers: int) -> Iterator[str]:
             silence_logs=logging.CRITICAL,
         ) as cluster,
     ):
-        yield cluster.scheduler_address
+        yield cluster
 
 
 @contextmanager

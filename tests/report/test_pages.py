@@ -71,7 +71,7 @@ def test_a_large_swing_that_does_not_die_out_is_a_warning(ripple, warned, levels
 def test_the_baseline_shares_overrides_and_says_so():
     run = cosim.run(ringing(), set={"d.levels": {0: 5}, "duration": 2, "seed": 3}, baseline=ringing(), report=False)
     assert run.baseline.scenario == run.scenario
-    assert run.summary["notices"] == ["baseline: also runs with the values set for d.levels"]
+    assert run.summary["notices"] == ["baseline: also runs with the values set for duration, seed, d.levels"]
 
 
 def test_runs_with_different_disturbances_are_not_compared():

@@ -18,7 +18,7 @@ format: 1
 duration: 20 s
 engine: direct
 components:
-  load: {type: series, file: load.csv, step: 1 s}
+  load: {type: series, file: load.csv, step: 1 s, read: {fill: hold}}
   grid:
     type: lfc
     step: 500 ms
@@ -184,6 +184,7 @@ def test_a_study_leaves_a_table_that_is_not_its_own():
     assert contents() == {"study.csv": b"mine"}
 
 
+@pytest.mark.slow
 def test_a_sweep_that_starts_afresh_keeps_the_users_files_and_its_own_inputs(project):
     first = cosim.sweep("loop.yaml", {"seed": [1]}, set={"load.file": Path("load.csv").absolute()}, out="sweep")
     case = first.run(0).path

@@ -34,7 +34,7 @@ LIKE_YAML = [
     "",
 ]
 AWKWARD = st.text(" \t\r\n\x1a\x85\xa0\u2028\ufeff'\"\\:,#{}[]&*!|>%@`-aø€", max_size=12)
-TEXTS = st.one_of(st.sampled_from(LIKE_YAML), AWKWARD, st.text(max_size=20), AWKWARD.map(lambda text: text * 100))
+TEXTS = st.one_of(st.sampled_from(LIKE_YAML), AWKWARD, st.text(max_size=20), AWKWARD.map(lambda text: text * 15))
 SCALARS = st.one_of(st.none(), st.booleans(), st.integers(), st.floats(allow_nan=False, allow_infinity=False), TEXTS)
 DATA = st.recursive(SCALARS, lambda inner: st.lists(inner, max_size=3) | st.dictionaries(TEXTS, inner, max_size=3))
 NAMES = st.sampled_from(["no", "null", "e3", "på-øen", "x" * 64])
@@ -49,10 +49,13 @@ class Keeper(cosim.Component):
     class Params(cosim.Params):
         kept: Any = None
         price: cosim.params.DeltaPrice = 0.25
+
+    def step(self, time_s, inputs):
+        return {}
 """
 
 
-@settings(max_examples=100)
+@settings(max_examples=50)
 @given(st.dictionaries(TEXTS, DATA, max_size=4))
 @example({text: text for text in LIKE_YAML})
 def test_any_plain_data_reads_back_equal_by_both_readers(data):

@@ -1,6 +1,8 @@
 """A run that was cut off goes on to the same results as an unbroken one."""
 
+import hashlib
 import json
+import pickle
 import random
 import signal
 import subprocess
@@ -12,6 +14,7 @@ import pytest
 import cosim
 from bundled import shortened
 from cosim.engine.core import Engine
+from cosim.keys import SIGNING_KEY, config_file
 from cosim.running import execution, recording
 from cosim.scenario.catalogue import bundled_scenarios
 from external.rig import clocked, simulator, wait_until
@@ -109,6 +112,33 @@ def test_a_checkpoint_in_doubt_is_set_aside(cut, spoil, reason):
     resumed = cosim.resume("run", report=False)
     assert said(resumed)[0].startswith(f"starts again, since {reason}")
     assert_same_results(resumed, cosim.run(played(), set={"seed": resumed.summary["seed"]}, out=False))
+
+
+class Touching:
+    def __reduce__(self):
+        return Path.touch, (Path("unpickled"),)
+
+
+@pytest.mark.parametrize("case", ["other state", "unsigned", "another user's", "a key that others can read"])
+def test_a_checkpoint_that_this_user_did_not_write_is_not_unpickled(cut, monkeypatch, tmp_path, case):
+    monkeypatch.setenv("XDG_CONFIG_HOME", str(tmp_path / "config"))
+    write_load()
+    cut(played(), 4, 3)
+    key, checkpoint = config_file(SIGNING_KEY), Path("run/checkpoint.bin")
+    assert key.stat().st_mode & 0o777 == 0o600
+    if case == "another user's":
+        key.unlink()
+    elif case == "a key that others can read":
+        key.chmod(0o644)
+    else:
+        body = pickle.dumps(Touching())
+        header = json.loads(checkpoint.read_bytes().partition(b"\n")[0]) | {"sha256": hashlib.sha256(body).hexdigest()}
+        if case == "unsigned":
+            del header["signature"]
+        checkpoint.write_bytes(json.dumps(header).encode() + b"\n" + body)
+    resumed = cosim.resume("run", report=False)
+    assert said(resumed)[0].startswith("starts again, since its checkpoint is not signed with your key")
+    assert resumed.status == "complete" and not Path("unpickled").exists()
 
 
 def test_a_run_with_an_outside_simulator_starts_again_and_names_it(cut):

@@ -1,6 +1,8 @@
 import ipaddress
 import os
 import sys
+from contextlib import closing
+from http.client import HTTPConnection
 
 import dask
 import psutil
@@ -8,7 +10,7 @@ import pytest
 
 from clusters import free_port, listening, running
 from cosim import InputError
-from cosim.sweeps.cluster import parallel_map
+from cosim.sweeps.cluster import open_cluster, parallel_map, tls_settings
 
 pytestmark = pytest.mark.peers
 
@@ -31,6 +33,23 @@ def test_a_local_map_keeps_order_listens_on_loopback_only_and_leaves_nothing_beh
     assert not {8786, 8787} & {address.port for address in addresses}
     assert set(listening(me)) <= before
     assert dict(os.environ) == environment
+
+
+def test_no_port_of_a_local_cluster_serves_a_client_without_its_key():
+    with open_cluster(1, None, 1) as client, dask.config.set({"distributed.comm.timeouts.connect": "300ms"}):
+        nannies = client.run(lambda dask_worker: dask_worker.nanny)
+        addresses = [client.scheduler.address, *nannies, *nannies.values()]
+        assert [address.rpartition(":")[0] for address in addresses] == ["tls://127.0.0.1"] * 3
+        with pytest.raises(InputError, match="no Dask scheduler answers"):
+            parallel_map(abs, [1], scheduler=client.scheduler.address.replace("tls", "tcp"))
+        another_key = {"distributed.comm.tls": tls_settings()["distributed"]["comm"]["tls"]}
+        with dask.config.set(another_key), pytest.raises(InputError, match="no Dask scheduler answers"):
+            parallel_map(abs, [1], scheduler=client.scheduler.address)
+        pages = [client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.http_server.port)]
+        for port in [*pages, *client.run(lambda dask_worker: dask_worker.http_server.port).values()]:
+            with closing(HTTPConnection("127.0.0.1", port, timeout=30)) as page:
+                page.request("GET", "/health")
+                assert page.getresponse().status == 404
 
 
 def test_a_script_needs_no_main_guard_and_gets_the_error_of_a_call_while_workers_ignore_ctrl_c(tmp_path):

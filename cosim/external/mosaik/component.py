@@ -76,7 +76,8 @@ class Mosaik(Bridge, PassesEvents):
                 self.peer.start_command(params.command, Path(params.folder) if params.folder else None)
             else:
                 self.peer.connect(*parse_address(params.connect))
-            meta = self.peer.call("init", context.name, time_resolution=self._tick_ns / 1e9, **params.init)
+            secret = {"secret": params.secret_file.read_text(encoding="utf-8")} if params.secret_file else {}
+            meta = self.peer.call("init", context.name, time_resolution=self._tick_ns / 1e9, **params.init, **secret)
             self._simulator = Simulator(self.peer, meta)
             self._require_time_resolution()
             self._served = dialect.MARK in meta

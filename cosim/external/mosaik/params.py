@@ -13,7 +13,7 @@ from pydantic import Field, ValidationInfo, field_validator, model_validator
 from cosim.errors import InputError
 from cosim.external.ports import MAX_PORTS, BridgeParams, InputParams, OutputParams
 from cosim.external.wire import parse_address
-from cosim.params import BUNDLED_PREFIX, Named, Params, Seconds, Text, find_file
+from cosim.params import BUNDLED_PREFIX, File, Named, Params, Seconds, Text, find_file
 from cosim.scenario.imports import Module, find_modules
 
 MAX_ENTITIES = 100_000
@@ -56,6 +56,7 @@ class MosaikParams(BridgeParams):
         None, min_length=1, description="A program and its arguments. The address comes last, or for %(addr)s."
     )
     connect: str | None = Field(None, description="The host:port of a simulator that is listening.")
+    secret_file: File | None = Field(None, description="With `connect`: the secret that `cosim serve` asks for.")
     folder: str | None = Field(None, description="Where `python` or `command` runs. Default: the working directory.")
     time_resolution: Seconds | None = Field(
         None, ge=1e-9, description="The time that the simulator counts as 1. Default: 1 s."
@@ -132,6 +133,8 @@ class MosaikParams(BridgeParams):
             raise InputError("model and params go inside each of the entities", key="model" if self.model else "params")
         if self.connect and self.folder:
             raise InputError("a simulator that is listening already has a folder", key="folder")
+        if self.secret_file and not self.connect:
+            raise InputError("goes with connect", key="secret_file")
         if "time_resolution" in self.init:
             raise InputError("goes beside init, not inside it", key="init.time_resolution")
         if sum(group.count for group in self.entities.values()) > MAX_ENTITIES:

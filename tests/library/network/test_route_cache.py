@@ -137,6 +137,12 @@ def test_an_entry_under_anothers_name_is_not_used(file):
     assert load_mw(file) == 0.02
 
 
+def test_another_users_entry_is_not_used(file, reads, monkeypatch, tmp_path):
+    load_mw(file)
+    monkeypatch.setenv("XDG_CONFIG_HOME", str(tmp_path / "another user"))
+    assert (load_mw(file), len(reads)) == (0.01, 2)
+
+
 def test_a_cache_that_cannot_be_written_is_done_without(file):
     ENTRIES.parent.write_text("not a folder")
     assert load_mw(file) == 0.01

@@ -22,6 +22,7 @@ import psutil
 
 import cosim
 from cosim.errors import DataWarning
+from cosim.keys import signature
 from cosim_models.feeders.batch import BatchRoute, balanced_route
 from cosim_models.feeders.packing import pack, unpack
 from cosim_models.feeders.route import Route
@@ -111,8 +112,8 @@ def _files(package: str, pattern: str) -> list[Path]:
 
 
 def _seal(entry: Path, packed: bytes) -> bytes:
-    """An entry opens with this, which shows damage, and a file that has taken another's name."""
-    return hashlib.sha256(entry.name.encode() + packed).digest()
+    """An entry opens with this, which shows damage, a file that has taken another's name, and another user's file."""
+    return signature(entry.name.encode() + packed)
 
 
 def _load(entry: Path) -> tuple | None:
