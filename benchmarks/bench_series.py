@@ -14,6 +14,7 @@ import pyarrow.compute as pc
 
 import cosim
 from benchmarks.harness import Row, measure_process, show_time, time_s
+from cosim.library.sources.series import Series
 
 ROWS = 31 * 86400
 TARGET_S = 10.0
@@ -50,10 +51,30 @@ def with_pandas(path: Path, *, local: bool) -> pd.Series:
     return table.iloc[:, 2].set_axis(times.tz_localize("Europe/Berlin", ambiguous="infer").tz_convert("UTC"))
 
 
+def play_columns_s(path: Path, count: int) -> float:
+    """Setting up a series that plays `count` columns, each asked for without its unit and in other letters."""
+    names = [f"Load {number} [kW]" for number in range(count)]
+    times = pd.date_range("2023-10-01", periods=24, freq="h", tz="UTC", name="time")
+    pd.DataFrame(np.random.default_rng(0).random((24, count)).round(4), times, names).to_csv(path)
+    params = {"file": str(path), "column": [f"load {number}" for number in range(count)], "unit": "MW"}
+    context = cosim.Context(step_s=3600, start=times[0].to_pydatetime(), duration_s=3600)
+    return time_s(partial(Series.create, params, context))
+
+
 def measure() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "frequency.csv"
         read_and_check(path, write_month(path, 1000, local=False))  # imports
+        few_s, many_s = (play_columns_s(path, count) for count in (200, 2000))
+        ratio, against = many_s / few_s, f"200 columns: {show_time(few_s)}"
+        yield Row(
+            "Play 2,000 columns by name",
+            show_time(many_s),
+            against,
+            f"{ratio:.1f} times as long",
+            "15 times",
+            ratio <= 15,
+        )
         tenth_s = time_s(partial(read_and_check, path, write_month(path, ROWS // 10, local=False)))
         for local, kind in ((True, "local times, decimal commas"), (False, "ISO times")):
             ours_s = time_s(partial(read_and_check, path, write_month(path, ROWS, local=local)))

@@ -5,11 +5,13 @@ from .opendss import NetworkSource as NetworkSource
 from .opendss import read_dss as read_dss
 from .recording import record_if_small as record_if_small
 from .series.options import ReadOptions as ReadOptions
+from .series.options import naming_options as naming_options
 from .series.player import Player as Player
 from .series.profile import Profile as Profile
 from .series.quantities import in_unit as in_unit
 from .series.read import read_series as read_series
 from .series.read import read_table as read_table
+from .series.records import Records as Records
 from .series.records import read_records as read_records
 from .series.records import record_times as record_times
 from .series.resampling.grid import on_grid as on_grid

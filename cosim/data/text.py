@@ -28,7 +28,9 @@ def detect_encoding(data: bytes) -> str:
     )
     fitting = [name for match in found for name in match.could_be_from_charset]
     preferred = [name for name in ("utf_8", "cp1252") if name in fitting]  # the library may rank a misreading higher
-    return [*preferred, *fitting, "utf_8"][0].replace("_", "-")
+    best = [*preferred, *fitting, "utf_8"][0].replace("_", "-")
+    # Windows-1252 also fits UTF-8 with a stray byte, but would garble every other letter beyond ASCII.
+    return "utf-8" if best == "cp1252" and not data.decode("utf-8", "ignore").isascii() else best
 
 
 def read_text(path: Path, max_bytes: int) -> str:

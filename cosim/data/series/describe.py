@@ -16,6 +16,7 @@ from cosim.data.series.read import read_table
 from cosim.data.series.resampling.track import Track, ends_of, intervals, kind_of_index, show_time
 from cosim.data.series.times.stamps import DAY, MINUTE, SECOND
 from cosim.data.series.values.column_names import is_plainly_time
+from cosim.data.series.values.column_units import ColumnUnits
 from cosim.data.series.values.header_units import unit_in
 from cosim.data.series.values.numbers import Numbers
 from cosim.data.series.values.rows import combined
@@ -59,7 +60,7 @@ def _describe_series(found: Description, source: Source, column: str | None) -> 
     if source.options.where:
         facts["rows"] += f", of which `where` keeps {len(cells):,}"
     found.columns = _columns(cells, source.numbers, source.time.all)
-    columns = [source.find_values(column)] if column else source.value_columns()
+    columns = [source.find_values(column)] if column else source.value_columns
     if not columns or source.by is not None:
         frames = [source.frame([column] if column else None)]
     else:
@@ -87,6 +88,7 @@ def _describe_series(found: Description, source: Source, column: str | None) -> 
 
 def _columns(cells: Cells, numbers: Numbers, times: set[int]) -> list[tuple[str, ...]]:
     rows: list[tuple[str, ...]] = [("name", "holds", "unit", "missing", "values")]
+    units = ColumnUnits(cells, numbers, sorted(set(range(len(cells.names))) - times))
     for column, name in enumerate(cells.names):
         missing = f"{numbers.blank(cells, column).sum():,}"
         if column in times:
@@ -97,7 +99,9 @@ def _columns(cells: Cells, numbers: Numbers, times: set[int]) -> list[tuple[str,
                 values = pd.Series(numbers.read(cells, column))
                 missing = f"{values.isna().sum():,}"
                 shown = f"{values.min():.10g} to {values.max():.10g}" if values.count() else ""
-            rows.append((name, "numbers", numbers.unit(column) or "not stated", missing, shown))
+            unit, doubts = units.of(cells, column, np.flatnonzero(~numbers.blank(cells, column)))
+            unclear = f'not clear from "{doubts[0][0][:60]}"' if doubts else "not stated"
+            rows.append((name, "numbers", unit or unclear, missing, shown))
         else:
             rows.append((name, "text" if cells.sample(column) else "nothing", "", missing, _labels(cells, column)))
     return rows

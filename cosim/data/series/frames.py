@@ -1,7 +1,7 @@
 """Rows in the file's order to a frame with one row for each time."""
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ from cosim.data.series.options import ReadOptions
 from cosim.data.series.resampling.track import ends_of, infer_steps, make_index, pack_steps, show_time, usual_step
 from cosim.data.series.times.reader import Times
 from cosim.data.series.times.stamps import DAY, NONE, SECOND
-from cosim.data.series.values.header_units import unit_from
+from cosim.data.series.values.column_units import ColumnUnits
 from cosim.data.series.values.rows import combined
 from cosim.units import nanoseconds
 
@@ -23,12 +23,10 @@ class Readings:
     cells: Cells
     times: Times
     values: np.ndarray
+    columns: list[int]
     names: list[str]
-    units: list[str | None]
     keys: list[int]
-    unit_column: int | None
-    mentioned: tuple[str, ...]
-    """Units that the file names without saying plainly of which column."""
+    units: ColumnUnits
 
     def take(self, rows: np.ndarray) -> Self:
         lengths = None if self.times.lengths is None else self.times.lengths[rows]
@@ -36,11 +34,11 @@ class Readings:
         return replace(self, cells=self.cells.take(rows), times=times, values=self.values[rows])
 
 
-class Units(dict[str, str | None]):
-    """The unit of each column. pandas copies `attrs` deeply for each column it hands out, which must stay cheap."""
+class ByColumn(dict[str, Any]):
+    """pandas copies `attrs` deeply for each column that it hands out, which would take quadratic time."""
 
     def __deepcopy__(self, memo: object) -> Self:
-        return type(self)(self)
+        return self
 
 
 def make_frame(readings: Readings, by: int | None, options: ReadOptions) -> pd.DataFrame:
@@ -50,7 +48,13 @@ def make_frame(readings: Readings, by: int | None, options: ReadOptions) -> pd.D
     order = np.flatnonzero(times.starts != NONE)
     if not len(order):
         raise cells.error("has no row at a time that exists")
-    units = _units(readings, order, group)
+    factor, given = options.scaled_unit
+    parts = [order] if by is None else [order[rows] for rows in pd.Series(order).groupby(group[order]).indices.values()]
+    units = [
+        (given, ()) if given else readings.units.of(cells, column, rows[~np.isnan(readings.values[rows, position])])
+        for position, column in enumerate(readings.columns)
+        for rows in parts
+    ]
     moves = np.diff(times.starts[order])
     if (moves < 0).sum() > (moves > 0).sum():
         cells.findings.facts["order"] = "newest first"
@@ -60,12 +64,12 @@ def make_frame(readings: Readings, by: int | None, options: ReadOptions) -> pd.D
     starts, names = times.starts[order], readings.names
     is_new = np.diff(starts, prepend=starts[0] - 1) > 0
     if by is not None:
-        names = cells.columns[by].dictionary_encode().dictionary.to_pylist()
+        codes, places = np.unique(group[order], return_inverse=True)
+        names = cells.columns[by].dictionary_encode().dictionary.take(codes).to_pylist()
         check_size(cells.source, int(is_new.sum()), len(names))
         table = np.full((is_new.sum(), len(names)), np.nan)
-        table[np.cumsum(is_new) - 1, group[order]] = values[:, 0]
+        table[np.cumsum(is_new) - 1, places] = values[:, 0]
         ranks = sorted(range(len(names)), key=lambda i: (len(names[i]) if names[i].isdecimal() else 99, names[i]))
-        units = units * len(names) if len(units) == 1 else units
         values, names, units = table[:, ranks], [names[i] for i in ranks], [units[i] for i in ranks]
     starts = starts[is_new]
     if options.step:
@@ -74,37 +78,48 @@ def make_frame(readings: Readings, by: int | None, options: ReadOptions) -> pd.D
         steps = infer_steps(starts, breakpoints=times.kind != "time")
     else:
         steps = ends_of(starts, times.lengths[order[is_new]]) - starts
-    if times.written_as_ends:
+    if len(steps) > 1 and not steps[-1]:
+        cells.findings.notes.append("the times are irregular, so each row lasts until the next")
+    as_ends = times.written_as_ends and not options.running_total
+    if options.running_total:
+        if times.lengths is not None and not options.stamps:
+            raise cells.error("a row's total may be that at its start or at its end. Set `stamps` to start or end.")
+        read_at = starts + steps if times.were_ends or options.stamps == "end" else starts
+        starts, steps = read_at[:-1], np.diff(read_at)
+        values = _rises(cells, order[is_new], read_at, values, options)
+    elif as_ends:
         starts = starts + steps
         cells.findings.facts["stamps"] = "ends of intervals, since the days run to 24:00"
-    frame = pd.DataFrame(values, index=make_index(starts, times.kind), columns=names)
+    frame = pd.DataFrame(values * factor, index=make_index(starts, times.kind), columns=names)
     frame.attrs = {
         "source": cells.source,
-        "units": Units(zip(names, units, strict=True)),
+        "units": ByColumn((name, unit) for name, (unit, _) in zip(names, units, strict=True)),
+        "unit_doubts": ByColumn((name, doubts) for name, (_, doubts) in zip(names, units, strict=True)),
+        "running_total": options.running_total,
         "step_s": usual_step(steps) / SECOND,
         "steps_ns": pack_steps(starts, steps),
-        "stamps": "end" if times.written_as_ends else "start",
+        "stamps": "end" if as_ends else "start",
         "timezone": times.zone and str(times.zone),
-        "fill": options.fill,
-        "mentioned_units": readings.mentioned,
+        "fill": options.fill * factor if isinstance(options.fill, float) else options.fill,
         "notes": tuple(cells.findings.notes),
     }
     return frame
 
 
-def _units(readings: Readings, rows: np.ndarray, group: np.ndarray) -> list[str | None]:
-    """The header's units, or else those of a column "Unit", which must not change within a series."""
-    if readings.unit_column is None:
-        return readings.units
-    cells, column = readings.cells, readings.unit_column
-    rows = rows[~np.isnan(readings.values[rows, 0])]
-    units: list[str | None] = [None] * (group.max() + 1)
-    for row in rows[np.unique(combined([group[rows], cells.codes(column)[rows]], len(rows)), return_index=True)[1]]:
-        unit = unit_from(cells.text(column, row)) or cells.text(column, row) or units[group[row]]
-        if units[group[row]] not in (None, unit):
-            raise cells.error(f"the unit changes from {units[group[row]]} to {unit}. Pick rows with `where`.", row)
-        units[group[row]] = unit
-    return units
+def _rises(cells: Cells, rows: np.ndarray, times: np.ndarray, totals: np.ndarray, options: ReadOptions) -> np.ndarray:
+    """What running totals gain from each row to the next. A gain over missing readings is spread evenly."""
+    if len(times) < 2:
+        raise cells.error("a running total needs two readings or more")
+    table = pd.DataFrame(totals, times - times[0]).interpolate("index", limit_area="inside")
+    rises = np.diff(table.to_numpy(), axis=0)
+    if (falls := rises < 0).any() and options.fill is None:
+        problem = "the running total falls after this row, as when a meter is reset."
+        raise cells.error(
+            f"{problem} Set `fill` to say what stands in for that step.", rows[falls.any(axis=1).argmax()]
+        )
+    if np.isnan(totals).any() or np.diff(times).max() >= 2 * np.diff(times).min():
+        cells.findings.notes.append("where readings are missing, the running total is taken to rise evenly")
+    return np.where(falls, np.nan, rises)
 
 
 def _one_for_each_time(

@@ -1,6 +1,5 @@
 """From a file to a frame: the steps in order."""
 
-from collections import Counter
 from collections.abc import Sequence
 from functools import cached_property
 
@@ -13,8 +12,8 @@ from cosim.data.series.options import ReadOptions
 from cosim.data.series.times.columns import find_time_columns
 from cosim.data.series.times.reader import TimeReader
 from cosim.data.series.times.stamps import NONE
-from cosim.data.series.values.column_names import matching, means, words
-from cosim.data.series.values.header_units import unit_from, units_mentioned
+from cosim.data.series.values.column_names import words
+from cosim.data.series.values.column_units import ColumnUnits
 from cosim.data.series.values.numbers import Numbers
 from cosim.data.series.values.rows import combined, data_rows, find_keys, select_rows
 from cosim.data.series.values.wide_tables import unfolded
@@ -35,42 +34,33 @@ class Source:
         self.cells: Cells = select_rows(whole, options.where or {})
         self.by = self.cells.find(options.by) if options.by else None
         self._selectors = {self.cells.find(name) for name in options.where or {}} | {self.by}
+        self._free = sorted(set(range(len(whole.names))) - self.time.all)
+        self.units = ColumnUnits(self.cells, self.numbers, self._free)
 
     @cached_property
     def reader(self) -> TimeReader:
         return TimeReader(self.cells, self.time, self.options)
 
     @cached_property
-    def _column_named(self) -> dict[str, int]:
-        counts = Counter(self.cells.names)
-        return {name: column for column, name in enumerate(self.cells.names) if counts[name] == 1}
-
     def value_columns(self) -> list[int]:
         """The columns that hold numbers and neither tell the time nor pick or number the rows."""
-        cells, taken = self.cells, self.time.all | self._selectors
-        free = [column for column in range(len(cells.names)) if column not in taken]
-        found = [column for column in free if self.numbers.holds_numbers(column)]
-        if len(found) > 1 and found[0] == 0 and cells.has_header and cells.names[0] == "column 1":
+        found = [c for c in self._free if c not in self._selectors and self.numbers.holds_numbers(c)]
+        if len(found) > 1 and found[0] == 0 and self.cells.has_header and self.cells.names[0] == "column 1":
             found.pop(0)
         keys = self.keys(found[-1:]) if len(found) > 1 else []
         return [column for column in found if column not in keys]
 
     def keys(self, values: list[int]) -> list[int]:
         """The columns that tell several series in the rows apart."""
-        taken = self.time.all | set(values)
-        free = [column for column in range(len(self.cells.names)) if column not in taken]
-        return find_keys(self.cells, self.reader.wall, free)
+        return find_keys(self.cells, self.reader.wall, sorted(set(self._free) - set(values)))
 
     def find_values(self, name: str) -> int:
         """A column by its name, or by words that only its name has, such as "actual load"."""
-        if name in self._column_named:  # a table may have thousands of columns to look up
-            return self._column_named[name]
         cells, asked = self.cells, set(words(name))
-        if asked and not matching(name, cells.names):
-            numeric = self.value_columns()
-            found = [column for column in numeric if asked <= set(words(cells.names[column]))]
+        if asked and not cells.index.matching(name):
+            found = [column for column in self.value_columns if asked <= cells.index.words[column]]
             # One word is too little to go by where there is a choice: "demand" is not "ENGLAND_WALES_DEMAND".
-            if len(found) == 1 and (len(asked) > 1 or len(numeric) == 1):
+            if len(found) == 1 and (len(asked) > 1 or len(self.value_columns) == 1):
                 self.findings.notes.append(f'"{name}" is taken to be the column "{cells.names[found[0]]}"')
                 return found[0]
             if found:
@@ -80,15 +70,17 @@ class Source:
     def frame(self, names: Sequence[str] | None, *, single: bool = False) -> pd.DataFrame:
         """The named columns, or all that hold numbers. With `single`, that must be one."""
         cells = self.cells
-        columns = [self.find_values(name) for name in names] if names else self.value_columns()
+        columns = [self.find_values(name) for name in names] if names else self.value_columns
         if not columns:
             raise cells.error(f"no column beside the time holds numbers. It has {listed(cells.names)}.")
         if len(columns) > 1 and (single or self.by is not None):
             choices = listed([cells.names[column] for column in columns], "or")
             raise cells.error(f"several columns hold numbers. Set `column` to {choices}.")
+        unread = [] if names else sorted({*self._free, *self.time.others} - {*columns, *self._selectors})
+        if unread:
+            self.findings.notes.append(f"took no values from {listed([cells.names[column] for column in unread])}")
         frame = make_frame(self.readings(columns, names), self.by, self.options)
-        unread = set(range(len(cells.names))) - {*columns, *self.time.all, *self._selectors}
-        frame.attrs["unread"] = tuple(cells.names[column] for column in sorted(unread))
+        frame.attrs["unread"] = tuple(cells.names[column] for column in unread if column not in self.time.others)
         return frame
 
     def readings(self, columns: list[int], names: Sequence[str] | None = None) -> Readings:
@@ -104,12 +96,6 @@ class Source:
                 if (numbers == code).any() and not ((numbers < code / 2) & (numbers != code)).any():
                     doubt = f'"{cells.names[column]}" holds {code}, which is read as a value.'
                     self.findings.warnings.append(f"{doubt} If it stands for a missing one, list it under `missing`.")
-        units = [self.options.unit or self.numbers.unit(column) for column in columns]
-        unit_column = next((c for c, name in enumerate(cells.names) if means(name, "unit")), None)
-        if units != [None] or unit_column is None or not any(map(unit_from, cells.sample(unit_column))):
-            unit_column = None
-        unstated = [cells.names[column] for column, unit in zip(columns, units, strict=True) if not unit]
-        if mentioned := units_mentioned(cells.titles + unstated):
-            self.findings.facts["units named"] = ", ".join(mentioned)
-        names = list(names or [cells.names[column] for column in columns])
-        return Readings(cells, times, values, names, units, keys, unit_column, mentioned)
+        return Readings(
+            cells, times, values, columns, list(names or [cells.names[c] for c in columns]), keys, self.units
+        )

@@ -34,7 +34,10 @@ class ReadOptions(Params):
     duplicates: Literal["first", "last", "mean", "sum"] | None = Field(
         default=None, description="What to make of different values for one time. Default: an error."
     )
-    unit: str | None = Field(default=None, description="The unit of the values. Default: the one in the header.")
+    unit: str | None = Field(default=None, description="The values' unit, such as kW or 1000 kWh. Default: the file's.")
+    running_total: bool | None = Field(
+        default=None, description="Whether the values are a meter's readings, so that their rises are wanted."
+    )
     time: str | list[str] | None = Field(
         default=None, description="The column that holds the time, or the columns that hold it together."
     )
@@ -68,6 +71,12 @@ class ReadOptions(Params):
     )
     encoding: str | None = Field(default=None, description="The text encoding, such as cp1250.")
     sheet: str | int | None = Field(default=None, description="The sheet of a workbook, by name or counted from 1.")
+
+    @property
+    def scaled_unit(self) -> tuple[float, str | None]:
+        """The number and the unit of a `unit` such as "1000 kWh"."""
+        found = re.fullmatch(r"(\d+\.?\d*(?:e-?\d\d?)?) +(\D.*)", self.unit or "")
+        return (float(found[1]), found[2]) if found else (1.0, self.unit)
 
     @field_validator("fill", mode="plain", json_schema_input_type=Fill | None)
     @classmethod

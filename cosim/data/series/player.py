@@ -8,9 +8,10 @@ import pandas as pd
 
 from cosim.component import Component
 from cosim.data.series.files.opening import open_cells
+from cosim.data.series.frames import ByColumn
 from cosim.data.series.load import Source
 from cosim.data.series.options import ReadOptions, as_in_scenarios, naming_options
-from cosim.data.series.quantities import SET_UNIT, in_unit, rival_units
+from cosim.data.series.quantities import SET_UNIT, in_unit, require_unstated
 from cosim.data.series.resampling.grid import How, covering, sample
 from cosim.errors import InputError
 from cosim.units import is_power, nanoseconds, require_unit, to_unit
@@ -98,16 +99,14 @@ def _settle_unit(component: Component, name: str, frame: pd.DataFrame, wanted: s
     unit = wanted or next(filter(None, stated.values()), "")
     # "SpotPriceDKK" says DKK, but not of what, so it cannot be converted.
     unstated = [column for column, have in stated.items() if have is None or unit.startswith(f"{have}/")]
+    for column in unstated:
+        require_unstated(frame, column, unit or "1")
     if unstated and not wanted:
         raise InputError(f'the header of {name} gives no unit for "{unstated[0]}". {SET_UNIT}')
     require_unit(unit)
     if unstated:
-        taken = f'{name}: the header does not give the unit of "{unstated[0]}", so it is taken as {unit}'
-        if doubt := rival_units(frame, unit):
-            component.warn(f"{taken}{doubt}. {SET_UNIT}")
-        else:
-            component.notice(taken)
-    frame.attrs["units"] = stated | dict.fromkeys(unstated, unit)
+        component.notice(f'{name}: the header does not give the unit of "{unstated[0]}", so it is taken as {unit}')
+    frame.attrs["units"] = ByColumn(stated | dict.fromkeys(unstated, unit))
     return unit
 
 

@@ -8,12 +8,12 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
-from cosim.data.series.frames import Units
+from cosim.data.series.frames import ByColumn
 from cosim.data.series.resampling.track import ends_of, intervals
 from cosim.data.series.times.stamps import HOUR
 from cosim.errors import DataWarning, InputError
 from cosim.money import Currency, MissingRateError
-from cosim.units import conversion, converts
+from cosim.units import CURRENCIES, conversion, converts
 
 Data = TypeVar("Data", pd.Series, pd.DataFrame)
 SET_UNIT = "Set `read.unit` to the unit that the file's values are in."
@@ -23,7 +23,8 @@ def in_unit(data: Data, unit: str, *, assume: str | None = None, currency: Curre
     """What `read_series` or `read_table` gave, converted from the file's units. Energy in each row becomes power.
 
     A column with no stated unit is taken to be in `assume`, or else in `unit` with a warning.
-    Pass `assume=""` to refuse it. Money is converted by the rates of `currency`.
+    Pass `assume=""` to refuse it. It is refused anyway if the file speaks of another unit. Money is converted by the
+    rates of `currency`.
     """
     frame = data.to_frame() if isinstance(data, pd.Series) else data
     stated = data.attrs.get("units", {})
@@ -34,13 +35,19 @@ def in_unit(data: Data, unit: str, *, assume: str | None = None, currency: Curre
     for position, name in enumerate(frame.columns):
         # A Series that was renamed is still the one column that was read.
         have = next(iter(stated.values())) if len(stated) == 1 else stated.get(name)
-        if not have and assume == "":
-            raise InputError(f'{source}: the header gives no unit for "{name}". {SET_UNIT}')
-        doubt = "" if have else rival_units(data, assume or unit)
-        if doubt or (not have and assume is None and unit != "1"):
-            taken = f'{source}: the header gives no unit for "{name}", so it is taken as {assume or unit}{doubt}.'
-            warnings.warn(f"{taken} {SET_UNIT}", DataWarning, stacklevel=2)
+        if not have:
+            require_unstated(data, name, assume or unit)
+            if assume == "":
+                raise InputError(f'{source}: the header gives no unit for "{name}". {SET_UNIT}')
+            if assume is None and unit != "1":
+                taken = f'{source}: the header gives no unit for "{name}", so it is taken as {unit}.'
+                warnings.warn(f"{taken} {SET_UNIT}", DataWarning, stacklevel=2)
         have = have or assume or unit
+        if data.attrs.get("running_total", False) is None and _is_running_total(values[:, position], have):
+            raise InputError(
+                f'{source}: "{name}" keeps rising, as a meter\'s running total does. Set `read.running_total` to true '
+                "to play its rises, or to false if each row is a value of its own."
+            )
         try:
             gain, offset = convert(have, unit)
         except MissingRateError as error:
@@ -55,21 +62,45 @@ def in_unit(data: Data, unit: str, *, assume: str | None = None, currency: Curre
             fills.add(float(fill * np.median(gain) + offset))
     result = pd.DataFrame(values, index=frame.index, columns=frame.columns)
     converted = result.iloc[:, 0].rename(data.name) if isinstance(data, pd.Series) else result
-    converted.attrs = {**data.attrs, "units": Units.fromkeys(frame.columns, unit)}
+    converted.attrs = {**data.attrs, "units": ByColumn.fromkeys(frame.columns, unit)}
     if fills:  # one number cannot stand in for columns that were in different units
         converted.attrs["fill"] = fills.pop() if len(fills) == 1 else None
     return converted
 
 
-def rival_units(data: pd.Series | pd.DataFrame, taken: str) -> str:
-    """For a warning: the units that the file mentions in which its values would mean something else than in `taken`."""
-    rivals = []
-    for unit in data.attrs.get("mentioned_units", ()):
-        are_prices = all(re.search("/ ?[kmg]?wh$", text, re.I) for text in (unit, taken))
-        are_powers = all(text == "1" or converts(text, "MW") or converts(text, "MWh") for text in (unit, taken))
-        if conversion(unit, taken) != (1, 0) if converts(unit, taken) else are_prices or are_powers:
-            rivals.append(unit)
-    return f", though the file mentions {' and '.join(rivals)}" if rivals else ""
+def require_unstated(data: pd.Series | pd.DataFrame, name: str, taken: str) -> None:
+    """Refuse to take a column to be in a unit if its file says something that may mean another."""
+    doubts = data.attrs.get("unit_doubts", {})
+    for text, unit in next(iter(doubts.values())) if len(doubts) == 1 else doubts.get(name, ()):
+        if unit is None or _is_rival(unit, taken):
+            raise InputError(
+                f'{data.attrs["source"]}: the unit of "{name}" is not clear, since the file says "{text[:200]}". '
+                f"{SET_UNIT} It may have a multiplier, as in 1000 kW."
+            )
+
+
+def _is_rival(unit: str, taken: str) -> bool:
+    if converts(unit, taken):
+        return conversion(unit, taken) != (1, 0)
+    if all(text.partition("/")[0] in CURRENCIES for text in (unit, taken)):
+        return not taken.startswith(f"{unit}/")
+    return all(re.fullmatch(r"1|pu|%|percent|[mkMGT]?(Wh?|var|VA|J)", text) for text in (unit, taken))
+
+
+def _is_running_total(values: np.ndarray, unit: str) -> bool:
+    """Whether values plainly are one: they rise many times, or by a sliver of their size, and fall only to restart."""
+    is_energy = bool(re.fullmatch("[mkMGT]?(Wh|J)", unit))
+    if not is_energy and not re.fullmatch("[kMG]?W", unit):
+        return False
+    values = values[~np.isnan(values)]
+    moves = np.diff(values)
+    rises, falls, restarts = (moves > 0).sum(), (moves < 0).sum(), (values[1:] < values[:-1] / 10).sum()
+    if rises < 3 or values.min() < 0 or falls - restarts > rises / 100 or restarts > rises / 8:
+        return False
+    # A power may well ramp, so only the size of the readings tells.
+    return (rises >= 12 and is_energy) or (
+        moves.max() < values[0] / 100 and (is_energy or np.ptp(moves) > moves.mean())
+    )
 
 
 def exchange(prices: pd.Series, unit: str, exchange_rate: float | None) -> tuple[str, float]:

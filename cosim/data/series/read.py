@@ -64,7 +64,7 @@ def _read(
             raise InputError(f"{path}: `by` gives {frame.shape[1]} columns where one is needed. Pick it with `where`.")
     for doubt in source.findings.warnings:
         warnings.warn(f"{path}: {doubt if given is None else as_in_scenarios(doubt)}", DataWarning, stacklevel=3)
-    return frame if options.fill is None else _filled(frame, options.fill)
+    return frame if options.fill is None else _filled(frame, frame.attrs["fill"])
 
 
 def _filled(frame: pd.DataFrame, fill: str | float) -> pd.DataFrame:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,15 +14,51 @@ from cosim.data.series.files.cells import Cells, Findings
 from cosim.data.series.files.opening import open_cells
 from cosim.data.series.options import ReadOptions, merge_options, naming_options
 from cosim.data.series.times.clock_changes import both_readings
-from cosim.data.series.times.stamps import NONE, parse_stamps
-from cosim.data.series.times.zones import ASK_FOR_ZONE, parse_zone
-from cosim.data.series.values.column_names import matching, words
+from cosim.data.series.times.columns import form_of
+from cosim.data.series.times.numeric import numeric_clock, numeric_times
+from cosim.data.series.times.stamps import DAY, NONE, Stamps, parse_stamps
+from cosim.data.series.times.zones import ASK_FOR_ZONE, parse_zone, zone_in
+from cosim.data.series.values.column_names import words
+from cosim.data.series.values.column_units import ColumnUnits
 from cosim.data.series.values.header_units import unit_from, unit_in
 from cosim.data.series.values.numbers import Numbers, is_number
 from cosim.data.series.values.rows import select_rows
 
 _TOTAL = re.compile(r"(grand )?totals?:?|(sum|summe|gesamt|totale|totaal|somme|i alt|average|mean):?", re.I)
-_GARBLED = re.compile("[\x80-\u2122]{4}|Ã[\xa0-\xbf]")
+
+
+class Records:
+    """A table that is open, for a caller that chooses its columns by their `names`. `notes` tell what was left out."""
+
+    def __init__(self, path: str | Path, options: ReadOptions) -> None:
+        whole = open_cells(path, options, needs_header=True)
+        whole.names = [_without_second_unit(name) for name in whole.names]
+        self._options, self._numbers = options, Numbers(whole, options)
+        self._cells = cells = select_rows(_without_footer(whole, self._numbers), options.where or {})
+        self.names, self.lines, self.notes, self.find = cells.names, cells.lines, cells.findings.notes, cells.find
+
+    def form(self, column: int) -> str:
+        """What most of a column is: "moment", "date", "clock", "count", "number" or "text"."""
+        return form_of(self._cells.sample(column), self.names[column])
+
+    def blank(self, column: int) -> np.ndarray:
+        return self._numbers.blank(self._cells, column)
+
+    def texts(self, column: int) -> list[str]:
+        return self._cells.columns[column].to_pylist()
+
+    def numbers(self, column: int) -> tuple[np.ndarray, str | None]:
+        """Floats, NaN where missing, and their unit if the file gives one that is understood whole."""
+        values = self._numbers.read(self._cells, column)
+        units = ColumnUnits(self._cells, self._numbers, list(range(len(self.names))))
+        return values, units.of(self._cells, column, np.flatnonzero(~np.isnan(values)))[0]
+
+    def times(self, groups: Sequence[Sequence[int]], rows: np.ndarray, *, rolls_over: bool = False) -> list[pd.Index]:
+        """The times in these rows of each group, which is one column or a date and a time of day.
+
+        With `rolls_over`, a time of day that is before the first group's is on the next day.
+        """
+        return _times(self._cells.take(rows), groups, self._options, rolls_over)
 
 
 def read_records(
@@ -41,12 +78,10 @@ def read_records(
     """
     merged = merge_options(options, **more)
     with naming_options(options):
-        whole = open_cells(path, merged, needs_header=True)
-        whole.names = [_without_second_unit(name) for name in whole.names]
-        numbers = Numbers(whole, merged)
-        cells = select_rows(_without_footer(whole, numbers), merged.where or {})
+        records = Records(path, merged)
+        cells, numbers = records._cells, records._numbers
         # Names must match with their brackets: "power [kW]" is not "power", whose unit the caller takes for granted.
-        present = [name for name in (*optional, *(text if columns is None else ())) if matching(name, cells.names)]
+        present = [name for name in (*optional, *(text if columns is None else ())) if cells.index.matching(name)]
         found = {name: cells.find(name, stems=False) for name in (*(columns or ()), *present)}
         if columns is None:
             asked = {column: name for name, column in found.items()}
@@ -54,11 +89,14 @@ def read_records(
         table = {}
         for name, column in found.items():
             has_words = columns is None and cells.sample(column) and not numbers.holds_numbers(column)
-            table[name] = _texts(cells, column) if name in text or has_words else numbers.read(cells, column)
+            table[name] = records.texts(column) if name in text or has_words else numbers.read(cells, column)
             if (written := numbers.units.get(column)) and not _ends_in_unit(name, written):
                 raise cells.error(f'the cells of "{cells.names[column]}" have a unit ({written}). Give plain numbers.')
+            if unit_in(name) and unit_in(cells.names[column]) not in (None, unit_in(name)):
+                raise cells.error(f'"{cells.names[column]}" is not in {unit_in(name)}, as "{name}" must be')
     frame = pd.DataFrame(table, index=pd.Index(cells.lines, name="line"))
-    frame.attrs = {"source": cells.source, "units": {name: unit_in(name) for name in found}, "columns": cells.names}
+    units = {name: unit_in(name) for name in found}
+    frame.attrs = {"source": cells.source, "units": units, "columns": cells.names, "notes": tuple(records.notes)}
     return frame
 
 
@@ -73,14 +111,6 @@ def _without_second_unit(name: str) -> str:
     return stem if unit and _ends_in_unit(stem, unit) else name
 
 
-def _texts(cells: Cells, column: int) -> list[str]:
-    texts = cells.columns[column].to_pylist()
-    for row, cell in enumerate(texts if cells.encoding_guessed else ()):
-        if _GARBLED.search(cell):
-            raise cells.error(f'"{cell}" is not in UTF-8 or Windows-1252. Set `encoding`, as in cp1251.', row)
-    return texts
-
-
 def _without_footer(cells: Cells, numbers: Numbers) -> Cells:
     """Without sentences and a row of totals under the table, which would pass for more records."""
     for _ in range(min(len(cells) - 1, 20) if len(cells.names) > 1 else 0):
@@ -93,39 +123,76 @@ def _without_footer(cells: Cells, numbers: Numbers) -> Cells:
                 raise cells.error(f'"{label}" looks like a summary and not a record. Remove it, or rename it.', last)
         elif rest or not re.search(r": |(\S+ ){3}", label):
             break
-        cells = cells.take(np.arange(last))
+        cells.findings.notes.append(f'left out line {cells.lines[last]}, "{label}", which is no record')
+        cells = replace(cells.take(np.arange(last)), titles=[*cells.titles, label])
     return cells
 
 
 def record_times(records: pd.DataFrame, columns: Sequence[str], options: ReadOptions) -> pd.DataFrame:
     """Columns that `read_records` kept as text, as times in UTC, or as time after midnight if none has a date."""
-    # As one column, so that a date such as 01/02 has the same order in all.
-    texts = pa.array([text for name in columns for text in records[name]], pa.string())
-    lines = np.tile(records.index.to_numpy(), len(columns))
-    cells = Cells(records.attrs["source"], [" or ".join(columns)], [texts], lines, Findings())
+    texts = [pa.array(records[name].tolist(), pa.string()) for name in columns]
+    cells = Cells(records.attrs["source"], list(columns), texts, records.index.to_numpy(), Findings())
     with naming_options(options):
-        times, count = _times(cells, options), len(records)
-    return pd.DataFrame({name: times[i * count : (i + 1) * count] for i, name in enumerate(columns)}, records.index)
+        times = _times(cells, [[column] for column in range(len(columns))], options)
+    return pd.DataFrame(dict(zip(columns, times, strict=True)), records.index)
 
 
-def _times(cells: Cells, options: ReadOptions) -> pd.Index:
-    stamps = parse_stamps(cells, 0, options.date_order)
+def _times(
+    whole: Cells, groups: Sequence[Sequence[int]], options: ReadOptions, rolls_over: bool = False
+) -> list[pd.Index]:
+    # As one column, so that a date such as 01/02 has the same order in all.
+    cells, clocks = (_stacked(whole, [group[part] for group in groups]) for part in (0, -1))
+    stamps = _stamps(cells, options)
+    if (joined := np.repeat([len(group) > 1 for group in groups], len(whole))).any():
+        cells.refuse(joined & (stamps.date == NONE), 0, "is not a date")
+        cells.refuse(joined & (stamps.clock > 0), 0, "has a time of day, so no other can be joined to it")
+        clocks = clocks.take(joined)
+        if all(map(is_number, clocks.sample(0))):
+            stamps.clock[joined], stamps.offset[joined] = numeric_clock(clocks, 0), NONE
+        else:
+            later = parse_stamps(clocks, 0, options.date_order)
+            clocks.refuse(later.clock == NONE, 0, "has no time of day")
+            stamps.clock[joined], stamps.offset[joined] = later.clock, later.offset
     cells.refuse(stamps.clock == NONE, 0, "has no time of day")
-    if stamps.end is not None:
-        cells.refuse(stamps.end.clock != NONE, 0, "is a span, where one time is needed")
+    if rolls_over:
+        stamps.clock += DAY * (stamps.clock < np.tile(stamps.clock[: len(whole)], len(groups)))
     local = stamps.offset == NONE
     if (stamps.date == NONE).all():
         cells.refuse(~local, 0, "has a zone but no date. Times of day follow the scenario's clock.")
-        return pd.to_timedelta(stamps.clock, "ns")
+        return [pd.to_timedelta(part, "ns") for part in np.split(stamps.clock, len(groups))]
     cells.refuse(stamps.date == NONE, 0, "has no date, though other times have")
     utc = stamps.wall - np.where(local, 0, stamps.offset)
-    if options.timezone is None:
-        cells.refuse(local, 0, ASK_FOR_ZONE)
-    else:
-        early, late = both_readings(stamps.wall, parse_zone(options.timezone))
-        cells.refuse(local & (early == NONE), 0, f"is a time that the clocks of {options.timezone} skip")
-        if options.clock_change not in ("first", "second"):
-            advice = "Set `clock_change` to first or second."
-            cells.refuse(local & (early != late), 0, f"comes twice as the clocks go back. {advice}")
-        utc = np.where(local, late if options.clock_change == "second" else early, utc)
-    return pd.to_datetime(utc, unit="ns", utc=True)
+    for number, group in enumerate(groups):
+        rows = local & (np.arange(len(cells)) // len(whole) == number)
+        named = zone_in(" ".join(whole.names[column] for column in group))
+        zone = named.zone if named and (named.certain or not options.timezone) else None
+        zone = zone or (parse_zone(options.timezone) if options.timezone else None)
+        if zone is None:
+            cells.refuse(rows, 0, ASK_FOR_ZONE)
+            continue
+        early, late = both_readings(stamps.wall, zone)
+        if not options.clock_change:
+            cells.refuse(rows & (early == NONE), 0, f"is a time that the clocks of {zone} skip. Set `clock_change`.")
+            advice = "Set `clock_change` to first, second or drop."
+            cells.refuse(rows & (early != late), 0, f"comes twice as the clocks go back. {advice}")
+        chosen = {"second": late, "drop": np.where(early == late, early, NONE)}.get(options.clock_change or "", early)
+        utc[rows] = chosen[rows]
+    return [pd.to_datetime(part, unit="ns", utc=True) for part in np.split(utc, len(groups))]
+
+
+def _stacked(cells: Cells, columns: list[int]) -> Cells:
+    name = " or ".join(dict.fromkeys(cells.names[column] for column in columns))
+    stack = pa.concat_arrays([cells.columns[column] for column in columns])
+    return replace(cells, names=[name], columns=[stack], lines=np.tile(cells.lines, len(columns)), typed=frozenset())
+
+
+def _stamps(cells: Cells, options: ReadOptions) -> Stamps:
+    """A record's time does not count from a run's start, so a number is Unix time or one of Excel's days."""
+    if form_of(cells.sample(0), "date") == "number":
+        kind, times = numeric_times(replace(cells, names=["date"], usual_decimal="."), 0, options)
+        cells.refuse(np.full(len(cells), kind == "seconds"), 0, "is not a date or a time of day")
+        return Stamps(times - times % DAY, times % DAY, np.full(len(cells), 0 if kind == "unix" else NONE))
+    stamps = parse_stamps(cells, 0, options.date_order)
+    if stamps.end is not None:
+        cells.refuse(stamps.end.clock != NONE, 0, "is a span, where one time is needed")
+    return stamps

@@ -39,7 +39,7 @@ class EvChargers(cosim.Resource):
         params, context = self.params, self.context
         if params.sessions:
             with InputError.at("sessions"):
-                sessions, self._rows = read_sessions(params, context)
+                sessions, self._rows, self._skipped = read_sessions(params, context, self.notice)
             if max(sessions.arrival_s.min(), context.duration_s - sessions.departure_s.max()) > DAY_S:
                 self.warn(f"{params.sessions.name} has no stay in the first or the last 24 hours of the run")
         else:
@@ -83,6 +83,7 @@ class EvChargers(cosim.Resource):
             "departures": np.count_nonzero(self._left()),
             "departures_short": np.count_nonzero(short),
             "charge_shortfall_mwh": self._cars.needed_kwh[short].sum() / 1000,
+            **({"stays_skipped": self._skipped} if self.params.sessions else {}),
         }
 
     def tables(self) -> Mapping[str, pd.DataFrame]:

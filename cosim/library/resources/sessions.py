@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Callable
 from dataclasses import replace
 from datetime import UTC, datetime, time, timedelta
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
@@ -10,9 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
-import cosim
 from cosim import Context, Inputs, data
-from cosim.data import ReadOptions
 from cosim.errors import InputError, suggest
 from cosim.params import Seconds
 from cosim_models.arrays import Array
@@ -21,12 +20,12 @@ from cosim_models.rooms.population import TruncatedNormal
 from cosim_models.times import DAY_S, HOUR_S, since_midnight_s
 
 from .fleet import LAG, FleetParams, KilowattHours, Kilowatts
+from .session_table import TableParams, read_stays
 
 if TYPE_CHECKING:
     import pandas as pd
 
 MAX_SESSIONS = 20_000_000
-_TIMES = ["arrival", "departure"]
 _DRAWN = ("count", "arrival", "arrival_deviation", "departure", "departure_deviation", "energy", "energy_deviation")
 
 
@@ -39,16 +38,12 @@ def _time_of_day(given: Any) -> Any:
 TimeOfDay = Annotated[str, BeforeValidator(_time_of_day)]
 
 
-class EvParams(FleetParams):
+class EvParams(TableParams, FleetParams):
     lag: Seconds = Field(5.0, ge=0, description=LAG)
     power: Kilowatts = Field(11.0, gt=0, description="A charger's power, where the table gives none.")
     charging: Literal["at_once", "evenly"] = Field(
         "at_once", description="With no price: full power from arrival, or one power over the whole stay."
     )
-    sessions: cosim.File | None = Field(
-        None, description="A table of arrival, departure and energy_kwh, and if you wish power_kw and site."
-    )
-    read: ReadOptions = Field(ReadOptions(), description="How to read the table, where it is ambiguous.")
     arrival: TimeOfDay = Field("18:00", description="With no table: the mean time of each day's arrival.")
     arrival_deviation: Seconds = Field(7200.0, ge=0, description="Its standard deviation.")
     departure: TimeOfDay = Field("07:00", description="With no table: the mean time of departure.")
@@ -61,6 +56,9 @@ class EvParams(FleetParams):
         for key in _DRAWN if self.sessions else ():
             if getattr(self, key) != type(self).model_fields[key].default:
                 raise InputError("has no effect beside `sessions`, whose rows are the stays", key=key)
+        for key in () if self.sessions else ("columns", "units"):
+            if getattr(self, key):
+                raise InputError("has no effect without `sessions`", key=key)
         return self
 
 
@@ -90,29 +88,40 @@ def draw_sessions(params: EvParams, context: Context, rng: np.random.Generator) 
     return Sessions(car, arrives_s, leaves_s, drawn[2].ravel(), np.full(len(car), params.power))
 
 
-def read_sessions(params: EvParams, context: Context) -> tuple[Sessions, pd.DataFrame]:
-    """The stays, with a car for each row, and the rows."""
+def read_sessions(
+    params: EvParams, context: Context, notice: Callable[[str], None]
+) -> tuple[Sessions, pd.DataFrame, int]:
+    """The stays, with a car for each row; the rows; and the number of rows that were skipped."""
     assert params.sessions
-    rows = data.read_records(
-        params.sessions,
-        [*_TIMES, "energy_kwh"],
-        optional=["power_kw", "site"],
-        text=[*_TIMES, "site"],
-        options=params.read,
-    )
-    _refuse_near_misses(rows)
-    times = data.record_times(rows, _TIMES, params.read)
-    power_kw = rows.get("power_kw", rows["energy_kwh"] * np.nan).fillna(params.power)
-    _refuse(rows, ~(rows["energy_kwh"] >= 0), "energy_kwh must be a number, 0 or more")
-    _refuse(rows, power_kw <= 0, "power_kw must be above 0")
-    daily = times["arrival"].dtype.kind == "m"
+    with data.naming_options(params.read):
+        rows = read_stays(params, notice)
+    daily = rows["arrival"].dtype.kind == "m"
     origin = timedelta() if daily else context.start.astimezone(UTC)
-    arrival_s, departure_s = ((times[name] - origin).dt.total_seconds().to_numpy() for name in _TIMES)
-    departure_s = departure_s + DAY_S * (daily & (departure_s < arrival_s))
-    _refuse(rows, departure_s <= arrival_s, "the departure must come after the arrival")
-    sessions = Sessions(
-        np.arange(len(rows)), arrival_s, departure_s, rows["energy_kwh"].to_numpy(), power_kw.to_numpy()
-    )
+    arrival_s, departure_s = ((rows[name] - origin).dt.total_seconds().to_numpy() for name in ("arrival", "departure"))
+    energy_kwh, power_kw = rows["energy_kwh"].to_numpy(), rows["power_kw"].fillna(params.power).to_numpy()
+    # Some publishers write the first day of 1970 for a car that has not left.
+    unfinished = np.isnan(departure_s - arrival_s + energy_kwh) | (departure_s == arrival_s)
+    unfinished |= False if daily else (rows["departure"].dt.year <= 1970).to_numpy()
+    within = daily | ((np.fmax(arrival_s, departure_s) >= 0) & (np.fmin(arrival_s, departure_s) < context.duration_s))
+    faults = {
+        "the departure must come after the arrival": departure_s < arrival_s,
+        "the energy must be 0 or more": energy_kwh < 0,
+        "the power must be above 0": (power_kw < 0) | ((power_kw == 0) & (energy_kwh > 0)),
+    }
+    for fault, found in faults.items() if params.faulty_stays == "refuse" else ():
+        _refuse(
+            rows, found & within & ~unfinished, f"{fault}. To go on without such stays, set `faulty_stays` to skip."
+        )
+    skipped = np.any([unfinished, *faults.values()], axis=0)
+    _refuse(rows, skipped & skipped.all(), "no stay has an arrival, a later departure and an energy")
+    if skipped.any():
+        lines = ", ".join(map(str, rows.index[skipped][:5])) + (", ..." if skipped.sum() > 5 else "")
+        notice(
+            f"{params.sessions.name}: skipped {skipped.sum():,} of {len(rows):,} stays, which are unfinished or "
+            f"faulty and hold {np.nansum(energy_kwh[skipped]):,.6g} kWh (lines {lines})"
+        )
+    rows = rows[~skipped]
+    sessions = Sessions(np.cumsum(~skipped) - 1, arrival_s, departure_s, energy_kwh, power_kw).take(~skipped)
     if daily:
         _require_room(len(rows), context, "sessions")
         days = _days(context)
@@ -122,12 +131,12 @@ def read_sessions(params: EvParams, context: Context) -> tuple[Sessions, pd.Data
             arrival_s=_from_start_s(sessions.arrival_s + day_s, context),
             departure_s=_from_start_s(sessions.departure_s + day_s, context),
         )
-    elif not ((departure_s > 0) & (arrival_s < context.duration_s)).any():
+    elif not ((sessions.departure_s > 0) & (sessions.arrival_s < context.duration_s)).any():
         raise InputError(
-            f"{params.sessions}: no stay falls within the run. They last from {times['arrival'].min():%Y-%m-%d %H:%M} "
-            f"to {times['departure'].max():%Y-%m-%d %H:%M} UTC; set `start`."
+            f"{params.sessions}: no stay falls within the run. They last from {rows['arrival'].min():%Y-%m-%d %H:%M} "
+            f"to {rows['departure'].max():%Y-%m-%d %H:%M} UTC; set `start`."
         )
-    return sessions, rows
+    return sessions, rows, int(skipped.sum())
 
 
 def sites_of(rows: pd.DataFrame, sites: Inputs) -> np.ndarray:
@@ -138,16 +147,9 @@ def sites_of(rows: pd.DataFrame, sites: Inputs) -> np.ndarray:
     found = rows["site"].map(known)
     if found.isna().any():
         name = rows["site"][found.isna()].iloc[0]
-        _refuse(rows, found.isna(), f'the connection has no site "{name}".{suggest(name, known)}')
+        advice = "To spread the cars over the sites instead, set `columns.site` to false."
+        _refuse(rows, found.isna(), f'the connection has no site "{name}".{suggest(name, known)} {advice}')
     return found.to_numpy(int)
-
-
-def _refuse_near_misses(rows: pd.DataFrame) -> None:
-    """An optional column under another name would leave its default in force, and nobody would know."""
-    for column, stem in (("power_kw", r"power|(\b|_)kw\b"), ("site", r"^(site|bus)(\b|_)")):
-        near = [name for name in rows.attrs["columns"] if re.search(stem, name, re.I)]
-        if near and column not in rows:
-            raise InputError(f'{rows.attrs["source"]}: to use the column "{near[0]}", name it {column}')
 
 
 def _refuse(rows: pd.DataFrame, bad: pd.Series | np.ndarray, fault: str) -> None:

@@ -344,8 +344,11 @@ def test_records_in_another_code_page_ask_for_it():
 
 def test_a_stray_byte_in_utf8_is_refused():
     Path("data.csv").write_bytes("name,count\nÆrø på Fanø,1\n".encode() + b"caf\xe9,2\n")
-    with pytest.raises(InputError, match="is not in UTF-8 or Windows-1252"):
+    with pytest.raises(InputError, match=r"csv:3: not readable as utf-8.*`encoding`"):
         read_records("data.csv")
+    Path("data.csv").write_bytes(f"time,price [€/MWh],note\n{T0},1,".encode() + b"caf\xe9\n")
+    with pytest.raises(InputError, match="csv:2: not readable as utf-8"):
+        read_series("data.csv")
 
 
 def test_characters_that_look_alike_are_equal():
@@ -353,9 +356,40 @@ def test_characters_that_look_alike_are_equal():
     assert_three_hours(read_series(path, where={"town": "Århus"}))
 
 
-def test_whole_numbers_on_both_sides_of_a_thousand_show_their_separator():
-    path = write("t;v", *(f"{n};{cell}" for n, cell in enumerate(["1.230", "1.005", 987, 850, 731, 600, 512])))
-    assert list(read_series(path))[:3] == [1230, 1005, 987]
+def test_whole_numbers_do_not_make_a_point_a_thousands_separator():
+    rows = list(enumerate(["1.230", "1.005", 987, 850, 731, 600, 512]))
+    assert list(read_series(write("t,v", *(f"{n},{cell}" for n, cell in rows))))[:3] == [1.23, 1.005, 987]
+    path = write("t;v", *(f"{n};{cell}" for n, cell in rows))
+    with pytest.raises(InputError, match="`decimal`"):
+        read_series(path)
+    assert list(read_series(path, decimal=","))[:3] == [1230, 1005, 987]
+
+
+def test_names_above_a_line_of_kinds_and_one_of_units_are_kept():
+    path = write(",Ac.Power,Dc.Power", ",Analog,Analog", "hh:mm,[W],[W]", f"{T0},1.5,9", f"{T1},2,9", f"{T2},3,9")
+    assert_three_hours(series := read_series(path, "Ac.Power"))
+    assert series.attrs["units"] == {"Ac.Power": "W"}
+
+
+def test_records_that_open_and_close_a_file_are_no_rows():
+    rows = [f"FREQ,202301170{hour}0000,{value}" for hour, value in enumerate((1.5, 2, 3))]
+    assert_three_hours(read_series(write("HDR,SYSTEM FREQUENCY", *rows, "FTR,3"), timezone="UTC"))
+
+
+def test_a_column_of_flags_is_text_and_is_named_as_left_out():
+    series = read_series(hourly("1.5,true", "2,0", "3,0", header="time,v,Peak"))
+    assert_three_hours(series)
+    assert series.attrs["notes"] == ('took no values from "Peak"',)
+
+
+def test_a_row_that_begins_with_a_hash_is_never_dropped_in_silence():
+    assert list(read_records(write("id,n", "1,10", "#2,20", '"#b",30'))["n"]) == [10, 20, 30]
+    with pytest.raises(InputError, match=r'csv:3: "#b" may begin a comment or a row'):
+        read_records(write("id,n", "a,10", "#b,20"))
+    assert read_records(write("id,n", "a,10", "# b,20")).attrs["notes"] == (
+        "left out 1 line of values in a comment: 3",
+    )
+    assert "comment: 3" in read_series(write("time,v", f"{T0},1", f"#{T1},2")).attrs["notes"][0]
 
 
 def test_a_misspelt_option_gets_a_suggestion():

@@ -1,5 +1,6 @@
 """Units and zones that a file states outside a plain header, and rows that it gets wrong."""
 
+import re
 import warnings
 from datetime import UTC, datetime
 
@@ -35,24 +36,72 @@ def test_a_unit_that_a_title_gives_the_column_is_used(line):
 
 
 @pytest.mark.parametrize(
-    ("lines", "unit", "named"),
+    ("lines", "unit", "value"),
     [
-        (["All values in kW", "time,pv", *ROWS], "MW", "kW"),
-        (["Unit:,kWh", "time,pv", *ROWS], "kW", "kWh"),
-        (["time,pv", "# measured in kW", *ROWS], "MW", "kW"),
-        (["time,pv", *ROWS, "Figures are in kW"], "MW", "kW"),
-        (["time,kW_net", *ROWS], "MW", "kW"),
-        (["time,pv (kW average)", *ROWS], "1", "kW"),
-        (["Prices in €/MWh", "time,North", *ROWS], "EUR/kWh", "EUR/MWh"),
-        (["Prices in DKK per MWh", "time,North", *ROWS], "EUR/MWh", "DKK/MWh"),
-        (["time,Preis [ct/kWh]", *ROWS], "EUR/kWh", "ct/kWh"),
+        (["# all values in W", "time,pv", *ROWS], "kW", 0.157),
+        (["Unit:,kWh", "time,pv", *ROWS], "MW", 0.157),
+        (["time,pv", *ROWS, "Figures are in kW"], "MW", 0.157),
+        (["Prices in €/MWh", "time,North", *ROWS], "EUR/kWh", 0.157),
+        (["time,power [mW]", *ROWS], "W", 0.157),
+        (["time,power_w", *ROWS], "kW", 0.157),
+        (["time,Imported Wh (A)", *ROWS], "kW", 0.157),
+        (["time,Load 1000 [kW]", *ROWS], "MW", 0.157),
+        (["time,load_1000_kw", *ROWS], "MW", 0.157),
+        (["time,PV 5 kW [W]", *ROWS], "kW", 0.157),
+        (["time,Load (net)", *ROWS], "kW", 157),
+        *((["time,Volume," + name, *(f"{row},Wh" for row in ROWS)], "kW", 0.157) for name in ("Eenheid", "単位")),
+        (["time,Mértékegység,v", *(row.replace(",", ",W,") for row in ROWS)], "kW", 0.157),
+        (["time,v,Phase", *(f"{row},A" for row in ROWS)], "kW", 157),
     ],
 )
-def test_a_unit_that_is_only_mentioned_brings_a_warning_until_the_option_settles_it(lines, unit, named):
-    path = write(*lines)
-    value, warned = play(path, unit=unit)
-    assert value == 157 and f"mentions {named}." in warned and "`read.unit`" in warned
-    assert play(path, unit=unit, read={"unit": unit}) == (157, "")
+def test_a_unit_that_is_understood_whole_is_converted(lines, unit, value):
+    assert play(write(*lines), unit=unit) == (pytest.approx(value), "")
+
+
+def test_each_column_of_units_belongs_to_its_neighbour():
+    for header, cells in (("a,Units,b,Units", "{},kW,{},MW"), ("Units,a,Units,b", "kW,{},MW,{}")):
+        path = hourly(cells.format(1, 2), cells.format(3, 4), header=f"time,{header}")
+        assert [play(path, column=name, unit="kW")[0] for name in "ab"] == [1, 2000]
+
+
+SCALED = [
+    *(f"Load [{unit}]" for unit in ("1000 kW", "x1000 kW", "'000 kW", "Tsd. kW", "10^3 MW", "0.1 kW", "k W", "x10")),
+    *(f"Load ({unit})" for unit in ("million kWh", "万kW", "tuhatta kWh", "kW average", "кВт", "hp", "Kilowatt")),
+    *("Load in 1000 kW", "Load x1000 [kW]", "Load [kW] x 1000", "Load (thousands) [kW]", "Load in Mio. kWh"),
+    *("load_1000kw", "Load [kW] [MW]", "Energy kWh (W)", "Load k W", "Load [mVA]", "Load [kW/1000]", "Load [kW]/10"),
+]
+
+
+@pytest.mark.parametrize(
+    ("lines", "seen"),
+    [
+        *(([f"time,{name}", *ROWS], name) for name in SCALED),
+        *(([title, "time,pv", *ROWS], title) for title in ("Alle Werte in MW", "Leistung in Megawatt", "Load (W)")),
+        *(([title, "time,pv [kW]", *ROWS], title) for title in ("Figures in thousands", "Values in 1000 kW")),
+        (["time,pv", "# measured in W", *ROWS], "measured in W"),
+        (["time,pv", *ROWS, *[""] * 400, "# measured in W"], "measured in W"),
+        (["time,MW_net", *ROWS], "MW_net"),
+        (["time,load_w", *ROWS], "load_w"),
+        (["time,pv", ",x1000 kW", *ROWS], "x1000 kW"),
+        (["time,pv,Mittayksikkö", *(f"{row},1000 kWh" for row in ROWS)], "1000 kWh"),
+        (["time,pv,Register", *(f"{row},Active energy in Wh" for row in ROWS)], "Active energy in Wh"),
+        (["time,pv [kW],Unit", *(f"{row},MW" for row in ROWS)], "Unit: MW, beside kW"),
+        (["time,pv,Unit", f"{ROWS[0]},kW", f"{ROWS[1]},MW"], "Unit: MW, beside kW"),
+    ],
+)
+def test_a_unit_that_is_not_understood_whole_is_quoted_until_the_option_settles_it(lines, seen):
+    path, column = write(*lines), "pv" if "time,pv" in "".join(lines) else None
+    with pytest.raises(InputError, match=f'says ".*{re.escape(seen)}.*`read.unit`'):
+        play(path, column=column, unit="kW")
+    assert play(path, column=column, unit="kW", read={"unit": "0.1 MW"}) == (pytest.approx(15_700), "")
+
+
+@pytest.mark.parametrize(
+    "lines", [["Prices in DKK per MWh, hourly", "time,North"], ["time,Preis [ct/kWh]"], ["EUR/MWh", "time,PriceEUR"]]
+)
+def test_a_price_that_may_be_in_another_unit_is_refused(lines):
+    with pytest.raises(InputError, match="is not clear"):
+        play(write(*lines, *ROWS), unit="EUR/kWh")
 
 
 @pytest.mark.parametrize(
@@ -62,9 +111,9 @@ def test_a_mention_that_changes_nothing_brings_no_warning(title, unit):
     assert play(write(title, "time,v", *ROWS), unit=unit) == (157, "")
 
 
-def test_a_model_that_assumes_a_unit_warns_of_another_in_the_title():
-    with pytest.warns(DataWarning, match="taken as MW, though the file mentions kW"):
-        Profile(write("All values in kW", "time,v", *ROWS), unit="MW", assume="MW")
+def test_a_model_that_assumes_a_unit_refuses_another_in_the_title():
+    with pytest.raises(InputError, match="Measured in kW"):
+        Profile(write("Measured in kW", "time,v", *ROWS), unit="MW", assume="MW")
 
 
 def test_a_comment_in_a_workbook_gives_the_unit():
@@ -174,6 +223,8 @@ def test_the_field_files_play_their_right_values():
     assert field("unit-in-comment", "2021-06-14T09:00Z", read=in_utc, unit="MW") == (pytest.approx(0.1205), "")
     assert field("kwh-per-half-hour", "2014-02-14T18:00Z", read=in_utc, unit="kW") == (pytest.approx(0.8), "")
     north = {"column": "North", "unit": "EUR/kWh"}
-    assert "EUR/MWh" in field("unit-in-title", "2021-02-14T00:00+01:00", read={"timezone": "CET"}, **north)[1]
+    assert field("unit-in-title", "2021-02-14T00:00+01:00", read={"timezone": "CET"}, **north)[0] == pytest.approx(
+        0.0412
+    )
     prices = read_series(shared("field/wrong-end-at-spring-change.csv"), timezone="Europe/Berlin")
     assert (list(prices), list(prices.index)) == ([51.1, 48.25, 45, 44.6], utc("2023-03-25 23:00", 4))

@@ -200,7 +200,29 @@ def test_the_option_overrides_a_header_that_says_only_cet():
     times = ["2023-07-17 14:00", "2023-07-17 15:00"]
     assert_counts_from(counted("Start (CET);v", times), "2023-07-17 12:00")
     assert_counts_from(counted("Start (CET);v", times, timezone="UTC+1"), "2023-07-17 13:00")
-    assert_counts_from(counted("Start (CET);v", times, timezone="Europe/Helsinki"), "2023-07-17 12:00")
+    with pytest.warns(UserWarning, match="the header names the zone Europe/Brussels, but `timezone` is used"):
+        assert_counts_from(counted("Start (CET);v", times, timezone="Europe/Helsinki"), "2023-07-17 11:00")
+
+
+@pytest.mark.parametrize("name", ["Time (est.)", "time_est", "TIME (EST.)", "Time (wet)"])
+def test_a_word_that_is_spelt_like_a_zone_is_none(name):
+    times = ["2023-07-17 14:00", "2023-07-17 15:00"]
+    assert_counts_from(counted(f"{name};v", times, **BERLIN), "2023-07-17 12:00")
+    with pytest.raises(InputError, match="`timezone`"):
+        counted(f"{name};v", times)
+
+
+def test_a_month_and_a_day_take_their_year_from_the_option():
+    times = [f"2;{day};{hour}" for day in (27, 28) for hour in range(24)]
+    assert_counts_from(counted("Month;Day;Hour;v", times, timezone="UTC", year=2023), "2023-02-27")
+    with pytest.raises(InputError, match="Set `year`"):
+        counted("Month;Day;Hour;v", times, timezone="UTC")
+
+
+@pytest.mark.parametrize("seconds", [[0, 5, 10, 20], [0, 10, 20, 30, 40, 100]])
+def test_a_few_irregular_seconds_each_hold_until_the_next(seconds):
+    held = on_grid(counted("time_s;v", seconds), pd.Timestamp("2023-01-17", tz="UTC"), 1, seconds[-1], how="hold")
+    assert list(held) == [sum(second >= later for later in seconds[1:]) for second in range(seconds[-1])]
 
 
 @pytest.mark.parametrize(

@@ -2,14 +2,16 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from cosim.data.series.values.column_names import matching
+from cosim.data.series.values.column_names import NameIndex
 from cosim.errors import InputError, suggest
 
 MAX_BYTES = 500_000_000
@@ -54,7 +56,6 @@ class Cells:
     head: list[Row] = field(default_factory=list)
     """The file's first lines, whatever they hold."""
     has_header: bool = True
-    encoding_guessed: bool = False
     usual_decimal: str | None = None
     """The decimal mark that this kind of file has unless its cells show another."""
     typed: frozenset[int] = frozenset()
@@ -73,16 +74,22 @@ class Cells:
 
     def stated_for(self, column: int) -> str:
         """The "kW" of a title such as "Units: time in UTC, output in kW", for the column "output"."""
-        clause = rf"(?:^|[,;:] ){re.escape(self.names[column])}(?: in |: | = | [\[(])([^\s,;\])]+?)[\])]?\.?(?:[,;]|$)"
-        return next((found[1] for title in self.titles if (found := re.search(clause, title, re.I))), "")
+        name = self.names[column]
+        clause = rf"(?:^|[,;:] ){re.escape(name)}(?: in |: | = | [\[(])([^\s,;\])]+?)[\])]?\.?(?:[,;]|$)"
+        naming = (title for title in self.titles if name.lower() in title.lower())
+        return next((found[1] for title in naming if (found := re.search(clause, title, re.I))), "")
 
     def text(self, column: int, row: int | np.integer) -> str:
         """One cell, short enough for a message."""
         cell = self.columns[column][int(row)].as_py()
         return cell if len(cell) <= 70 else cell[:67] + "..."
 
+    @cached_property
+    def index(self) -> NameIndex:
+        return NameIndex(self.names)
+
     def find(self, name: str, *, stems: bool = True) -> int:
-        found = matching(name, self.names, stems=stems)
+        found = self.index.matching(name, stems=stems)
         if len(found) > 1:
             raise self.error(f'"{name}" could be {listed([self.names[i] for i in found], "or")}. Name one in full.')
         if not found:
@@ -159,6 +166,11 @@ def listed(names: list[str], last: str = "and", most: int = 12) -> str:
     if len(names) > most:
         quoted.append(f"{len(names) - most} more")
     return f" {last} ".join(filter(None, [", ".join(quoted[:-1]), *quoted[-1:]]))
+
+
+def some_lines(lines: Sequence[int] | np.ndarray, what: str) -> str:
+    lines = np.unique(lines)
+    return f"{counted(len(lines), 'line')} {what}: {', '.join(map(str, lines[:5]))}{', ...' if len(lines) > 5 else ''}"
 
 
 def counted(count: int | np.integer, noun: str) -> str:

@@ -13,20 +13,23 @@ import pyarrow.compute as pc
 
 from cosim.data.series.files.cells import Cells, Findings, Row, check_size
 from cosim.data.series.files.epw import epw_rows, is_epw
-from cosim.data.series.files.layout import HEAD_COLUMNS, HEAD_ROWS, Batch, Layout, build_cells, kind_of
+from cosim.data.series.files.layout import COMMENT, HEAD_COLUMNS, HEAD_ROWS, Batch, Layout, build_cells, kind_of
 from cosim.data.series.options import ReadOptions
 from cosim.data.text import decode, detect_encoding
 from cosim.errors import InputError
 
 MAX_LINE = 2_000_000
 _DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
-_COMMENT = re.compile(r'^ *(?:#(?!N/A|NV)|"# |// |```).*', re.M)
 _FOREIGN = {"<": "HTML or XML", "{": "JSON", "[{": "JSON"}
 
 
 def read_delimited(data: bytes, source: str, options: ReadOptions, needs_header: bool) -> Cells:
     encoding = options.encoding or detect_encoding(data)
     text = decode(data, encoding, source, "Set `encoding`, or save it as UTF-8.")
+    if encoding == "cp1252" and not options.encoding and (garbled := re.search("[\x80-\x9f\xc0-\xff]{4,}", text)):
+        raise InputError(
+            f'{source}: "{garbled[0][:20]}" is not in UTF-8 or Windows-1252. Set `encoding`, as in cp1251.'
+        )
     if len(re.findall("[\x01-\x08\x0e-\x19]", text[:2000])) > 2:
         raise InputError(f"{source}: is not a table in CSV, TSV, xlsx or Parquet form")
     text = text.replace("\0", " ")  # padding from fixed-width exports
@@ -38,15 +41,12 @@ def read_delimited(data: bytes, source: str, options: ReadOptions, needs_header:
         text = text.replace(space, " ")
     declared = re.match(r'"?sep=(.)"?[,;\t]*\n', text, re.I)
     text = text[declared.end() - 1 :] if declared else text
+    text, remarks = _without_comments(text)
     delimiter = options.delimiter or (declared[1] if declared else _find_delimiter(text, source))
     if delimiter in '"\n\r':
         raise InputError(f"{source}: {delimiter!r} cannot be the delimiter")
     findings = Findings({"format": f"text in {encoding}, separated by {_DELIMITERS.get(delimiter, delimiter)}"})
-    comments = [
-        (number, _split(line.lstrip('#/ "'), delimiter))
-        for number, line in enumerate(text[:MAX_LINE].split("\n", HEAD_ROWS)[:HEAD_ROWS], 1)
-        if _COMMENT.match(line)
-    ]
+    comments = [(line, _split(remark.lstrip(' "'), delimiter)) for line, remark in remarks]
     layout = Layout(source, findings, options.header_line, needs_header, comments, cells_can_split=True)
     if is_epw(text):
         cells = build_cells(epw_rows(_rows(text, delimiter, source), source, findings), Layout(source, findings))
@@ -59,19 +59,27 @@ def read_delimited(data: bytes, source: str, options: ReadOptions, needs_header:
     del text
     batches = _plain_batches(rest, delimiter, source, first_line=head.count("\n") + 1)
     cells = build_cells(_rows(head, delimiter, source), layout, batches)
-    guessed = encoding == "cp1252" and not options.encoding
-    return replace(cells, encoding_guessed=guessed, usual_decimal="." if delimiter in ", " else None)
+    return replace(cells, usual_decimal="." if delimiter in ", " else None)
+
+
+def _without_comments(text: str) -> tuple[str, list[tuple[int, str]]]:
+    """The text with its comments blanked, so that line numbers hold, and each comment with its line."""
+    end = text.find("\n", max(map(text.rfind, ("#", "// ", "```"))) + 1) + 1 or len(text)
+    lines = text[:end].split("\n")
+    comments = [(number, line) for number, line in enumerate(lines, 1) if COMMENT.match(line)]
+    for number, _ in comments:
+        lines[number - 1] = ""
+    return "\n".join(lines) + text[end:] if comments else text, comments
 
 
 def _pieces(text: str, source: str) -> Iterator[str]:
-    """The text in pieces of whole lines, with comments blanked so that line numbers hold."""
+    """The text in pieces of whole lines."""
     begin = 0
     while begin < len(text):
         end = len(text) if len(text) - begin <= MAX_LINE else text.rfind("\n", begin, begin + MAX_LINE) + 1
         if not end:
             raise InputError(f"{source}: has a line over the limit of {MAX_LINE:,} characters")
-        piece = text[begin:end]
-        yield _COMMENT.sub("", piece) if "#" in piece or "`" in piece or "// " in piece else piece
+        yield text[begin:end]
         begin = end
 
 
@@ -82,7 +90,7 @@ def _lines(text: str, source: str) -> Iterator[str]:
 def _plain_batches(text: str, delimiter: str, source: str, first_line: int) -> Iterator[Batch]:
     for piece in _pieces(text, source):
         rows = pc.split_pattern(pc.split_pattern(pa.array([piece.removesuffix("\n")]), "\n").flatten(), delimiter)
-        yield rows.flatten(), np.diff(rows.offsets.to_numpy()), first_line + np.arange(len(rows))
+        yield rows, first_line + np.arange(len(rows))
         first_line += len(rows)
 
 

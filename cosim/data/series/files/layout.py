@@ -19,6 +19,7 @@ from cosim.data.series.files.cells import (
     check_size,
     counted,
     flags,
+    some_lines,
     tidy,
     trimmed,
 )
@@ -28,9 +29,11 @@ from cosim.data.series.values.header_units import unit_from
 from cosim.data.series.values.numbers import is_number
 from cosim.errors import InputError
 
-Batch = tuple[pa.StringArray, np.ndarray, np.ndarray]
-"""The cells of many rows laid end to end, the number of cells in each row, and each row's line."""
+Batch = tuple[pa.ListArray, np.ndarray]
+"""The cells of many rows, and each row's line."""
 
+# A spreadsheet's error such as #N/A, and a number such as #2, are cells.
+COMMENT = re.compile(r' *(?:#(?!N/A|NV|[A-Z/0]+[!?]|\d* *(?:[,;\t|]|$))|#+ *$|"# |// |```)')
 HEAD_ROWS = 300
 HEAD_COLUMNS = 100
 _BATCH_CELLS = 200_000
@@ -72,13 +75,29 @@ def build_cells(rows: Iterable[Row], layout: Layout, rest: Iterable[Batch] = ())
         width = max(widths) if has_header else Counter(widths).most_common(1)[0][0]
         names = (names or []) + [""] * (width - len(names or []))
     words_at = [i for i, kind in enumerate(_usual_kinds(kinds[first:])) if kind == "text"]
-    batches = itertools.chain(_batches(itertools.chain(head[first:], rows)), rest)
+    batches = itertools.chain(_batches(itertools.chain(head[first:], rows), len(names)), rest)
     columns, lines = _columns(batches, names, words_at, layout)
     layout.findings.facts["header"] = f"line {line}" if has_header else "none"
     above = [row for row in head[:first] if row[0] < (line or lines[0])]
-    titles = [", ".join(filter(None, cells)) for number, cells in [*layout.comments, *above] if number != line]
+    remarks = [
+        row for row in (*layout.comments[:HEAD_ROWS], *above, *layout.comments[HEAD_ROWS:][-20:]) if row[0] != line
+    ]
+    titles = [", ".join(filter(None, cells)).lstrip("#/ ")[:2000] for _, cells in remarks]
+    _count_commented_rows(layout, line, len(names))
     top = sorted([*layout.comments, *head])[:20]
     return Cells(layout.source, distinct_names(names), columns, lines, layout.findings, titles, top, has_header)
+
+
+def _count_commented_rows(layout: Layout, header_line: int, width: int) -> None:
+    below = [(line, cells) for line, cells in layout.comments if line > header_line and 1 < len(cells) <= width]
+    rows = {line: cells[0] for line, cells in below if {"number", "time"} & set(map(kind_of, cells[1:]))}
+    for line, first in rows.items():
+        # A record that is missing leaves no gap by which anyone would notice.
+        if layout.needs_header and re.match(r"#[^#\s]", first):
+            advice = "Put it in quotes to keep the row, or put a space after the # to leave it out."
+            raise InputError(f'{layout.source}:{line}: "{first}" may begin a comment or a row. {advice}')
+    if rows:
+        layout.findings.notes.append(f"left out {some_lines(list(rows), 'of values in a comment')}")
 
 
 def _refuse_unknown(source: str, head: list[Row], names: list[str], first: int) -> None:
@@ -132,7 +151,7 @@ def _header(head: list[Row], kinds: list[list[str]], layout: Layout) -> tuple[li
     usual = _usual_kinds(kinds[body:])
     if layout.header_line:
         if commented := dict(layout.comments).get(layout.header_line):
-            return commented, layout.header_line, 0
+            return _uncommented(commented), layout.header_line, 0
         found: int | None = 0
     elif layout.header_line == 0:
         return None, 0, body
@@ -145,16 +164,23 @@ def _header(head: list[Row], kinds: list[list[str]], layout: Layout) -> tuple[li
         first = next(i for i, row in enumerate(kinds) if key is not None and row[key : key + 1] == [usual[key]])
         above = [(line, cells) for line, cells in layout.comments if line < head[first][0]]
         if above and len(above[-1][1]) == len(head[first][1]) and kind_of(above[-1][1][key or 0]) != usual[key or 0]:
-            return above[-1][1], above[-1][0], first
+            return _uncommented(above[-1][1]), above[-1][0], first
         if not layout.needs_header:
             return None, 0, first
         found = first
     line, names = head[found]
+    if names[0] == "HDR" and layout.header_line is None:  # a record that opens Elexon's files, and names no column
+        return None, 0, found + 1
+    names = _with_groups(names, head[found - 1][1] if found else [])
     below = head[found + 1][1] if found + 1 < len(head) else []
     if _is_units(below, usual) or (key is not None and found + 1 < body and _is_subheader(names, below, key)):
         units = itertools.zip_longest(names, (re.sub(r"^[\[(](.*)[\])]$", r"\1", u) for u in below), fillvalue="")
         return [f"{n} [{u}]" if u.lower() not in MISSING else n for n, u in units], line, found + 2
-    return _with_groups(names, head[found - 1][1] if found else []), line, found + 1
+    return names, line, found + 1
+
+
+def _uncommented(cells: list[str]) -> list[str]:
+    return [cells[0].lstrip("#/ "), *cells[1:]]
 
 
 def _body(kinds: list[list[str]]) -> tuple[int | None, int]:
@@ -232,7 +258,8 @@ def _columns(
 ) -> tuple[list[pa.StringArray], np.ndarray]:
     pieces: list[list[pa.StringArray]] = [[] for _ in names]
     width, kept, total, remarks = len(names), [], 0, 0
-    for flat, widths, lines in batches:
+    for rows, lines in batches:
+        flat, widths = rows.flatten(), np.diff(rows.offsets.to_numpy())
         cells = trimmed(pa.concat_arrays([flat, pa.array([""])]))
         begins = np.cumsum(widths) - widths
         filled = np.concatenate([[0], np.cumsum(flags(pc.not_equal(cells, "")))])
@@ -255,20 +282,11 @@ def _columns(
     return [pa.concat_arrays(pieces.pop(0)) for _ in range(width)], np.concatenate(kept)
 
 
-def _batches(rows: Iterable[Row]) -> Iterator[Batch]:
-    """Rows laid end to end, a few at a time, so that few cells are ever Python objects."""
-    flat: list[str] = []
-    widths: list[int] = []
-    lines: list[int] = []
-    for line, cells in rows:
-        if cells:
-            flat += cells
-            widths.append(len(cells))
-            lines.append(line)
-            if len(flat) > _BATCH_CELLS:
-                yield pa.array(flat, pa.string()), np.array(widths), np.array(lines)
-                flat, widths, lines = [], [], []
-    yield pa.array(flat, pa.string()), np.array(widths, int), np.array(lines, int)
+def _batches(rows: Iterator[Row], width: int) -> Iterator[Batch]:
+    """A few rows at a time, so that few cells are ever Python objects."""
+    while batch := list(itertools.islice(rows, _BATCH_CELLS // (width + 20))):
+        lines, cells = zip(*batch, strict=True)
+        yield pa.array(cells, pa.list_(pa.string())), np.array(lines)
 
 
 def _check_long_row(row: Row, names: list[str], words_at: list[int], layout: Layout) -> None:
@@ -279,9 +297,10 @@ def _check_long_row(row: Row, names: list[str], words_at: list[int], layout: Lay
     suspects = [*cells[width:], *(cells[column] for column in words_at if column < width)]
     if any(kind_of(cell) == "number" for cell in suspects):
         # Without a true header, the two halves of a split number would pass for two columns.
-        doubt = " If the header was mistaken, set `header_line`, or set it to 0 for none."
+        is_sure = width > 1 and any(map(is_time_name, names))
+        doubt = "" if is_sure else " If the header was mistaken, set `header_line`, or set it to 0 for none."
         raise InputError(
             f"{layout.source}:{line}: has {len(cells)} cells where the table has {counted(width, 'column')}. "
             "Give each column a name, and put quotes around any value that holds the separator, such as a number "
-            f"with a decimal comma.{doubt * (width < 2 or not any(map(is_time_name, names)))}"
+            f"with a decimal comma.{doubt}"
         )

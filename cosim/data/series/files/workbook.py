@@ -9,9 +9,9 @@ from datetime import datetime, time, timedelta
 from typing import Any
 
 from cosim.data.series.files.cells import Cells, Findings, Row, check_size, listed
-from cosim.data.series.files.layout import HEAD_COLUMNS, HEAD_ROWS, Layout, build_cells, kind_of
+from cosim.data.series.files.layout import COMMENT, HEAD_COLUMNS, HEAD_ROWS, Layout, build_cells, kind_of
 from cosim.data.series.options import ReadOptions
-from cosim.data.series.values.column_names import matching
+from cosim.data.series.values.column_names import NameIndex
 from cosim.errors import InputError, suggest
 
 
@@ -23,9 +23,9 @@ def read_workbook(data: bytes, source: str, options: ReadOptions, needs_header: 
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
             sheet = _choose_sheet(book.worksheets, options.sheet, source)
             findings = Findings({"format": f'workbook, sheet "{sheet.title}"'})
-            layout, comments = Layout(source, findings, options.header_line, needs_header), [sheet.title]
-            cells = build_cells(_rows(sheet, source, comments), layout)
-            cells.titles += comments[:HEAD_ROWS]
+            layout = Layout(source, findings, options.header_line, needs_header)
+            cells = build_cells(_rows(sheet, source, layout.comments), layout)
+            cells.titles.append(sheet.title)
             return cells
     except InputError:
         raise
@@ -36,7 +36,7 @@ def read_workbook(data: bytes, source: str, options: ReadOptions, needs_header: 
 def _choose_sheet(sheets: list[Any], wanted: str | int | None, source: str) -> Any:
     titles = [sheet.title for sheet in sheets]
     if wanted is not None:
-        if found := matching(str(wanted), titles, stems=False):
+        if found := NameIndex(titles).matching(str(wanted), stems=False):
             return sheets[found[0]]
         if str(wanted).isdecimal() and 1 <= int(wanted) <= len(sheets):
             return sheets[int(wanted) - 1]
@@ -54,7 +54,7 @@ def _holds_table(sheet: Any, source: str) -> bool:
     return any(a[:2] == b[:2] and "number" in a and sum(map(bool, a)) > 1 for a, b in itertools.pairwise(rows))
 
 
-def _rows(sheet: Any, source: str, comments: list[str]) -> Iterator[Row]:
+def _rows(sheet: Any, source: str, comments: list[Row]) -> Iterator[Row]:
     sheet.reset_dimensions()  # some programs record a wrong size, which would cut rows off
     widest = 1
     for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
@@ -62,8 +62,8 @@ def _rows(sheet: Any, source: str, comments: list[str]) -> Iterator[Row]:
         if line % 1000 == 0:
             check_size(source, line, widest)
         cells = [_text(value) for value in values]
-        if cells and re.match(r"#(?![A-Z/0]+[!?]?$)\s*\S", cells[0]):
-            comments.append(", ".join(filter(None, cells)).lstrip("# "))
+        if cells and COMMENT.match(cells[0]):
+            comments.append((line, cells))
         else:
             yield line, cells
 

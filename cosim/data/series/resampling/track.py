@@ -14,6 +14,8 @@ from cosim.units import format_time
 
 _LONG_RUN = 20
 """So many equal spacings in a row are a resolution of their own, and not a string of gaps."""
+_SHORT_RUN = 8
+"""Fewer equal spacings than this do not show that a longer one is a gap."""
 _SLACK = 1.5
 """A spacing under this many steps is a logger's jitter, a long month or a long day, and not a gap."""
 
@@ -36,7 +38,7 @@ def infer_steps(times: np.ndarray, *, breakpoints: bool) -> np.ndarray:
     if not (spacings % least).any() and (spacings == least).mean() >= 0.2:
         usual = least
     regular = (np.abs(spacings - usual) <= usual / 4).sum()
-    if breakpoints and len(spacings) > 1 and (regular < 2 or regular < len(spacings) / 2):
+    if breakpoints and len(spacings) > 1 and regular < max(min(_SHORT_RUN, len(spacings)), len(spacings) / 2):
         return np.append(spacings, 0)
     return np.full(len(times), usual)
 

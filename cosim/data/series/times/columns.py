@@ -30,7 +30,7 @@ _PARTS = ("year", "month", "day")
 
 @dataclass
 class TimeColumns:
-    """Columns by role. `date` is one column or year, month and day; `number` is a time that is one number."""
+    """Columns by role. `date` is one column, or (year,) month and day; `number` is a time that is one number."""
 
     date: list[int] = field(default_factory=list)
     number: int | None = None
@@ -56,7 +56,7 @@ class TimeColumns:
 
 def find_time_columns(cells: Cells, options: ReadOptions) -> TimeColumns:
     samples = [cells.sample(column) for column in range(len(cells.names))]
-    forms = {column: _form(sample, cells.names[column]) for column, sample in enumerate(samples)}
+    forms = {column: form_of(sample, cells.names[column]) for column, sample in enumerate(samples)}
     timelike = {c for c, form in forms.items() if form in ("moment", "date", "clock") or _counts_time(cells, c, form)}
     if options.time is not None:
         chosen = [cells.find(name) for name in ([options.time] if isinstance(options.time, str) else options.time)]
@@ -88,7 +88,7 @@ def find_time_columns(cells: Cells, options: ReadOptions) -> TimeColumns:
     return found
 
 
-def _form(sample: list[str], name: str) -> str:
+def form_of(sample: list[str], name: str) -> str:
     """What most of a column is: "moment", "date", "clock", "count", "number" or "text"."""
     forms = Counter[str]()
     for cell in sample:
@@ -132,6 +132,8 @@ def _arrange(cells: Cells, forms: dict[int, str], samples: list[list[str]], chos
     numeric = having("count", "number")
     if not found.date and all(parts := [named(part) for part in _PARTS]):
         found.date = [columns[0] for columns in parts]
+    elif not found.date and all(parts[1:]):
+        found.date = [columns[0] for columns in parts[1:]]
     elif not found.date and (chosen or not cells.has_header) and _look_like_date([samples[c] for c in numeric[:3]]):
         found.date = numeric[:3]
     if not found.date:

@@ -37,6 +37,7 @@ class Times:
     zone: tzinfo | None = None
     written_as_ends: bool = False
     """The file's times end its intervals, though nothing but its days of 01:00 to 24:00 says so."""
+    were_ends: bool = False
 
 
 class TimeReader:
@@ -66,20 +67,22 @@ class TimeReader:
             starts = self.wall - self._steps(self.wall) if told or presumed else self.wall
             if self._kind == "time_of_day" and starts.min() < 0:
                 starts = starts % DAY
-            return Times(self._kind, starts, lengths, zone, presumed)
+            return Times(self._kind, starts, lengths, zone, presumed, told or presumed)
         clock = LocalClock(self._cells, zone or UTC, values, series, self._options.clock_change, self._zone_is_certain)
         if count is not None and self._lengths is not None:
             starts = place_slots(clock, count, stamps.date, stamps.clock.copy(), self._slot_lengths)
             return Times("time", starts, self._lengths, zone)
         starts = self._from_ends(clock) if told or presumed else self._to_utc(clock, self.wall)
         lengths = None if stamps.end is None else self._lengths_until(stamps.end, starts, zone)
-        return Times("time", starts, lengths, zone, presumed)
+        return Times("time", starts, lengths, zone, presumed, told or presumed)
 
     def _read_start(self) -> Stamps:
         cells, columns = self._cells, self._columns
-        if len(columns.date) == 3:
-            stamps = Stamps.empty(len(cells))
-            stamps.date, bad = midnights(*(whole_numbers(cells, column) for column in columns.date))
+        if len(columns.date) > 1:
+            stamps, parts = Stamps.empty(len(cells)), [whole_numbers(cells, column) for column in columns.date]
+            if len(parts) == 2 and not self._options.year:
+                raise cells.error("the rows have a month and a day, but no year. Set `year`.")
+            stamps.date, bad = midnights(*[np.full(len(cells), self._options.year), *parts][-3:])
             if bad.any():
                 written = "-".join(cells.text(column, bad.argmax()) for column in columns.date)
                 raise cells.error(f'"{written}" is not a real date', bad.argmax())
@@ -194,25 +197,21 @@ class TimeReader:
         texts = [text for column in self._columns.start for text in (cells.names[column], cells.stated_for(column))]
         in_header = next(filter(None, map(zones.zone_in, texts)), None)
         in_titles = zones.zone_in_titles(cells.titles)
-        # The option can say which kind of CET a header means, but cannot make it Helsinki's time.
-        overrules = in_header and (in_header.certain or (given and not zones.share_an_offset(given, in_header.zone)))
-        for zone, origin in (
-            (in_header.zone if in_header and overrules else None, "the header"),
-            (given, "the option"),
-            (in_header and in_header.zone, "the header"),
-            (zones.zone_of_marks(stamps.marks), "the marks on some times"),
-            (in_titles, "a title line"),
-        ):
-            if zone:
-                facts["time zone"] = f"{zone}, from {origin}"
-                if given and str(given) != str(zone):
-                    cells.findings.notes.append(f"the header names its zone ({zone}), so `timezone` is not used")
-                elif given and in_titles and not in_header and not zones.share_an_offset(given, in_titles):
-                    cells.findings.warnings.append(f"a title names the zone {in_titles}, but `timezone` is used")
-                if not in_header:
-                    self._check_clock(zone)
-                self._zone_is_certain = bool(in_header and in_header.certain)
-                return zone
+        # An abbreviation may stand for several clocks, or for a word, so the option comes before it.
+        self._zone_is_certain = bool(in_header and in_header.certain)
+        named = in_header.zone if in_header else in_titles
+        if zone := named if self._zone_is_certain else given or named:
+            facts["time zone"] = (
+                f"{zone}, from {'the option' if zone is given else 'the header' if in_header else 'a title'}"
+            )
+            if given and str(given) != str(zone):
+                cells.findings.notes.append(f"the header names its zone ({zone}), so `timezone` is not used")
+            elif given and named and not zones.share_an_offset(given, named):
+                where = "the header" if in_header else "a title"
+                cells.findings.warnings.append(f"{where} names the zone {named}, but `timezone` is used")
+            if not in_header:
+                self._check_clock(zone)
+            return zone
         if self._kind == "time_of_day":
             return None
         row = (stamps.offset == NONE).argmax()

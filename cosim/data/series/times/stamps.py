@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -34,7 +34,6 @@ class Stamps:
     clock: np.ndarray
     offset: np.ndarray
     end: Stamps | None = None
-    marks: set[str] = field(default_factory=set)
 
     @classmethod
     def empty(cls, count: int) -> Stamps:
@@ -140,8 +139,8 @@ def _groups(cells: Cells, column: int) -> Iterator[_Group]:
 def _read(groups: list[_Group], count: int, order: str) -> tuple[Stamps, np.ndarray]:
     stamps, bad = Stamps.empty(count), np.zeros(count, bool)
     stamps.end = Stamps.empty(count) if any(group.shape.end for group in groups) else None
-    stamps.marks = {mark for group in groups if (mark := group.shape.start.words.get("mark"))}
-    hours = MARK_HOURS | ({"cst": -6} if "cdt" in stamps.marks else {})
+    beside_cdt = any(group.shape.start.words.get("mark") == "cdt" for group in groups)
+    hours = MARK_HOURS | ({"cst": -6} if beside_cdt else {})
     for group in groups:
         for moment, target in ((group.shape.start, stamps), (group.shape.end, stamps.end)):
             if moment is None or target is None:

@@ -65,6 +65,8 @@ def zone_in(text: str) -> NamedZone | None:
             return NamedZone(parse_zone(name), certain=True)
     if re.search(r"(?<!o)utc(?!h)", lower):
         return NamedZone(UTC, certain=True)
+    # These marks are also words: "Time (est.)" is estimated.
+    text = re.sub(r"(?i:\best\.)|(?<![A-Za-z])(?:[Ee]st|[Ww]et)(?![a-z/])", "", text)
     marks = [word for word in words(text) if word not in ("z", "west") and _abbreviated(word)]
     if marks and (zone := _abbreviated("/".join(marks)) or _abbreviated(marks[0])):
         return NamedZone(zone, certain=len(marks) == 2 or marks[0].endswith("pt"))
@@ -78,12 +80,6 @@ def zone_in_titles(titles: list[str]) -> tzinfo | None:
         if said and (named := zone_in(said[1])):
             return named.zone
     return None
-
-
-def zone_of_marks(marks: set[str]) -> tzinfo | None:
-    """The clock that marks such as CET and CEST belong to, if they are all of one."""
-    names = {_CLOCK_OF[mark] for mark in marks if mark in _CLOCK_OF}
-    return ZoneInfo(names.pop()) if len(names) == 1 else None
 
 
 def share_an_offset(one: tzinfo, other: tzinfo) -> bool:

@@ -2,7 +2,8 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Sequence
+from collections import defaultdict
+from collections.abc import Sequence
 
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+|[^\W\d_]+")
 _BRACKETS = re.compile(r"\[[^\]]*\]|\([^)]*\)")
@@ -26,7 +27,7 @@ _MEANINGS = {
     "period": r"(?:settlement|sett|trading|delivery|market|time)?(?:period[eo]?|interval|slot|block)"
     r"(?:id|no|number|ofday)?|sp|isp|ptu|pte|mtu|halfhour|quarter(?:hour)?|viertelstunde",
     "zone": r"(?:time|utc|gmt)?(?:zone|offset)|tz|zeitzone(?:von)?",
-    "unit": r"units?|einheit|unite|unidad|enhed|uom|unitofmeasure(?:ment)?",
+    "unit": r"units?|einheit|unite|unidad|unita|enhe[dt]|eenheid|yksikko|jednostka|uom|unitofmeasure(?:ment)?",
 }
 _START = r"\b(?:from|von|ab|fra|fran|van|de|desde|hb|od)\b|start|begin|anfang|debut|inicio|inizio|alku"
 _END = (
@@ -81,13 +82,19 @@ def _says(pattern: str, name: str) -> bool:
     return bool(re.search(pattern, " ".join(words(name))))
 
 
-def matching(wanted: str, names: Sequence[str], *, stems: bool = True) -> list[int]:
-    """Positions of the names that equal `wanted` most closely. With `stems`, what follows a bracket is optional."""
-    ending = r"\s*[\[(].*| #\d+$" if stems else r" #\d+$"
-    forms: list[Callable[[str], str]] = [str, str.casefold, squash]
-    forms.append(lambda name: squash(re.sub(ending, "", name)))
-    wanted = unicodedata.normalize("NFC", wanted.strip())
-    for form, target in zip(forms, (wanted, wanted.casefold(), squash(wanted), squash(wanted)), strict=True):
-        if target and (found := [i for i, name in enumerate(names) if form(name) == target]):
-            return found
-    return []
+class NameIndex:
+    """Finds names however they are spelt, in a time that does not grow with their number."""
+
+    def __init__(self, names: Sequence[str]) -> None:
+        self.words = [set(words(name)) for name in names]
+        self._places: dict[tuple[int, str], list[int]] = defaultdict(list)
+        for position, name in enumerate(names):
+            shortened = (squash(re.sub(ending, "", name)) for ending in (r"$", r" #\d+$", r"\s*[\[(].*| #\d+$"))
+            for form in enumerate((name, name.casefold(), *shortened)):
+                self._places[form].append(position)
+
+    def matching(self, wanted: str, *, stems: bool = True) -> list[int]:
+        """Positions of the names that equal `wanted` most closely. With `stems`, what follows a bracket is optional."""
+        wanted = unicodedata.normalize("NFC", wanted.strip())
+        forms = enumerate((wanted, wanted.casefold(), *[squash(wanted)] * (3 if stems else 2)))
+        return next((self._places[form] for form in forms if form[1] and form in self._places), [])

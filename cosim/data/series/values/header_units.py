@@ -1,8 +1,13 @@
-"""The unit that a column's name states."""
+"""Units in text. A unit is understood whole or not at all: "1000 kW" is never taken for kW."""
 
 import re
+from contextlib import suppress
 
-from cosim.units import CURRENCIES
+from cosim.errors import InputError
+from cosim.units import CURRENCIES, require_unit
+
+Doubt = tuple[str, str | None]
+"""Text that speaks of a unit, and the unit that it may mean. None is one that is not understood."""
 
 _SCALED = [prefix + unit for unit in ("W", "Wh", "var", "VA", "J") for prefix in ("", "k", "M", "G", "T")]
 _OTHERS = ("Hz", "mHz", "kV", "V", "A", "kA", "pu", "K", "degC", "degF", "s", "ms", "min", "h", "m", "cm", "mm", "km")
@@ -12,46 +17,97 @@ _UNITS = {unit.lower(): unit for unit in (*_SCALED, *CURRENCIES, *_OTHERS, "mbar
     **{"m2": "m^2", "m^2": "m^2", "m²": "m^2", "sec": "s", "seconds": "s", "minutes": "min", "hours": "h"},
     **{"maw": "MW", "degrees": "degree", "days": "day"},
 }
-# Outside brackets these are more often a label, as in "phase_a" or "load_min", than a unit.
-_ONLY_IN_BRACKETS = {"a", "v", "k", "m", "h", "j", "w", "s", "min", "va", "var", "pa", "mm", "cm", "hours", "days"}
-_TEMPERATURE = r"temp|bulb|ambient|outdoor|indoor|air|dew"
-_EACH_ROW = re.compile(
-    r"(?<=wh)(?: ?/ ?|[ _]per[ _])(?:hh|half[ _-]?hour|(?:5|10|15|30)[ _]?min|interval|period)\b", re.I
+# Outside brackets these are more often a label, as in "phase_a" or "load_min", unless the name says what is measured.
+_LABELS = {"a", "c", "v", "k", "m", "h", "j", "w", "s", "min", "va", "var", "pa", "mm", "cm", "hours", "days"}
+_MEASURED = re.compile(
+    r"(temp|bulb|ambient|outdoor|indoor|air|dew).*c$|(power|leistung| in).*w$|duration.* (s|min|h|hours)$", re.I
 )
-# After a number, as in "a 5 MW turbine", a unit is that number's.
-_MENTION = (
-    r"(?<![^\W_])(?<!\d )(?:(?:[^\W\d_]+|[€£$¢]) ?/ ?[kmg]?wh|k?w/m\^?2|[kmgt](?:wh?|var|va)|wh|m?hz|°[cf]|%)(?![^\W_])"
+_EACH_ROW = re.compile(
+    r"(?<=wh)(?: ?/ ?| per | ?\((?:each|per) )(?:hh|half[ -]?hour|(?:5|10|15|30) ?min|interval|period)\b\)?", re.I
+)
+_BRACKET = re.compile(r"[\[(]([^\[\]()]*)[\])]")
+_MENTION = re.compile(
+    r"(?:(?i:(?:[^\W\d]{1,9}|[€£$¢]) ?/ ?[kmg]?wh|k?w/m\^?[2²]|[kmg]wh?|(?:kilo|m[eé]ga|giga)[wv]at\w*|[кмг]вт|[千兆]瓦"
+    r"|\b(?:[kmgt] ?(?:wh?|varh?|va|j)|[kmg]w(?:p|el?|th|[ad]c)|wh|w$|m?hz|watts?|вт|m[³3]|therms?|btu))"
+    rf"|°[CF]|%|[€£]|\b(?:W|{'|'.join(CURRENCIES)}))(?![a-z]|[A-Z]{{2}})"
+)
+_POWER_OF_TEN = r"(?:1[ ,.']?0[0 ,.']*|0[.,]0*1|1e[-+]?\d+)(?![\d:/-])"
+_MULTIPLIER = re.compile(
+    rf"(?:\bx|[×*÷]|^/|[\]) ]/) ?{_POWER_OF_TEN}(?!\w)|\b{_POWER_OF_TEN} ?[x×]"
+    r"|(?<!\d)['’]000|\b000s|\b10(?:\^|\*\*|[²³⁶⁻])"
+    rf"|^{_POWER_OF_TEN} ?[kmg]?wh?$|(?:[\[(]|\b(?:in|en|i|of|units?:?,?) ) ?x?{_POWER_OF_TEN} ?(?:[kmg]?w|s?[\])]|s?$)"
+    r"|(?<!\d )\b(?:thousands?|hundreds|tenths of|[mb]illi(?:on|ard|er)\w*|tsd|tausend|mio|mrd|mln|duizend|tus[ei]nd?"
+    r"|tys|kilo|mega|lakhs?|crores?|scal(?:e|ing) factor|multiplier|multiplied|divided)\b|[万萬亿億]|тыс|млн",
+    re.I,
 )
 
 
 def unit_from(text: str) -> str | None:
     """Text that is nothing but a unit, such as "€/MWh" or "[kW]", in the spelling that ports use."""
-    text = _EACH_ROW.sub("", text.strip("[]() ").lower().replace("deg c", "degc"))
-    parts = re.split(r"\s*/\s*|[ _]per[ _]", text)
+    text = _EACH_ROW.sub("", text.replace("_", " ")).strip("[]() ")
+    # Letter case is free, as in "load_mw", except where it tells milli from mega.
+    if re.search(r"\bm[WVJ]", text):
+        return text if text in ("mW", "mWh", "mV") else None
+    parts = re.split(r"\s*/\s*| per ", text.lower().replace("deg c", "degc"))
     return "/".join(_UNITS[part] for part in parts) if all(part in _UNITS for part in parts) else None
 
 
 def unit_in(name: str) -> str | None:
-    """The unit in "Load [MW]", "price_gbp_per_mwh", "Energie in kWh" or "SpotPriceDKK"."""
+    """The unit in "Load [MW]", "price_gbp_per_mwh", "Energie in kWh" or "SpotPriceDKK", if the name has no other."""
+    text = _plain(name)
+    bracketed = [unit for inside in _BRACKET.findall(text) if (unit := unit_from(inside))]
+    rest = _BRACKET.sub(lambda found: "" if unit_from(found[1]) else found[0], text).strip()
+    *before, last = re.split(r"[\s,]+|(?<=[a-z]{2})(?=[A-Z]{2}|Hz$|kWh?$)|(?<=(?i:price))(?=\w{3}$)", rest)
+    if before and unit_from(before[-1]) in CURRENCIES and last.lower().endswith("wh"):
+        last = f"{before.pop()}/{last}"
+    is_rating = bracketed and "".join(before)[-1:].isdigit()
+    is_unit = last.lower() not in _LABELS or (not bracketed and _MEASURED.search(rest))
+    if (ending := unit_from(last)) and is_unit and not is_rating and last[-1] not in ")]":
+        # In "Imported Wh (A)" the letter is a phase.
+        bracketed, rest = [ending, *(unit for unit in bracketed if unit not in ("A", "degC"))], " ".join(before)
+    units = {unit for unit in bracketed if not any(other.startswith(f"{unit}/") for other in bracketed)}
+    others = {unit for _, unit in doubts_in(rest) if unit not in ("percent", *CURRENCIES)}
+    return units.pop() if len(units) == 1 and others <= units and not _is_scaled(name) else None
+
+
+def doubts_in(text: str) -> list[Doubt]:
+    """What a title or a cell says of units. After a number, as in "a 5 MW turbine", a unit is that number's."""
+    plain = _plain(text)
+    if has_multiplier(plain):
+        return [(text, None)]
+    found = (found for found in _MENTION.finditer(plain) if not re.search(r"\d ?$", plain[: found.start()][-2:]))
+    return [(text, unit_from(unit[0])) for unit in found]
+
+
+def doubts_in_name(name: str) -> list[Doubt]:
+    """What a name that `unit_in` does not understand says of units all the same."""
+    text = _plain(name)
+    if _is_scaled(name) or re.search(r"\[[^\]]*\w", text) or not all(map(is_label, _BRACKET.findall(text))):
+        return [(name, None)]
+    return [(name, unit_from(unit)) for unit in _MENTION.findall(text)]
+
+
+def is_label(text: str) -> bool:
+    """Whether text in the place of a unit is plainly none, as "net" and "DK2" are."""
+    if _MENTION.search(text) or re.search(r"[/\u0370-\uffff]", text):
+        return False
+    with suppress(InputError):
+        require_unit(text)
+        return text.isdigit()
+    return True
+
+
+def has_multiplier(text: str) -> bool:
+    return bool(_MULTIPLIER.search(text))
+
+
+def _is_scaled(name: str) -> bool:
+    # In "load_1000_kw" the number tells which load, and in "load 1000 kW" it may not.
+    numbered = re.search(rf"(?<![\w.-]){_POWER_OF_TEN} ?[kmg]?w|\b[kmg] wh?\b|_{_POWER_OF_TEN}[kmg]?w", name, re.I)
+    return bool(numbered) or has_multiplier(_plain(name))
+
+
+def _plain(text: str) -> str:
     # In "G(h)" the bracket says horizontal.
-    name = _EACH_ROW.sub("", re.sub(r"\b(?!T)([A-Z]\w?)\(h\)", r"\1", name))
-    for inside in re.findall(r"[\[(]([^\[\]()]*)[\])]", name):
-        if unit := unit_from(inside):
-            return unit
-    plain = re.sub(r" #\d+$|(?<=wh) *\((?:each|per) [\w -]*(?:half.hour|interval|period)\) *$", "", name, flags=re.I)
-    pieces = re.split(r"[\s_,]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z]{2}|Hz$|kWh?$)", " ", plain).replace(" / ", "/"))
-    pieces = re.sub(r" per ", "/", " ".join(pieces), flags=re.I).split()
-    if not pieces:
-        return None
-    last = pieces[-1].lower()
-    if len(pieces) > 1 and unit_from(pieces[-2]) in CURRENCIES and last.endswith("wh"):
-        last = f"{pieces[-2]}/{last}"
-    if last in _ONLY_IN_BRACKETS or (last == "c" and not re.search(_TEMPERATURE, name, re.I)):
-        return None
-    return unit_from(last) or next((code for code in CURRENCIES if last.endswith("price" + code.lower())), None)
-
-
-def units_mentioned(texts: list[str]) -> tuple[str, ...]:
-    """The units of power, energy, price and the like that stand anywhere in these texts."""
-    found = re.findall(_MENTION, re.sub("[ _]per[ _]", "/", "\n".join(texts)), re.I)
-    return tuple(dict.fromkeys(unit_from(unit) or unit for unit in found))
+    text = re.sub(r" #\d+$|(?<=\b[A-SU-Z])\(h\)|(?<=\b[A-SU-Z]\w)\(h\)", "", text).replace("_", " ")
+    return re.sub(r"(?i) per | / ", "/", _EACH_ROW.sub("", _EACH_ROW.sub("", text)))

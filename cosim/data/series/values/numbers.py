@@ -46,12 +46,8 @@ class Numbers:
 
     def holds_numbers(self, column: int) -> bool:
         sample = [cell for cell in self._cells.sample(column) if cell.lower() not in self._missing]
-        return bool(sample) and 2 * sum(map(is_number, sample)) >= len(sample)
-
-    def unit(self, column: int) -> str | None:
-        """The unit in the cells that were read, in the header, or in a title that names the column."""
-        cells = self._cells
-        return self.units.get(column) or unit_in(cells.names[column]) or unit_from(cells.stated_for(column))
+        is_flag = any(cell.lower() in ("true", "false") for cell in sample)
+        return bool(sample) and not is_flag and 2 * sum(map(is_number, sample)) >= len(sample)
 
     def blank(self, cells: Cells, column: int) -> np.ndarray:
         return is_missing(cells.columns[column], self._missing)
@@ -120,8 +116,6 @@ class Numbers:
         """The mark of a column in which every cell, like "1.234", fits both."""
         cell = cells.text(column, row)
         written = "," if "," in cell else "."
-        if _groups_whole_numbers(cells.columns[column], written):
-            return _OTHER[written]
         if self._shown_marks is None:
             self._shown_marks = {m for other in range(len(cells.names)) for m in self._marks_shown_by(other)}
         if len(self._shown_marks) == 1:
@@ -137,8 +131,7 @@ class Numbers:
             return set()
         text = self._cells.columns[column]
         point, comma = (fits(text, form) for form in _FORMS.values())
-        shown = {mark for mark, only in ((".", point & ~comma), (",", comma & ~point)) if only.any()}
-        return shown or {_OTHER[mark] for mark in _OTHER if _groups_whole_numbers(text, mark)}
+        return {mark for mark, only in ((".", point & ~comma), (",", comma & ~point)) if only.any()}
 
     def _not_a_number(self, cells: Cells, column: int, row: np.integer, mark: str | None = None) -> Exception:
         cell = cells.text(column, row)
@@ -147,10 +140,3 @@ class Numbers:
             whose = "the option `decimal` gives" if self._options.decimal else "other rows have"
             problem = f"does not fit the decimal {_MARK_NAMES[mark]} that {whose}."
         return cells.error(f'"{cell}" in "{cells.names[column]}" {problem}', row)
-
-
-def _groups_whole_numbers(text: pa.StringArray, mark: str) -> bool:
-    """Whether the column has "1.230" beside several such as "987". A format with three decimals would give 987.000."""
-    bare = text.filter(pc.match_substring_regex(text, "^-?[1-9][0-9][0-9]$"))
-    keeps_zeros = fits(text, f"[{mark}][0-9][0-9]0$").any()
-    return bool(len(bare.unique()) >= 5 and keeps_zeros and not fits(text, "[0-9]{4}").any())

@@ -10,7 +10,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from cosim.data.series.files.cells import Cells, as_float, counted, fits, flags, is_missing, tidy
+from cosim.data.series.files.cells import Cells, as_float, fits, flags, is_missing, some_lines, tidy
 from cosim.data.series.files.layout import kind_of
 from cosim.data.series.times.columns import TimeColumns
 from cosim.data.series.times.stamps import is_time
@@ -72,14 +72,8 @@ def data_rows(cells: Cells, time: TimeColumns, *, drop_untimed: bool) -> Cells:
     cells.titles += [", ".join(cells.text(c, row) for c in range(len(cells.names))) for row in others[-20:]]
     for rows, what in ((others, "of text"), (untimed & drop_untimed, "with no time")):
         if len(cells.lines[rows]):
-            cells.findings.notes.append(f"left out {_lines(cells.lines[rows], what)}")
+            cells.findings.notes.append(f"left out {some_lines(cells.lines[rows], what)}")
     return cells.take(timed)
-
-
-def _lines(lines: np.ndarray, what: str) -> str:
-    lines = np.unique(lines)
-    more = ", ..." if len(lines) > 5 else ""
-    return f"{counted(len(lines), 'line')} {what}: {', '.join(map(str, lines[:5]))}{more}"
 
 
 def _mostly_numbers(sample: list[str]) -> bool:
@@ -104,9 +98,9 @@ def _is_remark(cells: Cells, row: np.integer, key: int, valued: list[int], under
 
 def _no_time(cells: Cells, key: int, row: np.integer, untimed: np.ndarray, valued: list[int]) -> Exception:
     if untimed[row]:
-        lines = _lines(cells.lines[untimed], "in all")
+        lines = some_lines(cells.lines[untimed], "in all")
         return cells.error(f"the time is empty ({lines}). Fill it in, or set `untimed` to drop to leave them out.", row)
-    advice = "Correct the line, or start it with # to leave it out."
+    advice = "Correct the line, or start it with # and a space to leave it out."
     if any(kind_of(cells.text(column, row)) == "text" for column in valued):
         # Without this line, the other table's rows would pass for more of the first's.
         advice = "Another table seems to begin here: give it a file of its own."
