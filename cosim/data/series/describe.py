@@ -103,7 +103,7 @@ def _columns(cells: Cells, numbers: Numbers, times: set[int]) -> list[tuple[str,
             unclear = f'not clear from "{doubts[0][0][:60]}"' if doubts else "not stated"
             rows.append((name, "numbers", unit or unclear, missing, shown))
         else:
-            rows.append((name, "text" if cells.sample(column) else "nothing", "", missing, _labels(cells, column)))
+            rows.append((name, "text" if cells.samples[column] else "nothing", "", missing, _labels(cells, column)))
     return rows
 
 

@@ -97,6 +97,8 @@ def _is_running_total(values: np.ndarray, unit: str) -> bool:
     rises, falls, restarts = (moves > 0).sum(), (moves < 0).sum(), (values[1:] < values[:-1] / 10).sum()
     if rises < 3 or values.min() < 0 or falls - restarts > rises / 100 or restarts > rises / 8:
         return False
+    if restarts and np.allclose(moves[moves > 0], moves.max()):  # a made-up load, since no meter is so even
+        return False
     # A power may well ramp, so only the size of the readings tells.
     return (rises >= 12 and is_energy) or (
         moves.max() < values[0] / 100 and (is_energy or np.ptp(moves) > moves.mean())

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from datetime import UTC
 from pathlib import Path
 from typing import Any
 
@@ -10,15 +11,15 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from cosim.data.series.files.cells import Cells, Findings
+from cosim.data.series.files.cells import Cells, Findings, as_float, fits
 from cosim.data.series.files.opening import open_cells
 from cosim.data.series.options import ReadOptions, merge_options, naming_options
 from cosim.data.series.times.clock_changes import both_readings
-from cosim.data.series.times.columns import form_of
-from cosim.data.series.times.numeric import numeric_clock, numeric_times
-from cosim.data.series.times.stamps import DAY, NONE, Stamps, parse_stamps
-from cosim.data.series.times.zones import ASK_FOR_ZONE, parse_zone, zone_in
-from cosim.data.series.values.column_names import words
+from cosim.data.series.times.columns import TimeColumns, form_of
+from cosim.data.series.times.reader import TimeReader
+from cosim.data.series.times.stamps import DAY, NONE
+from cosim.data.series.times.zones import zone_in
+from cosim.data.series.values.column_names import squash, words
 from cosim.data.series.values.column_units import ColumnUnits
 from cosim.data.series.values.header_units import unit_from, unit_in
 from cosim.data.series.values.numbers import Numbers, is_number
@@ -39,7 +40,7 @@ class Records:
 
     def form(self, column: int) -> str:
         """What most of a column is: "moment", "date", "clock", "count", "number" or "text"."""
-        return form_of(self._cells.sample(column), self.names[column])
+        return form_of(self._cells.samples[column], self.names[column])
 
     def blank(self, column: int) -> np.ndarray:
         return self._numbers.blank(self._cells, column)
@@ -80,20 +81,20 @@ def read_records(
     with naming_options(options):
         records = Records(path, merged)
         cells, numbers = records._cells, records._numbers
-        # Names must match with their brackets: "power [kW]" is not "power", whose unit the caller takes for granted.
         present = [name for name in (*optional, *(text if columns is None else ())) if cells.index.matching(name)]
-        found = {name: cells.find(name, stems=False) for name in (*(columns or ()), *present)}
+        found = {name: cells.find(name) for name in (*(columns or ()), *present)}
         if columns is None:
             asked = {column: name for name, column in found.items()}
             found = {asked.get(column, name): column for column, name in enumerate(cells.names)}
         table = {}
         for name, column in found.items():
-            has_words = columns is None and cells.sample(column) and not numbers.holds_numbers(column)
+            has_words = columns is None and cells.samples[column] and not numbers.holds_numbers(column)
             table[name] = records.texts(column) if name in text or has_words else numbers.read(cells, column)
-            if (written := numbers.units.get(column)) and not _ends_in_unit(name, written):
-                raise cells.error(f'the cells of "{cells.names[column]}" have a unit ({written}). Give plain numbers.')
-            if unit_in(name) and unit_in(cells.names[column]) not in (None, unit_in(name)):
-                raise cells.error(f'"{cells.names[column]}" is not in {unit_in(name)}, as "{name}" must be')
+            # The caller takes the unit from the name that it asks for, so "power [kW]" is not "power".
+            seen = cells.names[column]
+            unit = numbers.units.get(column) or unit_in(seen)
+            if not _ends_in_unit(name, unit) if unit else squash(re.sub(r" #\d+$", "", seen)) not in squash(name):
+                raise cells.error(f'no column "{name}": the values of "{seen}" have a unit that may be another.')
     frame = pd.DataFrame(table, index=pd.Index(cells.lines, name="line"))
     units = {name: unit_in(name) for name in found}
     frame.attrs = {"source": cells.source, "units": units, "columns": cells.names, "notes": tuple(records.notes)}
@@ -107,8 +108,7 @@ def _ends_in_unit(name: str, unit: str) -> bool:
 def _without_second_unit(name: str) -> str:
     """A row of units makes "power_kw [kW]" of "power_kw"."""
     stem, _, bracket = name.rpartition(" [")
-    unit = unit_from(bracket)
-    return stem if unit and _ends_in_unit(stem, unit) else name
+    return stem if (unit := unit_from(bracket)) and _ends_in_unit(stem, unit) else name
 
 
 def _without_footer(cells: Cells, numbers: Numbers) -> Cells:
@@ -137,62 +137,39 @@ def record_times(records: pd.DataFrame, columns: Sequence[str], options: ReadOpt
     return pd.DataFrame(dict(zip(columns, times, strict=True)), records.index)
 
 
-def _times(
-    whole: Cells, groups: Sequence[Sequence[int]], options: ReadOptions, rolls_over: bool = False
-) -> list[pd.Index]:
+def _times(whole: Cells, groups: Sequence[Sequence[int]], options: ReadOptions, rolls: bool = False) -> list[pd.Index]:
+    kinds = {(len(group), zone_in(" ".join(whole.names[column] for column in group))) for group in groups}
+    if len(kinds) > 1:
+        return [times for group in groups for times in _times(whole, [group], options)]
     # As one column, so that a date such as 01/02 has the same order in all.
-    cells, clocks = (_stacked(whole, [group[part] for group in groups]) for part in (0, -1))
-    stamps = _stamps(cells, options)
-    if (joined := np.repeat([len(group) > 1 for group in groups], len(whole))).any():
-        cells.refuse(joined & (stamps.date == NONE), 0, "is not a date")
-        cells.refuse(joined & (stamps.clock > 0), 0, "has a time of day, so no other can be joined to it")
-        clocks = clocks.take(joined)
-        if all(map(is_number, clocks.sample(0))):
-            stamps.clock[joined], stamps.offset[joined] = numeric_clock(clocks, 0), NONE
-        else:
-            later = parse_stamps(clocks, 0, options.date_order)
-            clocks.refuse(later.clock == NONE, 0, "has no time of day")
-            stamps.clock[joined], stamps.offset[joined] = later.clock, later.offset
+    parts = list(zip(*groups, strict=True))
+    names = [" or ".join(dict.fromkeys(whole.names[column] for column in part)) for part in parts]
+    stacks = [pa.concat_arrays([whole.columns[column] for column in part]) for part in parts]
+    cells = replace(whole, names=names, columns=stacks, lines=np.tile(whole.lines, len(groups)), typed=frozenset())
+    form, columns = form_of(cells.samples[0], "date"), TimeColumns(clock=1 if len(parts) > 1 else None)
+    if form == "number":
+        cells.refuse(fits(stacks[0], r"^[0-9]{0,4}([.,]|$)"), 0, "is not a date")
+        # A record's time does not count from a run's start.
+        columns.number, kind = 0, "unix" if as_float(cells.samples[0][0]) > 1e8 else "excel"
+        options = merge_options(options, numeric_time=options.numeric_time or kind)
+    elif len(parts) == 1 and all(form_of([cell], "") == "clock" for cell in cells.samples[0]):
+        columns.clock = 0
+    else:
+        columns.date = [0]
+    reader = TimeReader(cells, columns, options)
+    stamps, local = reader.stamps, reader.stamps.offset == NONE
     cells.refuse(stamps.clock == NONE, 0, "has no time of day")
-    if rolls_over:
-        stamps.clock += DAY * (stamps.clock < np.tile(stamps.clock[: len(whole)], len(groups)))
-    local = stamps.offset == NONE
-    if (stamps.date == NONE).all():
-        cells.refuse(~local, 0, "has a zone but no date. Times of day follow the scenario's clock.")
-        return [pd.to_timedelta(part, "ns") for part in np.split(stamps.clock, len(groups))]
-    cells.refuse(stamps.date == NONE, 0, "has no date, though other times have")
-    utc = stamps.wall - np.where(local, 0, stamps.offset)
-    for number, group in enumerate(groups):
-        rows = local & (np.arange(len(cells)) // len(whole) == number)
-        named = zone_in(" ".join(whole.names[column] for column in group))
-        zone = named.zone if named and (named.certain or not options.timezone) else None
-        zone = zone or (parse_zone(options.timezone) if options.timezone else None)
-        if zone is None:
-            cells.refuse(rows, 0, ASK_FOR_ZONE)
-            continue
-        early, late = both_readings(stamps.wall, zone)
-        if not options.clock_change:
-            cells.refuse(rows & (early == NONE), 0, f"is a time that the clocks of {zone} skip. Set `clock_change`.")
-            advice = "Set `clock_change` to first, second or drop."
-            cells.refuse(rows & (early != late), 0, f"comes twice as the clocks go back. {advice}")
-        chosen = {"second": late, "drop": np.where(early == late, early, NONE)}.get(options.clock_change or "", early)
-        utc[rows] = chosen[rows]
-    return [pd.to_datetime(part, unit="ns", utc=True) for part in np.split(utc, len(groups))]
-
-
-def _stacked(cells: Cells, columns: list[int]) -> Cells:
-    name = " or ".join(dict.fromkeys(cells.names[column] for column in columns))
-    stack = pa.concat_arrays([cells.columns[column] for column in columns])
-    return replace(cells, names=[name], columns=[stack], lines=np.tile(cells.lines, len(columns)), typed=frozenset())
-
-
-def _stamps(cells: Cells, options: ReadOptions) -> Stamps:
-    """A record's time does not count from a run's start, so a number is Unix time or one of Excel's days."""
-    if form_of(cells.sample(0), "date") == "number":
-        kind, times = numeric_times(replace(cells, names=["date"], usual_decimal="."), 0, options)
-        cells.refuse(np.full(len(cells), kind == "seconds"), 0, "is not a date or a time of day")
-        return Stamps(times - times % DAY, times % DAY, np.full(len(cells), 0 if kind == "unix" else NONE))
-    stamps = parse_stamps(cells, 0, options.date_order)
     if stamps.end is not None:
         cells.refuse(stamps.end.clock != NONE, 0, "is a span, where one time is needed")
-    return stamps
+    wall = stamps.wall + DAY * (rolls & (stamps.clock < np.tile(stamps.clock[: len(whole)], len(groups))))
+    if columns.clock == 0:
+        cells.refuse(~local, 0, "has a zone but no date. Times of day follow the scenario's clock.")
+        return [pd.to_timedelta(part, "ns") for part in np.split(wall, len(groups))]
+    early, late = both_readings(wall, reader.zone or UTC)
+    if not options.clock_change:
+        advice = "Set `clock_change` to first, second or drop."
+        cells.refuse(local & (early == NONE), 0, f"is a time that the clocks of {reader.zone} skip. {advice}")
+        cells.refuse(local & (early != late), 0, f"comes twice as the clocks go back. {advice}")
+    chosen = {"second": late, "drop": np.where(early == late, early, NONE)}.get(options.clock_change or "", early)
+    utc = np.where(local, chosen, wall - stamps.offset)
+    return [pd.to_datetime(part, unit="ns", utc=True) for part in np.split(utc, len(groups))]

@@ -80,9 +80,9 @@ def test_a_date_order_is_advised_only_if_it_fits():
 
 def test_a_fixed_offset_is_advised_where_it_takes_effect():
     rows = [f"2023-03-26 0{hour}:00,{hour}" for hour in (1, 2, 3)]
-    assert "give that in the header" in advice(write("time (CET/CEST),v", *rows))
+    assert "(as in UTC+1) in the header" in advice(write("time (CET/CEST),v", *rows))
     assert list(read_series(write("time (UTC+1),v", *rows)).index) == utc("2023-03-26", 3)
-    assert "give that as `timezone`" in advice(write("time (CET),v", *rows))
+    assert "or as `timezone`" in advice(write("time (CET),v", *rows))
     assert list(read_series("data.csv", timezone="UTC+1").index) == utc("2023-03-26", 3)
 
 

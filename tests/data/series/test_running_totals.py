@@ -36,7 +36,12 @@ def test_a_running_total_is_refused_until_the_option_says_what_it_is(name, first
 
 @pytest.mark.parametrize(
     ("name", "values"),
-    [("load [kWh]", [1, 2, 4, 7, 9]), ("load [kW]", [5000, 5001, 5003, 5004]), ("load", range(20))],
+    [
+        ("load [kWh]", [1, 2, 4, 7, 9]),
+        ("load [kW]", [5000, 5001, 5003, 5004]),
+        ("load", range(20)),
+        ("kWh", [*range(12)] * 2),
+    ],
 )
 def test_a_load_that_ramps_is_no_running_total(name, values):
     assert played(hourly(*values, header=f"time,{name}"), len(values)) == pytest.approx(list(values))
@@ -49,12 +54,12 @@ def test_no_energy_is_lost_over_missing_readings():
 
 
 def test_a_total_that_restarts_each_day_is_known_and_its_fall_needs_a_fill():
-    path = hourly(*range(1, 14), 0, 2, header="time,yield [kWh]")
+    path = hourly(*np.cumsum([1, *[1, 2] * 6]), 0, 2, header="time,yield [kWh]")
     with pytest.raises(InputError, match="keeps rising"):
         played(path, 14)
     with pytest.raises(InputError, match=r"csv:14: the running total falls.*`read.fill`"):
         played(path, 14, running_total=True)
-    assert played(path, 14, running_total=True, fill=0) == pytest.approx([1] * 12 + [0, 2])
+    assert played(path, 14, running_total=True, fill=0) == pytest.approx([1, 2] * 6 + [0, 2])
 
 
 def test_readings_keep_their_instants_whatever_the_stamps_are():

@@ -1,7 +1,6 @@
 """Units and zones that a file states outside a plain header, and rows that it gets wrong."""
 
 import re
-import warnings
 from datetime import UTC, datetime
 
 import openpyxl
@@ -159,14 +158,12 @@ def test_a_local_zone_is_not_applied_to_utc_beside_a_local_column(names):
     assert list(read_series(path, timezone="Europe/Vienna", time=second).index) == utc("2023-07-17 09:00", 2)
 
 
-def test_utc_is_not_applied_to_a_local_column_beside_another():
+@pytest.mark.parametrize("names", ["local_time,time", "time,stamp"])
+def test_utc_is_not_applied_to_a_local_column_beside_another(names):
     rows = ("2023-07-17 11:00,2023-07-17 09:00,1", "2023-07-17 12:00,2023-07-17 10:00,2")
     with pytest.raises(InputError, match="different clocks"):
-        read_series(write("local_time,time,v", *rows), timezone="UTC")
-    with warnings.catch_warnings(action="error"):
-        assert read_series(write("time,local_time,v", *TWO_CLOCKS), timezone="UTC").index[0].hour == 9
-    with pytest.warns(DataWarning, match="different clocks"):
-        read_series(write("time,stamp,v", *rows), timezone="UTC")
+        read_series(write(f"{names},v", *rows), timezone="UTC")
+    assert read_series("data.csv", timezone="UTC", time=names.split(",")[1]).index[0].hour == 9
 
 
 def test_an_option_against_the_titles_zone_warns():

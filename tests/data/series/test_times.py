@@ -186,9 +186,9 @@ def test_columns_numbered_like_hours_beside_a_full_time_stay_columns():
     assert read_table(write(",".join(["time", *map(str, range(1, 25))]), *rows)).shape == (3, 24)
 
 
-def test_an_interval_across_midnight_settles_which_number_is_the_day():
+def test_an_interval_takes_the_order_of_its_dates_from_the_option():
     times = ["01/02/2023 22:00 - 01/02/2023 23:00", "01/02/2023 23:00 - 02/02/2023 00:00"]
-    assert_counts_from(counted("MTU (UTC);v", times), "2023-02-01 22:00")
+    assert_counts_from(counted("MTU (UTC);v", times, date_order="dmy"), "2023-02-01 22:00")
 
 
 def test_a_title_line_can_give_the_zone():
@@ -265,4 +265,6 @@ def test_an_unknown_zone_gets_a_suggestion():
 def test_an_impossible_date_is_refused_and_does_not_turn_the_days_into_years():
     with pytest.raises(InputError, match=r'"29.02.23" is not a real date or time when read day first'):
         counted("date;MW", ["27.02.23", "28.02.23", "29.02.23"], timezone="UTC")
-    assert_counts_from(counted("date;MW", ["99-01-30", "99-01-31"], timezone="UTC"), "1999-01-30", "24h")
+    with pytest.raises(InputError, match="set `date_order` to ymd"):
+        counted("date;MW", ["99-01-30", "99-01-31"], timezone="UTC")
+    assert_counts_from(read_series("data.csv", timezone="UTC", date_order="ymd"), "1999-01-30", "24h")

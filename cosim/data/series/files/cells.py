@@ -88,8 +88,8 @@ class Cells:
     def index(self) -> NameIndex:
         return NameIndex(self.names)
 
-    def find(self, name: str, *, stems: bool = True) -> int:
-        found = self.index.matching(name, stems=stems)
+    def find(self, name: str) -> int:
+        found = self.index.matching(name)
         if len(found) > 1:
             raise self.error(f'"{name}" could be {listed([self.names[i] for i in found], "or")}. Name one in full.')
         if not found:
@@ -103,10 +103,10 @@ class Cells:
         positions = np.flatnonzero(rows) if rows.dtype == bool else rows
         return replace(self, columns=[c.take(positions) for c in self.columns], lines=self.lines[positions])
 
-    def sample(self, column: int) -> list[str]:
-        """Cells that are not missing, from all over the column."""
-        cells = self.columns[column]
-        return _spread(cells) or _spread(cells.filter(pa.array(~is_missing(cells))))
+    @cached_property
+    def samples(self) -> list[list[str]]:
+        """For each column, cells that are not missing, from all over it."""
+        return [_spread(cells) or _spread(cells.filter(pa.array(~is_missing(cells)))) for cells in self.columns]
 
     def codes(self, column: int) -> np.ndarray:
         """A number for each row that is equal where the cells are."""

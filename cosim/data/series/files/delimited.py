@@ -50,7 +50,7 @@ def read_delimited(data: bytes, source: str, options: ReadOptions, needs_header:
     layout = Layout(source, findings, options.header_line, needs_header, comments, cells_can_split=True)
     if is_epw(text):
         cells = build_cells(epw_rows(_rows(text, delimiter, source), source, findings), Layout(source, findings))
-        if len(set(filter(str.isdigit, cells.sample(0)))) > 1 and not options.year:
+        if len(set(filter(str.isdigit, cells.samples[0]))) > 1 and not options.year:
             findings.warnings.append("its rows are of several years. Set `year` to join them, if it is a typical year.")
         return replace(cells, usual_decimal="." if delimiter == "," else None)
     # After the last quote, a cell ends at every delimiter, and Arrow finds those several times faster.
@@ -64,7 +64,9 @@ def read_delimited(data: bytes, source: str, options: ReadOptions, needs_header:
 
 def _without_comments(text: str) -> tuple[str, list[tuple[int, str]]]:
     """The text with its comments blanked, so that line numbers hold, and each comment with its line."""
-    end = text.find("\n", max(map(text.rfind, ("#", "// ", "```"))) + 1) + 1 or len(text)
+    end = text.find(
+        "\n", max(text.rfind(mark) if mark[0] in text else -1 for mark in ("#", "// ", "```")) + 1
+    ) + 1 or len(text)
     lines = text[:end].split("\n")
     comments = [(number, line) for number, line in enumerate(lines, 1) if COMMENT.match(line)]
     for number, _ in comments:
@@ -90,7 +92,7 @@ def _lines(text: str, source: str) -> Iterator[str]:
 def _plain_batches(text: str, delimiter: str, source: str, first_line: int) -> Iterator[Batch]:
     for piece in _pieces(text, source):
         rows = pc.split_pattern(pc.split_pattern(pa.array([piece.removesuffix("\n")]), "\n").flatten(), delimiter)
-        yield rows, first_line + np.arange(len(rows))
+        yield rows.flatten(), np.diff(rows.offsets.to_numpy()), first_line + np.arange(len(rows))
         first_line += len(rows)
 
 

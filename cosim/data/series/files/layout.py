@@ -29,8 +29,8 @@ from cosim.data.series.values.header_units import unit_from
 from cosim.data.series.values.numbers import is_number
 from cosim.errors import InputError
 
-Batch = tuple[pa.ListArray, np.ndarray]
-"""The cells of many rows, and each row's line."""
+Batch = tuple[pa.StringArray, np.ndarray, np.ndarray]
+"""The cells of many rows laid end to end, the number of cells in each row, and each row's line."""
 
 # A spreadsheet's error such as #N/A, and a number such as #2, are cells.
 COMMENT = re.compile(r' *(?:#(?!N/A|NV|[A-Z/0]+[!?]|\d* *(?:[,;\t|]|$))|#+ *$|"# |// |```)')
@@ -75,7 +75,7 @@ def build_cells(rows: Iterable[Row], layout: Layout, rest: Iterable[Batch] = ())
         width = max(widths) if has_header else Counter(widths).most_common(1)[0][0]
         names = (names or []) + [""] * (width - len(names or []))
     words_at = [i for i, kind in enumerate(_usual_kinds(kinds[first:])) if kind == "text"]
-    batches = itertools.chain(_batches(itertools.chain(head[first:], rows), len(names)), rest)
+    batches = itertools.chain(_batches(itertools.chain(head[first:], rows)), rest)
     columns, lines = _columns(batches, names, words_at, layout)
     layout.findings.facts["header"] = f"line {line}" if has_header else "none"
     above = [row for row in head[:first] if row[0] < (line or lines[0])]
@@ -258,8 +258,7 @@ def _columns(
 ) -> tuple[list[pa.StringArray], np.ndarray]:
     pieces: list[list[pa.StringArray]] = [[] for _ in names]
     width, kept, total, remarks = len(names), [], 0, 0
-    for rows, lines in batches:
-        flat, widths = rows.flatten(), np.diff(rows.offsets.to_numpy())
+    for flat, widths, lines in batches:
         cells = trimmed(pa.concat_arrays([flat, pa.array([""])]))
         begins = np.cumsum(widths) - widths
         filled = np.concatenate([[0], np.cumsum(flags(pc.not_equal(cells, "")))])
@@ -282,11 +281,17 @@ def _columns(
     return [pa.concat_arrays(pieces.pop(0)) for _ in range(width)], np.concatenate(kept)
 
 
-def _batches(rows: Iterator[Row], width: int) -> Iterator[Batch]:
-    """A few rows at a time, so that few cells are ever Python objects."""
-    while batch := list(itertools.islice(rows, _BATCH_CELLS // (width + 20))):
-        lines, cells = zip(*batch, strict=True)
-        yield pa.array(cells, pa.list_(pa.string())), np.array(lines)
+def _batches(rows: Iterable[Row]) -> Iterator[Batch]:
+    """Rows laid end to end, a few at a time, so that few cells are ever Python objects."""
+    flat, widths, lines = list[str](), list[int](), list[int]()
+    for line, cells in rows:
+        flat += cells
+        widths.append(len(cells))
+        lines.append(line)
+        if len(flat) + len(lines) > _BATCH_CELLS:
+            yield pa.array(flat, pa.string()), np.array(widths), np.array(lines)
+            flat, widths, lines = [], [], []
+    yield pa.array(flat, pa.string()), np.array(widths, int), np.array(lines, int)
 
 
 def _check_long_row(row: Row, names: list[str], words_at: list[int], layout: Layout) -> None:

@@ -36,7 +36,7 @@ def read_workbook(data: bytes, source: str, options: ReadOptions, needs_header: 
 def _choose_sheet(sheets: list[Any], wanted: str | int | None, source: str) -> Any:
     titles = [sheet.title for sheet in sheets]
     if wanted is not None:
-        if found := NameIndex(titles).matching(str(wanted), stems=False):
+        if found := NameIndex(titles).matching(str(wanted)):
             return sheets[found[0]]
         if str(wanted).isdecimal() and 1 <= int(wanted) <= len(sheets):
             return sheets[int(wanted) - 1]

@@ -40,12 +40,9 @@ class LocalClock:
     series: np.ndarray
     choice: str | None
     """The option `clock_change`."""
-    zone_is_certain: bool
-    """Whether the header names the zone so that the option `timezone` cannot change it."""
 
     def _error(self, wall: np.ndarray, row: np.integer, problem: str) -> Exception:
-        where = "in the header" if self.zone_is_certain else "as `timezone`"
-        fixed = f"If the file keeps one offset all year, give that {where} (as in UTC+1)."
+        fixed = "If the file keeps one offset all year, give that (as in UTC+1) in the header or as `timezone`."
         return self.cells.error(f"{pd.Timestamp(int(wall[row])):%Y-%m-%d %H:%M} {problem} {fixed}", row)
 
     @property

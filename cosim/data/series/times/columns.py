@@ -15,7 +15,6 @@ from cosim.data.series.values.column_names import (
     is_time_name,
     means,
     says_end,
-    says_local,
     says_start,
 )
 from cosim.data.series.values.numbers import is_number
@@ -55,15 +54,15 @@ class TimeColumns:
 
 
 def find_time_columns(cells: Cells, options: ReadOptions) -> TimeColumns:
-    samples = [cells.sample(column) for column in range(len(cells.names))]
+    samples = cells.samples
     forms = {column: form_of(sample, cells.names[column]) for column, sample in enumerate(samples)}
     timelike = {c for c, form in forms.items() if form in ("moment", "date", "clock") or _counts_time(cells, c, form)}
     if options.time is not None:
         chosen = [cells.find(name) for name in ([options.time] if isinstance(options.time, str) else options.time)]
-        found = _arrange(cells, {c: forms[c] for c in chosen}, samples, chosen=True)
+        found = _arrange(cells, {c: forms[c] for c in chosen}, chosen=True)
     else:
         about = {c: form for c, form in forms.items() if not (c in timelike and is_bookkeeping(cells.names[c]))}
-        found = _arrange(cells, about, samples) or _arrange(cells, forms, samples)
+        found = _arrange(cells, about) or _arrange(cells, forms)
     undated = [c for c in forms if forms[c] == "text" and re.search("date|datum|fecha", cells.names[c], re.I)]
     if found is None or not found.date:
         refuse_times_across(cells, found.start if found and not undated else [])
@@ -117,8 +116,8 @@ def _counts_time(cells: Cells, column: int, form: str) -> bool:
     return form == "number" and bool(re.search(r"unix|epoch|stamp|^(date|time)$", name, re.I))
 
 
-def _arrange(cells: Cells, forms: dict[int, str], samples: list[list[str]], chosen: bool = False) -> TimeColumns | None:
-    names = cells.names
+def _arrange(cells: Cells, forms: dict[int, str], chosen: bool = False) -> TimeColumns | None:
+    names, samples = cells.names, cells.samples
 
     def having(*wanted: str) -> list[int]:
         return [column for column, form in forms.items() if form in wanted]
@@ -127,7 +126,7 @@ def _arrange(cells: Cells, forms: dict[int, str], samples: list[list[str]], chos
         return [column for column in having("count") if means(names[column], meaning)]
 
     if moments := having("moment"):
-        return _by_moment(cells, moments, having("clock"), samples)
+        return _by_moment(cells, moments, having("clock"))
     found = TimeColumns(date=sorted(having("date"), key=lambda c: says_end(names[c]))[:1])
     numeric = having("count", "number")
     if not found.date and all(parts := [named(part) for part in _PARTS]):
@@ -147,14 +146,12 @@ def _arrange(cells: Cells, forms: dict[int, str], samples: list[list[str]], chos
             unnamed = numeric[:1] if chosen or not cells.has_header else []
             found.number = next(iter(dated or timed or parts_of_day or unnamed), None)
             return found if found.start else None
-    _add_time_of_day(cells, found, forms, samples, any_count=chosen or not cells.has_header)
+    _add_time_of_day(cells, found, forms, any_count=chosen or not cells.has_header)
     return found if found.start else None
 
 
-def _add_time_of_day(
-    cells: Cells, found: TimeColumns, forms: dict[int, str], samples: list[list[str]], any_count: bool
-) -> None:
-    names = cells.names
+def _add_time_of_day(cells: Cells, found: TimeColumns, forms: dict[int, str], any_count: bool) -> None:
+    names, samples = cells.names, cells.samples
     free = {column: form for column, form in forms.items() if column not in found.start}
     clocks = [column for column, form in free.items() if form == "clock"]
     clocks += [column for column in free if found.start and _is_numeric_clock(names[column], samples[column])]
@@ -167,7 +164,7 @@ def _add_time_of_day(
     counts = [column for column, form in free.items() if form == "count"]
     meanings = ("hour", "minute", "second", "period")
     hours, minutes, seconds, periods = ([c for c in counts if means(names[c], meaning)] for meaning in meanings)
-    vague = [c for c in counts if is_plainly_time(names[c]) or (any_count and _could_count(cells, c, found, samples))]
+    vague = [c for c in counts if is_plainly_time(names[c]) or (any_count and _could_count(cells, c, found))]
     found.count = next(iter(hours or periods or vague), None)
     if hours and minutes:
         found.within = minutes[:1] + seconds[:1]
@@ -184,10 +181,10 @@ def _is_numeric_clock(name: str, sample: list[str]) -> bool:
     return any(re.fullmatch(rf"\d\d?[.,]{decimals}|[0-2]\d[0-5]\d", cell) for cell in sample)
 
 
-def _could_count(cells: Cells, column: int, found: TimeColumns, samples: list[list[str]]) -> bool:
+def _could_count(cells: Cells, column: int, found: TimeColumns) -> bool:
     """With no header, the count follows the date and is not the last column, which holds the values."""
     follows = column == max(found.start, default=-1) + 1 and column < len(cells.names) - 1
-    return cells.has_header or (follows and len(set(samples[column])) > 1)
+    return cells.has_header or (follows and len(set(cells.samples[column])) > 1)
 
 
 def _look_like_date(samples: list[list[str]]) -> bool:
@@ -198,8 +195,8 @@ def _look_like_date(samples: list[list[str]]) -> bool:
     )
 
 
-def _by_moment(cells: Cells, moments: list[int], clocks: list[int], samples: list[list[str]]) -> TimeColumns:
-    names = cells.names
+def _by_moment(cells: Cells, moments: list[int], clocks: list[int]) -> TimeColumns:
+    names, samples = cells.names, cells.samples
 
     def zone_rank(column: int) -> int:
         """The less a column's times depend on a clock's rules, the better."""
@@ -211,7 +208,7 @@ def _by_moment(cells: Cells, moments: list[int], clocks: list[int], samples: lis
 
     starts = [column for column in moments if not says_end(names[column])] or moments
     best = min(starts, key=lambda column: (zone_rank(column), not says_start(names[column])))
-    rivals = [c for c in starts if c != best and (not says_start(names[best]) or says_local(names[c] + names[best]))]
+    rivals = [c for c in starts if c != best and (zone_rank(best) == 3 or not says_start(names[best]))]
     ends = [c for c in moments if c not in starts and zone_rank(c) == zone_rank(best)]
     ends += [c for c in clocks if says_end(names[c]) and zone_rank(best) > 0]
     end = [c for c in ends if zone_in(names[c]) in (zone_in(names[best]), None)][:1]

@@ -1,6 +1,5 @@
 """The time of each row, from whichever columns hold it."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import UTC, timedelta, timezone, tzinfo
 from functools import cached_property
@@ -18,7 +17,7 @@ from cosim.data.series.times.columns import TimeColumns
 from cosim.data.series.times.numeric import numeric_clock, numeric_times
 from cosim.data.series.times.periods import place_slots, slots, whole_numbers
 from cosim.data.series.times.stamps import DAY, HOUR, MINUTE, NONE, SECOND, Stamps, midnights, parse_stamps
-from cosim.data.series.values.column_names import is_time_name, means, says_end, says_local, says_start
+from cosim.data.series.values.column_names import is_time_name, means, says_end, says_start
 from cosim.data.series.values.numbers import is_number
 from cosim.data.series.values.rows import combined
 from cosim.errors import InputError
@@ -45,22 +44,22 @@ class TimeReader:
 
     def __init__(self, cells: Cells, columns: TimeColumns, options: ReadOptions) -> None:
         self._cells, self._columns, self._options = cells, columns, options
-        self._kind, self._zone_is_certain = "time", False
+        self._kind = "time"
         self._lengths: np.ndarray | None = None
-        self._stamps = self._read_start()
+        self.stamps = self._read_start()
         if columns.end:
             parts = [self._parse(column) for column in columns.end]
-            self._stamps.end = replace(parts[-1], date=parts[0].date)
-        self._other_clocks = dict(self._rivals())
+            self.stamps.end = replace(parts[-1], date=parts[0].date)
+        self._other_clocks = [rival for rival in columns.rivals if self._is_on_another_clock(rival)]
         if columns.count is not None:
             self._read_count(columns.count)
         if options.year and self._kind == "time":
             self._move_to_year(options.year)
-        self.wall = self._stamps.wall
+        self.wall = self.stamps.wall
 
     def times(self, values: np.ndarray, series: np.ndarray) -> Times:
         """`values` and `series` tell blank and repeated rows apart from those of a clock change."""
-        stamps, count, zone = self._stamps, self._columns.count, self._zone
+        stamps, count, zone = self.stamps, self._columns.count, self.zone
         told, presumed = self._marks_ends()
         if self._kind != "time":
             lengths = self._lengths if stamps.end is None else (stamps.end.wall - self.wall - 1) % DAY + 1
@@ -68,7 +67,7 @@ class TimeReader:
             if self._kind == "time_of_day" and starts.min() < 0:
                 starts = starts % DAY
             return Times(self._kind, starts, lengths, zone, presumed, told or presumed)
-        clock = LocalClock(self._cells, zone or UTC, values, series, self._options.clock_change, self._zone_is_certain)
+        clock = LocalClock(self._cells, zone or UTC, values, series, self._options.clock_change)
         if count is not None and self._lengths is not None:
             starts = place_slots(clock, count, stamps.date, stamps.clock.copy(), self._slot_lengths)
             return Times("time", starts, self._lengths, zone)
@@ -102,7 +101,7 @@ class TimeReader:
 
     def _parse(self, column: int, zoned: bool = False) -> Stamps:
         cells, text = self._cells, self._cells.columns[column]
-        if column == self._columns.clock and all(map(is_number, cells.sample(column))):
+        if column == self._columns.clock and all(map(is_number, cells.samples[column])):
             return replace(Stamps.empty(len(cells)), clock=numeric_clock(cells, column))
         if zoned and self._columns.zone is not None:
             text = pc.utf8_rtrim_whitespace(pc.binary_join_element_wise(text, cells.columns[self._columns.zone], " "))
@@ -125,8 +124,8 @@ class TimeReader:
         return stamps
 
     def _read_count(self, column: int) -> None:
-        cells, within, stamps = self._cells, self._columns.within, self._stamps
-        zone = self._zone if self._kind == "time" else None
+        cells, within, stamps = self._cells, self._columns.within, self.stamps
+        zone = self.zone if self._kind == "time" else None
         before, self._slot_lengths = slots(cells, column, stamps.date, zone, self._options, divided=bool(within))
         stamps.clock, self._lengths = before * self._slot_lengths, self._slot_lengths
         if within:
@@ -148,34 +147,19 @@ class TimeReader:
         if self._kind == "time_of_day" and stamps.clock.max() > DAY:
             self._kind = "elapsed"
 
-    def _rivals(self) -> Iterator[tuple[int, float]]:
-        """The columns that show the same times on another clock, and how far that is ahead in the first row."""
-        for rival in self._columns.rivals:
-            try:
-                other = parse_stamps(self._cells, rival, self._options.date_order)
-            except InputError:
-                continue  # it could not be the time
-            apart = (other.wall - self._stamps.wall)[other.date != NONE]
-            if len(apart) and (np.ptp(apart) > 2 * HOUR or np.abs(apart).max() > 15 * HOUR):
-                names = [self._cells.names[column] for column in (self._columns.date[0], rival)]
-                raise self._cells.error(f"{listed(names)} hold different times. Set `time` to one of them.")
-            if apart.any():
-                yield rival, apart[0] / SECOND
-
-    def _check_clock(self, zone: tzinfo) -> None:
-        """Of two columns on different clocks, a zone that names no column may be meant for either."""
-        cells, first = self._cells, pd.Timestamp(self._stamps.wall[0]).to_pydatetime(warn=False)
-        for rival, lead_s in self._other_clocks.items():
-            ours, theirs = (cells.names[column] for column in (self._columns.date[0], rival))
-            doubt = f'"{ours}" and "{theirs}" are on different clocks. Set `time` to the one that is in {zone}.'
-            is_utc, local = zone.utcoffset(None) == timedelta(0), says_local(ours) - says_local(theirs)
-            if local == (1 if is_utc else -1) or (lead_s and zone.utcoffset(first) == timedelta(seconds=lead_s)):
-                raise cells.error(doubt)
-            if not local:
-                cells.findings.warnings.append(f'{doubt} "{ours}" is taken.')
+    def _is_on_another_clock(self, rival: int) -> bool:
+        try:
+            other = parse_stamps(self._cells, rival, self._options.date_order)
+        except InputError:
+            return False  # it could not be the time
+        apart = (other.wall - self.stamps.wall)[other.date != NONE]
+        if len(apart) and (np.ptp(apart) > 2 * HOUR or np.abs(apart).max() > 15 * HOUR):
+            names = [self._cells.names[column] for column in (self._columns.date[0], rival)]
+            raise self._cells.error(f"{listed(names)} hold different times. Set `time` to one of them.")
+        return bool(apart.any())
 
     def _move_to_year(self, year: int) -> None:
-        stamps = self._stamps
+        stamps = self.stamps
         days = pd.DatetimeIndex(stamps.date.view("M8[ns]"))
         moved, bad = midnights(np.full(len(days), year), days.month.to_numpy(), days.day.to_numpy())
         advice = "Remove that day, or set `year` to a leap year."
@@ -185,9 +169,9 @@ class TimeReader:
         stamps.date = moved
 
     @cached_property
-    def _zone(self) -> tzinfo | None:
+    def zone(self) -> tzinfo | None:
         """The zone of the times that have no offset of their own."""
-        cells, stamps, facts = self._cells, self._stamps, self._cells.findings.facts
+        cells, stamps, facts = self._cells, self.stamps, self._cells.findings.facts
         given = zones.parse_zone(self._options.timezone) if self._options.timezone else None
         if self._kind == "elapsed":
             return None
@@ -198,9 +182,8 @@ class TimeReader:
         in_header = next(filter(None, map(zones.zone_in, texts)), None)
         in_titles = zones.zone_in_titles(cells.titles)
         # An abbreviation may stand for several clocks, or for a word, so the option comes before it.
-        self._zone_is_certain = bool(in_header and in_header.certain)
         named = in_header.zone if in_header else in_titles
-        if zone := named if self._zone_is_certain else given or named:
+        if zone := named if in_header and in_header.certain else given or named:
             facts["time zone"] = (
                 f"{zone}, from {'the option' if zone is given else 'the header' if in_header else 'a title'}"
             )
@@ -209,8 +192,9 @@ class TimeReader:
             elif given and named and not zones.share_an_offset(given, named):
                 where = "the header" if in_header else "a title"
                 cells.findings.warnings.append(f"{where} names the zone {named}, but `timezone` is used")
-            if not in_header:
-                self._check_clock(zone)
+            if self._other_clocks and not in_header:
+                both = listed([cells.names[column] for column in (self._columns.date[0], self._other_clocks[0])])
+                raise cells.error(f"{both} are on different clocks. Set `time` to the one that is in {zone}.")
             return zone
         if self._kind == "time_of_day":
             return None
@@ -220,7 +204,7 @@ class TimeReader:
 
     def _marks_ends(self) -> tuple[bool, bool]:
         """Whether times end their intervals by what the user or the header says, or only by how the days run."""
-        columns, stamps = self._columns, self._stamps
+        columns, stamps = self._columns, self.stamps
         if columns.count is not None or stamps.end is not None:
             return False, False
         if self._options.stamps:
@@ -247,14 +231,14 @@ class TimeReader:
         return infer_steps(-distinct[::-1], breakpoints=False)[::-1][positions]
 
     def _to_utc(self, clock: LocalClock, wall: np.ndarray, fallback: np.ndarray | None = None) -> np.ndarray:
-        offset = self._stamps.offset
+        offset = self.stamps.offset
         local = offset == NONE
         self._cells.refuse(~local & (offset < -12 * HOUR), self._columns.start[-1], "has no real offset")
         return np.where(local, clock.to_utc(wall, local, fallback), wall - offset) if local.any() else wall - offset
 
     def _from_ends(self, clock: LocalClock) -> np.ndarray:
         """Starts from ends. At a clock change, some files show the end on the old clock and some on the new."""
-        offset = self._stamps.offset
+        offset = self.stamps.offset
         steps = self._steps(self.wall if NONE in offset else self.wall - offset)
         ending = both_readings(self.wall, clock.zone)[0]
         readings, errors = [], []

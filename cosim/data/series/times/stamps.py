@@ -76,12 +76,11 @@ def parse_stamps(cells: Cells, column: int, order: str | None) -> Stamps:
             orders.append("ymd")
     readings = {order: _read(groups, len(cells), order) for order in orders}
     valid = {order: stamps for order, (stamps, bad) in readings.items() if not bad.any()}
-    if list(valid) == ["ymd"] and len(readings) > 1 and _hides_a_slip(readings):
-        del valid["ymd"], readings["ymd"]
-    if not valid:
-        order = min(readings, key=lambda order: readings[order][1].sum())
+    # Year first alone can read 29.02.23, which is more likely a slip.
+    if not valid or (list(valid) == ["ymd"] and len(orders) > 1):
+        order = min(readings.keys() - valid.keys(), key=lambda order: (readings[order][1].sum(), order))
         row = readings[order][1].argmax()
-        fitting = [other for other in ("dmy", "mdy") if not _read(groups, len(cells), other)[1].any()]
+        fitting = [other for other in _ORDERS if not _read(groups, len(cells), other)[1].any()]
         advice = "".join(f", or set `date_order` to {other}" for other in fitting)
         how = f" when read {_ORDER_WORDS[order]}. Correct it{advice}." if open_dates else ""
         raise cells.error(f'"{cells.text(column, row)}" is not a real date or time{how}', row)
@@ -89,16 +88,6 @@ def parse_stamps(cells: Cells, column: int, order: str | None) -> Stamps:
     if open_dates:
         cells.findings.facts["dates"] = _ORDER_WORDS[order]
     return _ranges_not_offsets(valid[order])
-
-
-def _hides_a_slip(readings: dict[str, tuple[Stamps, np.ndarray]]) -> bool:
-    """Year first alone can read 29.02.23. That is no proof, where another order draws the other dates closer."""
-    for order in readings.keys() - {"ymd"}:
-        stamps, bad = readings[order]
-        good = ~bad & (stamps.date != NONE)
-        if good.any() and np.ptp(stamps.date[good]) < np.ptp(readings["ymd"][0].date[good | bad]) - 31 * DAY:
-            return True
-    return False
 
 
 def midnights(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -201,9 +190,7 @@ def _settle_order(cells: Cells, column: int, readings: dict[str, Stamps]) -> str
     # Year first with two digits is rare, and is a rival only where it draws the dates closer together.
     if "ymd" in dates and np.ptp(dates["ymd"]) >= min(np.ptp(dates[order]) for order in dates if order != "ymd"):
         del dates["ymd"]
-    # An interval that runs past midnight ends on the next day, not in the next month.
-    sound = [order for order in dates if _intervals_are_short(readings[order])]
-    first, *others = sound or list(dates)
+    first, *others = dates
     for other in others:
         if (differs := dates[first] != dates[other]).any():
             row = differs.argmax()
@@ -212,12 +199,6 @@ def _settle_order(cells: Cells, column: int, readings: dict[str, Stamps]) -> str
             advice = f"Set `date_order` to {first} or {other}."
             raise cells.error(f'"{cells.text(column, row)}" is ambiguous: {both}. {advice}', row)
     return first
-
-
-def _intervals_are_short(stamps: Stamps) -> bool:
-    end = stamps.end or stamps
-    lengths = (end.wall - stamps.wall)[(end.date != NONE) & (stamps.date != NONE)]
-    return not len(lengths) or np.ptp(lengths) <= DAY
 
 
 def _ranges_not_offsets(stamps: Stamps) -> Stamps:

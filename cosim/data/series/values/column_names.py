@@ -69,10 +69,6 @@ def says_end(name: str) -> bool:
     return _says(_END, name) and not _says(_START.replace("|de|", "|"), name)
 
 
-def says_local(name: str) -> bool:
-    return bool(re.search("lo[ck]al|ortszeit", name, re.I))
-
-
 def is_bookkeeping(name: str) -> bool:
     """Whether a time column tells when a row was made, and not what time it is about."""
     return _says(_BOOKKEEPING, name)
@@ -89,12 +85,12 @@ class NameIndex:
         self.words = [set(words(name)) for name in names]
         self._places: dict[tuple[int, str], list[int]] = defaultdict(list)
         for position, name in enumerate(names):
-            shortened = (squash(re.sub(ending, "", name)) for ending in (r"$", r" #\d+$", r"\s*[\[(].*| #\d+$"))
-            for form in enumerate((name, name.casefold(), *shortened)):
+            stem = re.sub(r"\s*[\[(].*| #\d+$", "", name)
+            for form in enumerate((name, name.casefold(), squash(name), squash(stem))):
                 self._places[form].append(position)
 
-    def matching(self, wanted: str, *, stems: bool = True) -> list[int]:
-        """Positions of the names that equal `wanted` most closely. With `stems`, what follows a bracket is optional."""
+    def matching(self, wanted: str) -> list[int]:
+        """Positions of the names that equal `wanted` most closely. What follows a bracket is optional."""
         wanted = unicodedata.normalize("NFC", wanted.strip())
-        forms = enumerate((wanted, wanted.casefold(), *[squash(wanted)] * (3 if stems else 2)))
+        forms = enumerate((wanted, wanted.casefold(), squash(wanted), squash(wanted)))
         return next((self._places[form] for form in forms if form[1] and form in self._places), [])

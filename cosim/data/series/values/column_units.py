@@ -26,7 +26,7 @@ class ColumnUnits:
 
     def __init__(self, cells: Cells, numbers: Numbers, free: list[int]) -> None:
         self._numbers = numbers
-        samples = {column: sorted(set(cells.sample(column))) for column in free}
+        samples = {column: sorted(set(cells.samples[column])) for column in free}
         texts = {c: s for c, s in samples.items() if not numbers.holds_numbers(c) or all(map(has_multiplier, s))}
         unit_columns = [c for c in texts if any(_is_unit(text, cells.names[c]) for text in texts[c])]
         self._sole = unit_columns[0] if len(unit_columns) == 1 else None

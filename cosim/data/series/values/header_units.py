@@ -20,7 +20,8 @@ _UNITS = {unit.lower(): unit for unit in (*_SCALED, *CURRENCIES, *_OTHERS, "mbar
 # Outside brackets these are more often a label, as in "phase_a" or "load_min", unless the name says what is measured.
 _LABELS = {"a", "c", "v", "k", "m", "h", "j", "w", "s", "min", "va", "var", "pa", "mm", "cm", "hours", "days"}
 _MEASURED = re.compile(
-    r"(temp|bulb|ambient|outdoor|indoor|air|dew).*c$|(power|leistung| in).*w$|duration.* (s|min|h|hours)$", re.I
+    r"(temp|bulb|ambient|outdoor|indoor|air|dew).*c$|(power|leistung| in).*w$|duration.* (s|min|h)$",
+    re.I,
 )
 _EACH_ROW = re.compile(
     r"(?<=wh)(?: ?/ ?| per | ?\((?:each|per) )(?:hh|half[ -]?hour|(?:5|10|15|30) ?min|interval|period)\b\)?", re.I

@@ -45,7 +45,7 @@ class Numbers:
         """The unit written in the cells of a column that was read, as in "5 %"."""
 
     def holds_numbers(self, column: int) -> bool:
-        sample = [cell for cell in self._cells.sample(column) if cell.lower() not in self._missing]
+        sample = [cell for cell in self._cells.samples[column] if cell.lower() not in self._missing]
         is_flag = any(cell.lower() in ("true", "false") for cell in sample)
         return bool(sample) and not is_flag and 2 * sum(map(is_number, sample)) >= len(sample)
 

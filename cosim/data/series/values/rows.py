@@ -63,7 +63,7 @@ def data_rows(cells: Cells, time: TimeColumns, *, drop_untimed: bool) -> Cells:
     untimed &= is_missing(column) | fits(column, "^[0-9]")
     last = len(timed) - 1 - timed[::-1].argmax()
     others = np.flatnonzero(~timed & ~(untimed & drop_untimed))
-    valued = [c for c in range(len(cells.names)) if c not in time.all and _mostly_numbers(cells.sample(c))]
+    valued = [c for c in range(len(cells.names)) if c not in time.all and _mostly_numbers(cells.samples[c])]
     if not timed.any():
         raise cells.error(f'"{cells.text(key, 0)}" in "{cells.names[key]}" is not a time, and no row has one', 0)
     for row in others:
@@ -142,6 +142,6 @@ def find_keys(cells: Cells, times: np.ndarray, candidates: list[int]) -> list[in
         useful = [c for c, split in splits.items() if split.max() + 1 > 1.1 * (groups.max() + 1) and fill[c] > 0.3]
         if not useful:
             break
-        keys.append(min(useful, key=lambda c: (_mostly_numbers(cells.sample(c)), c)))
+        keys.append(min(useful, key=lambda c: (_mostly_numbers(cells.samples[c]), c)))
         groups = splits[keys[-1]]
     return keys

@@ -27,7 +27,7 @@ def unfolded(cells: Cells) -> Cells:
     # Beside a full time, columns called 1 to 24 are meters or categories.
     if any(means(other, "hour") or means(other, "period") for other in cells.names[:first]):
         return cells
-    times = {cell: shape.start for c in range(first) for cell in cells.sample(c) if (shape := shape_of(cell))}
+    times = {cell: shape.start for c in range(first) for cell in cells.samples[c] if (shape := shape_of(cell))}
     has_clock = any(time.has_clock and not re.search("00:00(:00)?Z?$", cell) for cell, time in times.items())
     if has_clock or not any(time.has_date for time in times.values()):
         return cells
