@@ -99,10 +99,11 @@ def _is_running_total(values: np.ndarray, unit: str) -> bool:
         return False
     if restarts and np.allclose(moves[moves > 0], moves.max()):  # a made-up load, since no meter is so even
         return False
-    # A power may well ramp, so only the size of the readings tells.
-    return (rises >= 12 and is_energy) or (
-        moves.max() < values[0] / 100 and (is_energy or np.ptp(moves) > moves.mean())
-    )
+    by_slivers = moves.max() < values[0] / 100
+    if is_energy:
+        return by_slivers or rises >= 12
+    # A power may ramp evenly, and an installed capacity grows now and then.
+    return by_slivers and np.ptp(moves) > moves.mean() and rises > len(moves) / 5
 
 
 def exchange(prices: pd.Series, unit: str, exchange_rate: float | None) -> tuple[str, float]:

@@ -32,7 +32,7 @@ _USUAL_NAMES: dict[Role, str] = {
 # An optional column under another name would leave its default in force, and nobody would know.
 _NEAR_MISSES: dict[Role, str] = {"power": r"power|(\b|_)kw\b", "site": r"^(site|bus)(\b|_)"}
 _DATE_NAME = re.compile(r"date|datum|dato|^(week)?day$", re.I)
-_EXCEL_DAY = re.compile(r"4\d{4}([.,]\d+)?")  # 2009 to 2036
+_DAY_NUMBER = re.compile(r"4\d{4}([.,]\d+)?|20\d{6}")  # as Excel counts 2009 to 2036, or 20230117
 _UNITS: dict[Role, str] = {"energy": "kWh", "power": "kW", "duration": "s"}
 
 
@@ -74,7 +74,7 @@ def read_stays(params: TableParams, notice: Callable[[str], None]) -> pd.DataFra
             if (
                 table.form(column) in ("date", "moment")
                 or _DATE_NAME.search(name)
-                or _EXCEL_DAY.fullmatch(table.texts(column)[0])
+                or _DAY_NUMBER.fullmatch(table.texts(column)[0])
             ):
                 raise InputError(
                     f'{params.sessions}: the times have no date, so every stay would repeat each day, but "{name}" '
@@ -119,8 +119,8 @@ def _find_columns(table: data.Records, params: TableParams) -> dict[Role, list[i
         if needed not in found:
             raise InputError(
                 f"{params.sessions}: no column is known as the {needed}. Set `columns.{needed}` to one of "
-                f"{_quoted(table, list(plain))}. A list joins a date to a time, and `columns.duration` can stand in "
-                "for the departure."
+                f"{_quoted(table, list(range(len(table.names))))}. A list joins a date to a time, and "
+                "`columns.duration` can stand in for the departure."
             )
     return found
 
@@ -135,7 +135,8 @@ def _times(table: data.Records, found: dict[Role, list[int]], params: TableParam
     timed = ~np.any([table.blank(column) for group in groups.values() for column in group], axis=0)
     if not timed.any():
         raise InputError(f"{params.sessions}:{table.lines[0]}: no row has both an arrival and a departure")
-    times = table.times(list(groups.values()), timed, rolls_over="departure" in undated)
+    share_a_date = groups.get("departure", [])[:-1] == date and (bool(date) or "departure" in undated)
+    times = table.times(list(groups.values()), timed, rolls_over=share_a_date)
     if "duration" in found:
         times.append(times[0] + pd.to_timedelta(_duration_s(table, found, params)[timed], "s"))
     spread = (pd.Series(part, np.flatnonzero(timed)).reindex(range(len(timed))).array for part in times)

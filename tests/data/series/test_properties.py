@@ -12,7 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cosim import InputError, read_series
-from cosim.data import on_grid, read_records, read_table
+from cosim.data import in_unit, on_grid, read_records, read_table, record_times
 from cosim.data.series.describe import describe
 from cosim.data.series.options import ReadOptions
 from series_files import utc, write
@@ -83,21 +83,45 @@ SOUND = [
     "MTU (UTC),a,v\n17/01/2023 00:00 - 17/01/2023 01:00,A,1\n17/01/2023 00:00 - 17/01/2023 01:00,B,2\n",
     "t\tv\n0\t1\n5\t2\n",
     "Hour ending,v\n01:00,1\n24:00,2\n",
+    "# values in kWh\nMonth,Day,Hour,v [0.1 kW],Unit\n1,17,0,5,Wh\n#2,17,1,6,Wh\n1,17,24,9,Wh\n",
+    "HDR,X\nF,20230117000000,5\nF,20230117000015,6\nFTR,2\n",
+    "Start;End;a;kWh\n44943,5;44943,75;A;10\n44943,75;44944;B;12\n44944;44944,25;A;13\n",
+    "Date,Time,Period,v\n2023-03-26,01:30,4,1\n2023-03-26,03:00,5,2\n",
 ]
-SCRAPS = st.sampled_from([*'",;\t\n #-:./09eZ\0é', "", "99999999999999999999", "24:00", "N/A", "+01:00", "٣", "²"])
+SCRAPS = st.sampled_from([*'",;\t\n #-:./09eZ\0é[(', "", "9" * 20, "24:00", "N/A", "+01:00", "٣", "²", "1e308"])
+OPTIONS = st.fixed_dictionaries(
+    {},
+    optional={
+        "timezone": st.sampled_from(["UTC", "Europe/Berlin"]),
+        "year": st.just(2023),
+        "fill": st.sampled_from(["interpolate", 0]),
+        "running_total": st.just(True),
+        "stamps": st.just("end"),
+        "by": st.just("a"),
+        "clock_change": st.just("drop"),
+        "duplicates": st.just("sum"),
+        "untimed": st.just("drop"),
+    },
+)
 
 
 @settings(max_examples=200)
-@given(st.sampled_from(SOUND), st.lists(st.tuples(st.integers(0, 100), st.integers(0, 12), SCRAPS), max_size=3))
-def test_a_damaged_file_is_read_or_refused_but_never_crashes(text, edits):
+@given(
+    st.sampled_from(SOUND), st.lists(st.tuples(st.integers(0, 100), st.integers(0, 12), SCRAPS), max_size=3), OPTIONS
+)
+def test_a_damaged_file_is_read_or_refused_but_never_crashes(text, edits, options):
     for position, length, scrap in edits:
         position %= len(text) + 1
         text = text[:position] + scrap + text[position + length // 3 :]
     Path("data.csv").write_text(text, "utf-8")
+    options = ReadOptions(**options | ({"fill": None} if len(edits) > 1 else {}))
     with warnings.catch_warnings(action="ignore", category=UserWarning):
-        for read in (read_records, lambda path: describe(path, None, ReadOptions())):
-            with contextlib.suppress(InputError):
-                read("data.csv")
         with contextlib.suppress(InputError):
-            index = read_table("data.csv", fill="interpolate" if len(edits) == 1 else None).index
-            assert index.is_monotonic_increasing and index.is_unique
+            describe("data.csv", None, options)
+        with contextlib.suppress(InputError):
+            first = read_records("data.csv", options=options).columns[0]
+            record_times(read_records("data.csv", [first], text=[first]), [first], options)
+        with contextlib.suppress(InputError):
+            table = read_table("data.csv", options=options)
+            assert table.index.is_monotonic_increasing and table.index.is_unique
+            in_unit(table, "kW")

@@ -29,6 +29,7 @@ FORMS = [
     ("Start Date,Start Time,End Time,End Date,Total kWh\n2023-01-17T00:00:00,18:30,06:30,2023-01-18T00:00:00,5", {}),
     ("Tag;Von;Bis;Menge\n17.01.2023;18:30;06:30;5,0", {"columns": OWN, "units": {"energy": "kWh"}}),
     (f"day,{PLAIN}\n2023-01-17,18:30,06:30,5", {"columns": {"date": "day"}}),
+    (f"d,{PLAIN}\n20230117,1830,0630,5", {"columns": {"arrival": ["d", "arrival"], "departure": ["d", "departure"]}}),
     (f"day,{PLAIN}\n44943,0.770833,0.270833,5", {"columns": {"date": "day"}}),
     (f"{PLAIN}\n44943.770833,44944.270833,5", {}),
     (f"{PLAIN}\n1673980200,1674023400,5", {}),

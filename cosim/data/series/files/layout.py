@@ -240,7 +240,7 @@ def _is_units(cells: list[str], usual: list[str]) -> bool:
     if any(kind_of(c) != "text" or (is_time_name(c) and len(c) > 3 and c[0] not in "[(") for c, _ in pairs):
         return False
     units = [bool(unit_from(c) or c[0] in "[(" or means(c, "unit")) for c, kind in pairs if kind == "number"]
-    return 2 * sum(units) > len(units)
+    return 2 * sum(units) > len(units) or not pairs
 
 
 def _with_groups(names: list[str], above: list[str]) -> list[str]:

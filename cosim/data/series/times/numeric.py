@@ -42,6 +42,7 @@ def numeric_times(cells: Cells, column: int, options: ReadOptions) -> tuple[str,
     values = numbers.read(cells, column)
     unit = numbers.units.get(column) or _time_unit(cells.names[column]) or _time_unit(cells.stated_for(column))
     cells.refuse(np.isnan(values) | (unit not in (None, *_TIME_UNITS)), column, "is not a time")
+    cells.refuse(np.abs(values) > 7e18, column, "is not a plausible time")
     kind = options.numeric_time or _numeric_kind(cells, column, values, unit)
     if kind == "unix":
         scale = next((10**power for power in (9, 6, 3) if np.median(values) * 10**power < 7e18), 1)
