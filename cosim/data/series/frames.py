@@ -10,8 +10,9 @@ from cosim.data.series.files.cells import Cells, check_size, counted, listed
 from cosim.data.series.options import ReadOptions
 from cosim.data.series.resampling.track import ends_of, infer_steps, make_index, pack_steps, show_time, usual_step
 from cosim.data.series.times.reader import Times
-from cosim.data.series.times.stamps import DAY, NONE, SECOND
+from cosim.data.series.times.stamps import DAY, MINUTE, NONE, SECOND
 from cosim.data.series.values.column_units import ColumnUnits
+from cosim.data.series.values.header_units import minutes_in
 from cosim.data.series.values.rows import combined
 from cosim.units import nanoseconds
 
@@ -78,6 +79,9 @@ def make_frame(readings: Readings, by: int | None, options: ReadOptions) -> pd.D
         steps = infer_steps(starts, breakpoints=times.kind != "time")
     else:
         steps = ends_of(starts, times.lengths[order[is_new]]) - starts
+    for name in () if given else (cells.names[column] for column in readings.columns):
+        if (minutes := minutes_in(name)) and usual_step(steps) not in (0, minutes * MINUTE):
+            raise cells.error(f'"{name}" is for {minutes} minutes, but the rows are not. Set `unit` or `step`.')
     if len(steps) > 1 and not steps[-1]:
         cells.findings.notes.append("the times are irregular, so each row lasts until the next")
     as_ends = times.written_as_ends and not options.running_total

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 Role = Literal["arrival", "departure", "date", "duration", "energy", "power", "site"]
+Measured = Literal["energy", "power", "duration"]
 _WHEN = "(date|time|datetime)?(utc|local)?"
 # Each is matched against a whole name, in lower case, without its brackets and with letters only.
 _USUAL_NAMES: dict[Role, str] = {
@@ -45,7 +46,7 @@ class TableParams(cosim.Params):
         description="The table's own names, as in {arrival: [Day, From], duration: Parked, energy: Volume}. "
         "A list joins a date to a time, `date` is that of both times, and false leaves a column unused.",
     )
-    units: dict[Literal["energy", "power", "duration"], str] = Field(
+    units: dict[Measured, str] = Field(
         {}, description="The columns' units, where the table gives none, as in {energy: Wh, duration: min}."
     )
     faulty_stays: Literal["refuse", "skip"] = Field(
@@ -168,10 +169,10 @@ def _duration_s(table: data.Records, found: dict[Role, list[int]], params: Table
     return seconds
 
 
-def _quantity(table: data.Records, found: dict[Role, list[int]], role: Role, params: TableParams) -> np.ndarray:
+def _quantity(table: data.Records, found: dict[Role, list[int]], role: Measured, params: TableParams) -> np.ndarray:
     column = found[role][0]
     values, stated = table.numbers(column)
-    given = dict(params.units).get(role) or (params.read.unit if role == "energy" else None)
+    given = params.units.get(role) or (params.read.unit if role == "energy" else None)
     factor, unit = ReadOptions(unit=given or stated).scaled_unit
     advice = f"Set `units.{role}` to the unit that its values are in, such as {_UNITS[role]}."
     if unit is None:

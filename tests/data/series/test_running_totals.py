@@ -39,7 +39,8 @@ def test_a_running_total_is_refused_until_the_option_says_what_it_is(name, first
     [
         ("load [kWh]", [1, 2, 4, 7, 9]),
         ("load [kW]", [5000, 5001, 5003, 5004]),
-        ("load", range(20)), ("capacity", 9000 + np.arange(24) // 6),
+        ("load", range(20)),
+        ("capacity", 9000 + np.arange(24) // 6),
         ("kWh", [*range(12)] * 2),
     ],
 )

@@ -42,6 +42,8 @@ def test_a_unit_that_a_title_gives_the_column_is_used(line):
         (["time,pv", *ROWS, "Figures are in kW"], "MW", 0.157),
         (["Prices in €/MWh", "time,North", *ROWS], "EUR/kWh", 0.157),
         (["time,power [mW]", *ROWS], "W", 0.157),
+        (["time,Energy kW-h", *ROWS], "MW", 0.157),
+        (["time,Power (W) (C)", *ROWS], "kW", 0.157),
         (["time,power_w", *ROWS], "kW", 0.157),
         (["time,Imported Wh (A)", *ROWS], "kW", 0.157),
         (["time,Load 1000 [kW]", *ROWS], "MW", 0.157),
@@ -67,6 +69,7 @@ SCALED = [
     *(f"Load [{unit}]" for unit in ("1000 kW", "x1000 kW", "'000 kW", "Tsd. kW", "10^3 MW", "0.1 kW", "k W", "x10")),
     *(f"Load ({unit})" for unit in ("million kWh", "万kW", "tuhatta kWh", "kW average", "кВт", "hp", "Kilowatt")),
     *("Load in 1000 kW", "Load x1000 [kW]", "Load [kW] x 1000", "Load (thousands) [kW]", "Load in Mio. kWh"),
+    *("Load 1e3 [kW]", "Load [kW] (000)", "Carga mil kWh", "Load [kW] scaled by 1000", "Use [kWh] per day"),
     *("load_1000kw", "Load [kW] [MW]", "Energy kWh (W)", "Load k W", "Load [mVA]", "Load [kW/1000]", "Load [kW]/10"),
 ]
 
@@ -104,7 +107,14 @@ def test_a_price_that_may_be_in_another_unit_is_refused(lines):
 
 
 @pytest.mark.parametrize(
-    ("title", "unit"), [("Load in MW", "MW"), ("A 500 kW turbine", "MW"), ("Load in kW", "degC"), ("Kwangju", "MW")]
+    ("title", "unit"),
+    [
+        ("Load in MW", "MW"),
+        ("A 500 kW turbine", "MW"),
+        ("Load in kW", "degC"),
+        ("Kwangju", "MW"),
+        ("Meter X100, page 1 of 10", "MW"),
+    ],
 )
 def test_a_mention_that_changes_nothing_brings_no_warning(title, unit):
     assert play(write(title, "time,v", *ROWS), unit=unit) == (157, "")
@@ -133,6 +143,11 @@ def test_a_title_gives_the_unit_of_plain_times():
 def test_energy_in_each_half_hour_plays_as_twice_the_power(name):
     path = write(f"time,{name}", "2023-01-17T00:00Z,0.3", "2023-01-17T00:30Z,0.5")
     assert play(path, unit="kW") == (pytest.approx(0.6), "")
+
+
+def test_energy_in_each_half_hour_is_not_that_of_an_hourly_row():
+    with pytest.raises(InputError, match=r'"use \[kWh/30min\]" is for 30 minutes.*`read.unit`'):
+        play(write("time,use [kWh/30min]", *ROWS), unit="kW")
 
 
 def test_horizontal_is_not_hours_and_m2_is_square_metres():

@@ -47,10 +47,8 @@ class ColumnUnits:
         doubts = self._scaled + ([] if unit_in(name) else [d for d in doubts_in_name(name) if not (unit and d[1])])
         unit_column = self._beside.get(column, None if unit else self._sole)
         if unit_column is not None:
-            written = [
-                t for t in cells.columns[unit_column].take(rows).unique().to_pylist() if t.lower() not in MISSING
-            ]
-            for text in written:
+            written = cells.columns[unit_column].take(rows).unique().to_pylist()
+            for text in (text for text in written if text.lower() not in MISSING):
                 first, unit = unit, unit_from(text)
                 if unit is None or first not in (None, unit, unit.partition("/")[0]):
                     beside = f", beside {first}" if first else ""

@@ -32,13 +32,21 @@ _MENTION = re.compile(
     r"|\b(?:[kmgt] ?(?:wh?|varh?|va|j)|[kmg]w(?:p|el?|th|[ad]c)|wh|w$|m?hz|watts?|вт|m[³3]|therms?|btu))"
     rf"|°[CF]|%|[€£]|\b(?:W|{'|'.join(CURRENCIES)}))(?![a-z]|[A-Z]{{2}})"
 )
-_POWER_OF_TEN = r"(?:1[ ,.']?0[0 ,.']*|0[.,]0*1|1e[-+]?\d+)(?![\d:/-])"
-_MULTIPLIER = re.compile(
-    rf"(?:\bx|[×*÷]|^/|[\]) ]/) ?{_POWER_OF_TEN}(?!\w)|\b{_POWER_OF_TEN} ?[x×]"
-    r"|(?<!\d)['’]000|\b000s|\b10(?:\^|\*\*|[²³⁶⁻])"
-    rf"|^{_POWER_OF_TEN} ?[kmg]?wh?$|(?:[\[(]|\b(?:in|en|i|of|units?:?,?) ) ?x?{_POWER_OF_TEN} ?(?:[kmg]?w|s?[\])]|s?$)"
-    r"|(?<!\d )\b(?:thousands?|hundreds|tenths of|[mb]illi(?:on|ard|er)\w*|tsd|tausend|mio|mrd|mln|duizend|tus[ei]nd?"
-    r"|tys|kilo|mega|lakhs?|crores?|scal(?:e|ing) factor|multiplier|multiplied|divided)\b|[万萬亿億]|тыс|млн",
+_POWER_OF_TEN = r"(?:1[ ,.']?0[0 ,.']*|0[.,]0*1)(?![\d:/-])"
+_MULTIPLIERS = (
+    rf"(?:\b(?-i:x)|[×*÷]|[\]) ]/|\bby) ?{_POWER_OF_TEN}(?!\w)|\b{_POWER_OF_TEN} ?[x×]",  # x1000, 1000x
+    r"(?<!\d)['’(]000|\b000s|\b10(?:\^|\*\*|[²³⁶⁻])|\b1e[-+]?\d\b",  # '000, 10^3, 1e3
+    rf"(?:[\[(]|\b(?:in|en|i|units?(?: of|:?,?)) ) ?{_POWER_OF_TEN} ?(?:[kmg]?w|s?[\])]|s?$)",  # in 1000 kW, (1000)
+    rf"^{_POWER_OF_TEN} ?[kmg]?wh?$",  # a cell that says 1000 kWh
+    r"(?<!\d )\b(?:thousands?|hundreds|tenths of|[mb]illi(?:on|ard|er)\w*|tsd|tausend|mio|mrd|mln|duizend)\b",
+    r"\b(?:mil(?:le)? [kmg]?wh?|mil(?:lon)?es de|tus[ei]nd?|kilo|mega|lakhs?|crores?|multiplier|scal(?:e|ing) factor)\b",
+    r"\btys\b|[万萬亿億]|тыс|млн",
+)
+_MULTIPLIER = re.compile("|".join(_MULTIPLIERS), re.I)
+# In "load_1000_kw" the number tells which load, and in "load 1000 kW" it may not.
+_SCALED_NAME = re.compile(
+    rf"(?<![\w.-]){_POWER_OF_TEN} ?[kmg]?w|_{_POWER_OF_TEN}[kmg]?w|\b[kmg] wh?\b|\bcents?\b"
+    rf"|\bx{_POWER_OF_TEN}|[h\])](?:/|[ _]per[ _])(?:day|week|month|year)",
     re.I,
 )
 
@@ -64,9 +72,9 @@ def unit_in(name: str) -> str | None:
     is_rating = bracketed and "".join(before)[-1:].isdigit()
     is_unit = last.lower() not in _LABELS or (not bracketed and _MEASURED.search(rest))
     if (ending := unit_from(last)) and is_unit and not is_rating and last[-1] not in ")]":
-        # In "Imported Wh (A)" the letter is a phase.
-        bracketed, rest = [ending, *(unit for unit in bracketed if unit not in ("A", "degC"))], " ".join(before)
+        bracketed, rest = [ending, *bracketed], " ".join(before)
     units = {unit for unit in bracketed if not any(other.startswith(f"{unit}/") for other in bracketed)}
+    units = units - {"A", "degC"} or units  # in "Imported Wh (A)" the letter is a phase
     others = {unit for _, unit in doubts_in(rest) if unit not in ("percent", *CURRENCIES)}
     return units.pop() if len(units) == 1 and others <= units and not _is_scaled(name) else None
 
@@ -88,6 +96,12 @@ def doubts_in_name(name: str) -> list[Doubt]:
     return [(name, unit_from(unit)) for unit in _MENTION.findall(text)]
 
 
+def minutes_in(name: str) -> int | None:
+    """The 30 of "kWh/hh" or "kWh/30min"."""
+    found = _EACH_ROW.search(name.replace("_", " "))
+    return int(re.sub(r"\D", "", found[0]) or 30) if found and not re.search("(?i)interval|period", found[0]) else None
+
+
 def is_label(text: str) -> bool:
     """Whether text in the place of a unit is plainly none, as "net" and "DK2" are."""
     if _MENTION.search(text) or re.search(r"[/\u0370-\uffff]", text):
@@ -103,12 +117,11 @@ def has_multiplier(text: str) -> bool:
 
 
 def _is_scaled(name: str) -> bool:
-    # In "load_1000_kw" the number tells which load, and in "load 1000 kW" it may not.
-    numbered = re.search(rf"(?<![\w.-]){_POWER_OF_TEN} ?[kmg]?w|\b[kmg] wh?\b|_{_POWER_OF_TEN}[kmg]?w", name, re.I)
-    return bool(numbered) or has_multiplier(_plain(name))
+    return bool(_SCALED_NAME.search(name)) or has_multiplier(_plain(name))
 
 
 def _plain(text: str) -> str:
     # In "G(h)" the bracket says horizontal.
     text = re.sub(r" #\d+$|(?<=\b[A-SU-Z])\(h\)|(?<=\b[A-SU-Z]\w)\(h\)", "", text).replace("_", " ")
+    text = re.sub(r"(?i)(?<=[kmg]w)[ ·*-]h\b", "h", text)
     return re.sub(r"(?i) per | / ", "/", _EACH_ROW.sub("", _EACH_ROW.sub("", text)))

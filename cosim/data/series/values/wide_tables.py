@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pyarrow as pa
 
-from cosim.data.series.files.cells import RESHAPE, Cells, is_missing
+from cosim.data.series.files.cells import RESHAPE, Cells, is_missing, listed
 from cosim.data.series.files.layout import kind_of
 from cosim.data.series.times.grammar import shape_of
 from cosim.data.series.values.column_names import is_time_name, means
@@ -38,7 +38,9 @@ def unfolded(cells: Cells) -> Cells:
     keep = np.flatnonzero(~(spare[slot] & is_missing(values)))
     kept = [column.take(rows[keep]) for column in cells.columns[:first]]
     unit = next(filter(None, map(unit_in, cells.titles)), None)
-    cells.findings.notes.append(f"each row is a day, with {len(labels)} columns for its times")
+    rest = listed([name for column, name in enumerate(cells.names) if column > first and column not in labels])
+    left_out = f"; took no values from {rest}" if rest else ""
+    cells.findings.notes.append(f"each row is a day, with {len(labels)} columns for its times{left_out}")
     return replace(
         cells,
         names=[*cells.names[:first], name, f"value [{unit}]" if unit else "value"],
