@@ -27,7 +27,7 @@ def require_free(path: Path, force: bool, inputs: Iterable[str | Path] = ()) -> 
         raise InputError(f"{path} exists. Choose another name, or replace it with --force.")
     nearest = next(folder for folder in path.absolute().parents if folder.exists())
     if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
-        raise InputError(f"cannot write {path}: {nearest} is not a folder that you may write in")
+        raise InputError(f"{path}: cannot write in {nearest}")
 
 
 def require_no_input(paths: Iterable[Path], inputs: Iterable[str | Path]) -> None:
@@ -56,7 +56,7 @@ def locked(folder: Path) -> Iterator[None]:
         folder.mkdir(parents=True, exist_ok=True)
         lock.acquire()
     except Timeout:
-        raise InputError(f"{folder} is still being written: another run or sweep is running in it") from None
+        raise InputError(f"{folder} is still being written: another run or another sweep is running in it") from None
     except OSError as error:
         raise InputError(f"cannot write in {folder}: {error.strerror}") from None
     try:

@@ -209,7 +209,8 @@ def tls_settings() -> dict[str, Any]:
     made = _new_key()
     pair = {"key": made.tls_client_key, "cert": made.tls_client_cert}
     tls = {"ca-file": made.tls_ca_file, "client": pair, "scheduler": pair, "worker": pair}
-    comm, no_pages = {"require-encryption": True, "default-scheme": "tls", "tls": tls}, {"http": {"routes": []}}
+    comm = {"require-encryption": True, "default-scheme": "tls", "tls": tls}
+    no_pages: dict[str, Any] = {"http": {"routes": []}}
     return {"distributed": {"comm": comm, "scheduler": no_pages, "worker": no_pages}}
 
 

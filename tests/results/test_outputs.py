@@ -154,7 +154,7 @@ def test_a_failed_write_names_its_file_and_the_folder_can_be_used_again(monkeypa
 
     with monkeypatch.context() as patch, pytest.raises(cosim.CosimError, match=f"cannot write .*{name}: No space"):
         patch.setattr(writing, "_replace", full)
-        cosim.run(PLANNING, out="run", report=False)
+        cosim.run(PLANNING, out="run")
     assert cosim.run(PLANNING, out="run", force=True, report=False).status == "complete"
 
 

@@ -232,6 +232,6 @@ def test_a_run_in_memory_reads_and_saves_as_its_folder():
     assert {path.name for path in saved.path.iterdir()} == {path.name for path in folder.path.iterdir()}
     with pytest.raises(cosim.InputError, match="already holds a run"):
         memory.save("saved")
-    with pytest.raises(cosim.InputError, match="holds this run already"):
+    with pytest.raises(cosim.InputError, match="is an input"):
         saved.save("saved", force=True)
     assert Path("saved/report.html").exists()

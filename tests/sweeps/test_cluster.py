@@ -42,7 +42,8 @@ def test_no_port_of_a_local_cluster_serves_a_client_without_its_key():
         assert [address.rpartition(":")[0] for address in addresses] == ["tls://127.0.0.1"] * 3
         with pytest.raises(InputError, match="no Dask scheduler answers"):
             parallel_map(abs, [1], scheduler=client.scheduler.address.replace("tls", "tcp"))
-        another_key = {"distributed.comm.tls": tls_settings()["distributed"]["comm"]["tls"]}
+        tls = tls_settings()["distributed"]["comm"]["tls"]
+        another_key = {f"distributed.comm.tls.{name}": value for name, value in tls.items()}
         with dask.config.set(another_key), pytest.raises(InputError, match="no Dask scheduler answers"):
             parallel_map(abs, [1], scheduler=client.scheduler.address)
         pages = [client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.http_server.port)]

@@ -62,10 +62,12 @@ class Bench:
             own_step_s = self._replace_grid(frequency, power, generates)
         else:
             own_step_s = self._connect(target, params, frequency, power, generates, step_s)
-        self.input_files = cosim.input_files(self._scenario, set=self._set)
         common_s = math.gcd(nanoseconds(own_step_s), nanoseconds(_STEP_S)) / 1e9
         self.step_s = step_s or (common_s if common_s >= 0.01 else min(own_step_s, _STEP_S))
         self._set[f"components.{self._grid}.step"] = f"{self.step_s} s"
+
+    def input_files(self) -> list[str]:
+        return cosim.input_files(self._scenario, set=self._set)
 
     def _connect(
         self,

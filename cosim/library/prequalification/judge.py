@@ -52,7 +52,6 @@ def judge(
         rows += [_row(one, sequence, measures.get(one.name), capacity_mw, bench) for one in sequence.requirements]
     checks = pd.DataFrame(rows, columns=_COLUMNS).set_index("requirement")
     tested = Prequalification(bench.name, rules, checks, capacity_mw, measured_mw, facts=facts)
-    tested.input_files = bench.input_files
     if responds == PASSES and not tested.with_verdict(CANNOT_TELL, NOT_RUN):
         _find_capacities(tested, [(one, measures[one.name]) for one in requirements])
     for one in played:

@@ -45,7 +45,7 @@ def prequalify(
     capacity_mw, step_s = _positive("capacity", capacity, "MW"), _positive("step", step, "s")
     ports: dict[str, Any] = {"frequency": frequency, "power": power, "generates": generates}
     bench = Bench(target, params or {}, set or {}, step_s=step_s, **ports)
-    bench.input_files.append(str(product))  # it may be a file of rules
+    inputs = [*bench.input_files(), str(product)]  # a product may be a file of rules
     facts = [f"{key} = {value}" for key, value in {**(params or {}), **(set or {})}.items()]
     facts += [f"metered: {bench.metered}", f"every {format_time(bench.step_s)}"]
     played: list[Played] = []
@@ -56,9 +56,11 @@ def prequalify(
         except (KeyboardInterrupt, RunError) as error:
             stopped = KeyboardInterrupt() if stop.is_set() else error
             tested = stopped.prequalification = judge(rules, bench, played, capacity_mw, facts)  # type: ignore[union-attr]
+            tested.input_files = inputs
             tested.warnings.append(f"{str(stopped) or 'interrupted'}; the tests from there on were not run")
             raise stopped from error.__cause__
         tested = judge(rules, bench, played, capacity_mw, facts)
+        tested.input_files = inputs
         for warning in tested.warnings:
             if warning not in bench.messages["warnings"]:  # the runs have printed their own
                 bar.tell("warning", warning)
