@@ -43,7 +43,7 @@ def measure() -> Iterator[Row]:
 
     sample = problems[:: len(problems) // MILP_SAMPLE]
     milp_s = time_s(lambda: [solve_milp(problem) for problem in sample]) * len(problems) / len(sample)
-    flows = 158 * 271
+    flows = 158 * 270
     slow_s = milp_s + flows * runpp_s(cosim.read_network("case33bw"))
     peer = f"its {flows:,} power flows by runpp and {len(problems):,} solves by the MILP (scaled up from slices)"
     yield faster("`as4`, whole process", whole_s, peer, slow_s, 200)

@@ -15,7 +15,7 @@ from benchmarks.harness import Row, faster, measure_process, show_time
 CODE, STEPS, _PEER_STEPS = "1-MV-rural--2-sw", 35_136, 500
 _YEAR = f"""
 import sys, time, cosim, numpy as np
-feeders = dict(type="feeders", step="15 min", network="{CODE}", copies=1, loading=1, spread=0, profiles="network")
+feeders = dict(type="feeders", step="15 min", network="{CODE}")
 year = dict(format=1, engine="direct", start="2016-01-01T00:00+01:00", components=dict(feeders=feeders))
 cosim.run(year | dict(duration="1 h"), report=False)  # reads the network, which is not timed for the peer either
 began = time.process_time()

@@ -191,6 +191,9 @@ def _blame(scenario: Scenario, key: Key, advice: str = "") -> Iterator[None]:
         yield
     except (Exception, SystemExit) as error:
         parts = error.key if isinstance(error, InputError) else ()
+        guest = scenario.components.get(str(parts[1])) if parts[::2] == ("connections", "buses") else None
+        if guest and guest.place and guest.place.element:  # its `at` lists those buses
+            key, parts = ("components", parts[1], "at"), ()
         message = describe_exception(error)
         raise scenario.error((*key, *parts), f"{message.removesuffix('.')}.{advice}" if advice else message) from error
 

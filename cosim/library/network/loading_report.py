@@ -41,7 +41,7 @@ class Loading(Topic):
         found = []
         for name in self._components():
             if len(over := self._overloaded(name)):
-                more = f", and {len(over) - 1} more above it" * (len(over) > 1)
+                more = f", and {len(over) - 1} more above it" if len(over) > 1 else ""
                 found.append(
                     f"{name}: overload: {self._worst(name)} reaches {over.max_loading_percent.iloc[0]:.1f} % of its "
                     f"rating, with the limit at {self._limit(name):g} %{more}"
@@ -54,7 +54,7 @@ class Loading(Topic):
         for name in self._components():
             branches = self._branches(name)
             if 0 < len(unrated := branches[branches.rating_mva.isna()]) < len(branches):
-                listed = ", ".join(unrated.branch[:5]) + f" and {len(unrated) - 5:,} more" * (len(unrated) > 5)
+                listed = ", ".join(unrated.branch[:5]) + (f" and {len(unrated) - 5:,} more" if len(unrated) > 5 else "")
                 found.append(f"{name}: with no rating, these are not checked for overload: {listed}")
         return found
 
@@ -99,18 +99,22 @@ class Loading(Topic):
 
     def _worst(self, name: str) -> str:
         branches = self._branches(name)
-        return branches.branch.iloc[0] + f" of {branches.network.iloc[0]}" * (branches.network.nunique() > 1)
+        return branches.branch.iloc[0] + (f" of {branches.network.iloc[0]}" if branches.network.nunique() > 1 else "")
 
     def _headline(self, name: str) -> Headline:
         highest, unrated = self.metric(name, "max_loading_percent"), self.metric(name, "branches_not_checked")
+        if highest is None and self.metric(name, "time_overloaded_s"):
+            return Headline(self._label("Overload", name), "unknown", "the power flow never had a solution", "bad")
         if highest is None:
             return Headline(self._label("Loading", name), "not checked", "no line or transformer has a rating")
-        worst = self._worst(name) + f"; {unrated:,} with no rating not checked" * bool(unrated)
+        worst = self._worst(name) + (f"; {unrated:,} with no rating not checked" if unrated else "")
         if highest > self._limit(name):
             lasted = format_duration(self.metric(name, "time_overloaded_s"))
-            note = f"over {self._limit(name):g} % for {lasted}; worst is {worst}"
+            unsolved = ", or with no solution," if self.metric(name, "failed_power_flows") else ""
+            note = f"over {self._limit(name):g} %{unsolved} for {lasted}; worst is {worst}"
             return Headline(self._label("Overload", name), f"{highest:.1f} %", note, "bad")
-        worst += "; unknown while a power flow had no solution" * bool(self.metric(name, "failed_power_flows"))
+        if self.metric(name, "failed_power_flows"):
+            worst += "; unknown while a power flow had no solution"
         return Headline(self._label("Highest loading", name), f"{highest:.1f} %", worst)
 
     def _section(self, name: str) -> Section:
@@ -119,7 +123,7 @@ class Loading(Topic):
         when = format_moment(self.run, moment.time_s.iloc[0])
         items: list[Any] = [draw_network(moment, band_pu, self._limit(name), when)]
         text = "The drawing is a tree from the source, not a map. "
-        if self.metric(name, "max_loading_percent") is None:
+        if self.metric(name, "time_overloaded_s") is None:
             text += "No line or transformer has a rating, so loading is not checked."
             return Section(self._label("Network", name), text, items)
         runs = {self.run.summary["name"]: self}
@@ -134,7 +138,7 @@ class Loading(Topic):
     def _over_time(self, name: str, runs: Mapping[str, Loading]) -> list[Any]:
         role, limit = "overall_max_loading", self._limit(name)
         series = {label: topic.series(name, role) for label, topic in runs.items() if name in topic.giving(role)}
-        options: dict[str, Any] = {"limits": {f"{limit:g} %": limit}, "muted": list(runs)[: len(runs) > 1]}
+        options: dict[str, Any] = {"limits": {f"{limit:g} %": limit}, "muted": list(runs)[:1] if len(runs) > 1 else []}
         lines = [plots.lines("Highest loading", series, "%", held=True, wide=True, **options)] if series else []
         rows = [[label, *(topic.metric(name, key) for topic in runs.values())] for key, label in _FIGURES.items()]
         frame = pd.DataFrame(rows, columns=["", *runs], dtype=object)

@@ -27,7 +27,7 @@ class Phases(Topic):
             by_network = table.groupby("network", sort=False)
             items: list[Any] = [self._plot(name, str(network), rows) for network, rows in by_network]
             sections.append(
-                Section("Phases" + f" in {name}" * (len(components) > 1), _TEXT, [*items, _extremes(table)])
+                Section(f"Phases in {name}" if len(components) > 1 else "Phases", _TEXT, [*items, _extremes(table)])
             )
         return sections
 

@@ -189,11 +189,13 @@ class Voltage(Topic):
                 "No power flow solution", lasted, "a feeder cannot carry its load; its voltage is unknown", "bad"
             )
         elif left:
-            back = Headline("Not back in band", f"{left:,} feeder{'s' * (left > 1)}", f"at the end; {extremes}", "bad")
+            back = Headline(
+                "Not back in band", f"{left:,} feeders" if left > 1 else "1 feeder", f"at the end; {extremes}", "bad"
+            )
         elif longest_s:
             back = Headline("Back in band within", format_duration(longest_s), f"every feeder, each time; {extremes}")
         else:
-            note += f"; {extremes}" + " in this run" * (before_s is not None)
+            note += f"; {extremes}" if before_s is None else f"; {extremes} in this run"
             return [Headline("Voltage out of band", format_duration(out_s), note, tone)]
         return [Headline("Voltage out of band", format_duration(out_s), note, tone), back]
 

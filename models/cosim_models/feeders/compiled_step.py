@@ -7,6 +7,43 @@ import numpy as np
 
 
 @numba.njit(cache=True)
+def share_out(
+    base_mw: np.ndarray,
+    willingness: float,
+    push: np.ndarray,
+    tso_push: float,
+    follows_tso: np.ndarray,
+    tso_share: float,
+    extra_share: float,
+    disturbance_mw: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Add the consumers' push to what the grid has counted: two shares of all base load, and each feeder's disturbance.
+    `base_mw` is (feeders, clusters + 1), with a last column for loads in no cluster.
+
+    Gives the relative change of each column; each cluster's response to the DSO, TSO's share withheld, flexibility, and
+    sum of the first two, in MW; and for each feeder the MW that the grid has counted, and those that it has not.
+    """
+    feeders, clusters = len(base_mw), base_mw.shape[1] - 1
+    change, cluster_mw, feeder_mw = np.empty(base_mw.shape), np.empty((4, feeders, clusters)), np.zeros((2, feeders))
+    for row in range(feeders):
+        total_mw = 0.0
+        for column in range(clusters + 1):
+            total_mw += base_mw[row, column]
+        counted = tso_share + extra_share + (disturbance_mw[row] / total_mw if total_mw > 0 else 0.0)
+        feeder_mw[0, row] = counted * total_mw
+        for column in range(clusters + 1):
+            mw, withheld = base_mw[row, column], (follows_tso[row, column] - 1) * tso_share
+            uncounted = willingness * push[row, column] + withheld
+            change[row, column] = counted + uncounted
+            feeder_mw[1, row] += uncounted * mw
+            if column < clusters:
+                dso_mw = willingness * (push[row, column] - tso_push) * mw
+                cluster_mw[0, row, column], cluster_mw[1, row, column] = dso_mw, withheld * mw
+                cluster_mw[2, row, column], cluster_mw[3, row, column] = willingness * mw, dso_mw + withheld * mw
+    return change, cluster_mw, feeder_mw
+
+
+@numba.njit(cache=True)
 def rows_that_differ(new: np.ndarray, old: np.ndarray) -> np.ndarray:
     """`(new != old).any(axis=1)`."""
     differs = np.zeros(len(new), np.bool_)

@@ -71,7 +71,6 @@ class FeederGroup:
         self._answering = np.where(consumes, self.column, -1)
         self.base_mw = self._draws @ ((consumes * self._own[0])[:, None] * self._in_column)
         """(copies, clusters + 1): the base load of each column of a `change`."""
-        self.load_mw = self.base_mw.sum(axis=1)
 
     def foresee(self, level: float, profile: np.ndarray | None, band_pu: tuple[float, float]) -> list[np.ndarray]:
         """The worst voltages, the loadings and the branches' powers at another base, before any control has acted."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,16 +30,23 @@ class Conditions:
     tso_first: bool = False
 
 
+class Answer(NamedTuple):
+    """What the feeders' own consumers make of the prices, with a value for each cluster that has a price."""
+
+    command: Command
+    tso_price: float
+    dso_price: np.ndarray
+    response_mw: np.ndarray
+
+
 @dataclass(frozen=True)
 class State:
     """A row for each feeder. Where networks differ in size, what is absent is NaN, but absent clusters are at 1 pu."""
 
     flow: PowerFlow
     voltages: Voltages
-    command: Command
-    """(feeders, clusters + 1), for the feeders' own consumers, as the next two are. The last is for no cluster."""
-    dso_price: np.ndarray
-    response_mw: np.ndarray
+    answer: Answer | None
+    """None if there is no price, or the feeders' own consumers ignore prices."""
     dso_response_mw: np.ndarray
     """(feeders, clusters), as the next four are."""
     tso_withheld_mw: np.ndarray
@@ -93,41 +101,36 @@ class Population:
     ) -> State:
         """One step on, under the DSO's price (feeders, clusters), a draw for each connection, and a profile for each
         group. `FeederGroup` says what a profile and the span are."""
+        from cosim_models.feeders.compiled_step import share_out
+
         for group, profile in zip(self.groups, profiles, strict=True):
             group.set_base(conditions.level, profile)
         base_mw = _stacked([group.base_mw for group in self.groups])
-        load_mw = _stacked([group.load_mw for group in self.groups])
-        area_mw = load_mw.sum() if conditions.area_load_mw is None else conditions.area_load_mw
-        tso_share, extra_share = (
-            mw / area_mw if area_mw else 0.0 for mw in (conditions.response_mw, conditions.extra_load_mw)
+        area_mw = float(base_mw.sum()) if conditions.area_load_mw is None else conditions.area_load_mw
+        tso_share = conditions.response_mw / area_mw if area_mw else 0.0
+        extra_share = conditions.extra_load_mw / area_mw if area_mw else 0.0
+        command, tso_push, answer = self._steer(conditions, price, base_mw, tso_share)
+        change, by_cluster_mw, (counted_mw, uncounted_mw) = share_out(
+            base_mw,
+            self.willingness,
+            command.push,
+            tso_push,
+            command.follows_tso,
+            tso_share,
+            extra_share,
+            conditions.disturbance_mw * self.disturbance_share,
         )
-        counted = (
-            tso_share
-            + extra_share
-            + conditions.disturbance_mw * self.disturbance_share / np.where(load_mw, load_mw, np.inf)
-        )
-        flexible_mw, prices = self.willingness * base_mw, np.zeros(base_mw.shape)
-        prices[:, :-1] = price
-        dso_push, tso_push = self.curve.push(prices), self.curve.push(conditions.tso_price)
-        command = resolve(
-            tso_push, dso_push * (flexible_mw > 0), conditions.tso_first, tso_share / (self.willingness or 1)
-        )
-        push = command.push
-        if self.lags:
-            push, tso_push = self.lags[0].step(push), self.lags[1].step(tso_push)
-        withheld, response_mw = (command.follows_tso - 1) * tso_share, push * flexible_mw
-        flow, above_base_mw = self._solve_groups(counted[:, None] + (self.willingness * push + withheld), draws, span_s)
-        dso_mw, withheld_mw = (response_mw - tso_push * flexible_mw)[:, :-1], (withheld * base_mw)[:, :-1]
-        conflict, counted_mw, connected_mw = command.conflict[:, :-1], counted * load_mw, np.zeros(self.feeders)
+        flow, above_base_mw = self._solve_groups(change, draws, span_s)
+        conflict = np.ascontiguousarray(command.conflict[:, :-1])
         for sites, draw in zip(self.connections, draws, strict=True):
-            conflict = conflict | (sites.in_cluster & (dso_push[:, :-1] * draw.tso_push < 0))
-            total_mw = counted_mw if draw.on_grid else connected_mw
+            if draw.tso_push:
+                conflict |= sites.in_cluster & resolve(draw.tso_push, self.curve.push(price), False).conflict
+            total_mw = counted_mw if draw.on_grid else uncounted_mw
             total_mw += np.bincount(sites.feeder, draw.power_mw, self.feeders)
-        exchange_mw = above_base_mw - counted_mw
-        if (failed := np.isnan(exchange_mw)).any():  # its losses are unknown, so only what its consumers do goes back
-            exchange_mw[failed] = (response_mw.sum(axis=1) + withheld_mw.sum(axis=1) + connected_mw)[failed]
-        by_cluster = dso_mw, withheld_mw, flexible_mw[:, :-1], dso_mw + withheld_mw, conflict
-        return State(flow, self._voltages(), command, prices, response_mw, *by_cluster, exchange_mw)
+        # A failed feeder's losses are unknown, so only what its consumers do goes back.
+        exchange_mw = np.where(np.isnan(above_base_mw), uncounted_mw, above_base_mw - counted_mw)
+        dso_mw, withheld_mw, flexible_mw, change_mw = by_cluster_mw
+        return State(flow, self._voltages(), answer, dso_mw, withheld_mw, flexible_mw, change_mw, conflict, exchange_mw)
 
     def foresee(self, level: float, profiles: Sequence[np.ndarray | None]) -> list[np.ndarray]:
         """Voltages, loadings and branch powers under another base, with all else as it is."""
@@ -136,8 +139,30 @@ class Population:
         ]
         return [_stacked(arrays) for arrays in zip(*parts, strict=True)]
 
+    def _steer(
+        self, conditions: Conditions, price: np.ndarray, base_mw: np.ndarray, tso_share: float
+    ) -> tuple[Command, float, Answer | None]:
+        """What the own consumers follow after their lag, shaped as `base_mw`; and the push of the TSO's price alone."""
+        push, follows_tso, conflict = np.zeros(base_mw.shape), np.ones(base_mw.shape), np.zeros(base_mw.shape, bool)
+        tso_push, command = 0.0, None
+        if self.willingness and (conditions.tso_price or price.any()):
+            prices = np.zeros(base_mw.shape)
+            prices[:, :-1] = price
+            # Most clusters have no price at most times, and a population may have a hundred thousand.
+            priced = np.arange(prices.size) if conditions.tso_price else np.flatnonzero(prices != 0)
+            dso_price, flexible_mw = prices.take(priced), self.willingness * base_mw.take(priced)
+            tso_push, dso_push = self.curve.push(conditions.tso_price), self.curve.push(dso_price) * (flexible_mw > 0)
+            command = resolve(tso_push, dso_push, conditions.tso_first, tso_share / self.willingness)
+            push.put(priced, command.push)
+            follows_tso.put(priced, command.follows_tso)
+            conflict.put(priced, command.conflict)
+        if self.lags:
+            push, tso_push = self.lags[0].step(push), float(self.lags[1].step(tso_push))
+        answer = Answer(command, conditions.tso_price, dso_price, push.take(priced) * flexible_mw) if command else None
+        return Command(push, conflict, follows_tso, None), tso_push, answer
+
     def _solve_groups(self, change: np.ndarray, draws: Sequence[Draw], span_s: float) -> tuple[PowerFlow, np.ndarray]:
-        widths = [len(group.layout.elements) * bool(draws) for group in self.groups]
+        widths = [len(group.layout.elements) if draws else 0 for group in self.groups]
         added_mw = np.zeros((self.feeders, max(widths)))
         for sites, draw in zip(self.connections, draws, strict=True):
             added_mw[sites.feeder, sites.element] += draw.power_mw

@@ -29,12 +29,12 @@ class TapControl:
         self._waited_s, self._side = np.zeros((2, copies, len(changers)))
 
     def act(self, settings: np.ndarray, solve: Callable[[np.ndarray], np.ndarray], span_s: float) -> None:
-        """Let this much time pass, and change `settings` by the moves that fall within it.
+        """Change `settings` by the moves that are due by the middle of this step, and so hold for most of it.
 
         `solve` brings some copies up to date with `settings`, and gives the voltages of all.
         """
         off_pu = self._outside_pu(solve(np.zeros(0, int)))
-        self._waited_s = np.where(np.sign(off_pu) == self._side, self._waited_s, 0.0) + span_s
+        self._waited_s = np.where(np.sign(off_pu) == self._side, self._waited_s + span_s, span_s / 2)
         refused = np.zeros(off_pu.shape, bool)
         for _ in range(_MOST_MOVES):
             before = settings[:, self._columns]

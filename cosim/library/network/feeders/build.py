@@ -51,7 +51,8 @@ def connections_of(params: FeedersParams, context: cosim.Context) -> dict[str, C
     for guest in context.guests:
         own = connections.get(guest.name, ConnectionParams())
         if guest.element and own.buses != "loads":
-            raise InputError(f"{guest.name} names its buses in `at` too", key=("connections", guest.name, "buses"))
+            message = f"the buses of {guest.name} are listed both in its `at` and in `connections`"
+            raise InputError(message, key=("connections", guest.name, "buses"))
         buses = [bus.strip() for bus in guest.element.split(",")] if guest.element else own.buses
         on_grid = guest.on_grid if own.on_grid is None else own.on_grid
         connections[guest.name] = own.model_copy(update={"buses": buses, "on_grid": on_grid})

@@ -67,7 +67,7 @@ class Feeders(FeederPorts):
         if (out := self._outputs["in_band"] == 0).any():
             self.warn(f"out of band at the start, before any disturbance: {self._some(out)}")
         self._solved = self._state.flow.converged
-        self._tally = Tally(population, params.max_loading)
+        self._tally = Tally(population, params.max_loading, self._state)
 
     def constants(self) -> Outputs:
         model = {
@@ -99,7 +99,7 @@ class Feeders(FeederPorts):
             self._solve(time_s, self.context.step_s, inputs)
             self._tell_of_failures(self._state.flow.converged, time_s)
         span_s = max(min(end_s, self.context.duration_s) - time_s, 0.0)
-        self._tally.add(time_s, span_s, self._state, (conditions.tso_price, self._price), self._outputs)
+        self._tally.add(time_s, span_s, self._state, self._price, self._outputs)
         if "coming_voltage_pu" in self.ports and self.context.is_wired(*COMING) and end_s < self.context.duration_s:
             level, _ = self._base_at(end_s, inputs["base_load_mw"])
             coming = zip(COMING, self._population.foresee(level, self._profiles_at(end_s)), strict=True)
@@ -121,9 +121,8 @@ class Feeders(FeederPorts):
     def report_items(self, results: Any) -> Iterator[Any]:
         from cosim.report import Headline
 
-        if changes := departures_from_saved(self.params):
-            count = self._population.feeders
-            yield Headline(f"Not as saved: {self.context.name}", f"{count:,} feeder{'s' if count > 1 else ''}", changes)
+        if departures := departures_from_saved(self.params):
+            yield Headline(f"What {self.context.name} simulates", departures[0], ", ".join(departures[1:]))
 
     def _describe_ports(self) -> None:
         groups = self._population.groups

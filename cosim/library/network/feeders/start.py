@@ -12,7 +12,7 @@ from cosim_models.feeders.population import Population
 from cosim_models.feeders.route import GENERATORS, LOADS, Layout
 from cosim_models.times import HOUR_S
 
-from .build import key_of, named_networks
+from .build import named_networks, own_or_shared
 from .params import FeedersParams
 from .profiles import Profiles
 
@@ -26,8 +26,11 @@ def check_start(
         networks, population.groups, population.rows, profiles, strict=True
     ):
         if not converged[rows].all():
-            key = key_of(params, name, "loading") if network.loading else ("loading",)
-            raise InputError(f"at this loading, the power flow of {name} has no solution at the start", key=key)
+            cause = "profiles" if played and (network.loading or params.loading) <= 1 else "loading"
+            raise InputError(
+                f"under these loads, the power flow of {name} has no solution at the start",
+                key=own_or_shared(params, name, cause)[1],
+            )
         for notice in group.route.notices:
             feeders.notice(f"{name}: {notice}")
         for warning in group.route.warnings:
@@ -46,16 +49,22 @@ def check_start(
         )
 
 
-def departures_from_saved(params: FeedersParams) -> str:
-    """In a few words, for the top of the report. Nothing if each network is there once, with its own loads."""
-    words = []
-    for name, network in named_networks(params).items():
-        words += [f"{network.copies:,} copies of {name}"] if network.copies > 1 else []
+def departures_from_saved(params: FeedersParams) -> list[str]:
+    """For the top of the report: what is simulated, and then how. Nothing if each network is there once, as saved."""
+    networks, words = named_networks(params), []
+    for name, network in networks.items():
+        if network.copies > 1:
+            words.append(f"{network.copies:,} copies of {name}")
         if (loading := network.loading or params.loading) != 1:
-            words.append(f"{f'{name}: ' if params.networks else ''}loads at {100 * loading:g} %")
-    words += [f"spread by {100 * params.spread:g} %"] if params.spread else []
-    words += ["on a day shape"] if params.day_shape else []
-    return ", ".join(words)
+            words.append(
+                f"{f'loads of {name}' if len(networks) > 1 else 'loads'} at {100 * loading:g} % of those saved"
+            )
+    if params.spread:
+        words.append(f"each load spread by up to {100 * params.spread:g} %")
+    if params.day_shape:
+        words.append("scaled by a day shape")
+    copies = sum(network.copies for network in networks.values())
+    return [f"{copies:,} feeders" if copies > len(networks) else "changed loads", *words] if words else []
 
 
 def _tell_what_is_held(feeders: cosim.Component, name: str, layout: Layout, played: Profiles | None) -> None:

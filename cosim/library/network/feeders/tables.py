@@ -69,7 +69,6 @@ def _branch_table(population: Population, names: Sequence[str], tally: Tally) ->
 
 def _worst_profile(population: Population, labels: Sequence[str], tally: Tally) -> pd.DataFrame:
     """The voltages of one feeder at the moment when its voltage was worst."""
-    assert tally.worst
     time_s, feeder, vm_pu, _ = tally.worst
     group = population.groups[population.group_of(feeder)]
     buses = group.layout.buses
@@ -84,7 +83,6 @@ def _worst_moment(population: Population, labels: Sequence[str], tally: Tally) -
     moment = (
         loading.worst if loading.worst and (overloaded or not tally.feeders.time_out_of_band_s.any()) else tally.worst
     )
-    assert moment
     layout = population.groups[population.group_of(moment.feeder)].layout
     drawn = schematic(layout, moment.voltage_pu, moment.loading_percent)
     return drawn.assign(time_s=moment.time_s, feeder=labels[moment.feeder])

@@ -83,7 +83,7 @@ class LoadingTally:
 class Tally:
     """A feeder with no solution counts as out of band, since nothing says that it is in."""
 
-    def __init__(self, population: Population, max_loading_percent: float) -> None:
+    def __init__(self, population: Population, max_loading_percent: float, start: State) -> None:
         feeders, clusters, self._band_pu = population.feeders, population.clusters, population.band_pu
         self._groups, self._curtailed_mwh = population.groups, 0.0
         self.loading = LoadingTally(population, max_loading_percent)
@@ -94,7 +94,7 @@ class Tally:
         self._sources_pu = np.repeat(np.transpose(ends), copies, axis=1)
         self._figures = np.zeros((len(FeederFigures._fields), feeders))
         self._figures[:2] = np.nan
-        self.worst: Moment | None = None
+        self.worst = Moment.of(0.0, 0, start)
         """When a bus was furthest out of band, or nearest to leaving it."""
         self._worst_pu, self._conflict = -np.inf, np.zeros((feeders, clusters), bool)
         self._any_out_s = self._conflict_s = self._loss_mwh = self._response_mwh = 0.0
@@ -107,10 +107,8 @@ class Tally:
     def feeders(self) -> FeederFigures:
         return FeederFigures(*self._figures)
 
-    def add(
-        self, time_s: float, span_s: float, state: State, prices: tuple[float, np.ndarray], outputs: Outputs
-    ) -> None:
-        """Count a state that holds for `span_s` from `time_s`, under the TSO's and the DSO's price."""
+    def add(self, time_s: float, span_s: float, state: State, price: np.ndarray, outputs: Outputs) -> None:
+        """Count a state that holds for `span_s` from `time_s`, under this price of the DSO's."""
         from .compiled_tally import count_voltages, sum_response
 
         self.loading.add(time_s, span_s, state, outputs)
@@ -124,15 +122,15 @@ class Tally:
         self._any_out_s += span_s * (self._out > 0)
         self._most_buses = max(self._most_buses, outputs["buses_in_violation"])
         size_mw, peak_price, peak_mw, conflicts = sum_response(
-            prices[1], state.dso_response_mw, state.conflict, self._conflict
+            price, state.dso_response_mw, state.conflict, self._conflict
         )
         self._conflict, self._conflicts = state.conflict, self._conflicts + conflicts
         self._conflict_s += span_s * (outputs["conflicts"] > 0)
         self._curtailed_mwh += span_h * outputs.get("curtailed_mw", 0.0)
         self._loss_mwh += span_h * outputs["total_loss_mw"]
         self._response_mwh += span_h * size_mw
-        if size_mw or prices[0]:
-            self.accounts.settle(state.command, prices[0], state.dso_price, span_h * state.response_mw)
+        if answer := state.answer:
+            self.accounts.settle(answer.command, answer.tso_price, answer.dso_price, span_h * answer.response_mw)
         self._peak_price, self._peak_response_mw = (
             max(self._peak_price, peak_price),
             max(self._peak_response_mw, peak_mw),
