@@ -1,9 +1,17 @@
 from datetime import datetime
 
+import yaml
+
 from cosim.component import Context, Input
 from cosim.library.network.feeders.plant import Feeders
+from support import ROOT
 
-AS_SAVED = {"copies": 1, "loading": 1, "spread": 0, "day_shape": None, "disturbed": 0}
+WILLING = {"response": {"willingness": 0.6, "lag": 0}}
+AS4 = yaml.safe_load((ROOT / "scenarios/as4.yaml").read_text(encoding="utf-8"))["components"]["feeders"]
+PAPER = {key: value for key, value in AS4.items() if key not in ("type", "step", "at")}
+"""The paper's 158 feeders."""
+EXACT = PAPER | {"copies": 10, "spread": 0, "day_shape": None}
+"""Ten of them, at exactly half the saved loads."""
 
 
 class Bench:

@@ -5,14 +5,14 @@ from pandapower.control import DiscreteTapControl, run_control
 
 import cosim
 from example_networks import named, runpp, saved, substation
-from feeder_bench import AS_SAVED, Bench
+from feeder_bench import WILLING, Bench
 from support import scenario
 
 BAND = (1.02, 1.04)
 
 
 def bench_of(net, step_s=1.0, **params):
-    return Bench(duration_s=1e5, step_s=step_s, network=saved(net, "n.json"), **AS_SAVED | params)
+    return Bench(duration_s=1e5, step_s=step_s, network=saved(net, "n.json"), **params)
 
 
 def on_runpp():
@@ -67,10 +67,10 @@ def test_a_tap_with_no_type_moves_when_it_is_given_a_band_and_not_when_it_is_hel
 def test_each_step_waits_for_the_delay_and_each_copy_has_its_own_tap_and_count():
     site = {"b": {"buses": [2], "copies": [1]}}
     bench = bench_of(substation(0.05), 10.0, copies=2, taps={"band": (0.99, 1.01), "delay": 30}, connections=site)
-    brief = [bench.step(b_drawn_mw=mw)["tap_position"] for mw in (0.6, 0.6, 0.0)]
+    brief = [bench.step(b_drawn_mw=mw)["tap_position"] for mw in (0.6, 0.6, 0.6, 0.0)]
     assert not np.any(brief)
     positions = np.array([bench.step(b_drawn_mw=0.6)["tap_position"][:, 0] for _ in range(12)])
-    assert positions.T.tolist() == [[0] * 12, [0, 0, -1, -1, -1, *[-2] * 7]]
+    assert positions.T.tolist() == [[0] * 12, [0, 0, 0, -1, -1, -1, *[-2] * 6]]
     assert bench.component.tables()["feeders"].tap_operations.tolist() == [0, 2]
     assert bench.component.metrics()["tap_operations"] == 2
 
@@ -84,7 +84,7 @@ def test_a_long_step_holds_several_operations():
 def test_a_band_narrower_than_a_step_does_not_hunt(middle_pu):
     bench = bench_of(substation(), taps={"band": (middle_pu - 0.001, middle_pu + 0.001), "delay": 0})
     for step in range(20):
-        outputs = bench.step(extra_load_mw=3.0 * (-1) ** step)
+        outputs = bench.step(extra_load_mw=3e-4 * (-1) ** step)
     assert abs(outputs["voltage_pu"][0, 1] - middle_pu) < 0.012
     assert bench.component.metrics()["tap_operations"] <= 1
 
@@ -132,7 +132,7 @@ def test_asymmetric_loads_scale_and_answer_the_price_with_a_warning(voltage_depe
     net = named("case33bw") if voltage_dependent else substation(0.0)
     net.load["const_z_p_percent"] = 30.0 * voltage_dependent
     pp.create_asymmetric_load(net, 2, 0.1, 0.0, 0.05, q_a_mvar=0.02, scaling=0.8)
-    bench = bench_of(net, loading=0.5, phases=1)
+    bench = bench_of(net, loading=0.5, phases=1, **WILLING)
     for outputs, factor in ((bench.rest, 0.5), (bench.step(1.0), 0.2)):
         net.asymmetric_load["scaling"], net.load["scaling"] = 0.8 * factor, factor
         np.testing.assert_allclose(outputs["voltage_pu"][0], runpp(net).res_bus.vm_pu, atol=1e-7)

@@ -6,12 +6,11 @@ import pandas as pd
 import pytest
 
 import cosim
-from cosim.library.network.feeders.params import DK2_DAY
 from example_networks import chain, named, runpp, saved
-from feeder_bench import Bench
+from feeder_bench import EXACT, PAPER, Bench
 from support import ROOT, cli, scenario
 
-EXACT = {"copies": 10, "spread": 0, "day_shape": None}
+DK2_DAY = PAPER["day_shape"]
 FAR_BRANCHES_MW = 0.5 * np.array([1.075, 0.92])
 
 
@@ -21,8 +20,8 @@ def first_far_branch(price):
     return prices
 
 
-def test_there_are_158_feeders_with_loads_of_their_own_and_a_tenth_take_the_papers_share():
-    bench = Bench()
+def test_as4_has_158_feeders_with_loads_of_their_own_and_a_tenth_take_the_papers_share():
+    bench = Bench(**PAPER)
     assert len(set(bench.rest["head_mw"])) == 158
     expected_mw = np.where(np.arange(158) < 16, 0.1 * 1000 / 158, 0)
     np.testing.assert_allclose(bench.served_mw(bench.step(disturbance_mw=1000.0)), expected_mw, atol=1e-7)
@@ -30,25 +29,31 @@ def test_there_are_158_feeders_with_loads_of_their_own_and_a_tenth_take_the_pape
 
 
 def test_loads_follow_the_seed_and_not_the_rule_of_priority():
-    assert np.array_equal(Bench().rest["head_mw"], Bench(priority="tso").rest["head_mw"])
-    assert not np.array_equal(Bench().rest["head_mw"], Bench(seed=1).rest["head_mw"])
+    assert np.array_equal(Bench(**PAPER).rest["head_mw"], Bench(**PAPER | {"priority": "tso"}).rest["head_mw"])
+    assert not np.array_equal(Bench(**PAPER).rest["head_mw"], Bench(seed=1, **PAPER).rest["head_mw"])
 
 
-def test_the_day_shape_is_that_of_the_bundled_consumers():
+def test_the_day_shape_of_as4_is_that_of_the_bundled_consumers():
     base_mw = pd.read_csv(ROOT / "scenarios/data/dk2_typical_day.csv", comment="#").groupby("hour").base_mw.sum()
     np.testing.assert_allclose(DK2_DAY, base_mw / base_mw.max(), atol=1e-4)
 
 
 def test_loads_follow_the_local_hour_or_the_wired_area_load_and_nothing_goes_to_the_grid():
-    bench = Bench("2023-01-17T04:59:59+01:00", copies=1, spread=0)
-    steps = [bench.step(), bench.step(), bench.step(base_load_mw=1500.0)]
+    bench = Bench("2023-01-17T04:59:59+01:00", **PAPER | {"copies": 1, "spread": 0})
+    steps = [bench.step(), bench.step(), bench.step(base_load_mw=1500.0), bench.step(base_load_mw=0.0)]
     served_mw = [step["total_head_mw"] - step["total_loss_mw"] for step in steps]
-    np.testing.assert_allclose(served_mw, 0.5 * 3.715 * np.array([DK2_DAY[4], DK2_DAY[5], 0.5]), atol=1e-7)
-    assert [step["exchange_mw"] for step in steps] == [0, 0, 0]
+    np.testing.assert_allclose(served_mw, 0.5 * 3.715 * np.array([DK2_DAY[4], DK2_DAY[5], 0.5, 0]), atol=1e-7)
+    assert [step["exchange_mw"] for step in steps] == [0, 0, 0, 0]
+
+
+def test_feeders_that_are_the_whole_area_draw_its_wired_load_and_all_of_its_changes():
+    bench = Bench(copies=2)
+    outputs = bench.step(base_load_mw=3.0, extra_load_mw=0.2, response_mw=-0.1, disturbance_mw=0.4)
+    np.testing.assert_allclose(outputs["head_mw"] - outputs["loss_mw"], 3.5 / 2, atol=1e-7)
 
 
 def test_the_exchange_is_exactly_zero_again_once_nothing_happens():
-    bench = Bench()
+    bench = Bench(**PAPER)
     assert bench.step(0.7, disturbance_mw=900.0, response_mw=100.0)["exchange_mw"] != 0
     assert bench.step(0.1)["exchange_mw"] == bench.rest["exchange_mw"] == 0
 
@@ -80,7 +85,7 @@ def test_a_disturbed_and_priced_feeder_equals_runpp_on_loads_worked_out_by_hand(
 )
 @pytest.mark.parametrize("sign", [1, -1])
 def test_in_a_conflict_consumers_follow_the_operator_with_priority(priority, frequency_hz, tso_first, sign):
-    bench = Bench(**EXACT, priority=priority)
+    bench = Bench(**EXACT | {"priority": priority})
     outputs = bench.step(first_far_branch(sign), response_mw=sign * 300.0, frequency_hz=frequency_hz)
     dso_mw, withheld_mw = (0, 0) if tso_first else -sign * FAR_BRANCHES_MW[0] * np.array([0.6, 0.1])
     assert outputs["conflicts"] == 1
@@ -125,7 +130,7 @@ def test_several_networks_each_equal_their_own_runpp():
     small = chain([0.2, 0.3])
     pp.create_gen(small, 1, 0.1, vm_pu=0.995)
     networks = {"town": {"network": "case33bw", "copies": 2}, "farm": {"network": saved(small, "f.json"), "loading": 1}}
-    bench = Bench(networks=networks, spread=0, day_shape=None, disturbed=0)
+    bench = Bench(networks=networks, loading=0.5, area_peak="3 GW")
     outputs, town = bench.step(response_mw=300.0), named("case33bw")
     assert bench.component.ports["min_voltage_pu"].labels == (("town-0", "town-1", "farm-0"),)
     expected = runpp(town, 0.55 * town.load.p_mw, 0.55 * town.load.q_mvar).res_bus.vm_pu
@@ -135,16 +140,15 @@ def test_several_networks_each_equal_their_own_runpp():
     assert outputs["cluster_min_voltage_pu"][2, 1:].tolist() == [1, 1]
     (route, held) = bench.messages
     assert route[0] == held[0] == "notice"
-    assert "farm" in route[1] and "runpp" in route[1] and "farm: 1 of its generators" in held[1]
+    assert "farm" in route[1] and "runpp" in route[1] and "for 1 of its generators" in held[1]
     assert bench.step()["exchange_mw"] == 0
 
 
 @pytest.mark.parametrize(
     ("params", "words"),
     [
-        ({"loading": 1}, "out of band at the start"),
-        ({"area_peak": "100 MW"}, "more than the whole"),
-        ({"network": "create_cigre_network_mv", "copies": 2}, "loads are halved"),
+        ({}, "out of band at the start"),
+        ({"area_peak": "1 MW"}, "more than the whole"),
     ],
 )
 def test_a_start_that_may_mislead_is_pointed_out(params, words):
@@ -152,13 +156,13 @@ def test_a_start_that_may_mislead_is_pointed_out(params, words):
 
 
 def test_a_day_at_one_second_records_two_signals_for_each_feeder():
-    ports = Bench(duration_s=86_400).component.ports
+    ports = Bench(duration_s=86_400, **PAPER).component.ports
     large = [name for name, port in ports.items() if getattr(port, "record", False) and np.prod(port.shape) > 3]
     assert large == ["min_voltage_pu", "converged"]
 
 
 def test_stepping_takes_no_more_memory_as_time_passes():
-    bench, held = Bench(), []
+    bench, held = Bench(**PAPER), []
     tracemalloc.start()
     try:
         for _ in range(2):
@@ -175,13 +179,13 @@ def test_a_feeder_that_fails_is_nan_with_a_warning_spares_the_grid_and_recovers(
     overrides["disturbance.levels"] = {"2 s": "50 MW", "5 s": "0 MW"}
     run = cosim.run("as4-generators", set=overrides, report=False)
     voltage_pu, converged = run.signal("feeders.min_voltage_pu"), run.signal("feeders.converged")
-    assert converged["0"].tolist() == [1, 1, 1, 0, 0, 0, 1, 1, 1]
+    assert converged["0"].tolist() == [1, 1, 0, 0, 0, 1, 1, 1]
     assert voltage_pu.isna().equals(converged == 0)
     assert (voltage_pu.ffill().nunique() == 1).all()
     assert not run.signal("feeders.exchange_mw").to_numpy().any()
     assert run.metrics["failed_power_flows"] == run.metrics["time_out_of_band_s"] == 3
     (warning,) = run.warnings
-    assert "no power flow solution at t = 3 s for feeder 0" in warning
+    assert "no power flow solution at t = 2 s for feeder 0" in warning
 
 
 @pytest.mark.parametrize(
@@ -197,8 +201,8 @@ def test_a_feeder_that_fails_is_nan_with_a_warning_spares_the_grid_and_recovers(
         ("clusters: [6, 7]", "a list of buses for each cluster"),
         ("clusters: 9", "has only 4"),
         ("priority: dos", 'Did you mean "dso"'),
-        ("response: {dead_band: 2}", "below the saturation"),
-        ("copies: 5\n    networks: {a: {network: case33bw}}", "no effect beside"),
+        ("response: {dead_band: 2}", "below `saturation`"),
+        ("clusters: 2\n    networks: {a: {network: case33bw}}", "no effect beside"),
         (f"networks: {{{', '.join(f'{n}: {{network: case33bw, copies: 200000}}' for n in 'abcd')}}}", "over the limit"),
     ],
 )

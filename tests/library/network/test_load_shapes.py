@@ -11,7 +11,7 @@ import cosim
 from cosim.library.network.feeders.params import FeedersParams, NetworkParams
 from cosim.library.network.feeders.profiles import profiles_of
 from cosim.library.network.feeders.routes import open_route
-from feeder_bench import AS_SAVED, Bench
+from feeder_bench import Bench
 
 opendssdirect = pytest.importorskip("opendssdirect")
 
@@ -61,7 +61,7 @@ def by_opendss(mode, first_h, step_s, count):
 
 def played(start, step_s, count, **params):
     layout = open_route(NetworkParams(network="c.dss"), FeedersParams()).layout
-    feeders = Bench(start, duration_s=count * step_s, step_s=step_s, network="c.dss", **AS_SAVED, **params).component
+    feeders = Bench(start, duration_s=count * step_s, step_s=step_s, network="c.dss", **params).component
     profiles = profiles_of(feeders, pickle.loads(pickle.dumps(layout)), feeders.params.profiles)
     rows = np.array([profiles.at(number * step_s) for number in range(count)])
     saved = [layout.elements.p_mw, layout.elements.q_mvar]
@@ -102,7 +102,7 @@ def test_a_table_takes_the_place_of_only_the_shapes_that_it_names():
 @pytest.mark.parametrize(("profiles", "expected_mw"), [({}, 0.02 - 0.02 - 0.02), ({"profiles": "none"}, -0.09)])
 def test_the_shapes_reach_the_power_flow_unless_told_not_to(profiles, expected_mw):
     network = circuit([f"{kind} daily=day" for kind in (LOAD, GENERATOR, SOLAR)])
-    bench = Bench("2023-01-01T06:00Z", step_s=60, network=network, **AS_SAVED, **profiles)
+    bench = Bench("2023-01-01T06:00Z", step_s=60, network=network, **profiles)
     assert bench.rest["head_mw"] == pytest.approx([expected_mw], abs=1e-5)
 
 
@@ -110,4 +110,4 @@ def test_the_shapes_reach_the_power_flow_unless_told_not_to(profiles, expected_m
 def test_a_shape_that_cannot_be_played_is_named(shape):
     network = circuit([LOAD], f"New Loadshape.bad {shape}", "Edit Load.e0 daily=bad")
     with pytest.raises(cosim.InputError, match=r"LoadShape.bad needs values.*profiles: none"):
-        Bench(network=network, **AS_SAVED)
+        Bench(network=network)

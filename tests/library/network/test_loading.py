@@ -4,7 +4,7 @@ import pytest
 import cosim
 from cosim.library.network.loading_report import Loading
 from example_networks import chain, named, runpp, saved, substation
-from feeder_bench import AS_SAVED, Bench
+from feeder_bench import Bench
 from support import scenario
 
 
@@ -12,7 +12,7 @@ def run_of(net, **params):
     feeders = {
         "type": "feeders",
         "network": net if isinstance(net, str) else saved(net, "n.json"),
-        **AS_SAVED,
+        "area_peak": "3 GW",
         **params,
     }
     components = {"more": {"type": "steps", "levels": {"0 s": 0, "2 s": "1500 MW", "5 s": 0}}, "feeders": feeders}
@@ -30,7 +30,7 @@ def test_an_overload_is_measured_warned_of_headlined_and_drawn():
     assert f"trafo-0 reaches {expected['max_transformer']:.1f} %" in warning
     assert (headline.label, headline.tone) == ("Overload", "bad")
     drawing = section.items[0]
-    assert drawing.title.endswith("at 3 s")
+    assert drawing.title.endswith("at 2 s")
     assert [trace["text"][1][:7] for trace in drawing.data if trace["name"] == "over 100 %"] == ["trafo-0"]
 
 
@@ -64,17 +64,18 @@ def test_one_line_with_no_rating_is_named(no_rating):
 
 def test_networks_of_different_sizes_keep_their_own_loadings():
     nets = {"a": chain([0.1] * 3), "b": named("case33bw"), "c": substation()}
-    networks = {name: {"network": saved(net, f"{name}.json"), "loading": 1} for name, net in nets.items()}
-    bench = Bench(networks=networks, spread=0, day_shape=None)
+    networks = {name: {"network": saved(net, f"{name}.json")} for name, net in nets.items()}
+    bench = Bench(networks=networks)
+    outputs = bench.step()
     expected = [runpp(nets["a"]).res_line.loading_percent[0], np.nan, runpp(nets["c"]).res_trafo.loading_percent[0]]
-    np.testing.assert_allclose(bench.rest["max_loading_percent"], expected, rtol=1e-6)
+    np.testing.assert_allclose(outputs["max_loading_percent"], expected, rtol=1e-6)
     branches = bench.component.tables()["branches"]
     np.testing.assert_allclose(branches.groupby("network").max_loading_percent.max(), expected, rtol=1e-6)
 
 
 def test_the_drawing_gives_each_bus_its_own_place_and_leaves_open_lines_out():
     net = named("create_cigre_network_mv")
-    drawn = Bench(network=saved(net, "n.json"), **AS_SAVED).component.tables()["worst_moment"]
+    drawn = Bench(network=saved(net, "n.json")).component.tables()["worst_moment"]
     buses, opened = drawn[drawn.to_x.isna()], net.switch.element[~net.switch.closed]
     assert len(buses[["x", "y"]].drop_duplicates()) == len(net.bus)
     closed = {f"line-{index}" for index in net.line.index.difference(opened)} | {"trafo-0", "trafo-1"}

@@ -11,11 +11,8 @@ import pytest
 import cosim
 from example_circuits import SOLAR, by_opendss, street, village
 from example_networks import named, saved
-from feeder_bench import AS_SAVED, Bench
+from feeder_bench import WILLING, Bench
 from support import cli, scenario
-
-OFFERED = ["model", "min_voltage_pu", "voltage_pu", "cluster_flexible_mw", "cluster_change_mw"]
-OFFERED += [f"cluster_{which}_voltage_pu" for which in ("min", "mean", "max")]
 
 
 def on_street(net=None):
@@ -27,7 +24,7 @@ def on_village(more=""):
 
 
 def feeders_alone(**params):
-    return scenario({"feeders": {"type": "feeders", **AS_SAVED, **params}})
+    return scenario({"feeders": {"type": "feeders", **params}})
 
 
 def checked(**params):
@@ -110,7 +107,7 @@ def test_a_sweeps_workers_get_the_files_that_a_circuit_redirects_to():
 
 @pytest.mark.parametrize("source", [on_street, on_village])
 def test_the_ports_are_those_of_a_balanced_run_and_a_price_moves_one_copy_only(source):
-    params = AS_SAVED | {"copies": 3}
+    params = WILLING | {"copies": 3}
     bench = Bench(**params | source())
     assert bench.component.ports.keys() == Bench(**params | on_street() | {"phases": 1}).component.ports.keys()
     outputs = bench.step(np.array([0.0, 1.0, 0.0]))
@@ -123,20 +120,17 @@ def test_the_ports_are_those_of_a_balanced_run_and_a_price_moves_one_copy_only(s
 @pytest.mark.parametrize("controller", ["pi_voltage_price", "sensitivity_price"])
 @pytest.mark.parametrize(("source", "band"), [(on_street, (0.97, 1.1)), (on_village, (0.955, 1.05))])
 def test_the_dsos_controllers_bring_the_worst_phase_into_band(source, band, controller):
-    feeders = {"type": "feeders", **AS_SAVED, **source(), "min_voltage": band[0], "max_voltage": band[1]}
-    links = {port: {"from": f"feeders.{port}", "to": f"dso.{port}", "optional": True} for port in OFFERED}
-    links["price"] = "dso.price_dkk_per_kwh -> feeders.price_dkk_per_kwh"
-    run = cosim.run(scenario({"feeders": feeders, "dso": {"type": controller}}, links, "70 s"), report=False)
+    feeders = {"type": "feeders", **WILLING, **source(), "min_voltage": band[0], "max_voltage": band[1]}
+    run = cosim.run(scenario({"feeders": feeders, "dso": {"type": controller, "at": "feeders"}}, {}, "70 s"), out=False)
     lowest_pu = run.signal("feeders.min_voltage_pu").iloc[:, 0]
-    assert lowest_pu.iloc[0] < band[0] - 0.003
+    assert Bench(**source()).rest["min_voltage_pu"] < band[0] - 0.003
     assert (lowest_pu.iloc[-10:] >= band[0]).all()
 
 
 @pytest.mark.slow
 def test_networks_of_all_three_kinds_mix():
     networks = {"street": on_street(), "village": on_village(), "paper": {"network": "case33bw"}}
-    params = {key: value for key, value in AS_SAVED.items() if key != "copies"}
-    run = cosim.run(scenario({"feeders": {"type": "feeders", "networks": networks, **params}}))
+    run = cosim.run(scenario({"feeders": {"type": "feeders", "networks": networks}}))
     lowest_pu = [runpp_3ph_pu(street()).min(), min(by_opendss("circuit/village.dss").Circuit.AllBusMagPu()), 0.91309]
     assert run.table("feeders.feeders").min_voltage_pu.tolist() == pytest.approx(lowest_pu, abs=2e-4)
     assert run.table("feeders.phases").network.unique().tolist() == ["street", "village"]
@@ -144,7 +138,7 @@ def test_networks_of_all_three_kinds_mix():
 
 def test_a_connection_puts_power_at_a_named_bus_of_one_copy():
     connections = {"cars": {"buses": ["Farm"], "copies": [1], "on_grid": False}}
-    bench = Bench(**AS_SAVED | on_village() | {"copies": 2}, connections=connections)
+    bench = Bench(**on_village() | {"copies": 2}, connections=connections)
     outputs = bench.step(cars_drawn_mw=0.1)
     dss = by_opendss(
         "circuit/village.dss", "Solve", "New Load.c bus1=farm.2 phases=1 kv=6.351 kw=100 kvar=0 vminpu=0.5"
@@ -155,28 +149,26 @@ def test_a_connection_puts_power_at_a_named_bus_of_one_copy():
 def test_an_overload_of_one_phase_is_priced_down_and_stays_down():
     net = street()
     net.line.loc[1, "max_i_ka"] = 0.085
-    feeders = {"type": "feeders", **AS_SAVED, **on_street(net), "min_voltage": 0.85, "max_voltage": 1.15}
-    links = {port: f"feeders.{port} -> dso.{port}" for port in ("loading_percent", "branch_mw")}
-    links |= {port: {"from": f"feeders.{port}", "to": f"dso.{port}", "optional": True} for port in OFFERED}
-    links["price"] = "dso.price_dkk_per_kwh -> feeders.price_dkk_per_kwh"
-    run = cosim.run(scenario({"feeders": feeders, "dso": {"type": "sensitivity_price"}}, links, "20 s"), report=False)
+    feeders = {"type": "feeders", **WILLING, **on_street(net), "min_voltage": 0.85, "max_voltage": 1.15}
+    dso = {"type": "sensitivity_price", "at": "feeders"}
+    run = cosim.run(scenario({"feeders": feeders, "dso": dso}, {}, "20 s"), out=False)
     percent = run.signal("feeders.max_loading_percent").iloc[:, 0]
-    assert percent.iloc[0] > 115
+    assert Bench(**on_street(net)).rest["max_loading_percent"] > 115
     assert percent.iloc[-5:].tolist() == pytest.approx([98] * 5, abs=0.05)
 
 
 def played(header, *rows, **params):
-    """The outputs after the second row of a table of profiles has begun."""
+    """The outputs after the second row of a table of profiles has begun, with what was foreseen of them."""
     times = ["2023-01-17T15:00+01:00", "2023-01-17T15:15+01:00", "2023-01-17T15:30+01:00"]
     lines = [f"{time},{row}" for time, row in zip(times, [*rows, rows[-1]], strict=True)]
     Path("day.csv").write_text("\n".join([f"time,{header}", *lines]))
-    bench = Bench(duration_s=1800, step_s=900, **AS_SAVED, profiles="day.csv", **params)
-    bench.step()
-    return bench.step()
+    bench = Bench(duration_s=1800, step_s=900, profiles="day.csv", **params)
+    first, second = bench.step(), bench.step()
+    return second | {port: values for port, values in first.items() if port.startswith("coming_")}
 
 
 def test_phases_that_differ_are_solved_one_by_one_unless_told_otherwise():
-    given = AS_SAVED | on_street() | {"phases": None}
+    given = on_street() | {"phases": None}
     assert Bench(**given).rest["min_voltage_pu"] == pytest.approx([runpp_3ph_pu(street()).min()], abs=2e-4)
     assert Bench(**given | {"phases": 1}).rest["min_voltage_pu"] > runpp_3ph_pu(street()).min() + 0.005
 
@@ -185,13 +177,20 @@ def test_phases_that_differ_and_cannot_be_solved_are_refused_with_the_ways_out(m
     net = street()
     net.line["r0_ohm_per_km"] = np.nan
     with pytest.raises(cosim.InputError, match=r"differ by phase.*r0_ohm_per_km.*`phases: 1`"):
-        Bench(**AS_SAVED, network=saved(net, "bare.json"))
+        Bench(network=saved(net, "bare.json"))
     monkeypatch.setitem(sys.modules, "power_grid_model_io", None)
     with pytest.raises(cosim.InputError, match=r'"three-phase" extra.*`phases: 1`'):
-        Bench(**AS_SAVED, network="bare.json")
+        Bench(network="bare.json")
     net.asymmetric_sgen["in_service"] = False
     net.asymmetric_load[["p_a_mw", "p_b_mw", "p_c_mw", "q_a_mvar", "q_b_mvar", "q_c_mvar"]] = 0.001
-    assert not any("phase" in text for _, text in Bench(**AS_SAVED, network=saved(net, "even.json")).messages)
+    assert not any("phase" in text for _, text in Bench(network=saved(net, "even.json")).messages)
+
+
+@pytest.mark.parametrize("source", [on_street, lambda: on_village("Set ControlMode=off")])
+def test_the_next_row_of_a_profile_is_foreseen_phase_by_phase(source):
+    outputs = played("load", "1", "1.4", **source())
+    for port in ("voltage_pu", "loading_percent", "branch_mw"):
+        np.testing.assert_allclose(outputs[f"coming_{port}"], outputs[port], rtol=1e-6)
 
 
 def test_profiles_and_taps_act_on_three_phases():
@@ -217,7 +216,7 @@ def test_profiles_name_a_circuits_classes_and_shapes_and_its_regulator_follows()
 
 def test_a_circuits_inverter_lies_on_its_curve():
     inverters = {"q_of_v": [0.9, 1.0, 1.06, 1.1], "max_q": 0.4, "feed_in_limit": 0.5}
-    bench = Bench(**AS_SAVED | on_village(f"{SOLAR}\nSet ControlMode=off"), inverters=inverters)
+    bench = Bench(**on_village(f"{SOLAR}\nSet ControlMode=off"), inverters=inverters)
     farm_pu = bench.rest["voltage_pu"][0, 4]
     kvar = 0.4 * 300 * (1.0 - farm_pu) / 0.1
     dss = by_opendss("circuit/village.dss", f"Edit PVSystem.roof irradiance=0.6 kvar={kvar}")
@@ -229,7 +228,7 @@ def test_a_circuits_inverter_lies_on_its_curve():
 
 
 def test_a_single_phase_inverter_lies_on_its_curve_at_the_mean_of_the_phases():
-    bench = Bench(**AS_SAVED | on_street(), inverters={"q_of_v": [0.9, 0.92, 0.95, 1.05], "max_q": 0.4})
+    bench = Bench(**on_street(), inverters={"q_of_v": [0.9, 0.92, 0.95, 1.05], "max_q": 0.4})
     net = street()
     for _ in range(4):
         runpp_3ph_pu(net)

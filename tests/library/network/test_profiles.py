@@ -9,7 +9,7 @@ import pytest
 
 import cosim
 from example_networks import runpp, saved, substation
-from feeder_bench import AS_SAVED, Bench
+from feeder_bench import WILLING, Bench
 from support import cli
 
 CODE = "1-LV-rural1--2-sw"
@@ -35,7 +35,7 @@ def rural():
 def test_simbench_steps_equal_pandapowers_on_both_sides_of_each_clock_change(rural, start, label, nth):
     net, absolute = copy.deepcopy(rural[0]), rural[1]
     first = np.flatnonzero(net.pop("profiles")["load"].time == label)[nth]
-    bench = Bench(start, duration_s=3600, step_s=900, network=CODE, **AS_SAVED | {"profiles": "network"})
+    bench = Bench(start, duration_s=3600, step_s=900, network=CODE)
     for row, outputs in enumerate([bench.step() for _ in range(4)], first):
         for (kind, column), values in absolute.items():
             net[kind][column] = values.loc[row] if values.shape[1] else net[kind][column]
@@ -68,19 +68,17 @@ def test_a_saved_networks_profiles_play_to_their_very_end():
         duration_s=2700,
         step_s=900,
         network=with_own_profiles(),
-        **AS_SAVED,
-        profiles="network",
     )
-    steps = [bench.step() for _ in range(4)]
-    np.testing.assert_allclose([served_mw(outputs) for outputs in steps], [0.2, 0.07, -0.06, -0.06], atol=1e-8)
+    steps = [bench.step() for _ in range(3)]
+    np.testing.assert_allclose([served_mw(outputs) for outputs in steps], [0.2, 0.07, -0.06], atol=1e-8)
     assert bench.messages == []
 
 
 def test_profiles_and_generation_that_are_held_constant_are_pointed_out():
     for held in ("none", None):
-        bench = Bench("2016-01-01T00:30+01:00", network=with_own_profiles(), **AS_SAVED, profiles=held)
+        bench = Bench("2016-01-01T00:30+01:00", network=with_own_profiles(), profiles=held)
         assert served_mw(bench.rest) == pytest.approx(0.1) and "for 1 of its generators" in bench.messages[0][1]
-    ((level, text),) = Bench(duration_s=86_400, network=saved(substation(0.2, 0.1), "n.json"), **AS_SAVED).messages
+    ((level, text),) = Bench(duration_s=86_400, network=saved(substation(0.2, 0.1), "n.json")).messages
     assert level == "warning" and "the saved power is held, day and night" in text
 
 
@@ -107,24 +105,30 @@ def two_loads():
 )
 def test_a_table_gives_powers_by_element_and_factors_by_type(header, columns):
     net, profiles = two_loads(), {"file": table(header, "100,1,0", "150,0.4,70"), "columns": columns}
-    bench = Bench(duration_s=1800, step_s=900, network=saved(net, "n.json"), **AS_SAVED, profiles=profiles)
+    bench = Bench(duration_s=1800, step_s=900, network=saved(net, "n.json"), profiles=profiles)
     net.sgen["p_mw"] = 0.07
     expected = runpp(net, [0.15, 0.04], [0.03, 0.02]).res_bus.vm_pu
     assert served_mw(bench.step()) == pytest.approx(0.15)
-    for _ in range(2):
-        np.testing.assert_allclose(bench.step()["voltage_pu"][0], expected, atol=1e-8)
+    np.testing.assert_allclose(bench.step()["voltage_pu"][0], expected, atol=1e-8)
 
 
-@pytest.mark.parametrize(("header", "expected_mw"), [("load-0 [kW]", 0.1), ("load-0 [%]", 0.5 * 0.2)])
-def test_loading_scales_a_factor_but_not_a_power(header, expected_mw):
-    given = AS_SAVED | {"loading": 0.5, "profiles": table(header, "100", "100")}
-    bench = Bench(step_s=900, network=saved(substation(0.2), "n.json"), **given)
-    assert served_mw(bench.rest) == pytest.approx(expected_mw)
+def test_loading_scales_a_factor():
+    bench = Bench(step_s=900, network=saved(substation(0.2), "n.json"), loading=0.5, profiles=table("load", "0.8", "1"))
+    assert served_mw(bench.rest) == pytest.approx(0.5 * 0.8 * 0.2)
+
+
+def test_a_column_in_kw_is_that_many_kw_whatever_scales_the_loads():
+    params = {"copies": 3, "loading": 0.5, "spread": 0.3, "day_shape": [0.5] * 24}
+    profiles = table("load-0 [kW],load-1 [kW]", "100,30", "100,30")
+    outputs = Bench(
+        duration_s=900, step_s=900, network=saved(two_loads(), "n.json"), profiles=profiles, **params
+    ).step()
+    np.testing.assert_allclose(outputs["head_mw"] - outputs["loss_mw"], 0.1 + 0.03 - 0.1, atol=1e-8)
 
 
 def test_a_price_moves_its_share_of_the_profiles_load_and_only_that_reaches_the_grid():
-    given = AS_SAVED | {"profiles": table("load,sgen", "0.5,1", "1,0"), "response": {"willingness": 0.6, "lag": 0}}
-    bench = Bench(duration_s=900, step_s=900, network=saved(two_loads(), "n.json"), **given)
+    profiles = table("load,sgen", "0.5,1", "1,0")
+    bench = Bench(duration_s=900, step_s=900, network=saved(two_loads(), "n.json"), **WILLING, profiles=profiles)
     outputs, net = bench.step(1.0), two_loads()
     heads_mw = [runpp(net, by * net.load.p_mw, by * net.load.q_mvar).res_ext_grid.p_mw[0] for by in (0.2, 0.5)]
     assert outputs["dso_response_mw"] == pytest.approx(-0.6 * 0.125)
@@ -143,14 +147,14 @@ def test_a_column_in_kw_is_that_many_whatever_the_scaling(scaling, voltage_depen
     net.load["const_z_p_percent"] = 30.0 * voltage_dependent
     net.load.loc[1, "scaling"] = net.sgen.loc[0, "scaling"] = scaling
     profiles = table("load-1 [kW],sgen-0 [kW]", "80,30", "80,30")
-    bench = Bench(step_s=900, network=saved(net, "n.json"), **AS_SAVED, profiles=profiles)
+    bench = Bench(step_s=900, network=saved(net, "n.json"), profiles=profiles)
     net.load.loc[1, ["p_mw", "q_mvar", "scaling"]], net.sgen.loc[0, ["p_mw", "scaling"]] = (0.08, 0.04, 1), (0.03, 1)
     np.testing.assert_allclose(bench.rest["voltage_pu"][0], runpp(net).res_bus.vm_pu, atol=1e-7)
 
 
 @pytest.mark.parametrize("header", ["load-1 [kvar],load-1 [kW]", "load-1_kvar,load-1_kw"])
 def test_reactive_power_is_played(header):
-    bench = Bench(step_s=900, network=saved(two_loads(), "n.json"), **AS_SAVED, profiles=table(header, "7,90", "7,90"))
+    bench = Bench(step_s=900, network=saved(two_loads(), "n.json"), profiles=table(header, "7,90", "7,90"))
     assert powers(bench)[:, 1] == pytest.approx([90, 7])
 
 
@@ -159,12 +163,12 @@ def test_a_column_that_cannot_be_played_is_refused(row, words):
     net = two_loads()
     net.load.loc[1, "in_service"] = False
     with pytest.raises(cosim.InputError, match=words):
-        Bench(network=saved(net, "n.json"), **AS_SAVED, profiles=table("load-1 [kW],load-0 [kW]", row, row))
+        Bench(network=saved(net, "n.json"), profiles=table("load-1 [kW],load-0 [kW]", row, row))
 
 
 def test_a_step_gets_the_mean_of_the_table_and_of_the_networks_own_profiles_beside_it():
     Path("p.csv").write_text("time,sgen-0 [kW]\n2016-01-01T00:00+01:00,30\n2016-01-01T00:20+01:00,60\n")
-    bench = Bench("2016-01-01T00:10+01:00", 0, 1800, 1800, network=with_own_profiles(), **AS_SAVED, profiles="p.csv")
+    bench = Bench("2016-01-01T00:10+01:00", 0, 1800, 1800, network=with_own_profiles(), profiles="p.csv")
     assert powers(bench)[0] == pytest.approx([200 * (5 * 1 + 15 * 0.5 + 10 * 0.2) / 30, -(10 * 30 + 20 * 60) / 30])
 
 
@@ -175,13 +179,13 @@ def test_a_networks_year_plays_from_the_same_date_in_any_year_and_repeats(start,
     hours = pd.date_range("2016-01-01", periods=366 * 24, freq="h", tz="Europe/Berlin")
     columns = {"time": hours.strftime("%d.%m.%Y %H:%M"), "H0_pload": hours.dayofyear - 1, "H0_qload": 0.0}
     net["profiles"] = {"load": pd.DataFrame(columns)}
-    bench = Bench(start, duration_s=90_000, step_s=3600, network=saved(net, "year.json"), **AS_SAVED)
+    bench = Bench(start, duration_s=90_000, step_s=3600, network=saved(net, "year.json"))
     assert [powers(bench, time_s)[0, 0] for time_s in (0, 86_400)] == pytest.approx(days)
     assert any(level == "notice" and "those of 2016" in text for level, text in bench.messages)
 
 
 def test_a_file_that_was_set_can_then_be_given_its_unit():
-    feeders = {"type": "feeders", "step": "15 min", "network": str(saved(two_loads(), "n.json")), **AS_SAVED}
+    feeders = {"type": "feeders", "step": "15 min", "network": str(saved(two_loads(), "n.json"))}
     scenario = {"format": 1, "start": "2023-01-17T14:00Z", "duration": "15 min", "components": {"f": feeders}}
     changes = {"f.profiles": table("load-0,load-1,sgen-0", "3,2,1", "3,2,1"), "f.profiles.read.unit": "kW"}
     run = cosim.run(scenario, set=changes, out=False)
@@ -190,7 +194,7 @@ def test_a_file_that_was_set_can_then_be_given_its_unit():
 
 
 def test_powers_with_no_unit_are_doubted():
-    bench = Bench(step_s=900, network=saved(two_loads(), "n.json"), **AS_SAVED, profiles=table("load", "1", "40"))
+    bench = Bench(step_s=900, network=saved(two_loads(), "n.json"), profiles=table("load", "1", "40"))
     assert any(level == "warning" and "by up to 40" in text for level, text in bench.messages)
 
 

@@ -3,18 +3,17 @@ import pytest
 
 import cosim
 from cosim.library.network.report import Voltage
+from cosim.report.pages import headlines_of
+from feeder_bench import PAPER
 from support import scenario
 
 
 def voltage_loop(controlled, **feeders):
     components = {"disturbance": {"type": "steps", "levels": {2: 1400}}}
-    components["feeders"] = {"type": "feeders", "copies": 10, **feeders}
+    components["feeders"] = {"type": "feeders", **PAPER, "copies": 10, **feeders}
     links = {"disturbance": "disturbance.value -> feeders.disturbance_mw"}
     if controlled:
-        components["dso"] = {"type": "pi_voltage_price"}
-        links |= {w: f"feeders.cluster_{w}_voltage_pu -> dso.cluster_{w}_voltage_pu" for w in ("min", "mean", "max")}
-        links["model"] = "feeders.model -> dso.model"
-        links["price"] = "dso.price_dkk_per_kwh -> feeders.price_dkk_per_kwh"
+        components["dso"] = {"type": "pi_voltage_price", "at": "feeders"}
     return scenario(components, links, "40 s", start="2023-01-17T17:00+01:00")
 
 
@@ -62,7 +61,7 @@ def test_runs_with_different_feeders_are_not_held_against_each_other(run):
 
 def test_a_second_component_gets_its_own_section_and_an_unrecorded_signal_is_left_out():
     two = voltage_loop(False, record={"min_voltage_pu": False})
-    two["components"]["north"] = {"type": "feeders", "copies": 2}
+    two["components"]["north"] = {"type": "feeders", "copies": 2, "loading": 0.5}
     topic = Voltage(cosim.run(two, report=False))
     sections, compared = topic.sections(), Voltage.compare({"one": topic, "other": topic})[1]
     assert [section.title for section in compared] == ["Voltage in feeders", "Voltage in north"]
@@ -84,11 +83,11 @@ def test_the_worst_moment_is_not_picked_by_the_sources_voltage():
     pandapower.to_json(net, "high.json")
     run = cosim.run(voltage_loop(False, network="high.json"), set={"disturbance.levels": {5: 900, 8: 0}}, report=False)
     worst = run.table("feeders.worst_profile")
-    assert (worst.time_s[0], worst.voltage_pu.min()) == (6, run.metrics["min_voltage_pu"])
+    assert (worst.time_s[0], worst.voltage_pu.min()) == (5, run.metrics["min_voltage_pu"])
 
 
 def test_feeders_that_nothing_disturbs_have_one_headline_no_empty_plot_and_their_worst_moment_by_the_clock():
-    quiet = scenario({"feeders": {"type": "feeders", "copies": 10, "step": "1 h"}}, {}, "2 h")
+    quiet = scenario({"feeders": {"type": "feeders", **PAPER, "copies": 10, "step": "1 h"}}, {}, "2 h")
     topic = Voltage(cosim.run(quiet, set={"start": "2023-01-17T03:00+01:00"}, report=False))
     items = by_title(topic.sections())
     assert [(line.label, line.value) for line in topic.headlines()] == [("Voltage out of band", "0 s")]
@@ -96,6 +95,26 @@ def test_feeders_that_nothing_disturbs_have_one_headline_no_empty_plot_and_their
     assert "Disturbed" not in items["Networks"].frame
     assert "Buses in violation" not in items
     assert any(title.startswith("The worst moment") and " at 2023-01-17 0" in title for title in items)
+
+
+@pytest.mark.parametrize(
+    ("params", "said"),
+    [
+        ({}, []),
+        ({"loading": 0.8}, [("changed loads", "loads at 80 % of those saved")]),
+        (
+            {"copies": 3, "spread": 0.1, "day_shape": [0.5] * 24},
+            [("3 feeders", "3 copies of case33bw, each load spread by up to 10 %, scaled by a day shape")],
+        ),
+        (
+            {"networks": {"a": {"network": "case33bw", "copies": 2}, "b": {"network": "case33bw", "loading": 0.5}}},
+            [("3 feeders", "2 copies of a, loads of b at 50 % of those saved")],
+        ),
+    ],
+)
+def test_the_reports_top_states_copies_and_scaling_but_nothing_of_a_network_as_saved(params, said):
+    run = cosim.run(scenario({"town": {"type": "feeders", **params}}, engine="direct"), out=False)
+    assert [(line.value, line.note) for line in headlines_of(run) if line.label == "What town simulates"] == said
 
 
 def test_a_thinned_record_that_misses_the_worst_moment_says_so(run):

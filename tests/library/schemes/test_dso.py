@@ -1,17 +1,18 @@
+import re
+from pathlib import Path
+
 import numpy as np
 import pandapower as pp
 import pytest
 
 import cosim
-from example_networks import chain, saved, substation
-from feeder_bench import AS_SAVED
-from support import scenario
+from example_networks import chain, named, runpp, saved, substation
+from feeder_bench import PAPER
+from support import ROOT, scenario
 
 CONTROLLERS = ["pi_voltage_price", "sensitivity_price"]
 LEVELS = {1: 1000, 30: 350, 60: 852, 90: 500, 120: 1148, 150: 1000, 180: 1300, 210: 1056, 240: 1500}
-OFFERED = ["model", "min_voltage_pu", "voltage_pu", "cluster_flexible_mw", "cluster_change_mw"]
-OFFERED += ["loading_percent", "branch_mw"]
-OFFERED += [f"cluster_{which}_voltage_pu" for which in ("min", "mean", "max")]
+AS_SAVED = {"copies": 1, "loading": 1, "spread": 0}
 
 
 def run_loop(controller, levels, duration, response_mw=0, delay="0 s", step="1 s", dso=None, **feeders):
@@ -19,13 +20,12 @@ def run_loop(controller, levels, duration, response_mw=0, delay="0 s", step="1 s
     components = {
         "disturbance": {"type": "steps", "step": step, "levels": levels},
         "response": {"type": "steps", "step": step, "levels": {0: response_mw}},
-        "feeders": {"type": "feeders", "step": step, "day_shape": None, **feeders},
-        "dso": {"type": controller, "step": step, **(dso or {})},
+        "feeders": {"type": "feeders", "step": step, **PAPER, "day_shape": None, **feeders},
+        "dso": {"type": controller, "at": "feeders", **(dso or {})},
     }
-    links = {port: {"from": f"feeders.{port}", "to": f"dso.{port}", "optional": True} for port in OFFERED}
-    links["price"] = {"from": "dso.price_dkk_per_kwh", "to": "feeders.price_dkk_per_kwh", "delay": delay}
+    links = {"feeders_price": {"delay": delay}}
     links |= {name: f"{name}.value -> feeders.{name}_mw" for name in ("disturbance", "response")}
-    return cosim.run(scenario(components, links, duration, engine="direct"), report=False)
+    return cosim.run(scenario(components, links, duration, engine="direct"), out=False)
 
 
 def prices(run):
@@ -37,7 +37,7 @@ def test_at_peak_load_every_feeder_is_back_in_band_before_the_next_disturbance(c
     run = run_loop(controller, LEVELS, "270 s")
     lowest_pu = run.signal("feeders.min_voltage_pu").min(axis=1)
     assert lowest_pu.min() < 0.945
-    assert (lowest_pu[np.arange(30.0, 271, 30)] >= 0.95).all()
+    assert (lowest_pu[np.arange(29.0, 270, 30)] >= 0.95).all()
     assert 0 < run.metrics["longest_return_to_band_s"] <= within_s
     assert run.warnings == []
 
@@ -50,16 +50,16 @@ def test_the_price_comes_to_rest_and_is_released_when_the_disturbance_ends(contr
     assert not price.loc[:5].to_numpy().any()
     assert price.loc[80].max() > 0.5
     assert price.loc[60:80].diff().abs().max().max() < 2e-3
-    assert not price.loc[150].any()
+    assert not price.loc[149].any()
     assert run.signal("feeders.exchange_mw").iloc[-1, 0] == 0
 
 
 @pytest.mark.parametrize("controller", CONTROLLERS)
 def test_over_voltage_from_solar_gets_a_negative_price_and_ends(controller):
-    network = saved(chain([0.5, 0.5, 0.5], solar_mw=2.0), "solar.json")
-    run = run_loop(controller, {0: 0}, "40 s", network=network, copies=3, loading=1)
+    net = chain([0.5, 0.5, 0.5], solar_mw=2.0)
+    run = run_loop(controller, {0: 0}, "40 s", network=saved(net, "solar.json"), copies=3, loading=1)
     highest_pu = run.signal("feeders.overall_max_voltage_pu").iloc[:, 0]
-    assert highest_pu.iloc[0] > 1.05 > highest_pu.iloc[-1] > 1.04
+    assert runpp(net).res_bus.vm_pu.max() > 1.05 > highest_pu.iloc[-1] > 1.04
     assert prices(run).iloc[-1, 0] < -0.2
     assert run.signal("feeders.dso_response_mw").iloc[-1, 0] > 0
 
@@ -105,7 +105,7 @@ def test_a_users_own_controller_needs_one_input_and_one_output():
             return {"price_dkk_per_kwh": np.where(inputs["min_voltage_pu"] < 0.95, 1.0, 0.0)}
 
     run = run_loop(Relay, {0: 1200}, "4 s", copies=10, spread=0)
-    np.testing.assert_allclose(run.signal("feeders.dso_response_mw").iloc[:3, 0], [0, 0, -0.6 * 0.5 * 3.715])
+    np.testing.assert_allclose(run.signal("feeders.dso_response_mw").iloc[:2, 0], [0, -0.6 * 0.5 * 3.715])
 
 
 @pytest.mark.parametrize("controller", CONTROLLERS)
@@ -121,7 +121,7 @@ def test_the_price_is_recorded_unless_that_takes_too_many_values(controller, mon
 
 
 def test_a_pi_controller_that_is_not_told_the_band_says_which_it_assumes():
-    run = cosim.run("as4", set={"links.dso_model": None, "duration": "1 s", "feeders.copies": 2}, report=False)
+    run = cosim.run("as4", set={"links.dso_price_model": None, "duration": "1 s", "feeders.copies": 2}, report=False)
     assert any("dso_price: no `model` is wired, so it holds 0.95 to 1.05 pu" in warning for warning in run.warnings)
 
 
@@ -131,7 +131,7 @@ def test_an_overload_by_load_or_by_solar_is_priced_down_to_the_margin(load_mw, s
     network = saved(substation(load_mw, solar_mw), "s.json")
     run = run_loop("sensitivity_price", {0: 0}, "20 s", delay=delay, network=network, **AS_SAVED, min_voltage=0.9)
     loading = run.signal("feeders.max_loading_percent").iloc[:, 0]
-    assert loading.iloc[0] > 115
+    assert runpp(substation(load_mw, solar_mw)).res_trafo.loading_percent[0] > 115
     assert loading.iloc[-1] == pytest.approx(98, abs=0.01)
     assert np.sign(prices(run).iloc[-1, 0]) == sign
 
@@ -144,7 +144,7 @@ def test_one_price_holds_both_voltage_and_loading_and_stops_at_the_tighter(rated
     voltage_pu, loading = (
         run.signal(f"feeders.{name}").iloc[:, 0] for name in ("min_voltage_pu", "max_loading_percent")
     )
-    assert voltage_pu.iloc[0] < 0.96 and loading.iloc[0] > 100
+    assert runpp(net).res_bus.vm_pu.min() < 0.96 and runpp(net).res_line.loading_percent.max() > 100
     room = {"voltage": (voltage_pu.iloc[-1] - 0.962) * 1000, "loading": 98 - loading.iloc[-1]}
     assert room.pop(binding) == pytest.approx(0, abs=0.01)
     assert room.popitem()[1] > 1
@@ -153,7 +153,9 @@ def test_one_price_holds_both_voltage_and_loading_and_stops_at_the_tighter(rated
 def test_at_long_steps_the_pi_ends_a_small_violation_well_below_its_cap():
     run = run_loop("pi_voltage_price", {0: 0}, "3 h", step="15 min", copies=1, spread=0, loading=0.63)
     lowest_pu = run.signal("feeders.min_voltage_pu").iloc[:, 0]
-    assert 0.946 < lowest_pu.iloc[0] < 0.948 and lowest_pu.iloc[-1] > 0.95
+    net = named("case33bw")
+    net.load["scaling"] = 0.63
+    assert 0.946 < runpp(net).res_bus.vm_pu.min() < 0.948 and lowest_pu.iloc[-1] > 0.95
     assert run.metrics["peak_dso_price_dkk_per_kwh"] < 0.75
     assert not any("its cap" in warning for warning in run.warnings)
 
@@ -170,3 +172,29 @@ def test_a_cluster_that_cannot_relieve_an_overloaded_line_gets_no_price():
     pp.create_load(net, 3, 0.1)
     run = run_loop("sensitivity_price", {0: 0}, "5 s", network=saved(net, "n.json"), **AS_SAVED, clusters=[[2], [3]])
     assert prices(run).iloc[-1, 0] == 0 < prices(run).iloc[-1, 1]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_tutorials_street_is_cleared_with_default_margins_and_every_car_is_charged(seed):
+    page = (ROOT / "docs/tutorials/dso.md").read_text(encoding="utf-8")
+    exec(re.search(r"```python\n(.*?)```", page, re.S)[1], {})
+    for name, text in re.findall(r'```\w+ title="(.*?)"\n(.*?)```', page, re.S):
+        Path(name).write_text(text)
+    run = cosim.run("priced.yaml", set={"seed": seed}, out=False)
+    assert run.signal("cars.unpriced_mw").max().item() > 0.2  # more than the first cable carries
+    assert run.metrics["time_overloaded_s"] == run.metrics["time_out_of_band_s"] == 0
+    assert run.metrics["charge_shortfall_mwh"] == 0
+
+
+def test_a_rise_of_the_profile_is_priced_before_it_overloads():
+    Path("day.csv").write_text("time,load\n0,0.3\n900,0.3\n1800,1\n2700,1\n3600,1\n")
+    feeders = {"network": saved(substation(0.3), "n.json"), "profiles": "day.csv", "min_voltage": 0.9}
+    components = {
+        "base": {"type": "steps", "at": "feeders[2]", "levels": {0: "50 kW"}},
+        "store": {"type": "batteries", "at": "feeders[2]", "count": 100, "steered_by": ["dso"]},
+        "feeders": {"type": "feeders", "step": "15 min", "max_loading": 80, **feeders},
+        "dso": {"type": "sensitivity_price", "at": "feeders"},
+    }
+    run = cosim.run(scenario(components, {}, "1 h", engine="direct"), out=False)
+    assert run.metrics["time_overloaded_s"] == 0
+    assert (prices(run).iloc[:, 0] > 0).tolist() == [False, False, True, True]

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from cosim_models.errors import InputError
 from cosim_models.feeders import FeederBatch
 from cosim_models.feeders.clusters import find_clusters
-from cosim_models.feeders.response import PriceResponse
+from cosim_models.steering import PriceCurve
 from example_networks import chain, named
 
 
@@ -37,10 +37,10 @@ def test_every_bus_but_the_source_of_a_meshed_network_with_transformers_is_in_on
 
 def test_the_response_follows_equation_4():
     prices = np.array([0.0, 0.19, 0.2, 0.6, 1.0, 3.0, -0.6, -3.0])
-    np.testing.assert_allclose(PriceResponse().relative_change(prices), [0, 0, 0, -0.15, -0.6, -0.6, 0.15, 0.6])
+    np.testing.assert_allclose(0.6 * PriceCurve(0.2, 1.0, 2.0).push(prices), [0, 0, 0, -0.15, -0.6, -0.6, 0.15, 0.6])
 
 
 @given(st.floats(-1, 1), st.floats(0.5, 4))
 def test_the_inverse_gives_the_price_for_a_wanted_change(effort, exponent):
-    response = PriceResponse(exponent=exponent)
-    assert response.relative_change(response.price_for(np.array(effort))) == pytest.approx(0.6 * effort, abs=1e-7)
+    curve = PriceCurve(0.2, 1.0, exponent)
+    assert curve.push(curve.price_for(np.array(effort))) == pytest.approx(effort, abs=1e-7)

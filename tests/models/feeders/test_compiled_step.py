@@ -3,26 +3,22 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cosim_models.feeders.compiled_step import consumed, rows_that_differ, share_out, voltage_summary
-from cosim_models.feeders.response import settle
 
 SEEDS = st.integers(0, 1000)
 
 
-@given(seed=SEEDS, tso=st.sampled_from([-0.1, 0.0, 0.2]), tso_first=st.booleans())
-def test_the_compiled_priority_rule_equals_the_plain_one(seed, tso, tso_first):
+@given(seed=SEEDS)
+def test_the_compiled_shares_equal_numpys(seed):
     rng = np.random.default_rng(seed)
-    base_mw, wanted, disturbance_mw = (
-        rng.integers(0, 3, (6, 4)) + np.array([0, 0, 0, 0.5]),
-        rng.normal(size=(6, 3)),
-        rng.random(6),
-    )
-    change, cluster_mw, conflict, feeder_mw = share_out(base_mw, wanted, disturbance_mw, 0.05, tso, tso_first)
-    plain = settle(wanted * (base_mw[:, :-1] > 0), tso, tso_first)
-    assert np.array_equal(conflict, plain.conflict)
-    np.testing.assert_allclose(cluster_mw, [plain.dso, plain.tso_withheld] * base_mw[:, :-1])
-    np.testing.assert_allclose(feeder_mw[0], 0.05 * base_mw.sum(axis=1) + disturbance_mw)
-    np.testing.assert_allclose(change[:, :-1] - change[:, -1:], plain.dso + plain.tso_withheld, atol=1e-12)
-    np.testing.assert_allclose((change * base_mw).sum(axis=1), feeder_mw.sum(axis=0), atol=1e-12)
+    base_mw, push, follows_tso = rng.random((6, 4)), rng.uniform(-1, 1, (6, 4)), 1.0 * rng.integers(0, 2, (6, 4))
+    disturbance_mw = rng.random(6)
+    change, cluster_mw, feeder_mw = share_out(base_mw, 0.6, push, 0.3, follows_tso, 0.1, 0.05, disturbance_mw)
+    disturbed, withheld = (disturbance_mw / base_mw.sum(axis=1))[:, None], -0.1 * (1 - follows_tso)
+    np.testing.assert_allclose(change, 0.15 + disturbed + 0.6 * push + withheld, atol=1e-12)
+    parts = np.broadcast_arrays(0.6 * (push - 0.3), withheld, 0.6, 0.6 * (push - 0.3) + withheld)
+    np.testing.assert_allclose(cluster_mw, (parts * base_mw)[:, :, :-1], atol=1e-12)
+    np.testing.assert_allclose(feeder_mw[0], 0.15 * base_mw.sum(axis=1) + disturbance_mw)
+    np.testing.assert_allclose(feeder_mw.sum(axis=0), (change * base_mw).sum(axis=1), atol=1e-12)
 
 
 @given(seed=SEEDS)

@@ -3,9 +3,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from cosim_models.feeders.response import PriceResponse
 from cosim_models.pricing.dso import LEAST_ERROR_PU, PiSettings, VoltagePi
 from cosim_models.pricing.dso_sensitivity import needed_effort
+from cosim_models.steering import PriceCurve
+
+CURVE = PriceCurve(0.2, 1.0, 2.0)
 
 
 def controller(step_s=1.0):
@@ -20,7 +22,7 @@ def closed_loop(control, idle_pu, reach_pu):
     """One bus that the full response lifts by `reach_pu`. Gives prices and voltages."""
     price, history = np.zeros(()), []
     for idle in idle_pu:
-        voltage = idle - reach_pu * PriceResponse(willingness=1).relative_change(price)
+        voltage = idle - reach_pu * CURVE.push(price)
         price = control.step(voltage, voltage, voltage)
         history.append((price, voltage))
     return np.array(history).T
@@ -88,7 +90,7 @@ def test_a_low_far_end_gets_a_positive_price_even_when_the_mean_is_above_1_pu():
 def test_a_cluster_out_of_band_at_both_ends_settles_between_them():
     control, price, history = controller(), np.zeros(()), []
     for _ in range(300):
-        lift = -0.05 * PriceResponse().relative_change(price)
+        lift = -0.03 * CURVE.push(price)
         history.append(price := control.step(0.93 + lift, 0.99 + lift, 1.055 + lift))
     assert lift == pytest.approx(0.0075, abs=5e-4)
     assert np.ptp(history[-100:]) < 0.02
