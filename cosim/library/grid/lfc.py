@@ -115,6 +115,7 @@ class LoadFrequency(Grid):
     def setup(self) -> None:
         grid = self._grid = self.params.grid_model()
         self._transition, self._state = grid.step_matrix(self.context.step_s), np.zeros(grid.size)
+        self._nominal_hz = np.full(len(grid.names), grid.nominal_hz)  # an array adds faster than a number
         readings = [*grid.readings_within(self.context.step_s), self._transition[grid.frequency]]
         self.set_areas(self._state[grid.frequency], np.array(readings))
         mode = max(np.linalg.eigvals(grid.a), key=lambda exponent: exponent.real)
@@ -131,7 +132,7 @@ class LoadFrequency(Grid):
     def initial_outputs(self) -> Outputs:
         grid, state = self._grid, self._state
         return {
-            "frequency_hz": grid.nominal_hz + state[grid.frequency],
+            "frequency_hz": self._nominal_hz + state[grid.frequency],
             "tie_flow_mw": state[grid.flow],
             "generation_mw": state[grid.generation],
             "valve_mw": state[grid.valve],
