@@ -10,6 +10,7 @@ import cosim
 from cosim.library.studies.how_slow import study as how_slow
 from cosim.library.studies.how_slow.page import onsets, write_page
 from cosim.library.studies.how_slow.study import DELAY, SCENARIOS, SETTINGS, Factor, run_study, verdict
+from cosim.report import judge_settling
 from cosim.scenario.load import load_scenario
 from oracles.delay_margin import delay_margin_s, growth_per_s
 from support import cli
@@ -68,17 +69,19 @@ def test_the_gain_is_that_of_the_peaks_against_generators_alone(study):
 
 
 @pytest.mark.parametrize(
-    ("swing_hz", "ratio", "expected"),
+    ("size_hz", "growth_per_s", "period_s", "expected"),
     [
-        (0.5, 1.0, "sustained"),
-        (0.5, 0.5, "decays"),
-        (0.01, 1.0, "hunts"),
-        (1e-6, 3.0, "decays"),
-        (0.5, None, "sustained"),
+        (0.5, 0, 1.1, "sustained"),
+        (0.5, -0.023, 1.1, "decays"),
+        (0.01, 0, 1.1, "hunts"),
+        (1e-6, 0.03, 1.1, "decays"),
+        (0.5, 0, 50, None),
     ],
 )
-def test_only_a_swing_that_lasts_and_exceeds_the_dead_band_is_sustained(swing_hz, ratio, expected):
-    assert verdict(swing_hz, ratio, dead_band_hz=0.02) == expected
+def test_only_a_swing_that_lasts_and_exceeds_the_dead_band_is_sustained(size_hz, growth_per_s, period_s, expected):
+    times_s = np.arange(600) / 10
+    trace_hz = pd.Series(size_hz * np.exp(growth_per_s * times_s) * np.sin(2 * np.pi * times_s / period_s), times_s)
+    assert verdict(judge_settling(trace_hz, how_slow.AT_REST_HZ), size_hz, dead_band_hz=0.02) == expected
 
 
 def test_a_warning_is_counted_over_its_cases_and_the_rare_ones_are_left_to_the_table():

@@ -17,7 +17,8 @@ import pandas as pd
 from cosim import Run
 from cosim.data import write_csv, write_whole
 from cosim.errors import RunError
-from cosim.report import Topic, metrics_against
+from cosim.library.grid.report import Frequency
+from cosim.report import Settling, Topic, judge_settling, metrics_against
 from cosim.sweeps import Sweep, SweepSpec, sweep_many, warning_lines
 from cosim.units import to_unit
 
@@ -25,7 +26,7 @@ SCENARIOS, BASELINE = ("as4", "as4-hybrid"), "as4-generators"
 TABLE = "study.csv"
 DELAY = "links.price.delay"
 DECAYS, HUNTS, SUSTAINED = "decays", "hunts", "sustained"
-KEPT = 0.8  # of its size over 30 s, by a swing that is not dying out; with generators alone it keeps about 0.5
+JUDGED_S = 60.0  # at the end of a run
 AT_REST_HZ = 1e-3
 _MOST_WARNINGS = 5
 _MEASURES = (
@@ -115,17 +116,19 @@ def _rows(scenario: str, factor: Factor, sweep: Sweep, baseline: Run) -> list[di
 
 def _measure(run: Run, baseline: Run) -> dict[str, Any]:
     known = run.metrics | metrics_against(run, baseline) | {"dead_band_hz": _dead_band_hz(run)}
-    swing_hz, ratio = known.get("final_oscillation_hz"), known.get("oscillation_ratio")
-    if swing_hz is not None:
-        known["oscillation"] = verdict(swing_hz, ratio, known["dead_band_hz"])
+    if len((frequency := Frequency(run)).events):
+        begin_s = max(frequency.events.index[-1], run.summary["duration_s"] - JUDGED_S)
+        found = judge_settling(frequency.deviation_hz.loc[begin_s:], AT_REST_HZ, nominal=0.0)
+        known["oscillation"] = verdict(found, known["final_oscillation_hz"] or 0.0, known["dead_band_hz"])
     return {name: known.get(name) for name in _MEASURES}
 
 
-def verdict(swing_hz: float, ratio: float | None, dead_band_hz: float) -> str:
+def verdict(found: Settling, swing_hz: float, dead_band_hz: float) -> str | None:
     """A swing that lasts is sustained, unless it is so small that prices only hunt across their dead band."""
-    if swing_hz < AT_REST_HZ or (ratio is not None and ratio < KEPT):
-        return DECAYS
-    return SUSTAINED if swing_hz > dead_band_hz else HUNTS
+    if found.unstable:
+        return SUSTAINED if swing_hz > dead_band_hz else HUNTS
+    undecided = found.outcome == "not settled" and swing_hz > dead_band_hz and (found.growth_per_s or 0) >= 0
+    return None if undecided else DECAYS
 
 
 def _dead_band_hz(run: Run) -> float:
