@@ -13,7 +13,7 @@ from cosim.scenario.catalogue import bundled_scenarios
 from cosim.scenario.document import Block, Key, error_at, from_python, parse_value, read_document
 from cosim.scenario.schema import FORMAT, PLACING, ComponentSettings, Settings, long_form
 from cosim.scenario.start import DEFAULT_START, format_start, in_zone, parse_start
-from cosim.scenario.upgrade import restore_link_names
+from cosim.scenario.upgrade import fill_in_old_defaults, restore_link_names
 
 MAX_EXTENDS = 16
 _REPLACED_WHOLE = {"levels"}
@@ -61,6 +61,7 @@ def _extend(document: Block, files: list[Path]) -> Block:
         newer = isinstance(version, int) and version > FORMAT
         advice = "Upgrade tso-dso-cosim." if newer else f"Write format: {FORMAT}."
         raise error_at(document, ("format",), f"this version reads format {FORMAT}, not {version!r}. {advice}")
+    fill_in_old_defaults(document)
     base = Block(document.origin)
     if document.get("extends") is not None:
         try:

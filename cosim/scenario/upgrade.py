@@ -1,4 +1,4 @@
-"""The migration of a stored scenario that extends a bundled one, and changes a link that release 1.1 wrote out."""
+"""The migrations of scenarios that earlier releases stored."""
 
 from __future__ import annotations
 
@@ -37,11 +37,34 @@ _MADE = {
     "request_frequency": "tso_request_frequency_hz",
     "tso_frequency": "tso_price_frequency_hz",
 }
+_STATED_IF_STORED = {
+    "consumers": {"typical_day", "history", "columns", "read", "peak", "size", "categories", "tick", "solver"},
+    "feeders": {"network", "networks", "clusters", "disturbance_base", "response", "frequency_threshold"},
+    "heat_pumps": {"count", "random_delay", "exponent", "cop", "supply_temperature", "heat_capacity", "hysteresis"},
+}
 _MATCHED = {"dso": ("feeders", "dso_price"), "cars": ("cars", "feeders.cars"), "pumps": ("pumps", "feeders.pumps")}
 
 
+def fill_in_old_defaults(document: Block) -> None:
+    """A run folder's scenario states every parameter of its time. One that came later gets the value that held then."""
+    components = document.get("components")
+    for values in components.values() if isinstance(components, Block) else ():
+        if not isinstance(values, Block) or not values.keys() >= _STATED_IF_STORED.get(str(values.get("type")), {None}):
+            continue
+        if values["type"] == "feeders":
+            _fill_in(values, "profiles", "none")
+            _fill_in(values["response"], "lag", 0.0)
+        else:
+            _fill_in(values, *(("outdoor", 2.0) if values["type"] == "heat_pumps" else ("lag", 0.0)))
+
+
+def _fill_in(values: object, key: str, old: object) -> None:
+    if isinstance(values, Block) and key not in values:
+        values.put(key, old, values.origin)
+
+
 def restore_link_names(document: Block) -> None:
-    """Each link that the scenario mentions gets its old name back, and with it its random stream and its metrics."""
+    """For a scenario that extends a bundled one: each link that it changes gets back the name that it had in 1.1."""
     links, origin = document.get("links") or {}, document.origin
     if names := {_MADE[name]: name for name in links if name in _MADE}:
         document.put("link_names", from_python(names | (document.get("link_names") or {}), origin), origin)

@@ -53,11 +53,13 @@ def test_a_format_1_scenario_runs_to_the_signals_that_it_gave(path):
 @pytest.mark.parametrize("name", ["as4-lossy", "gb-loss"])
 def test_a_bundled_scenario_as_release_1_0_stored_it_gives_the_signals_of_that_release(name):
     folder = ROOT / "tests/release/format-1-results"
-    expected, run = (
-        json.loads((folder / "rms.json").read_text())[name],
-        cosim.run(folder / f"{name}.yaml", report=False),
-    )
-    rms = {signal: np.sqrt((run.signal(signal).to_numpy() ** 2).mean()) for signal in expected}
+    expected = json.loads((folder / "rms.json").read_text())[name]
+    # That release gave the feeders a sample of the response, and recorded each of their steps at its end.
+    sampled = {"links.feeder_response.sampled": True} if name == "as4-lossy" else {}
+    run = cosim.run(folder / f"{name}.yaml", set=sampled | {"engine": "direct"}, out=False)
+    signals = {signal: run.signal(signal).to_numpy() for signal in expected}
+    signals |= {signal: np.vstack([rows[0], rows]) for signal, rows in signals.items() if signal.startswith("feeders")}
+    rms = {signal: np.sqrt((rows**2).mean()) for signal, rows in signals.items()}
     # The market's solver differs a little between platforms.
     assert rms == pytest.approx(expected, rel=1e-3 if name == "gb-loss" else 1e-7, abs=1e-6)
 
