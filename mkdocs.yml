@@ -26,6 +26,7 @@ nav:
       - Use your data: docs/your-data.md
       - Use your network: docs/networks.md
       - Use your consumers: docs/your-own-area.md
+      - Steer a resource: docs/resources.md
       - Write a component: docs/write-a-controller.md
       - Plug in a simulator: docs/outside-simulators.md
       - Step it yourself: docs/stepping.md
@@ -58,5 +59,6 @@ nav:
       - docs/validation.md
       - docs/performance.md
       - docs/bibliography.md
+      - CHANGELOG.md
       - CREDITS.md
       - Architecture: docs/architecture.md

@@ -174,8 +174,7 @@ def _file(value: object, info: ValidationInfo) -> Path:
     if not isinstance(value, str | Path):
         raise InputError(f'expected the path of a file, got "{value}"')
     path = find_file(value)
-    if info.context and "files" in info.context:
-        info.context["files"].add(path)
+    (info.context or {}).get("files", set()).add(path)
     return path
 
 

@@ -210,7 +210,7 @@ class Resource(StartsFromInputs):
 
     def step(self, time_s: float, inputs: Inputs) -> Outputs:
         dispatch = self.__dispatch
-        tso_price, dso_price = inputs[dispatch.prices[0]], self.__by_site(inputs[dispatch.prices[1]])
+        tso_price, dso_price = inputs[dispatch.prices[0]], self.__by_site(inputs.get(dispatch.prices[1], 0.0))
         tso_first = dispatch.priority.tso_first(time_s, inputs)
         tso_push = dispatch.curve.push(tso_price)
         command = resolve(tso_push, dispatch.curve.push(dso_price), tso_first)

@@ -33,7 +33,7 @@ def write_one_category(path="day.csv"):
     """Parameters for `consumers` that give the pool of `one_category`."""
     rows = [f"only,{hour},1000,900,1100" for hour in range(24)]
     Path(path).write_text("\n".join(["category,hour,base_mw,min_mw,max_mw", *rows]))
-    loose = {"willingness": 1, "activations": 12, "max_hours": 24, "rebound_hours": 23}
+    loose = {"willingness": 1, "activations": 12, "max_hours": 24, "rebound_hours": 23, "lag": 0}
     return {"type": "consumers", "typical_day": str(Path(path).absolute()), **loose}
 
 
@@ -62,7 +62,7 @@ def price_loop(levels, consumers=None, start="2023-01-17T15:00+01:00", duration=
     parts = {
         "request": {"type": "steps", "levels": levels},
         "tso_price": {"type": "neural_price"},
-        "consumers": consumers or {"type": "consumers"},
+        "consumers": consumers or {"type": "consumers", "lag": 0},
     }
     parts = {name: {**part, "step": step} for name, part in (parts | components).items() if name != "tso_plan"}
     parts["tso_plan"] = components.get("tso_plan", {"type": "day_plan"})

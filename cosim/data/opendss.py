@@ -46,8 +46,8 @@ def read_dss(path: Path) -> DssScript:
 
 
 def _with_named_files(source: Path | str, info: ValidationInfo) -> Path | str:
-    if isinstance(source, Path) and source.suffix.lower() == ".dss" and info.context and "files" in info.context:
-        info.context["files"].update(read_dss(source).files)
+    if isinstance(source, Path) and source.suffix.lower() == ".dss":
+        (info.context or {}).get("files", set()).update(read_dss(source).files)
     return source
 
 

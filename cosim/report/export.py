@@ -15,6 +15,7 @@ import pandas as pd
 from cosim.errors import InputError, suggest
 from cosim.report.spreadsheets import Sheet, to_csv_files, to_workbook
 from cosim.results.folder import TIME
+from cosim.results.metrics import listed_once
 from cosim.results.run_data import RunData
 from cosim.units import format_time, nanoseconds, to_unit
 
@@ -57,12 +58,14 @@ def export(
     excel, step_ns = path.suffix.lower() == ".xlsx", None if step is None else _step_ns(step, run)
     signal_names = _chosen("signal", signals, run.signals)
     metric_names = _chosen("metric", metrics, list(run.metrics))
+    once = listed_once(run.metrics)
+    metric_names = [name for name in metric_names if name in once or name.partition(".")[2] not in metric_names]
     table_names, too_wide = _chosen("table", tables, run.tables), []
     if not (signal_names or metric_names or table_names):
         too_wide = [name for name in run.signals if _width(run, name) > MOST_ELEMENTS]
         signal_names = [name for name in run.signals if name not in too_wide]
         if excel or not run.signals:
-            metric_names, table_names = list(run.metrics), run.tables
+            metric_names, table_names = list(once), run.tables
     read = {name: signal for name in signal_names if len((signal := _read(run, name)).times_ns)}
     groups = {name: [one] for name, one in read.items()} if separate else {"signals": list(read.values())}
     sheets = [_on_one_grid(run, title, group, step_ns, clock, excel) for title, group in groups.items() if group]

@@ -14,7 +14,7 @@ from cosim.scenario.load import ComponentSpec, Scenario
 from cosim.scenario.near_misses import near_misses
 from cosim.scenario.new_names import new_names
 from cosim.scenario.wires import Ends, Wire, ports_of
-from cosim.units import format_time, unit_of
+from cosim.units import format_time, is_power, unit_of
 
 Remark = tuple[str, str, str]
 """Whom it concerns, its level, and the message."""
@@ -44,10 +44,11 @@ def find_likely_mistakes(
     wired = {(wire.target.component, wire.target.port) for wire in wires}
     heard = {wire.source.component for wire in wires}
     for name, component in components.items():
-        if (place := scenario.components[name].place) and name not in heard and ports_of(component, Output):
-            yield name, "notice", f"it is at {place}, but nothing there or elsewhere takes any of its outputs"
         # With optional links, a misspelt input that has a default would hear nothing and raise no error.
         if scenario.components[name].type.name not in builtin_types():
+            place, units = scenario.components[name].place, [port.unit for port in ports_of(component, Output).values()]
+            if place and name not in heard and any(is_power(unit) or code_in(unit) for unit in units):
+                yield name, "warning", f"it is at {place}, but no output has a name or a role that anything takes"
             for port, declared in ports_of(component, Input).items():
                 if (name, port) not in wired and not declared.inherited:
                     yield name, "notice", f'input "{port}" is not wired, and stays at {declared.default:g}'

@@ -106,7 +106,7 @@ class Scenario:
         for name in self.link_changes:
             if name not in made and name not in self.link_names.values():
                 hint = suggest(name, [*self.links, *made])
-                raise self.error(("links", name), f'no link "{name}", and a new one needs `from` and `to`.{hint}')
+                raise self.error(("links", name), f'no link "{name}".{hint} A new one needs `from` and `to`.')
 
     def require(self, name: str, prefix: str = "") -> None:
         """Refuse a name that is no component's."""

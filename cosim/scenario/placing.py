@@ -12,7 +12,7 @@ from cosim.money import in_any_currency
 from cosim.scenario.document import Key
 from cosim.scenario.load import Scenario
 from cosim.scenario.matching import short_names
-from cosim.scenario.roles import role_of
+from cosim.scenario.roles import role_of, roles_of
 from cosim.scenario.schema import LinkSettings, Messages, validate
 from cosim.scenario.wires import Ends, all_ends, missing_port, ports_of
 from cosim.units import converts
@@ -43,6 +43,8 @@ def power_port(component: Component, *preferred: str) -> str | None:
     outputs = ports_of(component, Output)
     if port := next((port for port in (*preferred, "power_mw", "response_mw", "drawn_mw") if port in outputs), None):
         return port
+    if port := _in_role(component, Output, "response") or _in_role(component, Output, "power"):
+        return port
     return "value" if "value" in outputs and converts(outputs["value"].unit, "MW") else None
 
 
@@ -50,7 +52,7 @@ def guests_of(scenario: Scenario, place: str, built: Mapping[str, Component]) ->
     """Those that draw power at a place. They are built before it."""
     has_area = bool(scenario.components[place].place)
     return tuple(
-        Guest(name, spec.place.element, has_area and "response_mw" in built[name].ports)
+        Guest(name, spec.place.element, has_area and bool(_in_role(built[name], Output, "response")))
         for name, spec in scenario.components.items()
         if spec.place and spec.is_at(place) and name in built and power_port(built[name])
     )
@@ -140,7 +142,7 @@ class _Expansion:
                 raise self._scenario.error(key, f"{place.component} is a network, and cannot hold another")
             yield from self._connected(name, place.component, options, key)
             area = self._specs[place.component].place or place
-        elif not (self._has(place.component, "load_mw") or self._frequency_of(place)):
+        elif not (self._port_in_role(place.component, Input, "load") or self._frequency_of(place)):
             raise self._scenario.error(key, f"{place.component} is no place: it takes no load, and has no frequency")
         heard = self._port_in_role(name, Input, "frequency")
         if heard and (frequency := self._frequency_of(area)):
@@ -149,8 +151,9 @@ class _Expansion:
                 yield _Link(frequency, End(name, heard), key, options)
         # An area's model is balanced for what would be drawn anyway, and so takes only the change.
         change = power_port(self._components[name], "exchange_mw", "response_mw")
-        if change and self._has(area.component, "load_mw") and (area is place or change == "response_mw"):
-            yield _Link(End(name, change), self._end(area, "load_mw"), key)
+        load = self._port_in_role(area.component, Input, "load")
+        if change and load and (area is place or self._role(name, change) == "response"):
+            yield _Link(End(name, change), self._end(area, load), key)
 
     def _connected(self, name: str, network: str, options: Messages | None, key: Key) -> Iterator[_Link]:
         ports = self._components[name].ports
@@ -181,7 +184,12 @@ class _Expansion:
         if network and network not in (name, self._network_of(name)) and power_port(guest):
             raise self._scenario.error(key, f"{scheme} steers what is at {network}. Add at: {network}.")
         commands = list(self._commands(scheme, name))
-        if not commands and "sites" in guest.ports and len(self._specs[name].schemes) == 1:
+        if (
+            not commands
+            and self._port_in_role(name, Input, "price")
+            and power_port(guest)
+            and not self._hears_a_price(name)
+        ):
             raise self._scenario.error(key, f"{scheme} sends nothing that {name} takes, such as a delta price")
         if not power_port(guest):
             commands += self._pairs(scheme, name, _OFFERED_BY_A_SCHEME)
@@ -193,8 +201,8 @@ class _Expansion:
         # The scheme hears what it steers a step later, or the two would wait for each other.
         answers = [*self._pairs(name, scheme, ("pool",), by_role=False)]
         price = next((output for output, input in commands if self._role(name, input) == "price"), None)
-        if price and "response_mw" in ports_of(guest, Output):
-            answers.append(("response_mw", "metered_mw"))
+        if price and (response := self._port_in_role(name, Output, "response")):
+            answers.append((response, "metered_mw"))
         for output, input in answers:
             yield _Link(End(name, output), End(scheme, input), key, previous=not guest.plant)
         # A DSO that hears the TSO's price when the resources do can answer it in the same step.
@@ -233,6 +241,12 @@ class _Expansion:
                 pairs[input] = output
         return [(output, input) for input, output in pairs.items()]
 
+    def _hears_a_price(self, name: str) -> bool:
+        """From any of its schemes, or perhaps by a link that is written out."""
+        inputs = [input for scheme in self._specs[name].schemes for _, input in self._commands(scheme, name)]
+        inputs += [target.port for _, target in all_ends(self._scenario).values() if target.component == name]
+        return any(not input or self._role(name, input) in ("price", "dso_price") for input in inputs)
+
     def _first_tso_heard_by(self, dso: str) -> str | None:
         steering = (spec.schemes for spec in self._specs.values() if dso in spec.schemes)
         others = (scheme for schemes in steering for scheme in schemes if not self._network_of(scheme))
@@ -253,7 +267,9 @@ class _Expansion:
         """An element picks from the ports that have it, and must be in the frequency and the load."""
         declared = self._components[place.component].ports.get(port)
         labels = declared.labels[0] if isinstance(declared, Port) and declared.labels else ()
-        picks = place.element in labels or (port in ("frequency_hz", "load_mw") and getattr(declared, "shape", 1) != ())
+        picks = place.element in labels or (
+            self._role(place.component, port) in ("frequency", "load") and getattr(declared, "shape", 1) != ()
+        )
         return End(place.component, port, place.element if picks else None)
 
     def _network_of(self, name: str) -> str | None:
@@ -275,8 +291,12 @@ class _Expansion:
         return role_of(port, declared.unit, declared.role) if isinstance(declared, Port) else None
 
     def _port_in_role(self, name: str, kind: type, role: str) -> str | None:
-        found = [port for port in self._ports(name, kind) if self._role(name, port) == role]
-        return found[0] if len(found) == 1 else None
+        return _in_role(self._components[name], kind, role)
+
+
+def _in_role(component: Component, kind: type, role: str) -> str | None:
+    found = [name for name, its in roles_of(ports_of(component, kind)).items() if its == role]
+    return found[0] if len(found) == 1 else None
 
 
 def _is_price(port: Output) -> bool:

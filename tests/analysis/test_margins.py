@@ -242,10 +242,10 @@ def test_the_command_prints_the_margins_and_writes_the_page(tmp_path):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        (["--link", "nothing"], 'no link "nothing". Choose from: setpoint, '),
-        (["--link", "load"], "is on no loop. Choose from: setpoint, "),
+        (["--link", "nothing"], 'no link "nothing". Choose from: agc_frequency_hz, '),
+        (["--link", "load"], "is on no loop. Choose from: agc_frequency_hz, "),
         (["--link", "agc_model"], "carries a constant"),
-        ([], "name the link to test. Choose from: setpoint, "),
+        ([], "name the link to test. Choose from: agc_frequency_hz, "),
         (["--link", "setpoint", "--amplitude", "3 Hz"], "amplitude: "),
         (["--link", "setpoint", "--amplitude", "0"], "amplitude: must be"),
         (["--link", "setpoint", "--at", "1 h"], "at: must be from 0 to 270 s"),

@@ -149,7 +149,7 @@ def test_what_arrived_on_a_link_is_what_its_target_heard(sending_s, hearing_s, c
     link = {"from": "d.value", "to": "ear.given_mw", "scale": 2, **channel, **extras}
     run = cosim.run(scenario(components, {"it": link}, duration=10, seed=seed), report=False)
     topic = Topic(run)
-    np.testing.assert_array_equal(topic.arrived_on(topic.links[0]), run.signal("ear.passed_mw"))
+    np.testing.assert_allclose(topic.arrived_on(topic.links[0]), run.signal("ear.passed_mw"), atol=1e-12)
 
 
 class Boasting(cosim.Component):

@@ -118,7 +118,7 @@ def test_a_fault_in_the_file(old, new, message):
         ("grid.areas.dk2.inertia=-1 s", "--set: grid.areas.dk2.inertia: must be greater than 0"),
         ("grid.areas.dk2.droop=4", "droop: must be less than or equal to 1"),
         ("links.lod.delay=1 s", 'no link "lod". Did you mean "load"?'),
-        ("links.lod=null", 'nothing of this name to remove. Did you mean "load"?'),
+        ("links.lod=null", 'no link "lod". Did you mean "load"?'),
         ("grid.ties.3.synchronising=1", "ties is a list of 1"),
         ("grid.record.frequency=false", 'Did you mean "frequency_hz"?'),
         ("grid.record.frequency_hz=150 ms", "whole number of steps"),

@@ -43,7 +43,8 @@ def test_generation_damping_response_and_load_balance_the_stored_energy(run):
 
     deviation = run.signal("grid.frequency_hz").sum(axis=1) - 100
     supplied = np.trapezoid(run.signal("grid.generation_mw").sum(axis=1) - 4 * 3000 / 50 * deviation, dx=0.1)
-    taken = energy("disturbance.value", 0.1) + energy("consumers.response_mw", 0.1) + energy("feeders.exchange_mw", 1)
+    taken = energy("disturbance.value", 0.1) + energy("consumers.response_mw", 0.1)
+    taken += run.signal("feeders.exchange_mw").to_numpy()[:-1].sum()  # the grid hears of a step when it is over
     assert supplied - taken == pytest.approx(2 * 20 * 3000 / 50 * deviation.iloc[-1], abs=1.0)  # of 250,000 MJ
 
 

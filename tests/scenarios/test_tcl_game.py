@@ -122,12 +122,12 @@ def test_tso_dso_puts_the_fleet_on_the_grid_and_the_feeders():
     changes = QUICK | {"duration": "4 s", "market.tolerance": 0.01}
     run = cosim.run("tso-dso", set=changes, baseline="as4-generators", out="run")
     apart = cosim.run("tso-dso", set=changes | {"links.fleet_response": None, "links.fleet_shift": None}, report=False)
-    shift_mw = run.signal("live_fleet.shift_mw").iloc[0, 0]
-    steady_mw = run.signal("live_fleet.power_mw").iloc[0, 0] - shift_mw
+    shift_mw = run.signal("live_fleet.shift_mw").iloc[:10, 0].mean()
+    steady_mw = run.signal("live_fleet.power_mw").iloc[:10, 0].mean() - shift_mw
     assert steady_mw == pytest.approx(787.8 * 3000 / 43_420, rel=0.005)
     assert run.metrics["fleet_peak_shed_mw"] > 5
     assert run.metrics["peak_deviation_hz"] < apart.metrics["peak_deviation_hz"]
-    heads_mw = [one.signal("feeders.total_head_mw").loc[1.0].item() for one in (run, apart)]
+    heads_mw = [one.signal("feeders.total_head_mw").loc[0.0].item() for one in (run, apart)]
     assert (heads_mw[0] - heads_mw[1]) / shift_mw == pytest.approx(heads_mw[1] / 3000, rel=0.25)
     assert_report_has(run, "Fleet in real time", "Shed by the fleet", "Voltage")
 

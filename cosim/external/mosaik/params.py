@@ -149,7 +149,7 @@ class MosaikParams(BridgeParams):
 
 
 def _files(info: ValidationInfo) -> set[Path]:
-    return info.context["files"] if info.context else set()
+    return (info.context or {}).get("files", set())
 
 
 def _anchored(value: Any, files: set[Path]) -> Any:

@@ -64,7 +64,9 @@ class HeatPumps:
         edges_c = houses.set_point_c + np.array([[-houses.comfort_c], [houses.comfort_c]])
         toward_c = (edges_c - self.indoor_c * self._kept) / (1 - self._kept)
         least_kw, most_kw = np.clip(houses.loss_kw_per_c * (toward_c - outdoor_c), 0, houses.heat_kw)
-        return np.array([wanted_kw, np.minimum(least_kw, wanted_kw), np.maximum(most_kw, wanted_kw)]) / houses.cop(outdoor_c)
+        return np.array([wanted_kw, np.minimum(least_kw, wanted_kw), np.maximum(most_kw, wanted_kw)]) / houses.cop(
+            outdoor_c
+        )
 
     def advance(self, outdoor_c: float, power_kw: Array) -> None:
         """A pump that is steered gives its heat evenly over the step."""

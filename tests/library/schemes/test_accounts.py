@@ -106,14 +106,14 @@ def test_as4_pays_nothing_for_a_response_that_the_dso_withheld(conflict):
     price, response = (
         conflict.signal(name).to_numpy().ravel() for name in ("tso_price.price_dkk_per_kwh", "consumers.response_mw")
     )
-    withheld = np.repeat(conflict.signal("feeders.tso_withheld_mw").to_numpy()[1:], 10)
+    withheld = np.repeat(conflict.signal("feeders.tso_withheld_mw").to_numpy(), 10)
     assert abs(price @ withheld) > 0.02 * abs(price @ response)
     assert conflict.metrics["tso_cost_dkk"] == pytest.approx(-1000 * price @ (response + withheld) * 0.1 / 3600)
 
 
 def test_as4_pays_each_cluster_its_own_dso_price(conflict):
     price = conflict.signal("dso_price.price_dkk_per_kwh").to_numpy()
-    flexible_mw = conflict.signal("feeders.cluster_flexible_mw").to_numpy()[1:]
+    flexible_mw = conflict.signal("feeders.cluster_flexible_mw").to_numpy()
     cut_mwh = flexible_mw * np.clip((abs(price) - 0.2) / 0.8, 0, 1) ** 2 / 3600  # the paper's eq. (4)
     assert cut_mwh.sum() > 0
     assert conflict.metrics["dso_moved_mwh"] == pytest.approx(cut_mwh.sum())
