@@ -120,7 +120,7 @@ def test_the_fridges_answer_a_price_and_are_paid_only_for_that(place):
     added["grid"] |= {"step": "5 s", "areas": {"a": AREA | {"rating": 1e5}}}
     added["price"]["levels"] = {0: "0 DKK/kWh", 10: "1 DKK/kWh", 30: "-1 DKK/kWh"}
     changes = QUICK | added | {"market.max_rounds": 3, "engine": "direct", "live_fleet.scale": 1e-4}
-    changes |= {name: None for name in ("trip", "all_ramp", "real_fleet", "no_fleet")}
+    changes |= dict.fromkeys(("trip", "all_ramp", "real_fleet", "no_fleet"))
     run = cosim.run("gb-loss", set=changes | {"live_fleet.at": place, "live_fleet.steered_by": "price"}, out=False)
     change_mw = column(run, "live_fleet.power_mw") - column(run, "live_fleet.unpriced_mw")
     assert change_mw == pytest.approx(column(run, "live_fleet.response_mw"), abs=1e-9)

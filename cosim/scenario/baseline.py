@@ -64,7 +64,14 @@ def plant_differences(system: System, baseline: System) -> list[str]:
         if component.plant and name in baseline.components:
             specs = [each.scenario.components[name] for each in (system, baseline)]
             keys += _differing(name, *({"type": s.type.name, **s.params.model_dump(mode="json")} for s in specs))
+            # How loads would answer a price is a part of the control, where one of the two sends them none.
+            if not all(_hears_a_price(each, name) for each in (system, baseline)):
+                keys = [key for key in keys if not key.startswith(f"{name}.response.")]
     return keys
+
+
+def _hears_a_price(system: System, name: str) -> bool:
+    return any(wire.target.component == name and "price" in wire.target.port for wire in system.wires)
 
 
 def _differing(key: str, ours: Any, theirs: Any) -> list[str]:
