@@ -3,28 +3,30 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 
 from benchmarks.harness import Row, best_time_s, faster, measure_process, show_time
 from cosim_models.aggregators.multi_service.classes import CLASSES, draw_cluster
-from cosim_models.tcl.tracking import Population, step_plain
+from cosim_models.tcl.tracking import Population
+from tests.oracles.plain_tracking import step_plain
 
 _REFERENCES = (0.8, 1.2) * 5  # every step has a jump, and none needs splitting
 
 
-def _step_s(count: int, **kernel: Any) -> float:
+def _step_s(count: int) -> float:
     """One step of `count` devices that all differ."""
     rng = np.random.default_rng(0)
     device = draw_cluster([(CLASSES["fridge_freezer"], 1.0)], 1.0, count, 0.2, rng).device
-    population = Population(device, count, 10.0, rng, **kernel)
+    population = Population(device, count, 10.0, rng)
     return best_time_s(lambda: [population.step(reference) for reference in _REFERENCES]) / len(_REFERENCES)
 
 
 def measure() -> Iterator[Row]:
     step_s = {count: _step_s(count) for count in (10_000, 25_000, 100_000, 1_000_000)}
-    plain_s = _step_s(25_000, kernel=step_plain)
+    with patch("cosim_models.tcl.tracking.step_devices", step_plain):
+        plain_s = _step_s(25_000)
     yield faster("One step of 25,000 controlled devices", step_s[25_000], "the same in NumPy", plain_s)
     for count in (100_000, 1_000_000):
         ratio = (step_s[count] / count) / (step_s[10_000] / 10_000)

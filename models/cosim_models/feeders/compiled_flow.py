@@ -1,4 +1,4 @@
-"""`current_injection.solve_plain`, compiled.
+"""The iteration of `current_injection`, compiled. The tests hold it to the same scheme in NumPy.
 
 Copies are solved in blocks that fit the processor's cache. Arrays are (real or imaginary, node, copy in the
 block), so that every inner loop runs over copies and becomes vector instructions.

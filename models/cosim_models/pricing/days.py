@@ -1,4 +1,4 @@
-"""Random days of delta prices (De Zotti et al. 2020, section IV-A)."""
+"""Days of delta prices that sum to zero (De Zotti et al. 2020, section IV-A and eq. 1)."""
 
 from __future__ import annotations
 
@@ -18,3 +18,16 @@ def random_price_day(rng: np.random.Generator, scale: PriceScale) -> Array:
         # Only a day that is nearly neutral already is kept, so that the sizes stay close to uniform.
         if abs(excess) <= 0.1 * room.sum():
             return signs * sizes - excess * room / room.sum()
+
+
+def neutralise(prices: Array, most_move: float, fixed_sum: float = 0.0) -> tuple[Array, float]:
+    """The optimum of eq. (1) in which all prices move by one share: the moved prices, and the sum that is left (-L).
+
+    `most_move` is psi, and `fixed_sum` is the sum of the prices that can no longer move.
+    Departures: it minimises |L| and bounds each move by psi x |price|. As printed, the LP has no bound on the sign
+    of L, and no solution for a negative price.
+    """
+    sizes = np.abs(prices)
+    share = np.clip((fixed_sum + prices.sum()) / (sizes.sum() or 1.0), -most_move, most_move)
+    moved = prices - share * sizes
+    return moved, float(fixed_sum + moved.sum())

@@ -52,17 +52,15 @@ class Rooms:
         other.air_c, other.wall_c, other.running = self.air_c.copy(), self.wall_c.copy(), self.running.copy()
         return other
 
-    def advance(
-        self, outdoor_c: np.ndarray | float, offset_c: np.ndarray | float = 0.0, *, compiled: bool = True
-    ) -> np.ndarray:
+    def advance(self, outdoor_c: np.ndarray | float, offset_c: np.ndarray | float = 0.0) -> np.ndarray:
         """Take a step for each outdoor temperature, and give each device's mean power (kW) over them all."""
         outdoor = np.repeat(np.asarray(outdoor_c, dtype=float), self._parts)
         offsets = np.zeros(len(self.devices)) + offset_c
-        kernel = _advance_compiled if compiled else _advance
-        on_s = kernel(self._constants, offsets, outdoor, self._part_s, self.air_c, self.wall_c, self.running)
+        on_s = _advance(self._constants, offsets, outdoor, self._part_s, self.air_c, self.wall_c, self.running)
         return on_s * self.devices.power_kw / (len(outdoor) * self._part_s)
 
 
+@njit(cache=True)
 def _advance(
     constants: np.ndarray,
     offset_c: np.ndarray,
@@ -99,6 +97,3 @@ def _advance(
             total_s[i] += on_s
         air_c[i], wall_c[i], running[i] = air, wall, on
     return total_s
-
-
-_advance_compiled = njit(cache=True)(_advance)

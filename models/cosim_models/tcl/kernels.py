@@ -1,7 +1,7 @@
 """The HJB equation backward, eq. (18) to (20), and the transport equation forward, eq. (21) to (23), compiled.
 
 The inner loops run over the starting temperature, on which nothing depends in turn, so they vectorise.
-`plain` has the same schemes in NumPy.
+The tests hold them to the same schemes in NumPy.
 """
 
 from __future__ import annotations

@@ -4,7 +4,7 @@ Each device hears one broadcast number, the power Pi that the cluster should dra
 switches at random so that its expected power follows it. It needs only its own model, temperature and state.
 
 A device's band shrinks by the factor s toward the anchor R, the warm edge when the store is below its steady energy
-(z <= 0) and the cold edge when above. `step_plain` states the method; `step_compiled` is the same, fused in one loop.
+(z <= 0) and the cold edge when above.
 
 With T the temperature and a one over the time constant, the equations are, under the names that the code uses:
 
@@ -27,7 +27,6 @@ is split while the band is narrow or changing fast.
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numba
@@ -130,52 +129,17 @@ def _accepted_range(c: Constants, energy: Array, margin: float) -> tuple[Array, 
     return least, np.where(energy >= margin * c.full, np.minimum(most, 1 + margin * c.full), most)
 
 
-def _band(c: Constants, energy: Array) -> tuple[Array, Array]:
-    """The thermostat: the temperatures at which a device stops and starts."""
-    width_c = c.max_c - c.min_c
-    return c.min_c + width_c * np.maximum(0, energy / c.empty), c.max_c - width_c * np.maximum(0, energy / c.full)
-
-
-def step_plain(c: Constants, state: State, reference: float, margin: float, draws: Array) -> tuple[Any, ...]:
-    """Switch every device, given a uniform draw for each, and move it on by one step. Gives the `Totals`."""
-    temperature_c, energy, was_running = state.temperature_c.copy(), state.energy.copy(), state.running.copy()
-    cold = energy > 0
-    least, most = _accepted_range(c, energy, margin)
-    target = np.clip(reference, least, most)
-
-    def terms(target: Array, cold: Any) -> tuple[Any, Any, Any]:
-        anchor_c, edge = np.where(cold, c.min_c, c.max_c), np.where(cold, c.full, c.empty)
-        return _terms(temperature_c, energy, target, anchor_c, edge, c.off_c, c.on_c)
-
-    running = draws < _chance_to_run(was_running, c.step_share, terms(state.target, state.cold), terms(target, cold))
-
-    next_energy = target - 1 + (energy - target + 1) * c.retention  # the energy equation, solved over the step
-    toward_c, away_c = np.where(running, c.on_c, c.off_c), np.where(running, c.off_c, c.on_c)
-    next_c = toward_c + (temperature_c - toward_c) * c.retention  # the device's own first-order equation
-    (stop_c, start_c), (next_stop_c, next_start_c) = _band(c, energy), _band(c, next_energy)
-    left_c = np.maximum(0, np.where(running, temperature_c - stop_c, start_c - temperature_c))
-    beyond_c = np.maximum(0, np.where(running, next_stop_c - next_c, next_c - next_start_c))
-    late = beyond_c / np.maximum(left_c + beyond_c, _TINY_C)  # the share of the step after the thermostat acts
-    next_c += (away_c - toward_c) * (1 - c.retention / (c.retention + late * (1 - c.retention)))
-    ends_running = running ^ (beyond_c > 0)
-
-    state.temperature_c[:], state.energy[:] = next_c, next_energy
-    state.running[:], state.target[:], state.cold[:] = ends_running, target, cold
-    return (
-        (c.power_w * np.where(running, 1 - late, late)).sum(),
-        *((c.steady_w * relative).sum() for relative in (target, least, most)),
-        float((ends_running & ~was_running).sum()),
-    )
-
-
 @numba.njit(inline="always")
 def _pick(condition: Any, yes: float, no: float) -> float:
     return yes if condition else no
 
 
 @numba.njit(cache=True, error_model="numpy", fastmath=True)
-def step_compiled(c: Constants, state: State, reference: float, margin: float, draws: Array) -> tuple[Any, ...]:
-    """`step_plain` in one loop. It loads and computes both sides of every choice, so that the loop vectorises."""
+def step_devices(c: Constants, state: State, reference: float, margin: float, draws: Array) -> tuple[Any, ...]:
+    """Switch every device, given a uniform draw for each, and move it on by one step. Gives the `Totals`.
+
+    It loads and computes both sides of every choice, so that the loop vectorises.
+    """
     temperatures_c, runnings, energies, targets, colds = state
     power_w = expected_w = least_w = most_w = starts = 0.0
     for i in range(len(draws)):
@@ -193,13 +157,13 @@ def step_compiled(c: Constants, state: State, reference: float, margin: float, d
         after = _terms(temperature_c, energy, target, anchor_c, edge, off_c, on_c)
         running = draws[i] < _chance_to_run(was_running, c.step_share[i], before, after)
 
-        next_energy = target - 1 + (energy - target + 1) * retention
+        next_energy = target - 1 + (energy - target + 1) * retention  # the energy equation, solved over the step
         sign, toward_c = _pick(running, 1.0, -1.0), _pick(running, on_c, off_c)
-        next_c = toward_c + (temperature_c - toward_c) * retention
+        next_c = toward_c + (temperature_c - toward_c) * retention  # the device's own first-order equation
         limit_c, edge = _pick(running, min_c, max_c), _pick(running, empty, full)
         left_c = max(0.0, sign * (temperature_c - limit_c) - (max_c - min_c) * max(0.0, energy / edge))
         beyond_c = max(0.0, sign * (limit_c - next_c) + (max_c - min_c) * max(0.0, next_energy / edge))
-        late = beyond_c / max(left_c + beyond_c, _TINY_C)
+        late = beyond_c / max(left_c + beyond_c, _TINY_C)  # the share of the step after the thermostat acts
         next_c += sign * (off_c - on_c) * (1 - retention / (retention + late * (1 - retention)))
         ends_running = running != (beyond_c > 0)
 
@@ -250,10 +214,9 @@ class Population:
         *,
         margin: float = 0.9,
         stored: float = 1.0,
-        kernel: Callable[..., tuple[Any, ...]] = step_compiled,
     ) -> None:
         check_margin(device, margin)
-        self._rng, self._margin, self._kernel, self._draws = rng, float(margin), kernel, np.empty(count)
+        self._rng, self._margin, self._draws = rng, float(margin), np.empty(count)
         step_share = step_s / device.time_constant_s
         values = (
             step_share,
@@ -295,7 +258,7 @@ class Population:
             step_share = self._by_halvings[-1].step_share / 2
             self._by_halvings.append(self.constants._replace(step_share=step_share, retention=np.exp(-step_share)))
         self._rng.random(out=self._draws)
-        return self._kernel(self._by_halvings[halvings], self.state, reference, self._margin, self._draws)
+        return step_devices(self._by_halvings[halvings], self.state, reference, self._margin, self._draws)
 
     def _can_take(self, share: float, reference: float) -> bool:
         """Whether this share of a step is short enough to take at once."""

@@ -7,8 +7,9 @@ from hypothesis import strategies as st
 
 from cosim_models.errors import InputError
 from cosim_models.feeders import FeederBatch, batch
-from cosim_models.feeders.current_injection import factorise, solve_plain
+from cosim_models.feeders.current_injection import factorise
 from example_networks import chain, named, runpp
+from oracles.plain_power_flow import solve_plain
 
 
 def meshed():

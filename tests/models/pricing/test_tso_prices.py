@@ -14,11 +14,11 @@ from cosim_models.consumers.live import LivePool
 from cosim_models.consumers.pool import PriceScale
 from cosim_models.errors import InputError
 from cosim_models.pricing import network as network_module
-from cosim_models.pricing.days import random_price_day
+from cosim_models.pricing.days import neutralise, random_price_day
 from cosim_models.pricing.examples import make_examples, price_for
 from cosim_models.pricing.network import PriceNetwork
-from cosim_models.pricing.neutrality import neutralise
 from cosim_models.pricing.tso import CappedPi, CurveInverse
+from oracles.neutrality import neutralise_by_lp
 from pools import bundled_pool, one_category, plan
 
 SHIPPED = "bundled:data/tso_price_weights.npz"
@@ -46,7 +46,7 @@ def test_neutrality_leaves_what_the_allowed_moves_cannot_remove(seed, hours, psi
     total, room = fixed_sum + prices.sum(), psi * np.abs(prices).sum()
     removed = np.clip(total, -room, room)
     assert left == pytest.approx(total - removed, abs=1e-7)
-    assert moved == pytest.approx(prices - removed * np.abs(prices) / (np.abs(prices).sum() or 1), abs=1e-7)
+    assert moved == pytest.approx(neutralise_by_lp(prices, psi, fixed_sum)[0], abs=1e-7)
 
 
 def test_the_shipped_network_reaches_the_papers_r_on_fresh_days(shipped):

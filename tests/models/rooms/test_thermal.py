@@ -8,6 +8,7 @@ from scipy.stats import truncnorm
 
 from cosim_models.aggregators.three_stage.hours import block_means
 from cosim_models.aggregators.three_stage.response import simulate_responses
+from cosim_models.rooms import thermal
 from cosim_models.rooms.population import TruncatedNormal, draw_population
 from cosim_models.rooms.thermal import Rooms
 from oracles.three_stage import room_by_ode
@@ -61,10 +62,12 @@ def test_a_raised_set_point_gives_what_an_ode_solver_gives(conductance, toleranc
     assert (rooms.air_c[0], rooms.wall_c[0], power_kw[0]) == pytest.approx((air, wall, 5.6 * ran / 4), abs=tolerance)
 
 
-def test_the_compiled_kernel_equals_the_plain_one():
+def test_the_compiled_kernel_equals_the_plain_one(monkeypatch):
     first = Rooms(population(20, **VARIED, wall_conductance_kw_per_c=TruncatedNormal(1.0)), 24.0, 120.0, rng())
     second, outdoor_c, offset_c = first.twin(), np.linspace(24, 36, 60), np.arange(20) % 4
-    assert first.advance(outdoor_c, offset_c) == pytest.approx(second.advance(outdoor_c, offset_c, compiled=False))
+    compiled_kw = first.advance(outdoor_c, offset_c)
+    monkeypatch.setattr(thermal, "_advance", thermal._advance.py_func)
+    assert compiled_kw == pytest.approx(second.advance(outdoor_c, offset_c))
     assert first.air_c == pytest.approx(second.air_c)
 
 

@@ -8,12 +8,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cosim_models.market import Broadcast
-from cosim_models.tcl import plain
 from cosim_models.tcl.game import Fleet, one_shot
 from cosim_models.tcl.playback import Playback, Trigger
 from cosim_models.tcl.shedding import NEVER, DensityPopulation, SampledPopulation
 from cosim_models.tcl.staggered_schedule import StaggeredSchedule
 from fleets import COARSE, PAPER, PRICES, TWO_PRICES, january
+from oracles import plain_lattice as plain
 
 ONE_PRICE = Broadcast([PRICES], np.ones(1))
 

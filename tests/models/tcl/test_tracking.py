@@ -6,7 +6,8 @@ from hypothesis import strategies as st
 from cosim_models.aggregators.multi_service.classes import CLASSES, draw_cluster
 from cosim_models.errors import InputError
 from cosim_models.tcl.storage import Storage, energy_at
-from cosim_models.tcl.tracking import Population, step_plain
+from cosim_models.tcl.tracking import Population
+from oracles.plain_tracking import step_plain
 
 FRIDGE = CLASSES["fridge_freezer"]
 
@@ -28,14 +29,14 @@ def to_both_ends(store, step_s):
     return np.array(reference)
 
 
-def test_the_compiled_kernel_equals_the_plain_one():
+def test_the_compiled_kernel_equals_the_plain_one(monkeypatch):
     device = mixed(203, 0)
-    compiled, plain = (
-        Population(device, 203, 40, np.random.default_rng(1), stored=1.02, **kernel)
-        for kernel in ({}, {"kernel": step_plain})
-    )
+    compiled, plain = (Population(device, 203, 40, np.random.default_rng(1), stored=1.02) for _ in range(2))
     for reference in np.repeat([0.0, 0.0, 0.0, 1.0, 5.0, 5.0, 0.8, 1.3], 50):
-        assert compiled.step(reference) == pytest.approx(plain.step(reference), rel=1e-9)
+        with monkeypatch.context() as patch:
+            patch.setattr("cosim_models.tcl.tracking.step_devices", step_plain)
+            expected = plain.step(reference)
+        assert compiled.step(reference) == pytest.approx(expected, rel=1e-9)
         for ours, theirs in zip(compiled.state, plain.state, strict=True):
             np.testing.assert_allclose(ours, theirs, atol=1e-9)
             ours[:] = theirs  # rounding must not build up until it tips a draw

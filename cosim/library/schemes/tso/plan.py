@@ -15,7 +15,7 @@ from cosim.params import DeltaPrice, Fraction
 from cosim_models.arrays import Array
 from cosim_models.consumers.clock import HourClock
 from cosim_models.consumers.pool import Pool, PriceScale
-from cosim_models.pricing.days import random_price_day
+from cosim_models.pricing.days import neutralise, random_price_day
 from cosim_models.times import HOURS
 
 if TYPE_CHECKING:
@@ -66,8 +66,6 @@ class DayPlan(cosim.Component):
             self.notice(f"with no `pool` wired, plan_mw assumes {self._assumed_mw:g} MW for each {code}/kWh")
 
     def step(self, time_s: float, inputs: Inputs) -> Outputs:
-        from cosim_models.pricing.neutrality import neutralise
-
         if self._clock.hours_over(time_s) == self._hours_over:
             return {}
         self._hours_over = self._clock.hours_over(time_s)

@@ -1,10 +1,4 @@
-"""Price neutrality (De Zotti et al. 2020, eq. 1): small moves that bring a day's prices toward a zero sum.
-
-Departures: the LP minimises |L| and bounds each move by psi x |price|. As printed it has no bound on the sign
-of L, and no solution for a negative price.
-"""
-
-from __future__ import annotations
+"""Eq. (1) of De Zotti et al. 2020 as an LP, solved by HiGHS."""
 
 import numpy as np
 import pulp
@@ -13,7 +7,7 @@ from cosim_models import lp
 from cosim_models.arrays import Array
 
 
-def neutralise(prices: Array, most_move: float, fixed_sum: float = 0.0) -> tuple[Array, float]:
+def neutralise_by_lp(prices: Array, most_move: float, fixed_sum: float = 0.0) -> tuple[Array, float]:
     """The moved prices, and the day's sum that is left (-L).
 
     `most_move` is psi, and `fixed_sum` is the sum of the prices that can no longer move. Of the many optima,

@@ -1,4 +1,4 @@
-"""The compiled kernels again, in plain NumPy. The tests hold the compiled ones to these."""
+"""The kernels of `tcl.kernels` and `tcl.shedding` in plain NumPy."""
 
 from __future__ import annotations
 
