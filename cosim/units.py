@@ -116,6 +116,15 @@ def _conversion_by_pint(source: str, target: str) -> tuple[float, float]:
 
 
 def converts(source: str, target: str) -> bool:
+    have, want = _common(source), _common(target)
+    # Where these kinds differ the answer is plain, and Pint is slow to start.
+    if (
+        have
+        and want
+        and have[0] != want[0]
+        and (len(have[0] + want[0]) == 2 or ("money" in have[0]) != ("money" in want[0]))
+    ):
+        return False
     try:
         conversion(source, target)
     except InputError:

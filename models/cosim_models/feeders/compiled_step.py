@@ -32,7 +32,7 @@ def share_out(
         counted = tso_share + extra_share + (disturbance_mw[row] / total_mw if total_mw > 0 else 0.0)
         feeder_mw[0, row] = counted * total_mw
         for column in range(clusters + 1):
-            mw, withheld = base_mw[row, column], (follows_tso[row, column] - 1) * tso_share
+            mw, withheld = base_mw[row, column], 0.0 if follows_tso[row, column] else -tso_share
             uncounted = willingness * push[row, column] + withheld
             change[row, column] = counted + uncounted
             feeder_mw[1, row] += uncounted * mw

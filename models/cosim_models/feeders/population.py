@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -15,8 +14,7 @@ from cosim_models.lag import Lag
 from cosim_models.steering import Command, PriceCurve, resolve
 
 
-@dataclass(frozen=True)
-class Conditions:
+class Conditions(NamedTuple):
     """The powers are the whole area's, and the frequency model has already counted each of them."""
 
     level: float = 1.0
@@ -39,21 +37,18 @@ class Answer(NamedTuple):
     response_mw: np.ndarray
 
 
-@dataclass(frozen=True)
-class State:
+class State(NamedTuple):
     """A row for each feeder. Where networks differ in size, what is absent is NaN, but absent clusters are at 1 pu."""
 
     flow: PowerFlow
     voltages: Voltages
     answer: Answer | None
     """None if there is no price, or the feeders' own consumers ignore prices."""
-    dso_response_mw: np.ndarray
-    """(feeders, clusters), as the next four are."""
-    tso_withheld_mw: np.ndarray
-    flexible_mw: np.ndarray
-    change_mw: np.ndarray
+    cluster_mw: np.ndarray
+    """(4, feeders, clusters), of the feeders' own consumers: their response to the DSO, the TSO's response that they
+    withhold, the most that they can change by, and the sum of the first two."""
     conflict: np.ndarray
-    """With the connected devices."""
+    """(feeders, clusters + 1), with the connected devices. The last column is for no cluster, and has none."""
     exchange_mw: np.ndarray
     """The change at each head that the frequency model has not counted."""
 
@@ -109,28 +104,27 @@ class Population:
         area_mw = float(base_mw.sum()) if conditions.area_load_mw is None else conditions.area_load_mw
         tso_share = conditions.response_mw / area_mw if area_mw else 0.0
         extra_share = conditions.extra_load_mw / area_mw if area_mw else 0.0
-        command, tso_push, answer = self._steer(conditions, price, base_mw, tso_share)
-        change, by_cluster_mw, (counted_mw, uncounted_mw) = share_out(
+        push, tso_push, follows_tso, conflict, answer = self._steer(conditions, price, base_mw, tso_share)
+        change, by_cluster_mw, by_feeder_mw = share_out(
             base_mw,
             self.willingness,
-            command.push,
+            push,
             tso_push,
-            command.follows_tso,
+            follows_tso,
             tso_share,
             extra_share,
             conditions.disturbance_mw * self.disturbance_share,
         )
         flow, above_base_mw = self._solve_groups(change, draws, span_s)
-        conflict = np.ascontiguousarray(command.conflict[:, :-1])
+        counted_mw, uncounted_mw = by_feeder_mw[0], by_feeder_mw[1]
         for sites, draw in zip(self.connections, draws, strict=True):
             if draw.tso_push:
-                conflict |= sites.in_cluster & resolve(draw.tso_push, self.curve.push(price), False).conflict
+                conflict[:, :-1] |= sites.in_cluster & resolve(draw.tso_push, self.curve.push(price), False).conflict
             total_mw = counted_mw if draw.on_grid else uncounted_mw
             total_mw += np.bincount(sites.feeder, draw.power_mw, self.feeders)
         # A failed feeder's losses are unknown, so only what its consumers do goes back.
         exchange_mw = np.where(np.isnan(above_base_mw), uncounted_mw, above_base_mw - counted_mw)
-        dso_mw, withheld_mw, flexible_mw, change_mw = by_cluster_mw
-        return State(flow, self._voltages(), answer, dso_mw, withheld_mw, flexible_mw, change_mw, conflict, exchange_mw)
+        return State(flow, self._voltages(), answer, by_cluster_mw, conflict, exchange_mw)
 
     def foresee(self, level: float, profiles: Sequence[np.ndarray | None]) -> list[np.ndarray]:
         """Voltages, loadings and branch powers under another base, with all else as it is."""
@@ -141,16 +135,18 @@ class Population:
 
     def _steer(
         self, conditions: Conditions, price: np.ndarray, base_mw: np.ndarray, tso_share: float
-    ) -> tuple[Command, float, Answer | None]:
-        """What the own consumers follow after their lag, shaped as `base_mw`; and the push of the TSO's price alone."""
-        push, follows_tso, conflict = np.zeros(base_mw.shape), np.ones(base_mw.shape), np.zeros(base_mw.shape, bool)
-        tso_push, command = 0.0, None
-        if self.willingness and (conditions.tso_price or price.any()):
-            prices = np.zeros(base_mw.shape)
-            prices[:, :-1] = price
-            # Most clusters have no price at most times, and a population may have a hundred thousand.
-            priced = np.arange(prices.size) if conditions.tso_price else np.flatnonzero(prices != 0)
-            dso_price, flexible_mw = prices.take(priced), self.willingness * base_mw.take(priced)
+    ) -> tuple[np.ndarray, float, np.ndarray, np.ndarray, Answer | None]:
+        """The own consumers' push after their lag, and that of the TSO's price alone; where they follow the TSO, and
+        where they are in conflict. The arrays are shaped as `base_mw`."""
+        push, conflict, tso_push, command = np.zeros(base_mw.shape), np.zeros(base_mw.shape, bool), 0.0, None
+        follows_tso = ~conflict
+        if conditions.tso_price:
+            priced, dso_price = np.arange(base_mw.size), np.column_stack([price, np.zeros(self.feeders)]).ravel()
+        else:  # most clusters have no price at most times, and a population may have a hundred thousand
+            places = (price.ravel() != 0).nonzero()[0]
+            priced, dso_price = places + places // self.clusters, price.take(places)
+        if self.willingness and len(priced):
+            flexible_mw = self.willingness * base_mw.take(priced)
             tso_push, dso_push = self.curve.push(conditions.tso_price), self.curve.push(dso_price) * (flexible_mw > 0)
             command = resolve(tso_push, dso_push, conditions.tso_first, tso_share / self.willingness)
             push.put(priced, command.push)
@@ -159,7 +155,7 @@ class Population:
         if self.lags:
             push, tso_push = self.lags[0].step(push), float(self.lags[1].step(tso_push))
         answer = Answer(command, conditions.tso_price, dso_price, push.take(priced) * flexible_mw) if command else None
-        return Command(push, conflict, follows_tso, None), tso_push, answer
+        return push, tso_push, follows_tso, conflict, answer
 
     def _solve_groups(self, change: np.ndarray, draws: Sequence[Draw], span_s: float) -> tuple[PowerFlow, np.ndarray]:
         widths = [len(group.layout.elements) if draws else 0 for group in self.groups]

@@ -219,3 +219,10 @@ def test_bad_parameters_are_refused_with_file_line_and_key(tmp_path, line, words
 def test_priority_by_frequency_needs_the_frequency():
     with pytest.raises(cosim.InputError, match='"frequency_hz" is not wired'):
         cosim.run(scenario({"feeders": {"type": "feeders", "priority": "frequency"}}))
+
+
+def test_the_peak_price_is_each_clusters_furthest_from_zero_and_the_totals_leave_out_a_failed_feeder():
+    bench = Bench(copies=3, connections={"b": {"buses": [17], "copies": [2]}})
+    outputs = bench.step(np.array([[0.3, -0.9, 0], [-0.5, 0.4, 0], [0.1, 0.2, 0]]), b_drawn_mw=500.0)
+    assert outputs["peak_price_dkk_per_kwh"].tolist() == [-0.5, -0.9, 0]
+    assert [outputs["total_loss_mw"], outputs["total_head_mw"]] == pytest.approx([2 * 0.20268, 2 * 3.91768], abs=2e-5)

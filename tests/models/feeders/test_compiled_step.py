@@ -10,10 +10,10 @@ SEEDS = st.integers(0, 1000)
 @given(seed=SEEDS)
 def test_the_compiled_shares_equal_numpys(seed):
     rng = np.random.default_rng(seed)
-    base_mw, push, follows_tso = rng.random((6, 4)), rng.uniform(-1, 1, (6, 4)), 1.0 * rng.integers(0, 2, (6, 4))
+    base_mw, push, follows_tso = rng.random((6, 4)), rng.uniform(-1, 1, (6, 4)), rng.random((6, 4)) < 0.5
     disturbance_mw = rng.random(6)
     change, cluster_mw, feeder_mw = share_out(base_mw, 0.6, push, 0.3, follows_tso, 0.1, 0.05, disturbance_mw)
-    disturbed, withheld = (disturbance_mw / base_mw.sum(axis=1))[:, None], -0.1 * (1 - follows_tso)
+    disturbed, withheld = (disturbance_mw / base_mw.sum(axis=1))[:, None], -0.1 * ~follows_tso
     np.testing.assert_allclose(change, 0.15 + disturbed + 0.6 * push + withheld, atol=1e-12)
     parts = np.broadcast_arrays(0.6 * (push - 0.3), withheld, 0.6, 0.6 * (push - 0.3) + withheld)
     np.testing.assert_allclose(cluster_mw, (parts * base_mw)[:, :, :-1], atol=1e-12)

@@ -1,9 +1,22 @@
-"""The passes of `Tally` over every feeder and every cluster."""
+"""The passes of the outputs and of `Tally` over every feeder and every cluster."""
 
 from __future__ import annotations
 
 import numba
 import numpy as np
+
+
+@numba.njit(cache=True)
+def peaks_and_totals(
+    price: np.ndarray, exchange_mw: np.ndarray, loss_mw: np.ndarray, head_mw: np.ndarray, cluster_mw: np.ndarray
+) -> tuple[np.ndarray, float, float, float, float, float]:
+    """Each cluster's price furthest from 0; and the sums of the powers, of which a failed feeder's may be NaN."""
+    peak = np.zeros(price.shape[1])
+    for feeder in range(price.shape[0]):
+        for cluster in range(price.shape[1]):
+            if abs(price[feeder, cluster]) > abs(peak[cluster]):
+                peak[cluster] = price[feeder, cluster]
+    return peak, exchange_mw.sum(), np.nansum(loss_mw), np.nansum(head_mw), cluster_mw[0].sum(), cluster_mw[1].sum()
 
 
 @numba.njit(cache=True)

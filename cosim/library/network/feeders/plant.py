@@ -54,6 +54,7 @@ class Feeders(FeederPorts):
         self._has_inverters = any(group.inverters for group in groups)
         self._priority = Priority(params.priority, params.nominal_frequency, params.frequency_threshold)
         self._prices = [self.context.currency.named(f"{whose}price_money_per_kwh") for whose in ("tso_", "")]
+        self._start_s = self.context.start.timestamp()
         self._describe_ports()
         self._connections = [self._connect(name, connections[name], added[name]) for name in connections]
         population.connections = [connection.sites for connection in self._connections]
@@ -159,14 +160,14 @@ class Feeders(FeederPorts):
 
     def _base_at(self, time_s: float, wired_mw: float) -> tuple[float, float | None]:
         """The level of the loads, and the area's load if the feeders are only a part of it."""
-        params, start = self.params, self.context.start
+        params, zone = self.params, self.context.start.tzinfo
         if wired_mw < 0:
             raise CosimError(f"base_load_mw is {wired_mw:g} MW, but a base load cannot be negative")
         if not math.isnan(wired_mw):
             return wired_mw / (params.area_peak or self._population.peak_mw.sum() or 1.0), params.area_peak and wired_mw
         level = 1.0
         if params.day_shape:
-            level = params.day_shape[datetime.fromtimestamp(start.timestamp() + time_s, start.tzinfo).hour]
+            level = params.day_shape[datetime.fromtimestamp(self._start_s + time_s, zone).hour]
         return level, params.area_peak and params.area_peak * level
 
     def _profiles_at(self, time_s: float) -> list[np.ndarray | None]:

@@ -79,12 +79,15 @@ class FeederPorts(cosim.SteadyState):
 
 
 def outputs_of(state: State, price: np.ndarray, band_pu: tuple[float, float], currency: Currency) -> dict[str, Any]:
-    flow, voltages = state.flow, state.voltages
-    lowest_pu, highest_pu = voltages.of_copy
-    by_cluster = np.ascontiguousarray(price.T)
-    peak_price = by_cluster[np.arange(len(by_cluster)), np.abs(by_cluster).argmax(axis=1)]
+    from .compiled_tally import peaks_and_totals
+
+    flow, voltages, cluster_mw = state.flow, state.voltages, state.cluster_mw
+    lowest_pu, highest_pu = voltages.of_copy[0], voltages.of_copy[1]
+    peak_price, exchange_mw, loss_mw, head_mw, response_mw, withheld_mw = peaks_and_totals(
+        price, state.exchange_mw, flow.loss_mw, flow.head_mw, cluster_mw
+    )
     outputs = {
-        "exchange_mw": state.exchange_mw.sum(),
+        "exchange_mw": exchange_mw,
         "min_voltage_pu": lowest_pu,
         "max_voltage_pu": highest_pu,
         "loss_mw": flow.loss_mw,
@@ -93,18 +96,18 @@ def outputs_of(state: State, price: np.ndarray, band_pu: tuple[float, float], cu
         "in_band": (lowest_pu >= band_pu[0] - ROUNDING_PU) & (highest_pu <= band_pu[1] + ROUNDING_PU),
         "overall_max_voltage_pu": np.fmax.reduce(highest_pu),
         "buses_in_violation": voltages.violations,
-        "total_loss_mw": flow.loss_mw[flow.converged].sum(),
-        "total_head_mw": flow.head_mw[flow.converged].sum(),
-        "dso_response_mw": state.dso_response_mw.sum(),
-        "tso_withheld_mw": state.tso_withheld_mw.sum(),
+        "total_loss_mw": loss_mw,
+        "total_head_mw": head_mw,
+        "dso_response_mw": response_mw,
+        "tso_withheld_mw": withheld_mw,
         "conflicts": np.count_nonzero(state.conflict),
         currency.named("peak_price_money_per_kwh"): peak_price,
         "voltage_pu": voltages.of_bus,
         "cluster_min_voltage_pu": voltages.of_cluster[0],
         "cluster_mean_voltage_pu": voltages.of_cluster[1],
         "cluster_max_voltage_pu": voltages.of_cluster[2],
-        "cluster_flexible_mw": state.flexible_mw,
-        "cluster_change_mw": state.change_mw,
+        "cluster_flexible_mw": cluster_mw[2],
+        "cluster_change_mw": cluster_mw[3],
     }
     if flow.loading_percent.size:
         worst = outputs["max_loading_percent"] = np.fmax.reduce(flow.loading_percent, axis=1)

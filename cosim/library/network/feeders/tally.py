@@ -96,7 +96,7 @@ class Tally:
         self._figures[:2] = np.nan
         self.worst = Moment.of(0.0, 0, start)
         """When a bus was furthest out of band, or nearest to leaving it."""
-        self._worst_pu, self._conflict = -np.inf, np.zeros((feeders, clusters), bool)
+        self._worst_pu, self._conflict = -np.inf, np.zeros((feeders, clusters + 1), bool)
         self._any_out_s = self._conflict_s = self._loss_mwh = self._response_mwh = 0.0
         self.accounts = Accounts()
         """Of the feeders' own consumers."""
@@ -122,7 +122,7 @@ class Tally:
         self._any_out_s += span_s * (self._out > 0)
         self._most_buses = max(self._most_buses, outputs["buses_in_violation"])
         size_mw, peak_price, peak_mw, conflicts = sum_response(
-            price, state.dso_response_mw, state.conflict, self._conflict
+            price, state.cluster_mw[0], state.conflict, self._conflict
         )
         self._conflict, self._conflicts = state.conflict, self._conflicts + conflicts
         self._conflict_s += span_s * (outputs["conflicts"] > 0)
