@@ -11,11 +11,11 @@ import numpy as np
 
 from benchmarks.harness import Row, measure_process, show_time, time_s
 from cosim.component import Context
+from cosim.library.studies.three_stage import plan
 from cosim.library.studies.three_stage.devices import Devices
+from cosim.library.studies.three_stage.plan_params import PlannerParams
 from cosim.scenario.load import load_scenario
 from cosim.scenario.system import build_system
-from cosim_models.aggregators.three_stage import plan
-from cosim_models.aggregators.three_stage.metaheuristics import Search
 
 
 def measure() -> Iterator[Row]:
@@ -28,25 +28,25 @@ def measure() -> Iterator[Row]:
 
 def _stages() -> Iterator[Row]:
     """The same problem for both solvers. The searches have 50 members and 200 generations."""
-    study = build_system(load_scenario("three-stage", {})).components["aggregator"].study()
-    ours, search = plan.Settings(), Search()
+    study = replace(build_system(load_scenario("three-stage", {})).components["aggregator"].study, seed=0)
+    ours = PlannerParams()
     allocation = plan.allocate(study, ours)
     trade, window = allocation.trade, study.responses.window
-    plan.make_front(trade, replace(ours, stage_1=Search(4, 2)))  # imports pymoo
+    plan.make_front(study, trade, ours.solved_by(stage_1="nsga2", population=4, generations=2))  # imports pymoo
 
-    theirs = replace(ours, stage_1=search)
-    (_, ours_s), (front, peer_s) = (_timed(plan.make_front, trade, settings) for settings in (ours, theirs))
+    theirs = ours.solved_by(stage_1="nsga2")
+    (_, ours_s), (front, peer_s) = (_timed(plan.make_front, study, trade, settings) for settings in (ours, theirs))
     gaps = trade.profit(trade.best_under(trade.peak_kw(front.plans_kw))) - trade.profit(front.plans_kw)
     result = f"{gaps.mean():.2g} CNY more profit at the same peak on average, {gaps.max():.2g} at most"
     yield _row("Stage 1, the front", ours_s, "NSGA-II", peer_s, result, gaps.min() > -1e-6)
 
-    theirs = replace(ours, stage_2=search)
+    theirs = ours.solved_by(stage_2="pso")
     runs = [_timed(plan.make_shares, study, settings, allocation.regulation_kw) for settings in (ours, theirs)]
     least, found = (study.flows(shares_kw).loss_kw[window].sum() for shares_kw, _ in runs)
     result = f"losses of {least:,.0f} against {found:,.0f} kWh"
     yield _row("Stage 2, the shares", runs[0][1], "particle swarm", runs[1][1], result, least <= found)
 
-    runs = [_timed(plan.complete, study, settings, allocation) for settings in (ours, replace(ours, stage_3=search))]
+    runs = [_timed(plan.complete, study, settings, allocation) for settings in (ours, ours.solved_by(stage_3="pso"))]
     least, found = (result.discomfort.sum() for result, _ in runs)
     result = f"discomfort of {least:,} against {found:,}"
     yield _row("Stage 3, 3,000 offsets", runs[0][1], "particle swarm", runs[1][1], result, least <= found)

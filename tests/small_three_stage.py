@@ -1,5 +1,6 @@
 """The `three-stage` scenario at a twentieth of its size, with prices and network scaled so that it behaves alike."""
 
+from dataclasses import replace
 from functools import cache
 
 from cosim.scenario.load import load_scenario
@@ -20,4 +21,4 @@ SMALL = {
 @cache
 def study_and_settings():
     planner = build_system(load_scenario("three-stage", SMALL)).components["aggregator"]
-    return planner.study(), planner.params.settings(seed=0)
+    return replace(planner.study, seed=0), planner.params

@@ -14,9 +14,7 @@ from cosim.data import ReadOptions
 from cosim.errors import InputError, suggest
 from cosim.params import Megawatts
 from cosim_models.aggregators.three_stage.hours import Array
-from cosim_models.times import DAY_S
-
-from .clock import DEFAULT_STEP_S, require_day_from_midnight
+from cosim_models.times import DAY_S, HOUR_S
 
 _ASSUMED_PEAK_MW = 8.0
 _RATED_W_PER_M2 = 1000.0
@@ -24,6 +22,7 @@ _USUAL_COLUMNS = {
     "temperature": r"(dry.?bulb|temp_air|air.?temperature|temperature(_2m)?|temp|t2m|outdoor)([_ ]c)?",
     "irradiance": r"(ghi|irradiance|shortwave_radiation|g\(h\))(_w_per_m2)?",
 }
+DEFAULT_STEP_S = 60.0
 
 
 class WeatherParams(cosim.Params):
@@ -132,3 +131,9 @@ def _usual_column(file: Any, options: ReadOptions, quantity: str) -> str:
         hint = suggest("", found or columns)
         raise InputError(f"name the column of {quantity} in {file.name}{other}.{hint}", key=quantity)
     return found[0]
+
+
+def require_day_from_midnight(context: cosim.Context) -> None:
+    data.require_one_day(context, "three-stage scheduling", HOUR_S, from_midnight=True)
+    if context.step_s < 1:
+        raise InputError("must be at least 1 s", key="step")

@@ -14,7 +14,7 @@ from cosim.params import Named
 from cosim_models.rooms.population import TruncatedNormal, draw_population
 from cosim_models.times import HOUR_S
 
-from .clock import DEFAULT_STEP_S
+from .day import DEFAULT_STEP_S
 from .device_table import TABLE_1, AggregatorParams
 
 if TYPE_CHECKING:

@@ -14,7 +14,7 @@ from cosim import Inputs, Outputs
 from cosim.errors import InputError
 from cosim.params import FileOrName, Fraction, Named
 
-from .clock import DEFAULT_STEP_S
+from .day import DEFAULT_STEP_S
 
 if TYPE_CHECKING:
     from cosim_models.aggregators.three_stage.feeder import Feeder

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -10,9 +10,6 @@ import cosim
 from cosim.errors import InputError
 from cosim.params import Fraction, Megawatts, Named, Seconds
 from cosim_models.times import DAY_S, HOUR_S
-
-if TYPE_CHECKING:
-    from cosim_models.aggregators.three_stage.plan import Settings
 
 Price = Annotated[float, cosim.Unit("CNY/kWh")]
 PriceSlope = Annotated[float, cosim.Unit("CNY/kWh/kW")]
@@ -92,33 +89,12 @@ class PlannerParams(cosim.Params):
     def window(self) -> range:
         return range(round(self.begin / HOUR_S), round(self.end / HOUR_S))
 
-    def settings(self, seed: int) -> Settings:
-        from cosim_models.aggregators.three_stage.metaheuristics import Search
-        from cosim_models.aggregators.three_stage.plan import Settings
-        from cosim_models.aggregators.three_stage.stage2_shares import VoltageLimits
+    @property
+    def peak_limit_kw(self) -> float | None:
+        return self.peak_limit and 1e3 * self.peak_limit
 
-        search = Search(self.solver.population, self.solver.generations, seed)
-        searches = dict.fromkeys(self.solver.searches, search)
-        return Settings(
-            strategy=self.strategy,
-            price_slope=self.price_slope,
-            price_intercept=self.price_intercept,
-            subsidy_rate=self.subsidy_rate,
-            peak_net_of_solar=self.peak_of == "grid",
-            rule=self.rule,
-            peak_limit_kw=self.peak_limit and 1e3 * self.peak_limit,
-            limits=VoltageLimits(self.max_voltage_change, self.min_voltage),
-            min_share=self.min_share,
-            followable=self.followable,
-            bids={name: (bid.price, bid.slope) for name, bid in self.bids.items()},
-            least_ratio=self.fitting_ratio,
-            fit_on=self.fit_on,
-            groups=self.groups,
-            time_limit_s=self.solver.time_limit,
-            battery=self.battery,
-            battery_price=self.battery_price,
-            battery_efficiency=self.battery_efficiency,
-            stage_1=searches.get("stage_1"),
-            stage_2=searches.get("stage_2"),
-            stage_3=searches.get("stage_3"),
-        )
+    def but(self, **changes: Any) -> Self:
+        return self.model_copy(update=changes)
+
+    def solved_by(self, **changes: Any) -> Self:
+        return self.but(solver=self.solver.model_copy(update=changes))

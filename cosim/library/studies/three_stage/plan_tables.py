@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cosim_models.aggregators.three_stage.comparison import Outcome, voltage_change_percent
-from cosim_models.aggregators.three_stage.plan import Allocation, Plan, Study
 from cosim_models.aggregators.three_stage.settlement import gini
 from cosim_models.times import HOURS
+
+from .comparison import Outcome
+from .plan import Allocation, Plan, Study
 
 
 def plan_metrics(study: Study, plan: Plan) -> dict[str, Any]:
@@ -43,7 +44,7 @@ def plan_tables(study: Study, plan: Plan, outcomes: Mapping[str, Outcome]) -> di
     if outcomes:
         tables["comparison"] = pd.DataFrame([_compared(study, *item) for item in outcomes.items()])
         changes = {
-            name: np.abs(voltage_change_percent(study, allocation.shares_kw)).max(axis=0)
+            name: np.abs(study.voltage_change_percent(allocation.shares_kw)).max(axis=0)
             for name, allocation in allocations.items()
             if not name.endswith("_groups")
         }
@@ -61,7 +62,7 @@ def _allocation_figures(study: Study, allocation: Allocation) -> dict[str, Any]:
         "profit_cny": trade.profit(regulation_kw),
         "promised_kwh": shares_kw.sum(),
         "planned_loss_kwh": flows.loss_kw[window].sum(),
-        "planned_voltage_change_percent": np.abs(voltage_change_percent(study, shares_kw)).max(),
+        "planned_voltage_change_percent": np.abs(study.voltage_change_percent(shares_kw)).max(),
         "planned_min_voltage_pu": flows.vm_pu[window].min(),
         "gini": gini(shares_kw.sum(axis=1)),
     }

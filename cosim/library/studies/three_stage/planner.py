@@ -3,28 +3,29 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from functools import cached_property
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 import cosim
 from cosim import Inputs, Outputs
-from cosim.errors import InfeasibleError, InputError, import_extra, suggest
+from cosim.errors import InfeasibleError, InputError, SolverError, import_extra, suggest
 from cosim_models.aggregators.three_stage.hours import block_means
+from cosim_models.aggregators.three_stage.response import simulate_responses
 from cosim_models.rooms.population import AirConditioners
 from cosim_models.times import HOUR_S, hour_span
 
-from .clock import DEFAULT_STEP_S, require_day_from_midnight
-from .day import Day
+from .comparison import compare, confirm_with_pandapower
+from .day import DEFAULT_STEP_S, Day, require_day_from_midnight
 from .devices import Devices
 from .network import Network, feeder_from_description
+from .plan import Allocation, Study, allocate, complete, make_following, make_trade
 from .plan_params import PlannerParams
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-    from cosim_models.aggregators.three_stage.plan import Allocation, Study
+from .plan_tables import plan_metrics, plan_tables
 
 MAX_PLANNED_DEVICES = 300_000
 MAX_CHECKED_DEVICE_DAYS = 100_000  # simulating more would hold up `cosim check`
@@ -34,6 +35,7 @@ _STAND_INS: dict[str, tuple[type[cosim.Component], str]] = {
     "population": (Devices, "the paper's 3,000 air conditioners"),
     "model": (Network, "the paper's network and buses"),
 }
+_BRIEF_S = 0.2  # for each aggregator in stage 3, whose proof of least discomfort is left to the run
 
 
 class Planner(cosim.Component):
@@ -75,40 +77,32 @@ class Planner(cosim.Component):
         self.set_labels("request_mw", self._names)
         self.set_labels("battery_mw", self._names)
         self._returns_s = self.params.end + self.params.release * self.rng.random(len(self._devices))
-        self._settings = self.params.settings(seed=int(self.rng.integers(2**31)))
-        self._study: Study | None = None
+        self._seed = int(self.rng.integers(2**31))
         self._allocation: Allocation | None = None
         self._check_limits()
 
     def open(self) -> None:
-        from cosim_models.aggregators.three_stage.comparison import compare, confirm_with_pandapower
-        from cosim_models.aggregators.three_stage.plan import allocate, complete, make_following
-
-        from .plan_tables import plan_metrics, plan_tables
-
-        study, settings = self.study(), self._settings
-        plan = self._plan = complete(study, settings, self._allocation or allocate(study, settings))
+        study, params = self.study, self.params
+        plan = self._plan = complete(study, params, self._allocation or allocate(study, params))
         if plan.unmet:
             raise InfeasibleError(plan.unmet[0])
         reference = feeder_from_description(self._network, by_pandapower=True)
         differences = confirm_with_pandapower(study, reference, plan.allocation.shares_kw)
-        self._tables = plan_tables(study, plan, compare(study, settings, plan) if self.params.compare else {})
+        self._tables = plan_tables(study, plan, compare(study, params, plan) if params.compare else {})
         self._metrics = plan_metrics(study, plan)
         self._metrics["pandapower_difference_pu"], self._metrics["pandapower_difference_kw"] = differences
         self._tell_of_weaknesses()
-        shares_kw = plan.allocation.shares_kw[:, self.params.window].T
-        held = settings.followable and settings.strategy == "three_stage"
-        if held and make_following(study, settings).shortfall(shares_kw) > 0:
+        shares_kw = plan.allocation.shares_kw[:, params.window].T
+        held = params.followable and params.strategy == "three_stage"
+        if held and make_following(study, params).shortfall(shares_kw) > 0:
             self.warn("the fitting ratio is barely within reach, so the shares are for the best fit, not least losses")
 
+    @cached_property
     def study(self) -> Study:
         """What is known the day before, with every device's response simulated."""
-        from cosim_models.aggregators.three_stage.plan import Study
-        from cosim_models.aggregators.three_stage.response import simulate_responses
-
         params, day = self.params, self._forecast
         outdoor_c, price = np.asarray(day["outdoor_c"], float), day.get("price_cny_per_kwh")
-        self._study = self._study or Study(
+        return Study(
             self._names,
             simulate_responses(
                 self._devices, outdoor_c, params.window, params.max_offset, params.simulated_days, self.rng
@@ -117,8 +111,8 @@ class Planner(cosim.Component):
             1e3 * block_means(day["base_load_mw"]),
             1e3 * block_means(day["solar_mw"]),
             None if price is None else block_means(price),
+            self._seed,
         )
-        return self._study
 
     def step(self, time_s: float, inputs: Inputs) -> Outputs:
         plan, hour = self._plan, int(time_s // HOUR_S)
@@ -150,11 +144,9 @@ class Planner(cosim.Component):
             raise InputError("so large a swarm over so many devices would not fit in memory", key="solver.population")
 
     def _check_limits(self) -> None:
-        from .feasibility import feasible_allocation
-
         params, day = self.params, self._forecast
         if len(self._devices) * params.simulated_days <= MAX_CHECKED_DEVICE_DAYS:
-            self._allocation = feasible_allocation(self.study(), self._settings)
+            self._allocation = _feasible_allocation(self.study, params)
             return
         other_mw = block_means(day["base_load_mw"]) - (block_means(day["solar_mw"]) if params.peak_of == "grid" else 0)
         if params.peak_limit and other_mw.max() > params.peak_limit:
@@ -193,3 +185,42 @@ class Planner(cosim.Component):
         too_low = metrics["planned_min_voltage_pu"] < (params.min_voltage or 0) - 1e-6
         if too_low or metrics["planned_voltage_change_percent"] > 100 * params.max_voltage_change + 1e-4:
             self.warn("the market takes no account of voltage, and its shares break the voltage limit")
+
+
+def _feasible_allocation(study: Study, params: PlannerParams) -> Allocation | None:
+    """Refuse limits that no plan meets, blaming the parameter that sets each.
+
+    It gives stages 1 and 2, unless a search makes them: that is slow, and its failure would prove nothing.
+    """
+    try:
+        hours = [] if params.strategy == "market" else study.hours(params)
+    except SolverError as error:  # the network cannot carry the load before any regulation
+        raise InputError(str(error)) from None
+    try:
+        for hour in hours:
+            hour.safest(None, 0 * hour.range_kw)
+    except InfeasibleError as error:  # with no regulation no voltage moves, so only the floor can fail here
+        raise InputError(str(error), key="min_voltage") from None
+    try:
+        make_trade(study, params).require_reachable(params.peak_limit_kw)
+    except InfeasibleError as error:
+        raise InputError(str(error), key="peak_limit") from None
+    if params.solver.stage_1 == "nsga2" or params.solver.stage_2 == "pso":
+        return None
+    try:
+        allocation = allocate(study, params)
+    except InfeasibleError as error:
+        raise InputError(str(error), key=_limit_at_fault(study, params)) from None
+    with suppress(SolverError):  # undecided in so short a time
+        if unmet := complete(study, params.solved_by(stage_3="exact", time_limit=_BRIEF_S), allocation).unmet:
+            raise InputError(unmet[0], key="fitting_ratio")
+    return allocation
+
+
+def _limit_at_fault(study: Study, params: PlannerParams) -> str:
+    for key, no_limit in (("min_share", 0.0), ("min_voltage", None)):
+        if getattr(params, key):
+            with suppress(SolverError):
+                allocate(study, params.but(**{key: no_limit}))
+                return key
+    return "max_voltage_change"

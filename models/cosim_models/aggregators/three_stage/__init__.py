@@ -1,1 +1,1 @@
-"""Three-stage day-ahead scheduling of air conditioners on a feeder (Fan et al. 2023). Start at `plan.make_plan`."""
+"""Three-stage day-ahead scheduling of air conditioners on a feeder (Fan et al. 2023)."""

@@ -19,7 +19,7 @@ from cosim_models.aggregators.three_stage.hours import Array
 from cosim_models.aggregators.three_stage.response import Responses
 from cosim_models.aggregators.three_stage.slsqp import Smooth, minimise, widest_margin
 from cosim_models.aggregators.three_stage.stage2_shares import HourOnFeeder
-from cosim_models.aggregators.three_stage.stage3_problem import equal_groups
+from cosim_models.aggregators.three_stage.stage3_offsets import equal_groups
 from cosim_models.errors import SolverError
 
 _TOLERANCE = 1e-6

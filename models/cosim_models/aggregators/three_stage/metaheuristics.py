@@ -12,8 +12,7 @@ from cosim_models.aggregators.three_stage.following import Following
 from cosim_models.aggregators.three_stage.hours import Array
 from cosim_models.aggregators.three_stage.stage1_pareto import Front, Rule, Trade, pick
 from cosim_models.aggregators.three_stage.stage2_shares import HourOnFeeder
-from cosim_models.aggregators.three_stage.stage3_exact import closest_offsets
-from cosim_models.aggregators.three_stage.stage3_problem import Choice, Fit
+from cosim_models.aggregators.three_stage.stage3_offsets import Choice, Fit, closest_offsets
 from cosim_models.errors import SolverError
 from cosim_models.times import hour_span
 

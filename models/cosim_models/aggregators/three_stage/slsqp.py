@@ -5,10 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable
 
 import numpy as np
-import pulp
-from scipy.optimize import minimize
+from scipy.optimize import linprog, minimize
 
-from cosim_models import lp
 from cosim_models.aggregators.three_stage.hours import Array
 from cosim_models.errors import SolverError
 
@@ -37,21 +35,9 @@ def minimise(objective: Smooth, margins: Smooth, start: Array, bounds: Array, ke
 
 def _best_descent(gradient: Array, values: Array, slopes: Array, kept: Array, room: Array) -> float:
     """How far the linearised objective can fall in one feasible step. Infinite if that cannot be told."""
-    problem = pulp.LpProblem("descent", pulp.LpMinimize)
-    step = [problem.add_variable(f"step_{k}", low, high) for k, (low, high) in enumerate(room.tolist())]
-    fall = problem.add_variable("fall")
-    problem += -fall
-    problem += lp.weighted(step, gradient) + fall == 0
-    for value, row in zip(values.tolist(), slopes, strict=True):
-        if row.any():
-            problem += lp.weighted(step, row) >= -value
-    for row in filter(np.any, kept):
-        problem += lp.weighted(step, row) == 0
-    try:
-        lp.solve(problem, "the check of a stalled search")
-    except SolverError:
-        return np.inf
-    return float(lp.values([fall])[0])
+    moves = slopes.any(axis=1)
+    step = linprog(gradient, -slopes[moves], values[moves], kept, np.zeros(len(kept)), room)
+    return -step.fun if step.success else np.inf
 
 
 def widest_margin(

@@ -3,10 +3,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from cosim_models.aggregators.three_stage import stage3_exact
+from cosim_models.aggregators.three_stage import stage3_offsets
 from cosim_models.aggregators.three_stage.metaheuristics import Search, swarm_offsets
-from cosim_models.aggregators.three_stage.stage3_exact import least_discomfort
-from cosim_models.aggregators.three_stage.stage3_problem import Fit, equal_groups
+from cosim_models.aggregators.three_stage.stage3_offsets import Fit, equal_groups, least_discomfort
 from cosim_models.errors import InfeasibleError, SolverError
 from oracles.three_stage import least_discomfort_by_brute_force
 
@@ -37,7 +36,7 @@ def test_small_cases_equal_brute_force():
 
 
 def test_the_integer_program_alone_equals_brute_force(monkeypatch):
-    monkeypatch.setattr(stage3_exact, "_exchange", lambda *_: False)
+    monkeypatch.setattr(stage3_offsets, "_exchange", lambda *_: False)
     for seed in range(8):
         assert_equals_brute_force(random_fit(seed, members=5))
 

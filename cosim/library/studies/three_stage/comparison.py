@@ -6,12 +6,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from cosim.errors import SolverError
 from cosim_models.aggregators.three_stage.feeder import Feeder
 from cosim_models.aggregators.three_stage.hours import Array
-from cosim_models.aggregators.three_stage.plan import Allocation, Plan, Settings, Study, allocate, complete, make_fits
-from cosim_models.aggregators.three_stage.stage3_exact import least_discomfort
-from cosim_models.errors import SolverError
+from cosim_models.aggregators.three_stage.stage3_offsets import least_discomfort
 from cosim_models.times import hour_span
+
+from .plan import Allocation, Plan, Study, allocate, complete, make_fits
+from .plan_params import PlannerParams
 
 _AGREEMENT_PU = 1e-5
 
@@ -26,47 +28,41 @@ class Outcome:
     single_discomfort: int | None = None  # for groups, by `discomfort_singly`
 
 
-def compare(study: Study, settings: Settings, plan: Plan, groups: tuple[int, ...] = (5, 3)) -> dict[str, Outcome]:
+def compare(study: Study, params: PlannerParams, plan: Plan) -> dict[str, Outcome]:
     """Each strategy by the default solvers, after the run's own `plan` if that is none of them."""
-    usual = replace(
-        settings, strategy="three_stage", followable=True, groups=None, stage_1=None, stage_2=None, stage_3=None
-    )
+    usual = params.but(strategy="three_stage", followable=True, groups=None)
+    usual = usual.solved_by(stage_1="exact", stage_2="gradient", stage_3="exact")
     variants = {
         "three_stage": usual,
-        "paper": replace(usual, followable=False),
-        "market": replace(usual, strategy="market"),
-        "two_stage": replace(usual, strategy="two_stage"),
-        **{f"{count}_groups": replace(usual, groups=count) for count in groups},
+        "paper": usual.but(followable=False),
+        "market": usual.but(strategy="market"),
+        "two_stage": usual.but(strategy="two_stage"),
+        **{f"{count}_groups": usual.but(groups=count) for count in (5, 3)},
     }
-    outcomes = {} if settings in variants.values() else {"this_run": _attempt(study, settings, plan)}
-    return outcomes | {name: _attempt(study, own, plan if own == settings else None) for name, own in variants.items()}
+    outcomes = {} if params in variants.values() else {"this_run": _attempt(study, params, plan)}
+    return outcomes | {name: _attempt(study, own, plan if own == params else None) for name, own in variants.items()}
 
 
-def _attempt(study: Study, settings: Settings, plan: Plan | None) -> Outcome:
+def _attempt(study: Study, params: PlannerParams, plan: Plan | None) -> Outcome:
     allocation = plan.allocation if plan else None
-    settings = replace(settings, time_limit_s=settings.time_limit_s / 4)  # there are many, and none of them is run
+    params = params.solved_by(time_limit=params.solver.time_limit / 4)  # there are many, and none of them is run
     try:
-        allocation = allocation or allocate(study, settings)
-        plan = plan or complete(study, settings, allocation)
-        singly = discomfort_singly(study, settings, plan) if settings.groups else None
+        allocation = allocation or allocate(study, params)
+        plan = plan or complete(study, params, allocation)
+        singly = discomfort_singly(study, params, plan) if params.groups else None
     except SolverError as error:
         return Outcome(allocation, plan, str(error))
     return Outcome(allocation, plan, ". ".join(plan.unmet), singly)
 
 
-def discomfort_singly(study: Study, settings: Settings, plan: Plan) -> int:
+def discomfort_singly(study: Study, params: PlannerParams, plan: Plan) -> int:
     """The least discomfort of an offset for each device on this plan's shares, at the ratio or the plan's lower one."""
-    total, fits = 0, make_fits(study, settings, plan.allocation.shares_kw)
+    total, fits = 0, make_fits(study, params, plan.allocation.shares_kw)
     for owner, fit in enumerate(fits):
         reached = fit.ratio(plan.offsets[study.responses.devices.owner == owner]) - 1e-9
         fit = replace(fit, least_ratio=min(fit.least_ratio, reached))
-        total += fit.discomfort(least_discomfort(fit, settings.time_limit_s).offsets)
+        total += fit.discomfort(least_discomfort(fit, params.solver.time_limit).offsets)
     return total
-
-
-def voltage_change_percent(study: Study, shares_kw: Array) -> Array:
-    """Eq. (23), by hour of the window and bus."""
-    return 100 * (study.flows(shares_kw).vm_pu / study.flows(0.0).vm_pu - 1)[study.responses.window]
 
 
 def confirm_with_pandapower(study: Study, reference: Feeder, shares_kw: Array) -> tuple[float, float]:
