@@ -16,5 +16,6 @@ from .reader import RunData as RunData
 from .settling import Settling as Settling
 from .settling import judge_settling as judge_settling
 from .stability import Stability as Stability
+from .topic import ComponentTopic as ComponentTopic
 from .topic import Topic as Topic
 from .topic import metrics_against as metrics_against

@@ -86,6 +86,49 @@ class Topic(RunReader):
         return default if value is None else self.currency.to_unit(value, unit)
 
 
+class ComponentTopic(Topic):
+    """A topic that is told for each component of one kind. An instance looks at `component`, by default the first."""
+
+    def __init__(self, run: RunData, component: str | None = None) -> None:
+        super().__init__(run)
+        self.component = component or next(iter(self.concerned()), "")
+
+    def concerned(self) -> list[str]:
+        raise NotImplementedError
+
+    def applies(self) -> bool:
+        return bool(self.component)
+
+    def about(self, component: str) -> Self:
+        return self if component == self.component else type(self)(self.run, component)
+
+    def each(self) -> list[Self]:
+        return [self.about(component) for component in self.concerned()]
+
+    def figures(self) -> Mapping[str, Any]:
+        """The metrics that this topic adds to the component's."""
+        return {}
+
+    def metrics(self) -> Mapping[str, Any]:
+        named = self.currency.named
+        return {f"{one.component}.{named(key)}": value for one in self.each() for key, value in one.figures().items()}
+
+    def titled(self, title: str, joint: str = ", ") -> str:
+        """A title names its component only where there are several."""
+        return f"{title}{joint}{self.component}" if len(self.concerned()) > 1 else title
+
+    def own_metric(self, name: str) -> Any:
+        return self.metric(self.component, self.currency.named(name))
+
+    def own_series(self, role: str) -> pd.Series | None:
+        return self.series(self.component, role) if self.component in self.giving(role) else None
+
+    def own_table(self, name: str) -> pd.DataFrame:
+        """It is empty if the component stored no such table."""
+        name = f"{self.component}.{name}"
+        return self.run.table(name) if name in self.run.tables else pd.DataFrame()
+
+
 @cache
 def all_topics() -> list[type[Topic]]:
     kinds = [pkgutil.resolve_name(f"{folder}.{topic}") for folder, topics in offered("TOPICS") for topic in topics]

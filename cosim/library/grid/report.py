@@ -11,21 +11,16 @@ import numpy as np
 import pandas as pd
 
 from cosim.errors import CosimError
-from cosim.report import Disturbances, Headline, Plot, RunData, Section, Table, Topic, format_value, plots
+from cosim.report import ComponentTopic, Disturbances, Headline, Plot, Section, Table, format_value, plots
 
 _STILL_HZ = 1e-9  # a swing this small is rounding
 _MOST_STEPS = 60  # a load that changes more often is continuous
 
 
-class Frequency(Topic):
+class Frequency(ComponentTopic):
     order = 10
 
-    def __init__(self, run: RunData, grid: str | None = None) -> None:
-        super().__init__(run)
-        self.grid = grid or next(iter(self.grids), "")
-
-    @cached_property
-    def grids(self) -> list[str]:
+    def concerned(self) -> list[str]:
         """The components that make a frequency, those with ties first. A meter only passes one on."""
         sources = self.giving("frequency")
         makers = [name for name in sources if self.run.summary["components"][name]["plant"]] or sources
@@ -33,27 +28,24 @@ class Frequency(Topic):
         tied = self.giving("frequency", "tie_flow")
         return list(dict.fromkeys(tied + made))
 
-    def applies(self) -> bool:
-        return bool(self.grid)
-
     @cached_property
     def frequency_hz(self) -> pd.DataFrame:
         """A column for each area. A grid that names none stands for its only one."""
-        frame = self.signal(self.grid, "frequency")
-        unnamed = frame.shape[1] == 1 and f"{self.grid}.{frame.columns[0]}" in self.run.signals
-        return frame.set_axis([self.grid], axis=1) if unnamed else frame
+        frame = self.signal(self.component, "frequency")
+        unnamed = frame.shape[1] == 1 and f"{self.component}.{frame.columns[0]}" in self.run.signals
+        return frame.set_axis([self.component], axis=1) if unnamed else frame
 
     @cached_property
     def tie_flow_mw(self) -> pd.DataFrame:
-        return self.signal(self.grid, "tie_flow") if self.grid in self.giving("tie_flow") else pd.DataFrame()
+        return self.signal(self.component, "tie_flow") if self.component in self.giving("tie_flow") else pd.DataFrame()
 
     @cached_property
     def nominal_hz(self) -> float:
-        return self.parameter(self.grid, "nominal_frequency", "Hz", default=self.frequency_hz.iloc[0].mean())
+        return self.parameter(self.component, "nominal_frequency", "Hz", default=self.frequency_hz.iloc[0].mean())
 
     @cached_property
     def disturbance(self) -> Disturbances:
-        return self.disturbances(self.grid)
+        return self.disturbances(self.component)
 
     @cached_property
     def area(self) -> str:
@@ -66,8 +58,8 @@ class Frequency(Topic):
     @cached_property
     def _peaks(self) -> pd.DataFrame | None:
         """What the grid itself kept of its frequency, within its steps and whatever was recorded."""
-        keeps = self.grid in self.giving("frequency", tables=("peaks", "areas"))
-        return self.run.table(f"{self.grid}.peaks").set_index("time_s") if keeps else None
+        keeps = self.component in self.giving("frequency", tables=("peaks", "areas"))
+        return self.own_table("peaks").set_index("time_s") if keeps else None
 
     @cached_property
     def _extremes_hz(self) -> pd.DataFrame:
@@ -84,8 +76,8 @@ class Frequency(Topic):
     @cached_property
     def timeline(self) -> pd.DataFrame | None:
         """What happened within the grid, if it keeps such a table."""
-        keeps = self.grid in self.giving("frequency", tables=("timeline", "areas"))
-        return self.run.table(f"{self.grid}.timeline") if keeps else None
+        keeps = self.component in self.giving("frequency", tables=("timeline", "areas"))
+        return self.own_table("timeline") if keeps else None
 
     @property
     def _is_incident(self) -> bool:
@@ -97,10 +89,10 @@ class Frequency(Topic):
         """A ramp of the grid's own counts once, and so does a link's trip, whose two ends cancel in the total."""
         if self.timeline is None:
             return self.disturbance.step_times_s
-        step_s, own = self.run.summary["components"][self.grid]["step_s"], self.timeline[self.timeline.scheduled]
-        outside_mw = self.disturbance_mw
-        if self.grid in self.giving("disturbance"):  # at the end of a step, it is what acted during that step
-            own_mw = self.signal(self.grid, "disturbance").sum(axis=1).shift(-1).dropna()
+        step_s = self.run.summary["components"][self.component]["step_s"]
+        own, outside_mw = self.timeline[self.timeline.scheduled], self.disturbance_mw
+        if self.component in self.giving("disturbance"):  # at the end of a step, it is what acted during that step
+            own_mw = self.signal(self.component, "disturbance").sum(axis=1).shift(-1).dropna()
             outside_mw = outside_mw.reindex(own_mw.index, method="ffill").fillna(0.0) - own_mw
         times_s = outside_mw.index[abs(np.diff(outside_mw, prepend=0.0)) > 1e-6].to_numpy(float)
         steps = np.union1d(np.round(times_s / step_s), np.floor(own.time_s.to_numpy(float) / step_s + 1e-6))
@@ -136,11 +128,7 @@ class Frequency(Topic):
                 rows[begin_s] = last_mw, after_hz.iloc[after_hz.abs().argmax()], after_hz.iloc[-1]
         return pd.DataFrame(rows.values(), list(rows), ["level_mw", "peak_hz", "residual_hz"])
 
-    def metrics(self) -> Mapping[str, Any]:
-        each = [self, *(Frequency(self.run, grid) for grid in self.grids[1:])]
-        return {f"{one.grid}.{name}": value for one in each for name, value in one._figures().items()}
-
-    def _figures(self) -> dict[str, Any]:
+    def figures(self) -> dict[str, Any]:
         metrics = {
             "min_frequency_hz": self._extremes_hz.loc["min"].min(),
             "max_frequency_hz": self._extremes_hz.loc["max"].max(),
@@ -158,10 +146,12 @@ class Frequency(Topic):
 
     def metrics_against(self, baseline: Self) -> Mapping[str, Any]:
         """Each grid against its namesake. With no namesakes, the first of each run."""
-        shared = [grid for grid in self.grids if grid in baseline.grids]
-        pairs = [(Frequency(self.run, grid), Frequency(baseline.run, grid)) for grid in shared] or [(self, baseline)]
+        shared = [grid for grid in self.concerned() if grid in baseline.concerned()]
+        pairs = [(self.about(grid), baseline.about(grid)) for grid in shared] or [(self, baseline)]
         return {
-            f"{one.grid}.{name}": value for one, other in pairs for name, value in one._figures_against(other).items()
+            f"{one.component}.{name}": value
+            for one, other in pairs
+            for name, value in one._figures_against(other).items()
         }
 
     def _figures_against(self, baseline: Frequency) -> dict[str, Any]:
@@ -196,14 +186,13 @@ class Frequency(Topic):
         ]
 
     def sections(self) -> list[Section]:
-        others = [Frequency(self.run, grid)._section(f"Frequency of {grid}", None) for grid in self.grids[1:]]
-        return [self._section(f"Frequency of {self.grid}" if others else "Frequency", self.baseline()), *others]
+        return [one._section(self.baseline() if one is self else None) for one in self.each()]
 
-    def _section(self, title: str, baseline: Frequency | None) -> Section:
+    def _section(self, baseline: Frequency | None) -> Section:
         frequency, flows = dict(self.frequency_hz.items()), dict(self.tie_flow_mw.items())
         powers = {"disturbance": self._held_disturbance()} if len(self.disturbance_mw) else {}
-        if self.grid in self.giving("generation"):
-            generation = self.signal(self.grid, "generation")
+        if self.component in self.giving("generation"):
+            generation = self.signal(self.component, "generation")
             powers |= {f"{area} generation": mw for area, mw in generation.items() if mw.any()}
         runs: dict[str, Frequency]
         runs, muted = {self.run.summary["name"]: self}, []
@@ -214,15 +203,16 @@ class Frequency(Topic):
             frequency[f"{baseline.area}, {name}"] = baseline.frequency_hz[baseline.area]
             muted, flows, runs = [*list(frequency)[1:], *before], flows | before, {name: baseline} | runs
         items: list[Any] = [plots.lines("Frequency", frequency, "Hz", muted=muted, wide=True)]
+        title = "Frequency"
         if self.timeline is not None:  # the incident's section has that plot
-            title, items = title.replace("Frequency", "Disturbances and peaks", 1), []
+            title, items = "Disturbances and peaks", []
         if flows:
             items.append(plots.lines("Tie flow, from the first area to the second", flows, "MW", muted=muted))
             items[-1].layout["showlegend"] = True  # only the legend names the areas
         if powers:
             items.append(plots.lines("Disturbance and generation", powers, "MW", held=True))
         text = "Powers are changes from a balanced schedule. Added load pulls the frequency down."
-        return Section(title, text, items + _peak_table(runs))
+        return Section(self.titled(title, " of "), text, items + _peak_table(runs))
 
     @classmethod
     def compare(cls, runs: Mapping[str, Self]) -> tuple[list[Headline], list[Section]]:
@@ -246,7 +236,7 @@ class Frequency(Topic):
     def _rms_hz(self) -> float:
         if self._peaks is None:
             return float(np.sqrt((self.deviation_hz**2).mean()))
-        return self.run.table(f"{self.grid}.areas").set_index("area").rms_deviation_hz[self.area]
+        return self.own_table("areas").set_index("area").rms_deviation_hz[self.area]
 
     def _held_disturbance(self) -> pd.Series:
         ends = self.deviation_hz.index[[0, -1]]

@@ -49,9 +49,8 @@ class FrequencyStability(Stability):
 
     @cached_property
     def _deviations_hz(self) -> dict[str, pd.DataFrame]:
-        grids = [Frequency(self.run, name) for name in Frequency(self.run).grids]
         cases = {name: self.series(name, "case_frequency") for name in self.giving("case_frequency")}
-        found = {grid.grid: grid.frequency_hz - grid.nominal_hz for grid in grids}
+        found = {grid.component: grid.frequency_hz - grid.nominal_hz for grid in Frequency(self.run).each()}
         return found | {name: (values - values.iloc[0]).to_frame(name) for name, values in cases.items()}
 
     @cached_property

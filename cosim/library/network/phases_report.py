@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import pandas as pd
 
-from cosim.report import Plot, Section, Table, Topic, plots
+from cosim.report import Plot, Section, Table, plots
+
+from .topic import NetworkTopic, levels
 
 _TEXT = (
     "Voltages from phase to earth, each at its worst in any copy and at any time. "
@@ -14,36 +14,27 @@ _TEXT = (
 )
 
 
-class Phases(Topic):
+class Phases(NetworkTopic):
     order = 32
 
-    def applies(self) -> bool:
-        return bool(self._components())
+    def concerned(self) -> list[str]:
+        return self.giving("buses_in_violation", tables=("phases",))
 
     def sections(self) -> list[Section]:
-        components, sections = self._components(), []
-        for name in components:
-            table = self.run.table(f"{name}.phases")
-            by_network = table.groupby("network", sort=False)
-            items: list[Any] = [self._plot(name, str(network), rows) for network, rows in by_network]
-            sections.append(
-                Section(f"Phases in {name}" if len(components) > 1 else "Phases", _TEXT, [*items, _extremes(table)])
-            )
-        return sections
+        return [one._section() for one in self.each()]
 
-    def _components(self) -> list[str]:
-        return [name for name in self.giving("buses_in_violation") if f"{name}.phases" in self.run.tables]
+    def _section(self) -> Section:
+        table = self.own_table("phases")
+        drawn = [self._plot(str(network), rows) for network, rows in table.groupby("network", sort=False)]
+        return Section(self.titled("Phases", " in "), _TEXT, [*drawn, _extremes(table)])
 
-    def _plot(self, component: str, network: str, rows: pd.DataFrame) -> Plot:
-        band_pu = [
-            self.parameter(component, key, "pu", pu) for key, pu in (("min_voltage", 0.95), ("max_voltage", 1.05))
-        ]
-        is_low = rows.min_voltage_pu + rows.max_voltage_pu < sum(band_pu)
+    def _plot(self, network: str, rows: pd.DataFrame) -> Plot:
+        is_low = rows.min_voltage_pu + rows.max_voltage_pu < sum(self.band_pu)
         numbered = pd.api.types.is_integer_dtype(rows.bus)
         places = rows.bus.to_numpy() if numbered else pd.factorize(rows.bus)[0]
         worst_pu = rows.min_voltage_pu.where(is_low, rows.max_voltage_pu).set_axis(places)
         series = {f"phase {phase}": pu.sort_index() for phase, pu in worst_pu.groupby(rows.phase.to_numpy())}
-        x_title, limits = "Bus" if numbered else "Bus, in the network's order", {f"{pu:g} pu": pu for pu in band_pu}
+        x_title, limits = "Bus" if numbered else "Bus, in the network's order", levels(*self.band_pu)
         title = f"{network}: the voltage furthest from the middle of the band"
         return plots.lines(title, series, "pu", x_title=x_title, limits=limits, points=series, wide=True)
 

@@ -10,9 +10,9 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from cosim.report import Headline, Plot, RunData, Section, Table, Topic, format_value, plots
+from cosim.report import Headline, Plot, Section, Table, format_value, plots
 
-from .times import format_duration, format_moment
+from .topic import NetworkTopic, format_duration, levels
 
 _MARK = "buses_in_violation"
 _MOST_CLUSTERS = 8
@@ -34,66 +34,61 @@ _WHERE_CONTROLLED = {
 }
 
 
-class Voltage(Topic):
+class Voltage(NetworkTopic):
     order = 30
 
-    def __init__(self, run: RunData, component: str | None = None) -> None:
-        super().__init__(run)
-        self.component = component or next(iter(self.giving(_MARK)), "")
-
-    def applies(self) -> bool:
-        return bool(self.component)
+    def concerned(self) -> list[str]:
+        return self.giving(_MARK)
 
     def headlines(self) -> list[Headline]:
-        baseline, components = self.baseline(), self.giving(_MARK)
-        headlines = self._headlines(baseline, baseline.run.summary["name"] if baseline else "")
-        if len(components) == 1:
-            return headlines
+        baseline = self.baseline()
+        name = baseline.run.summary["name"] if baseline else ""
+        if len(self.concerned()) == 1:
+            return self._headlines(baseline, name)
         # Each has its own, so that one's good news cannot stand for all. Bad news comes first.
-        groups = [headlines, *(Voltage(self.run, name)._headlines(None, "") for name in components[1:])]
-        named = [replace(h, label=f"{h.label}, {name}") for name, g in zip(components, groups, strict=True) for h in g]
+        named = [
+            replace(headline, label=one.titled(headline.label))
+            for one in self.each()
+            for headline in one._headlines(baseline if one is self else None, name)
+        ]
         return sorted(named, key=lambda headline: headline.tone != "bad")
 
     def sections(self) -> list[Section]:
-        components = self.giving(_MARK)
-        if len(components) == 1:
-            return [self._section("Voltage", self.baseline())]
-        theirs = baseline.giving(_MARK) if (baseline := self.baseline()) else []
-        return [
-            Voltage(self.run, name)._section(
-                f"Voltage in {name}", Voltage(baseline.run, name) if baseline and name in theirs else None
-            )
-            for name in components
-        ]
+        baseline = self.baseline()
+        if len(self.concerned()) == 1:
+            return [self._section(baseline)]
+        namesakes = {one.component: one for one in baseline.each()} if baseline else {}
+        return [one._section(namesakes.get(one.component)) for one in self.each()]
 
     @classmethod
     def compare(cls, runs: Mapping[str, Self]) -> tuple[list[Headline], list[Section]]:
         """Each set of feeders against its namesake. Where each run has one, their names need not agree."""
-        sets = [topic.giving(_MARK) for topic in runs.values()]
+        sets = [topic.concerned() for topic in runs.values()]
         shared = [name for name in sets[0] if all(name in each for each in sets)]
         if all(len(each) == 1 for each in sets) or not shared:
             return cls._compare(runs, "")
-        parts = [cls._compare({k: cls(t.run, name) for k, t in runs.items()}, f" in {name}") for name in shared]
+        parts = [cls._compare({k: t.about(name) for k, t in runs.items()}, f" in {name}") for name in shared]
         return [line for part in parts for line in part[0]], [section for part in parts for section in part[1]]
 
     @staticmethod
     def _compare(runs: Mapping[str, Voltage], where: str) -> tuple[list[Headline], list[Section]]:
         (name, reference), *others = runs.items()
+        low_pu, high_pu = reference.band_pu
 
         def overlay(title: str, unit: str, series: Mapping[str, pd.Series | None], **options: Any) -> list[Plot]:
             return _plot(title, series, unit, muted=[name], **options)
 
         lowest = {label: topic._lowest_pu for label, topic in runs.items()}
-        items: list[Any] = overlay("Lowest voltage", "pu", lowest, limits=reference._limit("min"), wide=True)
+        items: list[Any] = overlay("Lowest voltage", "pu", lowest, limits=levels(low_pu), wide=True)
         if any(topic._nears_upper_limit() for topic in runs.values()):
-            highest = {label: topic._scalar("overall_max_voltage") for label, topic in runs.items()}
-            items += overlay("Highest voltage", "pu", highest, limits=reference._limit("max"), wide=True)
+            highest = {label: topic.own_series("overall_max_voltage") for label, topic in runs.items()}
+            items += overlay("Highest voltage", "pu", highest, limits=levels(high_pu), wide=True)
         for role, title, unit in (
             (_MARK, "Buses in violation", "buses"),
             ("dso_response", "Response to the DSO's price", "MW"),
             ("exchange", "Exchange with the grid", "MW"),
         ):
-            items += overlay(title, unit, {label: topic._scalar(role) for label, topic in runs.items()})
+            items += overlay(title, unit, {label: topic.own_series(role) for label, topic in runs.items()})
         items.append(_figures(runs))
         headlines = [
             replace(headline, label=f"{label}: {headline.label}{where}")
@@ -105,20 +100,14 @@ class Voltage(Topic):
         text += _no_verdict(next(filter(None, (topic._difference(reference) for _, topic in others)), None))
         return headlines, [Section(f"Voltage{where}", text, items)]
 
-    def _metric(self, name: str) -> Any:
-        return self.metric(self.component, self.currency.named(name))
-
-    def _scalar(self, role: str) -> pd.Series | None:
-        return self.series(self.component, role) if self.component in self.giving(role) else None
-
-    def _table(self, name: str) -> pd.DataFrame | None:
-        name = f"{self.component}.{name}"
-        return self.run.table(name) if name in self.run.tables else None
+    def _rounded(self, metric: str, decimals: int) -> float | None:
+        value = self.own_metric(metric)
+        return None if value is None else round(value, decimals)
 
     def _difference(self, other: Voltage) -> str | None:
         """Why a difference between the two runs may not be due to control alone."""
-        mine, theirs, keys = self._table("feeders"), other._table("feeders"), ["disturbed", "peak_load_mw"]
-        if mine is not None and theirs is not None and not mine[keys].equals(theirs[keys]):
+        mine, theirs, keys = self.own_table("feeders"), other.own_table("feeders"), ["disturbed", "peak_load_mw"]
+        if len(mine) and len(theirs) and not mine[keys].equals(theirs[keys]):
             return "the runs have different feeders"
         return self.disturbances(self.component).difference(other.disturbances(other.component))
 
@@ -133,14 +122,10 @@ class Voltage(Topic):
             if self.run.summary["components"][self.component].get("steady_state"):
                 return float(np.diff(rows.index, append=self.run.summary["duration_s"]) @ rows)
             return float(np.diff(rows.index, prepend=0.0) @ rows)
-        return np.nan if self._metric("failed_power_flows") else None
-
-    def _limit(self, end: str) -> dict[str, float]:
-        level = self.parameter(self.component, f"{end}_voltage", "pu", 0.95 if end == "min" else 1.05)
-        return {f"{level:g} pu": level}
+        return np.nan if self.own_metric("failed_power_flows") else None
 
     def _nears_upper_limit(self) -> bool:
-        return (self._metric("max_voltage_pu") or 0) > (1 + max(self._limit("max").values())) / 2
+        return (self.own_metric("max_voltage_pu") or 0) > (1 + self.band_pu[1]) / 2
 
     @property
     def _hears_disturbance(self) -> bool:
@@ -150,10 +135,10 @@ class Voltage(Topic):
     @cached_property
     def _lowest_by_kind(self) -> pd.DataFrame:
         """The lowest voltage among the disturbed feeders and among the others, a piece of the signal at a time."""
-        feeders = self._table("feeders")
+        feeders = self.own_table("feeders")
         if self.component not in self.giving("min_voltage"):
             return pd.DataFrame()
-        disturbed = feeders.feeder[feeders.disturbed] if feeders is not None and self._hears_disturbance else []
+        disturbed = feeders.feeder[feeders.disturbed] if len(feeders) and self._hears_disturbance else []
         pieces = []
         for piece in self.pieces(self.component, "min_voltage"):
             hit = piece.columns.isin(disturbed)
@@ -166,11 +151,11 @@ class Voltage(Topic):
         return self._lowest_by_kind.min(axis=1) if self._lowest_by_kind.size else None
 
     def _headlines(self, reference: Voltage | None, name: str) -> list[Headline]:
-        out_s, longest_s = self._metric("time_out_of_band_s"), self._metric("longest_return_to_band_s")
+        out_s, longest_s = self.own_metric("time_out_of_band_s"), self.own_metric("longest_return_to_band_s")
         if out_s is None or longest_s is None:
             return []
-        left = self._metric("feeders_out_of_band_at_end")
-        before_s = reference._metric("time_out_of_band_s") if reference else None
+        left = self.own_metric("feeders_out_of_band_at_end")
+        before_s = reference.own_metric("time_out_of_band_s") if reference else None
         note = f"of {format_duration(self.run.summary['duration_s'])}, in any feeder"
         tone: Any = "bad" if left else "plain"
         if reference and (out_s or before_s) and (difference := self._difference(reference)):
@@ -179,9 +164,9 @@ class Voltage(Topic):
         elif before_s is not None:
             note = f"against {format_duration(before_s)} with {name}"
             tone = "plain" if out_s == before_s else "good" if out_s < before_s else "bad"
-        extremes = f"lowest {format_value(self._metric('min_voltage_pu'), '.3f')} pu"
+        extremes = f"lowest {format_value(self.own_metric('min_voltage_pu'), '.3f')} pu"
         if self._nears_upper_limit():
-            extremes += f", highest {self._metric('max_voltage_pu'):.3f} pu"
+            extremes += f", highest {self.own_metric('max_voltage_pu'):.3f} pu"
         if self._unsolved_s is not None:
             # The voltages of the solved steps say nothing of a collapse.
             tone, lasted = "bad", format_duration(self._unsolved_s) if self._unsolved_s > 0 else "at times"
@@ -199,27 +184,27 @@ class Voltage(Topic):
             return [Headline("Voltage out of band", format_duration(out_s), note, tone)]
         return [Headline("Voltage out of band", format_duration(out_s), note, tone), back]
 
-    def _section(self, title: str, baseline: Voltage | None) -> Section:
-        name = self.run.summary["name"]
+    def _section(self, baseline: Voltage | None) -> Section:
+        name, (low_pu, high_pu) = self.run.summary["name"], self.band_pu
         before = f"{baseline.run.summary['name']} (baseline)" if baseline else ""
 
         def beside_baseline(role: str) -> dict[str, pd.Series | None]:
-            return {name: self._scalar(role), before: baseline._scalar(role) if baseline else None}
+            return {name: self.own_series(role), before: baseline.own_series(role) if baseline else None}
 
         lowest = {**dict(self._lowest_by_kind.items()), before: baseline._lowest_pu if baseline else None}
-        items: list[Any] = _plot("Lowest voltage", lowest, "pu", limits=self._limit("min"), muted=[before], wide=True)
+        items: list[Any] = _plot("Lowest voltage", lowest, "pu", limits=levels(low_pu), muted=[before], wide=True)
         if self._nears_upper_limit():
             highest = beside_baseline("overall_max_voltage")
-            items += _plot("Highest voltage", highest, "pu", limits=self._limit("max"), muted=[before], wide=True)
+            items += _plot("Highest voltage", highest, "pu", limits=levels(high_pu), muted=[before], wide=True)
         items += _plot("Buses in violation", beside_baseline(_MARK), "buses", muted=[before])
         items += _plot("DSO price, the largest over the feeders", self._prices(), self.currency.unit("money/kWh"))
         parts = {"response to the DSO": "dso_response", "TSO's response withheld": "tso_withheld"}
-        powers = {label: mw for label, role in parts.items() if (mw := self._scalar(role)) is not None and mw.any()}
+        powers = {label: mw for label, role in parts.items() if (mw := self.own_series(role)) is not None and mw.any()}
         heading = "Response, and exchange with the grid" if powers else "Exchange with the grid"
-        items += _plot(heading, {"exchange": self._scalar("exchange"), **powers}, "MW")
-        items += _plot("Clusters in conflict", {"conflicts": self._scalar("conflicts")}, "clusters")
+        items += _plot(heading, {"exchange": self.own_series("exchange"), **powers}, "MW")
+        items += _plot("Clusters in conflict", {"conflicts": self.own_series("conflicts")}, "clusters")
         items += _plot("Tap positions", self._taps(), "position")
-        items += _plot("Curtailed generation", {"curtailed": self._scalar("curtailed_generation")}, "MW")
+        items += _plot("Curtailed generation", {"curtailed": self.own_series("curtailed_generation")}, "MW")
         items += [*self._profile(), _figures({before: baseline, name: self} if baseline else {name: self})]
         items += self._networks()
         text = (
@@ -227,9 +212,10 @@ class Voltage(Topic):
             "the grid's load: their response to the DSO, any TSO response withheld, connected devices, and the "
             "change in losses."
         )
-        if self._lowest_pu is not None and self._lowest_pu.min() > (self._metric("min_voltage_pu") or np.inf) + 1e-6:
+        if self._lowest_pu is not None and self._lowest_pu.min() > (self.own_metric("min_voltage_pu") or np.inf) + 1e-6:
             text += " The plot of the lowest voltage has the recorded steps only, and misses the worst moment."
-        return Section(title, text + _no_verdict(self._difference(baseline) if baseline else None), items)
+        text += _no_verdict(self._difference(baseline) if baseline else None)
+        return Section(self.titled("Voltage", " in "), text, items)
 
     def _prices(self) -> dict[str, pd.Series]:
         if self.component not in self.giving("peak_price"):
@@ -247,22 +233,22 @@ class Voltage(Topic):
         return {str(tap): positions[tap] for tap in (positions.max() - positions.min()).nlargest(_MOST_CLUSTERS).index}
 
     def _profile(self) -> list[Plot]:
-        profile = self._table("worst_profile")
-        if profile is None:
+        profile = self.own_table("worst_profile")
+        if profile.empty:
             return []
         moment = "moment" if self._unsolved_s is None else "solved moment"
-        title = f"The worst {moment}: feeder {profile.feeder[0]} at {format_moment(self.run, profile.time_s[0])}"
+        title = f"The worst {moment}: feeder {profile.feeder[0]} at {self.format_moment(profile.time_s[0])}"
         named = not pd.api.types.is_integer_dtype(profile.bus)
         x_title = "Bus, in the network's order" if named else "Bus"
         by_cluster = (profile if named else profile.set_index("bus")).sort_index().groupby("cluster").voltage_pu
         series = {f"cluster {number}" if number else "no cluster": values for number, values in by_cluster}
-        limits = self._limit("min") | (self._limit("max") if self._nears_upper_limit() else {})
+        limits = levels(*self.band_pu) if self._nears_upper_limit() else levels(self.band_pu[0])
         # Buses next in number need not be neighbours, so no line joins them.
         return [plots.lines(title, series, "pu", x_title=x_title, limits=limits, muted=["no cluster"], points=series)]
 
     def _networks(self) -> list[Table]:
-        feeders, buses = self._table("feeders"), self._table("buses")
-        if feeders is None or buses is None:
+        feeders, buses = self.own_table("feeders"), self.own_table("buses")
+        if feeders.empty or buses.empty:
             return []
         by_network, its_buses = feeders.groupby("network", sort=False), buses.groupby("network", sort=False)
         columns = {
@@ -290,14 +276,10 @@ def _no_verdict(difference: str | None) -> str:
 
 def _figures(runs: Mapping[str, Voltage]) -> Table:
     rows = [
-        [row, *(_rounded(t._metric(name), decimals) if t.currency.unit(label) == row else None for t in runs.values())]
+        [row, *(t._rounded(name, decimals) if t.currency.unit(label) == row else None for t in runs.values())]
         for name, (label, decimals) in (_FIGURES | _WHERE_CONTROLLED).items()
-        if name in _FIGURES or any(topic._metric(name) is not None for topic in runs.values())
+        if name in _FIGURES or any(topic.own_metric(name) is not None for topic in runs.values())
         for row in dict.fromkeys(topic.currency.unit(label) for topic in runs.values())
     ]
     frame = pd.DataFrame(rows, columns=["", *runs], dtype=object)
     return Table("Voltage in figures", frame, dict.fromkeys(runs, ",.7g"), wide=False)
-
-
-def _rounded(value: float | None, decimals: int) -> float | None:
-    return None if value is None else round(value, decimals)

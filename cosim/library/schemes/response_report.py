@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
 
-from cosim.report import Headline, Link, Plot, Section, Table, Topic, format_value, held, plots
+from cosim.report import ComponentTopic, Headline, Link, Plot, Section, Table, format_value, held, plots
 from cosim.units import to_unit
 
 _TITLE = "TSO price and demand response"
@@ -49,15 +48,44 @@ _ENERGIES = ("chosen_mwh", "forced_mwh", "debt_mwh")
 _MOST_HOURS_LISTED = 72
 
 
-@dataclass(frozen=True)
-class _Loop:
-    """One pool's signals. All but the price are on the consumers' own steps."""
+class DemandResponse(ComponentTopic):
+    """For each component that answers a price. All its signals but the price are on its own steps."""
 
-    name: str
-    price: pd.Series
-    delivered: pd.Series
-    requested: pd.Series | None
-    reach: tuple[pd.Series, pd.Series] | None
+    order = 20
+
+    def concerned(self) -> list[str]:
+        return [name for name in self.giving("response") if self.links_into(name, "price")]
+
+    @property
+    def _price_link(self) -> Link:
+        return self.links_into(self.component, "price")[0]
+
+    @cached_property
+    def price(self) -> pd.Series:
+        return self.sent_on(self._price_link).iloc[:, 0]
+
+    @cached_property
+    def delivered(self) -> pd.Series:
+        return self.series(self.component, "response")
+
+    @cached_property
+    def requested(self) -> pd.Series | None:
+        """What the price was meant to bring. A controller that hears no request, and states none, tracks nothing."""
+        controller = self._price_link.source.component
+        if links := self.links_into(controller, "request"):
+            return self._aligned(self.sent_on(links[0]).iloc[:, 0])
+        return self._aligned(self.series(controller, "request")) if controller in self.giving("request") else None
+
+    @cached_property
+    def reach(self) -> tuple[pd.Series, pd.Series] | None:
+        roles = ("rebound", "available_cut", "available_rise")
+        if self.component not in self.giving(*roles):
+            return None
+        rebound, cut, rise = (self._aligned(self.series(self.component, role)) for role in roles)
+        return rebound - cut, rebound + rise
+
+    def _aligned(self, values: pd.Series) -> pd.Series:
+        return values.reindex(self.delivered.index, method="ffill")
 
     def figures(self) -> dict[str, float]:
         figures = {}
@@ -71,58 +99,12 @@ class _Loop:
             "peak_tso_price_money_per_kwh": self.price.abs().max(),
         }
 
-
-class DemandResponse(Topic):
-    order = 20
-
-    def applies(self) -> bool:
-        return bool(self._price_links)
-
-    @cached_property
-    def _price_links(self) -> dict[str, Link]:
-        """For each component that answers a price with a response, the link that brings the price."""
-        return {name: link for name in self.giving("response") for link in self.links_into(name, "price")[:1]}
-
-    @cached_property
-    def loops(self) -> list[_Loop]:
-        return [self._loop(name, link) for name, link in self._price_links.items()]
-
-    def _loop(self, name: str, price_link: Link) -> _Loop:
-        delivered, reach = self.series(name, "response"), None
-
-        def aligned(values: pd.Series) -> pd.Series:
-            return values.reindex(delivered.index, method="ffill")
-
-        roles = ("rebound", "available_cut", "available_rise")
-        if name in self.giving(*roles):
-            rebound, cut, rise = (aligned(self.series(name, role)) for role in roles)
-            reach = rebound - cut, rebound + rise
-        request = self._request(price_link.source.component)
-        price = self.sent_on(price_link).iloc[:, 0]
-        return _Loop(name, price, delivered, None if request is None else aligned(request), reach)
-
-    def _request(self, controller: str) -> pd.Series | None:
-        """What the price was meant to bring. A controller that hears no request, and states none, tracks nothing."""
-        if links := self.links_into(controller, "request"):
-            return self.sent_on(links[0]).iloc[:, 0]
-        return self.series(controller, "request") if controller in self.giving("request") else None
-
-    def _suffix(self, loop: _Loop) -> str:
-        return f", {loop.name}" if len(self.loops) > 1 else ""
-
-    def metrics(self) -> Mapping[str, Any]:
-        return {
-            f"{loop.name}.{self.currency.named(key)}": value
-            for loop in self.loops
-            for key, value in loop.figures().items()
-        }
-
     def notices(self) -> list[str]:
         trimmed = {link.target.component for link in self.links if link.target.port == "metered_mw"}
         return [
             f"{link.source.component} trims on the meter and is not told of the outages of the link {link.name}, "
             "so its prices miss the request for a while after each"
-            for link in self._price_links.values()
+            for link in (one._price_link for one in self.each())
             if link.source.component in trimmed
             and any(
                 to_unit(begin, "s") < self.run.summary["duration_s"] for begin, _ in link.settings.get("outages", ())
@@ -130,55 +112,55 @@ class DemandResponse(Topic):
         ]
 
     def headlines(self) -> list[Headline]:
-        headlines = []
-        for loop in self.loops:
-            figures = loop.figures()
-            note = f"at prices up to {figures['peak_tso_price_money_per_kwh']:.3g} {self.currency.code}/kWh"
-            if np.isfinite(error := figures.get("reachable_error_percent", np.nan)):
-                note += f"; tracking error {error:.0f} % within reach"
-            value = f"{format_value(figures['peak_cut_mw'], ',.0f' if figures['peak_cut_mw'] >= 10 else '.2g')} MW"
-            headlines.append(Headline("Largest cut in demand" + self._suffix(loop), value, note))
-        return headlines
+        return [one._headline() for one in self.each()]
+
+    def _headline(self) -> Headline:
+        figures = self.figures()
+        note = f"at prices up to {figures['peak_tso_price_money_per_kwh']:.3g} {self.currency.code}/kWh"
+        if np.isfinite(error := figures.get("reachable_error_percent", np.nan)):
+            note += f"; tracking error {error:.0f} % within reach"
+        value = f"{format_value(figures['peak_cut_mw'], ',.0f' if figures['peak_cut_mw'] >= 10 else '.2g')} MW"
+        return Headline(self.titled("Largest cut in demand"), value, note)
 
     def sections(self) -> list[Section]:
-        return [section for loop in self.loops for section in self._sections(loop)]
+        return [section for one in self.each() for section in one._sections()]
 
-    def _sections(self, loop: _Loop) -> list[Section]:
-        powers = {"delivered": loop.delivered} | ({} if loop.requested is None else {"requested": loop.requested})
-        reach = dict(zip(("deepest cut available", "highest rise available"), loop.reach or (), strict=False))
-        title = "Delivered response" if loop.requested is None else "Requested and delivered response"
+    def _sections(self) -> list[Section]:
+        powers = {"delivered": self.delivered} | ({} if self.requested is None else {"requested": self.requested})
+        reach = dict(zip(("deepest cut available", "highest rise available"), self.reach or (), strict=False))
+        title = "Delivered response" if self.requested is None else "Requested and delivered response"
         items: list[Plot | Table] = [plots.lines(title, powers | reach, "MW", held=True, muted=reach, wide=True)]
         text = "A positive price asks for a cut, which is negative."
         unit = self.currency.unit("money/kWh")
-        first = next(other for other in self.loops if other.price.equals(loop.price))
-        if first is loop:
-            items.append(plots.lines("Price now", {"price": loop.price}, unit, held=True))
+        first = next(other for other in self.each() if other.price.equals(self.price))
+        if first is self:
+            items.append(plots.lines("Price now", {"price": self.price}, unit, held=True))
         else:
-            text += f" The price is the one drawn for {first.name}."
+            text += f" The price is the one drawn for {first.component}."
         for planner in self.giving(tables=("day_plan", "neutrality"))[:1]:
             plan = self.run.table(f"{planner}.day_plan")[:24]
             prices = pd.DataFrame(
                 {"plan": plan[self.currency.named("price_money_per_kwh")].to_numpy()}, plan["hour"].str[-5:-3]
             )
             items.append(plots.bars("The first day's plan, for later hours", prices, unit, x_title="Hour of day"))
-        if loop.reach:
+        if self.reach:
             text += " Consumers respond now only as far as the plan's later prices let them rebound."
-        figures = loop.figures()
+        figures = self.figures()
         if np.isfinite(error := figures.get("response_error_percent", np.nan)):
             text += f" The response is {error:.0f} % off the request (relative RMS)"
             within = figures.get("reachable_error_percent", np.nan)
             text += f", and {within:.0f} % off the part of it that was within reach." if np.isfinite(within) else "."
-        if loop.name not in self.giving(tables=("hours", "categories")):
-            return [Section(_TITLE + self._suffix(loop), text, [*items])]
-        if len(hours := self.run.table(f"{loop.name}.hours")) > 2:  # the rebound is lost in a plot of every step
+        if self.component not in self.giving(tables=("hours", "categories")):
+            return [Section(self.titled(_TITLE), text, [*items])]
+        if len(hours := self.own_table("hours")) > 2:  # the rebound is lost in a plot of every step
             energy = {_HOUR_COLUMNS[key].removesuffix(" (MWh)").lower(): held(hours[key]) for key in _ENERGIES}
             x_title = f"Hours from {hours['hour'].iloc[0]}"
             items.append(plots.lines("Energy in each hour", energy, "MWh", x_title=x_title, held=True, wide=True))
-        return [Section(_TITLE + self._suffix(loop), text, [*items]), self._accounts(loop)]
+        return [Section(self.titled(_TITLE), text, [*items]), self._accounts()]
 
-    def _accounts(self, loop: _Loop) -> Section:
-        hours, categories = (self.run.table(f"{loop.name}.{name}") for name in ("hours", "categories"))
-        title = "Hour by hour" + f" (the first {_MOST_HOURS_LISTED})" * (len(hours) > _MOST_HOURS_LISTED)
+    def _accounts(self) -> Section:
+        hours, categories = self.own_table("hours"), self.own_table("categories")
+        title = f"Hour by hour (the first {_MOST_HOURS_LISTED})" if len(hours) > _MOST_HOURS_LISTED else "Hour by hour"
         columns = {self.currency.named(name): self.currency.unit(label) for name, label in _HOUR_COLUMNS.items()}
         formats = {label: ",.1f" if "(MW)" in label else "+.2f" for label in list(columns.values())[1:]}
         formats[self.currency.unit("Mean price (money/kWh)")] = "+.3f"
@@ -192,23 +174,19 @@ class DemandResponse(Topic):
                 "Categories", categories.sort_values("peak_load_mw", ascending=False).rename(columns=_CATEGORY_COLUMNS)
             ),
         ]
-        return Section("The consumers' accounts" + self._suffix(loop), text, [*tables], folded=True)
+        return Section(self.titled("The consumers' accounts"), text, [*tables], folded=True)
 
     @classmethod
     def compare(cls, runs: Mapping[str, Self]) -> tuple[list[Headline], list[Section]]:
-        loops = {label + topic._suffix(loop): loop for label, topic in runs.items() for loop in topic.loops}
-        delivered, prices = ({k: getattr(loop, name) for k, loop in loops.items()} for name in ("delivered", "price"))
-        units = {
-            label + topic._suffix(loop): topic.currency.unit for label, topic in runs.items() for loop in topic.loops
-        }
-        rows = [
-            {"Run": label} | {units[label](_FIGURES[name]): value for name, value in loop.figures().items()}
-            for label, loop in loops.items()
-        ]
-        figures = pd.DataFrame(rows)
+        pools = {one.titled(label): one for label, topic in runs.items() for one in topic.each()}
+        delivered = {label: pool.delivered for label, pool in pools.items()}
+        figures = pd.DataFrame(
+            {"Run": label} | {pool.currency.unit(_FIGURES[name]): value for name, value in pool.figures().items()}
+            for label, pool in pools.items()
+        )
         by_unit: dict[str, dict[str, pd.Series]] = {}
-        for label, price in prices.items():
-            by_unit.setdefault(units[label]("money/kWh"), {})[label] = price
+        for label, pool in pools.items():
+            by_unit.setdefault(pool.currency.unit("money/kWh"), {})[label] = pool.price
         formats = {label: ".3g" if "/kWh" in label else ",.1f" for label in figures.columns[1:]}
         items: list[Plot | Table] = [
             plots.lines("Delivered response", delivered, "MW", held=True),

@@ -10,7 +10,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from cosim.report import Headline, Plot, RunData, Section, Table, Topic, format_apart, judge_settling, plots
+from cosim.report import ComponentTopic, Headline, Plot, Section, Table, format_apart, judge_settling, plots
 from cosim.units import to_unit
 from cosim_models.frequency.system import SOURCES
 from cosim_models.reserves import MARKS
@@ -25,24 +25,19 @@ _CLOSE_UP_S = 20.0  # after the nadir, in a run that is far longer
 _AS_SUPPLY = {"load": -1, "added_generation": 1}
 
 
-class Incident(Topic):
+class Incident(ComponentTopic):
     order = 9
 
-    def __init__(self, run: RunData, grid: str | None = None) -> None:
-        super().__init__(run)
-        self.grids = self.giving("frequency", tables=("timeline", "areas", "limits"))
-        self.grid = grid or next(iter(self.grids), "")
-        self.frequency = Frequency(run, self.grid)
+    def concerned(self) -> list[str]:
+        return self.giving("frequency", tables=("timeline", "areas", "limits"))
 
-    def applies(self) -> bool:
-        return bool(self.grid)
-
-    def _table(self, name: str) -> pd.DataFrame:
-        return self.run.table(f"{self.grid}.{name}") if f"{self.grid}.{name}" in self.run.tables else pd.DataFrame()
+    @cached_property
+    def frequency(self) -> Frequency:
+        return Frequency(self.run, self.component)
 
     @cached_property
     def areas(self) -> pd.DataFrame:
-        return self._table("areas").set_index("area")
+        return self.own_table("areas").set_index("area")
 
     @cached_property
     def _falls(self) -> bool:
@@ -77,12 +72,12 @@ class Incident(Topic):
     @cached_property
     def errors(self) -> pd.DataFrame:
         """Against the measurement, up to each time of `split` and over all. Both are read at the readings' times."""
-        measured = self._table("measured")
+        measured = self.own_table("measured")
         if len(measured) < 2:
             return pd.DataFrame()
         ours = self.frequency.frequency_hz[measured.area.iloc[0]]
         both = measured.assign(ours=np.interp(measured.time_s, ours.index, ours)).set_index("time_s")
-        split = self.run.scenario["components"][self.grid].get("measured", {}).get("split", [])
+        split = self.run.scenario["components"][self.component].get("measured", {}).get("split", [])
         ends_s = sorted({to_unit(end, "s") for end in split})
         rows = []
         for end_s in [*(s for s in ends_s if both.index[1] <= s < both.index[-1]), ours.index[-1]]:
@@ -93,14 +88,9 @@ class Incident(Topic):
         sides = [f"{what}, {side}" for what in ("Lowest (Hz)", "RoCoF (Hz/s)") for side in ("run", "measured")]
         return pd.DataFrame(rows, columns=["Up to (s)", "RMS error (Hz)", "Largest error (Hz)", *sides])
 
-    def _each(self) -> list[Self]:
-        return [self, *(type(self)(self.run, grid) for grid in self.grids[1:])]
-
-    def metrics(self) -> Mapping[str, Any]:
-        return {f"{one.grid}.{name}": value for one in self._each() for name, value in one._figures().items()}
-
-    def _figures(self) -> dict[str, float]:
-        figures = {"time_outside_limits_s": self._table("limits").outside_s.max()} if len(self._table("limits")) else {}
+    def figures(self) -> dict[str, float]:
+        limits = self.own_table("limits")
+        figures = {"time_outside_limits_s": limits.outside_s.max()} if len(limits) else {}
         if len(self.errors):
             figures["measured_rms_error_hz"], figures["measured_max_error_hz"] = self.errors.iloc[-1, 1:3]
         return figures
@@ -121,13 +111,13 @@ class Incident(Topic):
 
     def _outside(self, other: Self | None = None, name: str = "") -> list[Headline]:
         """An area's widest band, which it should never leave; else the widest that was left; else the narrowest."""
-        if (limits := self._table("limits")).empty:
+        if (limits := self.own_table("limits")).empty:
             return []
         limits = limits.assign(widest=limits.band_hz == limits.groupby("area").band_hz.transform("max"))
         left = limits[limits.outside_s > 0].sort_values(["widest", "band_hz", "outside_s"])
         limit = left.iloc[-1] if len(left) else limits.sort_values("band_hz").iloc[0]
         note = f"±{limit.band_hz:g} Hz, in {limit.area}"
-        if other and len(theirs := other._table("limits")):
+        if other and len(theirs := other.own_table("limits")):
             same = theirs[(theirs.area == limit.area) & (theirs.band_hz == limit.band_hz)]
             note += "".join(f", against {outside_s:.1f} s with {name}" for outside_s in same.outside_s[:1])
         tone: Any = "bad" if len(left) and limit.widest else "plain"
@@ -178,12 +168,11 @@ class Incident(Topic):
         return [group[0] for group in groups] + [one for group in groups for one in group[1:]], []
 
     def sections(self) -> list[Section]:
-        several = len(self.grids) > 1
-        return [one._section(f"Frequency of {one.grid}" if several else "Frequency") for one in self._each()]
+        return [one._section() for one in self.each()]
 
-    def _section(self, title: str) -> Section:
+    def _section(self) -> Section:
         moved_hz = (self.areas.highest_hz - self.areas.lowest_hz).nlargest(_MOST_AREAS)
-        shown = moved_hz.index[moved_hz > _STILL_HZ] if self.grid in self.giving("supply") else []
+        shown = moved_hz.index[moved_hz > _STILL_HZ] if self.component in self.giving("supply") else []
         supplies_mw = {area: self.supply_mw(area) for area in shown}
         items: list[Any] = [self._frequency_plot(), *self._close_ups(supplies_mw), self._area_table()]
         if len(self.errors):
@@ -193,7 +182,7 @@ class Incident(Topic):
             )
         items += [_supply_plot(area, supply_mw) for area, supply_mw in supplies_mw.items()]
         text = "Each area is one rotating mass. Extremes and times are found within the grid's steps."
-        return Section(title, text, items + self._timeline_table() + self._reserve_table())
+        return Section(self.titled("Frequency", " of "), text, items + self._timeline_table() + self._reserve_table())
 
     def _close_ups(self, supplies_mw: Mapping[str, pd.DataFrame]) -> list[Plot]:
         """A long run squeezes the seconds that decide the nadir into a line."""
@@ -211,11 +200,11 @@ class Incident(Topic):
     def _frequency_plot(self, during: slice = slice(None)) -> Plot:
         frequency, area = self.frequency, self.frequency.area
         behind = {}
-        if len(measured := self._table("measured")):
+        if len(measured := self.own_table("measured")):
             behind[f"{measured.area.iloc[0]}, measured"] = measured.set_index("time_s").frequency_hz
-        if self.grid == self.grids[0] and (baseline := frequency.baseline()):
+        if self.component == self.concerned()[0] and (baseline := frequency.baseline()):
             behind[f"{baseline.area}, {baseline.run.summary['name']} (baseline)"] = baseline.frequency_hz[baseline.area]
-        own, limits = self.areas.loc[area], self._table("limits")
+        own, limits = self.areas.loc[area], self.own_table("limits")
         levels_hz = {
             f"{limit.limit} limit, {level_hz:g} Hz": level_hz
             for limit in limits[limits.area == area].itertuples()
@@ -228,21 +217,22 @@ class Incident(Topic):
     def _area_table(self) -> Table:
         names = {"lowest_hz": "Lowest (Hz)", "highest_hz": "Highest (Hz)", "steepest_hz_per_s": "RoCoF (Hz/s)"}
         frame = self.areas[[*names, "shed_mw"]].rename(columns=names | {"shed_mw": "Load shed (MW)"})
-        for limit in self._table("limits").itertuples():
+        for limit in self.own_table("limits").itertuples():
             frame.loc[limit.area, f"{limit.limit.capitalize()} limit (±Hz)"] = limit.band_hz
             frame.loc[limit.area, f"Outside {limit.limit} (s)"] = round(limit.outside_s, 1)
         return Table("Each area", frame.reset_index(names="Area"), dict.fromkeys(names.values(), ".3f"))
 
     def supply_mw(self, area: str) -> pd.DataFrame:
         """Changes since the start, with each reserve on its own, and each component that answers the grid."""
-        every = self.signal(self.grid, "supply")
+        every = self.signal(self.component, "supply")
         first = list(self.areas.index).index(area) * len(SOURCES)
         supply = every.iloc[:, first : first + len(SOURCES)].set_axis([s.replace("_", " ") for s in SOURCES], axis=1)
-        reserves = self._table("reserves")
-        if len(reserves) and self.grid in self.giving("reserve_delivered"):
-            own = self.signal(self.grid, "reserve_delivered")[reserves.name[(reserves.area == area) & ~reserves.hvdc]]
+        reserves = self.own_table("reserves")
+        if len(reserves) and self.component in self.giving("reserve_delivered"):
+            local = reserves.name[(reserves.area == area) & ~reserves.hvdc]
+            own = self.signal(self.component, "reserve_delivered")[local]
             supply = supply.drop(columns="reserves").join((own - own.iloc[0]).add_prefix("reserve: "))
-        for link in self.links_into(self.grid):
+        for link in self.links_into(self.component):
             answers = link.source.role != "disturbance" and self.links_into(link.source.component, recorded=False)
             if answers and link.target.role in _AS_SUPPLY and link.target.element in (None, area):
                 arrived = self.arrived_on(link).reindex(supply.index).ffill()
@@ -252,7 +242,7 @@ class Incident(Topic):
         return supply.loc[:, supply.abs().max() > 1e-6]
 
     def _timeline_table(self) -> list[Table]:
-        timeline = self._table("timeline")
+        timeline = self.own_table("timeline")
         if not len(timeline):
             return []
         ramps = [f", over {over_s:g} s" if over_s else "" for over_s in timeline.over_s]
@@ -272,7 +262,7 @@ class Incident(Topic):
         return [Table(title, frame[:_MOST_ROWS], {"Time (s)": ".3f", "Power (MW)": ",.0f", "Frequency (Hz)": ".3f"})]
 
     def _reserve_table(self) -> list[Table]:
-        reserves = self._table("reserves")
+        reserves = self.own_table("reserves")
         if not len(reserves) or not reserves["product"].any():
             return []
         unsure = "Terms not read in the operator's own rules"
