@@ -328,7 +328,7 @@ def is_averaged(system: System, wire: Wire) -> bool:
     output, input = (ports_of(system.components[end.component], Port)[end.port] for end in ends)
     roles = {role_of(end.port, port.unit, port.role) for end, port in zip(ends, (output, input), strict=True)}
     passes_events = isinstance(sender, PassesEvents) and isinstance(receiver, PassesEvents)
-    if output.sampled or input.sampled or "request" in roles or passes_events or not is_power(input.unit):
+    if output.sampled or input.sampled or roles & {"request", "setpoint"} or passes_events or not is_power(input.unit):
         return False
     # A controller measures a plant's state at an instant, and a mean would only delay its loop.
     measures = sender.plant and not receiver.plant and not roles & {"load", "added_generation", "power", "exchange"}
