@@ -41,7 +41,7 @@ def solve(route, factors=(1.0,), taps=None):
 )
 def test_voltages_loadings_and_powers_are_those_of_runpp_3ph(options):
     net = street(**options)
-    flow, peer = solve(route := ThreePhaseRoute(net)), runpp_3ph(net)
+    flow, peer = solve(ThreePhaseRoute(net)), runpp_3ph(net)
     assert np.ptp(phases_pu(peer)[-1]) > 0.05
     np.testing.assert_allclose(flow.phase_vm_pu[0], phases_pu(peer), atol=2e-3 if "Yzn" in options.values() else 1e-4)
     loadings = [*peer.res_line_3ph.loading_percent, *peer.res_trafo_3ph.loading_percent]
