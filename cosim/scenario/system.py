@@ -204,6 +204,9 @@ def _blame(scenario: Scenario, key: Key, advice: str = "") -> Iterator[None]:
         yield
     except (Exception, SystemExit) as error:
         parts = error.key if isinstance(error, InputError) else ()
+        guest = scenario.components.get(str(parts[1])) if parts[::2] == ("connections", "buses") else None
+        if guest and guest.place and guest.place.element:  # its `at` lists those buses
+            key, parts = ("components", parts[1], "at"), ()
         message = describe_exception(error)
         raise scenario.error((*key, *parts), f"{message.removesuffix('.')}.{advice}" if advice else message) from error
 
@@ -338,7 +341,7 @@ def is_averaged(system: System, wire: Wire) -> bool:
     output, input = (ports_of(system.components[end.component], Port)[end.port] for end in ends)
     roles = {role_of(end.port, port.unit, port.role) for end, port in zip(ends, (output, input), strict=True)}
     passes_events = isinstance(sender, PassesEvents) and isinstance(receiver, PassesEvents)
-    if output.sampled or input.sampled or "request" in roles or passes_events or not is_power(input.unit):
+    if output.sampled or input.sampled or roles & {"request", "setpoint"} or passes_events or not is_power(input.unit):
         return False
     # A controller measures a plant's state at an instant, and a mean would only delay its loop.
     measures = sender.plant and not receiver.plant and not roles & {"load", "added_generation", "power", "exchange"}

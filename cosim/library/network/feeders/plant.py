@@ -54,6 +54,7 @@ class Feeders(FeederPorts):
         self._has_inverters = any(group.inverters for group in groups)
         self._priority = Priority(params.priority, params.nominal_frequency, params.frequency_threshold)
         self._prices = [self.context.currency.named(f"{whose}price_money_per_kwh") for whose in ("tso_", "")]
+        self._start_s = self.context.start.timestamp()
         self._describe_ports()
         self._connections = [self._connect(name, connections[name], added[name]) for name in connections]
         population.connections = [connection.sites for connection in self._connections]
@@ -67,7 +68,7 @@ class Feeders(FeederPorts):
         if (out := self._outputs["in_band"] == 0).any():
             self.warn(f"out of band at the start, before any disturbance: {self._some(out)}")
         self._solved = self._state.flow.converged
-        self._tally = Tally(population, params.max_loading)
+        self._tally = Tally(population, params.max_loading, self._state)
 
     def constants(self) -> Outputs:
         model = {
@@ -99,7 +100,7 @@ class Feeders(FeederPorts):
             self._solve(time_s, self.context.step_s, inputs)
             self._tell_of_failures(self._state.flow.converged, time_s)
         span_s = max(min(end_s, self.context.duration_s) - time_s, 0.0)
-        self._tally.add(time_s, span_s, self._state, (conditions.tso_price, self._price), self._outputs)
+        self._tally.add(time_s, span_s, self._state, self._price, self._outputs)
         if "coming_voltage_pu" in self.ports and self.context.is_wired(*COMING) and end_s < self.context.duration_s:
             level, _ = self._base_at(end_s, inputs["base_load_mw"])
             coming = zip(COMING, self._population.foresee(level, self._profiles_at(end_s)), strict=True)
@@ -121,9 +122,8 @@ class Feeders(FeederPorts):
     def report_items(self, results: Any) -> Iterator[Any]:
         from cosim.report import Headline
 
-        if changes := departures_from_saved(self.params):
-            count = self._population.feeders
-            yield Headline(f"Not as saved: {self.context.name}", f"{count:,} feeder{'s' if count > 1 else ''}", changes)
+        if departures := departures_from_saved(self.params):
+            yield Headline(f"What {self.context.name} simulates", departures[0], ", ".join(departures[1:]))
 
     def _describe_ports(self) -> None:
         groups = self._population.groups
@@ -160,14 +160,14 @@ class Feeders(FeederPorts):
 
     def _base_at(self, time_s: float, wired_mw: float) -> tuple[float, float | None]:
         """The level of the loads, and the area's load if the feeders are only a part of it."""
-        params, start = self.params, self.context.start
+        params, zone = self.params, self.context.start.tzinfo
         if wired_mw < 0:
             raise CosimError(f"base_load_mw is {wired_mw:g} MW, but a base load cannot be negative")
         if not math.isnan(wired_mw):
             return wired_mw / (params.area_peak or self._population.peak_mw.sum() or 1.0), params.area_peak and wired_mw
         level = 1.0
         if params.day_shape:
-            level = params.day_shape[datetime.fromtimestamp(start.timestamp() + time_s, start.tzinfo).hour]
+            level = params.day_shape[datetime.fromtimestamp(self._start_s + time_s, zone).hour]
         return level, params.area_peak and params.area_peak * level
 
     def _profiles_at(self, time_s: float) -> list[np.ndarray | None]:
