@@ -1,9 +1,10 @@
-"""A wired system on mosaik's scheduler, with one mosaik simulator for each component."""
+"""A wired system on mosaik's scheduler, with one mosaik simulator for each component, or for each group of like ones."""
 
 from __future__ import annotations
 
 import asyncio
 import itertools
+from collections import defaultdict
 from collections.abc import Generator
 from contextlib import nullcontext, suppress
 from typing import Any
@@ -15,8 +16,10 @@ from mosaik.starters import PythonStarter
 from cosim.engine.core import Engine
 from cosim.engine.simulator import ComponentSimulator, key_of
 from cosim.errors import RunError
+from cosim.scenario.loops import step_ranks
 
 ENTITY = "component"
+_MOST_APART = 16  # mosaik visits every simulator after each step of any, so its time grows with their square
 TURN, NEXT_TURN = ":turn", ":next"  # no link can have these names
 
 
@@ -58,13 +61,13 @@ class MosaikEngine(Engine):
     async def _populate(self, world: AsyncWorld) -> None:
         system, tick_ns = self.system, self.system.tick_ns
         entities = {}
-        alone = [simulator for simulator in self.simulators.values() if not simulator.talks]
-        for members in [alone, *(talks.members for talks in self.talks)]:
+        alone = self._step_together([simulator for simulator in self.simulators.values() if not simulator.talks])
+        for groups in [alone, *([[member] for member in talks.members] for talks in self.talks)]:
             # mosaik takes groups of one name for one group, whose members hear each other in mid-negotiation.
-            with nullcontext() if members is alone else world.group(members[0].name):
-                for simulator in members:
-                    factory = await world.start(PythonStarter(_Adapter, args=(self, simulator)), sim_id=simulator.name)
-                    entities[simulator.name] = await factory.Component()
+            with nullcontext() if groups is alone else world.group(groups[0][0].name):
+                for group in groups:
+                    factory = await world.start(PythonStarter(_Adapter, args=(self, group)), sim_id=group[0].name)
+                    entities |= dict.fromkeys((simulator.name for simulator in group), await factory.Component())
         for wire in system.wires:
             source = self.simulators[wire.source.component]
             shift_ns = wire.settings.least_delay_ns + (source.step_ns if source.plant else 0)
@@ -82,19 +85,33 @@ class MosaikEngine(Engine):
             for speaker, listener in itertools.pairwise([*names, names[0]]):
                 world.connect(entities[speaker], entities[listener], (NEXT_TURN, TURN), weak=listener == names[0])
 
+    def _step_together(self, simulators: list[ComponentSimulator]) -> list[list[ComponentSimulator]]:
+        """In a large scenario, those with one step that none of the others must wait for share a mosaik simulator."""
+        if len(simulators) <= _MOST_APART:
+            return [[simulator] for simulator in simulators]
+        rank, groups = (
+            step_ranks(self.system.components, self.system.wires, self.system.negotiations),
+            defaultdict(list),
+        )
+        for one in simulators:
+            groups[one.step_ns, rank[one.name], one.waits_for_means].append(one)
+        return list(groups.values())
+
 
 class _Adapter(mosaik_api_v3.Simulator):
-    def __init__(self, engine: MosaikEngine, simulator: ComponentSimulator) -> None:
-        super().__init__({"type": "hybrid" if simulator.talks else "time-based", "models": {}})
-        self._engine, self._simulator, self._tick_ns = engine, simulator, engine.system.tick_ns
-        self._plain = [(key_of(w), f"in:{w.name}") for w in simulator.incoming if not w.settings.uses_network]
+    def __init__(self, engine: MosaikEngine, group: list[ComponentSimulator]) -> None:
+        super().__init__({"type": "hybrid" if group[0].talks else "time-based", "models": {}})
+        self._engine, self._group, self._tick_ns = engine, group, engine.system.tick_ns
+        self._plain = [
+            (key_of(w), f"in:{w.name}") for one in group for w in one.incoming if not w.settings.uses_network
+        ]
         self._passes_turn = False
 
     def init(self, sid: str, time_resolution: float = 1.0, **sim_params: Any) -> Any:
-        simulator = self._simulator
-        attributes = [f"in:{wire.name}" for wire in simulator.incoming] + [wire.name for wire in simulator.outgoing]
+        attributes = [f"in:{wire.name}" for simulator in self._group for wire in simulator.incoming]
+        attributes += [wire.name for simulator in self._group for wire in simulator.outgoing]
         model: Any = {"public": True, "params": [], "attrs": attributes}
-        if simulator.talks:
+        if self._group[0].talks:
             model |= {"attrs": [*attributes, TURN, NEXT_TURN], "trigger": [TURN], "non-persistent": [NEXT_TURN]}
         self.meta["models"] = {"Component": model}
         return self.meta
@@ -109,14 +126,16 @@ class _Adapter(mosaik_api_v3.Simulator):
         delivered = {}
         for key, attribute in self._plain:
             (delivered[key],) = inputs[ENTITY][attribute].values()
-        self._passes_turn = self._simulator.step(now_ns, delivered)
+        for simulator in self._group:
+            self._passes_turn = simulator.step(now_ns, delivered)
         engine.stepped()
-        while self._simulator.waiting:  # the engine takes that step when it ends, and mosaik then gets its outputs
+        while simulator.waiting:  # the engine takes that step when it ends, and mosaik then gets its outputs
             yield engine.instant_over.wait()
-        return time + self._simulator.step_ns // self._tick_ns
+        return time + simulator.step_ns // self._tick_ns
 
     def get_data(self, outputs: Any) -> Any:
-        return {ENTITY: self._simulator.sent | {NEXT_TURN: True} if self._passes_turn else self._simulator.sent}
+        sent = {name: value for simulator in self._group for name, value in simulator.sent.items()}
+        return {ENTITY: sent | {NEXT_TURN: True} if self._passes_turn else sent}
 
 
 def _run_to_completion(coroutine: Any) -> None:

@@ -73,6 +73,14 @@ def step_order(components: Mapping[str, Component], wires: list[Wire], negotiati
     return [name for leader in leaders for name in groups.get(leader, [leader])]
 
 
+def step_ranks(
+    components: Mapping[str, Component], wires: list[Wire], negotiations: list[Negotiation]
+) -> dict[str, int]:
+    """At one instant, a component waits only for those of a lower rank."""
+    generations = nx.topological_generations(_instant_links(components, wires, negotiations))
+    return dict.fromkeys(components, 0) | {name: rank for rank, names in enumerate(generations) for name in names}
+
+
 def _instant_links(components: Mapping[str, Component], wires: list[Wire], talks: list[Negotiation]) -> nx.DiGraph:
     leader = {member: negotiation.members[0] for negotiation in talks for member in negotiation.members}
     graph: nx.DiGraph = nx.DiGraph()

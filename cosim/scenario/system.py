@@ -120,7 +120,7 @@ class System:
     recorded: dict[str, dict[str, int]] = field(default_factory=dict)
     """For each component and recorded output, the number of steps between recorded values."""
 
-    @property
+    @cached_property
     def tick_ns(self) -> int:
         """The clock's tick, which divides every step and delay."""
         times = [spec.step_s for spec in self.scenario.components.values()]

@@ -24,7 +24,9 @@ def on_both(source, **overrides):
 
 
 @pytest.mark.parametrize("seed", range(int(os.environ.get("GRAPHS", 40))))
-def test_random_graphs_give_the_same_bits(seed):
+def test_random_graphs_give_the_same_bits(seed, monkeypatch):
+    if seed % 2:  # as in a large scenario, where like components share a mosaik simulator
+        monkeypatch.setattr("cosim.engine.world._MOST_APART", 0)
     assert_same_results(*on_both(random_graph(seed)))
 
 

@@ -42,11 +42,22 @@ class Steps(cosim.Component):
                 levels[time_ns] = self.context.currency.to_unit(level, unit)
         self._times_ns, self._levels = zip(*sorted(({0: 0.0} | levels).items()), strict=True)
         step_ns = nanoseconds(self.context.step_s)
+        self._spread_s = next((time / 1e9 for time in self._times_ns if time % step_ns and is_power(unit)), None)
         if is_power(unit):
             self._average_within_steps(step_ns)
         for begin, end in itertools.pairwise(self._times_ns):
             if -(-begin // step_ns) * step_ns >= end:
                 self.warn(f"the level from {begin / 1e9:g} s ends before the next step, so it never appears")
+
+    def connect(self, constants: Inputs) -> None:
+        loads_a_grid = any(
+            a.component == self.context.name and b.port == "load_mw" for a, b in self.context.links or ()
+        )
+        if self._spread_s and loads_a_grid and self.context.step_s > 1:
+            self.warn(
+                f"the change at {self._spread_s:g} s is spread over a step of {self.context.step_s:g} s, which softens "
+                "the frequency's peak. Give it and the grid a step that divides that time."
+            )
 
     def _average_within_steps(self, step_ns: int) -> None:
         """Move each change to the edges of its step, with the mean between them."""
