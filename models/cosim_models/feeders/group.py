@@ -201,5 +201,6 @@ def _extremes_pu(flow: PowerFlow, band_pu: tuple[float, float]) -> tuple[np.ndar
     """Each bus's lowest phase, its highest, and the one of those that is further from the middle of the band."""
     if flow.phase_vm_pu is None:
         return flow.vm_pu, flow.vm_pu, flow.vm_pu
-    low_pu, high_pu = np.fmin.reduce(flow.phase_vm_pu, axis=2), np.fmax.reduce(flow.phase_vm_pu, axis=2)
+    low_pu: np.ndarray = np.fmin.reduce(flow.phase_vm_pu, axis=2)
+    high_pu: np.ndarray = np.fmax.reduce(flow.phase_vm_pu, axis=2)
     return low_pu, high_pu, np.where(low_pu + high_pu < sum(band_pu), low_pu, high_pu)
