@@ -39,8 +39,8 @@ _MULTIPLIERS = (
     rf"(?:[\[(]|\b(?:in|en|i|units?(?: of|:?,?)) ) ?{_POWER_OF_TEN} ?(?:[kmg]?w|s?[\])]|s?$)",  # in 1000 kW, (1000)
     rf"^{_POWER_OF_TEN} ?[kmg]?wh?$",  # a cell that says 1000 kWh
     r"(?<!\d )\b(?:thousands?|hundreds|tenths of|[mb]illi(?:on|ard|er)\w*|tsd|tausend|mio|mrd|mln|duizend)\b",
-    r"\b(?:mil(?:le)? [kmg]?wh?|mil(?:lon)?es de|tus[ei]nd?|kilo|mega|lakhs?|crores?|multiplier|scal(?:e|ing) factor)\b",
-    r"\btys\b|[万萬亿億]|тыс|млн",
+    r"\b(?:mil(?:le)? [kmg]?wh?|mil(?:lon)?es de|tus[ei]nd?|tys|kilo|mega|lakhs?|crores?)\b",
+    r"\b(?:multiplier|scal(?:e|ing) factor)\b|[万萬亿億]|тыс|млн",
 )
 _MULTIPLIER = re.compile("|".join(_MULTIPLIERS), re.I)
 # In "load_1000_kw" the number tells which load, and in "load 1000 kW" it may not.
