@@ -1,4 +1,4 @@
-"""A wired system on mosaik's scheduler, with one mosaik simulator for each component, or for each group of like ones."""
+"""A wired system on mosaik's scheduler, with one mosaik simulator for each component or group of like ones."""
 
 from __future__ import annotations
 

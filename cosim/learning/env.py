@@ -16,6 +16,7 @@ from cosim.learning.episodes import Episodes, sources_are_fixed
 from cosim.learning.rewards import Deviation
 from cosim.running.simulation import Simulation
 from cosim.scenario.load import Source, load_scenario
+from cosim.scenario.roles import roles_of
 from cosim.scenario.system import System
 from cosim.scenario.wires import ports_of
 
@@ -54,7 +55,7 @@ class ScenarioEnv(gymnasium.Env):
         )
         self.observation_space = gymnasium.spaces.Box(-np.inf, np.inf, (len(self.observation_names),), np.float64)
         self.action_space = gymnasium.spaces.Box(low, high, dtype=np.float64)
-        self._limits = (low, high) if limits else None
+        self._limits = low, high
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
         """`seed` is the scenario's seed for this episode. Without one, the next is drawn."""
@@ -98,14 +99,14 @@ class ScenarioEnv(gymnasium.Env):
             end = start + math.prod(shape)
             observation[start:end] = 0.0 if value is None else value.ravel() if shape else value
             start = end
+        observation[observation != observation] = 0.0  # as of a feeder with no solution, or a branch with no rating
         return observation
 
     def _outputs(self, action: Any) -> dict[str, Any]:
         values, outputs, start = np.asarray(action, dtype=float).ravel(), {}, 0
         if len(values) != len(self.action_names):
             raise InputError(f"an action has {len(self.action_names)} values, not {len(values)}. See action_names.")
-        if self._limits:
-            values = values.clip(*self._limits)
+        values = np.minimum(np.maximum(values, self._limits[0]), self._limits[1])
         for name, shape in self._actions.items():
             end = start + math.prod(shape)
             outputs[name] = values[start:end].reshape(shape) if shape else float(values[start])
@@ -146,7 +147,14 @@ def _actions(system: System, control: str) -> Shapes:
 
 
 def _bounds(system: System, control: str, actions: Shapes, limits: Mapping[str, Any]) -> tuple[Any, Any]:
+    """A price is within the cap of the controller that is replaced, or else that of whoever hears it."""
     ports, bounds = ports_of(system.components[control], Output), dict.fromkeys(actions, (-np.inf, np.inf))
+    for name in [name for name, role in roles_of(ports).items() if role == "price" and name in actions]:
+        hearers = [wire.target.component for wire in system.wires if str(wire.source) == f"{control}.{name}"]
+        caps = [getattr(system.components[each].params, "price_cap", None) for each in (control, *hearers)]
+        if cap := next(filter(None, caps), None):
+            cap *= system.scenario.currency.conversion("money/kWh", ports[name].unit)[0]
+            bounds[name] = (-cap, cap)
     for name, pair in limits.items():
         if name not in actions:
             raise InputError(f'limits: "{name}" is no part of the action.{suggest(name, actions)}')

@@ -9,7 +9,7 @@ import numpy as np
 from cosim.component import Output
 from cosim.errors import InputError
 from cosim.running.simulation import Simulation
-from cosim.scenario.roles import all_roles, roles_of
+from cosim.scenario.roles import roles_of
 from cosim.scenario.system import System
 from cosim.scenario.wires import ports_of
 from cosim.units import conversion
@@ -28,15 +28,19 @@ class Deviation:
             for port, role in roles_of(ports_of(component, Output)).items()
         }
         heard = {(wire.source.component, wire.source.port) for wire in system.wires if wire.target.component == control}
-        held = [key for key in roles if key in heard and roles[key] in _VOLTAGES]
+        voltages = {key for key in heard if roles[key] in _VOLTAGES or key[1].endswith("voltage_pu")}
+        # Of the clusters' voltages, only where it hears none of the buses' or the feeders'.
+        held = [key for key in roles if key in voltages and roles[key]] or [key for key in roles if key in voltages]
+        self._solved = [f"{name}.{port}" for (name, port), role in roles.items() if role == "converged"]
         if not held or any(roles[key] == "frequency" for key in heard):
+            self._solved = []
             held = [key for key in roles if roles[key] == "frequency" and system.components[key[0]].plant]
         if not held:
             raise InputError(f"{control} hears no voltage and no plant gives a frequency, so pass your own reward=")
         self._terms = []
         for name, port in held:
             component, role, signal = system.components[name], roles[name, port], f"{name}.{port}"
-            gain, _ = conversion(ports_of(component, Output)[port].unit, all_roles()[str(role)].unit)
+            gain, _ = conversion(ports_of(component, Output)[port].unit, "Hz" if role == "frequency" else "pu")
             nominal = 1.0
             if role == "frequency":
                 first_hz = gain * np.mean(simulation.read(signal))
@@ -45,6 +49,8 @@ class Deviation:
             self._terms.append((signal, gain, nominal))
 
     def __call__(self, simulation: Simulation) -> float:
+        if not all(np.all(simulation.read(signal)) for signal in self._solved):
+            return -1.0  # as if every voltage had fallen to zero
         total = 0.0
         for signal, gain, nominal in self._terms:
             deviations = np.ravel(simulation.read(signal)) * gain - nominal

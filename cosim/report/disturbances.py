@@ -84,10 +84,12 @@ class Disturbances:
     def _links(self) -> list[Link]:
         in_loop = self._reader.downstream(self._plant)
 
+        steerable = set(self._reader.giving(tables=("price_settlement",)))  # also in a run that sends them no price
+
         def disturbs(link: Link) -> bool:
             if link.source.role == "disturbance":
                 return True
-            if link.source.component in in_loop or link.target.role not in _SAYS_NOTHING_OF_CONTROL:
+            if link.source.component in in_loop | steerable or link.target.role not in _SAYS_NOTHING_OF_CONTROL:
                 return False
             return self._listens_to_nothing(link) or link.source.role in _SAYS_NOTHING_OF_CONTROL
 

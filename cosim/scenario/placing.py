@@ -85,7 +85,9 @@ def _by_name(scenario: Scenario, components: Mapping[str, Component]) -> dict[st
             if not _sums(target, components):
                 raise scenario.error(link.key, f"{found[name].source} and {source} would both feed {target}")
             found[f"{name}_{source.component}_{source.port}"] = link
-    return found
+    # The order of a controller's inputs is that of an environment's observation, on which policies are trained.
+    order = {"request_mw": 0, "frequency_hz": 1, scenario.currency.named("plan_money_per_kwh"): 2}
+    return dict(sorted(found.items(), key=lambda item: order.get(item[1].target.port, len(order))))
 
 
 def _sums(end: End, components: Mapping[str, Component]) -> bool:
@@ -220,7 +222,7 @@ class _Expansion:
             price = only if "plan" not in only else None
         pairs = [pair for pair in self._pairs(sender, receiver, ()) if pair[0] != price]
         if price:
-            is_dso = self._network_of(sender) or (self._is_network(receiver) and not self._specs[sender].place)
+            is_dso = self._network_of(sender)
             own = self._named(f"{'dso' if is_dso else 'tso'}_{_PRICE}")
             if input := own if own in inputs else self._port_in_role(receiver, Input, "price"):
                 pairs.append((price, input))

@@ -155,3 +155,25 @@ def test_the_example_learns_and_compares():
     done = subprocess.run([sys.executable, ROOT / "examples/learn_price.py", "1"], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert done.stdout.count("mHz RMS") == 6
+
+
+@pytest.mark.parametrize("kind", ["sensitivity_price", "pi_voltage_price"])
+def test_a_feeder_with_no_solution_earns_the_worst_reward_within_finite_spaces(kind):
+    """At three times its load the feeder has a solution, and none with the 60 % that a negative price adds."""
+    feeders = {"type": "feeders", "loading": 3, "response": {"willingness": 0.6, "lag": 0}}
+    source = scenario({"feeders": feeders, "dso": {"type": kind}}, {"dso": "feeders <-> dso"}, "3 s")
+    with cosim.make_env(source, control="dso") as env:
+        assert (set(env.action_space.low), set(env.action_space.high)) == ({-1}, {1})
+        rewards = []
+        for price in (1, 0, -1):
+            env.reset(seed=0)
+            observation, reward, *_ = env.step(np.full(env.action_space.shape, price))
+            assert env.observation_space.contains(observation) and np.isfinite(observation).all()
+            rewards.append(reward)
+    assert 0 > rewards[0] > rewards[1] > rewards[2] == -1
+
+
+def test_as4_is_observed_in_the_order_that_stored_policies_expect():
+    with cosim.make_env("as4", control="tso_price", set={"feeders": None, "dso_price": None}) as env:
+        ports = list(dict.fromkeys(name.partition("[")[0] for name in env.observation_names))
+    assert ports == ["request_mw", "frequency_hz", "plan_dkk_per_kwh", "plan_mw", "metered_mw"]

@@ -53,7 +53,7 @@ def judge(
     checks = pd.DataFrame(rows, columns=_COLUMNS).set_index("requirement")
     tested = Prequalification(bench.name, rules, checks, capacity_mw, measured_mw, facts=facts)
     if responds == PASSES and not tested.with_verdict(CANNOT_TELL, NOT_RUN):
-        _find_capacities(tested, [(one, measures[one.name]) for one in requirements])
+        _find_capacities(tested, [(one, measures[one.name]) for one in requirements], peak_mw)
     for one in played:
         _keep(tested, one, traces[one.sequence.name])
     tested.warnings, tested.notices = (list(texts) for texts in bench.messages.values())
@@ -87,12 +87,13 @@ def _row(one: Requirement, sequence: Sequence, measure: Measure | None, capacity
     return one.name, value, one.limit, verdict == PASSES, bound, one.unit, verdict, one.mark, sequence.name, remark
 
 
-def _find_capacities(tested: Prequalification, judged: list[tuple[Requirement, Measure]]) -> None:
+def _find_capacities(tested: Prequalification, judged: list[tuple[Requirement, Measure]], peak_mw: float) -> None:
     def passes(capacity_mw: float, reduced_mw: float) -> bool:
         return all(one.met_by(measure(reduced_mw if one.reducible else capacity_mw)) for one, measure in judged)
 
     candidates_mw = np.union1d(tested.measured_capacity_mw * 2 ** np.linspace(-2, 2, 2001), [tested.capacity_mw])
-    tested.largest_capacity_mw = _largest(lambda mw: passes(mw, mw), candidates_mw)
+    # The rules' tolerances would pass a capacity a little above anything that the unit ever gave.
+    tested.largest_capacity_mw = _largest(lambda mw: passes(mw, mw), np.unique(candidates_mw.clip(max=peak_mw)))
     if tested.largest_capacity_mw is None:
         candidates_mw = tested.capacity_mw * np.linspace(tested.rules.file.least_reduction, 1, 101)
         tested.reduced_capacity_mw = _largest(lambda mw: passes(tested.capacity_mw, mw), candidates_mw)

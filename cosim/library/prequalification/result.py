@@ -79,7 +79,9 @@ def headlines_of(tested: Prequalification) -> list[Headline]:
     measured = measured or f"measured: {tested.measured_capacity_mw:.4g} MW"
     largest = Headline("Largest capacity that passes", "none" if not open_ else CANNOT_TELL)
     if tested.largest_capacity_mw:
-        largest = Headline(largest.label, _rounded_down(tested.largest_capacity_mw), "using the tolerances in full")
+        largest = Headline(
+            largest.label, _rounded_down(tested.largest_capacity_mw), "within the tolerances, and no more than it gave"
+        )
     elif tested.reduced_capacity_mw:
         note = f"only with the rules' reduction factor, at {tested.reduced_capacity_mw / tested.capacity_mw:.3f}"
         largest = Headline(largest.label, _rounded_down(tested.reduced_capacity_mw), note)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cosim_models.pricing.dso_sensitivity import needed_effort
+from cosim_models.pricing.dso_sensitivity import OnConflict, needed_effort
 from cosim_models.steering import power_at, resolve
 
 _HALVINGS = 20
@@ -32,7 +32,13 @@ class Offers(NamedTuple):
 
 
 def needed_push(
-    now_pu: np.ndarray, pu_per_mw: np.ndarray, offers: Offers, most: float, low_pu: ArrayLike, high_pu: ArrayLike
+    now_pu: np.ndarray,
+    pu_per_mw: np.ndarray,
+    offers: Offers,
+    most: float,
+    low_pu: ArrayLike,
+    high_pu: ArrayLike,
+    on_conflict: OnConflict,
 ) -> np.ndarray:
     """(feeders, clusters): the least push, of a size up to `most`, with which the coming step is within the limits.
 
@@ -46,11 +52,16 @@ def needed_push(
     room_mw = np.array([offers.change_mw(low + push) - unpriced_mw for push in (-most, most)])
     flexible_mw = np.abs(room_mw).max(axis=0)
     bounds = room_mw / np.where(flexible_mw > 0, flexible_mw, np.inf)
-    wanted_mw = flexible_mw * needed_effort(coming_pu, pu_per_mw, flexible_mw, low_pu, high_pu, bounds)
+    wanted_mw = flexible_mw * needed_effort(coming_pu, pu_per_mw, flexible_mw, low_pu, high_pu, bounds, on_conflict)
     side = np.sign(wanted_mw) * (np.abs(wanted_mw) > _ROUNDING_MW)
     high = most * side
     for _ in range(_HALVINGS):
         middle = (low + high) / 2
         enough = side * (offers.change_mw(middle) - unpriced_mw - wanted_mw) >= -_ROUNDING_MW
         low, high = np.where(enough, low, middle), np.where(enough, middle, high)
+    # The least push against the TSO overrules it wholly, so clusters are given back to it while the limits hold.
+    for cluster in np.flatnonzero(((high * offers.tso_push[:, None, None]) < 0).any(axis=(0, 1))):
+        trial = high * (np.arange(high.shape[1]) != cluster)
+        coming_pu = now_pu + offers.change_mw(trial) @ pu_per_mw.T
+        high = np.where(((coming_pu < low_pu) | (coming_pu > high_pu)).any(axis=1, keepdims=True), high, trial)
     return high

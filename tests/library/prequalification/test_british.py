@@ -1,5 +1,3 @@
-import math
-
 import pytest
 
 import cosim
@@ -18,7 +16,7 @@ DR = both_sides((0.015, 0), (0.2, 1))
 def test_containment_is_tested_in_both_directions():
     tested = cosim.prequalify(Droop, "gb-dc", params={"curve": DC, "delay": 0.5, "lag": 0.125}, step=0.125)
     # 97 % takes 3.5 time constants, which the fourth step holds. At 1 s the fifth has begun.
-    assert tested.passed and tested.largest_capacity_mw == pytest.approx(10 * (1 - math.exp(-5)) / 0.97, rel=1e-3)
+    assert tested.passed and tested.largest_capacity_mw == pytest.approx(10, rel=1e-3)
     assert tested.checks["value"][["start (up)", "time to full (down)"]].tolist() == [0.5, 0.875]
 
 

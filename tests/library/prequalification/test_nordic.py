@@ -45,11 +45,11 @@ def test_a_late_unit_passes_the_ramps_and_fails_only_on_stability():
     assert value["linearity"] < 1e-6
 
 
-def test_a_quick_unit_passes_whatever_its_baseline_does_and_may_declare_5_percent_more():
+def test_a_quick_unit_passes_whatever_its_baseline_does_and_may_declare_no_more_than_it_gave():
     tested = fcr_d(lag=1.0, drift=0.01)
     assert tested.passed is True and tested.warnings == []
     assert tested.measured_capacity_mw == pytest.approx(10)
-    assert tested.largest_capacity_mw == pytest.approx(10 / 0.95, rel=1e-5)
+    assert tested.largest_capacity_mw == pytest.approx(10, rel=1e-5)  # the tolerance alone would pass 10 / 0.95
 
 
 def test_the_downward_product_mirrors_the_upward_one():

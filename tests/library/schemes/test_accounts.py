@@ -5,6 +5,7 @@ import pytest
 
 import cosim
 from support import cli, scenario
+from toys import giving
 
 SMALL_AS4 = {"duration": "12 s", "feeders.copies": 10, "feeders.disturbed": 1}
 
@@ -130,3 +131,17 @@ def test_what_the_operators_pay_is_what_the_groups_gain(conflict):
 def test_a_run_with_no_price_has_no_accounts():
     run = cosim.run("as4-generators", set={"duration": "2 s", "feeders": None}, report=False)
     assert "consumer_gain_dkk" not in run.metrics
+
+
+@pytest.mark.parametrize(("prices", "cost_dkk"), [([1.0, 1.0], 100), ([1.0, 0.5], None)])
+def test_one_response_under_several_prices_is_settled_if_they_agree_and_is_otherwise_unknown(prices, cost_dkk):
+    class Whole(cosim.Component):
+        dso_price_dkk_per_kwh = cosim.Input("DKK/kWh")
+        response_mw = cosim.Output("MW", shape=())
+
+        def step(self, time_s, inputs):
+            return {"response_mw": -0.1}
+
+    components = {"dso": {"type": giving(lambda time_s: {"value": prices}, "DKK/kWh"), "step": "30 min"}}
+    source = scenario(components | {"it": {"type": Whole}}, {"price": "dso.value -> it.dso_price_dkk_per_kwh"}, "1 h")
+    assert cosim.run(source, out=False).metrics["dso_cost_dkk"] == (cost_dkk and pytest.approx(cost_dkk))

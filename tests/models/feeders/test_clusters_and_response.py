@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-from cosim_models.feeders.response import PriceResponse
 from hypothesis import given
 from hypothesis import strategies as st
 

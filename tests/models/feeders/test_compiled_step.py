@@ -1,5 +1,4 @@
 import numpy as np
-from cosim_models.feeders.response import settle
 from hypothesis import given
 from hypothesis import strategies as st
 

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
-from cosim_models.feeders.response import PriceResponse
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cosim_models.pricing.dso import LEAST_ERROR_PU, PiSettings, VoltagePi
+from cosim_models.pricing.dso_offers import Offers, needed_push
 from cosim_models.pricing.dso_sensitivity import needed_effort
 from cosim_models.steering import PriceCurve
 
@@ -122,3 +122,27 @@ def test_what_a_saturated_cluster_cannot_give_goes_to_the_next():
 def test_a_bus_that_cannot_be_helped_does_not_keep_help_from_the_others():
     idle_pu, slope = np.array([[1.1, 0.8, 1.06], [np.nan] * 3]), np.array([[0, 0], [-0.01, 0], [0, -0.02]])
     np.testing.assert_allclose(needed_effort(idle_pu, slope, np.ones((2, 2)), 0.95, 1.05), [[-1, 0.5], [0, 0]])
+
+
+def test_a_limit_that_holds_is_not_broken_for_one_that_cannot_be_met_and_both_are_named():
+    conflicts, slope = [], np.array([[-0.04], [-0.04]])
+    effort = needed_effort(
+        np.array([[0.92, 1.04]]), slope, np.ones((1, 1)), 0.95, 1.05, None, lambda *c: conflicts.append(c)
+    )
+    np.testing.assert_allclose(effort, [[-0.25]])
+    assert conflicts == [(0, 1)]
+
+
+@given(st.integers(0, 10_000))
+def test_no_effort_takes_a_bus_out_of_band_or_further_out(seed):
+    rng = np.random.default_rng(seed)
+    idle_pu, slope = rng.uniform(0.92, 1.08, (3, 6)), rng.uniform(-0.05, 0.02, (6, 3))
+    after_pu = idle_pu + needed_effort(idle_pu, slope, np.ones((3, 3)), 0.95, 1.05) @ slope.T
+    assert (after_pu >= np.minimum(idle_pu, 0.95) - 1e-4).all() and (after_pu <= np.maximum(idle_pu, 1.05) + 1e-4).all()
+
+
+def test_the_tso_is_overruled_in_no_more_clusters_than_the_limit_needs():
+    """The TSO adds 1 MW in each of three clusters, and there is room for 2.5 MW."""
+    offers = Offers(np.tile([-1.0, 0.0, 1.0], (1, 1, 3, 1)), np.ones(1), np.zeros((1, 3)))
+    push = needed_push(np.array([[0.975]]), np.full((1, 3), -0.01), offers, 1.0, 0.95, 1.05, print)
+    assert offers.change_mw(push).sum() == pytest.approx(2, abs=1e-4)

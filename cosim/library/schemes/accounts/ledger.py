@@ -18,6 +18,8 @@ class Ledger:
     def __init__(self, topic: Topic) -> None:
         self._topic, self._run = topic, topic.run
         self.gaps: list[str] = []
+        self.unknown: set[str] = set()
+        """The operators with a payment that cannot be worked out."""
         rows = [*self._own_settlements(), *self._responses(), *self._withheld()]
         entries = pd.DataFrame(rows, columns=["group", "operator", "gain_money", "moved_mwh"])
         self.entries = entries.groupby(["group", "operator"], sort=False, as_index=False).sum()
@@ -42,7 +44,7 @@ class Ledger:
                 continue
             if group not in topic.giving("response"):
                 if group in topic.giving("power") + topic.giving("dso_response") or self._feeds_a_load(group):
-                    self.gaps.append(f"the accounts lack {group}, which has no recorded output in the role `response`")
+                    self._lacks(group, links, "which has no recorded output in the role `response`")
                 continue
             response_mw = topic.signal(group, "response")
             self._note_thinning(topic.signal_name(group, "response"))
@@ -68,14 +70,16 @@ class Ledger:
 
     def _settle(self, group: str, link: Link, response_mw: pd.DataFrame) -> Iterator[tuple[str, str, float, float]]:
         if link.source.signal not in self._run.signals:
-            self.gaps.append(f"the accounts lack {group}, since its price {link.source.signal} is not recorded")
+            self._lacks(group, [link], f"since its price {link.source.signal} is not recorded")
             return
         self._note_thinning(link.source.signal)
         price = self._topic.arrived_on(link)
+        if price.shape[1] != response_mw.shape[1] and price.eq(price.iloc[:, 0], axis=0).all(axis=None):
+            price = price.iloc[:, :1]  # one price everywhere, so it matters not where the response is
         if link.target.element in response_mw:
             response_mw = response_mw[[link.target.element]]
         elif link.target.element or price.shape[1] not in (1, response_mw.shape[1]):
-            self.gaps.append(f"the accounts lack {group}, whose response does not have an element for each price")
+            self._lacks(group, [link], "whose response does not have an element for each price")
             return
         if set(price) == set(response_mw):
             price = price[response_mw.columns]
@@ -85,6 +89,10 @@ class Ledger:
         money_per_kwh, mw = (held.reindex(times_s, method="ffill").to_numpy() for held in (price, response_mw))
         mwh = mw * np.diff(times_s, append=duration_s)[:, None] / 3600
         yield group, self._operator(link), -1000 * (money_per_kwh * mwh).sum(), -(np.sign(money_per_kwh) * mwh).sum()
+
+    def _lacks(self, group: str, links: list[Link], reason: str) -> None:
+        self.gaps.append(f"the accounts lack {group}, {reason}")
+        self.unknown.update(map(self._operator, links))
 
     def _operator(self, link: Link) -> str:
         """The DSO is whoever sends a network its price, or has a price from a network."""

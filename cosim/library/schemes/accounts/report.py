@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from functools import cached_property
 from typing import Any, Self
@@ -39,6 +40,8 @@ class Accounts(Topic):
         """A row for each operator, and one for the reserve that could stand in for the TSO's price."""
         sums = self.ledger.entries.groupby("operator")[["gain_money", "moved_mwh"]].sum().sort_index(ascending=False)
         sums = sums.set_axis([_PAYS, _MOVED], axis=1).astype(float)
+        for operator in self.ledger.unknown:
+            sums.loc[operator] = math.nan
         metrics, named = self.run.metrics, self.currency.named
         if "TSO" in sums.index and (holding := metrics.get(named("reserve_holding_cost_money"))) is not None:
             moved_mwh = max(sums.at["TSO", _MOVED], 0.0)
@@ -55,13 +58,16 @@ class Accounts(Topic):
         }
         gains = self.ledger.entries.groupby("group", sort=False)["gain_money"].sum()
         by_group = {f"{group}.{self.currency.named('gain_money')}": gain for group, gain in gains.items()}
-        return self.currency.keyed(figures | {"consumer_gain_money": gains.sum()}) | by_group
+        return (
+            self.currency.keyed(figures | {"consumer_gain_money": None if self.ledger.unknown else gains.sum()})
+            | by_group
+        )
 
     def warnings(self) -> list[str]:
         return list(dict.fromkeys(self.ledger.gaps))
 
     def headlines(self) -> list[Headline]:
-        if "TSO" not in self.operators.index:
+        if "TSO" not in self.operators.index or "TSO" in self.ledger.unknown:
             return []
         pays_money, each = self.operators.at["TSO", _PAYS], self.operators[_EACH].dropna()
         note = (

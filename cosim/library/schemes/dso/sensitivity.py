@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 from pydantic import Field
 
@@ -76,15 +78,23 @@ class SensitivityPrice(cosim.Component):
             now, per_mw, low, high = self._watched(network, rows, inputs)
             # Taking out the measured response, not the one asked for, keeps a delay from winding the price up.
             idle = now - inputs["cluster_change_mw"][rows] @ per_mw.T
+            on_conflict = partial(self._tell_of_conflict, network)
             if tso_pushes is None:
                 flexible_mw = self._within_cap * inputs["cluster_flexible_mw"][rows]
-                push = self._within_cap * needed_effort(idle, per_mw, flexible_mw, low, high) * (flexible_mw > 0)
+                effort = needed_effort(idle, per_mw, flexible_mw, low, high, on_conflict=on_conflict)
+                push = self._within_cap * effort * (flexible_mw > 0)
             else:
                 offers = Offers(inputs["offers_mw"][:, rows], tso_pushes, inputs["cluster_flexible_mw"][rows])
-                push = needed_push(idle, per_mw, offers, self._within_cap, low, high)
+                push = needed_push(idle, per_mw, offers, self._within_cap, low, high, on_conflict)
             price = self._curve.price_for(push)
             self._price[rows] = np.where(np.isnan(now).all(axis=1, keepdims=True), self._price[rows], price)
         return {self._port: self._price.clip(-self.params.price_cap, self.params.price_cap)}
+
+    def _tell_of_conflict(self, network: Inputs, unmet: int, kept: int) -> None:
+        limits = [*(f"the voltage of bus {bus}" for bus in network["buses"]), *network.get("branches", ())]
+        self.warn(
+            f"{network['name']}: no price brings {limits[unmet]} within its limit and keeps {limits[kept]} in its own"
+        )
 
     def _coming_tso_pushes(self, inputs: Inputs) -> np.ndarray | None:
         """For each connection, if there are offers. Devices that hear another price are taken to go on as they were."""
