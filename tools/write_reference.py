@@ -34,9 +34,9 @@ def component_reference() -> str:
     ]
     lines += _table([("Role", "Unit", "Implied by the name", "Meaning"), *roles])
     for name in names:
-        reference = describe_type(load_type(name).cls)
-        lines += [f"## {name}", "", reference.doc, ""]
-        for title, (header, *rows) in reference.tables.items():
+        doc, tables = describe_type(load_type(name).cls)
+        lines += [f"## {name}", "", doc, ""]
+        for title, (header, *rows) in tables.items():
             if rows:
                 lines += _table([(title[:-1], *header[1:]), *((f"`{row[0]}`", *row[1:]) for row in rows)])
     return "\n".join(lines)

@@ -6,7 +6,7 @@ import contextlib
 import pickle
 import sys
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -20,14 +20,8 @@ from cosim.scenario.stand_in import StandIn
 from cosim.scenario.system import System
 from cosim.scenario.types import describe_exception, load_type
 
-
-@dataclass(frozen=True)
-class Recipe:
-    """What the child needs. `type_name` is loaded first, since `pickled` may name classes in a user's file."""
-
-    type_name: str | None
-    pickled: bytes
-    gives_constants: bool
+Recipe = tuple[str | None, bytes]
+"""A type's name, and all else pickled. The child loads the type first, since the pickle may name a user's classes."""
 
 
 class Proxy(Bridge):
@@ -38,7 +32,7 @@ class Proxy(Bridge):
 
     def open(self) -> None:
         with self.peer.starting():
-            self.peer.start_worker(Hosted, self._recipe)
+            self.peer.start_worker(Hosted, *self._recipe)
             self.peer.call("open")
 
     def initial_outputs(self) -> Outputs:
@@ -82,13 +76,13 @@ class ProxyFromInputs(Proxy, StartsFromInputs):
 class Hosted:
     """The component in the child, taken through the same calls as the one that was validated."""
 
-    def __init__(self, ask: Ask, recipe: Recipe) -> None:
-        if recipe.type_name:
-            load_type(recipe.type_name)
-        cls, params, context, constants = pickle.loads(recipe.pickled)
+    def __init__(self, ask: Ask, type_name: str | None, pickled: bytes) -> None:
+        if type_name:
+            load_type(type_name)
+        cls, params, context, constants, gives_constants = pickle.loads(pickled)
         self._context = Context(**context, tell=partial(ask, "tell"))
         self._component = cls.create(params, self._context)
-        if recipe.gives_constants:
+        if gives_constants:
             self._component.constants()
         self._component.connect(constants)
 
@@ -132,19 +126,19 @@ def _recipe(system: System, name: str) -> Recipe:
     spec, component = system.scenario.components[name], system.components[name]
     named = isinstance(spec.settings.type, str)
     context = {key: value for key, value in vars(component.context).items() if key != "tell"}
+    gives_constants = any(source.component == name for source, _ in system.constant_links.values())
     with contextlib.ExitStack() as registered:
         for module in [] if named else _unimportable_modules(spec.type.cls):
             cloudpickle.register_pickle_by_value(module)
             registered.callback(cloudpickle.unregister_pickle_by_value, module)
         try:
-            pickled = cloudpickle.dumps((spec.type.cls, spec.params, context, system.constants[name]))
+            pickled = cloudpickle.dumps((spec.type.cls, spec.params, context, system.constants[name], gives_constants))
         except Exception as error:
             raise InputError(
                 f"{spec.type.cls.__name__} cannot be sent to another process ({describe_exception(error)}). "
                 "Put it in a file, and name it as file.py:Class."
             ) from error
-    gives_constants = any(source.component == name for source, _ in system.constant_links.values())
-    return Recipe(spec.type.name if named else None, pickled, gives_constants)
+    return spec.type.name if named else None, pickled
 
 
 def _unimportable_modules(cls: type) -> list[Any]:

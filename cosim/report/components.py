@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict
 from typing import Any
 
 import pandas as pd
@@ -21,15 +21,6 @@ from cosim.scenario.catalogue import is_ours
 MAX_ROWS = 100
 
 
-@dataclass
-class OwnParts:
-    """The components' headlines and sections, and the signals that those sections plot."""
-
-    headlines: list[Headline] = field(default_factory=list)
-    sections: list[Section] = field(default_factory=list)
-    plotted: list[str] = field(default_factory=list)
-
-
 def encode_items(component: Component, run: RunData, metrics: Mapping[str, Any]) -> str | None:
     """What its `report_items` gives, as JSON."""
     items = component.report_items(Results(run, component.context.name, metrics))
@@ -42,21 +33,20 @@ def encode_items(component: Component, run: RunData, metrics: Mapping[str, Any])
     return json.dumps(plain, cls=PlotlyJSONEncoder)
 
 
-def own_parts(run: RunData, warnings: list[str]) -> OwnParts:
-    """A component that stored nothing, and is not the library's, is shown by its outputs, metrics and tables."""
-    parts = OwnParts()
+def own_sections(run: RunData, warnings: list[str]) -> tuple[list[Section], list[str]]:
+    """Also gives the signals that they plot. A user's component that stored no items is shown by its results."""
+    sections, plotted = [], []
     for name, facts in run.summary["components"].items():
         stored = _stored(run, name, warnings)
-        parts.headlines += [item for item in stored if isinstance(item, Headline)]
-        items: list[Any] = [item for item in stored if isinstance(item, Plot | Table)]
+        items = [item for item in stored if isinstance(item, Plot | Table)]
         if not items and not is_ours(facts["type"]):
             signals = [signal for signal in run.signals if signal.partition(".")[0] == name]
-            parts.plotted += signals
+            plotted += signals
             items = [*signal_plots({"": run}, signals), *_tables(run, name)]
         text = " ".join(item for item in stored if isinstance(item, str))
         if text or items:
-            parts.sections.append(Section(name, text, items))
-    return parts
+            sections.append(Section(name, text, items))
+    return sections, plotted
 
 
 def own_headlines(run: RunData) -> list[Headline]:

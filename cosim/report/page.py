@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from importlib import resources
@@ -30,7 +31,7 @@ class Section:
 
     title: str
     text: str
-    items: list[Plot | Table | Drawing]
+    items: Sequence[Plot | Table | Drawing]
     folded: bool = False
 
 

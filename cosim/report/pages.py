@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from cosim.errors import InputError, suggest
-from cosim.report.components import own_headlines, own_parts
+from cosim.report.components import own_headlines, own_sections
 from cosim.report.diagram import draw_diagram
 from cosim.report.page import Drawing, Page, Section, templates
 from cosim.report.signals import signal_plots
@@ -67,11 +67,11 @@ def page_of(run: RunData) -> Page:
     facts += _changes(run)
     complete = [run] if run.status == "complete" else []
     answers = ask_topics(complete, lambda topic: (topic.headlines(), topic.sections()), warnings).values()
-    own = own_parts(run, warnings)
-    headlines = _held_back(_leading([answer[0] for answer in answers]) + own.headlines, _with_baseline(run))
-    sections = [section for answer in answers for section in answer[1]] + own.sections
+    own, plotted = own_sections(run, warnings)
+    headlines = _held_back(_leading([answer[0] for answer in answers]) + own_headlines(run), _with_baseline(run))
+    sections = [section for answer in answers for section in answer[1]] + own
     headlines = headlines or _first_metrics(run)
-    sections += [*_signals({"": run}, bool(sections), own.plotted), _wiring(run), _details(run)]
+    sections += [*_signals({"": run}, bool(sections), plotted), _wiring(run), _details(run)]
     errors = [] if complete else [f"This run is not complete: {run.error or 'it is running, or was killed'}"]
     if run.ended_early:
         errors.append(f"This run ended early, and its figures cover the time until then. {run.ended_early}")

@@ -62,7 +62,7 @@ class Settling:
         size, when = f"{self.size:.3g} {unit}", f"at t = {self.time_s:g} s"
         swing = f"swings by {size} every {self.period_s or 0:.3g} s"
         if self.outcome == "swings":
-            return f"{subject} {swing} {when}, and the swing is {'growing, ' * self.growing}not dying out."
+            return f"{subject} {swing} {when}, and the swing is {'growing, ' if self.growing else ''}not dying out."
         if self.outcome == "runs away":
             return f"{subject} runs away: it is {size} off {when}, and moves ever faster."
         if self.outcome == "settles":

@@ -111,7 +111,8 @@ def _larger_turns(values: np.ndarray, turns: np.ndarray, reversal: float) -> np.
             kept.append(extreme)
             direction, extreme, level = math.copysign(1, value - level), index, value
     # The last turn needs no whole reversal after it, or a swing would seem to end early.
-    return np.array(kept[1:] + [extreme] * (extreme < len(values) - 1), dtype=int)
+    last = [extreme] if extreme < len(values) - 1 else []
+    return np.array(kept[1:] + last, dtype=int)
 
 
 def _regular(times_s: np.ndarray, peaks: np.ndarray, step_s: float) -> Iterator[Swing]:

@@ -55,8 +55,8 @@ def near_misses(ends: Mapping[str, Ends], components: Mapping[str, Component]) -
             continue
         for output, input in pairs:
             if _could_join(outputs[output], inputs[input]):
-                idle_ones = [f"{source.component}.{output} feeds nothing"] * (output in idle_outputs)
-                idle_ones += [f"{target.component}.{input} gets nothing"] * (input in idle_inputs)
+                idle_ones = [f"{source.component}.{output} feeds nothing"] if output in idle_outputs else []
+                idle_ones += [f"{target.component}.{input} gets nothing"] if input in idle_inputs else []
                 meant = f"{source.component}.{output} -> {target.component}.{input}"
                 yield link, f"{what}, and {' and '.join(idle_ones)}. If you meant {meant}, mend the name or link them."
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 import inspect
 import json
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Any
 
 from cosim.component import AnyPort, Component, ConstantInput, Input, Output
@@ -18,15 +17,8 @@ _BOUNDS |= {"exclusiveMaximum": "<", "lt": "<", "maximum": "<=", "le": "<="}
 _WORDS = {"boolean": "true or false", "string": "text", "null": "none", "object": "mapping"}
 
 
-@dataclass(frozen=True)
-class Reference:
-    """`tables` holds parameters, inputs and outputs, each with a header row."""
-
-    doc: str
-    tables: dict[str, list[Row]]
-
-
-def describe_type(cls: type[Component]) -> Reference:
+def describe_type(cls: type[Component]) -> tuple[str, dict[str, list[Row]]]:
+    """Its description, and the tables of its parameters, inputs and outputs, each with a header row."""
     doc = inspect.cleandoc(cls.__doc__ or "")
     facts = ["It is a plant."] if cls.plant else []
     if cls.default_step_s:
@@ -34,14 +26,11 @@ def describe_type(cls: type[Component]) -> Reference:
     schema = cls.Params.model_json_schema()
     ports = cls.declared_ports().items()
     header = ("Name", "Unit", "Notes", "Meaning")
-    return Reference(
-        "\n\n".join(filter(None, [doc, " ".join(facts)])),
-        {
-            "Parameters": [("Name", "Takes", "Default", "Meaning"), *_parameters(schema, schema.get("$defs", {}), "")],
-            "Inputs": [header, *(_port(*item) for item in ports if isinstance(item[1], Input | ConstantInput))],
-            "Outputs": [header, *(_port(*item) for item in ports if not isinstance(item[1], Input | ConstantInput))],
-        },
-    )
+    return "\n\n".join(filter(None, [doc, " ".join(facts)])), {
+        "Parameters": [("Name", "Takes", "Default", "Meaning"), *_parameters(schema, schema.get("$defs", {}), "")],
+        "Inputs": [header, *(_port(*item) for item in ports if isinstance(item[1], Input | ConstantInput))],
+        "Outputs": [header, *(_port(*item) for item in ports if not isinstance(item[1], Input | ConstantInput))],
+    }
 
 
 def _parameters(schema: dict[str, Any], definitions: dict[str, Any], prefix: str) -> Iterator[Row]:
@@ -93,11 +82,11 @@ def _takes(field: dict[str, Any]) -> str:
 
 def _port(name: str, port: AnyPort) -> Row:
     if not isinstance(port, Input | Output):
-        return name, "", "constant" + ", optional" * (not getattr(port, "required", True)), port.doc
+        return name, "", "constant" if getattr(port, "required", True) else "constant, optional", port.doc
     notes = [" x ".join(map(str, port.shape)) + " values"] if port.shape else []
     notes += [f"role {role}"] if (role := role_of(name, port.unit, port.role)) else []
     if isinstance(port, Input):
-        notes += ["links add up"] * port.sums + ([] if port.default is None else [f"default {port.default:g}"])
+        notes += ["links add up" if port.sums else "", "" if port.default is None else f"default {port.default:g}"]
     else:
-        notes += ["may be NaN"] * port.allow_nan + ["not recorded by default"] * (not port.record)
-    return name, port.unit, ", ".join(notes), port.doc
+        notes += ["may be NaN" if port.allow_nan else "", "" if port.record else "not recorded by default"]
+    return name, port.unit, ", ".join(filter(None, notes)), port.doc

@@ -65,7 +65,7 @@ def find_loop(system: System, link: str) -> Loop:
     cycle = math.lcm(step_ns, *taking_part_ns) // step_ns
     return Loop(
         wire=wire,
-        unit=_unit(system, wire),
+        unit=ports_of(system.components[ahead], Input)[wire.target.port].unit,
         watched=watched,
         watched_unit=ports_of(system.components[watched.source.component], Output)[watched.source.port].unit,
         path=[*path, ahead],
@@ -101,7 +101,3 @@ def _choose(system: System, graph: nx.DiGraph, link: str) -> Wire:
         problem = f'{system.scenario.name} has no link "{link}"' if link else "name the link to test"
     choices = f"Choose from: {', '.join(wire.name for wire in usable)}." if usable else "No link here is on a loop."
     raise InputError(f"{problem}. {choices}")
-
-
-def _unit(system: System, wire: Wire) -> str:
-    return ports_of(system.components[wire.target.component], Input)[wire.target.port].unit

@@ -1,7 +1,7 @@
-"""The modes of a free response, by dynamic mode decomposition of its Hankel matrix.
+"""The modes of a ring-down, and the frequency response, which suggests where to look for a margin.
 
-A loop that is sampled at several rates is periodic in time. So the matrix moves on by whole cycles of its steps, and
-its eigenvalues are the Floquet multipliers.
+Modes come from dynamic mode decomposition of the Hankel matrix. A loop that is sampled at several rates is periodic in
+time. So the matrix moves on by whole cycles of its steps, and its eigenvalues are the Floquet multipliers.
 """
 
 from __future__ import annotations
@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from .loop import Loop
 from .probe import Array
 
 COLUMNS = ["period_s", "damping_ratio", "growth_per_s", "share"]
@@ -22,6 +23,7 @@ _FEWEST_COLUMNS = 8
 _ROUNDING = 1e-9  # of the response's size
 _PREDICTED = 1e-3  # the error in the unseen last quarter, of that quarter's size, below which a loop is linear
 _SMALLEST_SHARE = 0.01
+_SAMPLES = 2**15  # the fewest for a frequency response
 
 
 @dataclass(frozen=True)
@@ -93,3 +95,30 @@ def dominant_modes(values: Array, step_s: float, linear: Fit | None) -> pd.DataF
     table = fit.modes(len(values), step_s)
     growing = (table["growth_per_s"] > 0) & (table["share"] > 1e-6) & bool(linear)
     return table[growing | (table["share"] >= _SMALLEST_SHARE)].head(6).reset_index(drop=True)
+
+
+def frequency_response(kick: Array, returned: Array, loop: Loop) -> pd.Series:
+    """L = -returned / (returned + kick) by frequency in Hz, so that the loop is at its limit where L is -1."""
+    count = max(_SAMPLES, 4 * len(returned))
+    lowest_hz = 1 / (len(returned) * loop.step_s)
+    fit = linear_fit(returned[len(kick) :], loop.cycle)
+    if fit and np.abs(fit.multipliers).max() < 1 + 1e-9:  # a tail that is cut off would blur the peaks
+        returned = np.concatenate([returned[: len(kick)], fit.response(count - len(kick))])
+        lowest_hz /= 10
+    back, hz = np.fft.rfft(returned, count), np.fft.rfftfreq(count, loop.step_s)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        response = pd.Series(-back / (back + np.fft.rfft(kick, count)), pd.Index(hz, name="frequency_hz"))
+    return response[(hz >= lowest_hz) & np.isfinite(response)]
+
+
+def critical_delays_s(response: pd.Series) -> list[float]:
+    """For each frequency at which the gain is 1, the delay that turns L to -1."""
+    at = response.iloc[np.flatnonzero(np.diff(np.abs(response.to_numpy()) > 1))]
+    return sorted((np.angle(at) + math.pi) / (2 * math.pi * at.index.to_numpy()))
+
+
+def critical_factors(response: pd.Series) -> list[float]:
+    """For each frequency at which L is negative and real, the factor above 1 that takes it to -1."""
+    values = response.to_numpy()
+    real = values[[*np.flatnonzero(np.diff(values.imag > 0)), -1]].real
+    return sorted(-1 / real[(real < 0) & (real > -1)])

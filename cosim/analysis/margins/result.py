@@ -224,8 +224,6 @@ def _frequency_response(response: pd.Series, linear: bool) -> Section:
         "Once round the loop from this link, with all other loops closed, measured from the ring-down. "
         "A gain of 1 at -180 degrees is the limit. It only suggests which runs to make."
     )
-    return Section(
-        "Frequency response",
-        text if linear else f"{text} The loop is not linear, so it is rough, and ticks add noise.",
-        [*curves],
-    )
+    if not linear:
+        text += " The loop is not linear, so it is rough, and ticks add noise."
+    return Section("Frequency response", text, curves)

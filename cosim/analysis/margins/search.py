@@ -17,9 +17,8 @@ from cosim.scenario.system import build_system
 from cosim.units import format_time, to_unit
 
 from .loop import find_loop
-from .modes import dominant_modes
+from .modes import critical_delays_s, critical_factors, dominant_modes, frequency_response
 from .probe import Bench
-from .response import critical_delays_s, critical_factors, frequency_response
 from .result import Margins
 from .ring_down import NO_RETURN, Kicker, RingDown, tolerance_of
 

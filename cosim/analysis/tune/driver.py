@@ -29,7 +29,7 @@ from .goals import Metric, read_limits
 from .parameters import first_that_loads, read_parameters, values_at
 from .result import Tuned
 from .runs import Study, on_workers
-from .search import Search, default_budget
+from .search import Search
 from .trace import Fit, read_fit
 from .trials import LONGER, SETTLES, Trial, Trials, differ
 
@@ -75,7 +75,8 @@ def tune(
     choices = [values_at(parameters, shares) for shares in (start, [0] * len(start), [1] * len(start))]
     system = first_that_loads(choices, lambda values: build_system(study.load(values)))
     goal = Metric(str(minimise)) if fit is None else read_fit(system, fit, to, read or {}, window, len(start) + 1)
-    budget = default_budget(len(start), fit is not None) if budget is None else budget
+    if budget is None:
+        budget = (10 if fit is None else 20) * len(start) * (len(start) + 1)
     if not (isinstance(budget, int | np.integer) and _FEWEST_TRIALS <= budget <= MAX_CASES):
         raise InputError(f"--budget: expected {_FEWEST_TRIALS} to {MAX_CASES:,} sets of values, got {budget}")
     loaded = system.scenario

@@ -18,7 +18,7 @@ from cosim.sweeps.intervals import format_interval, mean_interval
 
 from .parameters import Parameter, Values
 from .trace import Fit
-from .trials import NOT_JUDGED, NOT_SETTLED, SETTLES, Sample, Trial, Trials
+from .trials import NOT_JUDGED, NOT_SETTLED, SETTLES, Sample, Trials
 
 
 @dataclass
@@ -55,12 +55,12 @@ class Tuned:
     @property
     def score(self) -> float:
         """The mean over the unseen seeds, or a fit's RMS error outside its window."""
-        return float(np.mean(self._unseen(self._trials.best())))
+        return float(np.mean(self._unseen()))
 
     @property
     def interval(self) -> tuple[float, float]:
         """The 95 % interval of `score` over seeds."""
-        return _interval(self._unseen(self._trials.best()))
+        return _interval(self._unseen())
 
     @property
     def untuned_score(self) -> float:
@@ -70,7 +70,7 @@ class Tuned:
     @property
     def change_interval(self) -> tuple[float, float]:
         """The 95 % interval of `score - untuned_score`, paired by seed."""
-        return _interval(self._unseen(self._trials.best()) - self._scores(self._untuned))
+        return _interval(self._unseen() - self._scores(self._untuned))
 
     @property
     def stability(self) -> str:
@@ -91,7 +91,8 @@ class Tuned:
     def write_page(self, path: str | Path) -> Path:
         return page_of(self).write(Path(path))
 
-    def _unseen(self, best: Trial | None) -> np.ndarray:
+    def _unseen(self) -> np.ndarray:
+        best = self._trials.best()
         return self._scores({} if not best else best.samples if isinstance(self._trials.goal, Fit) else best.checks)
 
     def _scores(self, samples: dict[int, Sample]) -> np.ndarray:

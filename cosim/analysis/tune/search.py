@@ -23,10 +23,6 @@ class _BudgetSpent(Exception):
     pass
 
 
-def default_budget(count: int, fit: bool) -> int:
-    return 10 * count * (count + 1) * (2 if fit else 1)
-
-
 def moved(shares: np.ndarray, axis: int, share: float) -> np.ndarray:
     return np.where(np.arange(len(shares)) == axis, share, shares)
 
@@ -90,8 +86,12 @@ class Search:
 
     def _scan(self, start: list[float]) -> None:
         """It goes on more finely while every run is ruled out, since the stable region may be small."""
+        from scipy.stats import qmc
+
         count = max(3, self.left // _SCANNED)
-        points = self._spread(self.left)
+        # Sobol's points fill the box evenly, however few of them are taken.
+        points = qmc.Sobol(self.size, scramble=False).random_base2(math.ceil(math.log2(self.left)))
+        points = np.insert(points, 1, 1.0, axis=0)
         self._at([start])
         for begin in range(0, len(points), count):
             try:
@@ -100,13 +100,6 @@ class Search:
                 self.scanned = [trial for trial in self.trials.all if not trial.fault]
             if self.scanned:
                 return
-
-    def _spread(self, count: int) -> np.ndarray:
-        """Sobol's points fill the box evenly, however few of them are taken."""
-        from scipy.stats import qmc
-
-        points = qmc.Sobol(self.size, scramble=False).random_base2(math.ceil(math.log2(count)))
-        return np.insert(points, 1, 1.0, axis=0)
 
     def _start(self) -> Trial:
         sound = [trial for trial in self.trials.all if not trial.fault] or self.scanned

@@ -111,20 +111,18 @@ class Trial:
         return any(runs[seed].verdicts.get(name) == SETTLES for runs in (self.samples | self.checks, self.longer))
 
 
+@dataclass(eq=False)
 class Trials:
     """Runs each set of values once. Whatever has ended stays here when an interrupt comes."""
 
-    def __init__(
-        self,
-        parameters: list[Parameter],
-        goal: Metric | Fit,
-        limits: list[Limit],
-        seeds: list[int],
-        duration_s: float,
-        runner: Runner,
-    ) -> None:
-        self.parameters, self.goal, self.limits, self.seeds = parameters, goal, limits, seeds
-        self.duration_s, self.runner = duration_s, runner
+    parameters: list[Parameter]
+    goal: Metric | Fit
+    limits: list[Limit]
+    seeds: list[int]
+    duration_s: float
+    runner: Runner
+
+    def __post_init__(self) -> None:
         self.on_run: Callable[[], None] = lambda: None
         self.runs = 0
         self.seeds_matter: bool | None = None

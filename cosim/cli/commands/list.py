@@ -24,7 +24,7 @@ def _describe(kind: str) -> None:
     from cosim.scenario.reference import describe_type
     from cosim.scenario.types import load_type
 
-    reference = describe_type(load_type(kind).cls)
-    print(f"{kind}: {reference.doc}\n")
-    for title, rows in reference.tables.items():
+    doc, tables = describe_type(load_type(kind).cls)
+    print(f"{kind}: {doc}\n")
+    for title, rows in tables.items():
         print_table(title, rows if len(rows) > 1 else [])

@@ -61,7 +61,8 @@ class Description:
 
     def port(self, name: str, unit: str, *, is_input: bool) -> Variable:
         variable = self._find(name)
-        if is_input and variable.causality != "input" and not _tunable(variable):
+        tunable = variable.causality == "parameter" and variable.variability == "tunable"
+        if is_input and variable.causality != "input" and not tunable:
             inputs = [key for key, other in self._variables.items() if other.causality == "input"]
             raise InputError(f'"{name}" is not an input or a tunable parameter of the FMU.{suggest("", inputs)}')
         if variable.type in _NOT_NUMBERS:
@@ -172,10 +173,6 @@ def _relative_quantities(xml: bytes) -> dict[str, bool]:
                 names = [named.get("name") for named in (variable, *variable.iter("Alias"))]
                 found |= dict.fromkeys(names, stated.strip() in ("true", "1"))
     return found
-
-
-def _tunable(variable: Any) -> bool:
-    return variable.causality == "parameter" and variable.variability == "tunable"
 
 
 def _inherited(variable: Any, key: str) -> Any:

@@ -21,6 +21,7 @@ _ABSURD, _NO_INTEGER = 1e30, -(2.0**63)
 _SECONDS_BETWEEN_QUERIES = 0.2
 _LEAVING_S = 0.25
 _ONLY_CHANGES = "only_transmit_on_change"
+_TYPES = {True: "double_vector", False: "double"}  # by whether it is an array
 
 
 @dataclass(frozen=True)
@@ -75,7 +76,7 @@ class Federate:
                 raise CosimError(f"cannot start a broker at {seat.broker_host}:{seat.broker_port}. Is the port taken?")
         federate = self._federate = h.helicsCreateValueFederate(seat.name, self._settings())
         self._publications = {
-            name: (h.helicsFederateRegisterGlobalTypePublication(federate, key, _type(array), unit), array)
+            name: (h.helicsFederateRegisterGlobalTypePublication(federate, key, _TYPES[array], unit), array)
             for name, (key, unit, array) in publications.items()
         }
         # Subscribed with no unit, so that HELICS converts nothing: it does not know currencies.
@@ -280,10 +281,6 @@ class Federate:
             return h.helicsQueryExecute(query, self._federate)
         finally:
             h.helicsQueryFree(query)
-
-
-def _type(array: bool) -> str:
-    return "double_vector" if array else "double"
 
 
 def _federates(node: dict[str, Any]) -> list[dict[str, Any]]:

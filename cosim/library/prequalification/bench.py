@@ -12,7 +12,7 @@ import numpy as np
 import cosim
 from cosim.errors import InputError, RunError, suggest
 from cosim.params import find_file
-from cosim.units import conversion, converts, nanoseconds
+from cosim.units import conversion, converts, format_time, nanoseconds
 from cosim_models.arrays import Array
 
 Target = str | Path | type[cosim.Component] | Mapping[str, Any]
@@ -43,13 +43,12 @@ class Bench:
         target: Target,
         params: Mapping[str, Any],
         overrides: Mapping[str, Any],
-        *,
         frequency: str | None,
         power: str | None,
         generates: bool,
         step_s: float | None,
     ) -> None:
-        self.name = _name(target)
+        self.name, self._frequency, self._power, self._generates = _name(target), frequency, power, generates
         self.messages: dict[str, dict[str, None]] = {"warnings": {}, "notices": {}}
         self.slowest: tuple[float, str] = (0.0, "")
         """The coarsest step that the signal must pass on its way to the meter, and whose it is."""
@@ -59,29 +58,23 @@ class Bench:
         if self.is_scenario:
             if params:
                 raise InputError(f"params: {self.name} is a scenario. Change its values with set.")
-            own_step_s = self._replace_grid(frequency, power, generates)
+            own_step_s = self._replace_grid()
         else:
-            own_step_s = self._connect(target, params, frequency, power, generates, step_s)
+            own_step_s = self._connect(target, params, step_s)
         common_s = math.gcd(nanoseconds(own_step_s), nanoseconds(_STEP_S)) / 1e9
         self.step_s = step_s or (common_s if common_s >= 0.01 else min(own_step_s, _STEP_S))
         self._set[f"components.{self._grid}.step"] = f"{self.step_s} s"
+        self.facts = [f"{key} = {value}" for key, value in {**params, **overrides}.items()]
+        self.facts += [f"metered: {self.metered}", f"every {format_time(self.step_s)}"]
 
-    def _connect(
-        self,
-        target: Target,
-        params: Mapping[str, Any],
-        frequency: str | None,
-        power: str | None,
-        generates: bool,
-        step_s: float | None,
-    ) -> float:
+    def _connect(self, target: Target, params: Mapping[str, Any], step_s: float | None) -> float:
         unit = dict(target) if isinstance(target, Mapping) else {"type": target}
         if isinstance(target, str | Path) and Path(target).suffix.lower() == ".fmu":
             unit = {"type": "fmu", "file": target}
         unit |= dict(params) | ({"step": step_s} if step_s else {})
         if unit.get("type") in ("fmu", "mosaik"):
             given = {*unit, *(key.partition(".")[0] for key in self._set)}
-            usual = {"inputs": {frequency or "frequency_hz": "Hz"}, "outputs": {power or "power_mw": "MW"}}
+            usual = {"inputs": {self._frequency or "frequency_hz": "Hz"}, "outputs": {self._power or "power_mw": "MW"}}
             unit |= {key: ports for key, ports in usual.items() if key not in given}
         self._scenario = {"format": 1, "duration": 60, "components": {"grid": {"type": Terminals}, "unit": unit}}
         self._set = {f"unit.{key}": value for key, value in self._set.items()}
@@ -97,33 +90,33 @@ class Bench:
             text = text.replace("type: unknown component type", "no component type or bundled scenario")
             raise InputError(text) from error.__cause__
         self._grid, self._signal, self._signal_port = "grid", "frequency_hz", Terminals.frequency_hz
-        heard = _choose("frequency", self.name, component, cosim.Input, "Hz", frequency, ["frequency"])
+        heard = _choose("frequency", self.name, component, cosim.Input, "Hz", self._frequency, ["frequency"])
         self._set["links.test_signal"] = f"grid.frequency_hz -> unit.{heard}"
-        self._meter("unit", self.name, component, power, generates)
+        self._meter("unit", self.name, component, self._power)
         return component.context.step_s
 
-    def _replace_grid(self, frequency: str | None, power: str | None, generates: bool) -> float:
+    def _replace_grid(self) -> float:
         types = cosim.component_types(self._scenario, set=self._set)
         grids = [name for name, cls in types.items() if cls.plant and _gives_frequency(cls)]
         grids = grids or [name for name in types if name == "grid"]
-        if not frequency and len(grids) != 1:
+        if not self._frequency and len(grids) != 1:
             raise InputError(
                 f"frequency: {self.name} has {'several grids' if grids else 'no grid'}. Name the output that the test "
                 f"signal replaces, as COMPONENT.PORT. The components are: {', '.join(grids or types)}."
             )
-        self._grid, _, port = (frequency or grids[0]).partition(".")
+        self._grid, _, port = (self._frequency or grids[0]).partition(".")
         grid = cosim.build_component(self._scenario, self._grid, set=self._set)
         if not grid.plant:
             raise InputError(f"frequency: {self._grid} is no plant, so it is not the grid.{suggest('', grids)}")
         self._signal = _choose("frequency", self._grid, grid, cosim.Output, "Hz", port, ["frequency"])
         self._signal_port = _ports(grid, cosim.Output)[self._signal]
-        if power:
-            name, _, port = power.partition(".")
+        if self._power:
+            name, _, port = self._power.partition(".")
             if name not in types or name == self._grid:
                 others = [other for other in types if other != self._grid]
-                raise InputError(f'power: expected COMPONENT.PORT, got "{power}".{suggest(name, others)}')
-            self._meter(name, name, cosim.build_component(self._scenario, name, set=self._set), port, generates)
-        elif generates:
+                raise InputError(f'power: expected COMPONENT.PORT, got "{self._power}".{suggest(name, others)}')
+            self._meter(name, name, cosim.build_component(self._scenario, name, set=self._set), port)
+        elif self._generates:
             raise InputError("generates: goes with power, which names the output")
         else:
             inputs = _ports(grid, cosim.Input)
@@ -132,14 +125,15 @@ class Bench:
             self.metered = f"all the load on {self._grid}"
         return grid.context.step_s
 
-    def _meter(self, name: str, label: str, component: cosim.Component, port: str | None, generates: bool) -> None:
+    def _meter(self, name: str, label: str, component: cosim.Component, port: str | None) -> None:
         roles = ["power", "response", "generation", "added_generation"]
         port = _choose("power", label, component, cosim.Output, "MW", port, roles)
         outputs = _ports(component, cosim.Output)
-        generates = generates or cosim.roles_of(outputs)[port] in roles[2:]
+        generates = self._generates or cosim.roles_of(outputs)[port] in roles[2:]
         self._set[f"links.{_METER}"] = f"{name}.{port} -> {self._grid}.{_METER}"
         self._gains = {_METER: conversion(outputs[port].unit, "MW")[0] * (-1 if generates else 1)}
-        self.metered = f"{f'{name}.' * self.is_scenario}{port}, as power {'generated' if generates else 'consumed'}"
+        output = f"{name}.{port}" if self.is_scenario else port
+        self.metered = f"{output}, as power {'generated' if generates else 'consumed'}"
 
     def play(self, frequency_hz: Array, stepped: Callable[[], None]) -> Array:
         """The power consumed in MW at each step."""

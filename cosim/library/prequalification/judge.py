@@ -28,16 +28,12 @@ class Played:
     frequency_hz: Array
     response_mw: Array
     """The baseline less the power consumed."""
+    trace: Trace
 
 
-def judge(
-    rules: Rules, bench: Bench, played: list[Played], given_mw: float | None, facts: list[str]
-) -> Prequalification:
-    traces = {one.sequence.name: _trace(one, rules, bench.step_s) for one in played}
+def judge(rules: Rules, bench: Bench, played: list[Played], given_mw: float | None) -> Prequalification:
     measures = {
-        requirement.name: requirement.measure(traces[one.sequence.name])
-        for one in played
-        for requirement in one.sequence.requirements
+        requirement.name: requirement.measure(one.trace) for one in played for requirement in one.sequence.requirements
     }
     requirements = [requirement for sequence in rules.sequences for requirement in sequence.requirements]
     measured_mw = _measured(
@@ -51,19 +47,14 @@ def judge(
     for sequence in rules.sequences:
         rows += [_row(one, sequence, measures.get(one.name), capacity_mw, bench) for one in sequence.requirements]
     checks = pd.DataFrame(rows, columns=_COLUMNS).set_index("requirement")
-    tested = Prequalification(bench.name, rules, checks, capacity_mw, measured_mw, facts=facts)
+    tested = Prequalification(bench.name, rules, checks, capacity_mw, measured_mw, facts=bench.facts)
     if responds == PASSES and not tested.with_verdict(CANNOT_TELL, NOT_RUN):
         _find_capacities(tested, [(one, measures[one.name]) for one in requirements])
     for one in played:
-        _keep(tested, one, traces[one.sequence.name])
+        _keep(tested, one)
     tested.warnings, tested.notices = (list(texts) for texts in bench.messages.values())
     _remark(tested, bench, responds == FAILS, peak_mw)
     return tested
-
-
-def _trace(played: Played, rules: Rules, step_s: float) -> Trace:
-    sign = played.sequence.sign
-    return Trace(step_s, sign * played.response_mw, sign * rules.terms.share(played.frequency_hz))
 
 
 def _measured(found_mw: list[float]) -> float:
@@ -110,8 +101,8 @@ def _largest(passes: Callable[[float], bool], candidates: Array) -> float | None
     return float(low)
 
 
-def _keep(tested: Prequalification, played: Played, trace: Trace) -> None:
-    name, test, capacity_mw = played.sequence.name, played.sequence.sines, tested.capacity_mw
+def _keep(tested: Prequalification, played: Played) -> None:
+    name, test, trace, capacity_mw = played.sequence.name, played.sequence.sines, played.trace, tested.capacity_mw
     times_s = pd.Index((np.arange(len(trace.called)) * trace.step_s).round(9), name="time_s")
     theoretical_mw = played.sequence.sign * trace.called * capacity_mw
     columns = {"frequency_hz": played.frequency_hz, "theoretical_mw": theoretical_mw, "response_mw": played.response_mw}

@@ -34,15 +34,12 @@ class Trace:
         return slice(first, max(first + 1, math.ceil(window[1] / self.step_s - 1e-6)))
 
 
-def nothing(trace: Trace) -> Measure:
-    return lambda capacity_mw: math.nan
-
-
 def measure(trace: Trace, check: MoveCheck, windows: list[Window], zero: list[Window], lowest: bool) -> Measure:
     """`lowest` picks the extreme that a lower limit judges. All is positive in the direction that is called for."""
     step_s, (begin_s, end_s), level = trace.step_s, windows[0], check.level or 0.0
     rows = np.concatenate([np.arange(len(trace.called))[trace.rows(window)] for window in windows])
-    side = np.where(trace.called[rows] < 0, -1.0, 1.0) if check.measure == "error" else _side(trace.called[rows])
+    called = trace.called[rows]
+    side = np.where((called if check.measure == "error" else called.mean()) < 0, -1.0, 1.0)
     all_mw = trace.response_mw - np.mean([trace.response_mw[trace.rows(window)].mean() for window in zero])
     if check.measure == "release":
         fall_mw = (side * (np.interp(rows - check.over / step_s, np.arange(len(all_mw)), all_mw) - all_mw[rows])).max()
@@ -62,13 +59,9 @@ def measure(trace: Trace, check: MoveCheck, windows: list[Window], zero: list[Wi
         return max(0.0, np.cumsum((mw - min(abs(mw[0]), level * capacity_mw)) * held_s).max()) / capacity_mw
 
     def error(capacity_mw: float) -> float:
-        return extreme(mw / capacity_mw - np.abs(trace.called[rows]))
+        return extreme(mw / capacity_mw - np.abs(called))
 
     if turning := {"time": time_s, "excess_energy": excess_energy_s, "error": error}.get(check.measure):
         return turning
     amount = {"mean": mw.mean(), "power": extreme(mw), "energy": mw @ held_s, "fall": mw[0] - mw.min()}[check.measure]
     return lambda capacity_mw: amount / capacity_mw
-
-
-def _side(called: Array) -> Array:
-    return np.array(-1.0 if called.mean() < 0 else 1.0)

@@ -168,14 +168,14 @@ def _of_moves(name: str, test: MoveTest, terms: Product) -> Sequence:
                 corners += [(now_s - 2e-7, from_hz), (now_s + ramp_s - 1e-7, to_hz)]  # a step is there at its own time
                 spans.setdefault(key, []).append((now_s, now_s + lasts_s))
                 now_s += lasts_s
-    requirements = []
+    requirements: list[Requirement] = []
     for key, check in test.checks.items():
         with InputError.at("checks", key):
             requirements += _on_moves(key, check, spans, terms)
     return Sequence(name, now_s, lambda times_s: np.interp(times_s, *np.transpose(corners)), requirements)
 
 
-def _on_moves(name: str, check: MoveCheck, spans: dict[str, list[Window]], terms: Product) -> list[Requirement]:
+def _on_moves(name: str, check: MoveCheck, spans: dict[str, list[Window]], terms: Product) -> Iterator[Requirement]:
     if unknown := [move for move in (check.move, *check.zero) if move not in spans]:
         key = "move" if unknown[0] == check.move else "zero"
         raise InputError(f'no move "{unknown[0]}".{suggest(unknown[0], spans)}', key=key)
@@ -193,40 +193,32 @@ def _on_moves(name: str, check: MoveCheck, spans: dict[str, list[Window]], terms
     zero = [(end - (end - begin) / 10, end) for begin, end in rests]
     unit = measures.UNITS.get(check.measure, "1")
     timed_s = np.inf if check.timed is None else _number(check.timed, "s", terms, "timed")
-    requirements = []
-    for one in _limits(name, check, unit, terms):
+    for title, limit, at_least in _limits(name, check, unit, terms):
         # A verdict turns on its window too, and on a limit that is a time.
-        times_s = [timed_s, windows[0][1] - windows[0][0] or wait_s, one.limit * (check.measure == "time")]
-        requirements.append(
-            replace(
-                one,
-                coarsest_step_s=min(filter(None, times_s)) / _STEPS_IN_A_TIME,
-                measure=partial(measures.measure, check=check, windows=windows, zero=zero, lowest=one.at_least),
-                gives_capacity=check.capacity and one.at_least,
-            )
-        )
-    return requirements
+        times_s = [timed_s, windows[0][1] - windows[0][0] or wait_s, limit if check.measure == "time" else None]
+        step_s = min(filter(None, times_s)) / _STEPS_IN_A_TIME
+        measure = partial(measures.measure, check=check, windows=windows, zero=zero, lowest=at_least)
+        gives_capacity = check.capacity and at_least
+        yield Requirement(title, limit, at_least, unit, check.mark, check.reducible, step_s, measure, gives_capacity)
 
 
 def _of_sines(test: Sines, terms: Product) -> Sequence:
-    requirements = []
+    requirements, step_s = [], min(test.periods) / _STEPS_IN_A_PERIOD
     for key, check in test.checks.items():
+        measure = partial(sines.measure, test=test, check=check, nominal_hz=terms.nominal_hz)
         with InputError.at("checks", key):
-            measure = partial(sines.measure, test=test, check=check, nominal_hz=terms.nominal_hz)
-            step_s = min(test.periods) / _STEPS_IN_A_PERIOD
-            requirements += [
-                replace(one, coarsest_step_s=step_s, measure=measure) for one in _limits(key, check, "1", terms)
-            ]
+            for limit in _limits(key, check, "1", terms):
+                requirements.append(Requirement(*limit, "1", check.mark, check.reducible, step_s, measure))
     duration_s = sines.spans(test)[-1][1]
     return Sequence("sines", duration_s, partial(sines.frequency_hz, test), requirements, sines=test)
 
 
-def _limits(name: str, check: Limits, unit: str, terms: Product) -> Iterator[Requirement]:
+def _limits(name: str, check: Limits, unit: str, terms: Product) -> Iterator[tuple[str, float, bool]]:
+    """The title and value of each, and whether it is a lower limit."""
     given = {key: limit for key in ("at_least", "at_most") if (limit := getattr(check, key)) is not None}
     for key, limit in given.items():
         title = name if len(given) == 1 else f"{name}, {'lower' if key == 'at_least' else 'upper'} limit"
-        value = _number(limit, unit, terms, key)
-        yield Requirement(title, value, key == "at_least", unit, check.mark, check.reducible, np.inf, measures.nothing)
+        yield title, _number(limit, unit, terms, key), key == "at_least"
 
 
 def _number(given: Sum, unit: str, terms: Product, key: str) -> float:

@@ -13,11 +13,12 @@ import numpy as np
 import cosim
 from cosim.errors import InputError, RunError
 from cosim.interrupts import run_interruptibly
-from cosim.units import format_time, to_unit
+from cosim.units import to_unit
 from cosim_models.arrays import Array
 
 from .bench import Bench, Target
 from .judge import Played, judge
+from .measures import Trace
 from .result import Prequalification
 from .rules import Rules, load_rules
 
@@ -43,10 +44,7 @@ def prequalify(
     """
     rules = load_rules(product, direction)
     capacity_mw, step_s = _positive("capacity", capacity, "MW"), _positive("step", step, "s")
-    ports: dict[str, Any] = {"frequency": frequency, "power": power, "generates": generates}
-    bench = Bench(target, params or {}, set or {}, step_s=step_s, **ports)
-    facts = [f"{key} = {value}" for key, value in {**(params or {}), **(set or {})}.items()]
-    facts += [f"metered: {bench.metered}", f"every {format_time(bench.step_s)}"]
+    bench = Bench(target, params or {}, set or {}, frequency, power, generates, step_s)
     played: list[Played] = []
     stop = threading.Event()
     with cosim.Progress(f"{rules.name} tests of {bench.name}", 1, shown=progress) as bar:
@@ -54,10 +52,10 @@ def prequalify(
             run_interruptibly(lambda: _play(rules, bench, played, bar, stop), stop)
         except (KeyboardInterrupt, RunError) as error:
             stopped = KeyboardInterrupt() if stop.is_set() else error
-            tested = stopped.prequalification = judge(rules, bench, played, capacity_mw, facts)  # type: ignore[union-attr]
+            tested = stopped.prequalification = judge(rules, bench, played, capacity_mw)  # type: ignore[union-attr]
             tested.warnings.append(f"{str(stopped) or 'interrupted'}; the tests from there on were not run")
             raise stopped from error.__cause__
-        tested = judge(rules, bench, played, capacity_mw, facts)
+        tested = judge(rules, bench, played, capacity_mw)
         for warning in tested.warnings:
             if warning not in bench.messages["warnings"]:  # the runs have printed their own
                 bar.tell("warning", warning)
@@ -97,4 +95,5 @@ def _play(rules: Rules, bench: Bench, played: list[Played], bar: cosim.Progress,
         frequency_hz = (nominal_hz + sequence.sign * (written_hz - nominal_hz)).round(9)
         response_mw = baseline_mw[:count] - run(sequence.name, frequency_hz)
         response_mw[np.abs(response_mw) <= 1e-12 * np.abs(baseline_mw[:count])] = 0.0  # rounding is no response
-        played.append(Played(sequence, frequency_hz, response_mw))
+        trace = Trace(bench.step_s, sequence.sign * response_mw, sequence.sign * rules.terms.share(frequency_hz))
+        played.append(Played(sequence, frequency_hz, response_mw, trace))

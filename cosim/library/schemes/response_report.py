@@ -151,12 +151,12 @@ class DemandResponse(ComponentTopic):
             within = figures.get("reachable_error_percent", np.nan)
             text += f", and {within:.0f} % off the part of it that was within reach." if np.isfinite(within) else "."
         if self.component not in self.giving(tables=("hours", "categories")):
-            return [Section(self.titled(_TITLE), text, [*items])]
+            return [Section(self.titled(_TITLE), text, items)]
         if len(hours := self.own_table("hours")) > 2:  # the rebound is lost in a plot of every step
             energy = {_HOUR_COLUMNS[key].removesuffix(" (MWh)").lower(): held(hours[key]) for key in _ENERGIES}
             x_title = f"Hours from {hours['hour'].iloc[0]}"
             items.append(plots.lines("Energy in each hour", energy, "MWh", x_title=x_title, held=True, wide=True))
-        return [Section(self.titled(_TITLE), text, [*items]), self._accounts()]
+        return [Section(self.titled(_TITLE), text, items), self._accounts()]
 
     def _accounts(self) -> Section:
         hours, categories = self.own_table("hours"), self.own_table("categories")
@@ -174,7 +174,7 @@ class DemandResponse(ComponentTopic):
                 "Categories", categories.sort_values("peak_load_mw", ascending=False).rename(columns=_CATEGORY_COLUMNS)
             ),
         ]
-        return Section(self.titled("The consumers' accounts"), text, [*tables], folded=True)
+        return Section(self.titled("The consumers' accounts"), text, tables, folded=True)
 
     @classmethod
     def compare(cls, runs: Mapping[str, Self]) -> tuple[list[Headline], list[Section]]:
@@ -194,7 +194,7 @@ class DemandResponse(ComponentTopic):
             Table("Delivered against requested", figures, formats),
         ]
         text = "Errors are relative RMS. Within reach, the request is first limited to the MW that were available."
-        return [], [Section(_TITLE, text, [*items])]
+        return [], [Section(_TITLE, text, items)]
 
 
 def _error_percent(delivered: pd.Series, requested: pd.Series) -> float:

@@ -93,7 +93,7 @@ class Accounts(Topic):
             ),
             Table("The cost of moving energy", self._costs(), self._formats(), wide=False),
         ]
-        return [Section(_TITLE, text, [*items])]
+        return [Section(_TITLE, text, items)]
 
     def _costs(self) -> pd.DataFrame:
         costs = self.operators.rename({"reserve": "TSO, with reserve instead"}).rename(columns=self.currency.unit)

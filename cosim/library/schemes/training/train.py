@@ -24,8 +24,7 @@ from cosim_models.pricing.network import PriceNetwork
 from cosim_models.times import HOURS
 
 from ..tso.neural import NeuralPrice
-from .fit import fit
-from .scores import held_out_figures
+from .fit import fit, held_out_figures
 
 MIN_DAYS, MAX_DAYS, MAX_EPOCHS = 10, 200_000, 10_000
 _DAYS_A_CALL = 25
