@@ -14,7 +14,8 @@ from benchmarks.harness import Row, best_time_s, faster, show_time
 from cosim.data import read_table
 from cosim.library.studies.tcl_game.fleet.params import FleetParams
 from cosim.library.studies.tcl_game.market.params import MarketParams
-from cosim_models.market import Auction, PowerSystem
+from cosim_models.market.equilibrium import Auction
+from cosim_models.market.system import PowerSystem
 from cosim_models.tcl.clusters import Cluster
 from cosim_models.tcl.game import Fleet, play
 

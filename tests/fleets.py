@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from cosim_models.market import Bid, Broadcast, Generator, Interconnector, PowerSystem, Prices
+from cosim_models.market.bids import Bid, Broadcast, Prices
+from cosim_models.market.system import Generator, Interconnector, PowerSystem
 from cosim_models.tcl.clusters import Cluster
 from cosim_models.tcl.device import Device
 from cosim_models.tcl.lattice import Lattice

@@ -21,11 +21,6 @@ class Cones(NamedTuple):
     second_order: Sequence[int] = ()
 
 
-class Solution(NamedTuple):
-    point: Array
-    duals: Array
-
-
 def solve(
     cost: Array,
     matrix: Any,
@@ -36,11 +31,11 @@ def solve(
     curvature: Array | None = None,
     gap: float = 1e-8,
     rough: bool = False,
-) -> Solution:
+) -> tuple[Array, Array]:
     """Minimise `cost @ x + curvature @ x**2 / 2`, with `bounds - matrix @ x` in the cones, or raise.
 
     A `gap` that is not reached gives way to Clarabel's usual one. `rough` accepts its reduced accuracy too, for a
-    caller whose result does not rest on it. `what` names the problem in errors.
+    caller whose result does not rest on it. `what` names the problem in errors. It gives x and the duals.
     """
     square = sparse.diags(np.zeros(len(cost)) if curvature is None else curvature, format="csc")
     square.eliminate_zeros()
@@ -53,7 +48,7 @@ def solve(
         result = clarabel.DefaultSolver(square, cost, sparse.csc_matrix(matrix), bounds, kinds, settings).solve()
         status = str(result.status)
         if status == "Solved" or (rough and status == "AlmostSolved"):
-            return Solution(np.array(result.x), np.array(result.z))
+            return np.array(result.x), np.array(result.z)
         if status.endswith("PrimalInfeasible"):
             raise InfeasibleError(f"{what} has no feasible solution")
     raise SolverError(f"{what} was not solved: Clarabel ended with status {status}")

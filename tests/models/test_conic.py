@@ -20,7 +20,7 @@ def test_the_optimum_and_its_dual_are_those_of_geometry():
 
 def test_curvature_is_the_second_derivative():
     at_most_ten = np.eye(1), np.array([10.0]), conic.Cones(0, 1)
-    assert conic.solve(np.array([-6.0]), *at_most_ten, "it", curvature=np.array([2.0])).point == pytest.approx(3)
+    assert conic.solve(np.array([-6.0]), *at_most_ten, "it", curvature=np.array([2.0]))[0] == pytest.approx(3)
 
 
 def test_an_infeasible_or_unbounded_problem_raises_by_name():

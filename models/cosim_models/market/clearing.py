@@ -132,23 +132,23 @@ class Market:
         )
         return clearing, chosen
 
-    def _fault(self, bid: Bid, period: int) -> str | None:
+    def allows(self, bid: Bid, period: int, enforced: Collection[str]) -> bool:
+        """Whether any schedule serves that half hour, under these of the security constraints."""
         one = slice(period, period + 1)
-        system, fleet = self.system.at(period), any_mixture([Bid(bid.power_mw[:, one], bid.reserve_mw[one])])
+        fleet = any_mixture([Bid(bid.power_mw[:, one], bid.reserve_mw[one])])
+        try:
+            Programme(self.system.at(period), self.damping_mw_per_hz[one], enforced).solve(fleet)
+        except SolverError:
+            return False
+        return True
 
-        def feasible(enforced: Collection[str]) -> bool:
-            try:
-                Programme(system, self.damping_mw_per_hz[one], enforced).solve(fleet)
-            except SolverError:
-                return False
-            return True
-
-        if feasible(CONSTRAINTS):
+    def _fault(self, bid: Bid, period: int) -> str | None:
+        if self.allows(bid, period, CONSTRAINTS):
             return None
-        demand_mw = (system.demand + bid.power_mw[:, one]).ravel()
-        if not feasible(()):
+        system, demand_mw = self.system.at(period), (self.system.demand + bid.power_mw)[:, period]
+        if not self.allows(bid, period, ()):
             return _unserved(system, demand_mw)
-        alone = [name for name in CONSTRAINTS if not feasible([name])]
+        alone = [name for name in CONSTRAINTS if not self.allows(bid, period, [name])]
         *others, last = alone or CONSTRAINTS
         names = f"{', '.join(others)} and {last}" if others else last
         what = f"{names} constraint" + ("" if len(alone) == 1 else "s" if alone else "s together")

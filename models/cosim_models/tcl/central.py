@@ -9,9 +9,8 @@ import numpy as np
 from scipy import sparse
 
 from cosim_models.arrays import Array
-from cosim_models.market import Clearing, Market
 from cosim_models.market.bids import Bid
-from cosim_models.market.clearing import flat_schedule
+from cosim_models.market.clearing import Clearing, Market, flat_schedule
 from cosim_models.market.programme import Flexibility
 from cosim_models.tcl.clusters import Cluster, placed
 from cosim_models.tcl.storage import Storage

@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, astuple, dataclass, replace
+from dataclasses import astuple, dataclass, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cosim_models.arrays import Array
 from cosim_models.errors import InputError
 from cosim_models.tcl.device import Device
-from cosim_models.tcl.k_means import k_means
 from cosim_models.tcl.lattice import Comfort, Lattice
+from cosim_models.times import PERIODS
+
+_RESTARTS, _MAX_SWEEPS = 3, 100
+_SETTLED = 1e-4  # the fall in the sum of squares, as a share of it, at which k-means stops
 
 
 @dataclass(frozen=True)
@@ -33,9 +37,6 @@ class Cluster:
     def steady_mw(self) -> float:
         return self.full_mw * self.lattice.device.duty
 
-    def describe(self) -> dict[str, Any]:
-        return asdict(self)
-
     @classmethod
     def from_description(cls, given: Mapping[str, Any]) -> Cluster:
         grid = given["lattice"]
@@ -51,6 +52,14 @@ def placed(clusters: Sequence[Cluster], areas: Sequence[str]) -> list[Cluster]:
         problem = f'the market has no area "{area}"' if area else "say in which of the market's areas the devices are"
         raise InputError(f"{problem}. Choose from: {', '.join(areas)}.")
     return named
+
+
+def steady_by_area(clusters: Sequence[Cluster], areas: Sequence[str], periods: int = PERIODS) -> Array:
+    """MW, (areas, periods)."""
+    steady_mw = np.zeros((len(areas), periods))
+    for cluster in placed(clusters, areas):
+        steady_mw[areas.index(cluster.area)] += cluster.steady_mw
+    return steady_mw
 
 
 def varied(device: Device, spread: float, count: int, rng: np.random.Generator) -> Device:
@@ -91,3 +100,44 @@ def _features(device: Device) -> Array:
 def _device(features: Array) -> Device:
     time_constant_s, middle_c, width_c, off_c, on_c, power_w = features.T
     return Device(time_constant_s, middle_c - width_c / 2, middle_c + width_c / 2, off_c, on_c, power_w)
+
+
+def k_means(points: Array, weights: Array, count: int, rng: np.random.Generator) -> NDArray[np.intp]:
+    """Eq. (24): each point's cluster, with every coordinate scaled by its standard deviation.
+
+    SciPy's k-means takes no weights, and a row of a user's table may stand for any number of devices.
+    """
+    centred = points - np.average(points, axis=0, weights=weights)
+    deviation = np.sqrt(np.average(centred**2, axis=0, weights=weights))
+    varies = np.ptp(points[weights > 0], axis=0) > 1e-9 * np.abs(points).max(axis=0)
+    if count == 1 or not varies.any():
+        return np.zeros(len(points), np.intp)
+    scaled = centred[:, varies] / deviation[varies]
+    tries = [_lloyd(scaled, weights, _first_centres(scaled, weights, count, rng)) for _ in range(_RESTARTS)]
+    return min(tries, key=lambda result: result[0])[1]
+
+
+def _first_centres(points: Array, weights: Array, count: int, rng: np.random.Generator) -> Array:
+    """k-means++. It gives fewer than `count` where there are fewer distinct points."""
+    centres: list[Array] = []
+    chances, nearest = weights, np.full(len(points), np.inf)
+    while len(centres) < count and chances.any():
+        centres.append(points[rng.choice(len(points), p=chances / chances.sum())])
+        nearest = np.minimum(nearest, np.sum((points - centres[-1]) ** 2, axis=1))
+        chances = weights * nearest
+    return np.array(centres)
+
+
+def _lloyd(points: Array, weights: Array, centres: Array) -> tuple[float, NDArray[np.intp]]:
+    from scipy.cluster.vq import vq
+
+    squares = np.inf
+    for _ in range(_MAX_SWEEPS):
+        labels, distances = vq(points, centres, check_finite=False)
+        before, squares = squares, float(weights @ distances**2)
+        if squares >= before * (1 - _SETTLED):
+            break
+        sizes = np.bincount(labels, weights)
+        sums = np.array([np.bincount(labels, weights * column) for column in points.T]).T
+        centres = sums[sizes > 0] / sizes[sizes > 0, None]
+    return squares, labels.astype(np.intp)

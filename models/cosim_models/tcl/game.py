@@ -11,10 +11,11 @@ from typing import Any, TypeVar
 import numpy as np
 
 from cosim_models.errors import SolverError
-from cosim_models.market import Auction, Bid, Broadcast, PowerSystem, Prices
-from cosim_models.tcl.clusters import Cluster, placed
-from cosim_models.tcl.response import Response, best_response
-from cosim_models.tcl.thermostat import thermostat_response
+from cosim_models.market.bids import Bid, Broadcast, Prices
+from cosim_models.market.equilibrium import Auction
+from cosim_models.market.system import PowerSystem
+from cosim_models.tcl.clusters import Cluster, placed, steady_by_area
+from cosim_models.tcl.response import Response, best_response, thermostat_response
 from cosim_models.times import PERIODS
 
 Item = TypeVar("Item")
@@ -41,11 +42,10 @@ class Fleet:
 
     def usual(self) -> Bid:
         """Steady power and no reserve."""
-        power_mw, comfort_gbp = np.zeros((len(self.areas), self.periods)), 0.0
-        for cluster in self.clusters:
-            power_mw[self.areas.index(cluster.area)] += cluster.steady_mw
-            comfort_gbp += cluster.count * thermostat_response(cluster.lattice, self.periods).comfort_gbp.mean()
-        return Bid(power_mw, np.zeros(self.periods), comfort_gbp)
+        comfort_gbp = sum(
+            one.count * thermostat_response(one.lattice, self.periods).comfort_gbp.mean() for one in self.clusters
+        )
+        return Bid(steady_by_area(self.clusters, self.areas, self.periods), np.zeros(self.periods), comfort_gbp)
 
     def answer(self, prices: Prices) -> Bid:
         return self.total(in_threads(lambda cluster: self._respond(cluster, prices), self.clusters))

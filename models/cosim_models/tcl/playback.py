@@ -12,17 +12,9 @@ import numpy as np
 from cosim_models.arrays import Array
 from cosim_models.market.bids import Broadcast
 from cosim_models.tcl.clusters import Cluster
-from cosim_models.tcl.shedding import (
-    IDLE,
-    LEVELS,
-    NEVER,
-    RUNNING,
-    DensityPopulation,
-    SampledPopulation,
-    SheddablePopulation,
-)
+from cosim_models.tcl.response import steady_density
+from cosim_models.tcl.shedding import IDLE, LEVELS, NEVER, RUNNING, DensityPopulation, SampledPopulation
 from cosim_models.tcl.staggered_schedule import StaggeredSchedule
-from cosim_models.tcl.thermostat import steady_density
 
 _EACH_LEVEL = np.arange(LEVELS, dtype=float)
 _INSTANT_S = 1e-7
@@ -63,15 +55,6 @@ class Powers(NamedTuple):
         return Powers(*map(operator.add, self, other))
 
 
-class Reach(NamedTuple):
-    """In MW: the undisturbed fleet's power, and this one's at an activation of 0, 1 and -1."""
-
-    scheduled: float
-    released: float
-    least: float
-    most: float
-
-
 class Playback:
     """One cluster from `start_s` after midnight, as a density or, given `samples`, as that many devices."""
 
@@ -95,7 +78,7 @@ class Playback:
         self._idle_density = broadcast.thermostat_share * steady_density(lattice)
         self._held, self._stopped, self._started = np.zeros((2, LEVELS)), 0.0, 0.0
         # A density is the schedule itself until the first activation, and costs nothing more until then.
-        self.population: SheddablePopulation | None = None
+        self.population: DensityPopulation | SampledPopulation | None = None
         if samples and self._takes_part:
             self.population = SampledPopulation(self.schedule, samples, rng or np.random.default_rng(0))
         self.range_c = (math.inf, -math.inf)
@@ -126,13 +109,13 @@ class Playback:
                 self._advance()
         return Powers(*[float(part / step_s) for part in total])
 
-    def reach(self) -> Reach:
-        """What the coming step can begin with. It holds until the devices next decide, one step of the lattice on."""
+    def reach(self) -> list[float]:
+        """The MW that the coming step can begin with at an activation of 0, 1 and -1, until the devices next decide."""
         rest = self._at_rest
         if self.population is None:
-            return Reach(rest.scheduled, rest.scheduled, rest.scheduled - rest.reserve, rest.scheduled + self._room_mw)
+            return [rest.scheduled, rest.scheduled - rest.reserve, rest.scheduled + self._room_mw]
         cases = (self._stopped, self._started), (1.0, self._started), (self._stopped, 1.0)
-        return Reach(rest.scheduled, *(self._powers(*case).actual for case in cases))
+        return [self._powers(*case).actual for case in cases]
 
     def _powers(self, stopped: float, started: float) -> Powers:
         if self.population is None:

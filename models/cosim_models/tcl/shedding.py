@@ -5,6 +5,9 @@ full activation sheds the reserve of eq. (6), and a device runs again before the
 A negative activation is the mirror image: a device is held on while its threshold is below -activation times
 1 - lambda(T). Activation changes faster than temperatures do, so the devices are counted by the level of activation
 that switches them, once in each step of the lattice.
+
+Both populations give `by_level`, the share of the cluster in each row and level; `density`, the share at each
+temperature; `mean_sum_c`, the sum of temperatures times shares; and `range_c`.
 """
 
 from __future__ import annotations
@@ -30,21 +33,7 @@ _GOLDEN = (math.sqrt(5) - 1) / 2
 Indices = NDArray[np.intp]
 
 
-class SheddablePopulation:
-    """`by_level` is the share of the cluster in each row and level; `density` the share at each temperature."""
-
-    by_level: Array
-    density: Array
-    mean_sum_c: float
-    """The sum of temperatures times shares."""
-    range_c: tuple[float, float]
-
-    def advance(self, before: Indices, held: Array) -> None:
-        """Follow the schedule, which has just left the slots `before`. `held` is each level's time switched, 0 to 1."""
-        raise NotImplementedError
-
-
-class DensityPopulation(SheddablePopulation):
+class DensityPopulation:
     """Thresholds lie evenly over cohorts and starting temperatures, so that they need no axis of their own."""
 
     def __init__(self, schedule: StaggeredSchedule) -> None:
@@ -57,6 +46,7 @@ class DensityPopulation(SheddablePopulation):
         self._move(schedule.slots, np.zeros((2, LEVELS)), still, still)
 
     def advance(self, before: Indices, held: Array) -> None:
+        """Follow the schedule, which has just left the slots `before`. `held` is each level's time switched, 0 to 1."""
         self._move(before, held, *self._schedule.lattice.moves)
 
     def _move(self, before: Indices, held: Array, up: Array, down: Array) -> None:
@@ -80,7 +70,7 @@ class DensityPopulation(SheddablePopulation):
         self.range_c = reached_c[0], reached_c[-1]
 
 
-class SampledPopulation(SheddablePopulation):
+class SampledPopulation:
     """Devices with exact temperatures.
 
     Each reads the policy at one of the two lattice temperatures beside its own, by chance, the nearer more often.
@@ -192,9 +182,8 @@ def move_density(
         idle = idle_mirrored.ravel()
         for cell in range(cells):
             by_level[cell & 3, level[cell]] += complex(willing[cell], idle[cell])
-    return np.stack((by_level.sum(axis=0).real, by_level.sum(axis=0).imag)), everyone.reshape(points, points).sum(
-        axis=1
-    )
+    total = by_level.sum(axis=0)
+    return np.stack((total.real, total.imag)), everyone.reshape(points, points).sum(axis=1)
 
 
 @numba.njit(cache=True, nogil=True)

@@ -6,7 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cosim_models.errors import InfeasibleError, InputError
-from cosim_models.market import Bid, Generator, Interconnector, Market, PowerSystem, Security
+from cosim_models.market.bids import Bid
+from cosim_models.market.clearing import Market
+from cosim_models.market.security import Security
+from cosim_models.market.system import Generator, Interconnector, PowerSystem
 from fleets import DEMAND_MW, WIND_PU, flat_bid, generators, one_area, two_areas
 from oracles import unit_commitment
 

@@ -1,6 +1,6 @@
 import pytest
 
-from cosim_models.market import Security
+from cosim_models.market.security import Security
 from oracles.unit_commitment import fall_hz
 
 

@@ -1,11 +1,10 @@
-from dataclasses import replace
+from dataclasses import asdict, replace
 
 import numpy as np
 import pytest
 from scipy.cluster.vq import kmeans
 
-from cosim_models.tcl.clusters import Cluster, cluster_devices, varied
-from cosim_models.tcl.k_means import k_means
+from cosim_models.tcl.clusters import Cluster, cluster_devices, k_means, varied
 from fleets import COARSE, FRIDGE
 
 
@@ -44,4 +43,4 @@ def test_a_cluster_is_the_weighted_mean_of_its_members():
 
 
 def test_a_cluster_survives_its_description():
-    assert Cluster.from_description(COARSE.describe()) == COARSE
+    assert Cluster.from_description(asdict(COARSE)) == COARSE

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from cosim_models.errors import SolverError
-from cosim_models.market import Market
+from cosim_models.market.clearing import Market
 from cosim_models.tcl.central import coordinate
 from cosim_models.tcl.game import Fleet, one_shot, play
 from cosim_models.tcl.storage import Storage

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from cosim_models.market import Broadcast
+from cosim_models.market.bids import Broadcast
 from cosim_models.tcl.game import Fleet, one_shot
 from cosim_models.tcl.playback import Playback, Trigger
 from cosim_models.tcl.shedding import NEVER, DensityPopulation, SampledPopulation
@@ -96,8 +96,9 @@ def test_its_reach_is_what_copies_of_it_then_draw(samples, so_far):
     reach, stepped = playback.reach(), [copy.deepcopy(playback).step(activation, 1.0) for activation in (0, 1, -1)]
     # Until a density is first activated, its thresholds are not yet laid out.
     tolerance = 1e-9 if samples or so_far else 0.01
-    assert reach == pytest.approx([stepped[0].scheduled, *(each.actual for each in stepped)], rel=tolerance)
-    assert reach.least < reach.released < reach.most
+    assert reach == pytest.approx([each.actual for each in stepped], rel=tolerance)
+    released, least, most = reach
+    assert least < released < most
     assert run(copy.deepcopy(playback), [-1, 1, 0]).equals(run(playback, [-1, 1, 0]))
 
 

@@ -8,8 +8,7 @@ from hypothesis import strategies as st
 from cosim_models.errors import InputError
 from cosim_models.tcl import kernels
 from cosim_models.tcl.lattice import Comfort, Lattice
-from cosim_models.tcl.response import best_policy, best_response
-from cosim_models.tcl.thermostat import thermostat_response
+from cosim_models.tcl.response import best_policy, best_response, thermostat_response
 from fleets import COARSE, FRIDGE, PAPER, PRICES
 from oracles import plain_lattice as plain
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any, Self
 
 from cosim.errors import InputError
@@ -44,9 +44,6 @@ class Description:
         """1 MW of fridge-freezers."""
         usable = Storage.of(CLASSES[DEFAULT_CLASS], margin=DEFAULT_MARGIN)
         return cls(DEFAULT_CLASS, usable, {name: Offer.of(device, 1.0) for name, device in CLASSES.items()})
-
-    def as_constant(self) -> dict[str, Any]:
-        return asdict(self)
 
     @classmethod
     def from_constant(cls, given: Mapping[str, Any]) -> Self:

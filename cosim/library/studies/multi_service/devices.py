@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from dataclasses import asdict
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -114,7 +115,7 @@ class TrackingDevices(cosim.Component):
             name = MIXED
             offers[name] = Offer(Storage.of(device, params.steady_power), self._cluster.real_count)
         usable = Storage.of(device, params.steady_power, params.margin)
-        return {"population": Description(name, usable, offers).as_constant()}
+        return {"population": asdict(Description(name, usable, offers))}
 
     def step(self, time_s: float, inputs: Inputs) -> Outputs:
         population = self._population or self._start(inputs["stored_pu"])

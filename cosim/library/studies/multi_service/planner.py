@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -11,20 +11,18 @@ import numpy as np
 import pandas as pd
 
 import cosim
-from cosim import Inputs, Outputs
-from cosim.data import require_one_day
-from cosim.errors import InputError
-from cosim.units import nanoseconds
-from cosim_models.aggregators.multi_service.day import SERVICES, Day
-from cosim_models.aggregators.multi_service.frameworks import BASE, FRAMEWORKS
-from cosim_models.aggregators.multi_service.programme import best_plan, find_shortfall
-from cosim_models.aggregators.multi_service.valuation import Valuation
-from cosim_models.times import PERIOD_S, PERIODS, clock, since_midnight_s
+from cosim import Inputs, Outputs, data
+from cosim.errors import InfeasibleError, InputError
+from cosim.units import format_time, nanoseconds, to_unit
+from cosim_models.aggregators.multi_service.day import BASE, FRAMEWORKS, SERVICES, Day, period_starts_s, two_rate_tariff
+from cosim_models.aggregators.multi_service.programme import Plan, best_plan, find_shortfall
+from cosim_models.aggregators.multi_service.valuation import Outcome, Valuation
+from cosim_models.arrays import Array
+from cosim_models.times import DAY_S, PERIOD_S, PERIODS, clock, since_midnight_s
 
-from . import day as inputs_of_day
-from .description import Description
-from .params import PlannerParams
-from .tables import outcome_figures, plan_table, savings_table
+from .description import Description, Offer
+from .params import Call, PlannerParams, time_of_day_s
+from .substation import ASSUMED_BASE_LOAD
 
 
 class Planner(cosim.Component):
@@ -48,19 +46,22 @@ class Planner(cosim.Component):
 
     def setup(self) -> None:
         params, context = self.params, self.context
-        require_one_day(context, "the multi-service plan", PERIOD_S)
+        data.require_one_day(context, "the multi-service plan", PERIOD_S)
         first_s = since_midnight_s(context.start)
         self._number = BASE if params.framework == "base" else params.framework
         self._rules = FRAMEWORKS[self._number].rules
+        tariff, file, rate, read = params.tariff, params.market_prices, params.exchange_rate, params.read
+        peak_s = time_of_day_s(tariff.peak_from), time_of_day_s(tariff.peak_until)
+        prices = data.Profile(file, params.column, "GBP/MWh", options=read, exchange_rate=rate, key="market_prices")
         self._day = Day(
-            tariff_gbp_per_mwh=inputs_of_day.tariff_prices(params, first_s),
-            market_gbp_per_mwh=inputs_of_day.market_prices(params, context.start),
+            tariff_gbp_per_mwh=two_rate_tariff(tariff.peak, tariff.off_peak, *peak_s, first_s),
+            market_gbp_per_mwh=prices.means(context.start, PERIOD_S),
             base_load_mw=np.zeros(PERIODS),
             limit_mw=params.substation_limit,
             fees_gbp_per_mwh=dict(params.fees),
             first_s=first_s,
         )
-        self._call_s = inputs_of_day.call_span_s(params.call, first_s, context.step_s) if params.call else (0.0, 0.0)
+        self._call_s = _call_span_s(params.call, first_s, context.step_s) if params.call else (0.0, 0.0)
         self.set_labels("sold_mw", SERVICES)
 
     def constants(self) -> Outputs:
@@ -75,7 +76,8 @@ class Planner(cosim.Component):
         if "base_load_forecast_mw" in constants:
             self._day = replace(self._day, base_load_mw=np.asarray(constants["base_load_forecast_mw"], dtype=float))
         elif self._day.limit_mw is not None:
-            self._day = replace(self._day, base_load_mw=inputs_of_day.assumed_base_load_mw(self.context.start))
+            assumed_mw = data.Profile(ASSUMED_BASE_LOAD).means(self.context.start, PERIOD_S)
+            self._day = replace(self._day, base_load_mw=assumed_mw)
             self.warn("nothing forecasts the base load (input `base_load_forecast_mw`), so the bundled one is assumed")
         if self._rules.flexible and (shortfall := find_shortfall(self._cluster.usable, self._day)):
             margin_alone = find_shortfall(self._cluster.storage, self._day) is None
@@ -106,7 +108,7 @@ class Planner(cosim.Component):
 
     def metrics(self) -> Mapping[str, Any]:
         outcome = self._outcome
-        return outcome_figures(outcome) | {
+        return _outcome_figures(outcome) | {
             "base_cost_gbp": outcome.base_gbp,
             "price_level_saving_gbp": outcome.saving_parts_gbp()["price_level"],
             "response_revenue_gbp": sum(outcome.plan.revenue_gbp.values()),
@@ -118,10 +120,10 @@ class Planner(cosim.Component):
     def tables(self) -> Mapping[str, pd.DataFrame]:
         cluster, day = self._cluster, self._day
         offers = cluster.offers if self.params.compare else {cluster.name: cluster.offers[cluster.name]}
-        savings = savings_table(day, offers, FRAMEWORKS if self.params.compare else [self._number])
+        savings = _savings_table(day, offers, FRAMEWORKS if self.params.compare else [self._number])
         savings["chosen"] = (savings["device_class"] == cluster.name) & (savings["framework"] == self._number)
         return {
-            "plan": plan_table(day, self._rules.prices(day), cluster, self._plan, self._outcome),
+            "plan": _plan_table(day, self._rules.prices(day), cluster, self._plan, self._outcome),
             "savings": savings,
         }
 
@@ -132,3 +134,64 @@ class Planner(cosim.Component):
             self.notice(f"the run ends before the call for {service} response at {when}")
         elif not self._plan.sold_mw[service][int(begin_s // PERIOD_S) : math.ceil(end_s / PERIOD_S)].any():
             self.notice(f"the plan sells no {service} response at {when}, so the call asks for nothing")
+
+
+def _call_span_s(call: Call, first_s: float, step_s: float) -> tuple[float, float]:
+    """When the call begins and ends, from the start."""
+    with InputError.at("call", "at"):
+        by_clock = isinstance(call.at, str) and ":" in call.at
+        begin_s = (time_of_day_s(str(call.at)) - first_s) % DAY_S if by_clock else to_unit(call.at, "s")
+        if not 0 <= begin_s < DAY_S:
+            raise InputError("is outside the planned day")
+        if nanoseconds(begin_s) % nanoseconds(step_s):
+            raise InputError(f"falls between two steps, which are {format_time(step_s)} apart")
+    duration_s = SERVICES[call.service].duration_s
+    if nanoseconds(duration_s) % nanoseconds(step_s):
+        raise InputError(f"must divide the {duration_s:g} s for which {call.service} response is called", key="step")
+    return begin_s, begin_s + duration_s
+
+
+def _plan_table(day: Day, prices: Array, cluster: Description, executed: Plan, outcome: Outcome) -> pd.DataFrame:
+    """A row for each period. Columns with no prefix are the executed plan's."""
+    columns: dict[str, object] = {
+        "time_of_day": [clock(start_s) for start_s in period_starts_s(day.first_s)],
+        "price_gbp_per_mwh": prices,
+        "base_load_mw": day.base_load_mw,
+    }
+    for prefix, plan in (("", executed), ("optimal_", outcome.plan), ("unlimited_", outcome.unlimited)):
+        columns |= {f"{prefix}power_mw": plan.power_mw, f"{prefix}stored_mwh": plan.stored_mwh}
+        columns |= {f"{prefix}{service}_mw": sold_mw for service, sold_mw in plan.sold_mw.items()}
+    limits = ("steady_mw", "min_mw", "max_mw", "min_mwh", "max_mwh")
+    return pd.DataFrame(columns | {limit: getattr(cluster.storage, limit) for limit in limits})
+
+
+def _savings_table(day: Day, offers: Mapping[str, Offer], frameworks: Collection[int]) -> pd.DataFrame:
+    """A row for each class and framework. Where a class cannot keep the limit, `problem` says why."""
+    rows = []
+    for name, offer in offers.items():
+        valuation = Valuation(offer.storage, day)
+        for number in frameworks:
+            row = {
+                "device_class": name,
+                "framework": number,
+                "title": FRAMEWORKS[number].title,
+                "devices": offer.devices,
+            }
+            try:
+                outcome = valuation.outcome(number)
+            except InfeasibleError as error:
+                rows.append(row | {"problem": str(error)})
+                continue
+            parts = {f"{part}_gbp": value for part, value in outcome.saving_parts_gbp().items()}
+            rows.append(row | _outcome_figures(outcome) | parts | {"problem": ""})
+    return pd.DataFrame(rows)
+
+
+def _outcome_figures(outcome: Outcome) -> dict[str, float]:
+    return {
+        "daily_cost_gbp": outcome.plan.cost_gbp,
+        "least_fee_gbp": outcome.least_fee_gbp,
+        "net_cost_gbp": outcome.net_cost_gbp,
+        "saving_gbp": outcome.saving_gbp,
+        "saving_percent": outcome.saving_percent,
+    }

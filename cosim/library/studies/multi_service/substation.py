@@ -15,8 +15,7 @@ from cosim.params import Fraction, Megawatts
 from cosim.units import format_time, nanoseconds
 from cosim_models.times import PERIOD_S, PERIODS
 
-from .day import ASSUMED_BASE_LOAD
-
+ASSUMED_BASE_LOAD = "bundled:data/substation_base_load.csv"
 ROUNDING = 1e-6  # of the rating: a plan that sits on its limit passes it by the solver's tolerance
 
 

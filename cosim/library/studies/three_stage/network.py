@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field, StrictInt
@@ -12,12 +12,12 @@ from pydantic import Field, StrictInt
 import cosim
 from cosim import Inputs, Outputs
 from cosim.errors import InputError
+from cosim.library.network.feeders.route_cache import cached_balanced_route
 from cosim.params import FileOrName, Fraction, Named
+from cosim_models.aggregators.three_stage.feeder import Feeder
+from cosim_models.feeders.batch import runpp_route
 
 from .day import DEFAULT_STEP_S
-
-if TYPE_CHECKING:
-    from cosim_models.aggregators.three_stage.feeder import Feeder
 
 PAPER_NETWORK = "case33bw"
 # Table 2 of the paper, which counts buses from 1.
@@ -48,10 +48,6 @@ class NetworkParams(cosim.Params):
 
 def feeder_from_description(description: Mapping[str, Any], *, by_pandapower: bool = False) -> Feeder:
     """The model that a network's `model` port describes."""
-    from cosim.library.network.feeders.route_cache import cached_balanced_route
-    from cosim_models.aggregators.three_stage.feeder import Feeder
-    from cosim_models.feeders.batch import runpp_route
-
     with InputError.at("network"):
         # The port holds text, and the cache must be told a file from a name.
         source = path if (path := Path(description["network"])).suffix[1:].isalpha() else description["network"]

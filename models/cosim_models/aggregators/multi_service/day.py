@@ -1,4 +1,4 @@
-"""What the aggregator knows about tomorrow: 48 half hours of prices and load, and the services on offer."""
+"""What the aggregator knows about tomorrow: prices, load, the services on offer, and the paper's frameworks."""
 
 from __future__ import annotations
 
@@ -10,6 +10,8 @@ import numpy as np
 from cosim_models.arrays import Array
 from cosim_models.errors import InputError
 from cosim_models.times import DAY_S, PERIOD_S, PERIODS, clock
+
+BASE = 0
 
 
 @dataclass(frozen=True)
@@ -61,3 +63,44 @@ class Day:
     def period_name(self, period: int) -> str:
         begin_s = self.first_s + period * PERIOD_S
         return f"period {period + 1} ({clock(begin_s)} to {clock(begin_s + PERIOD_S)})"
+
+
+@dataclass(frozen=True)
+class Rules:
+    """What the cluster may sell. Every cluster that is `flexible` must also keep the substation's limit."""
+
+    flexible: bool = True
+    market: bool = False  # market prices, rather than the tariff
+    services: tuple[str, ...] = ()
+    varying: bool = False  # the amounts sold may differ between periods
+
+    def prices(self, day: Day) -> Array:
+        return day.market_gbp_per_mwh if self.market else day.tariff_gbp_per_mwh
+
+
+@dataclass(frozen=True)
+class Framework:
+    title: str
+    rules: Rules
+    rewarded: bool = False  # the network operator pays the least fee for its limit
+
+
+_CLASSIC = ("primary", "secondary", "high")
+
+# The base case and the seven regulatory frameworks: Table 1 of the multi-service paper.
+FRAMEWORKS = {
+    BASE: Framework("Tariff, inflexible", Rules(flexible=False)),
+    1: Framework("Tariff, arbitrage", Rules()),
+    2: Framework("Tariff, constant response", Rules(services=_CLASSIC)),
+    3: Framework("Market, arbitrage", Rules(market=True)),
+    4: Framework("Market, constant response", Rules(market=True, services=_CLASSIC)),
+    5: Framework("Market, constant response, network fee", Rules(market=True, services=_CLASSIC), rewarded=True),
+    6: Framework(
+        "Market, varying response, network fee", Rules(market=True, services=_CLASSIC, varying=True), rewarded=True
+    ),
+    7: Framework(
+        "Market, varying and enhanced response, network fee",
+        Rules(market=True, services=(*_CLASSIC, "enhanced"), varying=True),
+        rewarded=True,
+    ),
+}

@@ -13,8 +13,7 @@ import numpy as np
 import pulp
 
 from cosim_models import lp
-from cosim_models.aggregators.multi_service.day import SERVICES, Day
-from cosim_models.aggregators.multi_service.frameworks import Rules
+from cosim_models.aggregators.multi_service.day import SERVICES, Day, Rules
 from cosim_models.arrays import Array
 from cosim_models.errors import InfeasibleError
 from cosim_models.tcl.storage import Storage

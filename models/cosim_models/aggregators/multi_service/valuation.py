@@ -4,8 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
-from cosim_models.aggregators.multi_service.day import Day
-from cosim_models.aggregators.multi_service.frameworks import BASE, FRAMEWORKS, Rules
+from cosim_models.aggregators.multi_service.day import BASE, FRAMEWORKS, Day, Rules
 from cosim_models.aggregators.multi_service.programme import Plan, best_plan
 from cosim_models.tcl.storage import Storage
 from cosim_models.times import PERIOD_H

@@ -4,7 +4,7 @@ import pytest
 
 import cosim
 from cosim.report.pages import headlines_of
-from cosim_models.market import Market
+from cosim_models.market.clearing import Market
 from fleets import DEMAND_MW, QUICK, WIND_PU, flat_bid, one_area
 from support import cli, scenario, shared
 

@@ -7,8 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cosim_models.aggregators.multi_service.classes import CLASSES, draw_cluster
-from cosim_models.aggregators.multi_service.day import SERVICES, Day, two_rate_tariff
-from cosim_models.aggregators.multi_service.frameworks import BASE, FRAMEWORKS
+from cosim_models.aggregators.multi_service.day import BASE, FRAMEWORKS, SERVICES, Day, two_rate_tariff
 from cosim_models.aggregators.multi_service.programme import best_plan, find_shortfall
 from cosim_models.aggregators.multi_service.valuation import Valuation
 from cosim_models.errors import InfeasibleError, InputError

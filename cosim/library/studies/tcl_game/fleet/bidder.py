@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import asdict
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -66,7 +67,7 @@ class TclFleet(cosim.Component):
             )
 
     def constants(self) -> Outputs:
-        return {"population": [cluster.describe() for cluster in self.clusters]}
+        return {"population": [asdict(cluster) for cluster in self.clusters]}
 
     def connect(self, constants: Inputs) -> None:
         own = list(dict.fromkeys(cluster.area or "all" for cluster in self.clusters))
@@ -110,7 +111,7 @@ class TclFleet(cosim.Component):
         return pd.concat(map(self._costs_of, self.clusters, self._day), ignore_index=True)
 
     def _costs_of(self, cluster: Cluster, day: Response) -> pd.DataFrame:
-        from cosim_models.tcl.thermostat import thermostat_response
+        from cosim_models.tcl.response import thermostat_response
 
         lattice, area, prices = cluster.lattice, self._areas.index(cluster.area), self._prices
         mwh = lattice.device.power_w / 1e6 * PERIOD_H

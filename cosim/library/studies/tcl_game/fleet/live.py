@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import reduce
@@ -23,10 +24,9 @@ from cosim_models.times import DAY_S, since_midnight_s
 
 from .bidder import BROADCAST_PORTS
 from .density import TemperatureAxis
-from .tally import Tally
 
 if TYPE_CHECKING:
-    from cosim_models.tcl.playback import Playback
+    from cosim_models.tcl.playback import Playback, Powers
 
 MAX_BYTES = 4e9
 
@@ -97,7 +97,7 @@ class LiveFleet(cosim.Resource):
         self._shares, self._steady_mw = counts / counts.sum(), sum(cluster.steady_mw for cluster in self._clusters)
         self._playbacks: list[Playback] = []
         self._surveyed: list[int] = []
-        self._tally = Tally()
+        self._tally = _Tally()
 
     def open(self) -> None:
         from cosim_models.tcl.playback import Trigger
@@ -110,7 +110,7 @@ class LiveFleet(cosim.Resource):
     def bounds(self, time_s: float) -> cosim.Bounds:
         """Until the devices next decide. What frequency has called for is part of what they want."""
         self._play([self.inputs[port] for port in BROADCAST_PORTS])
-        _, released_mw, least_mw, most_mw = np.sum([playback.reach() for playback in self._playbacks], axis=0)
+        released_mw, least_mw, most_mw = np.sum([playback.reach() for playback in self._playbacks], axis=0)
         return cosim.Bounds(released_mw, min(least_mw, released_mw), max(most_mw, released_mw))
 
     def owed_energy_mwh(self) -> None:
@@ -193,3 +193,36 @@ class LiveFleet(cosim.Resource):
             for one in self._playbacks
         ]
         return self._tally.metrics() | {"fleet_outside_band_c": max(0.0, *beyond_c)}
+
+
+class _Tally:
+    """Running figures, in memory that does not grow with the run."""
+
+    def __init__(self) -> None:
+        self.warming_c = self._shed_mwh = self._payback_mwh = self._present_mwh = self._sold_mwh = 0.0
+        self._shed_mw = self._payback_mw = self._step_mw = self._shortfall_mw = 0.0
+        self._scheduled_mw = math.nan
+
+    def add(self, now: Powers, present_mw: float, hours: float) -> None:
+        response_mw = now.actual - now.scheduled
+        self._shed_mw, self._payback_mw = max(self._shed_mw, -response_mw), max(self._payback_mw, response_mw)
+        self._shed_mwh += max(-response_mw, 0.0) * hours
+        self._payback_mwh += max(response_mw, 0.0) * hours
+        self._present_mwh += present_mw * hours
+        self._sold_mwh += now.reserve_sold * hours
+        self._shortfall_mw = max(self._shortfall_mw, now.reserve_sold - present_mw)
+        if not math.isnan(self._scheduled_mw):
+            self._step_mw = max(self._step_mw, abs(now.scheduled - self._scheduled_mw))
+        self._scheduled_mw = now.scheduled
+
+    def metrics(self) -> dict[str, Any]:
+        return {
+            "fleet_peak_shed_mw": self._shed_mw,
+            "fleet_shed_mwh": self._shed_mwh,
+            "fleet_peak_payback_mw": self._payback_mw,
+            "fleet_payback_mwh": self._payback_mwh,
+            "fleet_peak_warming_c": self.warming_c,
+            "fleet_reserve_present_percent": 100 * self._present_mwh / self._sold_mwh if self._sold_mwh else None,
+            "fleet_reserve_shortfall_mw": self._shortfall_mw,
+            "fleet_peak_step_mw": self._step_mw,
+        }

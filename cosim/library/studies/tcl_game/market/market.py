@@ -12,16 +12,16 @@ import pandas as pd
 
 import cosim
 from cosim import Inputs, Outputs
-from cosim.errors import CosimError, InputError, SolverError
-from cosim_models.market import Auction, Bid, Clearing
+from cosim.errors import CosimError, InfeasibleError, InputError, SolverError
+from cosim_models.market.bids import Bid
+from cosim_models.market.clearing import Clearing, Market
+from cosim_models.market.equilibrium import Auction
 from cosim_models.tcl.central import coordinate
-from cosim_models.tcl.clusters import Cluster, placed
+from cosim_models.tcl.clusters import Cluster, steady_by_area
 from cosim_models.times import DAY_S, PERIODS, period_start
 
 from . import results
-from .feasibility import require_feasible_day
-from .params import MarketParams
-from .profile import read_day
+from .params import MarketParams, read_day
 
 
 class DayAheadMarket(cosim.Component):
@@ -74,8 +74,16 @@ class DayAheadMarket(cosim.Component):
 
     def connect(self, constants: Inputs) -> None:
         self._clusters = [Cluster.from_description(cluster) for cluster in constants.get("population", [])]
-        bids_known = self.context.links is not None and len(self.context.senders()) == ("population" in constants)
-        require_feasible_day(self.system, self._clusters, bids_known, self.notice)
+        usual = Bid(steady_by_area(self._clusters, self.system.areas), np.zeros(PERIODS))
+        market = Market(self.system, usual.power_mw)
+        try:
+            market.clear(usual)
+        except InfeasibleError as error:
+            # Unless the clusters stand for all who bid, another's first bid may still mend the day.
+            if self.context.links is not None and len(self.context.senders()) == ("population" in constants):
+                served = all(market.allows(usual, period, enforced=()) for period in range(PERIODS))
+                raise InputError(str(error), key="security" if served else "areas") from None
+            self.notice(f"the day clears only if the first bids make up for this: {error}")
 
     def step(self, time_s: float, inputs: Inputs) -> Outputs:
         bid = Bid(inputs["power_mw"], inputs["reserve_mw"], inputs["comfort_gbp"])
@@ -134,10 +142,8 @@ class DayAheadMarket(cosim.Component):
         return cases
 
     def _coordinated(self, auction: Auction) -> Clearing:
-        usual, areas = auction.baseline.fleet, self.system.areas
-        others_mw = np.array(usual.power_mw)
-        for cluster in placed(self._clusters, areas):
-            others_mw[areas.index(cluster.area)] -= cluster.steady_mw
+        usual = auction.baseline.fleet
+        others_mw = usual.power_mw - steady_by_area(self._clusters, self.system.areas)
         if np.abs(others_mw).max() > 1e-6 * usual.power_mw.max():
             self.notice("central coordination runs only the fleet linked to population; other fleets stay as usual")
         return coordinate(auction.market, self._clusters, Bid(others_mw, usual.reserve_mw))

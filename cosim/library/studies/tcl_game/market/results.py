@@ -10,7 +10,9 @@ import numpy as np
 import pandas as pd
 
 from cosim_models.arrays import Array
-from cosim_models.market import Auction, Broadcast, Clearing
+from cosim_models.market.bids import Broadcast
+from cosim_models.market.clearing import Clearing
+from cosim_models.market.equilibrium import Auction
 from cosim_models.times import PERIOD_H, PERIODS
 
 _HOURS = np.arange(PERIODS) * PERIOD_H

@@ -13,7 +13,7 @@ import cosim
 from cosim import Inputs, Outputs
 from cosim.errors import CosimError
 from cosim_models.frequency.swing import swing_step
-from cosim_models.market import Security
+from cosim_models.market.security import Security
 from cosim_models.times import PERIOD_S, PERIODS, period_start, since_midnight_s
 
 _LONGEST_STEP_S = 0.05  # within its own, so that a long step cannot miss the nadir
