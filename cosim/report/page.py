@@ -33,7 +33,7 @@ class Section:
 
     title: str
     text: str
-    items: list[Plot | Table | Drawing]
+    items: Sequence[Plot | Table | Drawing]
     folded: bool = False
 
 
