@@ -41,8 +41,8 @@ def signal_links(summary: dict[str, Any]) -> list[Link]:
             name,
             LinkEnd(**link["source"]),
             LinkEnd(**link["target"]),
-            *(link[key] for key in ("gain", "offset", "initial", "fallback", "settings")),
-            link.get("mean_of"),
+            mean_of=link.get("mean_of"),
+            **{key: link[key] for key in ("gain", "offset", "initial", "fallback", "settings")},
         )
         for name, link in summary["links"].items()
         if not link.get("constant")
