@@ -30,12 +30,12 @@ New Loadshape.b sngfile='b!.sng'
     }
     script = read_dss(write(files))
     assert script.files == {Path(name).resolve() for name in files}
-    assert [(Path(place).name, command) for place, command in script.commands] == [
-        ("codes.dss:1", "New Linecode.søby"),
-        ("codes.dss:2", "New Loadshape.c csvfile=data0"),
-        ("master.dss:4", "New Loadshape.a mult=(File=data1, col=2)"),
-        ("run.dss:1", "Solve"),
-        ("master.dss:6", "New Loadshape.b sngfile=data2"),
+    assert [(Path(place).name, *command) for place, *command in script.commands] == [
+        ("codes.dss:1", "new", [("", "Linecode.søby")]),
+        ("codes.dss:2", "new", [("", "Loadshape.c"), ("csvfile", "data0")]),
+        ("master.dss:4", "new", [("", "Loadshape.a"), ("mult", "file=data1 col=2")]),
+        ("run.dss:1", "solve", []),
+        ("master.dss:6", "new", [("", "Loadshape.b"), ("sngfile", "data2")]),
     ]
     assert script.data == {"data0": b"1,2\n", "data1": b"1,2\n", "data2": b"\xff\r\n\0"}
 
@@ -46,7 +46,9 @@ New Loadshape.b sngfile='b!.sng'
         ("\nRedirect third.dss", "second.dss:2: no file third.dss"),
         ("New Loadshape.a mult=(file=gone.csv)", "second.dss:1: no file gone.csv"),
         ("Redirect master.dss", "second.dss:1: master.dss redirects to itself"),
-        ("New Generator.g\n~ model=6 UserModel=mine.dll", "second.dss:2: UserModel names a program library"),
+        ("Var @r=Redirect\n@r gone.dss", "second.dss:2: no file gone.dss"),
+        ("New Load.d kw=5,, kvar=2", "second.dss:1: a value is empty, and OpenDSS would ignore all after it"),
+        (",New Load.d kw=5", "second.dss:1: the line begins with no command"),
     ],
 )
 def test_a_fault_names_its_file_and_line(second, words):

@@ -13,13 +13,13 @@ from typing import Any
 
 import pandas as pd
 
+from cosim.data.networks.cgmes_taps import RDF, restore_taps
 from cosim.data.networks.checks import SAVED_VOLTAGE, doubt, name_buses
 from cosim.data.networks.converted import finish, passing_on_complaints
 from cosim.data.text import read_bytes
 from cosim.errors import InputError, import_extra
 
 MAX_BYTES = 200_000_000
-_RDF = "{http://www.w3.org/1999/02/22-rdf-syntax-ns#}"
 _NEEDED_PROFILES = {"eq": "equipment (EQ)", "ssh": "steady state hypothesis (SSH)"}
 _FLAGS = (".connected", ".open", ".inService", ".enabled", ".controlEnabled")
 _TRUTH = {"true": "true", "1": "true", "false": "false", "0": "false"}
@@ -37,7 +37,7 @@ def read_cgmes(path: Path) -> Any:
             roots[name] = etree.fromstring(content, etree.XMLParser(resolve_entities=False, remove_comments=True))
         except etree.XMLSyntaxError as error:
             raise InputError(f"{name} is not valid XML: {error}") from None
-    roots = {name: root for name, root in roots.items() if root.tag == f"{_RDF}RDF"}
+    roots = {name: root for name, root in roots.items() if root.tag == f"{RDF}RDF"}
     if not roots:
         raise InputError("holds no CGMES profile. A ZIP file is read as a CGMES model.")
     version = "3.0" if any("CIM100" in uri for root in roots.values() for uri in root.nsmap.values()) else "2.4.15"
@@ -53,16 +53,19 @@ def read_cgmes(path: Path) -> Any:
         _check_profiles(parser)
         profiles = parser.prepare_cim_net().get_cim_dict()
         out_of_service = _mark_service(profiles)
+        for kind in ("RatioTapChangerTablePoint", "PhaseTapChangerTablePoint"):
+            profiles["eq"][kind].fillna({"r": 0.0}, inplace=True)  # the converter drops a point that has none
         parser.set_cim_data_types()
-        net = from_cim_dict(parser, cim_version=version, ignore_errors=False)
+        net = from_cim_dict(parser, cim_version=version, ignore_errors=False, create_tap_controller=False)
     del net["report_container"]
     for table in (net.trafo, net.trafo3w, net.impedance):
         table["in_service"] &= ~table.origin_id.isin(out_of_service)
-    _tell_what_is_dropped(net, [element for root in roots.values() for element in root])
+    _tell_what_is_dropped(net, elements := [element for root in roots.values() for element in root])
     _restore_lines(net, profiles["eq"]["ACLineSegment"].set_index("rdfId"))
     if net.bus.vn_kv.isna().any():
         nodes = name_buses(net, net.bus.index[net.bus.vn_kv.isna()])
         raise InputError(f"no base voltage is known for {nodes}. Is the boundary set (EQ_BD, TP_BD) in the ZIP file?")
+    restore_taps(net, elements)
     saved_kv = profiles["sv"]["SvVoltage"].groupby("TopologicalNode").v.first()
     net.bus[SAVED_VOLTAGE] = net.bus.cim_topnode.map(saved_kv).astype(float) / net.bus.vn_kv
     advice = "Give an ExternalNetworkInjection or a SynchronousMachine a referencePriority of 1 and voltage control."
@@ -121,9 +124,9 @@ def _mark_service(profiles: dict[str, Any]) -> set[str]:
 
 def _tell_what_is_dropped(net: Any, elements: list[Any]) -> None:
     """Whatever has a terminal and is not in the network, so that this holds for any version of the converter."""
-    kind_of = {element.get(f"{_RDF}ID"): element.tag.rpartition("}")[2] for element in elements}
+    kind_of = {element.get(f"{RDF}ID"): element.tag.rpartition("}")[2] for element in elements}
     connected = {
-        link.get(f"{_RDF}resource", "").removeprefix("#")
+        link.get(f"{RDF}resource", "").removeprefix("#")
         for element in elements
         for link in element.iterfind("{*}Terminal.ConductingEquipment")
     }

@@ -13,6 +13,7 @@ import pandas as pd
 
 from cosim.data.networks.impedances import LEAST_IMPEDANCE_PU, give_reactance, lift_tiny_impedances
 from cosim.errors import DataWarning, InputError
+from cosim_models.feeders.layout import has_tap_table, tap_table
 from cosim_models.feeders.runpp import try_runpp
 
 MAX_BUSES = 100_000
@@ -50,6 +51,7 @@ def check_network(net: Any) -> None:
     for name, table in elements.items():
         _check_table(net, name, table)
     _check_impedances(net)
+    _separate_tap_tables(net)
     live = net.bus.index[net.bus.in_service]
     if not len(live):
         raise InputError("the network has no bus in service")
@@ -115,6 +117,23 @@ def _check_impedances(net: Any) -> None:
         index, line = shorted.index[0], shorted.iloc[0]
         ends = name_buses(net, [line.from_bus, line.to_bus])
         raise InputError(f"line {index} between {ends} has no impedance. Give it one, or use a closed switch.")
+
+
+def _separate_tap_tables(net: Any) -> None:
+    """pandapower gives all who share a table the row of one of them, and makes up a row that is missing."""
+    taken = set()
+    for kind in ("trafo", "trafo3w"):
+        for index, row in net[kind][has_tap_table(net[kind])].iterrows():
+            points = tap_table(net, row)
+            if row.tap_pos not in points.step.tolist():
+                raise InputError(f"the tap table of {kind} {index} has no row for its position, {row.tap_pos:g}")
+            if row.id_characteristic_table in taken:
+                tables = net.trafo_characteristic_table
+                own = net[kind].loc[index, "id_characteristic_table"] = tables.id_characteristic.max() + 1
+                net.trafo_characteristic_table = pd.concat(
+                    [tables, points.assign(id_characteristic=own)], ignore_index=True
+                )
+            taken.add(row.id_characteristic_table)
 
 
 def _solves_without_tiny_impedances(net: Any) -> bool:

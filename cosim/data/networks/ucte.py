@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from cosim.data.networks.checks import doubt, require_size
-from cosim.data.networks.converted import finish, passing_on_complaints
+from cosim.data.networks.converted import finish, hold_voltage, keep_as_saved, passing_on_complaints
 from cosim.data.text import read_text
 from cosim.errors import InputError
 
@@ -21,12 +21,12 @@ _FIELDS = {
     "L": "t8 t8 t1 N1 N6 N6 n8 n6",
     "T": "t8 t8 t1 N1 N5 N5 N5 N6 N6 n8 n6 n6",
     "R": "t8 t8 t1 n5 n2 n3 n5 n5 n5 n2 n3 n5",
-    "TT": "t8 t8 t1",
 }
 _CODES = {"N": (24, "0123", "node type"), "L": (20, "012789", "status"), "T": (20, "0189", "status")}
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _BLOCK = re.compile(r"##(TT|[CNLTREZ])")
 _COUPLERS = (2, 7)
+_KEY = ["node1", "node2", "order_code"]
 
 
 def read_ucte(path: Path) -> Any:
@@ -39,10 +39,13 @@ def read_ucte(path: Path) -> Any:
         parser = UCTEParser(str(Path(folder, "grid.uct")))
         parser.parse_file()
         blocks = parser.get_data()
-        _tell_what_is_dropped(blocks)
+        if (blocks["N"].node_type == 1).any():
+            doubt("nodes of type 1 hold their active power, and not their angle")
+        regulation = blocks["T"][_KEY].merge(blocks["R"], how="left", on=_KEY)
         reactance_sign = _suit_converter(blocks)
         net = from_ucte_dict(parser, slack_as_gen=False, clip_small_x_values=False)
     net.bus["name"] = blocks["N"].node.to_numpy()  # the code, since the geographical name is often blank
+    _restore_regulation(net, regulation)
     net.line["x_ohm_per_km"] *= reactance_sign
     net.line["max_i_ka"] = net.line.max_i_ka.where(net.line.max_i_ka.between(0, 9999, inclusive="neither"))
     return finish(net, path.stem, "Give one node the type 3, in column 25, and a voltage.")
@@ -63,6 +66,8 @@ def _records(path: Path) -> str:
                     kept.append(f"##{block}")
                 if header[1] == "Z":
                     kept.append(line.strip().upper())
+            elif line and block == "TT":
+                raise InputError("the tap tables under ##TT cannot be represented. Remove them to use ##T and ##R.")
             elif line and block in _FIELDS:
                 _check_record(line, block, seen)
                 kept.append(line)
@@ -92,23 +97,36 @@ def _check_record(line: str, block: str, seen: dict[str, set[str]]) -> None:
     if block != "N" and (unknown := {line[:8], line[9:17]} - seen["N"]):
         raise InputError(f'node "{min(unknown)}" is not under ##N')
     name = line[: 8 if block == "N" else 19]
-    if block in ("R", "TT") and name not in seen["T"]:
+    if block == "R" and name not in seen["T"]:
         raise InputError(f'transformer "{name}" is not under ##T')
-    if block != "TT" and name in seen[block]:
+    if name in seen[block]:
         raise InputError(f'"{name}" is listed twice')
+    if block == "R":
+        _check_regulation(line)
     seen[block].add(name)
 
 
-def _tell_what_is_dropped(blocks: dict[str, Any]) -> None:
-    regulation = blocks["R"]
-    if len(blocks["TT"]):
-        doubt("the tap tables under ##TT are left out: impedances and ratios come from ##T and ##R")
-    if targets := int((regulation[["phase_reg_u", "angle_reg_p"]].fillna(0) != 0).any(axis=1).sum()):
-        doubt(f"the voltage or power targets of {targets} of the transformers are left out: their taps stay as saved")
-    if ((regulation.angle_reg_type == "SYMM") & regulation.phase_reg_delta_u.notna()).any():
-        doubt("a symmetrical phase shifter that also regulates voltage is taken as an asymmetrical one")
-    if (blocks["N"].node_type == 1).any():
-        doubt("nodes of type 1 hold their active power, and not their angle")
+def _check_regulation(line: str) -> None:
+    """The converter passes over a tap changer that lacks a field."""
+    ratio, angle = [line[20:25], line[26:28], line[29:32]], [line[39:44], line[45:50], line[51:53], line[54:57]]
+    for fields in (ratio, angle):
+        if float(fields[-1].strip() or 0) and not all(field.strip() for field in fields):
+            raise InputError("a tap changer is off its neutral position, but lacks its step, its angle or its range")
+    if (kind := line[64:68].strip()) not in ("SYMM", "ASYM") and (kind or float(angle[-1].strip() or 0)):
+        raise InputError(f'expected SYMM or ASYM in columns 65 to 68, got "{kind}"')
+
+
+def _restore_regulation(net: Any, regulation: Any) -> None:
+    """`regulation` has a row for each transformer. The converter drops targets, and a second changer's symmetry."""
+    for index, row in zip(net.trafo.index, regulation.itertuples(), strict=True):
+        if row.angle_reg_type == "SYMM":
+            tap = "tap2" if isinstance(net.trafo.loc[index].get("tap2_side"), str) else "tap"
+            net.trafo.loc[index, f"{tap}_changer_type"] = "Symmetrical"
+            net.trafo.loc[index, f"{tap}_step_percent"] *= -1 if row.angle_reg_theta < 0 else 1
+        if row.phase_reg_u > 0:
+            hold_voltage(net, "trafo", index, net.bus.index[net.bus.name == row.node2], row.phase_reg_u, 0.0)
+        if abs(row.angle_reg_p) > 0:
+            keep_as_saved(net, f"the power target of trafo-{index}")
 
 
 def _suit_converter(blocks: dict[str, Any]) -> np.ndarray:

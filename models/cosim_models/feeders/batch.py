@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike
 
 from cosim_models.errors import InputError, SolverError
 from cosim_models.feeders.circuit import Circuit
-from cosim_models.feeders.current_injection import Factors, factorise
+from cosim_models.feeders.current_injection import Factors, factorise, iterate_plain
 from cosim_models.feeders.layout import enable_taps, layout_of, other_controllers, set_taps
 from cosim_models.feeders.route import Layout, PowerFlow, Route
-from cosim_models.feeders.runpp import RunppRoute, beyond_the_batch, try_runpp, voltages_pu
+from cosim_models.feeders.runpp import RunppRoute, beyond_the_batch, departure, try_runpp
 
 _AGREEMENT_PU = 1e-6
 _MOST_FACTORISATIONS = 256
@@ -60,6 +60,24 @@ class BatchRoute(Route):
             flow.put(rows, solve_compiled(self._factors(taps), p_mw[rows], q_mvar[rows]))
         return flow
 
+    def disagreement(self, net: Any, solved: bool) -> list[str]:
+        """Hold the batch to runpp at the network's own loads. Gives what stands in the way."""
+        layout, p_mw, q_mvar = self.layout, self.layout.elements.p_mw, self.layout.elements.q_mvar
+        try:
+            flow = self.solve(p_mw[None], q_mvar[None], layout.settings[None])
+        except SolverError as error:
+            return [str(error)]
+        if not solved:
+            return []
+        factors, degrees = self._factors(layout.settings), flow.vm_pu[0]
+        if flow.converged[0]:  # the compiled flow keeps no angles
+            degrees = np.angle(iterate_plain(factors, p_mw, q_mvar)[1][factors.bus_node], deg=True)
+        gap = departure(net, layout, flow, degrees, _AGREEMENT_PU)
+        # runpp's default tolerance is coarse for a low-voltage network on a large power base.
+        if gap and try_runpp(net, tolerance_mva=1e-11):
+            gap = departure(net, layout, flow, degrees, _AGREEMENT_PU)
+        return [f"this network (at its own loads, {gap})"] if gap else []
+
     def _factors(self, taps: np.ndarray) -> Factors:
         if (key := taps.tobytes()) not in self._factorised:
             circuit = self.circuit
@@ -83,8 +101,9 @@ def _route_and_circuit(net: Any) -> tuple[Route, Circuit]:
     circuit = Circuit.of_last_runpp(net)
     layout = layout_of(net, circuit)
     net.pop("profiles", None)  # the layout has them
-    route: Route = BatchRoute(net, layout, circuit)
-    if reasons := beyond_the_batch(net) or _disagreement(route, net, solved):
+    batch = BatchRoute(net, layout, circuit)
+    route: Route = batch
+    if reasons := beyond_the_batch(net) or batch.disagreement(net, solved):
         route = RunppRoute(net, layout)
         route.notices.append(
             f"the batch power flow cannot represent {' or '.join(reasons)}, so each copy goes through "
@@ -99,23 +118,6 @@ def _route_and_circuit(net: Any) -> tuple[Route, Circuit]:
             "so one phase's voltage and current can be far worse than shown. See `phases`."
         )
     return route, circuit
-
-
-def _disagreement(route: Route, net: Any, solved: bool) -> list[str]:
-    """Hold the batch to runpp at the network's own loads. Gives what stands in the way."""
-    layout = route.layout
-    try:
-        vm_pu = route.solve(layout.elements.p_mw[None], layout.elements.q_mvar[None], layout.settings[None]).vm_pu[0]
-    except SolverError as error:
-        return [str(error)]
-
-    def agrees() -> bool:
-        return np.allclose(vm_pu, voltages_pu(net), rtol=0, atol=_AGREEMENT_PU, equal_nan=True)
-
-    # runpp's default tolerance is coarse for a low-voltage network on a large power base.
-    if not solved or agrees() or (try_runpp(net, tolerance_mva=1e-11) and agrees()):
-        return []
-    return ["this network (it differs from runpp at the network's own loads)"]
 
 
 class FeederBatch:

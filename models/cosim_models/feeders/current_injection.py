@@ -83,3 +83,18 @@ def factorise(circuit: Circuit) -> Factors:
         terminals=ends._replace(node=renumbered[ends.node], far_node=renumbered[ends.far_node]),
         rated=len(np.unique(ends.branch)),
     )
+
+
+def iterate_plain(factors: Factors, p_mw: np.ndarray, q_mvar: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """One copy's complex demand and voltage at each node. The voltages are NaN if there is no solution."""
+    demand, voltage, free = factors.other_demand.copy(), factors.no_load_voltage.copy(), len(factors.inverse_pivot)
+    np.add.at(demand, factors.load_node, (p_mw + 1j * q_mvar) * factors.load_pu_per_mw)
+    for _ in range(MAX_ITERATIONS):
+        current = np.conj(demand / voltage)[:free]
+        for target, origin, multiplier in zip(factors.target, factors.origin, factors.multiplier, strict=True):
+            current[target] -= multiplier * current[origin]
+        change = factors.no_load_voltage[:free] - current * factors.inverse_pivot - voltage[:free]
+        voltage[:free] += change
+        if np.linalg.norm(change) <= TOLERANCE_PU:
+            return demand, voltage
+    return demand, np.nan * voltage

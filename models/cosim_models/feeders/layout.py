@@ -12,6 +12,8 @@ from cosim_models.feeders.circuit import Circuit, rated_branches
 from cosim_models.feeders.route import GENERATORS, LOADS, Branch, Elements, Layout, TapChanger
 
 ELEMENT_TABLES = (*LOADS, *GENERATORS, "storage")
+UNRUN_TAP_CONTROLS = "unrun_tap_controls"  # the key of a network under which its reader lists them
+_LEAST_STEP_PU = 1e-12  # the cosine of a right angle is not quite 0
 _ENDS = {"line": ("from_bus", "to_bus"), "trafo": ("hv_bus", "lv_bus"), "trafo3w": ("hv_bus", "mv_bus", "lv_bus")}
 
 
@@ -44,6 +46,7 @@ def layout_of(net: Any, circuit: Circuit) -> Layout:
         ),
         profiles=profiles if isinstance(profiles := net.get("profiles"), dict) else None,
         other_generators=int((net.gen.in_service & ~net.gen.slack & (net.gen.p_mw != 0)).sum()),
+        unrun_tap_controls=tuple(_unrun_tap_controls(net, bands, branches, [each for each, _ in changers])),
         unbalanced=_is_unbalanced(net, elements),
     )
 
@@ -59,15 +62,16 @@ def enable_taps(net: Any) -> list[str]:
         if "tap_changer_type" not in table or not len(table):
             continue
         unset = _has_taps(table) & table.tap_changer_type.fillna("").isin(["", "None", "nan"])
-        unset &= ~table.reindex(columns=["tap_dependency_table"]).tap_dependency_table.eq(True).fillna(False)
+        unset &= ~has_tap_table(table)
         off = unset & table.in_service & table.tap_pos.notna() & (table.tap_pos != table.tap_neutral)
         ignored += [f"{kind}-{index}" for index in table.index[off]]
         table["tap_changer_type"] = table.tap_changer_type.astype(object).mask(unset, "Ratio")
         table["tap_pos"] = table.tap_pos.mask(unset | table.tap_pos.isna(), table.tap_neutral)
     if not ignored:
         return []
+    more = f" and {len(ignored) - 1} more" if len(ignored) > 1 else ""
     return [
-        f"the saved tap position of {ignored[0]}{f' and {len(ignored) - 1} more' * (len(ignored) > 1)} has no effect, "
+        f"the saved tap position of {ignored[0]}{more} has no effect, "
         'as in pandapower, since `tap_changer_type` is not set. Set it to "Ratio" for the position to count.'
     ]
 
@@ -81,6 +85,16 @@ def set_taps(net: Any, layout: Layout, settings: np.ndarray) -> None:
 def other_controllers(net: Any) -> int:
     """How many of the network's controllers are not tap controllers."""
     return sum(_band_of(controller) is None for controller in _controllers(net))
+
+
+def has_tap_table(table: Any) -> Any:
+    return table.reindex(columns=["tap_dependency_table"]).tap_dependency_table.isin([True])
+
+
+def tap_table(net: Any, row: Any) -> Any:
+    """A transformer's rows of the table of characteristics, by position."""
+    tables = net.get("trafo_characteristic_table", pd.DataFrame(columns=["id_characteristic", "step"]))
+    return tables[tables.id_characteristic.isin([row.id_characteristic_table])].sort_values("step")
 
 
 def _places(net: Any, kind: str, *columns: str) -> np.ndarray:
@@ -123,18 +137,42 @@ def _has_taps(table: Any) -> Any:
 
 def _tap_changer(net: Any, branch: Branch, bands: dict[str, Any]) -> Iterator[tuple[TapChanger, float]]:
     """The branch's tap changer and its position, if it has one that changes the voltage's size."""
-    if branch.kind == "line" or not _has_taps(net[branch.kind].loc[[branch.index]]).item():
+    if branch.kind == "line":
         return
-    row = net[branch.kind].loc[branch.index]
-    if str(row.get("tap_changer_type")) == "Ideal":
+    table, row = net[branch.kind].loc[[branch.index]], net[branch.kind].loc[branch.index]
+    lowest, highest = table.reindex(columns=["tap_min", "tap_max"]).astype(float).iloc[0]
+    if has_tap_table(table).item():
+        steps, ratios = tap_table(net, row)[["step", "voltage_ratio"]].to_numpy(float).T
+        lowest, highest = np.fmax(lowest, steps[0]), np.fmin(highest, steps[-1])
+        if not (lowest < highest and np.isin(np.arange(lowest, highest), steps).all()):
+            return
+        step = (ratios[-1] - ratios[0]) / (steps[-1] - steps[0])
+    elif _has_taps(table).item() and str(row.get("tap_changer_type")) != "Ideal":
+        step = np.cos(np.deg2rad(np.nan_to_num(float(row.get("tap_step_degree", 0.0))))) * row.tap_step_percent / 100
+    else:
         return
     side, band_pu = bands.get(branch.name, ("mv" if row.tap_side == "mv" else "lv", None))
     # More turns on a winding lift its own voltage against the others'.
     sign = (-1 if row.tap_side == "hv" else 1) * (-1 if side == "hv" else 1)
-    in_phase = np.cos(np.deg2rad(np.nan_to_num(float(row.get("tap_step_degree", 0.0)))))
-    step_pu = float(sign * in_phase * row.tap_step_percent / 100)
     bus = net.bus.index.get_loc(row[f"{side}_bus"])
-    yield TapChanger(branch.name, bus, float(row.tap_min), float(row.tap_max), step_pu, band_pu), float(row.tap_pos)
+    if abs(step) > _LEAST_STEP_PU:
+        yield (
+            TapChanger(branch.name, bus, float(lowest), float(highest), float(sign * step), band_pu),
+            float(row.tap_pos),
+        )
+
+
+def _unrun_tap_controls(
+    net: Any, bands: dict[str, Any], branches: tuple[Branch, ...], changers: list[TapChanger]
+) -> Iterator[str]:
+    yield from net.get(UNRUN_TAP_CONTROLS, ())
+    for controller in _controllers(net):
+        acts_on = getattr(controller, "output_element", getattr(controller, "element", None))
+        if acts_on in ("controller", "trafo", "trafo3w") and not _band_of(controller):
+            yield f"{type(controller).__name__} {controller.index}"
+    run = {changer.name for changer in changers if changer.band_pu and np.isfinite(changer.band_pu).all()}
+    for name in (branch.name for branch in branches if branch.name in bands.keys() - run):
+        yield f"the controller of {name}, which lacks a band or a range of taps that change the voltage"
 
 
 def _controllers(net: Any) -> list[Any]:

@@ -13,36 +13,48 @@ from typing import Any, Self
 import numpy as np
 
 from cosim_models.errors import InputError
-from cosim_models.feeders.opendss_engine import CONTROLS_OFF, PROTECTION, Engine
-from cosim_models.feeders.opendss_layout import Survey
+from cosim_models.feeders.opendss_engine import CONTROLS_OFF, INVERTER_CONTROLS, PROTECTION, Engine
+from cosim_models.feeders.opendss_guard import Command, spelled
+from cosim_models.feeders.opendss_layout import Survey, growth
+from cosim_models.feeders.opendss_levels import Levels, node_volts
 from cosim_models.feeders.opendss_shapes import LoadShapes, shape_of
-from cosim_models.feeders.route import PowerFlow, Route
+from cosim_models.feeders.route import Elements, PowerFlow, Route
 
 _REMEMBERING = (
     *("InvControl", "ExpControl", "StorageController", "GenDispatcher", "SwtControl", "UPFCControl", "ESPVLControl"),
     *("UPFC", "IndMach012"),
 )
 _HOLDS_VOLTAGE = "3"  # a generator's model
-_UNEARTHED = 100  # zero-sequence over positive-sequence impedance
+_FIXED_KVAR = ("4", "5")  # the models of a generator whose kvar only a command can change
+_ADMITTANCE = 2  # a solution's load model
+_BY_THE_CLOCK = {
+    ("CapControl", "type"): ("time", "follow"),
+    ("StorageController", "modedischarge"): ("time", "schedule", "loadshape", "follow"),
+}
+_CONSTANT_POWER = "kw=1 kvar=0 model=1 status=fixed vminpu=0.01 vlowpu=0.001 vmaxpu=10"
+_AGREEMENT = 1e-4  # of a bus's voltage, and of a branch's rating
 
 
 class OpenDssRoute(Route):
-    """`commands` are (place, text), and `data` holds the files that they name.
+    """`data` holds the files that the `commands` name.
 
     A load keeps its model and gets a new kW and kvar. A generator, PV system or storage stays as the file has it, and
-    a generator on the same terminals makes up the difference to the power that the run asks for.
+    a generator on the same terminals makes up the difference to the power that the run asks for. An inverter
+    control would not see that, so in a circuit with one a PV system gets another irradiance instead.
     """
 
-    def __init__(self, commands: Sequence[tuple[str, str]], data: Mapping[str, bytes]) -> None:
+    def __init__(self, commands: Sequence[Command], data: Mapping[str, bytes]) -> None:
         self._script = commands, data
         self._engine: Engine | None = Engine(commands, data)
         engine = self._engine
         engine.build()
-        if not engine.solve(controls=bool(engine.names("SwtControl"))):  # which decide what has a supply
+        _refuse_what_cannot_be_played(engine)
+        switched = bool(engine.names("SwtControl"))  # which decide what has a supply
+        if not engine.solve(controls=switched):
             raise InputError("OpenDSS finds no solution at the circuit's own loads")
         survey = Survey(engine)
         self._phase_node, self._conductors, self._regulators = survey.phase_node, survey.conductors, survey.regulators
-        self._base_kv = survey.base_kv
+        self._base_kv, self._names, self._growth = survey.base_kv, survey.element_names, growth(engine.dss)
         self._capacitors = sorted({engine.value(f"CapControl.{c}", "capacitor") for c in engine.names("CapControl")})
         followed = {
             place: (name, *shape)
@@ -50,15 +62,24 @@ class OpenDssRoute(Route):
             if survey.layout.elements.in_service[place] and (shape := shape_of(engine, name))
         }
         shapes = LoadShapes(commands, data, followed) if followed else None
-        super().__init__(replace(survey.layout, settings=self._settings(engine), profiles=shapes))
+        controlled = engine.names("PVSystem") if any(map(engine.names, INVERTER_CONTROLS)) else []
+        elements = _uncurtailed(commands, data) if controlled else survey.layout.elements
+        super().__init__(replace(survey.layout, elements=elements, settings=self._settings(engine), profiles=shapes))
         self.has_regulators = bool(self._regulators or self._capacitors)
-        self._additions: list[str] = []
+        self._additions = ["New XYcurve.cosim_flat npts=2 xarray=[0 1] yarray=[1 1]"]
+        self._fixed_kvar: set[str] = set()
+        self._panel_kw = {
+            self._names.index(f"PVSystem.{name}"): float(engine.value(f"PVSystem.{name}", "pmpp"))
+            for name in controlled
+        }
         self._targets = [self._target(engine, column, name) for column, name in enumerate(survey.element_names)]
         """For each element: the loads or the generator that take its power."""
         self._remembering = _remembering(engine)
         self._tell(engine, survey)
+        as_saved = node_volts(engine.dss), self._currents_pu(engine.dss)
+        self._levels = Levels(engine, survey)
         self._fresh = False
-        elements = self.layout.elements
+        self._require_agreement(*as_saved, survey.node_bus, switched)
         if not self.solve(elements.p_mw[None], elements.q_mvar[None], self.layout.settings[None], True).converged[0]:
             raise InputError("OpenDSS's controls do not come to rest at the circuit's own loads. Is a band too narrow?")
 
@@ -69,18 +90,12 @@ class OpenDssRoute(Route):
         return self  # nothing that changes during a run bears on a result
 
     def add_loads(self, buses: np.ndarray) -> None:
-        engine = self._built()
-        engine.solve(controls=False)
-        for bus in buses:
-            places = self._connections(engine, bus)
-            names = [f"cosim_added_{len(self._targets)}_{number}" for number in range(len(places))]
-            self._targets.append(names)
-            self._additions += [
-                f"New Load.{name} {place} kw=1 kvar=0 model=1 status=fixed vminpu=0.01 vlowpu=0.001 vmaxpu=10"
-                for name, place in zip(names, places, strict=True)
-            ]
-        super().add_loads(buses)
-        self._fresh = False
+        self._add(buses, [self._connections(bus) for bus in buses])
+
+    def constant_power_at(self, loads: np.ndarray) -> np.ndarray:
+        engine, first = self._built(), len(self._targets)
+        self._add(self.layout.elements.bus[loads], [[_terminals(engine, self._names[load])] for load in loads])
+        return first + np.arange(len(loads))
 
     def solve(self, p_mw: np.ndarray, q_mvar: np.ndarray, settings: np.ndarray, regulate: bool = False) -> PowerFlow:
         flow = PowerFlow.failed(len(p_mw), len(self.layout.buses), len(self.layout.rated), phases=True)
@@ -95,6 +110,35 @@ class OpenDssRoute(Route):
             self._fresh = solved and not self._remembering  # a failure leaves actions queued
         return flow
 
+    def _add(self, buses: np.ndarray, terminals: list[list[str]]) -> None:
+        for places in terminals:
+            names = [f"cosim_added_{len(self._targets)}_{number}" for number in range(len(places))]
+            self._targets.append(names)
+            self._additions += [f"New Load.{n} {at} {_CONSTANT_POWER}" for n, at in zip(names, places, strict=True)]
+        super().add_loads(buses)
+        self._fresh = False
+
+    def _require_agreement(self, volts: np.ndarray, currents_pu: np.ndarray, bus: np.ndarray, switched: bool) -> None:
+        """Given its own powers and settings, the circuit must have the file's voltages and currents, with angles."""
+        engine, layout = self._built(), self.layout
+        self._set_powers(engine.dss, layout.elements.p_mw, layout.elements.q_mvar)
+        self._set_settings(engine, layout.settings)
+        engine.solve(controls=switched)
+        off = np.abs(node_volts(engine.dss) - volts) > _AGREEMENT * 1e3 * self._base_kv[bus]
+        places = [f"the voltage of bus {name}" for name in layout.buses[bus[off & (layout.bus_node[bus] >= 0)]]]
+        off = np.flatnonzero(np.abs(self._currents_pu(engine.dss) - currents_pu) > _AGREEMENT)
+        branches = np.searchsorted(self._conductors.starts, off, side="right") - 1
+        if places := places + [f"the current of {layout.rated[branch].name}" for branch in branches[:1]]:
+            raise InputError(f"this circuit cannot be represented: at its own loads, {places[0]} is not OpenDSS's")
+
+    def _currents_pu(self, dss: Any) -> np.ndarray:
+        """Of the rated conductors, over their ratings."""
+        if not len(self._conductors.starts):
+            return np.zeros(0)
+        return (
+            np.array(dss.PDElements.AllCurrents()).view(complex)[self._conductors.rated] / self._conductors.rated_amps
+        )
+
     def _built(self) -> Engine:
         self._engine = self._engine or Engine(*self._script)
         if not self._fresh:
@@ -108,36 +152,44 @@ class OpenDssRoute(Route):
             return []
         if name.startswith("Load."):
             return [name.removeprefix("Load.")]
-        alike = " ".join(f"{p}={engine.value(name, p)}" for p in ("phases", "bus1", "kv", "conn", "vminpu", "vmaxpu"))
-        self._additions.append(f"New Generator.cosim_rest_{column} {alike} kw=1 kvar=0 kva=1e9 model=1 status=fixed")
+        model = engine.value(name, "model").replace(_HOLDS_VOLTAGE, "1")
+        limits = " ".join(f"{limit}={engine.value(name, limit)}" for limit in ("vminpu", "vmaxpu"))
+        alike = f"{_terminals(engine, name)} {limits} model={model}"
+        self._additions.append(f"New Generator.cosim_rest_{column} {alike} kw=1 kvar=0 kva=1e9 status=fixed")
+        if model in _FIXED_KVAR:
+            self._fixed_kvar.add(f"cosim_rest_{column}")
         return [f"cosim_rest_{column}"]
 
-    def _connections(self, engine: Engine, bus: int) -> list[str]:
+    def _connections(self, bus: int) -> list[str]:
         """From each phase to earth, or between the phases where the network offers no way back through earth."""
-        name, kv, dss = self.layout.buses[bus], self._base_kv[bus], engine.dss
-        phases = (np.flatnonzero(self._phase_node[bus] >= 0) + 1).tolist()
-        if len(phases) > 1:
-            dss.Circuit.SetActiveBus(name)
-            dss.Bus.ZscRefresh()
-            if np.hypot(*dss.Bus.Zsc0()) > _UNEARTHED * np.hypot(*dss.Bus.Zsc1()):
-                pairs = [(1, 2), (2, 3), (3, 1)] if len(phases) == 3 else [phases]
-                return [f"phases=1 conn=delta bus1={name}.{one}.{other} kv={kv * 3**0.5}" for one, other in pairs]
-        return [f"phases=1 bus1={name}.{phase} kv={kv}" for phase in phases]
+        phases, kv = (np.flatnonzero(self._phase_node[bus] >= 0) + 1).tolist(), self._base_kv[bus]
+        nodes, how = [f"{phase}" for phase in phases], f"phases=1 kv={kv}"
+        if self._levels.unearthed[bus]:
+            nodes = ["1.2", "2.3", "3.1"] if len(phases) == 3 else [".".join(nodes)]
+            how = f"phases=1 conn=delta kv={kv * 3**0.5}"
+        return [spelled(how, [("bus1", f"{self.layout.buses[bus]}.{node}")]) for node in nodes]
 
     def _set_powers(self, dss: Any, p_mw: np.ndarray, q_mvar: np.ndarray) -> None:
         elements = self.layout.elements
         is_load = np.isin(elements.kind, ("load", "added"))
         shared = np.array([len(names) for names in self._targets]) * elements.scaling
+        shared[elements.kind == "added"] *= self._growth
         kw, kvar = (
             (1e3 * np.where(is_load, asked / np.where(shared == 0, 1, shared), saved - asked)).tolist()
             for asked, saved in ((p_mw, elements.p_mw), (q_mvar, elements.q_mvar))
         )
+        for column, panel_kw in self._panel_kw.items():
+            if kw[column] or kvar[column]:
+                _shine(dss, self._names[column], -1e3 * p_mw[column], -1e3 * q_mvar[column], panel_kw)
+                kw[column] = kvar[column] = 0.0
         for column, names in enumerate(self._targets):
             kind = dss.Loads if is_load[column] else dss.Generators
             for name in names:
                 kind.Name(name)
                 kind.kW(kw[column])
                 kind.kvar(kvar[column])
+                if name in self._fixed_kvar:
+                    dss.Text.Command(f"Generator.{name}.kvar={kvar[column]}")
 
     def _settings(self, engine: Engine) -> np.ndarray:
         """Each regulator's position, then each step of each switched capacitor."""
@@ -167,17 +219,16 @@ class OpenDssRoute(Route):
 
     def _read(self, engine: Engine, flow: PowerFlow, row: int) -> bool:
         dss, conductors = engine.dss, self._conductors
-        node_pu = np.array(dss.Circuit.AllBusMagPu())
-        if not np.isfinite(node_pu).all():
+        volts = node_volts(dss)
+        if not np.isfinite(volts).all():
             return False
         assert flow.phase_vm_pu is not None and flow.settings is not None
         present = self._phase_node >= 0
-        flow.phase_vm_pu[row] = np.where(present, node_pu[self._phase_node], np.nan)
+        flow.phase_vm_pu[row] = self._levels.phases_v(volts) / (1e3 * self._base_kv[:, None])
         flow.vm_pu[row] = np.nansum(flow.phase_vm_pu[row], axis=1) / np.where(present.any(1), present.sum(1), np.nan)
         flow.loss_mw[row], flow.head_mw[row] = dss.Circuit.Losses()[0] / 1e6, -dss.Circuit.TotalPower()[0] / 1e3
         if len(conductors.starts):
-            amps = np.abs(np.array(dss.PDElements.AllCurrents()).view(complex))[conductors.rated]
-            flow.loading_percent[row] = 100 * np.maximum.reduceat(amps / conductors.rated_amps, conductors.starts)
+            flow.loading_percent[row] = 100 * np.maximum.reduceat(np.abs(self._currents_pu(dss)), conductors.starts)
             flow.branch_mw[row] = conductors.first_end @ np.array(dss.PDElements.AllPowers())[::2] / 1e3
         flow.converged[row], flow.settings[row] = True, self._settings(engine)
         return True
@@ -189,6 +240,7 @@ class OpenDssRoute(Route):
         protection = [name for name in dss.Circuit.AllElementNames() if name.startswith(PROTECTION)]
         loads = [f"Load.{name}" for name in engine.names("Load")]
         unshaped = [name for name in engine.names("Storage") if not shape_of(engine, f"Storage.{name}")]
+        more = ", ..." if len(survey.cut_off) > 3 else ""
         notices = {
             f"these commands of its file are not run: {', '.join(sorted(engine.skipped))}": engine.skipped,
             "its regulators and capacitors settle within each step, without their delays": (
@@ -206,10 +258,45 @@ class OpenDssRoute(Route):
             f"its {', '.join(self._remembering)} cannot be saved for each copy. So the circuit is built anew for each "
             "power flow, which is slow, and they remember nothing from step to step": self._remembering,
             "it has neutral conductors, but voltages are those from phase to earth": survey.has_neutrals,
-            f"no supply reaches {', '.join(survey.cut_off[:3])}{', ...' * (len(survey.cut_off) > 3)}": survey.cut_off,
+            f"no supply reaches {', '.join(survey.cut_off[:3])}{more}": survey.cut_off,
         }
         self.notices += [words for words, applies in notices.items() if applies]
         self.warnings += [words for words, applies in warnings.items() if applies]
+
+
+def _uncurtailed(commands: Sequence[Command], data: Mapping[str, bytes]) -> Elements:
+    """A `Solve` in the file lets inverter controls act, but a profile is a factor on the power before they do."""
+    engine = Engine(commands, data, uncurtailed=True)
+    engine.build()
+    engine.solve(controls=bool(engine.names("SwtControl")))
+    return Survey(engine).layout.elements
+
+
+def _terminals(engine: Engine, name: str) -> str:
+    return spelled("", [(prop, engine.value(name, prop)) for prop in ("phases", "bus1", "kv", "conn")])
+
+
+def _shine(dss: Any, name: str, kw: float, kvar: float, panel_kw: float) -> None:
+    """Let a PV system offer this power to its control. The power is past its efficiency and its temperature already."""
+    reactive = f"pf={np.copysign(kw / np.hypot(kw, kvar), kvar or 1.0)}" if kw > 0 else f"kvar={kvar}"
+    plain = "effcurve=cosim_flat p-tcurve=cosim_flat %cutin=0 %cutout=0"
+    dss.Text.Command(spelled("edit", [("", name)]) + f" {plain} irradiance={kw / panel_kw} {reactive}")
+
+
+def _refuse_what_cannot_be_played(engine: Engine) -> None:
+    solution = engine.dss.Solution
+    if solution.LoadModel() == _ADMITTANCE:
+        raise InputError("with `Set LoadModel=Admittance` no power can be set. Give the loads `model=2` instead.")
+    for name in engine.names("Load") if solution.Year() else ():
+        if engine.value(f"Load.{name}", "growth"):
+            raise InputError(f"the growth shape of Load.{name} cannot be played. Use `Set %growth`, or `Set Year=0`.")
+    for (kind, prop), timed in _BY_THE_CLOCK.items():
+        for name in engine.names(kind) if solution.ControlMode() != CONTROLS_OFF else ():
+            if (value := engine.value(f"{kind}.{name}", prop)).lower() in timed:
+                raise InputError(
+                    f"{kind}.{name} goes by the clock ({prop}={value}), which a step's power flow does not have. "
+                    f"Give it another {prop}, or disable it."
+                )
 
 
 def _remembering(engine: Engine) -> list[str]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -13,8 +12,7 @@ from cosim_models.errors import InputError
 from cosim_models.feeders.opendss_engine import Engine
 from cosim_models.feeders.route import Branch, Elements, Layout, TapChanger
 
-_DEAD_PU = 0.05
-_DEFAULT_AMPS = 400.0
+DEAD_PU = 0.05
 _VARIABLE = 0  # the status of a load that follows LoadMult
 SOURCES_OF_POWER = {"Generator": "sgen", "PVSystem": "sgen", "Storage": "storage"}
 
@@ -48,7 +46,14 @@ class Survey:
         self.base_kv = np.array([(dss.Circuit.SetActiveBusi(bus), dss.Bus.kVBase())[1] for bus in self._place.values()])
         nodes = [name.rsplit(".", 1) for name in dss.Circuit.AllNodeNames()]
         bus, phase = np.array([(self._place[name], int(node) - 1) for name, node in nodes]).T
-        live = (phase < 3) & (np.array(dss.Circuit.AllBusMagPu()) > _DEAD_PU)
+        live = (phase < 3) & (np.array(dss.Circuit.AllBusMagPu()) > DEAD_PU)
+        if not live.any():
+            source_hz = [engine.value(f"Vsource.{name}", "frequency") for name in engine.names("Vsource")]
+            raise InputError(
+                f"no bus has a voltage. The circuit is solved at {dss.Solution.Frequency():g} Hz, and needs a source "
+                f"in service at that frequency (it has {' and '.join(f'{hz} Hz' for hz in source_hz) or 'none'}), with "
+                "a voltage near its base. For 50 Hz, put `Set DefaultBaseFrequency=50` before `New Circuit`."
+            )
         if len(baseless := bus[live & (self.base_kv[bus] == 0)]):
             raise InputError(
                 f"bus {self.buses[baseless[0]]} has no base voltage. "
@@ -57,6 +62,7 @@ class Survey:
         self.phase_node = np.full((len(self.buses), 3), -1)
         """The place of each phase's voltage among all nodes', or -1."""
         self.phase_node[bus[live], phase[live]] = np.flatnonzero(live)
+        self.node_bus = bus
         self.has_neutrals = bool((phase >= 3).any())
         self.supplied = self.phase_node.max(axis=1) >= 0
         self.element_names: list[str] = []
@@ -127,7 +133,7 @@ class Survey:
             if not self.supplied[list(ends)].any():
                 continue
             if kind == "Line":
-                end_amps = [self._line_amps(name)] * 2
+                end_amps = [self._engine.element(full_name).NormalAmps()] * 2
                 rating_mva = min(phases, 3) * self.base_kv[ends[0]] * end_amps[0] / 1e3
             else:
                 end_amps, rating_mva = self._winding_amps(name, phases)
@@ -141,18 +147,6 @@ class Survey:
         pairs = np.array(first_end, int).reshape(-1, 2).T
         summing = sparse.csr_array((np.ones(pairs.shape[1]), tuple(pairs)), shape=(len(starts), offset))
         return tuple(branches), Conductors(np.array(places, int), np.array(amps), np.array(starts, int), summing)
-
-    def _line_amps(self, name: str) -> float:
-        """NaN where it is only what OpenDSS gives every line."""
-        engine = self._engine
-        amps = float(engine.element(f"Line.{name}").NormalAmps())
-        if amps != _DEFAULT_AMPS:
-            return amps
-        stated = {key.lower(): value for key, value in json.loads(engine.dss.Element.ToJSON()).items()}
-        if code := stated.get("linecode"):
-            engine.dss.LineCodes.Name(code)
-            stated |= {key.lower(): value for key, value in json.loads(engine.dss.Element.ToJSON()).items()}
-        return amps if stated.keys() & {"normamps", "geometry", "spacing"} else np.nan
 
     def _winding_amps(self, name: str, phases: int) -> tuple[list[float], float]:
         """From the nameplate, as in pandapower. OpenDSS's own normal rating is 110 % of that."""
@@ -182,11 +176,18 @@ class Survey:
                 yield TapChanger(branch, ends[held - 1], low, high, step if held == winding else -step)
 
 
+def growth(dss: Any) -> float:
+    """What `Set Year` multiplies every load by, whatever its status."""
+    year = dss.Solution.Year()
+    return (1 + dss.Solution.PctGrowth() / 100) ** (year - 1) if year else 1.0
+
+
 def stated_power(dss: Any, kind: str, name: str) -> tuple[float, float, float, float]:
     """kW, kvar, what turns them into consumption, and a generator's kVA."""
     if kind == "Load":
         dss.Loads.Name(name)
-        return dss.Loads.kW(), dss.Loads.kvar(), dss.Solution.LoadMult() ** (dss.Loads.Status() == _VARIABLE), np.nan
+        multiplier = dss.Solution.LoadMult() if dss.Loads.Status() == _VARIABLE else 1.0
+        return dss.Loads.kW(), dss.Loads.kvar(), multiplier * growth(dss), np.nan
     if kind == "Storage":  # its power follows from its state, and counts as consumed in pandapower's tables too
         kw, kvar = dss.CktElement.TotalPowers()[:2]
         return kw, kvar, 1.0, np.nan

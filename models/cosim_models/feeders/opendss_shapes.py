@@ -18,7 +18,8 @@ import numpy as np
 
 from cosim_models.errors import InputError
 from cosim_models.feeders.opendss_engine import CONTROLS_OFF, Engine
-from cosim_models.feeders.opendss_layout import stated_power
+from cosim_models.feeders.opendss_guard import Command
+from cosim_models.feeders.opendss_layout import growth, stated_power
 from cosim_models.feeders.timetable import Follower, Timetable
 from cosim_models.times import DAY_S, HOUR_S, since_midnight_s
 
@@ -44,7 +45,7 @@ class Shape(NamedTuple):
 
 @dataclass(frozen=True)
 class LoadShapes:
-    commands: Sequence[tuple[str, str]]
+    commands: Sequence[Command]
     data: Mapping[str, bytes]
     followed: dict[int, tuple[str, str, str]]
     """For an element's place in the layout: its name in OpenDSS, the mode in which it is played, and its shape."""
@@ -52,7 +53,7 @@ class LoadShapes:
     def timetables(
         self, start: datetime, duration_s: float, step_s: float
     ) -> Iterator[tuple[Timetable, list[Follower]]]:
-        engine = Engine(self.commands, self.data)
+        engine = Engine(self.commands, self.data, uncurtailed=True)
         engine.build()
         engine.solve(controls=False)  # only then does a generator's power include GenMult
         shapes = {name: _read_shape(engine, name) for name in {name for *_, name in self.followed.values()}}
@@ -122,7 +123,7 @@ def _scales(engine: Engine, name: str, mode: str, shape: Shape) -> tuple[float, 
         keeps_power_factor = kind == "Load" and kw and "pf" in map(str.lower, json.loads(dss.Element.ToJSON()))
         kw, kvar = 1.0, (1.0 if shape.q is not None else kvar / kw if keeps_power_factor else 0.0)
     elif kind == "Load" and mode == "yearly":  # which exempts no load
-        scaling = dss.Solution.LoadMult()
+        scaling = dss.Solution.LoadMult() * growth(dss)
     return kw * scaling / 1e3, kvar * scaling / 1e3
 
 

@@ -46,6 +46,11 @@ class Elements:
     def __len__(self) -> int:
         return len(self.kind)
 
+    @property
+    def consumers(self) -> np.ndarray:
+        """The places of the loads that were saved as consuming."""
+        return np.flatnonzero(self.of(*LOADS) & (self.p_mw > 0))
+
     def of(self, *kinds: str) -> np.ndarray:
         """A mask of those that are in service and of these kinds."""
         return np.isin(self.kind, kinds) & self.in_service
@@ -106,6 +111,8 @@ class Layout:
     """The tables that a SimBench network brings, by name, or an OpenDSS circuit's `LoadShapes`."""
     other_generators: int = 0
     """How many generators are in service that are not among `elements`, apart from the sources."""
+    unrun_tap_controls: tuple[str, ...] = ()
+    """In words, the controls saved with the network that act on its transformers, and that no run can follow."""
     unbalanced: bool = False
     """Whether a pandapower network has an asymmetric load or generator in service whose phases differ."""
 
@@ -186,6 +193,10 @@ class Route(ABC):
     def add_loads(self, buses: np.ndarray) -> None:
         """Append constant-power elements at these places in `layout.buses`, shared equally by each bus's phases.
 
-        Called at most once, before the run. A route extends this to make room for them in its own model.
+        Called before the run. A route extends this to make room for them in its own model.
         """
         self.layout = self.layout.with_loads(buses)
+
+    def constant_power_at(self, loads: np.ndarray) -> np.ndarray:
+        """The elements that draw a constant power where these loads are. A route whose loads do not, adds them."""
+        return loads

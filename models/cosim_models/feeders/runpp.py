@@ -28,6 +28,7 @@ _BATCH_OPTIONS = {
     *("neglect_open_switch_branches", "trafo_loading", "voltage_depend_loads", "check_connectivity"),
     *("algorithm", "init", "init_vm_pu", "init_va_degree", "max_iteration", "tolerance_mva", "numba", "lightsim2grid"),
 }
+_JOINT_PU = 1e-6  # the least reactance that runpp's tolerance allows
 _ONLY_LOADS_CHANGE = {"bus_pq": True, "trafo": False, "gen": False}
 
 
@@ -83,13 +84,25 @@ class RunppRoute(Route):
         import pandapower
 
         super().add_loads(buses)
-        # Not as loads, since pandapower averages the voltage dependence of a bus's loads.
-        pandapower.create_storages(self._net, self.layout.buses[buses], 0.0, np.nan)
+        net, at = self._net, self.layout.buses[buses]
+        if VOLTAGE_DEPENDENCE in beyond_the_batch(net):
+            # pandapower gives all the power at a bus the voltage dependence of its loads, so these get their own.
+            own = pandapower.create_buses(net, len(at), net.bus.vn_kv[at].to_numpy())
+            pandapower.create_impedances(net, at, own, 0.0, _JOINT_PU, net.sn_mva)
+            at = own
+        pandapower.create_storages(net, at, 0.0, np.nan)
         self._solved = False
+
+    def constant_power_at(self, loads: np.ndarray) -> np.ndarray:
+        if VOLTAGE_DEPENDENCE not in beyond_the_batch(self._net):
+            return loads
+        first = len(self.layout.elements)
+        self.add_loads(self.layout.elements.bus[loads])
+        return first + np.arange(len(loads))
 
     def solve(self, p_mw: np.ndarray, q_mvar: np.ndarray, settings: np.ndarray, regulate: bool = False) -> PowerFlow:
         net, rated = self._net, self.layout.rated
-        flow = PowerFlow.failed(len(p_mw), len(net.bus), len(rated))
+        flow = PowerFlow.failed(len(p_mw), buses := len(self.layout.buses), len(rated))
         for row in np.flatnonzero(np.isfinite(p_mw + q_mvar).all(axis=1)):
             self._set_powers(p_mw[row], q_mvar[row])
             if not np.array_equal(settings[row], self._settings):
@@ -99,7 +112,7 @@ class RunppRoute(Route):
             self._solved = recycled or try_runpp(net)
             if self._solved:
                 flow.converged[row] = True
-                flow.vm_pu[row] = voltages_pu(net)
+                flow.vm_pu[row] = voltages_pu(net)[:buses]
                 flow.loss_mw[row], flow.head_mw[row] = _loss_mw(net), _head_mw(net)
                 flow.loading_percent[row], flow.branch_mw[row] = _branch_results(net, rated).T
         return flow
@@ -127,6 +140,22 @@ def _branch_results(net: Any, branches: list[Branch]) -> np.ndarray:
 def voltages_pu(net: Any) -> np.ndarray:
     """The last result, in the order of `net.bus`."""
     return net.res_bus.vm_pu.reindex(net.bus.index).to_numpy(float)
+
+
+def departure(net: Any, layout: Layout, flow: PowerFlow, degrees: np.ndarray, within_pu: float) -> str | None:
+    """Where one copy's flow, with these angles of its buses, is not that of the last `runpp`."""
+    loading_percent, _ = _branch_results(net, layout.rated).T
+    turned = np.deg2rad(degrees - net.res_bus.va_degree.reindex(net.bus.index).to_numpy(float))
+    buses, branches = [f"bus {bus}" for bus in layout.buses], [branch.name for branch in layout.rated]
+    for what, names, gap, unit, allowed in (
+        ("voltage", buses, np.nan_to_num(flow.vm_pu[0]) - np.nan_to_num(voltages_pu(net)), "pu", within_pu),
+        ("angle", buses, np.rad2deg(np.angle(np.exp(1j * turned))), "degrees", np.rad2deg(within_pu)),
+        # A branch drops about a tenth of the voltage at its rating.
+        ("loading", branches, flow.loading_percent[0] - loading_percent, "points", 1e3 * within_pu),
+    ):
+        if (gap := np.nan_to_num(np.abs(gap))).max(initial=0) > allowed:
+            return f"the {what} of {names[gap.argmax()]} is {gap.max():.2g} {unit} from runpp's"
+    return None
 
 
 def _loss_mw(net: Any) -> float:

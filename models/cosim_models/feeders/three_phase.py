@@ -11,13 +11,19 @@ from cosim_models.errors import InputError
 from cosim_models.feeders.circuit import Circuit
 from cosim_models.feeders.layout import enable_taps, layout_of, other_controllers
 from cosim_models.feeders.route import PowerFlow, Route
-from cosim_models.feeders.runpp import try_runpp, voltages_pu
-from cosim_models.feeders.three_phase_data import grid_data, new_rows, phase_shares, require_three_phase_data
+from cosim_models.feeders.runpp import departure, try_runpp
+from cosim_models.feeders.three_phase_data import (
+    grid_data,
+    misfit_clocks,
+    new_rows,
+    phase_shares,
+    require_three_phase_data,
+)
 
 _AGREEMENT_PU = 5e-4  # pandapower's transformer is a T circuit, and power-grid-model's a pi
 _TOLERANCE_PU = 1e-9
 _MOST_ITERATIONS = 200
-_MOST_SOURCE_CORRECTIONS = 30
+_MOST_SOURCE_CORRECTIONS = 300  # three are usual, but weak sources that are near each other need many
 _BUSES_AT_ONCE = 200_000  # over all copies, since the solver's results take some 300 bytes for each
 _POSITIVE_SEQUENCE = np.exp(2j * np.pi / 3 * np.arange(3)) / 3
 _TABLE_OF = {"line": "line", "trafo": "transformer"}
@@ -36,9 +42,9 @@ class ThreePhaseRoute(Route):
         require_three_phase_data(net)
         net = copy.deepcopy(net)
         warnings = enable_taps(net)
-        solved = try_runpp(net, voltage_depend_loads=False)
+        solved = try_runpp(net)
         super().__init__(layout_of(net, Circuit.of_last_runpp(net)))
-        self._grid, self._core_siemens, self.warnings = grid_data(net, self.layout)
+        self._grid, self._core_siemens, self._source_siemens, self.warnings = grid_data(net, self.layout)
         self.warnings += warnings
         self._shares, self._besides = phase_shares(net)
         self._grid_hz = float(net.f_hz)
@@ -52,9 +58,10 @@ class ThreePhaseRoute(Route):
                 self._rated[table] = net[kind].index.get_indexer([self.layout.rated[c].index for c in columns]), columns
         self._rating_va = 1e6 * np.array([branch.rating_mva for branch in self.layout.rated])
         self._tapped = net.trafo.index.get_indexer([int(tap.name.split("-")[1]) for tap in self.layout.tap_changers])
-        self._tell_what_is_left_out(net)
+        if other_controllers(net):
+            self.notices.append("the network's pandapower controllers are not run, but for those of tap changers")
         if solved:
-            self._require_agreement(voltages_pu(net))
+            self._require_agreement(net)
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_model": None}
@@ -78,9 +85,9 @@ class ThreePhaseRoute(Route):
             self._solve_into(flow, rows, by_phase, settings[rows])
         return flow
 
-    def _solve_into(self, flow: PowerFlow, rows: np.ndarray, by_phase: np.ndarray, settings: np.ndarray) -> None:
+    def _solve_into(self, flow: PowerFlow, rows: np.ndarray, by_phase: np.ndarray, settings: np.ndarray) -> Any:
         """pandapower holds a source's positive sequence at its bus, and power-grid-model behind its impedance.
-        So the voltage there is corrected until the bus has its set point."""
+        So the voltage there is corrected until the bus has its set point. Gives the solver's last result."""
         source = self._grid["source"]
         set_point = source["u_ref"] * np.exp(1j * source["u_ref_angle"])
         behind = np.tile(set_point, (len(rows), 1))
@@ -93,8 +100,9 @@ class ThreePhaseRoute(Route):
             if (done := solved & held).any():
                 flow.put(rows[done], self._flow_of(result, done))
             if not (again := solved & ~held).any():
-                return
+                break
             rows, by_phase, settings, behind = rows[again], by_phase[:, again], settings[again], (behind + error)[again]
+        return result
 
     def _calculate(self, by_phase: np.ndarray, settings: np.ndarray, source_pu: np.ndarray) -> tuple[Any, np.ndarray]:
         update = {"source": {"u_ref": np.abs(source_pu), "u_ref_angle": np.angle(source_pu)}}
@@ -143,7 +151,11 @@ class ThreePhaseRoute(Route):
                 worst = rated_va[:, rows] / self._rating_va[columns]
             loss_w += active_w.sum(axis=(0, 2, 3))
             loading[:, columns], entering_w[:, columns] = worst, active_w[0][:, rows].sum(axis=2)
-        head_mw, solved = result["source"]["p"][chosen].sum(axis=(1, 2)) / 1e6, np.ones(copies, bool)
+        nodes = self._grid["source"]["node"]
+        zero_pu = (phase_pu[:, nodes] * np.exp(1j * result["node"]["u_angle"][chosen][:, nodes])).mean(axis=2)
+        # The shunt that completes a source's zero-sequence impedance is a part of that source.
+        inside_w = np.abs(zero_pu * self._grid["node"]["u_rated"][nodes]) ** 2 @ self._source_siemens.real
+        head_mw, solved = (result["source"]["p"][chosen].sum(axis=(1, 2)) - inside_w) / 1e6, np.ones(copies, bool)
         return PowerFlow(
             phase_pu.mean(axis=2), solved, loss_w / 1e6, head_mw, 100 * loading, entering_w / 1e6, phase_pu
         )
@@ -163,26 +175,19 @@ class ThreePhaseRoute(Route):
             needed_va.append(3 * np.abs(power_va) * at_rated_voltage)
         return np.stack(active_w), np.max(needed_va, axis=(0, 3))
 
-    def _tell_what_is_left_out(self, net: Any) -> None:
-        loads = net.load[net.load.in_service.to_numpy(bool)]
-        if loads.filter(regex="^const_").to_numpy(float).any():
-            self.warnings.append("with `phases: 3` its voltage-dependent loads draw constant power, as in runpp_3ph")
-        if (loads.type == "delta").any() or (net.sgen.type == "delta").any():
-            self.warnings.append("with `phases: 3` its balanced loads and generators in delta are taken as in star")
-        if other_controllers(net):
-            self.notices.append("the network's pandapower controllers are not run, but for those of tap changers")
-
-    def _require_agreement(self, runpp_pu: np.ndarray) -> None:
+    def _require_agreement(self, net: Any) -> None:
         """With its phases averaged, the network must be runpp's. That finds whatever else the conversion loses."""
-        elements, flow = self.layout.elements, PowerFlow.failed(1, len(runpp_pu), len(self.layout.rated), phases=True)
-        averaged = np.stack([elements.p_mw, elements.q_mvar])[:, None, :, None] * np.full(3, 1 / 3)
-        self._solve_into(flow, np.array([0]), averaged, self.layout.settings[None])
+        layout = self.layout
+        flow = PowerFlow.failed(1, len(layout.buses), len(layout.rated), phases=True)
+        averaged = np.stack([layout.elements.p_mw, layout.elements.q_mvar])[:, None, :, None] * np.full(3, 1 / 3)
+        result = self._solve_into(flow, np.array([0]), averaged, layout.settings[None])
         if not flow.converged[0]:
             raise InputError("power-grid-model finds no solution at the network's own loads, even with phases averaged")
-        gap_pu = np.nan_to_num(np.abs(flow.vm_pu[0] - runpp_pu))
-        if gap_pu.max() > _AGREEMENT_PU:
+        degrees = np.rad2deg(result["node"]["u_angle"][0, :, 0])
+        if misfit_clocks(net.trafo).any():  # which turns all that lies behind by whole hours
+            degrees += 30 * np.round((net.res_bus.va_degree.reindex(net.bus.index).to_numpy(float) - degrees) / 30)
+        if gap := departure(net, layout, flow, degrees, _AGREEMENT_PU):
             raise InputError(
-                f"`phases: 3` cannot represent this network: with phases averaged, bus "
-                f"{self.layout.buses[gap_pu.argmax()]} is {gap_pu.max():.2g} pu from runpp. It has no model for tap "
-                "tables, second or phase-shifting tap changers, half steps, or switches with an impedance."
+                f"`phases: 3` cannot represent this network: with phases averaged, {gap}. It has no model for a "
+                "shift_degree between multiples of 30, second tap changers, half steps, or switches with an impedance."
             )

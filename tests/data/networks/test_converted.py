@@ -73,8 +73,7 @@ def test_a_ucte_transformer_within_one_voltage_level_keeps_its_ratio():
 @pytest.mark.parametrize(
     ("old", "new", "words"),
     [
-        ("10   2\n", "10   2 225.0\n", "targets of 1 of the transformers"),
-        ("10   2\n", "10   2\n##TT\nKSYD__11 KSYD__21 1     2 0.5000 41.000 2.500 0.000\n", "##TT"),
+        ("10   2\n", "10   2       1.000 90.00 10   0 100.0 ASYM\n", "stay as saved: the power target of trafo-0"),
         ("KSYD__11", "KSYD__81", "1 of the lines join nodes of different base voltages"),
         ("##L", "XOST__11              0 0        25.0000 0.00000\n##L", '25 MW of load: bus 3 ("XOST__11")'),
     ],
@@ -95,6 +94,9 @@ def test_what_is_dropped_from_a_ucte_file_is_said(old, new, words):
         ("21 1 1.250", "21 2 1.250", "grid.uct:13: transformer"),
         ("3 400.00", "3       ", "grid.uct:5: a node of type 2 or 3 needs its voltage"),
         ("0 3 400", "0 2 400", "no slack. Give one node the type 3"),
+        ("10   2\n", "10   2\n##TT\nKSYD__11 KSYD__21 1     2 0.5000 41.000 2.500 0.000\n", "15: the tap tables"),
+        ("1.250 10", "1.250   ", "grid.uct:13: a tap changer is off its neutral position, but lacks"),
+        ("10   2\n", "10   2       1.000 90.00 10   3\n", "grid.uct:13: expected SYMM or ASYM"),
         ("##", "", "not a UCTE-DEF file"),
     ],
 )
@@ -241,3 +243,107 @@ def test_another_format_gets_a_way_to_convert_it(name, words):
     Path(name).write_text("anything")
     with pytest.raises(cosim.InputError, match=words):
         read_network(name)
+
+
+def ratio_of(net, far=-1, near=0):
+    volts = net.res_bus.vm_pu * net.bus.vn_kv * np.exp(1j * np.deg2rad(net.res_bus.va_degree))
+    return volts.iloc[far] / volts.iloc[near]
+
+
+@pytest.mark.parametrize(
+    ("regulation", "ratio"),
+    [
+        ("                   1.500 90.00 16  -8       SYMM", (1 - 0.06j) / (1 + 0.06j)),
+        ("1.250 10   2       1.500 90.00 16   8       SYMM", 1.025 * (1 + 0.06j) / (1 - 0.06j)),
+        ("                   1.500 60.00 16   8       ASYM", 1 + 0.12 * np.exp(1j * np.pi / 3)),
+    ],
+)
+@pytest.mark.parametrize("kv", [230.0, 400.0])
+def test_a_ucte_phase_shifter_has_the_ratio_of_its_kind(regulation, ratio, kv):
+    text = UCTE.replace("1.250 10   2", regulation).replace("300.000 80.0000", "0.00000 0.00000")
+    net = read_network(ucte(text.replace("230.0", str(kv)).replace("KSYD__21", "KSYD__21" if kv < 400 else "KSYD__12")))
+    assert ratio_of(net, near=1) == pytest.approx(ratio * kv / 400, abs=1e-7)
+
+
+def test_a_ucte_voltage_target_becomes_a_tap_controller():
+    (controller,) = read_network(ucte(UCTE.replace("10   2\n", "10   2 231.0\n"))).controller.object
+    assert (controller.side, controller.vm_set_pu) == ("lv", pytest.approx(231 / 220))
+
+
+def with_transformer(*changers, control=None):
+    """From the far end to 10 kV, with no load behind it. A changer is its class, its step and its other fields."""
+    eq = [
+        ("BaseVoltage", "ten", {"nominalVoltage": 10}),
+        ("VoltageLevel", "low", {"BaseVoltage": "#_ten", "Substation": "#_station"}),
+        ("PowerTransformer", "t", {"EquipmentContainer": "#_station"}),
+    ]
+    ssh, tp = [], [("TopologicalNode", "far", {"BaseVoltage": "#_ten", "ConnectivityNodeContainer": "#_low"})]
+    for end, node, kv, x in ((1, "end", 20, 4), (2, "far", 10, 0)):
+        eq.append(("Terminal", f"t{end}", {"ConductingEquipment": "#_t", "sequenceNumber": end}))
+        winding = {"endNumber": end, "ratedU": kv, "ratedS": 10, "r": 0, "x": x, "b": 0, "g": 0}
+        eq.append(("PowerTransformerEnd", f"w{end}", winding | {"PowerTransformer": "#_t", "Terminal": f"#_t{end}"}))
+        ssh.append(("Terminal", f"t{end}", {"connected": "true"}))
+        tp.append(("Terminal", f"t{end}", {"TopologicalNode": f"#_{node}"}))
+    for number, (kind, step, fields) in enumerate(changers):
+        steps = {"TransformerEnd": "#_w2", "lowStep": 1, "neutralStep": 11, "highStep": 21}
+        eq.append((kind, f"c{number}", steps | fields | ({"TapChangerControl": "#_hold"} if control else {})))
+        ssh.append((kind, f"c{number}", {"step": step, "controlEnabled": "true"}))
+    eq.append(("RatioTapChangerTablePoint", "p", {"RatioTapChangerTable": "#_table", "step": 15, "ratio": 1.07}))
+    if control:
+        mode = f"{NAMESPACES['2.4.15']}RegulatingControlModeKind.{control[0]}"
+        eq.append(("TapChangerControl", "hold", {"mode": mode, "Terminal": control[1]}))
+        target = {"enabled": "true", "discrete": "true", "targetValue": 10.2, "targetDeadband": 0.3}
+        ssh.append(("TapChangerControl", "hold", target))
+    profiles = cgmes_profiles()
+    for profile, objects in {"EQ": eq, "SSH": ssh, "TP": tp}.items():
+        for kind, name, fields in objects:
+            body = "".join(
+                f'<cim:{kind}.{key} rdf:resource="{value}"/>'
+                if "#" in str(value)
+                else f"<cim:{kind}.{key}>{value}</cim:{kind}.{key}>"
+                for key, value in fields.items()
+            )
+            identity = f'ID="_{name}"' if profile == "EQ" or name == "far" else f'about="#_{name}"'
+            element = f"<cim:{kind} rdf:{identity}>{body}</cim:{kind}>"
+            profiles[profile] = profiles[profile].replace("</rdf:RDF>", f"{element}</rdf:RDF>")
+    return zipped(profiles)
+
+
+RATIO = ("RatioTapChanger", 11, {"stepVoltageIncrement": 1})
+SHIFTER = ("PhaseTapChangerSymmetrical", 16, {"voltageStepIncrement": 3})
+
+
+@pytest.mark.parametrize(
+    ("changer", "ratio"),
+    [
+        (SHIFTER, (1 + 0.075j) / (1 - 0.075j)),
+        (("PhaseTapChangerAsymmetrical", 16, {"voltageStepIncrement": 3, "windingConnectionAngle": 90}), 1 + 0.15j),
+        (("RatioTapChanger", 15, {"stepVoltageIncrement": 1, "RatioTapChangerTable": "#_table"}), 1.07),
+    ],
+)
+def test_a_cgmes_tap_changer_has_the_ratio_of_its_kind(changer, ratio):
+    assert ratio_of(read_network(with_transformer(changer)), near=1) == pytest.approx(ratio / 2, abs=1e-7)
+
+
+def test_a_cgmes_phase_shifters_reactance_rises_with_its_angle():
+    net = read_network(with_transformer((*SHIFTER[:2], SHIFTER[2] | {"xMin": 1, "xMax": 2})))
+    share = (0.075**2 / (1 + 0.075**2)) / (0.15**2 / (1 + 0.15**2))
+    assert net.trafo.vk_percent.item() == pytest.approx(10 * (1 + share))
+
+
+def test_a_second_cgmes_tap_changer_on_one_winding_is_not_dropped():
+    with pytest.raises(cosim.InputError, match="PhaseTapChangerSymmetrical _c1 cannot be represented"):
+        read_network(with_transformer(RATIO, SHIFTER))
+
+
+def test_a_cgmes_tap_control_has_its_dead_band():
+    (controller,) = read_network(with_transformer(RATIO, control=("voltage", "#_t2"))).controller.object
+    assert controller.side == "lv"
+    assert (controller.vm_lower_pu, controller.vm_upper_pu) == pytest.approx((1.005, 1.035))
+
+
+@pytest.mark.parametrize("control", [("voltage", "#_grid1"), ("reactivePower", "#_t2")])
+def test_a_cgmes_control_of_anything_else_is_kept_for_a_run_to_refuse(control):
+    with pytest.warns(DataWarning, match="taps stay as saved: the control of"):
+        net = read_network(with_transformer(RATIO, control=control))
+    assert (len(net.controller), len(net.unrun_tap_controls)) == (0, 1)

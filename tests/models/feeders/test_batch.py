@@ -175,7 +175,7 @@ def test_an_element_or_option_that_is_not_on_the_allow_list_goes_through_runpp()
 
 def test_a_disagreement_with_runpp_that_the_allow_list_missed_is_caught(monkeypatch):
     monkeypatch.setattr(batch, "beyond_the_batch", lambda net: [])
-    assert "differs from runpp" in FeederBatch(with_voltage_dependent_loads()).notices[0]
+    assert "the voltage of bus 17 is" in FeederBatch(with_voltage_dependent_loads()).notices[0]
 
 
 def test_controllers_are_not_ignored_in_silence():

@@ -31,14 +31,18 @@ def solve(route, factors=(1.0,), settings=None, regulate=True):
     return route.solve(factors * elements.p_mw, factors * elements.q_mvar, settings, regulate)
 
 
-def assert_equal_to(dss, route, flow, row=0):
+def assert_equal_to(dss, route, flow, row=0, between_lines=()):
     found = {
         f"{bus}.{phase + 1}": pu
         for bus, phases in zip(route.layout.buses, flow.phase_vm_pu[row], strict=True)
         for phase, pu in enumerate(phases)
         if not np.isnan(pu)
     }
-    assert found == pytest.approx(dict(zip(dss.Circuit.AllNodeNames(), dss.Circuit.AllBusMagPu(), strict=True)), 1e-7)
+    expected = dict(zip(dss.Circuit.AllNodeNames(), dss.Circuit.AllBusMagPu(), strict=True))
+    for bus in between_lines:
+        dss.Circuit.SetActiveBus(bus)
+        expected |= {f"{bus}.{n}": abs(pu) for n, pu in enumerate(np.array(dss.Bus.puVLL()).view(complex), 1)}
+    assert found == pytest.approx(expected, 1e-7)
     assert flow.head_mw[row] == pytest.approx(-dss.Circuit.TotalPower()[0] / 1e3, 1e-6)
     assert flow.loss_mw[row] == pytest.approx(dss.Circuit.Losses()[0] / 1e6, 1e-5)
 
@@ -112,10 +116,10 @@ def test_taps_stand_still_unless_they_are_to_regulate():
     assert_equal_to(by_opendss(path, "Set ControlMode=off", "RegControl.reg.tapnum=-3"), route, flow)
 
 
-@pytest.mark.parametrize(("winding", "conn"), [("wye", "wye"), ("delta", "delta")])
-def test_added_power_goes_to_earth_only_where_the_network_is_earthed(winding, conn):
+@pytest.mark.parametrize("conn", ["wye", "delta"])
+def test_added_power_goes_to_earth_only_where_the_network_is_earthed(conn):
     path = village(
-        f"New Transformer.low buses=[mid shop] conns=[delta {winding}] kvs=[11 0.4] kvas=[500 500] xhl=4",
+        f"New Transformer.low buses=[mid shop] conns=[delta {conn}] kvs=[11 0.4] kvas=[500 500] xhl=4",
         "SetkVBase bus=shop kvll=0.4",
     )
     route = route_of(path)
@@ -124,7 +128,8 @@ def test_added_power_goes_to_earth_only_where_the_network_is_earthed(winding, co
     p_mw = elements.p_mw + np.array([0, 0, 0, 0.2, -0.05])
     flow = route.solve(p_mw[None], elements.q_mvar[None], route.layout.settings[None], True)
     loads = [f"a bus1=shop conn={conn} kv=0.4 kw=200", "b bus1=hill.3 phases=1 kv=6.351 kw=-50"]
-    assert_equal_to(by_opendss(path, *(f"New Load.{load} kvar=0 vminpu=0.5" for load in loads)), route, flow)
+    dss = by_opendss(path, *(f"New Load.{load} kvar=0 vminpu=0.5" for load in loads))
+    assert_equal_to(dss, route, flow, between_lines=["shop"] if conn == "delta" else [])
 
 
 def test_opendss_writes_nothing_and_leaves_the_working_directory():
@@ -134,7 +139,7 @@ def test_opendss_writes_nothing_and_leaves_the_working_directory():
     route = route_of(path)
     assert solve(route, [1, 0.3]).converged.all()
     assert (sorted(Path().rglob("*")), Path.cwd()) == (before, folder)
-    assert "not run: export, save, show" in route.notices[0]
+    assert "not run: export, save, set demandinterval, show" in route.notices[0]
 
 
 @pytest.mark.parametrize(
@@ -157,7 +162,7 @@ def test_what_a_circuit_holds_and_a_run_leaves_out_is_said(more, words):
     ("more", "after", "words"),
     [
         ("New Line.x bus1=mid bus2=far linecode=none_such", "", r"village.dss:14: OpenDSS says: .*none_such"),
-        ("Nwe Load.x", "", r"village.dss:14: OpenDSS says: .*Nwe"),
+        ("Nwe Load.x", "", 'village.dss:14: OpenDSS has no command "nwe"'),
         ("", "New Line.x bus1=mid bus2=far linecode=three", "bus far has no base voltage"),
         (f"{CAPACITOR} type=kvar onsetting=400 offsetting=390", "", "do not come to rest"),
         ("", "Clear", "defines no circuit"),

@@ -35,6 +35,8 @@ def solve(route, factors=(1.0,), taps=None):
         {"vector_group": "YNyn"},
         {"vector_group": "YNyn", "s_sc_mva": 3.0, "mag0_rx": 0.5, "si0_hv_partial": 0.4, "parallel": 2},
         {"vector_group": "Yzn"},
+        {"xn_ohm": 0.05, "rn_ohm": 0.02},
+        {"vector_group": "YNyn", "xn_ohm": 20.0, "mag0_percent": 1e4},
         {"tap_side": "lv", "tap_step_percent": -2.0, "df": 0.8},
     ],
     ids=str,
@@ -48,6 +50,17 @@ def test_voltages_loadings_and_powers_are_those_of_runpp_3ph(options):
     np.testing.assert_allclose(flow.loading_percent[0], loadings, rtol=0.01)
     assert flow.head_mw[0] - flow.loss_mw[0] == pytest.approx(0.04 + 0.026 - 0.012, abs=1e-7)
     assert flow.branch_mw[0, 2] == pytest.approx(flow.head_mw[0], abs=1e-7)
+
+
+@pytest.mark.parametrize("sources", [1, 2])
+def test_each_source_has_its_own_zero_sequence_impedance(sources):
+    net = street("YNyn", 3.0, mag0_percent=1e4)
+    net.ext_grid["r0x0_max"] = 2.0
+    if sources == 2:
+        pp.create_ext_grid(net, 4, 1.02, s_sc_max_mva=1.0, rx_max=0.5, x0x_max=1.0, r0x0_max=0.1)
+    flow, peer = solve(ThreePhaseRoute(net)), runpp_3ph(net)
+    np.testing.assert_allclose(flow.phase_vm_pu[0], phases_pu(peer), atol=2e-4)
+    assert flow.head_mw[0] - flow.loss_mw[0] == pytest.approx(0.04 + 0.026 - 0.012, abs=1e-7)
 
 
 def test_each_copy_has_its_own_powers_and_taps_and_one_that_fails_harms_no_other():
@@ -107,7 +120,13 @@ def put(table, column, value):
         (put("trafo", "vector_group", None), "trafo 0 has no vector_group"),
         (put("asymmetric_load", "type", "delta"), "asymmetric_load 0, which is in delta"),
         (lambda net: pp.create_gen(net, 4, 0.01), "no model for gen 0"),
-        (put("switch", "z_ohm", 0.05), "bus 9 is .* pu from runpp"),
+        (put("switch", "z_ohm", 0.05), "voltage of bus 9 is .* pu from runpp"),
+        (put("load", "const_z_p_percent", 50.0), "load 0, which depends on the voltage"),
+        (put("load", "type", "delta"), "load 0, which is in delta"),
+        (put("line", ["r0_ohm_per_km", "x0_ohm_per_km"], 0.0), "line 1 has a zero-sequence impedance of 0"),
+        (put("trafo", "tap_step_degree", 1.0), "trafo 0, which has taps that shift the phase"),
+        (put("trafo", "tap_dependency_table", True), "trafo 0, which has a tap table"),
+        (put("trafo", "shift_degree", 151.0), "angle of bus . is 1 degrees from runpp"),
     ],
 )
 def test_what_cannot_be_solved_by_phase_is_refused_by_name(change, words):
@@ -119,8 +138,7 @@ def test_what_cannot_be_solved_by_phase_is_refused_by_name(change, words):
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        (put("load", "const_z_p_percent", 50.0), "draw constant power"),
-        (put("load", "type", "delta"), "taken as in star"),
+        (put("trafo", "xn_ohm", 0.01), "once, as in runpp_3ph"),
         (put("trafo", "shift_degree", 0.0), "30 degrees are added"),
     ],
 )

@@ -158,6 +158,10 @@ def _add_chosen_buses(
             buses = np.concatenate([buses, chosen])
         if len(buses):
             route.add_loads(buses)
+        if at_loads := [name for name, connection in connections.items() if connection.buses == "loads"]:
+            elements = route.constant_power_at(layout.elements.consumers)
+            for name in at_loads:
+                added[name][network] = elements
     return added
 
 

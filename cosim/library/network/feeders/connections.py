@@ -12,7 +12,6 @@ from cosim import Inputs
 from cosim.errors import CosimError, InputError, suggest
 from cosim_models.feeders.connections import Draw, Sites
 from cosim_models.feeders.population import Population
-from cosim_models.feeders.route import LOADS
 from cosim_models.steering import PUSHES
 
 from .params import ConnectionParams
@@ -26,7 +25,7 @@ _INPUTS = {
 
 
 class Connection:
-    """`added` gives each network's elements for this connection's chosen buses."""
+    """`added` gives each network's elements for this connection's sites."""
 
     def __init__(
         self,
@@ -43,14 +42,13 @@ class Connection:
         for network, group, rows in zip(networks, population.groups, population.rows, strict=True):
             if params.network not in (None, network):
                 continue
-            elements = group.layout.elements
+            elements, chosen = group.layout.elements, added[network]
             if params.buses == "loads":
-                chosen = np.flatnonzero(elements.of(*LOADS) & (elements.p_mw > 0))
-                weights, names = elements.p_mw[chosen], [f"{elements.kind[e]}-{elements.index[e]}" for e in chosen]
+                loads = elements.consumers
+                weights, names = elements.p_mw[loads], [f"{elements.kind[e]}-{elements.index[e]}" for e in loads]
                 if not len(chosen):
                     raise InputError(f"{network} has no load to spread over. List its buses.", key="buses")
             else:
-                chosen = added[network]
                 weights, names = np.ones(len(chosen)), [f"bus-{b}" for b in group.layout.buses[elements.bus[chosen]]]
             copies = np.arange(group.copies)
             with InputError.at("copies"):

@@ -19,6 +19,11 @@ def tap_control(params: TapParams, route: Route, copies: int) -> TapControl | No
         if params != TapParams():
             raise InputError("the network has regulators of its own, which follow the settings in its file")
         return None
+    if route.layout.unrun_tap_controls and params.move and (params.transformers or not params.band):
+        raise InputError(
+            f"the network has a tap control that cannot be run: {route.layout.unrun_tap_controls[0]}. "
+            "Give `taps` a `band` in its place, or `move: false` to keep the taps as saved."
+        )
     bands = {column: changer.band_pu for column, changer in enumerate(changers) if changer.band_pu}
     if params.band:
         if not changers:
