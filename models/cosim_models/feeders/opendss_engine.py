@@ -41,6 +41,7 @@ class Engine:
         self._options = [known.Option(number + 1).lower() for number in range(known.NumOptions())]
         self._spelled: dict[int, str] = {}
         """The definitions that have been through the guard, by their place among the commands."""
+        self._has_element = False
         self.skipped: set[str] = set()
         self.mode: str | None = None
         """The kind of load shape that the file's solution mode plays, if it sets one."""
@@ -101,7 +102,11 @@ class Engine:
         word = guard.SYNONYMS.get(word, word)
         if word not in guard.COMMANDS:
             self.skipped.add(word)
-        elif word in ("new", "edit", "batchedit", "more"):
+            return
+        if word == "more" and not self._has_element:  # OpenDSS would crash
+            raise InputError("these properties follow no New, Edit or Select")
+        self._has_element = word in ("new", "edit", "select", "more")
+        if word in ("new", "edit", "batchedit", "more"):
             self._spelled[number] = self._definition(word, parameters)
             self.dss.Text.Command(self._spelled[number])
         elif word in ("set", "solve"):

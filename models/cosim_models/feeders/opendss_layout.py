@@ -42,10 +42,10 @@ class Survey:
     def __init__(self, engine: Engine) -> None:
         self._engine, dss = engine, engine.dss
         self.buses = list(dss.Circuit.AllBusNames())
-        self._place = {name: place for place, name in enumerate(self.buses)}
-        self.base_kv = np.array([(dss.Circuit.SetActiveBusi(bus), dss.Bus.kVBase())[1] for bus in self._place.values()])
+        self._place = {_key(name): place for place, name in enumerate(self.buses)}
+        self.base_kv = np.array([(dss.Circuit.SetActiveBusi(bus), dss.Bus.kVBase())[1] for bus in range(len(self.buses))])
         nodes = [name.rsplit(".", 1) for name in dss.Circuit.AllNodeNames()]
-        bus, phase = np.array([(self._place[name], int(node) - 1) for name, node in nodes]).T
+        bus, phase = np.array([(self._place[_key(name)], int(node) - 1) for name, node in nodes]).T
         live = (phase < 3) & (np.array(dss.Circuit.AllBusMagPu()) > DEAD_PU)
         if not live.any():
             source_hz = [engine.value(f"Vsource.{name}", "frequency") for name in engine.names("Vsource")]
@@ -84,12 +84,12 @@ class Survey:
         )
 
     def _ends(self, name: str) -> tuple[int, ...]:
-        return tuple(self._place[bus.split(".")[0].lower()] for bus in self._engine.element(name).BusNames())
+        return tuple(self._place[_key(bus)] for bus in self._engine.element(name).BusNames())
 
     def _admittance(self) -> sparse.csr_array:
         dss = self._engine.dss
         by_node = sparse.coo_array(sparse.csc_array(dss.YMatrix.getYsparse(False)))
-        bus = np.array([self._place[name.rsplit(".", 1)[0].lower()] for name in dss.Circuit.YNodeOrder()])
+        bus = np.array([self._place[_key(name)] for name in dss.Circuit.YNodeOrder()])
         start, end = bus[by_node.row], bus[by_node.col]
         # For each phase and in per unit, so that a lateral, a trunk and a transformer can be compared.
         phases = np.maximum((self.phase_node >= 0).sum(axis=1), 1)
@@ -174,6 +174,11 @@ class Survey:
                 branch = f"{'trafo' if len(ends) == 2 else 'trafo3w'}-{transformer}"
                 low, high = (round((ratio - 1) / step, 9) for ratio in (lowest, highest))
                 yield TapChanger(branch, ends[held - 1], low, high, step if held == winding else -step)
+
+
+def _key(terminal: str) -> str:
+    """Its bus's name, which OpenDSS gives with or without capitals and spaces."""
+    return terminal.partition(".")[0].strip().lower()
 
 
 def growth(dss: Any) -> float:

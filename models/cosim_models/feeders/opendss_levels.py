@@ -24,7 +24,7 @@ class Levels:
         dss, self._node = engine.dss, survey.phase_node
         present, level = survey.phase_node >= 0, _level_of_bus(survey)
         elements = zip(survey.element_names, survey.layout.elements.bus, strict=True)
-        to_earth = [level[bus] for name, bus in elements if _is_one_phase_to_earth(engine.element(name))]
+        to_earth = np.isin(level, [level[bus] for name, bus in elements if _is_unbalanced_star(engine.element(name))])
         loaded_v = node_volts(dss)
         _unload(engine)
         idle_v = node_volts(dss)
@@ -34,9 +34,10 @@ class Levels:
         for bus in by_phases[np.unique(level[by_phases], return_index=True)[1]]:
             volts = idle_v[survey.phase_node[bus, present[bus]]]
             off_centre = len(volts) == 3 and abs(volts.mean()) > _OFF_CENTRE * np.abs(volts).mean()
-            if off_centre or (len(volts) > 1 and _is_unearthed(dss, bus)):
+            in_doubt = len(volts) == 3 or (len(volts) == 2 and not to_earth[bus])  # spares each centre-tapped service
+            if off_centre or (in_doubt and _is_unearthed(dss, bus)):
                 self.unearthed |= (level == level[bus]) & (present.sum(axis=1) > 1)
-        self._between_lines = np.flatnonzero(self.unearthed & ~np.isin(level, to_earth))
+        self._between_lines = np.flatnonzero(self.unearthed & ~to_earth)
         nodes = survey.phase_node[self._between_lines]
         following = np.roll(nodes, -1, axis=1)
         self._pairs = nodes, np.where(following >= 0, following, np.roll(nodes, 1, axis=1))
@@ -77,8 +78,9 @@ def _level_of_bus(survey: Survey) -> np.ndarray:
     return connected_components(graph, directed=False)[1]
 
 
-def _is_one_phase_to_earth(element: Any) -> bool:
-    return element.NumPhases() == 1 and 0 in element.NodeOrder()
+def _is_unbalanced_star(element: Any) -> bool:
+    """Whether it lies between fewer than three phases and earth or a neutral."""
+    return element.NumPhases() < 3 and not set(element.NodeOrder()) <= {1, 2, 3}
 
 
 def _unload(engine: Engine) -> None:

@@ -39,7 +39,7 @@ def test_a_total_spreads_over_the_loads_by_their_size_and_two_connections_add_up
 
 def test_a_chosen_bus_works_on_the_runpp_route():
     net = chain([0.2, 0.3, 0.1])
-    net.load["const_z_p_percent"] = 50.0
+    net.load.loc[0, "const_z_p_percent"] = 50.0  # not at bus 2, where pandapower would apply it to the generator too
     bench = Bench(network=saved(net, "n.json"), connections={"b": {"buses": [2], "copies": [0]}})
     pp.create_sgen(net, 2, 0.25)
     np.testing.assert_allclose(bench.step(b_drawn_mw=-0.25)["voltage_pu"][0], runpp(net).res_bus.vm_pu, atol=1e-7)
