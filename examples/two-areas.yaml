@@ -4,6 +4,7 @@ duration: 20 s
 components:
   disturbance:
     type: steps
+    at: grid[dk2]
     levels: {1 s: 500 MW}
   grid:
     type: lfc
@@ -13,12 +14,4 @@ components:
       dk2: {rating: 3 GW, inertia: 20 s, damping: 4, droop: 0.04, governor: 0.3 s, turbine: 0.6 s}
     ties:
       - {between: [dk1, dk2], synchronising: 6 GW/rad}
-  agc: {type: lqr, step: 1 s}
-links:
-  load: disturbance.value -> grid.load_mw[dk2]
-  model: grid.model -> agc.model
-  frequency: grid.frequency_hz -> agc.frequency_hz
-  tie_flow: grid.tie_flow_mw -> agc.tie_flow_mw
-  generation: grid.generation_mw -> agc.generation_mw
-  valve: grid.valve_mw -> agc.valve_mw
-  setpoint: agc.setpoint_mw -> grid.setpoint_mw
+  agc: {type: lqr, step: 1 s, at: grid}

@@ -4,7 +4,4 @@ description: A battery from one file helps the generators, and has its own secti
 duration: 120 s
 components:
   feeders: null
-  battery: {type: battery.py:Battery}
-links:
-  measure: grid.frequency_hz[dk2] -> battery.frequency_hz
-  charge: battery.charging_mw -> grid.load_mw[dk2]
+  battery: {type: battery.py:Battery, at: "grid[dk2]"}

@@ -5,6 +5,7 @@ extends: ../two-areas.yaml
 components:
   battery:
     type: helics
+    at: grid[dk2]
     broker: 127.0.0.1:5700
     federates: 2
     core_type: zmq_ss
@@ -15,6 +16,3 @@ components:
       frequency_hz: {unit: Hz, key: grid/frequency}
     outputs:
       power_mw: {unit: MW, key: battery/power, initial: 0}
-links:
-  battery_frequency: grid.frequency_hz[dk2] -> battery.frequency_hz
-  battery_power: battery.power_mw -> grid.load_mw[dk2]
