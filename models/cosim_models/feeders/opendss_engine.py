@@ -104,8 +104,7 @@ class Engine:
             self.skipped.add(word)
             return
         if word == "more" and not self._has_element:  # OpenDSS would crash
-            raise InputError("these properties follow no New, Edit or Select")
-        self._has_element = word in ("new", "edit", "select", "more")
+            raise InputError("these properties follow no New, and no Edit or Select of an element that exists")
         if word in ("new", "edit", "batchedit", "more"):
             self._spelled[number] = self._definition(word, parameters)
             self.dss.Text.Command(self._spelled[number])
@@ -116,6 +115,9 @@ class Engine:
                 self.dss.Solution.Solve()
         else:
             self.dss.Text.Command(guard.spelled(word, parameters))
+        self._has_element = word in ("new", "more")
+        if word in ("edit", "select") and parameters:  # OpenDSS passes over an element that does not exist
+            self._has_element = self.dss.ActiveClass.Name().lower() == parameters[0][1].lower().split(".", 1)[-1]
 
     def _definition(self, word: str, parameters: guard.Parameters) -> str:
         target = []
@@ -129,8 +131,10 @@ class Engine:
             target = [("", f"{kind}.{name}")]
         names = _properties("vsource" if kind == "circuit" else kind)
         properties = list(guard.in_full(parameters, names, f"{kind} property"))
-        unrated = _UNRATED if word == "new" and kind in ("line", "linecode") else []
-        return guard.spelled(word, [*target, *unrated, *guard.harmless(kind, properties, self._files)])
+        first = _UNRATED if word == "new" and kind in ("line", "linecode") else []
+        if kind == "energymeter" and ((placed := "element" in dict(properties)) or word == "new"):
+            first = [("enabled", str(placed))]  # one that is on no element would crash OpenDSS
+        return guard.spelled(word, [*target, *first, *guard.harmless(kind, properties, self._files)])
 
     def _set(self, parameters: guard.Parameters) -> None:
         """The mode is only noted, since each step is solved as a snapshot and some modes write files."""

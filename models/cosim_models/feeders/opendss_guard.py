@@ -32,6 +32,10 @@ OPTIONS = {
 _LIBRARIES = ("usermodel", "shaftmodel", "dynadll")
 # The first letters of the actions that write no file, for the classes that have others.
 _ACTIONS = {"loadshape": ("n",), "energymeter": ("a", "r"), "monitor": (), "tshape": (), "priceshape": ()}
+# OpenDSS takes these on trust, and crashes on one that is out of range.
+_MOST = {"phases": 99, "nphases": 99, "nconds": 99, "windings": 99, "numsteps": 99, "numtaps": 9999}
+_THREE_PHASES_AT_MOST = ("load", "generator", "pvsystem", "storage")
+_TERMINAL = re.compile(r"[^.]*(\.[0-9]{1,3})*\.?\s*")
 
 
 class Command(NamedTuple):
@@ -64,6 +68,7 @@ def in_full(parameters: Parameters, names: Sequence[str], what: str) -> Iterator
 def harmless(kind: str, properties: Parameters, files: Container[str]) -> Iterator[tuple[str, str]]:
     """Without those that only write a file."""
     for name, value in properties:
+        _require_range(kind, name, value)
         if name in _LIBRARIES:
             if value.lower() != "none":
                 raise InputError(f"{name} names a program library, which is not loaded")
@@ -71,6 +76,17 @@ def harmless(kind: str, properties: Parameters, files: Container[str]) -> Iterat
             raise InputError(f'write {name}= in full before "{value:.60}", so that the file is taken with the circuit')
         elif name != "debugtrace" and (name != "action" or value.lower().startswith(_ACTIONS.get(kind, ""))):
             yield name, value
+
+
+def _require_range(kind: str, name: str, value: str) -> None:
+    if name in _MOST:
+        most = 3 if kind in _THREE_PHASES_AT_MOST else _MOST[name]
+        if not (re.fullmatch(r"\s*[0-9]{1,9}(\.0*)?\s*", value) and 1 <= float(value) <= most):
+            raise InputError(f'{name} must be a whole number from 1 to {most}, not "{value:.60}"')
+    elif name in ("bus", "bus1", "bus2", "buses"):
+        for terminal in re.split(r"[\s,\"']+", value) if name == "buses" else [value]:
+            if not _TERMINAL.fullmatch(terminal):
+                raise InputError(f'"{terminal:.60}" must be a bus with the numbers of its nodes, such as mill.1.2')
 
 
 def spelled(word: str, parameters: Parameters) -> str:

@@ -43,7 +43,9 @@ class Survey:
         self._engine, dss = engine, engine.dss
         self.buses = list(dss.Circuit.AllBusNames())
         self._place = {_key(name): place for place, name in enumerate(self.buses)}
-        self.base_kv = np.array([(dss.Circuit.SetActiveBusi(bus), dss.Bus.kVBase())[1] for bus in range(len(self.buses))])
+        self.base_kv = np.array(
+            [(dss.Circuit.SetActiveBusi(bus), dss.Bus.kVBase())[1] for bus in range(len(self.buses))]
+        )
         nodes = [name.rsplit(".", 1) for name in dss.Circuit.AllNodeNames()]
         bus, phase = np.array([(self._place[_key(name)], int(node) - 1) for name, node in nodes]).T
         live = (phase < 3) & (np.array(dss.Circuit.AllBusMagPu()) > DEAD_PU)

@@ -81,6 +81,7 @@ def test_a_library_is_refused_by_name(tail):
     [
         "Var @kw=250\nLoad.d.kw=@KW",
         "Var @half=125\n'ed' (Load.d) kW = (@half 2 *) // kw=1",
+        "New EnergyMeter.nowhere\nSolve\nSelect Load.d\nMore kw=250",
         "Edit Load.d kv=10, 250 ! kw=1",
         'Edit "Load.d" pf=1\n~kw=250',
         "Edit Generator.g UserModel=none\nBatchEdit Load.d.* kw=250",
@@ -88,6 +89,21 @@ def test_a_library_is_refused_by_name(tail):
 )
 def test_what_describes_a_circuit_counts_however_it_is_spelled(tail):
     assert route_of(CIRCUIT + tail).layout.elements.p_mw[0] == pytest.approx(0.25)
+
+
+@pytest.mark.parametrize(
+    ("tail", "words"),
+    [
+        ("~ kw=2", "follow no New"),
+        ("Edit Storage.absent\n~ kw=2", "follow no New"),
+        ("Load.d.phases=5", "phases must be a whole number from 1 to 3"),
+        ("New Transformer.t windings=1e9", "windings must be a whole number"),
+        ("Line.l.bus2=b.-1", "must be a bus with the numbers of its nodes"),
+    ],
+)
+def test_what_would_crash_opendss_is_refused(tail, words):
+    with pytest.raises(InputError, match=words):
+        route_of(CIRCUIT + tail)
 
 
 WORDS = [

@@ -11,7 +11,7 @@ from pandapower import control
 import cosim
 from cosim_models.feeders import batch
 from example_networks import chain, runpp, saved, substation
-from feeder_bench import AS_SAVED, Bench
+from feeder_bench import Bench
 
 
 def with_table(net, per_step=0.02):
@@ -26,7 +26,7 @@ def with_table(net, per_step=0.02):
 def test_a_controller_moves_along_a_tap_table(step_percent, per_step, tap):
     net = with_table(substation(tap_step_percent=step_percent), per_step)
     control.DiscreteTapControl(net, 0, 1.01, 1.035)
-    bench = Bench(network=saved(net, "n.json"), **AS_SAVED)
+    bench = Bench(network=saved(net, "n.json"))
     net.trafo["tap_pos"] = tap
     assert 1.01 < runpp(net).res_bus.vm_pu[1] < 1.035
     np.testing.assert_allclose(bench.rest["voltage_pu"][0], runpp(net).res_bus.vm_pu, atol=1e-7)
@@ -59,8 +59,8 @@ def on_a_phase_shifter(net):
 def test_a_tap_control_that_cannot_be_run_is_refused_unless_the_taps_are_to_stay(add, words):
     add(net := substation())
     with pytest.raises(cosim.InputError, match=f"cannot be run: {words}"):
-        Bench(network=saved(net, "n.json"), **AS_SAVED)
-    held = Bench(network="n.json", **AS_SAVED, taps={"move": False})
+        Bench(network=saved(net, "n.json"))
+    held = Bench(network="n.json", taps={"move": False})
     np.testing.assert_allclose(held.rest["voltage_pu"][0], runpp(net).res_bus.vm_pu, atol=1e-7)
 
 
@@ -68,7 +68,7 @@ def test_a_tap_control_that_cannot_be_run_is_refused_unless_the_taps_are_to_stay
 def test_a_connection_draws_its_power_beside_a_load_that_depends_on_the_voltage(buses):
     net = chain([0.2], source_pu=0.94)
     net.load[["const_z_p_percent", "const_i_p_percent"]] = 60.0, 40.0
-    bench = Bench(network=saved(net, "n.json"), **AS_SAVED, connections={"site": {"buses": buses, "on_grid": False}})
+    bench = Bench(network=saved(net, "n.json"), connections={"site": {"buses": buses, "on_grid": False}})
     outputs = bench.step(site_drawn_mw=0.7)
     pu = outputs["voltage_pu"][0, 1]
     assert outputs["head_mw"] - outputs["loss_mw"] == pytest.approx([0.7 + 0.2 * (0.6 * pu**2 + 0.4 * pu)], abs=1e-6)
@@ -78,7 +78,7 @@ def test_a_profile_in_kw_holds_for_a_generator_that_is_scaled_to_zero():
     net = chain([0.5], solar_mw=1.0)
     net.sgen["scaling"] = 0.0
     Path("p.csv").write_text("time,sgen-0 [kW]\n2023-01-17T00:00Z,300\n2023-01-17T01:00Z,300\n")
-    rest = Bench("2023-01-17T00:00Z", network=saved(net, "n.json"), **AS_SAVED, profiles="p.csv").rest
+    rest = Bench("2023-01-17T00:00Z", network=saved(net, "n.json"), profiles="p.csv").rest
     assert rest["head_mw"] - rest["loss_mw"] == pytest.approx([0.2], abs=1e-7)
 
 

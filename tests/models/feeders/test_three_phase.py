@@ -63,6 +63,26 @@ def test_each_source_has_its_own_zero_sequence_impedance(sources):
     assert flow.head_mw[0] - flow.loss_mw[0] == pytest.approx(0.04 + 0.026 - 0.012, abs=1e-7)
 
 
+@pytest.mark.parametrize("vector_group", ["Dyn", "YNyn"])
+def test_each_phases_angle_is_that_of_runpp_3ph(vector_group, monkeypatch):
+    route, results = ThreePhaseRoute(net := street(vector_group)), []
+    flow_of = route._flow_of
+    monkeypatch.setattr(route, "_flow_of", lambda result, rows: results.append(result) or flow_of(result, rows))
+    solve(route)
+    degrees = runpp_3ph(net).res_bus_3ph.loc[net.bus.index, ["va_a_degree", "va_b_degree", "va_c_degree"]].to_numpy()
+    np.testing.assert_allclose(
+        np.exp(1j * results[0]["node"]["u_angle"][0]), np.exp(1j * np.deg2rad(degrees)), atol=2e-4
+    )
+
+
+def test_a_loading_that_is_not_runpps_is_refused_though_voltages_and_angles_agree():
+    net = street(tap_pos=0)
+    net.trafo.loc[1] = net.trafo.loc[0]
+    net.trafo["shift_degree"] = [150.2, 149.8]  # a current circulates between the two
+    with pytest.raises(InputError, match=r"the loading of trafo-. is .* points from runpp"):
+        ThreePhaseRoute(net)
+
+
 def test_each_copy_has_its_own_powers_and_taps_and_one_that_fails_harms_no_other():
     net = street()
     route = pickle.loads(pickle.dumps(ThreePhaseRoute(net)))
