@@ -39,8 +39,8 @@ class OpenDssRoute(Route):
     """`data` holds the files that the `commands` name.
 
     A load keeps its model and gets a new kW and kvar. A generator, PV system or storage stays as the file has it, and
-    a generator on the same terminals makes up the difference to the power that the run asks for. An inverter
-    control would not see that, so in a circuit with one a PV system gets another irradiance instead.
+    a generator on the same terminals makes up the difference to the power that the run asks for. An inverter's
+    control or current limit would not see that, so a PV system with one gets another irradiance instead.
     """
 
     def __init__(self, commands: Sequence[Command], data: Mapping[str, bytes]) -> None:
@@ -70,8 +70,11 @@ class OpenDssRoute(Route):
         self._fixed_kvar: set[str] = set()
         self._panel_kw = {
             self._names.index(f"PVSystem.{name}"): float(engine.value(f"PVSystem.{name}", "pmpp"))
-            for name in controlled
+            for name in engine.names("PVSystem")
+            if controlled
+            or any(engine.value(f"PVSystem.{name}", limit) == "Yes" for limit in ("balanced", "limitcurrent"))
         }
+        """The PV systems that get another irradiance."""
         self._targets = [self._target(engine, column, name) for column, name in enumerate(survey.element_names)]
         """For each element: the loads or the generator that take its power."""
         self._remembering = _remembering(engine)
@@ -179,7 +182,7 @@ class OpenDssRoute(Route):
             for asked, saved in ((p_mw, elements.p_mw), (q_mvar, elements.q_mvar))
         )
         for column, panel_kw in self._panel_kw.items():
-            if kw[column] or kvar[column]:
+            if kw[column] or kvar[column] or not self._remembering:  # only a rebuilt circuit is as saved
                 _shine(dss, self._names[column], -1e3 * p_mw[column], -1e3 * q_mvar[column], panel_kw)
                 kw[column] = kvar[column] = 0.0
         for column, names in enumerate(self._targets):

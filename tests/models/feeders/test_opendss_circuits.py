@@ -117,7 +117,13 @@ def test_a_loads_saved_power_includes_its_growth():
 
 
 @pytest.mark.parametrize(
-    ("more", "after"), [("model=2", ""), (VOLT_WATT, ""), (f"pf=-0.95{VOLT_WATT}", "Set MaxControlIter=100\nSolve")]
+    ("more", "after"),
+    [
+        ("model=2", ""),
+        ("limitcurrent=yes vminpu=1.2 vmaxpu=1.3", ""),
+        (VOLT_WATT, ""),
+        (f"pf=-0.95{VOLT_WATT}", "Set MaxControlIter=100\nSolve"),
+    ],
 )
 @pytest.mark.parametrize("factor", [0, 0.4, 2])
 def test_a_factor_on_a_pv_system_equals_that_on_its_irradiance(more, after, factor):
