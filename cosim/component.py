@@ -127,6 +127,8 @@ class Context:
     """The source and the target of each of the scenario's links, before ports are matched; None outside a scenario."""
     currency: Currency = Currency()
     guests: tuple[Guest, ...] = ()
+    grids: frozenset[str] = frozenset()
+    """The scenario's plants that have a frequency."""
     wired: frozenset[str] | None = None
     """Its ports that have a link or are recorded. None until the run opens, and outside a scenario."""
 

@@ -131,6 +131,11 @@ class System:
     def ends(self) -> dict[str, Ends]:
         return all_ends(self.scenario)
 
+    @cached_property
+    def grids(self) -> frozenset[str]:
+        types = {name: spec.type.cls for name, spec in self.scenario.components.items()}
+        return frozenset(name for name, cls in types.items() if cls.plant and hasattr(cls, "frequency_hz"))
+
     def is_steady_state(self, name: str) -> bool:
         """Asked of its type, which a proxy or a stand-in keeps."""
         return self.components[name].plant and issubclass(self.scenario.components[name].type.cls, SteadyState)
@@ -232,7 +237,10 @@ def create_component(system: System, name: str, create: Create | None = None, si
     """A component that will not run is `silent`, since its doubts about itself bear on no result."""
     scenario, spec = system.scenario, system.scenario.components[name]
     context = replace(
-        scenario.context(name), links=tuple(system.ends.values()), guests=guests_of(scenario, name, system.components)
+        scenario.context(name),
+        links=tuple(system.ends.values()),
+        guests=guests_of(scenario, name, system.components),
+        grids=system.grids,
     )
     if not silent:
         context = replace(context, tell=partial(system.messages.add, name))

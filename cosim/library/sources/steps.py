@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import bisect
 import itertools
+import math
 
 from pydantic import Field
 
@@ -12,11 +13,14 @@ from cosim import Inputs, Outputs
 from cosim.errors import InputError
 from cosim.units import is_power, nanoseconds, require_unit, to_unit, unit_of
 
+_SOFTENING_STEP_S = 1.0  # a change that is spread over a longer step lowers the peak of a frequency
+
 
 class Steps(cosim.Component):
     """A value that steps through given levels. Before the first level's time it is 0.
 
-    A power that changes within a step gives that step's mean.
+    A power that changes within a step gives that step's mean. Into a grid, with steps over 1 s, a lone change comes
+    whole at the next step.
     """
 
     class Params(cosim.Params):
@@ -40,24 +44,32 @@ class Steps(cosim.Component):
                 if time_ns < 0 or time_ns in levels:
                     raise InputError("is before the start" if time_ns < 0 else "this time is given twice")
                 levels[time_ns] = self.context.currency.to_unit(level, unit)
-        self._times_ns, self._levels = zip(*sorted(({0: 0.0} | levels).items()), strict=True)
         step_ns = nanoseconds(self.context.step_s)
-        self._spread_s = next((time / 1e9 for time in self._times_ns if time % step_ns and is_power(unit)), None)
+        if is_power(unit) and self.context.step_s > _SOFTENING_STEP_S and self._disturbs_a_grid():
+            levels = self._with_sharp_edges(levels, step_ns)
+        self._times_ns, self._levels = zip(*sorted(({0: 0.0} | levels).items()), strict=True)
         if is_power(unit):
             self._average_within_steps(step_ns)
         for begin, end in itertools.pairwise(self._times_ns):
             if -(-begin // step_ns) * step_ns >= end:
                 self.warn(f"the level from {begin / 1e9:g} s ends before the next step, so it never appears")
 
-    def connect(self, constants: Inputs) -> None:
-        loads_a_grid = any(
-            a.component == self.context.name and b.port == "load_mw" for a, b in self.context.links or ()
+    def _disturbs_a_grid(self) -> bool:
+        name, grids = self.context.name, self.context.grids
+        return any(
+            source.component == name and target.component in grids for source, target in self.context.links or ()
         )
-        if self._spread_s and loads_a_grid and self.context.step_s > 1:
-            self.warn(
-                f"the change at {self._spread_s:g} s is spread over a step of {self.context.step_s:g} s, which softens "
-                "the frequency's peak. Give it and the grid a step that divides that time."
-            )
+
+    def _with_sharp_edges(self, levels: dict[int, float], step_ns: int) -> dict[int, float]:
+        """A change with no other within a step of it comes whole at the next step, so the frequency's peak is kept."""
+        times_ns, moved = [-step_ns, *sorted(levels), math.inf], {}
+        for before, time, after in zip(times_ns, sorted(levels), times_ns[2:], strict=False):
+            alone = min(time - before, after - time) >= step_ns
+            edge = -(-time // step_ns) * step_ns if alone else time
+            if edge != time:
+                self.notice(f"the change at t = {time / 1e9:g} s comes whole at its next step, t = {edge / 1e9:g} s")
+            moved[edge] = levels[time]
+        return moved
 
     def _average_within_steps(self, step_ns: int) -> None:
         """Move each change to the edges of its step, with the mean between them."""

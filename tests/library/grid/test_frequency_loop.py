@@ -84,6 +84,16 @@ def test_the_textbook_pair_settles_where_algebra_says():
     assert list(run.signal("grid.generation_mw").iloc[-1]) == pytest.approx([100, 80], abs=1e-3)
 
 
+@pytest.mark.parametrize("step", ["2 s", "4 s"])
+def test_a_change_between_two_long_steps_gives_the_peak_of_short_ones(step):
+    fine, coarse = (
+        cosim.run(loop(grid_component(DANISH, each), levels={"5 s": "300 MW"}, duration="60 s"), out=False)
+        for each in ("10 ms", step)
+    )
+    expected_hz = 50 - fine.signal("grid.frequency_hz").min(axis=None)
+    assert coarse.metrics["peak_deviation_hz"] == pytest.approx(expected_hz, rel=1e-3)
+
+
 def test_with_no_disturbance_nothing_moves():
     assert (frequencies(loop(grid_component(DANISH), {"type": "lqr"}, levels={0: 0})) == 50).all()
 
