@@ -13,6 +13,8 @@ import platformdirs
 
 from cosim.errors import InputError
 
+__all__ = ["signature"]
+
 SIGNING_KEY, SERVE_SECRET = "signing.key", "serve.secret"
 _SHORTEST = 16
 

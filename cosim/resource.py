@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import copy
 import functools
+import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
@@ -135,7 +136,6 @@ class Resource(StartsFromInputs):
 
     def hear(self, time_s: float, inputs: Inputs) -> None:
         """Called once as each step begins, with its own inputs."""
-        self.inputs = inputs
 
     def follow(self, time_s: float, price: float, push: float) -> Outputs:
         """In place of `advance`, for a model that turns a price or a push into power itself. Gives `power_mw` too."""
@@ -196,7 +196,10 @@ class Resource(StartsFromInputs):
             tell = self.notice if sites["placed"] else self.warn  # links by hand are easily left out
             tell("it does not hear the DSO's price, and so relieves nothing. Name the DSO in its `steered_by`.")
         if priced and not np.allclose([curve.dead_band, curve.saturation, curve.exponent], sites["curve"]):
-            self.warn("its price curve is not that of the feeders' `response`, by which the DSO sets its price")
+            tell = self.warn if type(self).price_curve is Resource.price_curve else self.notice
+            tell("its price curve is not that of the feeders' `response`, by which the DSO sets its price")
+        if priced and np.all(sites["cluster"] < 0):
+            self.warn("its sites are in none of the feeders' `clusters`, so no price for a cluster reaches it")
 
     def take_first_inputs(self, known: Inputs) -> None:
         self.inputs = {name: known[name] for name in self.__dispatch.own_inputs if name in known}
@@ -205,7 +208,11 @@ class Resource(StartsFromInputs):
         """What it wants at the start, so that a DSO sees the first step's bounds too."""
         if not self.__dispatch.sites or len(self.inputs) < len(self.__dispatch.own_inputs):
             return {}
-        offer_mw = self.__offer_mw(0.0, 0.0)
+        asked = self
+        if type(self).hear is not Resource.hear:  # it hears only once, in its step
+            asked = self.__copy()
+            asked.hear(0.0, self.inputs)
+        offer_mw = asked.__offer_mw(0.0, 0.0)
         return {"drawn_mw": offer_mw[:, 1], "offer_mw": offer_mw - offer_mw[:, 1:2]}
 
     def step(self, time_s: float, inputs: Inputs) -> Outputs:
@@ -307,10 +314,11 @@ class Resource(StartsFromInputs):
     def __take_step(self, time_s: float, inputs: Inputs, push: Any = None, price: float = 0.0) -> tuple[Any, Outputs]:
         """Gives the power at each site, and its own outputs. A twin has no push."""
         dispatch = self.__dispatch
+        self.inputs = inputs
         self.hear(time_s, inputs)
         if type(self).follow is not Resource.follow:
-            outputs = self.follow(time_s, price, 0.0 if push is None else total(push * dispatch.share))
-            return outputs["power_mw"] * dispatch.share, outputs
+            followed = self.follow(time_s, price, 0.0 if push is None else total(push * dispatch.share))
+            return followed["power_mw"] * dispatch.share, followed
         bounds = (push is not None and dispatch.ahead) or _checked(self.bounds(time_s))
         devices, which, (wanted_mw, least_mw, most_mw) = self.__by_device(bounds)
         power_mw: Any = wanted_mw
@@ -321,7 +329,12 @@ class Resource(StartsFromInputs):
         site_mw = np.bincount(devices.site[which], power_mw, np.size(dispatch.share))
         if not np.ndim(bounds.wanted_mw):  # the sum of its parts is off by rounding
             power_mw = float(bounds.wanted_mw if power_mw is wanted_mw else power_mw.sum())  # type: ignore[arg-type]
-        return site_mw, self.advance(time_s, power_mw) or {}
+        elif power_mw is wanted_mw:
+            power_mw = wanted_mw.copy()  # the array may be the resource's own
+        outputs = self.advance(time_s, power_mw)
+        if outputs is not None and not isinstance(outputs, Mapping):
+            raise CosimError(f"advance() must return its outputs by name or nothing, not {type(outputs).__name__}")
+        return site_mw, outputs or {}
 
     def __by_device(self, bounds: Bounds) -> tuple[Devices, Any, list[Any]]:
         dispatch, is_whole = self.__dispatch, not np.ndim(bounds.wanted_mw)
@@ -337,7 +350,7 @@ class Resource(StartsFromInputs):
     def __offer_mw(self, time_s: float, tso_push: float) -> np.ndarray:
         """(sites, PUSHES). It leaves out lag and delay, so that a price which is set by it does not overshoot."""
         dispatch, bounds = self.__dispatch, _checked(self.bounds(time_s))
-        dispatch.ahead = None if dispatch.own_inputs else bounds
+        dispatch.ahead = None if dispatch.own_inputs or type(self).hear is not Resource.hear else bounds
         devices, which, (wanted_mw, least_mw, most_mw) = self.__by_device(bounds)
         if not self.context.is_wired(dispatch.prices[1]):  # the DSO can foresee it, but not move it
             wanted_mw = least_mw = most_mw = power_at(tso_push, wanted_mw, least_mw, most_mw)
@@ -354,8 +367,9 @@ class Resource(StartsFromInputs):
         price, shape = np.asarray(given, float), tuple(sites["price_shape"])
         if price.shape not in ((), shape[:1], (shape[0], 1), shape):
             raise CosimError(f"the DSO's price has shape {price.shape}, but its feeders and clusters are {shape}")
-        by_cluster = price if price.shape == shape else price.reshape(-1, 1) + np.zeros(shape)
-        return by_cluster[sites["feeder"], sites["cluster"]] * (sites["cluster"] >= 0)
+        if price.shape != shape:
+            return (price.ravel() + np.zeros(shape[0]))[sites["feeder"]]
+        return price[sites["feeder"], sites["cluster"]] * (sites["cluster"] >= 0)
 
 
 _JOINED: dict[str, Callable[[Any, Any], Any]] = {
@@ -392,6 +406,8 @@ def _checked(bounds: Bounds) -> Bounds:
     if not (ordered := (least_mw <= wanted_mw + _ROUNDING_MW) & (wanted_mw <= most_mw + _ROUNDING_MW)).all():
         least, wanted, most = (mw.flat[ordered.argmin()] for mw in (least_mw, wanted_mw, most_mw))
         raise CosimError(f"its bounds need least <= wanted <= most, but are {least:g}, {wanted:g} and {most:g} MW")
+    if not math.isfinite((most_mw - least_mw).sum()):
+        raise CosimError("its bounds must be finite, since a price moves it a share of the way to them")
     return Bounds(wanted_mw, least_mw, most_mw, bounds.devices)
 
 

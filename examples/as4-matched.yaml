@@ -22,6 +22,6 @@ links:
   plan_inputs: {from: consumers, to: tso_plan, previous: true}  # closes a loop that has no plant
   plan: tso_plan -> consumers
   # Ports whose names and roles differ need a link of their own.
-  metered: {from: consumers.response_mw, to: tso_price.metered_mw, previous: true}
+  metered: {from: consumers.response_mw, to: tso_price.metered_mw, previous: true, optional: true}
 
   dso: feeders <-> dso_price

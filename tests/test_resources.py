@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import cosim
+from cosim.library.schemes.accounts.report import Accounts
 from cosim.running import execution, recording
 from cosim.testing import ConformanceError, check_resource
 from example_networks import chain, saved
@@ -176,6 +177,62 @@ def test_an_answer_to_frequency_reaches_the_grid_and_earns_no_price():
     assert run.metrics["tso_cost_dkk"] == 0
 
 
+def on_a_street(cls, price="0 DKK/kWh", **feeders):
+    components = {
+        "feeders": {"type": "feeders", "step": "15 min", "network": saved(chain([0.2, 0.1]), "net.json"), **feeders},
+        "dso": {"type": "steps", "at": "feeders", "levels": {0: price}},
+        "weather": {"type": "steps", "step": "15 min", "levels": {0: "10 degC", "30 min": "0 degC"}},
+        "mine": {"type": cls, "at": "feeders[1]", "steered_by": ["dso", "weather"]},
+    }
+    return cosim.run(scenario(components, None, "1 h", engine="direct"), out=False)
+
+
+class Listening(cosim.Resource):
+    def hear(self, time_s, inputs):
+        self.wanted_mw = 0.01 + time_s / 90_000
+
+    def bounds(self, time_s):
+        return cosim.Bounds(self.wanted_mw, 0, 1)
+
+    def advance(self, time_s, power_mw):
+        pass
+
+
+class Weathered(Listening):
+    outdoor_c = cosim.Input("degC", shape=())
+
+    def bounds(self, time_s):
+        return cosim.Bounds(self.wanted_mw + (10 - self.inputs["outdoor_c"]) / 100, 0, 1)
+
+
+def test_a_resource_hears_before_it_is_asked_for_its_bounds():
+    run = on_a_street(Listening)
+    assert column(run, "mine.power_mw") == pytest.approx([0.01, 0.02, 0.03, 0.04])
+    assert "mine: it takes nothing from weather, which gives degC" in run.warnings
+    assert column(on_a_street(Weathered), "mine.power_mw") == pytest.approx([0.01, 0.02, 0.13, 0.14])
+
+
+def test_a_resource_may_change_the_array_of_powers_that_it_is_given():
+    class InPlace(cosim.Resource):
+        def setup(self):
+            self.wanted_mw = np.full(2, 0.005)
+
+        def bounds(self, time_s):
+            return cosim.Bounds(self.wanted_mw, 0 * self.wanted_mw, 3 * self.wanted_mw)
+
+        def advance(self, time_s, power_mw):
+            power_mw *= 0.25
+
+    assert column(on_a_street(InPlace), "mine.power_mw") == pytest.approx([0.01] * 4)
+
+
+def test_one_price_for_the_whole_network_reaches_a_bus_in_no_cluster_and_heads_the_report():
+    run = on_a_street(Listening, "1 DKK/kWh", clusters=[[2]])
+    assert not column(run, "mine.power_mw").any()
+    assert run.metrics["dso_cost_dkk"] == pytest.approx(25)
+    assert [(line.label, line.value) for line in Accounts(run).headlines()] == [("The DSO pays", "25.00 DKK")]
+
+
 def faulty(**methods):
     base = {"bounds": lambda self, time_s: cosim.Bounds(1.0, 0, 2), "advance": lambda self, time_s, power_mw: None}
     return type("Faulty", (cosim.Resource,), base | methods)
@@ -192,6 +249,8 @@ SHARED = {}
         ({"bounds": lambda self, time_s: cosim.Bounds(np.nan, 0, 2)}, "least <= wanted <= most"),
         ({"bounds": lambda self, time_s: cosim.Bounds(np.ones(1 + int(time_s)), 0, 2)}, "are for 1 devices"),
         ({"bounds": lambda self, time_s: cosim.Bounds(self.rng.random(), 0, 2)}, "once and twice"),
+        ({"bounds": lambda self, time_s: cosim.Bounds(1, 0, np.inf)}, "must be finite"),
+        ({"advance": lambda self, time_s, power_mw: power_mw}, "outputs by name or nothing, not float"),
         ({"advance": cosim.Resource.advance}, "needs bounds"),
         (
             {

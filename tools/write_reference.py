@@ -62,6 +62,7 @@ def scenario_schema() -> str:
     del component["additionalProperties"]
     common = dict.fromkeys(component["properties"], True)
     component["properties"]["type"] |= {"type": "string", "examples": sorted(builtin_types())}
+    component["properties"]["steered_by"]["anyOf"].append({"type": ["array", "string"], "items": {"type": "string"}})
     component["allOf"] = []
     for name in sorted(builtin_types()):
         own = relaxed(load_type(name).cls.Params, name)

@@ -106,7 +106,9 @@ def judge_settling(
 def _after_step(deviation: pd.Series, begin_s: float, tolerance: float) -> Settling:
     if len(deviation) < _FEWEST_SAMPLES:
         cause = f"fewer than {_FEWEST_SAMPLES} samples follow the step at t = {begin_s:g} s"
-        return Settling("not judged", cause=cause, needed_s=_rounded_up(begin_s + 30))
+        spacing_s = deviation.index[0] - begin_s if len(deviation) else 0.0
+        needed_s = _rounded_up(begin_s + max(30, 2 * _FEWEST_SAMPLES * spacing_s))
+        return Settling("not judged", cause=cause, needed_s=needed_s)
     end_s = float(deviation.index[-1])
     longer_s = begin_s + max(3 * (end_s - begin_s), 30)
     found = [_runaway(deviation, tolerance) or _drift(deviation, tolerance, longer_s)]

@@ -45,7 +45,8 @@ def power_port(component: Component, *preferred: str) -> str | None:
         return port
     if port := _in_role(component, Output, "response") or _in_role(component, Output, "power"):
         return port
-    return "value" if "value" in outputs and converts(outputs["value"].unit, "MW") else None
+    named = (port for port in ("power_kw", "power_w", "value") if port in outputs)
+    return next((port for port in named if converts(outputs[port].unit, "MW")), None)
 
 
 def guests_of(scenario: Scenario, place: str, built: Mapping[str, Component]) -> tuple[Guest, ...]:
@@ -82,6 +83,9 @@ def _by_name(scenario: Scenario, components: Mapping[str, Component]) -> dict[st
         if name not in found or missing_port(found[name].source, found[name].target, components):
             found[name] = link
         elif found[name][:2] != link[:2] and not missing_port(source, target, components):
+            ports = components[target.component].ports
+            if target.port == "metered_mw" and isinstance(meter := ports[target.port], Input):
+                ports[target.port] = replace(meter, sums=True)  # a scheme meters all that it steers
             if not _sums(target, components):
                 raise scenario.error(link.key, f"{found[name].source} and {source} would both feed {target}")
             found[f"{name}_{source.component}_{source.port}"] = link
@@ -107,6 +111,8 @@ def _gives_way(link: _Link, written: Mapping[str, Ends], components: Mapping[str
     sums = _sums(link.target, components)
     for source, target in written.values():
         if target.component != link.target.component or (sums and source.component != link.source.component):
+            continue
+        if target.element and link.target.element and target.element != link.target.element:
             continue
         if target.port:
             feeds = target.port == link.target.port and not missing_port(source, target, components)
@@ -163,7 +169,7 @@ class _Expansion:
         yield _Link(End(name, str(drawn)), End(network, f"{name}_drawn_mw"), key)
         for port in ("offer_mw", "tso_push"):
             if port in ports:
-                yield _Link(End(name, port), End(network, f"{name}_{port}"), key, options)
+                yield _Link(End(name, port), End(network, f"{name}_{port}"), key)  # each describes that power
         for port in ("sites", "voltage_pu"):
             if self._has(name, port):
                 yield _Link(End(network, f"{name}_{port}"), End(name, port), key, options)
@@ -184,15 +190,13 @@ class _Expansion:
     def _steered(self, name: str, scheme: str, options: Messages, key: Key) -> Iterator[_Link]:
         guest, network = self._components[name], self._network_of(scheme)
         if network and network not in (name, self._network_of(name)) and power_port(guest):
-            raise self._scenario.error(key, f"{scheme} steers what is at {network}. Add at: {network}.")
+            raise self._scenario.error(key, f"{scheme} steers only what is at {network}. Give {name} at: {network}.")
         commands = list(self._commands(scheme, name))
-        if (
-            not commands
-            and self._port_in_role(name, Input, "price")
-            and power_port(guest)
-            and not self._hears_a_price(name)
-        ):
-            raise self._scenario.error(key, f"{scheme} sends nothing that {name} takes, such as a delta price")
+        if not commands and self._port_in_role(name, Input, "price") and power_port(guest):
+            if not self._hears_a_price(name):
+                raise self._scenario.error(key, f"{scheme} sends nothing that {name} takes, such as a delta price")
+            if len(outputs := self._ports(scheme, Output)) == 1 and scheme not in guest.context.senders():
+                guest.warn(f"it takes nothing from {scheme}, which gives {next(iter(outputs.values())).unit}")
         if not power_port(guest):
             commands += self._pairs(scheme, name, _OFFERED_BY_A_SCHEME)
         element = self._specs[scheme].place if self._specs[scheme].is_at(name) else End(name, "")
@@ -203,7 +207,8 @@ class _Expansion:
         # The scheme hears what it steers a step later, or the two would wait for each other.
         answers = [*self._pairs(name, scheme, ("pool",), by_role=False)]
         price = next((output for output, input in commands if self._role(name, input) == "price"), None)
-        if price and (response := self._port_in_role(name, Output, "response")):
+        meters = price or (commands and self._has(scheme, "metered_mw"))
+        if meters and (response := self._port_in_role(name, Output, "response")):
             answers.append((response, "metered_mw"))
         for output, input in answers:
             yield _Link(End(name, output), End(scheme, input), key, previous=not guest.plant)

@@ -23,9 +23,12 @@ def test_links_convert_units(source, target, expected):
     assert last_heard(giving(lambda t: {"value": 20}, source), unit=target) == pytest.approx({"value": expected})
 
 
-@pytest.mark.parametrize(
-    ("source", "target"), [("MW", "Hz"), ("Mvar", "MW"), ("GBP/MWh", "DKK/kWh"), ("rad/s", "Hz"), ("MWh", "MW")]
-)
+def test_a_link_between_currencies_needs_a_rate():
+    with pytest.raises(cosim.InputError, match=r"links\.line: .*GBP/MWh cannot be converted to DKK/kWh without a rate"):
+        last_heard(giving(lambda t: {"value": 20}, "GBP/MWh"), unit="DKK/kWh")
+
+
+@pytest.mark.parametrize(("source", "target"), [("MW", "Hz"), ("Mvar", "MW"), ("rad/s", "Hz"), ("MWh", "MW")])
 def test_links_refuse_units_that_do_not_convert(source, target):
     with pytest.raises(cosim.InputError, match=f"links.line: a.value is in {source}, which cannot be converted"):
         last_heard(giving(lambda t: {"value": 20}, source), unit=target)

@@ -14,6 +14,7 @@ PUBLIC_MODULES = (
     "data",
     "errors",
     "interrupts",
+    "keys",
     "library.cooling_device",
     "library.reserves",
     "money",

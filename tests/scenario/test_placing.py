@@ -128,3 +128,35 @@ def test_a_scenario_that_changes_a_link_by_its_name_in_release_1_1_still_does():
         0.3,
     )
     assert not {"tso_price.metered_mw", "feeders.frequency_hz"} & {str(wire.target) for wire in found.values()}
+
+
+def test_a_link_by_hand_into_another_area_leaves_the_placed_one():
+    found = wires(scenario(LOOP, {"also": "load.value -> grid.load_mw[a]"}, "4 s"))
+    loaded = {str(wire.target) for wire in found.values() if wire.source.component == "load"}
+    assert loaded == {"grid.load_mw[a]", "grid.load_mw[b]"}
+
+
+def test_a_connection_by_hand_on_placed_feeders_reaches_the_grid_once():
+    components = LOOP | {
+        "feeders": {"type": "feeders", "at": "grid[b]", "network": "case33bw", "connections": {"store": {}}},
+        "tso": {"type": "steps", "levels": {0: "1 DKK/kWh"}},
+        "store": {"type": "batteries", "count": 10, "step": 0.2, "lag": 0, "steered_by": "tso"},
+    }
+    links = {"site": "store <-> feeders.store", "answer": "store.response_mw -> grid.load_mw[b]"}
+    run = cosim.run(scenario(components, links, "4 s", engine="direct"), out=False)
+    response_mw, losses_mw = (run.signal(name).iloc[-1, 0] for name in ("store.response_mw", "feeders.exchange_mw"))
+    assert 0 < losses_mw / response_mw < 0.15
+
+
+def test_a_scheme_meters_all_that_it_steers():
+    class Metering(cosim.Component):
+        metered_mw = cosim.Input("MW", shape=(), default=0.0)
+        price_dkk_per_kwh = cosim.Output("DKK/kWh", shape=())
+        heard_mw = cosim.Output("MW", shape=())
+
+        def step(self, time_s, inputs):
+            return {"price_dkk_per_kwh": 1.0, "heard_mw": inputs["metered_mw"]}
+
+    store = {"type": "batteries", "count": 10, "step": 1, "lag": 0, "steered_by": "tso"}
+    run = cosim.run(scenario({"tso": {"type": Metering, "step": 1}, "a": store, "b": store}, None, "3 s"), out=False)
+    assert run.signal("tso.heard_mw").iloc[-1, 0] == pytest.approx(2 * run.signal("a.response_mw").iloc[0, 0])

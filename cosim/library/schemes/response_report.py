@@ -117,6 +117,8 @@ class DemandResponse(ComponentTopic):
     def _headline(self) -> Headline:
         figures = self.figures()
         note = f"at prices up to {figures['peak_tso_price_money_per_kwh']:.3g} {self.currency.code}/kWh"
+        if self.links_into(self.component, "dso_price"):
+            note = f"under both operators' prices, the TSO's {note.removeprefix('at prices ')}"
         if np.isfinite(error := figures.get("reachable_error_percent", np.nan)):
             note += f"; tracking error {error:.0f} % within reach"
         value = f"{format_value(figures['peak_cut_mw'], ',.0f' if figures['peak_cut_mw'] >= 10 else '.2g')} MW"
@@ -131,6 +133,8 @@ class DemandResponse(ComponentTopic):
         title = "Delivered response" if self.requested is None else "Requested and delivered response"
         items: list[Plot | Table] = [plots.lines(title, powers | reach, "MW", held=True, muted=reach, wide=True)]
         text = "A positive price asks for a cut, which is negative."
+        if self.links_into(self.component, "dso_price"):
+            text += " The response is to the DSO's price too, and the price drawn is the TSO's."
         unit = self.currency.unit("money/kWh")
         first = next(other for other in self.each() if other.price.equals(self.price))
         if first is self:

@@ -39,7 +39,7 @@ def by_hand(gain, errors, columns, grid_ms, agc_ms, delay_ms=0):
         if now % grid_ms == 0:
             while in_flight and in_flight[0][0] <= now:
                 inputs[columns] = in_flight.pop(0)[1]
-            inputs[3] = (0 if now < 1000 else 600 if now < 6000 else 200) / 3000
+            inputs[3] = np.mean([0 if t < 1000 else 600 if t < 6000 else 200 for t in range(now, now + grid_ms)]) / 3000
             following = a @ state + b @ inputs
     return np.array(rows)
 

@@ -155,8 +155,12 @@ class Feeders(FeederPorts):
         with InputError.at("connections", name):
             connection = Connection(name, params, self._population, self._names, self._labels, added)
             connection.add_ports(self)
-            connection.read_links(self)
         return connection
+
+    def connect(self, constants: Inputs) -> None:
+        for connection in self._connections:
+            with InputError.at("connections", connection.name):
+                connection.read_links(self)
 
     def _base_at(self, time_s: float, wired_mw: float) -> tuple[float, float | None]:
         """The level of the loads, and the area's load if the feeders are only a part of it."""

@@ -67,17 +67,18 @@ class Accounts(Topic):
         return list(dict.fromkeys(self.ledger.gaps))
 
     def headlines(self) -> list[Headline]:
-        if "TSO" not in self.operators.index or "TSO" in self.ledger.unknown:
-            return []
-        pays_money, each = self.operators.at["TSO", _PAYS], self.operators[_EACH].dropna()
-        note = (
-            f"{each['TSO']:,.0f} {self.currency.code} for each MWh moved" if "TSO" in each else "nothing moved as asked"
-        )
-        note += f", against {each['reserve']:,.0f} as reserve" if "reserve" in each else ""
+        """The TSO's, and the DSO's where more money passes there."""
+        amounts = self.operators[_PAYS].dropna().abs()
+        if amounts.get("DSO", 0.0) > amounts.get("TSO", 0.0):
+            return [self._headline(operator) for operator in ("TSO", "DSO") if amounts.get(operator)]
+        return [self._headline("TSO")] if "TSO" in amounts else []
+
+    def _headline(self, operator: str) -> Headline:
+        pays_money, each, code = self.operators.at[operator, _PAYS], self.operators[_EACH].dropna(), self.currency.code
+        note = f"{each[operator]:,.0f} {code} for each MWh moved" if operator in each else "nothing moved as asked"
+        note += f", against {each['reserve']:,.0f} as reserve" if operator == "TSO" and "reserve" in each else ""
         value = format_value(abs(pays_money), ",.0f" if abs(pays_money) >= 100 else ".2f")
-        return [
-            Headline("The TSO collects" if pays_money < 0 else "The TSO pays", f"{value} {self.currency.code}", note)
-        ]
+        return Headline(f"The {operator} {'collects' if pays_money < 0 else 'pays'}", f"{value} {code}", note)
 
     def sections(self) -> list[Section]:
         if self.ledger.entries.empty:
