@@ -60,7 +60,7 @@ class MosaikEngine(Engine):
 
     async def _populate(self, world: AsyncWorld) -> None:
         system, tick_ns = self.system, self.system.tick_ns
-        entities = {}
+        entities: dict[str, Any] = {}
         alone = self._step_together([simulator for simulator in self.simulators.values() if not simulator.talks])
         for groups in [alone, *([[member] for member in talks.members] for talks in self.talks)]:
             # mosaik takes groups of one name for one group, whose members hear each other in mid-negotiation.

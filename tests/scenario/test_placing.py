@@ -57,7 +57,7 @@ def test_options_go_to_the_messages_and_survive_being_stored(key, link):
 
 def test_a_link_by_hand_takes_the_place_of_one_into_the_same_input_and_null_removes_one():
     changes = {"links.other": "grid.frequency_hz[a] -> tso.frequency_hz", "links.store_to_grid": None}
-    changes["links.whole"] = "load.value -> grid.load_mw[a]"
+    changes["links.whole"] = "load.value -> grid.load_mw[b]"
     assert sorted(wires(loop(), **changes)) == ["other", "store_price", "whole"]
 
 
@@ -83,7 +83,7 @@ def test_a_removed_component_takes_its_links_and_their_changes_with_it():
         ({"store.steered_by.tso.dealy": 1}, 'Did you mean "delay"'),
         (
             {"net": {"type": "feeders"}, "dso": {"type": "pi_voltage_price", "at": "net"}, "store.steered_by": "dso"},
-            "dso steers what is at net",
+            "dso steers only what is at net",
         ),
     ],
 )

@@ -80,10 +80,10 @@ def grid_data(net: Any, layout: Layout) -> tuple[dict[str, np.ndarray], np.ndarr
             f"the shift_degree of trafo {odd[0]} cannot be that of its vector group, so 30 degrees are added. "
             "That decides which phases carry an unbalance on its high-voltage side."
         )
-    if len(earthed := trafo.index[(_earthing_ohm(trafo) != 0) & trafo.in_service]):
+    if len(earthed := trafo.index[(_earthing_ohm(trafo) != 0) & trafo.in_service & (trafo.vector_group == "YNyn")]):
         warnings.append(
-            f"the rn_ohm and xn_ohm of trafo {earthed[0]} add to its zero-sequence impedance once, as in runpp_3ph. "
-            "An impedance between the star point and earth adds three times its ohms, so give that."
+            f"the rn_ohm and xn_ohm of trafo {earthed[0]}, a YNyn, add to its zero-sequence impedance once, as in "
+            "runpp_3ph. An impedance from its high-voltage star point to earth adds three times its ohms, so give that."
         )
     # The converter ignores zero-sequence data of sources and transformers, and prints so. They are put in below.
     plain = {name: tables[name].drop(columns=_ZERO_SEQUENCE[name], errors="ignore") for name in ("ext_grid", "trafo")}
@@ -182,7 +182,7 @@ def _set_zero_sequence(data: dict[str, np.ndarray], trafo: pd.DataFrame) -> np.n
     is_star, is_zigzag = ((trafo.vector_group == group).to_numpy() for group in ("YNyn", "Yzn"))
     high_v, low_v = (data["node"]["u_rated"][transformers[f"{end}_node"]] for end in ("from", "to"))
     # A YNyn's earthing is at its high-voltage star point.
-    neutral_ohm = _earthing_ohm(trafo) * np.where(is_star, low_v / high_v, 1.0) ** 2
+    neutral_ohm = is_star * _earthing_ohm(trafo) * (low_v / high_v) ** 2
     leakage = impedance_pu(size, real) + neutral_ohm * transformers["sn"] / transformers["u2"] ** 2
     core = (size * trafo.mag0_percent / 1e4 * np.exp(1j * np.arctan2(1, trafo.mag0_rx))).to_numpy(complex)
     high, low = high_part * leakage, (1 - high_part) * leakage
@@ -190,7 +190,7 @@ def _set_zero_sequence(data: dict[str, np.ndarray], trafo: pd.DataFrame) -> np.n
     # A delta shorts the T's high end. A zigzag leaves the core unmagnetised, and power-grid-model gives it a tenth.
     series = np.where(is_zigzag, leakage, products / np.where(is_star, core, high + core))
     missing_pu = series - np.where(is_zigzag, 0.1, 1.0) * positive
-    earthing_ohm = missing_pu / 3 * transformers["u2"] ** 2 / transformers["sn"]
+    earthing_ohm = missing_pu / 3 * transformers["u2"] ** 2 / transformers["sn"] + ~is_star * _earthing_ohm(trafo)
     transformers["r_grounding_to"], transformers["x_grounding_to"] = earthing_ohm.real, earthing_ohm.imag
     rated_v = np.stack([transformers["u1"], transformers["u2"]])
     connected = is_star & (transformers["from_status"] == 1) & (transformers["to_status"] == 1)

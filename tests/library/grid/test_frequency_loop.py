@@ -91,7 +91,7 @@ def test_a_change_between_two_long_steps_gives_the_peak_of_short_ones(step):
         for each in ("10 ms", step)
     )
     expected_hz = 50 - fine.signal("grid.frequency_hz").min(axis=None)
-    assert coarse.metrics["peak_deviation_hz"] == pytest.approx(expected_hz, rel=1e-3)
+    assert 50 - coarse.metrics["min_frequency_hz"] == pytest.approx(expected_hz, rel=1e-3)
 
 
 def test_with_no_disturbance_nothing_moves():

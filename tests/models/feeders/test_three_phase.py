@@ -35,7 +35,6 @@ def solve(route, factors=(1.0,), taps=None):
         {"vector_group": "YNyn"},
         {"vector_group": "YNyn", "s_sc_mva": 3.0, "mag0_rx": 0.5, "si0_hv_partial": 0.4, "parallel": 2},
         {"vector_group": "Yzn"},
-        {"xn_ohm": 0.05, "rn_ohm": 0.02},
         {"vector_group": "YNyn", "xn_ohm": 20.0, "mag0_percent": 1e4},
         {"tap_side": "lv", "tap_step_percent": -2.0, "df": 0.8},
     ],
@@ -50,6 +49,12 @@ def test_voltages_loadings_and_powers_are_those_of_runpp_3ph(options):
     np.testing.assert_allclose(flow.loading_percent[0], loadings, rtol=0.01)
     assert flow.head_mw[0] - flow.loss_mw[0] == pytest.approx(0.04 + 0.026 - 0.012, abs=1e-7)
     assert flow.branch_mw[0, 2] == pytest.approx(flow.head_mw[0], abs=1e-7)
+
+
+def test_a_dyns_earthing_impedance_carries_all_three_phases_and_so_counts_three_times():
+    flow = solve(ThreePhaseRoute(street(mag0_percent=1e6, xn_ohm=0.02)))
+    as_leakage = street(mag0_percent=1e6, vk0_percent=np.hypot(1.5, 22.75**0.5 + 100 * 3 * 0.02 * 0.25 / 0.41**2))
+    np.testing.assert_allclose(flow.phase_vm_pu[0], phases_pu(runpp_3ph(as_leakage)), atol=2e-4)
 
 
 @pytest.mark.parametrize("sources", [1, 2])
@@ -158,7 +163,7 @@ def test_what_cannot_be_solved_by_phase_is_refused_by_name(change, words):
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        (put("trafo", "xn_ohm", 0.01), "once, as in runpp_3ph"),
+        (put("trafo", ["vector_group", "shift_degree", "xn_ohm"], ["YNyn", 0.0, 0.01]), "once, as in runpp_3ph"),
         (put("trafo", "shift_degree", 0.0), "30 degrees are added"),
     ],
 )

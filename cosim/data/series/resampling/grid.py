@@ -15,7 +15,7 @@ from cosim.data.series.times.zones import parse_zone
 from cosim.errors import InputError
 from cosim.units import nanoseconds
 
-How = Literal["mean", "hold", "interpolate"]
+How = Literal["hold", "interpolate", "mean"]
 
 
 def on_grid(
