@@ -95,8 +95,9 @@ class Playback:
         total, remaining_s = [0.0] * len(Powers._fields), step_s
         while remaining_s > _INSTANT_S:
             span_s = min(remaining_s, self._left_s)
-            # A device that has been stopped or started stays so until its next decision.
-            self._stopped, self._started = max(self._stopped, activation), max(self._started, -activation)
+            # A device that has been stopped or started stays so until its next decision, or a call for the opposite.
+            self._stopped = max(self._stopped, activation) if activation >= 0 else 0.0
+            self._started = max(self._started, -activation) if activation <= 0 else 0.0
             powers = self._powers(self._stopped, self._started)
             total = [so_far + mw * span_s for so_far, mw in zip(total, powers, strict=True)]
             for row, share in ((RUNNING, self._stopped), (IDLE, self._started)):
@@ -114,7 +115,7 @@ class Playback:
         rest = self._at_rest
         if self.population is None:
             return [rest.scheduled, rest.scheduled - rest.reserve, rest.scheduled + self._room_mw]
-        cases = (self._stopped, self._started), (1.0, self._started), (self._stopped, 1.0)
+        cases = (self._stopped, self._started), (1.0, 0.0), (0.0, 1.0)
         return [self._powers(*case).actual for case in cases]
 
     def _powers(self, stopped: float, started: float) -> Powers:

@@ -114,7 +114,7 @@ def test_feeders_that_nothing_disturbs_have_one_headline_no_empty_plot_and_their
 )
 def test_the_reports_top_states_copies_and_scaling_but_nothing_of_a_network_as_saved(params, said):
     run = cosim.run(scenario({"town": {"type": "feeders", **params}}, engine="direct"), out=False)
-    assert [(line.value, line.note) for line in headlines_of(run) if line.label == "What town simulates"] == said
+    assert [(line.value, line.note) for line in headlines_of(run) if line.label == "Simulated as town"] == said
 
 
 def test_a_thinned_record_that_misses_the_worst_moment_says_so(run):

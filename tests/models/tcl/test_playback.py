@@ -207,6 +207,13 @@ def test_the_compiled_device_step_equals_the_plain_one(level):
         assert np.allclose(population.temperatures_c, expected, rtol=0, atol=1e-10)
 
 
+@pytest.mark.parametrize("first", [1.0, -1.0])
+def test_a_call_for_the_opposite_is_answered_within_one_decision(first):
+    turned, fresh = (Playback(COARSE, TWO_PRICES, start_s=7200) for _ in range(2))
+    turned.step(first, 0.1), fresh.step(0.0, 0.1)
+    assert turned.step(-first / 2, 0.1).actual == pytest.approx(fresh.step(-first / 2, 0.1).actual)
+
+
 def test_activation_rises_at_once_and_falls_over_the_recovery_time():
     trigger = Trigger(0.1, 0.3, 100)
     falls_hz = [-0.1, 0.1, 0.2, 0.9, 0, 0, 0.25, 0]

@@ -123,7 +123,7 @@ class Feeders(FeederPorts):
         from cosim.report import Headline
 
         if departures := departures_from_saved(self.params):
-            yield Headline(f"What {self.context.name} simulates", departures[0], ", ".join(departures[1:]))
+            yield Headline(f"Simulated as {self.context.name}", departures[0], ", ".join(departures[1:]))
 
     def _describe_ports(self) -> None:
         groups = self._population.groups
