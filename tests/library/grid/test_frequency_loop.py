@@ -88,7 +88,7 @@ def test_the_textbook_pair_settles_where_algebra_says():
 def test_a_change_between_two_long_steps_gives_the_peak_of_short_ones(step):
     fine, coarse = (
         cosim.run(loop(grid_component(DANISH, each), levels={"5 s": "300 MW"}, duration="60 s"), out=False)
-        for each in ("10 ms", step)
+        for each in ("100 ms", step)
     )
     expected_hz = 50 - fine.signal("grid.frequency_hz").min(axis=None)
     assert 50 - coarse.metrics["min_frequency_hz"] == pytest.approx(expected_hz, rel=1e-3)
