@@ -361,8 +361,10 @@ class Resource(StartsFromInputs):
         """The DSO's price: one number, or one for each feeder or cluster."""
         sites = self.__dispatch.sites
         if not sites:
-            if isinstance(given, float) or given.size == 1:
-                return total(given)
+            if isinstance(given, float):
+                return given
+            if np.size(given) == 1:
+                return float(np.sum(given))
             raise CosimError(f"the DSO's price has shape {np.shape(given)}, but it is not `at` the DSO's feeders")
         price, shape = np.asarray(given, float), tuple(sites["price_shape"])
         if price.shape not in ((), shape[:1], (shape[0], 1), shape):

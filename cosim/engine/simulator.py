@@ -255,7 +255,9 @@ class ComponentSimulator:
     def _take(self, outputs: Any) -> None:
         self.outputs.update(outputs)
         values = self.outputs.values
-        self.sent = {name: carry(wire, values[port]) if wire else values[port] for name, port, wire in self._sends}
+        self.sent = sent = {}
+        for name, port, wire in self._sends:  # quicker than a comprehension, before Python 3.12
+            sent[name] = carry(wire, values[port]) if wire else values[port]
 
     def _end_turn(self, talks: Talks) -> bool:
         """Whether the turn passes on. The last member ends the round, and the talks if anyone has agreed."""

@@ -13,7 +13,7 @@ from cosim.errors import CosimError, suggest
 from cosim.scenario.wires import Wire, describe_shape, fits
 
 _FLOAT = np.dtype(float)
-_FEW = 32  # values, which Python adds up sooner than NumPy
+_FEW = 32
 
 
 class HeldOutputs:
@@ -39,9 +39,18 @@ class HeldOutputs:
         for name, value in outputs.items():
             if isinstance(value, float) and shapes.get(name) == () and math.isfinite(value):
                 values[name] = float(value)
+            elif (
+                type(value) is np.ndarray
+                and value.dtype is _FLOAT
+                and value.shape == shapes.get(name) == (value.size,)
+                and value.size < _FEW
+                and math.isfinite(sum(value.tolist()))  # for a few values, Python is quicker than NumPy
+            ):
+                values[name] = value = value.copy()
+                value.setflags(False)
             else:
                 values[name] = self._checked(name, value)
-        if len(self.values) < len(self._ports) and (missing := [n for n in self.required if n not in self.values]):
+        if len(values) < len(shapes) and (missing := [n for n in self.required if n not in self.values]):
             raise CosimError(f'gave no value for output "{missing[0]}"')
 
     def _checked(self, name: str, value: Any) -> Any:
@@ -57,10 +66,8 @@ class HeldOutputs:
             result = result.astype(float, copy=False)
         result.setflags(write=False)
         shape = result.shape
-        flat = result if len(shape) == 1 else result.ravel()
         # A sum is the quicker test, and is wrong only if it overflows.
-        total = sum(flat.tolist()) if len(flat) < _FEW else np.vdot(flat, flat)
-        finite = math.isfinite(total) or np.isfinite(flat).all()
+        finite = math.isfinite(np.vdot(result, result)) or np.isfinite(result).all()
         if not finite and (np.isinf(result).any() or not self._ports[name].allow_nan):
             raise CosimError(f'output "{name}" is {"infinite" if np.isinf(result).any() else "NaN"}')
         if shape != (declared := self.shapes[name]):

@@ -46,6 +46,7 @@ def all_roles() -> dict[str, Role]:
     return {name: Role(*facts) for _, roles in offered("ROLES") for name, facts in roles.items()} | _SHARED
 
 
+@cache
 def role_of(name: str, unit: str, declared: str | None = None) -> str | None:
     """A port's declared role, else the one that its name implies where its unit fits."""
     roles, kind = all_roles(), in_any_currency(unit)

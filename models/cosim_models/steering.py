@@ -68,6 +68,8 @@ def resolve(tso_push: Any, dso_push: Any, tso_first: Any, tso_change: Any = 0.0)
 
     `tso_change` is what the TSO has already brought about there by other means, in the same terms as a push.
     """
+    if isinstance(dso_push, float) and not dso_push:
+        return Command(tso_push, False, 1.0, 1.0)
     conflict = (tso_push + tso_change) * dso_push < 0
     follows_tso, follows_dso = 1.0 - conflict * (1 - tso_first), 1.0 - conflict * tso_first
     return Command(

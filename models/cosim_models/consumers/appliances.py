@@ -43,7 +43,7 @@ class Appliances:
             response_mw = float(decided_mw.sum())
         else:
             live.hold(price, self._step_h)
-            decided_mw, response_mw = live.parts_mw(price), live.response_mw(price)
+            response_mw = live.response_mw(price)
         if direction.tobytes() != self._direction.tobytes():
             switched = direction != self._direction
             self.switches += switched
@@ -54,7 +54,7 @@ class Appliances:
         self._steps += 1
         if self._lag is None:
             return response_mw, live.response_mw(0.0)
-        wanted_mw = np.concatenate([decided_mw, live.parts_mw(0.0)])
+        wanted_mw = np.concatenate([decided_mw if self._holds else live.parts_mw(price), live.parts_mw(0.0)])
         metered_mw = self._lag.step(wanted_mw)
         self._late_mw += wanted_mw - metered_mw
         chosen_mw, forced_mw, *unpriced_mw = metered_mw.dot(self._ones).tolist()

@@ -5,6 +5,7 @@ Departure: eq. (3) divides by the day's highest price. Here it divides by the pr
 
 from __future__ import annotations
 
+import functools
 import hashlib
 from collections.abc import Mapping
 from dataclasses import asdict, astuple, dataclass, replace
@@ -16,6 +17,11 @@ from cosim_models.arrays import Array
 from cosim_models.consumers.problem import Problem, Rules
 from cosim_models.consumers.response import Solver, solve
 from cosim_models.times import HOURS
+
+
+@functools.lru_cache(maxsize=4096)
+def _whole_ticks(ticks: int, tick: float, cap: float) -> float:
+    return min(max(float(f"{ticks * tick:.15g}"), -cap), cap)
 
 
 @dataclass(frozen=True)
@@ -32,8 +38,8 @@ class PriceScale:
 
     def rounded(self, price: float) -> float:
         """The nearest whole number of ticks, within the cap."""
-        ticks = round(min(max(price, -self.cap), self.cap) / self.tick)
-        return min(max(float(f"{ticks * self.tick:.15g}"), -self.cap), self.cap)
+        price = self.cap if price > self.cap else -self.cap if price < -self.cap else price
+        return _whole_ticks(round(price / self.tick), self.tick, self.cap)
 
     def unlocked(self, prices: Array) -> Array:
         """The share of a category's flexibility that each price unlocks, with the price's sign."""
