@@ -41,9 +41,9 @@ class HeldOutputs:
                 values[name] = float(value)
             elif (
                 type(value) is np.ndarray
+                and value.size < _FEW
                 and value.dtype is _FLOAT
                 and value.shape == shapes.get(name) == (value.size,)
-                and value.size < _FEW
                 and math.isfinite(sum(value.tolist()))  # for a few values, Python is quicker than NumPy
             ):
                 values[name] = value = value.copy()
