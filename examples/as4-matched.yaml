@@ -15,9 +15,10 @@ links:
   setpoint: agc -> grid
 
   request_inputs: grid[dk2] -> tso_request
-  request: tso_request -> tso_price
-  price_plan: tso_plan -> tso_price
-  price_pool: consumers -> tso_price
+  request: {from: tso_request, to: tso_price, optional: true}
+  price_frequency: {from: "grid[dk2]", to: tso_price, optional: true}  # for a controller that you swap in
+  price_plan: {from: tso_plan, to: tso_price, optional: true}
+  price_pool: {from: consumers, to: tso_price, optional: true}
   price: tso_price -> consumers
   plan_inputs: {from: consumers, to: tso_plan, previous: true}  # closes a loop that has no plant
   plan: tso_plan -> consumers

@@ -1,13 +1,13 @@
 from datetime import datetime
 
-import yaml
+from ruamel.yaml import YAML
 
 from cosim.component import Context, Input
 from cosim.library.network.feeders.plant import Feeders
 from support import ROOT
 
 WILLING = {"response": {"willingness": 0.6, "lag": 0}}
-AS4 = yaml.safe_load((ROOT / "scenarios/as4.yaml").read_text(encoding="utf-8"))["components"]["feeders"]
+AS4 = YAML(typ="safe").load(ROOT / "scenarios/as4.yaml")["components"]["feeders"]
 PAPER = {key: value for key, value in AS4.items() if key not in ("type", "step", "at")}
 """The paper's 158 feeders."""
 EXACT = PAPER | {"copies": 10, "spread": 0, "day_shape": None}

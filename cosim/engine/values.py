@@ -47,7 +47,7 @@ class HeldOutputs:
                 and math.isfinite(sum(value.tolist()))  # for a few values, Python is quicker than NumPy
             ):
                 values[name] = value = value.copy()
-                value.setflags(False)
+                value.setflags(write=False)
             else:
                 values[name] = self._checked(name, value)
         if len(values) < len(shapes) and (missing := [n for n in self.required if n not in self.values]):

@@ -68,6 +68,7 @@ def test_check_lists_the_matches_and_overrides_reach_each():
     assert "agc_inputs.tie_flow_mw grid.tie_flow_mw -> agc.tie_flow_mw effective delay 1 s" in lines
     assert "agc_inputs.model grid.model -> agc.model constant" in lines
     assert "feeder_response feeders was removed" in lines
+    assert "price_frequency no ports match" in lines
     assert "request_inputs" not in load_scenario(EXAMPLE, {"grid": None}).links
     assert "request_inputs" not in load_scenario(EXAMPLE, {"links.request_inputs": None}).links
     late = {"links.request_inputs.delay": "1 s"}
