@@ -178,7 +178,7 @@ def test_the_compiled_density_step_equals_the_plain_one(monkeypatch, threads_fro
     monkeypatch.setattr("cosim_models.tcl.shedding._THREADS_PAY_BYTES", threads_from_bytes)
     schedule = StaggeredSchedule(COARSE.lattice, TWO_PRICES, 0, 100, stagger=True)
     population, before = DensityPopulation(schedule), schedule.slots
-    stop, start = population.levels, population.levels[:, ::-1]
+    stop, start = population.levels.astype(int), population.levels[:, ::-1].astype(int)
     runs = np.where(schedule.policies[before], (stop >= level)[:, None], (start < -level)[:, None])
     expected = plain.transport(COARSE.lattice, population.mass, runs)
     schedule.advance()
