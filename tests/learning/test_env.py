@@ -143,10 +143,10 @@ def test_as4_passes_the_check_and_its_copied_components_step_as_built_ones():
     short = {"duration": "3 s"}
     env = cosim.make_env("as4", control="tso_price", set=short)
     check_env(env)
-    play(env, 0, lambda observation: [1.5])
+    play(env, 0, lambda observation: [0.75])
     with cosim.Simulation("as4", control="tso_price", set=short) as sim:
         while not sim.done:
-            sim.step({"price_dkk_per_kwh": 1.5})
+            sim.step({"price_dkk_per_kwh": 0.75})
     assert_same_results(env.simulation.result(), sim.result())
 
 

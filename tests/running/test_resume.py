@@ -185,5 +185,6 @@ def test_a_run_that_is_killed_twice_resumes_but_not_while_it_runs():
             finally:
                 process.kill()
     resumed = cosim.resume("run", report=False)
-    assert [text[:7] for text in said(resumed)] == ["resumed"] * 2
+    (notice,) = said(resumed)
+    assert notice.startswith("resumed") and "2 times in all" in notice
     assert_same_results(resumed, cosim.run(source, set={"walk.process": False, "engine": "direct"}, out=False))

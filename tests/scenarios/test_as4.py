@@ -123,6 +123,7 @@ def test_behind_slow_consumers_the_trimmed_price_leaves_at_most_a_tenth_more_fre
 def test_in_20_minutes_of_the_days_price_loop_the_areas_swing_only_if_an_untrimmed_request_follows_one_of_them():
     def swing_hz(changes):
         night = NO_FEEDERS | dict.fromkeys(["fleet", "market", "live_fleet"]) | {"duration": "20 min"}
+        night["consumers.lag"] = 0  # a lag filters most of the swing out of their answer
         frequency_hz = cosim.run("tso-dso-day", set=night | changes, report=False).signal("grid.frequency_hz")
         return (frequency_hz.dk1 - frequency_hz.dk2).loc[900:].std()
 

@@ -268,8 +268,10 @@ def test_intervals_over_seeds_are_printed_stored_and_on_the_page(scheduler):
     vary = ["--vary", "draw.gain=1,3", "--vary", "seed=0..2"]
     printed = cli("sweep", "draw.yaml", *vary, "--scheduler", scheduler, "--out", "out").stdout
     half = 4.302653 / 3**0.5  # t for 2 degrees of freedom, and the seeds 0, 1 and 2
-    assert list(pd.read_csv("out/sweep-intervals.csv")["high"]) == pytest.approx([1 + half, 3 + 3 * half])
-    assert list(pd.read_csv("out/sweep-differences.csv")["low"]) == pytest.approx([2 - 2 * half])
+    means, differences = (pd.read_csv(f"out/sweep-{name}.csv") for name in ("intervals", "differences"))
+    for metric in ("drawn", "draw.drawn"):
+        assert list(means.high[means.metric == metric]) == pytest.approx([1 + half, 3 + 3 * half])
+        assert list(differences.low[differences.metric == metric]) == pytest.approx([2 - 2 * half])
     for shown in (printed, Path("out/sweep.html").read_text()):
         assert "-1.484 to 3.484" in shown
         assert "-2.968 to 6.968" in shown
