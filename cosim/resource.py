@@ -19,7 +19,6 @@ from pydantic import Field, create_model, model_validator
 from cosim.component import ConstantInput, Context, Input, Inputs, Output, Outputs, StartsFromInputs, random_stream
 from cosim.errors import CosimError, InputError
 from cosim.params import DeltaPrice, Params, Seconds
-from cosim.units import format_mega
 from cosim_models.steering import (
     PUSHES,
     Accounts,
@@ -259,14 +258,15 @@ class Resource(StartsFromInputs):
     def tables(self) -> Mapping[str, pd.DataFrame]:
         import pandas as pd
 
-        accounts = self.__dispatch.accounts
-        settled = {"input": self.__dispatch.prices, "gain_money": accounts.gain, "moved_mwh": accounts.moved_mwh}
+        settled = self.__dispatch.accounts.columns(self.__dispatch.prices)
         return {"price_settlement": pd.DataFrame(self.context.currency.keyed(settled))}
 
     def report_items(self, results: Results) -> Iterator[Any]:
         """A model that follows prices itself is left to say what it did."""
+        from cosim.report.resources import power_items
+
         if type(self).follow is Resource.follow:
-            yield from _power_items(results, getattr(self.params, "random_delay", 0.0))
+            yield from power_items(results, getattr(self.params, "random_delay", 0.0))
 
     def __place(self, sites: Inputs | None) -> None:
         own = [name for name, port in self.ports.items() if isinstance(port, Input) and not port.inherited]
@@ -411,27 +411,3 @@ def _checked(bounds: Bounds) -> Bounds:
     if not math.isfinite((most_mw - least_mw).sum()):
         raise CosimError("its bounds must be finite, since a price moves it a share of the way to them")
     return Bounds(wanted_mw, least_mw, most_mw, bounds.devices)
-
-
-def _power_items(results: Results, random_delay_s: float) -> Iterator[Any]:
-    from cosim.report import plots
-    from cosim.results.items import Headline
-
-    metrics = results.metrics
-    peak_mw, unpriced_mw = metrics["peak_power_mw"], metrics["unpriced_peak_power_mw"]
-    yield Headline(
-        f"Peak of {results.name}", format_mega(peak_mw, "W"), f"{format_mega(unpriced_mw, 'W')} with no price"
-    )
-    if peak_mw > unpriced_mw > 0:
-        remedy = f" despite a random delay of up to {random_delay_s:g} s."
-        yield (
-            f"A common price moves them together, and makes their peak {peak_mw / unpriced_mw:.3g} times as high"
-            + (remedy if random_delay_s else ". A random_delay staggers them.")
-        )
-    consumed, unpriced = (format_mega(metrics[name], "Wh") for name in ("consumed_mwh", "unpriced_consumed_mwh"))
-    end = "."
-    if (owed_mwh := metrics.get("owed_at_end_mwh")) is not None:
-        end = f", and end the run {format_mega(abs(owed_mwh), 'Wh')} {'ahead' if owed_mwh < 0 else 'behind'}."
-    yield f"They took {consumed}, against {unpriced} with no price{end}"
-    if lines := results.lines({"under the prices": "power_mw", "with no price": "unpriced_mw"}):
-        yield plots.lines("Power", lines, "MW", held=True, muted=["with no price"], wide=True)

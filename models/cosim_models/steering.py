@@ -96,6 +96,10 @@ class Accounts:
                 self.gain[operator] -= 1000 * total(price * followed_mwh)
                 self.moved_mwh[operator] -= total(_sign(price) * followed_mwh)
 
+    def columns(self, price_inputs: list[str]) -> dict[str, Any]:
+        """Those of the table `price_settlement`, given the inputs that bring the TSO's and the DSO's price."""
+        return {"input": price_inputs, "gain_money": self.gain, "moved_mwh": self.moved_mwh}
+
 
 def deal(count: int, shares: Array, rng: np.random.Generator) -> np.ndarray:
     """A site at random for each device, such that each site has its share to within one."""

@@ -6,8 +6,7 @@ from datetime import datetime, timedelta
 
 from cosim.report import ComponentTopic
 from cosim.units import format_time
-
-_HOUR_S = 3600
+from cosim_models.times import HOUR_S
 
 
 class NetworkTopic(ComponentTopic):
@@ -18,7 +17,7 @@ class NetworkTopic(ComponentTopic):
 
     def format_moment(self, time_s: float) -> str:
         """The clock keeps the start's offset from UTC."""
-        if self.run.summary["duration_s"] <= _HOUR_S:
+        if self.run.summary["duration_s"] <= HOUR_S:
             return format_time(time_s)
         moment = datetime.fromisoformat(self.run.summary["start"]) + timedelta(seconds=time_s)
         return moment.isoformat(" ", "seconds" if moment.second else "minutes")
@@ -30,4 +29,4 @@ def levels(*levels_pu: float) -> dict[str, float]:
 
 
 def format_duration(time_s: float) -> str:
-    return format_time(round(time_s, 9)) if time_s < _HOUR_S else f"{time_s / _HOUR_S:,.4g} h"
+    return format_time(round(time_s, 9)) if time_s < HOUR_S else f"{time_s / HOUR_S:,.4g} h"

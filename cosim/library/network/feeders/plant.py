@@ -113,10 +113,10 @@ class Feeders(FeederPorts):
     def tables(self) -> Mapping[str, Any]:
         import pandas as pd
 
-        tables, accounts = all_tables(self._population, self._names, self._labels, self._tally), self._tally.accounts
+        tables = all_tables(self._population, self._names, self._labels, self._tally)
         copies = [group.copies for group in self._population.groups]
         tables["feeders"]["has_profiles"] = np.repeat([bool(each) for each in self._profiles], copies)
-        settled = {"input": self._prices, "gain_money": accounts.gain, "moved_mwh": accounts.moved_mwh}
+        settled = self._tally.accounts.columns(self._prices)
         return tables | {"price_settlement": pd.DataFrame(self.context.currency.keyed(settled))}
 
     def report_items(self, results: Any) -> Iterator[Any]:

@@ -128,7 +128,7 @@ class LiveFleet(cosim.Resource):
         now = reduce(lambda total, part: total.plus(part), [one.step(activation, step_s) for one in self._playbacks])
         response_mw = now.actual - now.scheduled
         present_mw = now.reserve + (max(-response_mw, 0.0) if activation > 0 else 0.0)
-        self._tally.add(now, present_mw, min(step_s, self.context.duration_s - time_s) / 3600)
+        self._tally.add(now, present_mw, self.span_h(time_s))
         return temperatures | {
             "power_mw": now.actual,
             "response_mw": response_mw,

@@ -1,0 +1,31 @@
+"""What every resource shows in a report: its peak, its energy and its power, each beside its twin's."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+from cosim.report import plots
+from cosim.results.items import Headline, Results
+from cosim.units import format_mega
+
+
+def power_items(results: Results, random_delay_s: float) -> Iterator[Any]:
+    metrics = results.metrics
+    peak_mw, unpriced_mw = metrics["peak_power_mw"], metrics["unpriced_peak_power_mw"]
+    yield Headline(
+        f"Peak of {results.name}", format_mega(peak_mw, "W"), f"{format_mega(unpriced_mw, 'W')} with no price"
+    )
+    if peak_mw > unpriced_mw > 0:
+        remedy = f" despite a random delay of up to {random_delay_s:g} s."
+        yield (
+            f"A common price moves them together, and makes their peak {peak_mw / unpriced_mw:.3g} times as high"
+            + (remedy if random_delay_s else ". A random_delay staggers them.")
+        )
+    consumed, unpriced = (format_mega(metrics[name], "Wh") for name in ("consumed_mwh", "unpriced_consumed_mwh"))
+    end = "."
+    if (owed_mwh := metrics.get("owed_at_end_mwh")) is not None:
+        end = f", and end the run {format_mega(abs(owed_mwh), 'Wh')} {'ahead' if owed_mwh < 0 else 'behind'}."
+    yield f"They took {consumed}, against {unpriced} with no price{end}"
+    if lines := results.lines({"under the prices": "power_mw", "with no price": "unpriced_mw"}):
+        yield plots.lines("Power", lines, "MW", held=True, muted=["with no price"], wide=True)
