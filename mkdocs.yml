@@ -51,13 +51,14 @@ nav:
       - Feeders: docs/models/feeders.md
       - Devices and accounts: docs/models/devices.md
       - Households: docs/models/households.md
-      - Fridges in real time: docs/models/fleet.md
-      - The market game: docs/models/tcl-game.md
-      - Multi-service: docs/models/multi-service.md
-      - Three-stage: docs/models/three-stage.md
-      - "Study: Denmark": docs/denmark.md
+      - Fridges in real time: docs/papers/fridges.md
+      - The market game: docs/papers/market-game.md
+      - Ancillary services 4.0: docs/papers/ancillary-services.md
+      - Multi-service: docs/papers/multi-service.md
+      - Three-stage: docs/papers/three-stage.md
+      - "Study: Denmark": docs/papers/denmark.md
       - "Study: a day of balancing": docs/balancing.md
-      - "Study: slow prices": docs/how-slow-may-prices-be.md
+      - "Study: slow prices": docs/papers/slow-prices.md
   - Reference:
       - docs/glossary.md
       - Components: docs/components.md
@@ -66,7 +67,7 @@ nav:
       - Run folder and export: docs/run-folder.md
       - docs/validation.md
       - docs/performance.md
-      - docs/bibliography.md
+      - docs/papers/index.md
       - CHANGELOG.md
       - CREDITS.md
       - Architecture: docs/architecture.md

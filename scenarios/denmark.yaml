@@ -1,4 +1,4 @@
-# docs/denmark.md gives each value's source, and marks the assumptions.
+# docs/papers/denmark.md gives each value's source, and marks the assumptions.
 format: 1
 extends: tso-dso
 description: The Nordic system loses 1,450 MW at low inertia, and late prices reach consumers in dk2 who need 3 s.
