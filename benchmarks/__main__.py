@@ -1,4 +1,4 @@
-"""python -m benchmarks [NAME ...] prints the table of docs/performance.md. Run it on an idle machine."""
+"""python -m benchmarks [NAME ...] prints the figures for docs/performance.md. Run it on an idle machine."""
 
 from __future__ import annotations
 

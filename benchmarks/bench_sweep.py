@@ -1,7 +1,7 @@
 """Many runs: the whole command, with its checks, its start-up and its page.
 
-The peer is the sweep of release 1.1.0, if COSIM_PEER_PYTHON names a Python that has it with the extra `cluster`. Its
-rate leaves its start-up out. COSIM_CASES makes the sweeps smaller.
+The peer is the loop over `cosim.run` that a user would otherwise write, in memory and on the direct engine. Its rate
+leaves its start-up out. COSIM_CASES makes the sweeps smaller.
 """
 
 from __future__ import annotations
@@ -24,7 +24,7 @@ import cosim
 from benchmarks.harness import Row, best_time_s, faster, show_time
 from cosim_models.frequency.system import PowerSystem
 
-CASES, PEER = int(os.environ.get("COSIM_CASES", 10_000)), os.environ.get("COSIM_PEER_PYTHON")
+CASES = int(os.environ.get("COSIM_CASES", 10_000))
 ENERGY = "grid.areas.dk2.kinetic_energy"
 HYDRO = {"model": "hydro", "rating": 7250, "output": 5000, "headroom": 1450, "inertia": 0, "dead_band": 0.1}
 HYDRO |= {"droop": 0.04, "transient_droop": 0.04, "governor": 4.13}
@@ -36,11 +36,13 @@ LOOP = {"format": 1, "extends": "denmark", "duration": 30}
 LOOP["components"] = dict.fromkeys(["feeders", "dso_price", "fleet", "market", "live_fleet"])
 
 
-def _sweep(python: str, scenario: dict[str, Any], workers: int, *options: str) -> tuple[float, float]:
+def _drawn(scenario: dict[str, Any], cases: int, workers: int = 2) -> tuple[float, float]:
     """Wall time (s), and the peak memory (MB) of the client and its workers together."""
     with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile("w+") as log:
         Path(folder, "case.yaml").write_text(json.dumps(scenario))
-        command = [python, "-m", "cosim", "sweep", "case.yaml", "--workers", str(workers), "--out", "out", *options]
+        command = [sys.executable, "-m", "cosim", "sweep", "case.yaml", "--workers", str(workers), "--out", "out"]
+        command += ["--draw", f"{ENERGY}=uniform(90 GW s, 250 GW s)", "--cases", str(cases)]
+        command += ["--probability", "min_frequency_hz < 49"]
         began, peak = time.perf_counter(), 0
         process = psutil.Popen(command, cwd=folder, stdout=log, stderr=subprocess.STDOUT)
         while process.poll() is None:
@@ -53,28 +55,17 @@ def _sweep(python: str, scenario: dict[str, Any], workers: int, *options: str) -
         return time.perf_counter() - began, peak / 1e6
 
 
-def _drawn(scenario: dict[str, Any], cases: int, workers: int = 2) -> tuple[float, float]:
-    draw = ["--draw", f"{ENERGY}=uniform(90 GW s, 250 GW s)", "--cases", str(cases)]
-    return _sweep(sys.executable, scenario, workers, *draw, "--probability", "min_frequency_hz < 49")
-
-
-def _against_the_peer(work: str, scenario: dict[str, Any], cases: int, ours_s: float, target: float) -> Row:
-    if not PEER:
-        return Row(
-            work, show_time(ours_s), "release 1.1.0: not installed", f"{60 * cases / ours_s:,.0f} cases a minute"
-        )
-    count = max(20, min(160, CASES // 20))
-    _, few_s, many_s = (
-        _sweep(PEER, scenario, 2, "--vary", f"{ENERGY}=90..{89 + size}..1 GW s")[0] for size in (2, 2, 2 + count)
-    )
-    return faster(work, ours_s, "release 1.1.0, scaled up", (many_s - few_s) / count * cases, target)
+def _against_a_loop(work: str, scenario: dict[str, Any], cases: int, ours_s: float) -> Row:
+    changes = [{"engine": "direct", ENERGY: f"{energy} GW s"} for energy in range(90, 250, 8)]
+    loop_s = best_time_s(lambda: [cosim.run(scenario, set=each, out=False) for each in changes], repeats=2)
+    return faster(work, ours_s, "a loop over `cosim.run`, scaled up", loop_s / len(changes) * cases, 2)
 
 
 def measure() -> Iterator[Row]:
     for scenario in (TRIP, LOOP):
         _drawn(scenario, 2)  # compiles what is not in the cache
     work, (two_s, peak_mb), (one_s, _) = f"{CASES:,} drawn trips of 30 s", _drawn(TRIP, CASES), _drawn(TRIP, CASES, 1)
-    yield _against_the_peer(f"{work}, two workers", TRIP, CASES, two_s, 12)
+    yield _against_a_loop(f"{work}, two workers", TRIP, CASES, two_s)
     yield faster(f"{work}, two workers", two_s, "one worker", one_s, 1.7)
     yield Row(f"{work}, memory of all processes", f"{peak_mb:,.0f} MB", "", "", "under 1 GB", peak_mb < 1000)
 
@@ -85,4 +76,4 @@ def measure() -> Iterator[Row]:
 
     cases = CASES // 5
     work = f"{cases:,} drawn trips of 30 s with a closed price loop, two workers"
-    yield _against_the_peer(work, LOOP, cases, _drawn(LOOP, cases)[0], 3)
+    yield _against_a_loop(work, LOOP, cases, _drawn(LOOP, cases)[0])
