@@ -26,7 +26,7 @@ components:
     step: 1 s
     at: grid
     areas: {dk1: frequency}
-  tso_request: {type: frequency_request, step: 100 ms, at: "grid[dk2]", gain: 3.6 GW/Hz}
+  tso_request: {type: frequency_request, step: 100 ms, at: "grid[dk2]", gain: 3.6 GW/Hz}  # assumed
   tso_plan: {type: day_plan, step: 1 h, pattern: random}  # as in the paper
   tso_price:  # the paper sends a price each second
     type: neural_price
@@ -40,15 +40,17 @@ components:
     steered_by: [tso_price, tso_plan]
     lag: 0 s
     horizon: day
-  feeders:  # docs/models/feeders.md says which of these values are the paper's, and which are assumed
+  # The paper gives the network, the copies, the band, `disturbed`, `disturbance_share`, the priority and the price curve.
+  # The rest is assumed. The willingness and the dead band are those that the paper gives for the TSO's price.
+  feeders:
     type: feeders
     step: 1 s
     at: grid[dk2]
     network: case33bw
     copies: 158
-    loading: 0.5
+    loading: 0.5  # which leaves 0.958 pu at the weakest bus
     spread: 0.1
-    area_peak: 3 GW
+    area_peak: 3 GW  # the feeders draw a tenth of it, where the paper's are the whole area
     # Eastern Denmark's mean load in each local hour of 1-24 January 2023, over its highest. Computed from Energinet's
     # consumption by category (www.energidataservice.dk, CC BY 4.0): it is the sum of the consumers' base loads.
     day_shape: [0.7060, 0.6983, 0.6851, 0.6776, 0.6687, 0.6890, 0.7627, 0.8467, 0.8922, 0.9098, 0.9243, 0.9264,

@@ -1,4 +1,6 @@
-# docs/balancing.md gives each value's source. Those that it does not mark as sourced are assumed.
+# The system and the volumes of FCR are the test system in the Nordic TSOs' requirements for FCR (2025). FCR's capacity
+# prices are from Fingrid's yearly market of 2018, and aFRR's 300 MW from Svenska kraftnät for 2018.
+# Every other price and volume, and the imbalance, are assumed.
 format: 1
 description: A Nordic day that FCR, aFRR and mFRR balance with no response from demand, and what the TSO pays for it.
 start: 2023-01-17T00:00+01:00

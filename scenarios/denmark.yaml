@@ -1,4 +1,5 @@
-# docs/papers/denmark.md gives each value's source, and marks the assumptions.
+# From summaries of the operators' rules come the Nordic design point, the level of load shedding, the continent's FCR
+# and the Great Belt's capacity. Every other value is assumed, also the prices' period and delay and the consumers' lag.
 format: 1
 extends: tso-dso
 description: The Nordic system loses 1,450 MW at low inertia, and late prices reach consumers in dk2 who need 3 s.

@@ -1,3 +1,12 @@
+# Fan et al. 2023 do not print the following, so these are assumptions:
+# - The weather is two harmonics of temperature and a bell of irradiance, fitted to 10 July in Greensboro.
+# - The other load is a cosine from 4.8 MW at 02:00 to 8 MW at 14:00. It and the solar output spread like the network's loads.
+# - Each aggregator's devices and battery spread equally over its buses, at a power factor of 0.95.
+# - Table 1's power is electric. The devices run all night, and start the day in a steady cycle.
+# - With `order: 2`, the walls have 1 °C/kW and 10 kWh/°C.
+# - The market's bids start at 0.2, 0.4 and 0.6 CNY/kWh, and rise by 1 CNY/kWh for each MW.
+# - Batteries are lossless and free, as is their first charge.
+# - The searches have 50 members and 200 generations. One first particle is the pro-rata shares, or the closest fit.
 format: 1
 description: Three aggregators plan a hot day for 3,000 air conditioners in three stages, then run it on a feeder.
 start: 2023-07-10T00:00-05:00

@@ -1,4 +1,4 @@
-"""The README prints the figures that the product gives, to the digit. Its times are for benchmarks/ to hold."""
+"""The papers' chapter prints the figures that the product gives, to the digit. Times are for benchmarks/ to hold."""
 
 import runpy
 
@@ -8,7 +8,10 @@ import cosim
 from support import ROOT
 
 pytestmark = pytest.mark.slow
-README = " ".join((ROOT / "README.md").read_text("utf-8").split())
+
+
+def page(name):
+    return " ".join((ROOT / "docs/papers" / name).read_text("utf-8").split())
 
 
 def metrics(name, baseline=None, **changes):
@@ -18,9 +21,10 @@ def metrics(name, baseline=None, **changes):
 def test_what_demand_is_worth_after_the_nordic_trip():
     found = metrics("denmark", "denmark-no-response", duration=30)
     worth_mw = runpy.run_path(ROOT / "examples/ffr_worth.py")["worth_mw"]({}, lags_s=(1, 3), periods_s=(1,)).loc[1]
-    assert f"1,450 MW trip by {found['peak_reduction_percent']:.0f} %" in README
-    assert f"The consumers' {found['available_cut_mw']:.0f} MW are then [worth {worth_mw[3]:.0f} MW of FFR]" in README
-    assert f"and {worth_mw[1]:.0f} MW with a lag of 1 s" in README
+    text = page("denmark.md")
+    assert f"1,450 MW trip by {found['peak_reduction_percent']:.0f} %" in text
+    assert f"The consumers can cut {found['available_cut_mw']:.0f} MW" in text
+    assert f"| {worth_mw[1]:.0f} | **{worth_mw[3]:.0f}** |" in text
 
 
 def test_how_much_prices_lower_the_peaks():
@@ -28,11 +32,13 @@ def test_how_much_prices_lower_the_peaks():
         metrics("as4", "as4-generators", feeders=None, dso_price=None, **changes)["peak_reduction_percent"]
         for changes in ({"start": "05:00"}, {}, {"consumers.lag": "3 s"})
     )
-    assert f"by {early:.0f} % at 05:00 and {usual:.0f} % at 15:00 ({lagging:.0f} % with a lag of 3 s)" in README
+    stated = f"by {early:.0f} % at 05:00 and {usual:.0f} % at 15:00 ({lagging:.0f} % with a lag of 3 s)"
+    assert stated in page("ancillary-services.md")
 
 
 def test_what_fridges_save():
     found = metrics("tcl-game")
     net_percent = 100 * (found["system_saving_gbp"] - found["fleet_response_revenue_gbp"]) / found["baseline_cost_gbp"]
-    assert f"save {found['system_saving_percent']:.1f} % of generation cost" in README
-    assert f"or {net_percent:.1f} % after paying for their reserve" in README
+    text = page("market-game.md")
+    assert f"save {found['system_saving_percent']:.1f} % of generation cost" in text
+    assert f"or {net_percent:.1f} % after paying for their reserve" in text

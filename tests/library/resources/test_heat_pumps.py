@@ -68,7 +68,7 @@ def test_the_manual_gives_their_difference_from_the_load_measured_in_hamelin():
     out = drive(make(HeatPumpFleet, {"count": 100}, 3600, len(hours)), outdoor_c=lambda hour: outdoor_c[int(hour)])
     days = hours.assign(ours_kw=out.power_mw.to_numpy() * 1000 / 100).resample("D").mean()
     bands = days.groupby(np.searchsorted([0, 5, 10, 15, 18], days.temperature_c)).mean()
-    manual = (ROOT / "docs/models/devices.md").read_text("utf-8")
+    manual = (ROOT / "docs/validation.md").read_text("utf-8")
     for label, column in (("Hamelin", "heat_pump_kw"), ("Ours", "ours_kw")):
         stated = manual.partition(f"| {label} (kW a house) |")[2].split("|")[:6]
         assert list(map(float, stated)) == pytest.approx(bands[column].tolist(), abs=0.006)
