@@ -39,10 +39,6 @@ def find_likely_mistakes(
             yield f"links.{wire.link}", "warning", message
     for name, spec in scenario.components.items():
         yield from _namesakes(name, spec)
-    for file in scenario.borrowed:
-        advice = "Put the folder that you mean on sys.path, or name a type by its file, as in my.py:Class."
-        message = f"{file} is found only because an earlier scenario in this process used its folder. {advice}"
-        yield "run", "warning", message
     for source, target in ends.values():
         yield from _prices_in_a_constant(components, source, target)
     wired = {(wire.target.component, wire.target.port) for wire in wires}

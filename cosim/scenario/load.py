@@ -23,7 +23,7 @@ from cosim.scenario.new_names import component_of, spelling_hints
 from cosim.scenario.schema import FORMAT, PLACING, ComponentSettings, LinkSettings, Messages, Settings, validate
 from cosim.scenario.start import parse_start, start_keys
 from cosim.scenario.types import ComponentType, load_type
-from cosim.scenario.user_code import borrowed_files, checked_modules
+from cosim.scenario.user_code import checked_modules, refuse_borrowed
 from cosim.units import nanoseconds, with_unit
 
 MAX_COMPONENTS = 500
@@ -87,8 +87,6 @@ class Scenario:
     """The hashes to report in place of `hashes`, for a scenario that was read back from a run folder."""
     engine: str | None = None
     """None where the scenario leaves it open."""
-    borrowed: list[Path] = field(default_factory=list)
-    """The user's modules that were found in an earlier scenario's folder."""
     currency: Currency = Currency()
     link_names: dict[str, str] = field(default_factory=dict)
     link_changes: dict[str, dict[str, Any] | None] = field(default_factory=dict)
@@ -175,6 +173,9 @@ def load_scenario(source: Source, overrides: Mapping[str, Any] | None = None) ->
                 links[name] = _with_real_ports(link, components)
     code = checked_modules(user_modules(components, files))
     folders = {file.parent for file in [*scenario_files, *files] if file in scenario_files or file.suffix == ".py"}
+    passed = [spec.type for spec in components.values() if isinstance(spec.settings.type, type)]
+    folders |= {module.root.resolve() for kind in passed for module in kind.modules}
+    refuse_borrowed(code, folders | {Path.cwd()} if isinstance(source, Mapping) else folders)
     inputs = [*scenario_files, *sorted(files | {module.file for module in code})]
     return Scenario(
         name="scenario" if isinstance(source, Mapping) else scenario_files[0].stem,
@@ -192,7 +193,6 @@ def load_scenario(source: Source, overrides: Mapping[str, Any] | None = None) ->
         currency=currency,
         link_names={name: name for name in changes if any(one in name for one in gone)} | settings.link_names,
         link_changes=changes,
-        borrowed=borrowed_files(code, folders | ({Path.cwd()} if isinstance(source, Mapping) else set())),
         engine=settings.engine if "engine" in settings.model_fields_set else None,
         overrides={key: getattr(value, "__name__", None) or str(value) for key, value in (overrides or {}).items()},
     )

@@ -20,6 +20,8 @@ from cosim.scenario.imports import Module, find_modules, import_graph, lent_entr
 
 _versions: dict[Path, str] = {}
 """For each module that a scenario has imported, a hash of its source and of all that it imports."""
+_folders_seen: set[Path] = set()
+"""Those that were on the path of any scenario so far. Python keeps their modules after they have left it."""
 
 
 class _Finder:
@@ -39,9 +41,8 @@ def run_file(file: Path) -> ModuleType:
     """The module in `file`, run again if it or anything that it imports has changed."""
     start = Module(file, file.parent)
     entry = f"{start.root}{os.sep}"  # the separator tells it from the same folder as the user would add it
-    if entry not in sys.path:
-        lent_entries.add(entry)
-        sys.path.append(entry)
+    lent_entries.add(entry)
+    sys.path[:] = [entry, *(other for other in sys.path if other != entry)]  # `_graph` puts it behind the user's own
     graph = _graph(start)
     name = f"_cosim_user_{_version(graph, start)[:16]}"  # so that no installed module is shadowed
     with _importing(start, {helper for _, helper in graph.edges}, graph, name):
@@ -78,13 +79,18 @@ def checked_modules(starts: Iterable[Module]) -> set[Module]:
     return set(graph)
 
 
-def borrowed_files(modules: Iterable[Module], own_folders: Collection[Path]) -> list[Path]:
-    """Those that a fresh process would not find, since only another project's folder leads to them."""
-    if not lent_entries:
-        return []
-    users_own = {Path(entry).resolve() for entry in sys.path if entry not in lent_entries}
-    borrowed = set(map(Path, lent_entries)) - users_own - set(own_folders)
-    return sorted(module.file for module in modules if module.root in borrowed)
+def refuse_borrowed(modules: Collection[Module], own_folders: Collection[Path]) -> None:
+    """Refuse a module that a fresh process would not find, since only an earlier scenario's folder leads to it."""
+    if not modules:
+        return
+    on_path = {entry: Path(entry).resolve() for entry in sys.path}
+    _folders_seen.update(on_path.values())
+    own = {folder for entry, folder in on_path.items() if entry not in lent_entries}.union(own_folders)
+    if borrowed := [module.file for module in modules if module.root.resolve() in _folders_seen - own]:
+        raise InputError(
+            f"{min(borrowed)} is found only because an earlier scenario in this process used its folder. "
+            "Put the folder that you mean on sys.path, or name a type by its file, as in my.py:Class."
+        )
 
 
 @contextlib.contextmanager

@@ -109,12 +109,12 @@ def test_a_type_given_by_module_is_not_that_of_an_earlier_project(earlier_is_on_
 
 
 @pytest.mark.parametrize(("kind", "place"), [("my:Mine", "top"), ("b/my.py:Mine", "top"), ("b/my.py:Mine", "inside")])
-def test_a_module_that_only_an_earlier_project_has_is_a_warning(kind, place):
+def test_a_module_that_only_an_earlier_project_has_is_refused(kind, place):
     write("a", {"helper.py": "GAIN = 1"}, IMPORT)
     write("b", {}, **{place: IMPORT})
     assert run("a/my.py:Mine")[0] == [1]
-    later = cosim.run(scenario({"c": {"type": kind}}), out=False)
-    assert f"{Path('a/helper.py').resolve()} is found only because an earlier scenario" in later.warnings[0]
+    with pytest.raises(cosim.InputError, match=r"a.helper.py is found only because an earlier scenario"):
+        run(kind)
     assert cosim.run(scenario({"a": {"type": "a/my.py:Mine"}, "c": {"type": kind}}), out=False).warnings == []
 
 
@@ -122,10 +122,28 @@ def test_an_earlier_projects_folder_counts_once_the_user_adds_it_but_not_because
     write("a", {}, "import os, sys; sys.path.insert(0, os.path.dirname(__file__)); GAIN = 1")
     run("a/my.py:Mine")
     by_module = scenario({"c": {"type": "my:Mine"}})
-    assert "found only because" in cosim.run(by_module, out=False).warnings[0]
+    with pytest.raises(cosim.InputError, match="found only because"):
+        cosim.run(by_module, out=False)
     if (folder := str(Path("a").resolve())) not in sys.path:
         sys.path.append(folder)
     assert cosim.run(by_module, out=False).warnings == []
+
+
+def test_a_module_does_not_follow_a_notebook_into_the_next_projects_folder(monkeypatch):
+    write("a", {}, "GAIN = 1")
+    Path("b").mkdir()
+    sys.path.insert(0, "")
+    monkeypatch.chdir("a")
+    assert run("my:Mine")[0] == [1]
+    monkeypatch.chdir("../b")
+    with pytest.raises(cosim.InputError, match=r"a.my.py is found only because"):
+        run("my:Mine")
+
+
+def test_a_module_beside_a_file_of_this_scenario_comes_before_that_of_an_earlier_project():
+    for folder, gain in (("a", 1), ("b", 2)):
+        write(folder, {}, f"GAIN = {gain}")
+    assert [run(f"{folder}/my.py:Mine", "my:Mine")[0] for folder in "aba"] == [[1, 1], [2, 2], [1, 1]]
 
 
 def test_a_helper_on_the_path_comes_before_that_of_an_earlier_project():
