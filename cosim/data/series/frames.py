@@ -93,7 +93,7 @@ def make_frame(readings: Readings, by: int | None, options: ReadOptions) -> pd.D
         values = _rises(cells, order[is_new], read_at, values, options)
     elif as_ends:
         starts = starts + steps
-        cells.findings.facts["stamps"] = "ends of intervals, since the days run to 24:00"
+        cells.findings.facts["stamps"] = "ends of intervals, since the days run up to midnight"
     frame = pd.DataFrame(values * factor, index=make_index(starts, times.kind), columns=names)
     frame.attrs = {
         "source": cells.source,

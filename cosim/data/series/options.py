@@ -64,7 +64,11 @@ class ReadOptions(Params):
         default=None, ge=1700, le=2200, description="Move every row to this year, as for a typical meteorological year."
     )
     decimal: Literal[".", ","] | None = Field(default=None, description="The decimal mark.")
-    missing: list[Choice] = Field(default=[], description="Further cell values that mean missing, such as -9999.")
+    missing: list[Choice] | None = Field(
+        default=None,
+        description="Further cell values that mean missing. A code such as -9999, far below all other values, does "
+        "so anyway, unless this is [].",
+    )
     delimiter: str | None = Field(default=None, min_length=1, max_length=1, description="The character between cells.")
     header_line: int | None = Field(
         default=None, ge=0, description="The line that names the columns, or 0 if none does."

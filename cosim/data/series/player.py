@@ -26,7 +26,8 @@ class Player:
 
     The arguments are the parameters of the `series` component, and errors blame them by those names.
     `unit` and `columns` say what `at` gives. For `ahead`, the file must reach `ahead_s` beyond the run.
-    With no `method`, a power plays as its mean over each step, so that no energy is lost, and all else is held.
+    With no `method`, a power plays as its mean over each step, so that no energy is lost. So does any value of which
+    a step spans two rows or more, and all else is held.
     With `as_power` and no `unit`, energy in each row plays in MW.
     """
 
@@ -60,8 +61,9 @@ class Player:
                 covering(values, start, span_ns, origin=origin, tell=component.notice, other_time=advice)
                 for _, values in frame.items()
             ]
-        method = method or ("mean" if is_power(self.unit) else "hold")
-        if method != "mean" and 0 < 2 * frame.attrs["step_s"] <= context.step_s:
+        spans_rows = 0 < 2 * frame.attrs["step_s"] <= context.step_s
+        method = method or ("mean" if spans_rows or is_power(self.unit) else "hold")
+        if method != "mean" and spans_rows:
             component.warn(
                 f"the file has a row every {frame.attrs['step_s']:g} s, so a step of {context.step_s:g} s "
                 "skips rows. Shorten `step`, or set `method: mean`."

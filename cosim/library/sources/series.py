@@ -47,7 +47,7 @@ class Series(cosim.Component):
         method: Literal["hold", "interpolate", "mean"] | None = Field(
             None,
             description="Each row's value until the next, a line between rows, or the mean over each step. "
-            "Default: mean for a power, else hold.",
+            "Default: mean for a power, or where a step spans two rows or more, and else hold.",
         )
         begin: str | float | None = Field(
             None, description="The time in the file that plays first, if not the scenario's start (or 0 s)."

@@ -136,11 +136,13 @@ def test_a_second_table_with_other_columns_is_refused():
         read_series(write("time,a,b", f"{T0},1,2", f"{T1},1,2", "time,b,a", f"{T2},2,1"), "a")
 
 
-def test_a_sentinel_brings_a_warning_until_it_is_listed():
+def test_a_code_far_below_all_other_values_is_a_missing_one():
     path = hourly(1.5, "-9999.0", 3)
     with pytest.warns(UserWarning, match="holds -9999"):
-        read_series(path)
+        assert_three_hours(read_series(path), [1.5, np.nan, 3])
+    assert_three_hours(read_series(path, missing=[]), [1.5, -9999, 3])
     assert_three_hours(read_series(path, missing=[-9999]), [1.5, np.nan, 3])
+    assert_three_hours(read_series(hourly(-950, -999, 3)), [-950, -999, 3])
 
 
 @pytest.mark.parametrize(

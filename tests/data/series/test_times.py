@@ -128,10 +128,12 @@ def test_days_that_run_to_24_00_keep_their_stamps_and_cover_the_hour_before_each
     assert list(on_grid(series, midnight, 1800, 5, how="interpolate")) == [0, 0, 0, 0.5, 1]
 
 
-def test_times_that_look_like_ends_bring_a_warning_until_the_option_settles_it():
-    times = [f"{time:%Y/%m/%d %H:%M:%S}" for time in utc("2023-01-17 00:30", 48, "30min")]
+def test_whole_days_from_one_step_after_midnight_are_ends_but_hours_leave_a_doubt():
     with pytest.warns(UserWarning, match="set `stamps`"):
-        counted("SETTLEMENTDATE;v", times, timezone="AEST")
+        counted("time;v", [f"{time:%Y/%m/%d %H:%M}" for time in utc("2023-01-17 01:00", 24, "h")], timezone="CET")
+    times = [f"{time:%Y/%m/%d %H:%M:%S}" for time in utc("2023-01-17 00:30", 48, "30min")]
+    series = counted("SETTLEMENTDATE;v", times, timezone="AEST")
+    assert list(on_grid(series, pd.Timestamp("2023-01-16 14:00Z"), 1800, 48)) == list(range(48))
     assert_counts_from(counted("SETTLEMENTDATE;v", times, timezone="AEST", stamps="end"), "2023-01-16 14:00", "30min")
 
 

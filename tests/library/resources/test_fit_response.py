@@ -183,7 +183,7 @@ def by_the_clock(rows):
         (lambda rows: rows.assign(meter=rows.trial_kw.cumsum()), {"load": "meter"}, '"meter" keeps rising'),
         (with_code("trial_kw"), {}, '"trial_kw" is 9999 at 2024-01-20 11:00 UTC'),
         (with_code("control_kw"), {}, '"control_kw" is 9999'),
-        (with_code(PRICE, -999), {}, "is -999 .* `missing`"),
+        (with_code(PRICE, -888), {}, "is -888 .* `missing`"),
         (lambda rows: rows.replace({PRICE: {NORMAL: np.nan}}), {}, "too short.* rows lack a price"),
         (lambda rows: rows.assign(control_kw=np.nan), {}, '"control_kw" is empty'),
         (lambda rows: rows, {"control": "trial_kw"}, "different columns"),

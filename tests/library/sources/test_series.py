@@ -50,6 +50,7 @@ def test_no_unit_at_all_is_refused():
 def test_a_step_that_skips_rows_warns_unless_it_averages():
     assert play({"file": hourly(1, 3, 5, 7), "method": "hold"}, 7200, 2)[2][0][0] == "warning"
     assert play({"file": hourly(1, 3, 5, 7), "method": "mean"}, 7200, 2)[::2] == ([2, 6], [])
+    assert play({"file": hourly(1, 3, 5, 7, header="time,Price [DKK/MWh]")}, 7200, 2)[::2] == ([2, 6], [])
 
 
 def test_a_filled_gap_is_told_with_its_times():

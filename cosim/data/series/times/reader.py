@@ -35,7 +35,7 @@ class Times:
     """How long each row lasts, where the file says so."""
     zone: tzinfo | None = None
     written_as_ends: bool = False
-    """The file's times end its intervals, though nothing but its days of 01:00 to 24:00 says so."""
+    """The file's times end its intervals, though only its days, which run up to midnight, say so."""
     were_ends: bool = False
 
 
@@ -217,6 +217,9 @@ class TimeReader:
         first, last = self.wall.min(), self.wall.max()
         whole_days = last % DAY == 0 and 0 < first % DAY <= HOUR and last - first > DAY / 2
         if whole_days and first % DAY == self._steps(self.wall).min():
+            if first % DAY < HOUR:
+                return False, True
+            # Hours from 01:00 to 00:00 may also be the starts in a day of UTC, on a clock that is one hour ahead.
             doubt = "the times run from one step after midnight to midnight, so they may end their intervals."
             self._cells.findings.warnings.append(f"{doubt} They are taken as starts; set `stamps` to start or end.")
         return False, False

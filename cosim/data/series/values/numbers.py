@@ -39,7 +39,7 @@ class Numbers:
 
     def __init__(self, cells: Cells, options: ReadOptions) -> None:
         self._cells, self._options = cells, options
-        self._missing = frozenset(str(word).strip().lower() for word in options.missing)
+        self._missing = frozenset(str(word).strip().lower() for word in options.missing or ())
         self._shown_marks: set[str] | None = None
         self.units: dict[int, str] = {}
         """The unit written in the cells of a column that was read, as in "5 %"."""
