@@ -28,7 +28,7 @@ from cosim.scenario.system import build_system
 from cosim.scenario.types import describe_exception, load_type
 from cosim.scenario.wires import describe_shape, ports_of
 from cosim.scheme import Network, Scheme
-from cosim.units import CURRENCIES, conversion, nanoseconds, parse_unit
+from cosim.units import CURRENCIES, is_same_unit, nanoseconds, parse_unit
 
 __all__ = ["ConformanceError", "check_component", "check_in_scenario", "check_resource", "check_scheme"]
 
@@ -284,7 +284,7 @@ def _check_ports(component: Component) -> None:
             parse_unit(port.unit)
         except InputError as error:
             raise CosimError(f"{name}: {error}") from None
-        if (named := _unit_in_name(name)) and not _same_unit(named, port.unit):
+        if (named := _unit_in_name(name)) and not is_same_unit(named, port.unit):
             raise CosimError(f"the name {name} says {named}, but its unit is {port.unit}")
         if port.labels and tuple(map(len, port.labels)) != port.shape:
             raise CosimError(f"{name} has labels that do not fit its shape")
@@ -297,13 +297,6 @@ def _unit_in_name(name: str) -> str | None:
     if not match or name[: match.start()].endswith("_per"):
         return None
     return "/".join(_SUFFIXES[part] for part in match.groups() if part)
-
-
-def _same_unit(first: str, second: str) -> bool:
-    try:
-        return conversion(first, second) == (1.0, 0.0)
-    except InputError:
-        return False
 
 
 def _made_up_inputs(component: Component, given: Mapping[str, Any], steps: int) -> Calls:

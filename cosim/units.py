@@ -132,6 +132,10 @@ def converts(source: str, target: str) -> bool:
     return True
 
 
+def is_same_unit(first: str, second: str) -> bool:
+    return converts(first, second) and conversion(first, second) == (1.0, 0.0)
+
+
 def is_power(unit: str) -> bool:
     """Active or reactive."""
     if common := _common(unit):

@@ -283,7 +283,7 @@ class ComponentSimulator:
 
     def _send_events(self) -> None:
         assert isinstance(self.component, PassesEvents)
-        events, time_ns = self.component.give_events(), self.now_ns + self.step_ns * self.plant
+        events, time_ns = self.component.give_events(), self.now_ns + (self.step_ns if self.plant else 0)
         for link in self.events_out.values():
             link.add(events)
             if not link.wire.settings.uses_network:  # the others go when their channel's message does

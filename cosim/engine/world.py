@@ -91,10 +91,8 @@ class MosaikEngine(Engine):
         """In a large scenario, those with one step that none of the others must wait for share a mosaik simulator."""
         if len(simulators) <= _MOST_APART:
             return [[simulator] for simulator in simulators]
-        rank, groups = (
-            step_ranks(self.system.components, self.system.wires, self.system.negotiations),
-            defaultdict(list),
-        )
+        rank = step_ranks(self.system.components, self.system.wires, self.system.negotiations)
+        groups = defaultdict(list)
         for one in simulators:
             groups[one.step_ns, rank[one.name], one.waits_for_means].append(one)
         return list(groups.values())

@@ -21,6 +21,7 @@ from cosim.results.stored_scenario import unwrapped
 MAX_BYTES = 2_000_000
 MAX_DEPTH = 32
 MAX_VALUES = 200_000  # counted with aliases expanded
+_A_SCENARIO = "a scenario, with keys such as format, duration and components"
 
 Key = tuple[Any, ...]
 
@@ -57,8 +58,8 @@ def error_at(root: Block, key: Key, message: str) -> InputError:
     return InputError(": ".join(filter(None, [origin, ".".join(map(str, shown)), message])))
 
 
-def read_document(path: Path, name: str) -> Block:
-    """The mapping in a YAML file, which errors call `name`."""
+def read_document(path: Path, name: str, expected: str = _A_SCENARIO) -> Block:
+    """The mapping in a YAML file, which errors call `name`. `expected` says what a file with no mapping lacks."""
     text = read_text(path, MAX_BYTES).replace("\u00a0", " ")
     try:
         document = _Reader(name, path.parent, numbered=True).read(text)
@@ -67,7 +68,7 @@ def read_document(path: Path, name: str) -> Block:
             raise
         document = _Reader(name, path.parent, numbered=True).read(unwrapped(text))
     if not isinstance(document, Block):
-        raise InputError(f"{name}:1: expected a scenario, with keys such as format, duration and components")
+        raise InputError(f"{name}:1: expected {expected}")
     return document
 
 

@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
-from cosim.component import Component, ConstantInput, ConstantOutput, Input, Output, Port
+from cosim.component import Component, Input, Output, Port
 from cosim.errors import InputError, suggest
 from cosim.money import in_any_currency
 from cosim.scenario.roles import NO_ROLE, role_of
-from cosim.scenario.wires import End, Ends, missing_port, ports_of
+from cosim.scenario.wires import INPUTS, OUTPUTS, End, Ends, missing_port, ports_of
 
 
 @dataclass
@@ -27,7 +27,7 @@ def match_ports(link: str, ends: Mapping[str, Ends], components: Mapping[str, Co
     """The constants or the signals that `link` joins. Constants come first, since `connect` may change ports."""
     source, target = ends[link]
     sender, receiver = components[source.component], components[target.component]
-    outputs, inputs = ports_of(sender, Output, ConstantOutput), ports_of(receiver, Input, ConstantInput)
+    outputs, inputs = ports_of(sender, *OUTPUTS), ports_of(receiver, *INPUTS)
     _require_group(source, sender)
     _require_group(target, receiver)
     offered, wanted = short_names(source, outputs), short_names(target, inputs)
@@ -79,8 +79,8 @@ def refuse_repeats(name: str, earlier: Mapping[str, Ends], pair: Ends) -> None:
 
 
 def nothing_matches(source: End, target: End, components: Mapping[str, Component]) -> str:
-    outputs = ", ".join(short_names(source, ports_of(components[source.component], Output, ConstantOutput)))
-    inputs = ", ".join(short_names(target, ports_of(components[target.component], Input, ConstantInput)))
+    outputs = ", ".join(short_names(source, ports_of(components[source.component], *OUTPUTS)))
+    inputs = ", ".join(short_names(target, ports_of(components[target.component], *INPUTS)))
     return (
         f"no ports match by name or role: {replace(source, element=None)} gives {outputs or 'nothing'}; "
         f"{replace(target, element=None)} takes {inputs or 'nothing'}."
@@ -89,7 +89,7 @@ def nothing_matches(source: End, target: End, components: Mapping[str, Component
 
 def short_names(end: End, names: Iterable[str]) -> dict[str, str]:
     """The ports that an end stands for, by their names within its group."""
-    prefix = f"{end.group}_" * bool(end.group)
+    prefix = f"{end.group}_" if end.group else ""
     return {name.removeprefix(prefix): name for name in names if name.startswith(prefix)}
 
 

@@ -51,8 +51,10 @@ def merged_document(source: str | Path | Mapping[str, Any], overrides: Mapping[s
 
 def _read(path: Path, files: list[Path]) -> Block:
     files.append(path)
-    nearby = path.is_relative_to(Path.cwd()) and path not in bundled_scenarios().values()
-    name = os.path.relpath(path) if nearby else path.name if path in bundled_scenarios().values() else str(path)
+    if path in bundled_scenarios().values():
+        name = path.name
+    else:
+        name = os.path.relpath(path) if path.is_relative_to(Path.cwd()) else str(path)
     return _extend(read_document(path, name), files)
 
 

@@ -11,12 +11,11 @@ from typing import Any
 from cosim.component import Component, ConstantInput, ConstantOutput, Input, Output, Port
 from cosim.money import in_any_currency
 from cosim.scenario.roles import role_of
-from cosim.scenario.wires import End, Ends, missing_port, ports_of
+from cosim.scenario.wires import INPUTS, OUTPUTS, End, Ends, missing_port, ports_of
 from cosim.units import converts
 
 _UNIT_WORDS = re.compile(r"(_([kmg]?(wh?|ws|var|v)|m?hz|pu|c|k|degc|m?s|h|per|percent|money))+$")
 _SIBLINGS = {"min", "max", "mean", "in", "out", "up", "down", "tso", "dso", "coming"}
-_OUTPUTS, _INPUTS = (Output, ConstantOutput), (Input, ConstantInput)
 
 
 def near_misses(ends: Mapping[str, Ends], components: Mapping[str, Component]) -> Iterator[tuple[str, str]]:
@@ -24,16 +23,16 @@ def near_misses(ends: Mapping[str, Ends], components: Mapping[str, Component]) -
     sources, targets = ({(pair[side].component, pair[side].port) for pair in ends.values()} for side in (0, 1))
 
     def idle(end: End, kinds: tuple[type, ...]) -> dict[str, Any]:
-        named = sources if kinds is _OUTPUTS else targets
+        named = sources if kinds is OUTPUTS else targets
         ports = ports_of(components[end.component], *kinds)
         return {name: port for name, port in ports.items() if (end.component, name) not in named}
 
     for link, (source, target) in ends.items():
         if source.port and not missing_port(source, target, components):
             continue
-        outputs = ports_of(components[source.component], *_OUTPUTS)
-        inputs = ports_of(components[target.component], *_INPUTS)
-        idle_outputs, idle_inputs = idle(source, _OUTPUTS), idle(target, _INPUTS)
+        outputs = ports_of(components[source.component], *OUTPUTS)
+        inputs = ports_of(components[target.component], *INPUTS)
+        idle_outputs, idle_inputs = idle(source, OUTPUTS), idle(target, INPUTS)
         if source.port:
             given = [source.port] if source.port in outputs else _like(source.port, idle_outputs)
             taken = [target.port] if target.port in inputs else _like(target.port, idle_inputs)

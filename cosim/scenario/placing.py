@@ -7,17 +7,17 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from cosim.component import Component, ConstantInput, ConstantOutput, End, Guest, Input, Output, Port, Steering
+from cosim.component import Component, ConstantOutput, End, Input, Output, Port
 from cosim.money import in_any_currency
 from cosim.scenario.document import Key
 from cosim.scenario.load import Scenario
 from cosim.scenario.matching import short_names
-from cosim.scenario.roles import role_of, roles_of
+from cosim.scenario.relations import is_joined, operator_of, port_in_role, power_port, sent_by, takes_commands
+from cosim.scenario.roles import role_of
 from cosim.scenario.schema import LinkSettings, Messages, validate
-from cosim.scenario.wires import Ends, all_ends, missing_port, ports_of
+from cosim.scenario.wires import INPUTS, OUTPUTS, Ends, all_ends, missing_port, ports_of
 from cosim.units import converts, format_time
 
-_OUTPUTS, _INPUTS = (Output, ConstantOutput), (Input, ConstantInput)
 _PRICE = "price_money_per_kwh"
 # A controller is offered these even if it has no such input: `check` lists them, and the caller's loop gets them.
 _OFFERED_BY_AN_AREA = ("frequency_hz",)
@@ -37,70 +37,6 @@ class _Link(NamedTuple):
     options: Messages | None = None
     previous: bool = False
     negotiate: bool = False
-
-
-def power_port(component: Component, *preferred: str) -> str | None:
-    """The output that says what it draws, if it draws power. That of a source of one power is its `value`."""
-    outputs = ports_of(component, Output)
-    if port := next((port for port in (*preferred, "power_mw", "response_mw", "drawn_mw") if port in outputs), None):
-        return port
-    if port := _in_role(component, Output, "response") or _in_role(component, Output, "power"):
-        return port
-    named = (port for port in ("power_kw", "power_w", "value") if port in outputs)
-    return next((port for port in named if converts(outputs[port].unit, "MW")), None)
-
-
-def is_joined(scenario: Scenario, name: str) -> bool:
-    """Whether it is a network that has heads, at one that settles their voltage. Asked before either is built."""
-    spec = scenario.components[name]
-    if not (spec.place and isinstance(getattr(spec.type.cls, "heads", None), ConstantOutput)):
-        return False
-    return isinstance(getattr(scenario.components[spec.place.component].type.cls, "agreed", None), Output)
-
-
-def operator_of(scenario: Scenario, name: str) -> str:
-    """Of the network that it is at."""
-    place = scenario.components[name].place
-    return getattr(scenario.components[place.component].type.cls, "network_operator", "DSO") if place else "DSO"
-
-
-def guests_of(scenario: Scenario, place: str, built: Mapping[str, Component]) -> tuple[Guest, ...]:
-    """Those that draw power at a place. They are built before it."""
-    above, guests = scenario.components[place].place, []
-    if above and is_joined(scenario, place):
-        above = scenario.components[above.component].place
-    for name, spec in scenario.components.items():
-        if spec.place and spec.is_at(place) and name in built:
-            on_grid = bool(above and _in_role(built[name], Output, "response"))
-            if (joined := is_joined(scenario, name)) or power_port(built[name]):
-                guests.append(Guest(name, spec.place.element, on_grid, joined, frozenset(built[name].ports)))
-    return tuple(guests)
-
-
-def schemes_of(scenario: Scenario, name: str) -> tuple[Steering, ...]:
-    """The tariffs and the senders of commands that steer a resource, or that are `at` a place or at the one that it
-    is joined to."""
-    specs, own = scenario.components, scenario.components[name]
-    places = [name, own.place.component] if own.place and is_joined(scenario, name) else [name]
-    others = own.schemes if _takes_commands(scenario, name) else [n for n in specs if any(map(specs[n].is_at, places))]
-    return tuple(
-        Steering(other, sends, specs[other].step_s, steered_by(scenario, other))
-        for other in others
-        if (sends := _sends(scenario, other))
-    )
-
-
-def steered_by(scenario: Scenario, scheme: str) -> tuple[str, ...]:
-    specs = scenario.components.items() if _sends(scenario, scheme) else ()
-    return tuple(name for name, spec in specs if scheme in spec.schemes and _takes_commands(scenario, name))
-
-
-def _sends(scenario: Scenario, name: str) -> str | None:
-    return getattr(scenario.components[name].type.cls, "sends_to_resources", None)
-
-
-def _takes_commands(scenario: Scenario, name: str) -> bool:
-    return getattr(scenario.components[name].type.cls, "takes_commands", False)
 
 
 def with_placed_links(scenario: Scenario, components: Mapping[str, Component]) -> Scenario:
@@ -162,7 +98,7 @@ def _gives_way(link: _Link, written: Mapping[str, Ends], components: Mapping[str
             feeds = target.port == link.target.port and not missing_port(source, target, components)
         else:
             taken = short_names(target, [link.target.port])
-            feeds = bool(taken.keys() & short_names(source, ports_of(components[source.component], *_OUTPUTS)).keys())
+            feeds = bool(taken.keys() & short_names(source, ports_of(components[source.component], *OUTPUTS)).keys())
         if feeds:
             return True
     return False
@@ -275,7 +211,7 @@ class _Expansion:
             heard = self._port_in_role(name, Input, "frequency")
             if heard or frequency.component == place.component:
                 yield _Link(frequency, End(name, heard or "frequency_hz"), key, options)
-        offered = _OFFERED_BY_AN_AREA if place.element or _sends(self._scenario, name) else _OFFERED_BY_A_PLACE
+        offered = _OFFERED_BY_AN_AREA if place.element or sent_by(self._scenario, name) else _OFFERED_BY_A_PLACE
         for output, input in self._pairs(place.component, name, offered):
             yield _Link(self._end(place, output), End(name, input), key, options)
         for output, input in self._commands(name, place.component):
@@ -290,9 +226,9 @@ class _Expansion:
         guest, network = self._components[name], self._network_of(scheme)
         below = self._network_of(name)
         is_elsewhere = network and network not in (name, below, below and self._network_of(below))
-        if is_elsewhere and power_port(guest) and _sends(self._scenario, scheme) != "tariff":
+        if is_elsewhere and power_port(guest) and sent_by(self._scenario, scheme) != "tariff":
             raise self._scenario.error(key, f"{scheme} steers only what is at {network}. Give {name} at: {network}.")
-        if sends := _sends(self._scenario, scheme):
+        if sends := sent_by(self._scenario, scheme):
             yield from self._commanded(name, scheme, sends, options, key)
             return
         commands = list(self._commands(scheme, name))
@@ -321,11 +257,11 @@ class _Expansion:
         for dso in self._specs[name].schemes if price and not network else ():
             if self._network_of(dso) and self._has(dso, heard) and self._first_tso_heard_by(dso) == scheme:
                 yield _Link(End(scheme, str(price)), End(dso, heard), key)
-            if _sends(self._scenario, dso) == "commands" and _takes_commands(self._scenario, name):
+            if sent_by(self._scenario, dso) == "commands" and takes_commands(self._scenario, name):
                 yield _Link(End(scheme, str(price)), End(dso, f"{name}_{heard}"), key, options)
 
     def _commanded(self, name: str, scheme: str, sends: str, options: Messages, key: Key) -> Iterator[_Link]:
-        if not _takes_commands(self._scenario, name):
+        if not takes_commands(self._scenario, name):
             raise self._scenario.error(key, f"{scheme} steers resources, and {name} is not one")
         if sends != "tariff" and (area := self._specs[scheme].place) and self._lies_outside(name, area):
             place = f"{area.component}[{area.element}]" if area.element else area.component
@@ -369,7 +305,7 @@ class _Expansion:
         self, sender: str, receiver: str, offered: tuple[str, ...], by_role: bool = True
     ) -> list[tuple[str, str]]:
         """Ports of one name, or else of one role; and those outputs that are offered to any receiver."""
-        outputs, inputs = self._ports(sender, *_OUTPUTS), self._ports(receiver, *_INPUTS)
+        outputs, inputs = self._ports(sender, *OUTPUTS), self._ports(receiver, *INPUTS)
         pairs = {name: name for name in map(self._named, offered) if name in outputs}
         for input in inputs:
             role = self._role(receiver, input) if by_role else None
@@ -386,7 +322,7 @@ class _Expansion:
     def _first_tso_heard_by(self, dso: str) -> str | None:
         steering = (spec.schemes for spec in self._specs.values() if dso in spec.schemes)
         others = (scheme for schemes in steering for scheme in schemes if not self._network_of(scheme))
-        others = (scheme for scheme in others if not _sends(self._scenario, scheme))
+        others = (scheme for scheme in others if not sent_by(self._scenario, scheme))
         priced = (scheme for scheme in others for port in self._ports(scheme, Output).values() if _is_price(port))
         return next(priced, None)
 
@@ -418,7 +354,7 @@ class _Expansion:
         return "exchange_mw" in outputs or "connections" in self._specs[name].type.cls.Params.model_fields
 
     def _has(self, name: str, input: str) -> bool:
-        return input in self._ports(name, *_INPUTS)
+        return input in self._ports(name, *INPUTS)
 
     def _ports(self, name: str, *kinds: type) -> dict[str, Any]:
         return ports_of(self._components[name], *kinds)
@@ -428,12 +364,7 @@ class _Expansion:
         return role_of(port, declared.unit, declared.role) if isinstance(declared, Port) else None
 
     def _port_in_role(self, name: str, kind: type, role: str) -> str | None:
-        return _in_role(self._components[name], kind, role)
-
-
-def _in_role(component: Component, kind: type, role: str) -> str | None:
-    found = [name for name, its in roles_of(ports_of(component, kind)).items() if its == role]
-    return found[0] if len(found) == 1 else None
+        return port_in_role(self._components[name], kind, role)
 
 
 def _is_price(port: Output) -> bool:

@@ -32,7 +32,8 @@ from cosim.scenario.load import NAME, ComponentSpec, Scenario, guests_first
 from cosim.scenario.loops import Negotiation, find_negotiations, refuse_instant_loops
 from cosim.scenario.matching import match_ports, nothing_matches, refuse_repeats
 from cosim.scenario.new_names import spelling_hints
-from cosim.scenario.placing import guests_of, is_joined, operator_of, schemes_of, steered_by, with_placed_links
+from cosim.scenario.placing import with_placed_links
+from cosim.scenario.relations import guests_of, is_joined, operator_of, schemes_of, steered_by
 from cosim.scenario.roles import role_of
 from cosim.scenario.stand_in import StandIn
 from cosim.scenario.types import describe_exception

@@ -22,6 +22,7 @@ _END = re.compile(r"\s*([\w-]+)(?:\.([\w.-]+))?\s*(?:\[\s*(.+?)\s*\])?\s*")
 
 
 Ends = tuple[End, End]
+OUTPUTS, INPUTS = (Output, ConstantOutput), (Input, ConstantInput)
 
 
 def link_of(name: str) -> str:
@@ -86,7 +87,7 @@ def ports_of(component: Component, *kinds: type) -> dict[str, Any]:
 
 def missing_port(source: End, target: End, components: Mapping[str, Component]) -> tuple[str, Hint] | None:
     """What is missing, if either end of a link does not exist. A hint is slow to find, and seldom shown."""
-    for end, word, kinds in ((target, "input", (Input, ConstantInput)), (source, "output", (Output, ConstantOutput))):
+    for end, word, kinds in ((target, "input", INPUTS), (source, "output", OUTPUTS)):
         component = components[end.component]
         if not isinstance(component.ports.get(end.port), kinds):
             hint = partial(suggest, end.port, ports_of(component, *kinds))

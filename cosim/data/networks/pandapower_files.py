@@ -79,7 +79,8 @@ def _tidy(name: str, sheet: pd.DataFrame) -> pd.DataFrame:
     words = sheet.head(_HEADER_ROWS).map(lambda cell: "_".join(cell.lower().split()) if isinstance(cell, str) else cell)
     headers = words.index[words.isin(_FLAGS).any(axis=1)]
     if not len(headers):
-        raise InputError(f'sheet "{name}" has no header row with the column {_FLAGS[name == "switch"]}')
+        flag = "closed" if name == "switch" else "in_service"
+        raise InputError(f'sheet "{name}" has no header row with the column {flag}')
     sheet = pd.concat([words.loc[headers[:1]].astype(object), sheet.loc[headers[0] + 1 :].dropna(how="all")])
     if len(sheet) == 1:
         return sheet

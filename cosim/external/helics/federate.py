@@ -21,7 +21,6 @@ _ABSURD, _NO_INTEGER = 1e30, -(2.0**63)
 _SECONDS_BETWEEN_QUERIES = 0.2
 _LEAVING_S = 0.25
 _ONLY_CHANGES = "only_transmit_on_change"
-_TYPES = {True: "double_vector", False: "double"}  # by whether it is an array
 
 
 @dataclass(frozen=True)
@@ -75,8 +74,9 @@ class Federate:
             if not h.helicsBrokerIsConnected(self._broker):
                 raise CosimError(f"cannot start a broker at {seat.broker_host}:{seat.broker_port}. Is the port taken?")
         federate = self._federate = h.helicsCreateValueFederate(seat.name, self._settings())
+        register = h.helicsFederateRegisterGlobalTypePublication
         self._publications = {
-            name: (h.helicsFederateRegisterGlobalTypePublication(federate, key, _TYPES[array], unit), array)
+            name: (register(federate, key, "double_vector" if array else "double", unit), array)
             for name, (key, unit, array) in publications.items()
         }
         # Subscribed with no unit, so that HELICS converts nothing: it does not know currencies.

@@ -22,7 +22,7 @@ from cosim.external.peer import PYTHON
 from cosim.external.ports import declare_ports
 from cosim.external.wire import parse_address
 from cosim.scenario.start import format_start
-from cosim.units import conversion, format_time, nanoseconds
+from cosim.units import format_time, is_same_unit, nanoseconds
 
 
 class Mosaik(Bridge, PassesEvents):
@@ -207,11 +207,7 @@ class Mosaik(Bridge, PassesEvents):
         if theirs is None:
             return
         ours = self._signal_port(name)
-        try:
-            same = conversion(ours.unit, theirs["unit"]) == (1.0, 0.0)
-        except InputError:
-            same = False
-        if not same:
+        if not is_same_unit(ours.unit, theirs["unit"]):
             raise CosimError(
                 f'"{name}" is declared in {ours.unit}, but the served component has it in {theirs["unit"]}'
             )

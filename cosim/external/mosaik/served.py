@@ -162,8 +162,6 @@ class Served:
 class _Entity:
     def __init__(self, component: Component) -> None:
         self.component = component
-        self._inputs = ports_of(component, Input)
-        self._held = HeldOutputs(ports_of(component, Output))
         self._now: dict[str, Any] = {}
 
     def open(self, constants: dict[str, Any]) -> None:
