@@ -6,6 +6,7 @@ import json
 from pathlib import Path
 from typing import Any
 
+from cosim.data import ReadOptions
 from cosim.scenario.catalogue import builtin_types
 from cosim.scenario.reference import describe_type
 from cosim.scenario.roles import all_roles
@@ -33,6 +34,9 @@ def component_reference() -> str:
         for role, own in sorted(all_roles().items())
     ]
     lines += _table([("Role", "Unit", "Implied by the name", "Meaning"), *roles])
+    lines += ["## Reading options", "", "A component that [reads a file](your-data.md) takes these under `read`.", ""]
+    options = [(f"`{name}`", field.description or "") for name, field in ReadOptions.model_fields.items()]
+    lines += _table([("Option", "Meaning"), *options])
     for name in names:
         doc, tables = describe_type(load_type(name).cls)
         lines += [f"## {name}", "", doc, ""]

@@ -32,7 +32,7 @@ class ReadOptions(Params):
         default=None, description="What stands in for missing values: hold, interpolate or a number. Default: an error."
     )
     duplicates: Literal["first", "last", "mean", "sum"] | None = Field(
-        default=None, description="What to make of different values for one time. Default: an error."
+        default=None, description="Of different values for one time: first, last, mean or sum. Default: an error."
     )
     unit: str | None = Field(default=None, description="The values' unit, such as kW or 1000 kWh. Default: the file's.")
     running_total: bool | None = Field(
@@ -42,7 +42,7 @@ class ReadOptions(Params):
         default=None, description="The column that holds the time, or the columns that hold it together."
     )
     date_order: Literal["dmy", "mdy", "ymd"] | None = Field(
-        default=None, description="How to read a date such as 01/02/03."
+        default=None, description="How to read a date such as 01/02/03: dmy, mdy or ymd."
     )
     stamps: Literal["start", "end"] | None = Field(
         default=None, description="Whether a time or an hour number marks the start or the end of its interval."
@@ -52,13 +52,13 @@ class ReadOptions(Params):
     )
     clock_change: Literal["first", "second", "drop"] | None = Field(
         default=None,
-        description="Which of the two a doubled hour is that the file gives once. Any choice also drops values in "
-        "the hour that the clocks skip. Default: an error.",
+        description="For a doubled hour that the file gives once: first, second or drop. Any choice also drops values "
+        "in the hour that the clocks skip. Default: an error.",
     )
-    untimed: Literal["drop"] | None = Field(default=None, description="Leave out rows whose time is empty.")
+    untimed: Literal["drop"] | None = Field(default=None, description="`drop` leaves out rows whose time is empty.")
     numeric_time: Literal["seconds", "unix", "excel"] | None = Field(
         default=None,
-        description="What a time that is one number counts: seconds from the start, Unix time or Excel days.",
+        description="What a time that is one number counts: `seconds` from the start, `unix` time or `excel` days.",
     )
     year: int | None = Field(
         default=None, ge=1700, le=2200, description="Move every row to this year, as for a typical meteorological year."
