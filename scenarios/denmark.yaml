@@ -1,5 +1,5 @@
-# From summaries of the operators' rules come the Nordic design point, the level of load shedding, the continent's FCR
-# and the Great Belt's capacity. Every other value is assumed, also the prices' period and delay and the consumers' lag.
+# The Nordic design point and the level of load shedding are from a summary of the operators' rules. The continent's FCR
+# and the Great Belt's capacity are the real ones. Every other value is assumed, also the prices' timing and the consumers' lag.
 format: 1
 extends: tso-dso
 description: The Nordic system loses 1,450 MW at low inertia, and late prices reach consumers in dk2 who need 3 s.
