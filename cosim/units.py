@@ -13,6 +13,7 @@ from cosim.errors import InputError
 __all__ = [
     "conversion",
     "converts",
+    "format_duration",
     "format_mega",
     "format_time",
     "is_power",
@@ -183,10 +184,27 @@ def nanoseconds(seconds: float) -> int:
     return round(seconds * 1e9)
 
 
-def format_mega(value: float, unit: str) -> str:
-    """A value in MW or MWh, as in "35.2 kW" or "1,200 MWh"."""
-    value, prefix = (value, "M") if abs(value) >= 1 else (round(1000 * value, 6) + 0.0, "k")
+def is_kilo(size_mega: float) -> bool:
+    """Whether a power or an energy of this size, in MW or MWh, is shown in kW or kWh."""
+    return abs(size_mega) < 1
+
+
+def format_mega(value: float, unit: str, like: float | None = None) -> str:
+    """A value in MW or MWh, as in "35.2 kW" or "1,200 MWh". The size of `like`, if given, chooses between them."""
+    is_small = is_kilo(value) or (like is not None and is_kilo(like))
+    value, prefix = (round(1000 * value, 6) + 0.0, "k") if is_small else (value, "M")
     return f"{value:{',.0f' if abs(value) >= 100 else '.3g'}} {prefix}{unit}"
+
+
+def format_duration(seconds: float) -> str:
+    """A duration as a person would say it, and so rounded: "7.5 s", "4 min 30 s" or "3 h 25 min"."""
+    if seconds < 120:
+        return format_time(float(f"{seconds:.3g}"))
+    if round(seconds) < 3600:
+        (large, small), units = divmod(round(seconds), 60), ("min", "s")
+    else:
+        (large, small), units = divmod(round(seconds / 60), 60), ("h", "min")
+    return f"{large:,} {units[0]} {small} {units[1]}" if small else f"{large:,} {units[0]}"
 
 
 def format_time(seconds: float) -> str:

@@ -208,7 +208,7 @@ class Weathered(Listening):
 def test_a_resource_hears_before_it_is_asked_for_its_bounds():
     run = on_a_street(Listening)
     assert column(run, "mine.power_mw") == pytest.approx([0.01, 0.02, 0.03, 0.04])
-    assert "mine: it takes nothing from weather, which gives degC" in run.warnings
+    assert "The component mine takes nothing from weather, which gives degC." in run.warnings
     assert column(on_a_street(Weathered), "mine.power_mw") == pytest.approx([0.01, 0.02, 0.13, 0.14])
 
 

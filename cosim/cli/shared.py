@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import shutil
 import sys
+import textwrap
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, TypeVar
@@ -94,6 +96,12 @@ def print_table(title: str, rows: Iterable[Sequence[object]]) -> None:
         for row in cells:
             print(("  " + "  ".join(map(str.ljust, row, widths))).rstrip())
         print()
+
+
+def print_answer(answer: str) -> None:
+    """On a terminal its lines break between words. Piped, it is one line."""
+    width = min(shutil.get_terminal_size().columns, 100)
+    print(textwrap.fill(answer, width, break_on_hyphens=False) if sys.stdout.isatty() else answer, end="\n\n")
 
 
 def print_headlines(headlines: Iterable[Headline]) -> None:

@@ -126,7 +126,7 @@ class Engine:
 
     def _end_run(self, name: str, reason: str) -> None:
         if self.done:
-            return self.system.messages.add(name, "warning", f"asked to end the run after its last step: {reason}")
+            return self.system.messages.add(name, "warning", f"it asked to end the run after its last step: {reason}")
         ender = self.simulators[name]
         steps_ns = [one.step_ns for one in ([ender] if ender.component.plant else self.simulators.values())]
         at_ns = min((self.now_ns // step_ns + 1) * step_ns for step_ns in steps_ns)
@@ -139,7 +139,7 @@ class Engine:
         try:
             simulator.component.close()
         except Exception as error:  # must not hide the fault that ended the run
-            self.system.messages.add(simulator.name, "warning", f"did not close: {describe_exception(error)}")
+            self.system.messages.add(simulator.name, "warning", f"it did not close: {describe_exception(error)}")
 
     def _open_links(self) -> None:
         """Complete `first`, and start the channels and the meters."""

@@ -307,7 +307,7 @@ class ComponentSimulator:
             return True
         if not agreed:
             talks.failures += 1
-            message = f"no agreement after {talks.round} rounds at t = {self.now_ns / 1e9:.12g} s"
+            message = f"there is no agreement after {talks.round} rounds at t = {self.now_ns / 1e9:.12g} s"
             self._messages.add(" and ".join(talks.negotiation.members), "warning", message)
         talks.most_rounds, talks.round = max(talks.most_rounds, talks.round), 0
         for member in talks.members:

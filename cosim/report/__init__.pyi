@@ -1,9 +1,12 @@
 from . import plots as plots
+from .clock import Clock as Clock
 from .components import Results as Results
 from .disturbances import Disturbances as Disturbances
 from .disturbances import Trace as Trace
 from .formats import HOUR_AXIS as HOUR_AXIS
 from .formats import format_apart as format_apart
+from .formats import format_money as format_money
+from .formats import format_value as format_value
 from .formats import held as held
 from .formats import pounds as pounds
 from .page import Headline as Headline
@@ -11,7 +14,6 @@ from .page import Page as Page
 from .page import Plot as Plot
 from .page import Section as Section
 from .page import Table as Table
-from .pages import format_value as format_value
 from .reader import Link as Link
 from .reader import RunData as RunData
 from .settling import Settling as Settling

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import asdict
 from typing import Any
 
@@ -12,6 +12,7 @@ import pandas as pd
 from cosim.component import Component
 from cosim.errors import CosimError
 from cosim.report.page import Section
+from cosim.report.reader import title_of
 from cosim.report.signals import signal_plots
 from cosim.results.folder import ITEMS, TABLES
 from cosim.results.items import Headline, Plot, Results, Table
@@ -33,24 +34,36 @@ def encode_items(component: Component, run: RunData, metrics: Mapping[str, Any])
     return json.dumps(plain, cls=PlotlyJSONEncoder)
 
 
-def own_sections(run: RunData, warnings: list[str]) -> tuple[list[Section], list[str]]:
-    """Also gives the signals that they plot. A user's component that stored no items is shown by its results."""
+def own_sections(run: RunData, problems: list[str], shown: Collection[Headline]) -> tuple[list[Section], list[str]]:
+    """Also gives the signals that they plot. A user's component that stored no items is shown by its results.
+
+    Each has those of its headlines that are not `shown` at the top of the page.
+    """
     sections, plotted = [], []
+    on_top = {headline.label for headline in shown}
     for name, facts in run.summary["components"].items():
-        stored = _stored(run, name, warnings)
+        stored = _stored(run, name, problems)
         items = [item for item in stored if isinstance(item, Plot | Table)]
         if not items and not is_ours(facts["type"]):
             signals = [signal for signal in run.signals if signal.partition(".")[0] == name]
             plotted += signals
-            items = [*signal_plots({"": run}, signals), *_tables(run, name)]
+            items = [*signal_plots({"": run}, signals).values(), *_tables(run, name)]
         text = " ".join(item for item in stored if isinstance(item, str))
+        headlines = [item for item in stored if isinstance(item, Headline) and item.label not in on_top]
         if text or items:
-            sections.append(Section(name, text, items))
+            sections.append(Section(title_of(run, name), text, items, headlines=headlines))
     return sections, plotted
 
 
-def own_headlines(run: RunData) -> list[Headline]:
-    return [item for name in run.summary["components"] for item in _stored(run, name, []) if isinstance(item, Headline)]
+def own_headlines(run: RunData, beside_others: bool) -> list[Headline]:
+    """Those for the top of the page. Beside others, a built-in that has a section puts only bad news there."""
+    headlines = []
+    for name, facts in run.summary["components"].items():
+        stored = _stored(run, name, [])
+        own = [item for item in stored if isinstance(item, Headline)]
+        only_bad = beside_others and is_ours(facts["type"]) and len(own) < len(stored)
+        headlines += [headline for headline in own if headline.tone == "bad" or not only_bad]
+    return headlines
 
 
 def _tables(run: RunData, component: str) -> Iterable[Table]:
@@ -75,11 +88,11 @@ def _plain(item: Any) -> dict[str, Any]:
     raise CosimError(f"expected a Headline, a Plot, a Table or a sentence, got {type(item).__name__}")
 
 
-def _stored(run: RunData, component: str, warnings: list[str]) -> list[Any]:
+def _stored(run: RunData, component: str, problems: list[str]) -> list[Any]:
     try:
         return [_item(**plain) for plain in json.loads(run._items(component) or "[]")]
     except (OSError, ValueError, TypeError, KeyError):
-        warnings.append(f"the report items of {component} are left out: {TABLES}/{component}{ITEMS} is damaged")
+        problems.append(f"the report items of {component} are left out: {TABLES}/{component}{ITEMS} is damaged")
         return []
 
 

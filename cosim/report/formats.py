@@ -5,6 +5,7 @@ from __future__ import annotations
 import pandas as pd
 
 from cosim.results.items import format_apart as format_apart
+from cosim.results.items import format_value as format_value
 
 HOUR_AXIS = "Hour of the day"
 
@@ -12,6 +13,11 @@ HOUR_AXIS = "Hour of the day"
 def held(values: pd.Series, width: float = 1) -> pd.Series:
     """With its last value again `width` later, so that the last step is drawn."""
     return pd.concat([values, values.iloc[-1:].rename(lambda begin: begin + width)])
+
+
+def format_money(amount: float, code: str) -> str:
+    """As in "12.50 EUR" or "1,200 EUR"."""
+    return f"{round(amount, 2) + 0.0:{',.0f' if abs(amount) >= 100 else '.2f'}} {code}"
 
 
 def pounds(amount: float, decimals: int = 2) -> str:

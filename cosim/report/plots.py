@@ -17,6 +17,7 @@ __all__ = ["COLOURS", "bars", "heatmap", "layout", "lines", "numbers", "text", "
 
 MAX_POINTS = 3000
 MAX_CELLS = 60_000
+SECONDS_ON_AXIS = {"Time from the start (s)": 1.0, "Time from the start (min)": 60.0, "Time from the start (h)": 3600.0}
 COLOURS = ["#1f6fb2", "#e07b18", "#2a9d6f", "#8a56b8", "#c9424a", "#8c6d46", "#d66ba8", "#17a2b8", "#7f8c1f"]
 _MUTED, _LIMIT, _GRID = "#8b96a3", "#c9424a", "#e8ecf0"
 
@@ -40,7 +41,7 @@ def lines(
     """Each series against its index, which is seconds from the start unless there is an `x_title`.
 
     `held` draws steps, `muted` names the series drawn in grey behind the others, `points` those with no line, and
-    `limits` are level lines.
+    `limits` are level lines. A page draws a long time by date and clock, and small values of MW or MWh in kW or kWh.
     """
     series, divisor = dict(series.items()), 1.0
     if x_title is None:
@@ -57,7 +58,7 @@ def lines(
             "name": text(name),
             "line": line,
         }
-        trace |= {"x": numbers(values.index.to_numpy() / divisor, 9), "y": numbers(values)}
+        trace |= {"x": numbers(values.index.to_numpy() / divisor, 12), "y": numbers(values)}
         trace |= {"marker": {"size": 9, "symbol": "diamond", "color": line["color"]}} if name in points else {}
         data.append(trace | ({"stackgroup": "all"} if stacked else {}))
     figure = layout(x_title, y_title, legend=len(series) > 1, limits=limits)
@@ -128,7 +129,9 @@ def layout(x_title: str, y_title: str, *, legend: bool, limits: Mapping[str, flo
 
 def time_axis(span_s: float) -> tuple[float, str]:
     """What to divide seconds by, and the axis title."""
-    return (3600.0, "Time from the start (h)") if span_s > 7200 else (1.0, "Time from the start (s)")
+    unit = "h" if span_s > 7200 else "min" if span_s > 1200 else "s"
+    title = f"Time from the start ({unit})"
+    return SECONDS_ON_AXIS[title], title
 
 
 def thin(values: pd.Series, most: int = MAX_POINTS) -> pd.Series:

@@ -11,10 +11,19 @@ import pandas as pd
 
 from cosim.money import Currency
 from cosim.report import arrivals
+from cosim.report.clock import Clock
 from cosim.results.folder import Piece
 from cosim.results.links import Link, signal_links
 from cosim.results.run_data import RunData
+from cosim.scenario.catalogue import offered
 from cosim.scenario.roles import in_unit_of_role
+
+
+def title_of(run: RunData, component: str) -> str:
+    """What a person would call it, and the user's name for it where that is another, as in "Electric cars (fleet)"."""
+    kind = run.summary["components"][component]["type"]
+    title = next((titles[kind] for _, titles in offered("TITLES") if kind in titles), component)
+    return title if title.casefold() == component.casefold() else f"{title} ({component})"
 
 
 class RunReader:
@@ -24,6 +33,13 @@ class RunReader:
     @cached_property
     def currency(self) -> Currency:
         return Currency.read(self.run.summary)
+
+    @cached_property
+    def clock(self) -> Clock:
+        return Clock.of(self.run.summary)
+
+    def title(self, component: str) -> str:
+        return title_of(self.run, component)
 
     def giving(self, *roles: str, tables: tuple[str, ...] = ()) -> list[str]:
         """The components that have a recorded output in each of these roles, and each of these tables."""

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import pkgutil
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from functools import cache
 from typing import Any, ClassVar, Self, TypeVar
 
@@ -30,10 +31,11 @@ class Topic(RunReader):
     """
 
     order: ClassVar[int] = 50
+    """Where it comes in a report. The topic that answers a scenario's question comes first."""
 
     @classmethod
     def of(cls, run: RunData) -> Self:
-        """An instance for this run. While the run's metrics are worked out, all who ask get the same one."""
+        """An instance for this run. Within `sharing_topics`, all who ask get the same one."""
         made = {} if run.topics is None else run.topics
         if cls not in made:
             made[cls] = cls(run)
@@ -41,6 +43,10 @@ class Topic(RunReader):
 
     def applies(self) -> bool:
         raise NotImplementedError
+
+    def place(self) -> float:
+        """Its `order` in this run, for a topic that is the question of some runs and a detail of others."""
+        return self.order
 
     def metrics(self) -> Mapping[str, Any]:
         """Figures that need whole signals, or several components. One component's is named "component.name"."""
@@ -68,6 +74,14 @@ class Topic(RunReader):
         """Those reasons for which a longer run could give worse extremes. A sweep counts no such run as safe."""
         return []
 
+    def doubts(self) -> list[str]:
+        """Those reasons for which the report says that its answer is not final."""
+        return self.unsettled()
+
+    def answer(self) -> list[str]:
+        """Whole sentences with the figures, the most important first. A report opens with three from all its topics."""
+        return []
+
     def headlines(self) -> list[Headline]:
         return []
 
@@ -87,7 +101,9 @@ class Topic(RunReader):
     def baseline(self) -> Self | None:
         """The same topic in the run's baseline."""
         other = self.run.baseline
-        topic = type(self)(other) if other and other.status == "complete" and not _cut_short(self.run, other) else None
+        topic = (
+            type(self).of(other) if other and other.status == "complete" and not _cut_short(self.run, other) else None
+        )
         return topic if topic and topic.applies() else None
 
     def disturbances(self, plant: str) -> Disturbances:
@@ -161,10 +177,23 @@ def all_topics() -> list[type[Topic]]:
     return sorted(kinds, key=lambda kind: (kind.order, kind.__name__))
 
 
+@contextmanager
+def sharing_topics(*runs: RunData) -> Iterator[None]:
+    """Meanwhile each run and its baseline keep their topics, so that nothing is worked out twice."""
+    every = [*runs, *(run.baseline for run in runs if run.baseline)]
+    for run in every:
+        run.topics = {}
+    try:
+        yield
+    finally:
+        for run in every:
+            run.topics = None
+
+
 def ask_topics(
     runs: list[RunData], question: Callable[..., Result], warnings: list[str], crashes: list[str] | None = None
 ) -> dict[str, Result]:
-    """The answer of each topic that applies to all the runs. One that cannot answer leaves a warning.
+    """The answer of each topic that applies to all the runs, in their order. One that cannot answer leaves a warning.
 
     If `crashes` is given, it takes the errors that no topic meant to raise.
     """
@@ -172,17 +201,17 @@ def ask_topics(
     if len(runs) > 1 and (ending := _cut_short(*runs)):
         warnings.append(f"the runs are not compared, since {ending}")
         return {}
-    answers = {}
+    answers = []
     for kind in all_topics():
         try:
             instances = [kind.of(run) for run in runs]
             if instances and all(topic.applies() for topic in instances):
-                answers[kind.__name__.lower()] = question(*instances)
+                answers.append((instances[0].place(), kind.__name__.lower(), question(*instances)))
         except CosimError as error:
             warnings.append(str(error))
         except Exception as error:  # a user's component may give a familiar port an unfamiliar form
             crashes.append(f"the {kind.__name__} results are left out: {type(error).__name__}: {error}")
-    return answers
+    return {name: answer for _, name, answer in sorted(answers, key=lambda found: found[0])}
 
 
 def _cut_short(*runs: RunData) -> str | None:

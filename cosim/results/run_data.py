@@ -27,7 +27,7 @@ from cosim.results.folder import (
     table_files,
 )
 from cosim.results.stored_scenario import read_scenario
-from cosim.units import format_time
+from cosim.units import format_duration
 
 ENDED_AT = "ended_early_at_s"  # a metric, which only such runs have
 
@@ -41,7 +41,7 @@ class RunData:
     path: Path
     summary: dict[str, Any]
     topics: dict[Any, Any] | None = None
-    """While its metrics are worked out, the topics that have read it, so that nothing is worked out twice."""
+    """While its metrics or its report are worked out, the topics that have read it."""
 
     def __init__(self, path: Path, summary: dict[str, Any]) -> None:
         self.path = path
@@ -150,7 +150,7 @@ class RunData:
 def describe_ending(summary: dict[str, Any]) -> str | None:
     if not (ending := summary.get("ended_early")):
         return None
-    planned = format_time(ending["planned_duration_s"])
+    planned = format_duration(ending["planned_duration_s"])
     return f"{ending['by']} ended the run at t = {ending['at_s']:.12g} s of {planned}: {ending['reason']}"
 
 

@@ -22,6 +22,7 @@ from cosim.running.recording import Recording
 from cosim.running.run import Run
 from cosim.scenario.system import System, build_system
 from cosim.scenario.types import describe_exception
+from cosim.wording import within
 
 RESUME = "resume"  # the summary's key for what resuming needs, until the run is complete
 SAVE_EVERY_S = 2.0
@@ -109,15 +110,15 @@ class Execution(Recording):
         if self._checkpoint and self._folder:
             restore_checkpoint(self._folder, self, self._checkpoint)
             self._checkpoint = None
-            self.system.messages.add("run", "notice", f"resumed from t = {self.engine.time_s:.12g} s")
+            self.system.messages.add("run", "notice", f"the run resumed from t = {self.engine.time_s:.12g} s")
         if self._folder:
             self._next_save = time.monotonic() + SAVE_EVERY_S
 
     def _run_baseline(self, baseline: System) -> Run:
-        whose = f"baseline {baseline.scenario.name}: "
+        name = baseline.scenario.name
 
         def tell(level: str, text: str) -> None:
-            self._tell(level, whose + text)
+            self._tell(level, within(f"the baseline {name}", text))
 
         store = type(self._folder)(self._folder.folder / BASELINE) if self._folder else None
         try:
@@ -126,7 +127,7 @@ class Execution(Recording):
             other = Execution(baseline, store or MemoryStore(), self._shown, None, tell=tell, engine=self._usual_engine)
             return other.run(None, report=False)
         except CosimError as error:
-            raise RunError(f"{whose}{error}") from error
+            raise RunError(f"baseline {name}: {error}") from error
 
 
 def carry_on(
@@ -146,7 +147,7 @@ def carry_on(
     except UnusableCheckpoint as reason:
         system = move_to_processes(build_system(system.scenario))  # the old one may be half restored
         system.messages.restore(told)
-        system.messages.add("run", "notice", f"starts again, since {reason}")
+        system.messages.add("run", "notice", f"the run starts again, since {reason}")
     remove(store.folder, [store.folder / CHECKPOINT, *signal_files(store.folder)])
     return Execution(system, store, shown, pacer, tell=tell).run(baseline, report)
 

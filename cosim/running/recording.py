@@ -15,7 +15,7 @@ from cosim.engine.simulator import Observer
 from cosim.errors import RunError
 from cosim.external.bridge import Bridge, require_peers
 from cosim.report.components import encode_items
-from cosim.report.topic import ask_topics
+from cosim.report.topic import ask_topics, sharing_topics
 from cosim.results.folder import FolderStore
 from cosim.results.memory import MemoryStore
 from cosim.results.metrics import flat_metrics
@@ -26,6 +26,7 @@ from cosim.running.summary import first_summary
 from cosim.scenario.catalogue import is_ours
 from cosim.scenario.system import System
 from cosim.scenario.types import describe_exception
+from cosim.wording import reworded
 
 _PIECE_VALUES = 4_000_000
 _LOOK_EVERY_S = 0.02
@@ -84,7 +85,7 @@ class Recording(Observer):
             facts["planned_duration_s"] = self.system.scenario.duration_s
             self.summary |= {"ended_early": facts, "duration_s": engine.time_s}
             engine.metrics["links"][ENDED_AT] = engine.time_s
-            tell("run", "warning", str(describe_ending(self.summary)))
+            tell("", "warning", str(describe_ending(self.summary)))
         if self.pacer:
             tell("pacing", *self.pacer.verdict())
         disagreed = engine.metrics["links"].get("negotiations_unsettled")
@@ -102,20 +103,19 @@ class Recording(Observer):
     def measure(self, run_baseline: Callable[[], Run] | None = None) -> None:
         """The topics' metrics, tables, warnings and notices. A run is not complete without its metrics."""
         run = self._so_far()
-        run.topics = {}
         problems: list[str] = []
         failures: list[str] = []
-        derived = ask_topics([run], lambda topic: dict(topic.metrics()), failures)
-        self._name_metrics(derived.values())
-        for tables in ask_topics([run], lambda topic: topic.tables(), problems, failures).values():
-            self._store_tables(tables)
-        remarks = ask_topics([run], lambda topic: (topic.warnings(), topic.notices(), topic.cut_off()), problems)
-        run.topics = None
+        with sharing_topics(run):
+            derived = ask_topics([run], lambda topic: dict(topic.metrics()), failures)
+            self._name_metrics(derived.values())
+            for tables in ask_topics([run], lambda topic: topic.tables(), problems, failures).values():
+                self._store_tables(tables)
+            remarks = ask_topics([run], lambda topic: (topic.warnings(), topic.notices(), topic.cut_off()), problems)
         for warnings, notices, reasons in remarks.values():
             problems += warnings
             self.summary["unsettled"] = [*self.summary["unsettled"], *reasons]
             for notice in notices:
-                self.system.messages.add("report", "notice", notice)
+                self.system.messages.add("", "notice", reworded(notice, self.system.components))
         if run_baseline:
             self.save()
             self.baseline = other = run_baseline()
@@ -124,7 +124,7 @@ class Recording(Observer):
             )
             self._name_metrics([*derived.values(), *against.values()])
         for problem in problems:
-            self.system.messages.add("report", "warning", problem)
+            self.system.messages.add("", "warning", reworded(problem, self.system.components))
         if failures:
             raise RunError(f"its metrics failed: {failures[0]}")
 
@@ -148,6 +148,7 @@ class Recording(Observer):
         if isinstance(self.store, FolderStore):
             run = Run(self.store.folder, self.summary)
             run.scenario = json.loads(json.dumps(self.system.scenario.resolved()))  # YAML is slow to read
+            run.baseline = None  # a resumed run's folder may hold half of one
             return run
         return MemoryRun(self.store, self.summary)
 

@@ -16,7 +16,7 @@ from cosim.errors import InputError
 from cosim.results.folder import BASELINE, SCENARIO, SUMMARY, TIME, WIDE_FORMAT, FolderStore, Piece, claimed
 from cosim.results.memory import MemoryStore
 from cosim.results.run_data import RunData
-from cosim.running.upgrade import add_roles
+from cosim.running.upgrade import add_roles, reword_messages
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
@@ -69,7 +69,7 @@ class Run(RunData):
         names = {"signals": signals, "metrics": metrics, "tables": tables}
         files, wide = export(self, Path(path), **names, step=step, clock=clock, separate=separate, force=force)
         if wide:
-            left_out = f"signals of over {MOST_ELEMENTS} elements are written only when named: {', '.join(wide)}"
+            left_out = f"Signals of over {MOST_ELEMENTS} elements are written only when named: {', '.join(wide)}."
             print(f"notice: {left_out}", file=sys.stderr)
         return files
 
@@ -156,5 +156,6 @@ def open_run(path: str | Path) -> Run:
             f"{path} has format {summary['format']}, and this version reads up to {WIDE_FORMAT}. Upgrade tso-dso-cosim."
         )
     run = Run(folder, summary)
+    reword_messages(summary)
     add_roles(summary, lambda: run.scenario if (folder / SCENARIO).exists() else {})
     return run

@@ -107,7 +107,7 @@ def _rebuild(source: Source, summary: Mapping[str, Any]) -> System:
     scenario = replace(scenario, name=summary["name"], overrides=summary.get("overrides", {}), provenance=hashes)
     system = move_to_processes(build_system(scenario))
     for level, texts in system.messages.by_level.items():
-        texts += [text for text in summary.get(f"{level}s", []) if text.startswith("baseline: ")]
+        texts += [text for text in summary.get(f"{level}s", []) if text.startswith("The baseline ")]
     return system
 
 

@@ -1,4 +1,4 @@
-"""Completes, in memory, a summary that release 1.0 wrote. It stored no roles, and link ends only as text."""
+"""Completes, in memory, a summary that release 1.0 or 1.1 wrote."""
 
 from __future__ import annotations
 
@@ -10,12 +10,19 @@ from cosim.errors import InputError
 from cosim.money import Currency, in_any_currency
 from cosim.scenario.roles import all_roles, role_of
 from cosim.units import to_unit
+from cosim.wording import upgraded
 
 # The one built-in port whose name implies another role than the one that it declares.
 _DECLARED = {("scheduled_system", "frequency_hz"): "case_frequency"}
 
 
+def reword_messages(summary: dict[str, Any]) -> None:
+    for kind in summary.keys() & {"warnings", "notices"}:
+        summary[kind] = [upgraded(text, summary.get("components", ())) for text in summary[kind]]
+
+
 def add_roles(summary: dict[str, Any], scenario: Callable[[], dict[str, Any]]) -> None:
+    """Release 1.0 stored no roles, and link ends only as text."""
     for name, signal in summary.get("signals", {}).items():
         if "role" not in signal:
             component, _, port = name.partition(".")

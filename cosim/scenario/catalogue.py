@@ -43,7 +43,7 @@ def library_folders() -> list[str]:
 
 
 def offered(kind: str) -> list[tuple[str, Any]]:
-    """Each folder that has TYPES, TOPICS, COMMANDS or ROLES, with what it lists there."""
+    """Each folder that has TYPES, TITLES, TOPICS, COMMANDS or ROLES, with what it lists there."""
     found = []
     for folder in library_folders():
         try:

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from cosim.sweeps.plan import Plan
+from cosim.wording import upgraded
 
 COMPLETE, FAILED, PENDING = "complete", "failed", "pending"
 _OWN = ("status", "error", "warnings", "unsettled", "case")
@@ -32,10 +33,11 @@ class Rows:
         return np.flatnonzero(self._own["status"] == PENDING)
 
     def put(self, number: int, summary: Mapping[str, Any]) -> None:
-        self.warnings.update(summary["warnings"])
+        warnings = [upgraded(text) for text in summary["warnings"]]
+        self.warnings.update(warnings)
         # A folder of release 1.1 has only the verdict.
         verdicts = (f"{k}: {v}" for k, v in summary["metrics"].items() if k.endswith("_stability") and v != "settles")
-        own = summary["status"], summary["error"], " | ".join(summary["warnings"])
+        own = summary["status"], summary["error"], " | ".join(warnings)
         for name, text in zip(_OWN, (*own, " | ".join(summary.get("unsettled", verdicts))), strict=False):
             self._own[name][number] = sys.intern(text) if text else None
         for position, (name, value) in enumerate(summary["metrics"].items()):

@@ -29,7 +29,7 @@ def test_a_wrong_type_is_named_in_plain_words():
 def test_the_notice_lists_every_override_that_reaches_the_baseline():
     source = scenario({"a": {"type": Clock}})
     run = cosim.run(source, baseline=source, set={"duration": "3 s", "seed": 2, "a.step": "1 s"}, out=False)
-    assert run.summary["notices"] == ["baseline: also runs with the values set for duration, seed, a.step"]
+    assert run.summary["notices"] == ["The baseline also runs with the values set for duration, seed, a.step."]
 
 
 def test_a_warning_that_comes_each_hour_is_given_once_and_counted(capsys):
@@ -41,5 +41,5 @@ def test_a_warning_that_comes_each_hour_is_given_once_and_counted(capsys):
 
     run = cosim.run(scenario({"a": {"type": Hourly, "step": "1 h"}}, duration="1 d"), out=False)
     counted = "is low in the hour from 00:00 (24 times in all, the last at 23:00)"
-    assert run.warnings == [f"a: bus 3 {counted}", f"a: bus 4 {counted}"]
+    assert run.warnings == [f"In a, bus 3 {counted}.", f"In a, bus 4 {counted}."]
     assert capsys.readouterr().err.count("warning") == 2

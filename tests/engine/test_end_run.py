@@ -4,7 +4,8 @@ import pytest
 
 import cosim
 from cosim.report import Headline
-from cosim.report.pages import headlines_of, write_comparison
+from cosim.report.comparison import write_comparison
+from cosim.report.opening import headlines_of
 from support import cli, scenario
 from toys import Clock, Tank
 
@@ -66,4 +67,6 @@ def test_ending_before_the_run_has_begun_is_a_warning(tmp_path):
 
     run = cosim.run(scenario({"clock": {"type": Hasty}}), out=tmp_path, report=False)
     assert run.ended_early is None
-    assert run.warnings == ["clock: asked to end the run, which only a step in a scenario can do: too soon"]
+    assert run.warnings == [
+        "The component clock asked to end the run, which only a step in a scenario can do: too soon."
+    ]

@@ -67,7 +67,9 @@ def test_running_out_of_rounds_is_a_warning():
     run = cosim.run(auction(max_rounds=2), report=False)
     assert run.signal("market.price").iloc[0, 0] == (0.25 + 5.875) / 2
     assert run.metrics["negotiation_rounds"] == 2
-    assert run.warnings[0].startswith("market and bidder: no agreement after 2 rounds at t = 0 s (3 times in all")
+    assert run.warnings[0].startswith(
+        "In market and bidder, there is no agreement after 2 rounds at t = 0 s (3 times in all"
+    )
 
 
 def test_a_negotiation_may_outlast_mosaiks_default_limit():

@@ -38,7 +38,7 @@ def test_steps_keep_to_their_deadlines_and_catch_up_after_a_slow_one(wall, engin
     assert wall.steps == pytest.approx([0] + [step / 2 + late_s.get(step, 0.001) for step in range(1, 50)])
     facts = {"factor": 2, "steps": 50, "late_steps": 2, "mean_late_s": 0.5025, "max_late_s": 0.702}
     assert run.summary["pacing"] == pytest.approx(facts)
-    assert run.warnings[0].startswith("pacing: 2 of 50 steps were over 10 ms late at 2 times real time")
+    assert run.warnings[0].startswith("2 of 50 steps were over 10 ms late at 2 times real time")
 
 
 def test_a_stepped_simulation_is_paced_from_its_first_step(wall):

@@ -117,7 +117,7 @@ def test_another_federate(fault):
 
 def test_a_program_that_does_not_exist():
     fail(simulator("", python=None, command=["no-such-program"]), "start", 'cannot start "no-such-program"')
-    assert 'other: there is no program "no-such-program" on this machine' in cosim.open_run("run").warnings
+    assert 'In other, there is no program "no-such-program" on this machine.' in cosim.open_run("run").warnings
 
 
 def test_a_program_that_never_connects():

@@ -68,7 +68,7 @@ def test_parameters_of_each_type_arrive_and_units_are_converted(probes, version)
     assert values(run, "other.y") == pytest.approx([0.5, 10.5, 21.5, 33.5, 46.5])
     assert values(run, "other.steps") == [0, 1, 2, 3, 4]
     assert values(run, "other.kelvin")[0] == 293.15
-    assert run.warnings == ["other: running hot"]
+    assert run.warnings == ["In other, running hot."]
     assert Path("terminated").exists()
 
 

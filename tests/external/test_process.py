@@ -55,8 +55,8 @@ def test_signals_messages_metrics_and_tables_equal_those_in_process():
     with nothing_left_behind():
         there = cosim.run(case, set={"other.process": True}, report=False)
     assert_same_signals(here, there)
-    assert there.warnings == here.warnings == ["other: halfway", "other: closing"]
-    assert there.summary["notices"] == here.summary["notices"] == ["other: set up"]
+    assert there.warnings == here.warnings == ["In other, halfway.", "In other, closing."]
+    assert there.summary["notices"] == here.summary["notices"] == ["In other, set up."]
     assert there.metrics | dict.fromkeys(("pid", "other.pid"), os.getpid()) == here.metrics != there.metrics
     pd.testing.assert_frame_equal(there.table("other.draws"), here.table("other.draws"), check_exact=True)
     assert Path(f"closed-{there.metrics['pid']}").exists()

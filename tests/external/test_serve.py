@@ -45,7 +45,7 @@ def test_runs_at_the_same_time_each_equal_their_run_in_process(server):
         pairs += threads.map(both, [1, 2])
     for here, there in pairs:
         assert_same_signals(here, there)
-        assert (there.metrics, there.warnings) == (here.metrics, ["other: halfway"])
+        assert (there.metrics, there.warnings) == (here.metrics, ["In other, halfway."])
         pd.testing.assert_frame_equal(there.table("other.draws"), here.table("other.draws"), check_exact=True)
     assert len({there.metrics["last_mw"] for _, there in pairs}) == 3
 

@@ -55,4 +55,4 @@ def test_a_class_in_a_file_takes_the_place_of(name):
     small = {"duration": "2 s"} | ({} if name == "feeders" else {"feeders.copies": 2})
     run = cosim.run("as4", set={f"{name}.type": "my.py:Mine"} | small | overrides, report=False)
     assert run.signal(f"{name}.{next(iter(outputs))}").iloc[-1, 0] % 1 == 0.125
-    assert not [warning for warning in run.warnings if warning.startswith("report")]
+    assert not [warning for warning in run.warnings if "left out" in warning]

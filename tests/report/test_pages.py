@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 import cosim
 from cosim.library.grid.report import Frequency
 from cosim.report import plots
-from cosim.report.pages import page_of, write_comparison
+from cosim.report.comparison import write_comparison
+from cosim.report.pages import page_of
 from support import cli, scenario
 from toys import giving
 
@@ -49,7 +50,7 @@ def test_peaks_and_reductions_are_those_of_algebra():
         np.array([[100, -0.06], [-300, 0.18]])
     )
     assert run.metrics["mean_peak_deviation_hz"] == pytest.approx(0.12)
-    assert "it differs in grid.gain, so the comparison is not one of control alone" in run.warnings[0]
+    assert "The baseline differs in grid.gain, so the comparison is not one of control alone" in run.warnings[0]
     assert run.metrics["peak_reduction_percent"] == pytest.approx(40)
     assert run.metrics["rms_reduction_percent"] == pytest.approx(40)
     assert run.metrics["final_oscillation_hz"] == pytest.approx(0, abs=1e-12)
@@ -71,7 +72,7 @@ def test_a_large_swing_that_does_not_die_out_is_a_warning(ripple, warned, levels
 def test_the_baseline_shares_overrides_and_says_so():
     run = cosim.run(ringing(), set={"d.levels": {0: 5}, "duration": 2, "seed": 3}, baseline=ringing(), report=False)
     assert run.baseline.scenario == run.scenario
-    assert run.summary["notices"] == ["baseline: also runs with the values set for duration, seed, d.levels"]
+    assert run.summary["notices"] == ["The baseline also runs with the values set for duration, seed, d.levels."]
 
 
 def test_runs_with_different_disturbances_are_not_compared():
@@ -123,8 +124,9 @@ def test_what_a_baseline_or_a_compared_run_leaves_out_is_on_the_page():
             self.notice("it has no inertia")
 
     run = cosim.run(ringing(), baseline=ringing(type=Modest), report=False)
-    assert "baseline: grid: it has no inertia" in page_of(run).notices
-    assert "b: grid: it has no inertia" in write_comparison({"a": run, "b": run.baseline}, Path("both.html")).notices
+    assert "In the baseline, the component grid has no inertia." in page_of(run).notices
+    compared = write_comparison({"a": run, "b": run.baseline}, Path("both.html"))
+    assert "In b, the component grid has no inertia." in compared.notices
 
 
 def test_the_largest_deviation_of_the_disturbed_area_does_not_hide_a_larger_one_elsewhere():
@@ -154,4 +156,4 @@ def test_a_reserve_that_the_baseline_lacks_is_named_once():
         return scenario({"grid": {"type": "power_system", "areas": areas}}, duration=1)
 
     run = cosim.run(grid(reserves={"ffr": {"product": "nordic-ffr", "volume": 9}}), baseline=grid(), out=False)
-    assert "it differs in grid.areas.a.reserves.ffr, so the comparison" in run.warnings[0]
+    assert "The baseline differs in grid.areas.a.reserves.ffr, so the comparison" in run.warnings[0]

@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 
 import cosim
 from cosim.report import Topic
-from cosim.report.pages import headlines_of, metrics_side_by_side
+from cosim.report.comparison import metrics_side_by_side
+from cosim.report.opening import headlines_of
 from support import cli, scenario
 
 

@@ -91,7 +91,7 @@ def test_a_baselines_warning_is_printed_once_under_its_name(out, capsys):
             self.warn("in doubt")
 
     cosim.run(scenario({"a": {"type": Clock}}), baseline=scenario({"b": {"type": Doubting}}), out=out, report=False)
-    assert capsys.readouterr().err == "warning: baseline scenario: b: in doubt\n"
+    assert capsys.readouterr().err == "warning: In b of the baseline scenario, in doubt.\n"
 
 
 def test_recording_can_be_thinned_or_switched_off():

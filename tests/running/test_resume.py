@@ -50,7 +50,7 @@ def cut(monkeypatch):
 
 
 def said(run):
-    return [notice.removeprefix("run: ") for notice in run.summary["notices"] if notice.startswith("run: ")]
+    return [notice.removeprefix("The run ")[:-1] for notice in run.summary["notices"] if notice.startswith("The run ")]
 
 
 @pytest.mark.parametrize("seed", range(12))

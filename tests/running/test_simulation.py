@@ -11,7 +11,7 @@ import pytest
 import cosim
 from bundled import shortened
 from cosim.report import Headline
-from cosim.report.pages import headlines_of
+from cosim.report.opening import headlines_of
 from cosim.scenario.catalogue import bundled_scenarios
 from external.rig import clocked, simulator
 from random_graphs import random_graph

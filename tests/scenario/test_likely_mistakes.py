@@ -21,13 +21,13 @@ def told(**overrides):
 def test_a_delay_that_outlasts_the_run_is_a_warning():
     assert told() == ([], [])
     assert told(**{"links.price.delay": 200})[0] == [
-        "links.price: a delay of 200 s outlasts the run, so no message arrives"
+        "In the link price, a delay of 200 s outlasts the run, so no message arrives."
     ]
 
 
 def test_a_bare_number_in_place_of_another_unit_is_a_notice():
     assert told(**{"tso_request.gain": 3.6, "duration": 5})[1] == [
-        "tso_request.gain: 3.6 is read as 3.6 MW/Hz, though the value that it replaces is in GW/Hz"
+        "In tso_request.gain, 3.6 is read as 3.6 MW/Hz, though the value that it replaces is in GW/Hz."
     ]
 
 
@@ -39,7 +39,7 @@ def test_an_unwired_input_of_a_users_class_is_a_notice():
         def step(self, time_s, inputs):
             return {"price_dkk_per_kwh": 0}
 
-    assert told(**{"tso_price.type": Misspelt})[1] == ['tso_price: input "freq_hz" is not wired, and stays at 50']
+    assert told(**{"tso_price.type": Misspelt})[1] == ['In tso_price, input "freq_hz" is not wired, and stays at 50.']
 
 
 def test_a_level_can_be_overridden_without_its_space():
@@ -118,7 +118,7 @@ def test_a_misspelt_name_in_an_extending_file_gets_a_hint(text, meant):
 
 def test_a_misspelt_component_that_needs_no_link_is_a_warning():
     assert told(disturbanc={"type": "steps", "levels": {"0 s": "1 MW"}})[0] == [
-        'disturbanc: there was no "disturbanc" before. Did you mean "disturbance"?'
+        'In disturbanc, there was no "disturbanc" before. Did you mean "disturbance"?'
     ]
 
 

@@ -184,7 +184,7 @@ def test_options_that_cannot_apply_are_told():
         built(late, a=part(x=Output("Hz"), y=Output("MW")), b=part(x=Input("Hz"), y=Input("MW")))
     system = built(late, a=part(x=ConstantOutput()), b=part(x=ConstantInput()))
     assert system.constants["b"] == {"x": "x"}
-    assert system.messages.by_level["warning"] == ["links.l: it carries no signal, so its options have no effect"]
+    assert system.messages.by_level["warning"] == ["The link l carries no signal, so its options have no effect."]
 
 
 ONE_AREA = {"shape": (1,), "labels": (("gb",),)}

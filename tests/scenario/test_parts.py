@@ -40,7 +40,7 @@ def test_a_component_built_alone_has_the_parameters_step_and_draws_of_the_run():
 @pytest.mark.parametrize("progress", [False, True])
 def test_no_other_component_is_built_and_warnings_are_always_shown(capsys, progress):
     cosim.build_component(GAME, "dice", set={"other.type": Unbuildable}, progress=progress)
-    assert capsys.readouterr().err == "warning: dice: loaded\n" + "notice: dice: wooden\n" * progress
+    assert capsys.readouterr().err == "warning: In dice, loaded.\n" + "notice: In dice, wooden.\n" * progress
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import cosim
-from cosim.report.pages import headlines_of
+from cosim.report.opening import headlines_of
 from fleets import QUICK
 from support import cli
 

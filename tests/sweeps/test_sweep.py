@@ -190,7 +190,7 @@ def test_failed_cases_are_recorded_with_their_reasons_and_the_rest_go_on(schedul
     assert raised["error"].startswith("scale failed at t = 2 s: ValueError: out of range (scale.py:")
     assert "died" in exited["error"] and "exit code 7" in exited["error"]
     assert f"{tmp_path}/control/notes.txt" in opened["error"] and "--send" in opened["error"]
-    assert (raised["last_mw"], warned["warnings"]) == ("", "scale: take care")
+    assert (raised["last_mw"], warned["warnings"]) == ("", "In scale, take care.")
     assert "a line of output" in Path("out", warned["case"], "output.log").read_text()
     assert "3 of 4 cases failed" in result.stderr and "take care" in result.stderr
     assert "out of range" in Path("out/sweep.html").read_text()

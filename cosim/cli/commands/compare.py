@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from cosim.cli.shared import ForceOption, nearby, page_target, print_headlines, print_table
+from cosim.cli.shared import ForceOption, nearby, page_target, print_answer, print_headlines, print_table
 
 
 def command(
@@ -13,7 +13,7 @@ def command(
     force: ForceOption = False,
 ) -> None:
     """Print the metrics of runs side by side, and write a page of overlaid plots."""
-    from cosim.report.pages import label_runs, metrics_side_by_side, write_comparison
+    from cosim.report.comparison import label_runs, metrics_side_by_side, write_comparison
     from cosim.results.folder import COMPARISON
     from cosim.results.items import Table
     from cosim.running.run import open_run
@@ -25,4 +25,5 @@ def command(
     print_headlines(page.headlines)
     for message in page.errors + page.warnings:
         print(f"warning: {message}", file=sys.stderr)
+    print_answer(page.answer)
     print(f"Wrote {nearby(path)}")

@@ -21,13 +21,13 @@ def command(
     force: ForceOption = False,
 ) -> None:
     """Write signals, metrics and tables to CSV or Excel. With none named: the signals, and in Excel the rest too."""
-    from cosim.report.pages import warnings_of
+    from cosim.report.opening import warnings_of
     from cosim.running.run import open_run
 
     opened = open_run(run)
     names = {"signals": signal or (), "metrics": metric or (), "tables": table or ()}
     files = opened.export(out, **names, step=step, clock=clock, separate=separate, force=force)
-    unfinished = [f"the run is {opened.status}, so its signals end early"] if opened.status != "complete" else []
+    unfinished = [f"The run is {opened.status}, so its signals end early."] if opened.status != "complete" else []
     for warning in unfinished + warnings_of(opened):
         print(f"warning: {warning}", file=sys.stderr)
     for file in files:

@@ -9,6 +9,7 @@ from cosim.cli.shared import (
     SetOption,
     nearby,
     parse_overrides,
+    print_answer,
     print_headlines,
     print_table,
 )
@@ -38,7 +39,8 @@ def command(
         raise InputError("give a scenario to run, or --resume FOLDER, but not both")
     if resume and (overrides or out or force or baseline):
         raise InputError("--resume continues a run as it was, so it takes no --set, --out, --force or --baseline")
-    from cosim.report.pages import headlines_of, warnings_of
+    from cosim.report.opening import answer_of, headlines_of, warnings_of
+    from cosim.report.topic import sharing_topics
     from cosim.results.folder import REPORT
     from cosim.results.items import format_value
     from cosim.results.metrics import listed_once
@@ -56,7 +58,9 @@ def command(
     warnings = warnings_of(result)
     if on_terminal:
         print_table("Warnings", [(warning,) for warning in warnings])
-    print_headlines(headlines_of(result))
+    with sharing_topics(result):
+        print_headlines(headlines_of(result))
+        print_answer(answer_of(result))
     if on_terminal and figures and not metrics:
         print(f"--metrics shows all {len(figures)} metrics, which the report has too.")
     warned = f" with {len(warnings)} warning{'s' if len(warnings) > 1 else ''} (above)" if warnings else ""

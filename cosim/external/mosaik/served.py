@@ -25,6 +25,7 @@ from cosim.scenario.start import parse_start
 from cosim.scenario.system import Messages
 from cosim.scenario.wires import describe_shape, ports_of
 from cosim.units import format_time, nanoseconds
+from cosim.wording import reworded
 
 MODEL = "Component"
 MAX_ENTITIES = 10_000
@@ -53,8 +54,8 @@ class Served:
     def __init__(self, offer: Offer) -> None:
         self._offer, self._context = offer, offer.sample.context
         self._entities: dict[str, _Entity] = {}
-        self._messages = Messages()
-        self._messages.listen(lambda level, text: print(f"{level}: {text}", file=sys.stderr))
+        self._messages = Messages("{}: {}".format)  # the far side words them, under its own name for us
+        self._messages.listen(lambda level, text: print(f"{level}: {reworded(text)}", file=sys.stderr))
         self._opened = ExitStack()
         self._tick_ns = 10**9
 

@@ -8,6 +8,7 @@ TYPES = {
         "The power flow of a meshed network, with feeders at its buses, outages and N-1",
     ),
 }
+TITLES = {"generators": "Generators"}
 TOPICS = [
     *("report:Voltage", "loading_report:Loading", "phases_report:Phases", "stability:VoltageStability"),
     *("transmission.report:Transmission", "transmission.report:LostSupply"),

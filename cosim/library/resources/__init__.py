@@ -11,6 +11,14 @@ TYPES = {
         "Solar panels that can be curtailed and give reactive power, from a profile or irradiance",
     ),
 }
+TITLES = {
+    "batteries": "Batteries",
+    "consumers": "Consumers",
+    "ev_chargers": "Electric cars",
+    "heat_pumps": "Heat pumps",
+    "households": "Households",
+    "solar": "Solar panels",
+}
 COMMANDS = {"fit-response": "households.command:command"}
 ROLES = {
     "rebound": ("MW", "rebound_mw", "The part of a response that repays an earlier one, whatever the price."),

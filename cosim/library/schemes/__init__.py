@@ -25,6 +25,14 @@ TYPES = {
     ),
     "tariff": ("tariff:Tariff", "Spot, time-of-use, capacity and feed-in prices, for which resources plan ahead"),
 }
+TITLES = {
+    "balancing": "The control room",
+    "dimming": "Dimming",
+    "envelopes": "Operating envelopes",
+    "flexibility_market": "The flexibility market",
+    "optimum": "The optimum",
+    "redispatch": "Redispatch",
+}
 TOPICS = [
     "response_report:DemandResponse",
     "accounts.bill:Bill",

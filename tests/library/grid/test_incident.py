@@ -9,7 +9,8 @@ import cosim
 from cosim.library.grid.power_system.report import Incident
 from cosim.library.grid.report import Frequency
 from cosim.report import format_value
-from cosim.report.pages import headlines_of, page_of
+from cosim.report.opening import headlines_of
+from cosim.report.pages import page_of
 from grids import MASS, STEAM, run
 
 BARE = {"kinetic_energy": 100_000}

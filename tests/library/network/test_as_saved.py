@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import cosim
-from cosim.report.pages import headlines_of
+from cosim.report.opening import headlines_of
 from example_networks import chain, named, runpp, saved, substation
 from support import scenario
 

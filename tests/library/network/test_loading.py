@@ -58,7 +58,7 @@ def test_one_line_with_no_rating_is_named(no_rating):
     net = chain([0.1, 0.1])
     net.line.loc[1, "max_i_ka"] = no_rating
     run = run_of(net)
-    assert any(notice.endswith("not checked for overload: line-1") for notice in run.summary["notices"])
+    assert any(notice.endswith("not checked for overload: line-1.") for notice in run.summary["notices"])
     assert run.table("feeders.branches").max_loading_percent.isna().tolist() == [False, True]
 
 

@@ -3,7 +3,7 @@ import pytest
 
 import cosim
 from cosim.library.network.report import Voltage
-from cosim.report.pages import headlines_of
+from cosim.report.opening import headlines_of
 from feeder_bench import PAPER
 from support import scenario
 

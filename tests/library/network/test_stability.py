@@ -51,7 +51,7 @@ def run_loop(gain, closed=True):
 def test_a_voltage_loop_is_judged_as_its_pole_says(gain, outcome):
     run = run_loop(gain)
     assert run.metrics["voltage_stability"] == outcome
-    assert any(f"the voltage of line {outcome}" in warning for warning in run.warnings) == (outcome != "settles")
+    assert any(f"The voltage of line {outcome}" in warning for warning in run.warnings) == (outcome != "settles")
 
 
 def test_a_voltage_that_nothing_controls_is_not_judged():
@@ -63,7 +63,7 @@ def test_a_dso_price_with_too_much_gain_and_delay_is_a_warning():
     load = {"feeders.copies": 6, "disturbance.levels": {1: 1500}, "duration": 70}
     run = cosim.run("as4", set=eager | load, report=False)
     assert run.metrics["voltage_stability"] == "swings"
-    assert any("the voltage of feeder" in warning for warning in run.warnings)
+    assert any("The voltage of feeder" in warning for warning in run.warnings)
 
 
 def test_a_voltage_that_devices_move_is_not_taken_for_an_unstable_loop():

@@ -176,7 +176,7 @@ def test_a_cut_from_within_an_hour_is_forced_back_by_midnight_and_the_next_day_s
     assert hours["debt_mwh"].tolist() == pytest.approx([-20, 0, -50 / 12])
     assert run.metrics["forced_rebound_mwh"] == pytest.approx(20)
     assert run.metrics["price_sum_dkk_per_kwh"] == pytest.approx(0.5 / 12)
-    assert [text.partition(": ")[2] for text in run.warnings] == [
+    assert [text.partition(", ")[2][:-1] for text in run.warnings] == [
         "no price can raise consumption in the hour from 22:00: the later prices, or the limits on activations and "
         "rebound, leave no room",
         "no price can cut or raise consumption in the hour from 23:00: the day closes at midnight",

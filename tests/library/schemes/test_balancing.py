@@ -136,7 +136,7 @@ def test_a_source_that_is_no_power_is_refused_at_an_area_where_it_would_do_nothi
 
 def test_a_price_that_nobody_hears_is_a_warning():
     run = cosim.run(one_area(steady("50 EUR/MWh"), "1 min"), out=False)
-    assert any("imbalance: it gives EUR/MWh, which is no power" in text for text in run.warnings)
+    assert any("imbalance gives EUR/MWh, which is no power" in text for text in run.warnings)
 
 
 def test_the_saving_is_the_difference_in_total_cost_and_needs_the_same_imbalance():
@@ -149,7 +149,7 @@ def test_the_saving_is_the_difference_in_total_cost_and_needs_the_same_imbalance
     assert run.metrics["saving_eur"] == pytest.approx(39 * run.metrics["mfrr_up_mwh"] + 1600)
     other = cosim.run(cheaper, baseline=one_area(steady(200), "1 h"), out=False)
     assert "saving_eur" not in other.metrics
-    assert any("no saving is given, since the runs have different disturbances" in text for text in other.warnings)
+    assert any("No saving is given, since the runs have different disturbances" in text for text in other.warnings)
 
 
 class Smelter(cosim.Resource):
@@ -215,7 +215,7 @@ def test_a_tariff_that_moves_the_imbalance_is_a_warning(steered_by, is_doubted):
     homes = {"type": "households", "at": "grid[a]", "step": "30 s", "steered_by": steered_by}
     spot = {"spot": {"type": "tariff", "energy": 0.5}} if is_doubted else {}
     run = cosim.run(one_area(steady(250), "5 min", homes=homes, **spot), out=False)
-    assert any("what a tariff does to homes counts as imbalance" in text for text in run.warnings) == is_doubted
+    assert any("What a tariff does to homes counts as imbalance" in text for text in run.warnings) == is_doubted
 
 
 def test_the_pool_delivers_what_it_is_ordered():
@@ -265,7 +265,7 @@ def test_an_order_that_outlasts_its_need_is_not_taken_for_a_wrong_sign():
 def test_secondary_control_with_no_price_is_a_warning():
     source = one_area(steady(0), "1 min", agc={"type": "steps", "levels": {0: 0}})
     run = cosim.run(source | {"links": {"agc": "agc.value -> grid.setpoint_mw[a]"}}, out=False)
-    assert any("the set points of agc are not on the bill" in text for text in run.warnings)
+    assert any("The set points of agc are not on the bill" in text for text in run.warnings)
 
 
 def test_too_few_mfrr_bids_are_a_warning():

@@ -122,7 +122,7 @@ def test_the_price_is_recorded_unless_that_takes_too_many_values(controller, mon
 
 def test_a_pi_controller_that_is_not_told_the_band_says_which_it_assumes():
     run = cosim.run("as4", set={"links.dso_price_model": None, "duration": "1 s", "feeders.copies": 2}, report=False)
-    assert any("dso_price: no `model` is wired, so it holds 0.95 to 1.05 pu" in warning for warning in run.warnings)
+    assert any("In dso_price, no `model` is wired, so it holds 0.95 to 1.05 pu" in warning for warning in run.warnings)
 
 
 @pytest.mark.parametrize(("load_mw", "solar_mw", "sign"), [(0.45, 0, 1), (0.3, 0.78, -1)])

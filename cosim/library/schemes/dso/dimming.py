@@ -12,7 +12,7 @@ import cosim
 from cosim import Command, Inputs, Offers
 from cosim.errors import InputError
 from cosim.params import Fraction, Seconds
-from cosim.units import format_mega
+from cosim.units import format_duration, format_mega
 from cosim_models.arrays import Array
 from cosim_models.dispatch.network import Recent
 from cosim_models.lag import Lag
@@ -120,11 +120,9 @@ class Dimming(cosim.Scheme):
 
         metrics, sites = results.metrics, self._table().head(20)
         note = f"{metrics['sites_dimmed']:,} sites, by up to {metrics['deepest_dimming_percent']:.0f} %"
-        yield Headline(f"Dimmed by {results.name}", f"{metrics['time_dimmed_s'] / 3600:,.3g} h", note)
+        yield Headline(f"Dimmed by {results.name}", format_duration(metrics["time_dimmed_s"]), note)
         yield f"It held back {format_mega(metrics['held_back_mwh'], 'Wh')} that devices wanted at the time."
         if len(sites):
-            shown = sites.assign(time_dimmed_s=sites.time_dimmed_s / 60, held_back_mwh=1000 * sites.held_back_mwh)
-            titles = ["Site", "Time dimmed (min)", "Deepest (%)", "Held back (kWh)"]
-            yield Table(
-                "The sites that were dimmed longest", shown.set_axis(titles, axis=1), dict.fromkeys(titles[1:], ",.0f")
-            )
+            shown = sites.assign(time_dimmed_s=sites.time_dimmed_s.map(format_duration))
+            titles = ["Site", "Dimmed for", "Deepest (%)", "Held back (MWh)"]
+            yield Table("The sites that were dimmed longest", shown.set_axis(titles, axis=1), {"Deepest (%)": ".0f"})

@@ -11,7 +11,7 @@ from pydantic import Field
 import cosim
 from cosim import Command, Offers
 from cosim.params import Seconds
-from cosim.units import format_mega
+from cosim.units import format_duration, format_mega
 from cosim_models.arrays import Array
 from cosim_models.dispatch.network import Recent
 
@@ -105,7 +105,5 @@ class Envelopes(cosim.Scheme):
 
     def report_items(self, results: Results) -> Iterator[Any]:
         drawn, fed = (format_mega(results.metrics[f"{way}_held_back_mwh"], "Wh") for way in self._held_mwh)
-        yield (
-            f"The envelopes bound for {results.metrics['time_binding_s'] / 3600:,.3g} h. They held back {drawn} that "
-            f"devices wanted to draw at the time, and {fed} that they wanted to feed in."
-        )
+        yield f"The envelopes held devices back for {format_duration(results.metrics['time_binding_s'])}."
+        yield (f"That was {drawn} which they wanted to draw at the time, and {fed} which they wanted to feed in.")

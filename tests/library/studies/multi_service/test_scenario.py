@@ -11,7 +11,7 @@ import pytest
 import cosim
 import support
 from cosim.params import find_file
-from cosim.report.pages import headlines_of
+from cosim.report.opening import headlines_of
 from cosim_models.aggregators.multi_service.classes import CLASSES
 
 MINUTES = {f"{name}.step": "60 s" for name in ("aggregator", "devices", "substation")}
@@ -20,7 +20,7 @@ BRIEF = {"duration": "1 min", "devices.samples": 200, "aggregator.call": None, "
 
 def run(settings, **options):
     result = cosim.run("multi-service", set=BRIEF | settings, **{"report": False} | options)
-    assert not [warning for warning in result.warnings if warning.startswith("report")]
+    assert not [warning for warning in result.warnings if "left out" in warning]
     return result
 
 

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import cosim
-from cosim.report.pages import headlines_of
+from cosim.report.opening import headlines_of
 from cosim_models.market.clearing import Market
 from fleets import DEMAND_MW, QUICK, WIND_PU, flat_bid, one_area
 from support import cli, scenario, shared

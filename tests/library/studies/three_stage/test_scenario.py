@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 import cosim
-from cosim.report.pages import headlines_of, write_comparison
+from cosim.report.comparison import write_comparison
+from cosim.report.opening import headlines_of
 from cosim.scenario.load import load_scenario
 from cosim.scenario.system import build_system
 from oracles.three_stage import power_flow
@@ -112,7 +113,7 @@ def test_a_slow_release_cuts_the_rebound_and_runs_compare(run):
     net_mw = slow.signal("network.total_load_mw").iloc[:, 0] - slow.signal("day.solar_mw").iloc[:, 0]
     assert slow.metrics["realised_peak_mw"] == pytest.approx(net_mw.to_numpy().reshape(24, 12).mean(axis=1).max())
     page = write_comparison({"at once": run, "slow": slow}, Path("both.html"))
-    assert [warning.partition(":")[0] for warning in page.warnings] == ["at once"] * 2
+    assert ["at once, " in warning for warning in page.warnings] == [True] * 2
     assert {"The plans", "The day on the feeder"} <= {section.title for section in page.sections}
 
 
@@ -173,7 +174,7 @@ def test_a_mild_day_that_sheds_all_the_load_has_a_plan():
 def test_a_cold_day_warns_that_there_is_nothing_to_plan():
     Path("cold.csv").write_text("time,temperature_c,ghi\n00:00,10,0\n12:00,10,0\n")
     run = cosim.run("three-stage", set=SMALL | {"day.weather.file": "cold.csv", "duration": "8 h"})
-    assert run.warnings == ["aggregator: the plan has no regulation: the devices have nothing to shed"]
+    assert run.warnings == ["In aggregator, the plan has no regulation: the devices have nothing to shed."]
     assert "results are left out" not in (run.path / "report.html").read_text(encoding="utf-8")
 
 
