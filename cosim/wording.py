@@ -16,10 +16,10 @@ def sentence(about: str, message: str) -> str:
     elif about == "baseline":
         message = f"The baseline {message.removeprefix('it ')}"
     elif about:
-        link = about.removeprefix("links.")
-        place, subject = (
-            (about, f"The component {about}") if link == about else (f"the link {link}", f"The link {link}")
-        )
+        place, subject = about, f"The component {about}"
+        if about.startswith("links."):
+            link = about.removeprefix("links.")
+            place, subject = f"the link {link}", f"The link {link}"
         if part := _PREFIXED.fullmatch(message):  # such as one of its files or networks
             message = f"In {place} ({part[1]}), {part[2]}"
         elif message.startswith("it "):

@@ -48,7 +48,7 @@ def write_comparison(runs: Mapping[str, RunData], path: Path, force: bool = Fals
 def _page(runs: Mapping[str, RunData]) -> Page:
     unfinished = {label: run for label, run in runs.items() if run.status != "complete"}
     errors = [f"{label} is {run.status}: {run.error or 'not ended'}" for label, run in unfinished.items()]
-    errors += [f"{label} ended early, and so covers less time." for label, run in runs.items() if run.ended_early]
+    errors += [f"{name} ended early, so its metrics cover less time" for name, run in runs.items() if run.ended_early]
     problems: list[str] = []
     parts = ask_topics(
         [] if unfinished else list(runs.values()),

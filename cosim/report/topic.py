@@ -101,10 +101,10 @@ class Topic(RunReader):
     def baseline(self) -> Self | None:
         """The same topic in the run's baseline."""
         other = self.run.baseline
-        topic = (
-            type(self).of(other) if other and other.status == "complete" and not _cut_short(self.run, other) else None
-        )
-        return topic if topic and topic.applies() else None
+        if not other or other.status != "complete" or _cut_short(self.run, other):
+            return None
+        topic = self.of(other)
+        return topic if topic.applies() else None
 
     def disturbances(self, plant: str) -> Disturbances:
         return Disturbances(self, plant)

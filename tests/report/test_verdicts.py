@@ -185,7 +185,7 @@ def test_the_header_shows_what_was_set_and_not_what_was_removed():
         ).returncode
         == 0
     )
-    header = Path("run/report.html").read_text("utf-8").partition("<header>")[2].partition("</header>")[0]
+    header = Path("run/report.html").read_text("utf-8").partition('class="facts">')[2].partition("</p>")[0]
     assert "with feeders removed, dso_price removed, duration = 1 s" in header
     assert "158" not in header
 

@@ -48,7 +48,7 @@ def test_a_swing_grows_at_the_rate_of_the_linearised_loop(load):
 @pytest.mark.parametrize("duration_s", [15, 40])
 def test_prices_that_come_300_ms_late_are_a_warning(duration_s):
     (warning,) = as4({"links.price.delay": "300 ms", "duration": duration_s}).warnings
-    assert "the frequency of dk2 swings by 0." in warning
+    assert "The frequency of dk2 swings by 0." in warning
     assert "growing" in warning
 
 
@@ -93,6 +93,6 @@ def test_a_second_grid_that_runs_away_is_named():
     links = {name: f"trip.value -> {name}.load_mw" for name in grids}
     run = cosim.run(scenario(grids | {"trip": {"type": "steps", "levels": {1: 100}}}, links, 12), report=False)
     (warning,) = run.warnings
-    assert "the frequency of south runs away" in warning
+    assert "The frequency of south runs away" in warning
     assert "north" not in warning
     assert run.metrics["frequency_stability"] == "runs away"

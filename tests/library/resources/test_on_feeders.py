@@ -110,9 +110,9 @@ def test_a_dso_that_does_not_hear_the_tso_is_one_step_late_and_says_so():
 @pytest.mark.parametrize(
     ("changes", "words"),
     [
-        ({"links.dso_price": None}, "it does not hear the DSO's price"),
+        ({"links.dso_price": None}, "device does not hear the DSO's price"),
         ({"links.site": None}, 'no link brings power to the connection "site"'),
-        ({"device.exponent": 1}, "its price curve is not that of the feeders"),
+        ({"device.exponent": 1}, "the price curve is not that of the feeders"),
     ],
 )
 def test_a_missing_link_is_said(changes, words):

@@ -90,4 +90,4 @@ def test_the_terminal_says_which_warnings_are_the_baselines(capsys):
     printed = capsys.readouterr().err.splitlines()
     warning = run.baseline.warnings[0]
     assert printed.count(f"warning: {warning}") == 1
-    assert f" the baseline {run.baseline.summary['name']}, " in printed and printed.count(warning[-30:]) == 2
+    assert "warning: " + warning.replace(", ", " of the baseline scenario, ", 1) in printed

@@ -52,7 +52,7 @@ def test_the_report_has_every_section_and_nothing_is_left_out(run):
     page = (run.path / "report.html").read_text(encoding="utf-8")
     voltage, peak = run.warnings
     assert f"above the {run.metrics['unregulated_peak_mw']:.4g} MW with no regulation" in peak
-    assert "the realised day breaks the plan's voltage limits" in voltage and "results are left out" not in page
+    assert "The realised day breaks the plan's voltage limits" in voltage and "results are left out" not in page
     for title in (
         "The day on the feeder",
         "Stage 1",
@@ -132,7 +132,7 @@ def test_a_peak_limit_that_the_plan_keeps_and_the_day_breaks_is_a_warning():
     run = cosim.run("three-stage", set=QUICK | changes, report=False)
     assert run.metrics["planned_peak_mw"] <= 0.75 < run.metrics["realised_peak_mw"]
     (warning,) = run.warnings
-    assert warning.endswith("is above the peak_limit of 0.75 MW")
+    assert warning.endswith("is above the peak_limit of 0.75 MW.")
     tones = {headline.label: headline.tone for headline in headlines_of(run)}
     assert (tones["Realised hourly peak"], tones["Lowest voltage"]) == ("bad", "plain")  # no floor judges the voltage
 
