@@ -30,6 +30,8 @@ __all__ = [
     "FileOrName",
     "Fraction",
     "Hertz",
+    "KilowattHours",
+    "Kilowatts",
     "Megawatts",
     "Named",
     "Params",
@@ -120,6 +122,8 @@ class Unit:
 
 Seconds = Annotated[float, Unit("s")]
 Megawatts = Annotated[float, Unit("MW")]
+Kilowatts = Annotated[float, Unit("kW")]
+KilowattHours = Annotated[float, Unit("kWh")]
 Hertz = Annotated[float, Unit("Hz")]
 DeltaPrice = Annotated[float, Unit("money/kWh")]
 Fraction = Annotated[float, Unit("1")]

@@ -73,10 +73,12 @@ class Resource(StartsFromInputs):
     dso_price_money_per_kwh = Input("money/kWh", "The DSO's, as `feeders` takes it.", default=0.0, inherited=True)
     frequency_hz = Input("Hz", "For the feeders' `priority: frequency`.", shape=(), default=50.0, inherited=True)
     sites = ConstantInput("Its sites on `feeders`. Without it there is one.", required=False)
+    upstream = ConstantInput("When those feeders have a supply, from the network that they are at.", required=False)
     power_mw = Output("MW", "Power consumed, as a mean over the step.", shape=(), initial=0.0)
-    response_mw = Output("MW", "The change from what it would draw if left alone.", shape=(), initial=0.0)
+    response_mw = Output("MW", "The change from its schedule, which includes any tariff.", shape=(), initial=0.0)
     unpriced_mw = Output("MW", "Its power with no price, against which prices are settled.", shape=())
     drawn_mw = Output("MW", "Power consumed at each site.", initial=0.0, record=False)
+    lost_mw = Output("MW", "What its schedule has at each site that has no supply.", initial=0.0, record=False)
     offer_mw = Output(
         "MW", "For a DSO: how that changes in the next step, at each push.", initial=0.0, record=False, sampled=True
     )
@@ -94,6 +96,8 @@ class Resource(StartsFromInputs):
     """For a capacity charge, where devices share a meter. Set it in `setup`."""
     tariff: float | None = None
     """The present price of a kWh, where it has heard one."""
+    has_supply: Any = True
+    """During `advance`, whether each device in its bounds has one. Any other draws nothing, whatever its bounds."""
     setpoint_mw: float | None = None
     """During `follow`, the power that a scheme's command asks for."""
     limits_mw: tuple[float, float] | None = None
@@ -209,6 +213,7 @@ class Resource(StartsFromInputs):
             if scheme.sends == "tariff":
                 doc = "When that tariff's latest prices were published."
                 ports[f"{scheme.name}_published_s"] = Input("s", doc, shape=(), default=-1.0, inherited=True)
+                ports["unplanned_mw"] = Output("MW", "Its power with no plan for the tariff either.", shape=())
             else:
                 doc = "That scheme's command."
                 ports[f"{scheme.name}_command"] = Input("1", doc, default=0.0, inherited=True, parcel=True)
@@ -224,11 +229,11 @@ class Resource(StartsFromInputs):
             self, replaced, self.params if isinstance(self.params, LagParams) else LagParams(), sites
         )
         self.set_labels("offer_mw", labels, PUSHES)
-        for port in self.ports.keys() & {"drawn_mw", "drawn_mvar"}:
+        for port in self.ports.keys() & {"drawn_mw", "lost_mw", "drawn_mvar"}:
             self.set_labels(port, labels)
 
     def __check_place(self, sites: Inputs) -> None:
-        dispatch, curve = self._dispatch, self._dispatch.curve
+        dispatch, curve = self._dispatch, self.price_curve()
         if sites["priority"] == "frequency" and "frequency_hz" not in dispatch.own_inputs:
             self.ports["frequency_hz"] = replace(Resource.frequency_hz, default=None)
         priced = self.context.senders(dispatch.prices[1]) - {sites["network"]}

@@ -36,6 +36,8 @@ class Scheme(Component):
     needs_network: ClassVar[bool] = False
     foresees: ClassVar[bool] = False
     """Whether it may call `foresee`."""
+    pays_for_putting_off: ClassVar[bool] = True
+    """If not, a move counts and is paid only as far as it takes the resource beyond its twin."""
 
     network_model = ConstantInput("The network that it is `at`, to try powers on.", required=False)
     network_state = Input("1", "That network in the coming step.", default=0.0, inherited=True, parcel=True)
@@ -104,6 +106,7 @@ class Scheme(Component):
             "fallback_mw": self.fallback_mw,
             "step_s": self.context.step_s,
             "foresees": self.foresees,
+            "pays_for_putting_off": self.pays_for_putting_off,
         }
         return {"terms": terms}
 

@@ -190,6 +190,10 @@ class _Expansion:
         for port in ("offer_mw", "tso_push", "drawn_mvar"):
             if port in ports:
                 yield _Link(End(name, port), End(network, f"{name}_{port}"), key)  # each describes that power
+        if "lost_mw" in ports and self._has(network, f"{name}_lost_mw"):
+            yield _Link(End(name, "lost_mw"), End(network, f"{name}_lost_mw"), key)
+        if self._has(name, "upstream") and is_joined(self._scenario, network):
+            yield _Link(End(str(self._network_of(network)), "joint"), End(name, "upstream"), key)
         for port in ("sites", "voltage_pu"):
             if self._has(name, port):
                 yield _Link(End(network, f"{name}_{port}"), End(name, port), key, options)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,13 +13,14 @@ import numpy as np
 from cosim.component import Input, Inputs, Outputs, random_stream
 from cosim.errors import CosimError, InputError
 from cosim.steering.figures import Figures
-from cosim.steering.messages import Offer
+from cosim.steering.offering import Offering
 from cosim.steering.orders import Orders
 from cosim.steering.planning import Plan
 from cosim.steering.rows import Rows, checked
+from cosim.steering.supply import Supply
 from cosim.steering.tariffs import Tariffs
 from cosim.units import nanoseconds
-from cosim_models.steering import PUSHES, Devices, Priority, deal, power_at, push_for, resolve, total
+from cosim_models.steering import Devices, PriceCurve, Priority, deal, power_at, push_for, resolve, total
 
 PRICES = ("price_money_per_kwh", "dso_price_money_per_kwh")
 
@@ -31,6 +33,8 @@ class Course:
     plan: Plan | None = None
     drawn_mwh: Any = 0.0
     """By each device so far, where it does not state its needs."""
+    supply: Supply | None = None
+    """Only where a site loses it at some time."""
 
     def without_plan(self) -> Course:
         return replace(self, plan=None)
@@ -45,7 +49,7 @@ class Dispatch:
 
     def __init__(self, resource: Any, own_methods: frozenset[str], reaction: Any, sites: Inputs | None) -> None:
         self.own, self.own_methods, self.sites = Course(resource), own_methods, sites
-        self.curve, self._reaction = resource.price_curve(), reaction
+        self._reaction = reaction
         self.prices = [resource.context.currency.named(name) for name in PRICES]
         ports = resource.ports.items()
         self.own_inputs = [name for name, port in ports if isinstance(port, Input) and not port.inherited]
@@ -56,29 +60,30 @@ class Dispatch:
             self.priority = Priority(sites["priority"], sites["nominal_frequency_hz"], sites["frequency_threshold_hz"])
         self.unpriced: Course | None = None
         """The twin that hears no price or command. It is made when one first asks for something."""
-        self.alone: Course | None = None
-        """The twin that hears no tariff either, and a nominal frequency. Only where that makes a difference."""
+        self.unplanned: Course | None = None
+        """Under a tariff, the twin that does not hear that either."""
+        self._scheduled: Course | None = None
+        """The unpriced twin with a nominal frequency and no outage, where that makes a difference."""
+        self._knows_its_schedule = True
+        """Whether no tariff or outage moves it from what its class takes it to draw if left alone."""
         self.orders: Orders | None = None
         self.tariffs: Tariffs | None = None
         self.figures = Figures(np.size(self.share))
         self.devices: Devices | None = None
         self.is_steerable: Any = True
         self._lacks_twins = True
-        self._ahead: Rows | None = None
-        """The bounds that were offered for the coming step, where no input can change them."""
-        self._offered: Offer | None = None
-        self._asked_every_ns = {nanoseconds(s.step_s) for s in resource.context.schemes if s.sends == "commands"}
+        self._offering = Offering(self)
         if resource.device_count is not None:
             self._deal(resource.device_count)
+
+    @cached_property
+    def curve(self) -> PriceCurve:
+        return self.own.resource.price_curve()
 
     @property
     def count(self) -> int:
         """Of its devices, once it has given bounds."""
         return len(self.devices.site) if self.devices else 0
-
-    @property
-    def _hears_the_tariff(self) -> bool:
-        return bool(self.own.plan and not self.own.plan.is_planned)
 
     def take_terms(self, constants: Inputs) -> None:
         context = self.own.resource.context
@@ -94,18 +99,17 @@ class Dispatch:
         if tariffs:
             self.tariffs = Tariffs(tariffs, context, self.own.resource.meter_of_device)
             self.own.plan = Plan(self.tariffs)
+        supply = Supply(self.sites, constants.get("upstream"))
+        if supply.first_lost_s is not None and supply.first_lost_s < context.duration_s:
+            self.own.supply = supply
+        self._knows_its_schedule = not (self.tariffs or self.own.supply)
 
     def first_offers(self) -> dict[str, Any]:
-        """What it wants at the start, so that whoever steers sees the first step's bounds too."""
         course = self.own
         if "hear" in self.own_methods or course.plan:  # it hears only once, in its step
             course = self.copy_of(course)
             self._begin(course, 0.0, course.resource.inputs)
-        rows, given = self.rows(course, 0.0), {}
-        if self.sites:
-            offer_mw = self._by_push(rows, 0.0)
-            given = {"drawn_mw": offer_mw[:, 1], "offer_mw": offer_mw - offer_mw[:, 1:2]}
-        return given | {"offer": self._offer(rows, 0.0)} if self.orders else given
+        return self._offering.first(self.rows(course, 0.0))
 
     def step(self, time_s: float, inputs: Inputs) -> Outputs:
         resource, share, figures = self.own.resource, self.share, self.figures
@@ -124,37 +128,41 @@ class Dispatch:
             self._make_twins(time_s, bool(is_ordered or price or total(abs(command.push))))
         span_h = resource.span_h(time_s)
         site_mw, outputs = self._steer(time_s, own, (command.push, tso_push, dso_push), price, is_ordered, span_h)
-        power_mw = total(site_mw)
         if "unpriced_mw" in outputs:
-            twin_mw = outputs["unpriced_mw"] * share
+            twin_mw = self._where_supplied(self.own, time_s, outputs["unpriced_mw"] * share)
         else:
             twin_mw = self._leave_alone(self.unpriced, time_s, own) if self.unpriced else site_mw
-        alone_mw = twin_mw
-        if self.alone:
-            at_rest = {"frequency_hz": 50.0 if own["frequency_hz"] < 55 else 60.0} if "frequency_hz" in own else {}
-            alone_mw = self._leave_alone(self.alone, time_s, own | at_rest)
+        scheduled_mw = self._leave_alone(self._scheduled, time_s, _at_rest(own)) if self._scheduled else twin_mw
+        unplanned_mw = self._leave_alone(self.unplanned, time_s, _at_rest(own)) if self.unplanned else twin_mw
         if self.tariffs and "follow" not in self.own_methods:
-            for course in filter(None, (self.own, self.unpriced)):
+            for course in filter(None, (self.own, self.unpriced, self._scheduled)):
                 course.plan.prepare(self, course, round(time_s + resource.context.step_s, 9))  # type: ignore[union-attr]
         figures.accounts.settle(command, tso_price, dso_price, (site_mw - twin_mw) * span_h)
         if not isinstance(tso_price, float) or tso_price:
-            figures.tso_gain -= 1000 * span_h * total(tso_price * command.follows_tso * (site_mw - alone_mw))
-        unpriced_mw, left_alone_mw = total(twin_mw), total(alone_mw)
-        figures.add((power_mw, unpriced_mw, left_alone_mw), span_h)
-        given = {"power_mw": power_mw, "response_mw": power_mw - left_alone_mw, "unpriced_mw": unpriced_mw, **outputs}
-        context = resource.context
-        if not time_s:
-            given |= {"offer_mw": np.zeros((np.size(site_mw), len(PUSHES)))} | ({"offer": None} if self.orders else {})
-        if not time_s or context.is_wired("drawn_mw", "tso_push"):
+            figures.tso_gain -= 1000 * span_h * total(tso_price * command.follows_tso * (site_mw - unplanned_mw))
+        power_mw, unpriced_mw = total(site_mw), total(twin_mw)
+        if self.orders and is_ordered:
+            self.orders.pay(power_mw - unpriced_mw, span_h)
+        figures.add((power_mw, unpriced_mw, total(unplanned_mw)), span_h)
+        powers = {"power_mw": power_mw, "response_mw": power_mw - total(scheduled_mw), "unpriced_mw": unpriced_mw}
+        given = {**powers, **outputs} if self._knows_its_schedule else {**outputs, **powers}
+        if self.tariffs:
+            given["unplanned_mw"] = total(unplanned_mw)
+        if self.own.supply:
+            given["lost_mw"] = scheduled_mw * ~self.own.supply.at(time_s)
+        elif not time_s:
+            given["lost_mw"] = np.zeros(np.size(share))
+        if not time_s or resource.context.is_wired("drawn_mw", "tso_push"):
             one_push = tso_push if isinstance(tso_push, float) else total(tso_push * share)
             given |= {"drawn_mw": np.atleast_1d(site_mw), "tso_push": one_push}
-        if (self.sites or self.orders) and time_s + context.step_s < context.duration_s:
-            given |= self._coming_offers(time_s, tso_push, site_mw)
+        if self.sites or self.orders or not time_s:
+            given |= self._offering.after(time_s, tso_push, site_mw)
         return given
 
     def rows(self, course: Course, time_s: float) -> Rows:
         resource = course.resource
-        bounds = checked(resource.bounds(time_s))
+        supply = self.own.supply
+        bounds = checked(resource.bounds(time_s), bool(supply and time_s > supply.first_lost_s))
         is_whole = not np.ndim(bounds.wanted_mw)
         if bounds.devices is not None and resource.device_count is None:
             raise CosimError("its bounds name `devices`, so it must set `self.device_count` in setup")
@@ -172,11 +180,13 @@ class Dispatch:
             rows.least_mw, rows.most_mw = (wanted_mw + steerable * (mw - wanted_mw) for mw in (least_mw, most_mw))
         if course.plan and (planned_mw := course.plan.power_mw(time_s, rows)) is not None:
             rows.wanted_mw = np.minimum(np.maximum(planned_mw, rows.least_mw), rows.most_mw)
+        if course.supply and not (supplied := course.supply.at(time_s)).all():
+            rows.cut_off(supplied[site])
         return rows
 
     def copy_of(self, course: Course) -> Course:
         resource = course.resource
-        shared = {id(part): part for part in (self, self.tariffs, resource.params, resource.ports)}
+        shared = {id(part): part for part in (self, self.tariffs, course.supply, resource.params, resource.ports)}
         silent = {id(resource.context): replace(resource.context, tell=_say_nothing)}
         try:
             return copy.deepcopy(course, shared | silent)
@@ -186,7 +196,7 @@ class Dispatch:
     def advance(self, course: Course, time_s: float, rows: Rows, power_mw: Any) -> Outputs:
         bounds, taken_mw = rows.bounds, power_mw
         if not np.ndim(bounds.wanted_mw):  # the sum of its parts is off by rounding
-            is_as_wanted = power_mw is rows.wanted_mw and not course.plan
+            is_as_wanted = power_mw is rows.wanted_mw and not course.plan and rows.has_supply is True
             taken_mw = float(bounds.wanted_mw if is_as_wanted else power_mw.sum())
         elif power_mw is bounds.wanted_mw:
             taken_mw = power_mw.copy()  # the array may be the resource's own
@@ -194,6 +204,8 @@ class Dispatch:
             course.plan.took(rows.by_device(power_mw))
         if self.tariffs and "needs" not in self.own_methods:
             course.drawn_mwh = course.drawn_mwh + rows.by_device(power_mw) * course.resource.context.step_s / 3600
+        if course.supply:
+            course.resource.has_supply = rows.has_supply
         outputs = course.resource.advance(time_s, taken_mw)
         if outputs is not None and not isinstance(outputs, Mapping):
             raise CosimError(f"advance() must return its outputs by name or nothing, not {type(outputs).__name__}")
@@ -215,20 +227,21 @@ class Dispatch:
         self._begin(course, time_s, inputs)
         if "follow" in self.own_methods:
             return self._let_follow(time_s, total(push * self.share), price, is_ordered, span_h)
-        rows, self._ahead = self._ahead or self.rows(course, time_s), None
+        rows = self._offering.take_rows() or self.rows(course, time_s)
         assert self.devices
         power_mw, by_group = rows.wanted_mw, self.devices.follow(push)
         if by_group.any():
             power_mw = power_at(by_group[self.devices.group[rows.which]], power_mw, rows.least_mw, rows.most_mw)
         by_dso_mw: Any = 0.0
         if self.sites and np.any(dso_push):
-            tso_alone_mw = power_at(_at(tso_push, rows.site), rows.wanted_mw, rows.least_mw, rows.most_mw)
-            by_dso_mw = np.abs(power_mw - tso_alone_mw) * (_at(dso_push, rows.site) != 0)
+            tso_alone_mw = power_at(rows.of_sites(tso_push), rows.wanted_mw, rows.least_mw, rows.most_mw)
+            by_dso_mw = np.abs(power_mw - tso_alone_mw) * (rows.of_sites(dso_push) != 0)
         reactive_mvar: Any = np.nan
         if self.orders and is_ordered:
             power_mw, reactive_mvar = self.orders.obey(rows, power_mw)
-            by_dso_mw = by_dso_mw + self.orders.settle(power_mw, span_h)
+            by_dso_mw = by_dso_mw + self.orders.meter(power_mw)
             self.figures.unserved_mwh += span_h * np.maximum(rows.least_mw - power_mw, 0).sum()
+        self.figures.unserved_mwh += span_h * rows.unmet_mw
         site_mw = np.bincount(rows.site, power_mw, np.size(self.share))
         if self.sites:
             self.figures.add_sites(site_mw, rows.site, by_dso_mw, span_h)
@@ -236,19 +249,12 @@ class Dispatch:
             self.tariffs.bills[0].add(time_s, span_h, power_mw, rows)
         outputs = self.advance(course, time_s, rows, power_mw)
         if (most_mvar := course.resource.max_reactive_mvar) is not None:
-            own_mvar = self._kept_mvar(rows) + rows.bounds.mvar_per_mw * np.maximum(-power_mw, 0)
+            own_mvar = self._offering.take_reactive_mvar(rows) + rows.bounds.mvar_per_mw * np.maximum(-power_mw, 0)
             reactive_mvar = np.where(np.isnan(reactive_mvar), own_mvar, reactive_mvar)
             reactive_mvar = np.clip(reactive_mvar, -rows.pick(most_mvar), rows.pick(most_mvar))
             site_mvar = np.bincount(rows.site, reactive_mvar, np.size(self.share))
             outputs = {"drawn_mvar": site_mvar, "reactive_mvar": site_mvar.sum(), **outputs}
         return site_mw, outputs
-
-    def _kept_mvar(self, rows: Rows) -> Any:
-        """A scheme has set its limits by the reactive power in the offer, so what is heard since waits a step."""
-        offer, self._offered = self._offered, None
-        if offer and np.array_equal(offer.devices, rows.devices):
-            return offer.reactive_mvar
-        return rows.bounds.reactive_mvar * rows.part
 
     def _let_follow(
         self, time_s: float, push: float, price: float, is_ordered: bool, span_h: float
@@ -257,27 +263,32 @@ class Dispatch:
         resource, rows = self.own.resource, None
         if self.orders:
             resource.setpoint_mw = resource.limits_mw = None
-        if self.orders and is_ordered:
+        if is_ordered or self.own.supply:
             rows = self.rows(self.own, time_s)
+            self.figures.unserved_mwh += span_h * rows.unmet_mw
+        if self.orders and is_ordered and rows:
             reach_mw = rows.wanted_mw, rows.least_mw, rows.most_mw
+            # The model is one whole, and so its powers include those of the sites that have no supply.
+            lost_mw = total(rows.bounds.wanted_mw * rows.part * np.logical_not(rows.has_supply))
             if price:
                 low, high = (push_for(self.orders.obey(rows, mw)[0], *reach_mw) for mw in reach_mw[1:])
-                resource.limits_mw = total(power_at(low.max(), *reach_mw)), total(power_at(high.min(), *reach_mw))
+                low, high = low.max(initial=-1, where=rows.has_supply), high.min(initial=1, where=rows.has_supply)
+                resource.limits_mw = tuple(total(power_at(end, *reach_mw)) + lost_mw for end in (low, high))
             pushed_mw = power_at(push, *reach_mw)
             ordered_mw, _ = self.orders.obey(rows, pushed_mw)
             if (np.abs(ordered_mw - pushed_mw) > 1e-12).any():
-                resource.setpoint_mw = total(ordered_mw)
+                resource.setpoint_mw = total(ordered_mw) + lost_mw
                 push = float(push_for(*np.sum([ordered_mw, *reach_mw], axis=1)))
                 price = float(self.curve.price_for(np.array(push)))
         outputs = resource.follow(time_s, price, push)
         site_mw = outputs["power_mw"] * self.share
-        if self.sites and rows and resource.setpoint_mw is not None:  # each site has its order, and a share of any miss
+        if self.sites and resource.setpoint_mw is not None:  # each site has its order, and a share of any miss
             site_mw = site_mw + ordered_mw - resource.setpoint_mw * self.share
-        if self.orders and self.sites:
-            by_dso_mw = self.orders.settle(site_mw, span_h)
-            self.figures.add_sites(site_mw, np.arange(len(site_mw)), by_dso_mw, span_h)
-        elif self.orders and rows:
-            self.orders.settle(site_mw, span_h)
+        site_mw = self._where_supplied(self.own, time_s, site_mw)
+        if self.orders:
+            by_dso_mw = self.orders.meter(site_mw) if is_ordered else 0.0
+            if self.sites:
+                self.figures.add_sites(site_mw, np.arange(len(site_mw)), by_dso_mw, span_h)
         if self.tariffs:
             self.tariffs.bills[0].add(time_s, span_h, np.atleast_1d(site_mw))
         return site_mw, outputs
@@ -287,67 +298,17 @@ class Dispatch:
         self._begin(twin, time_s, inputs)
         rows = None
         if "follow" in self.own_methods:
-            site_mw = power_mw = twin.resource.follow(time_s, 0.0, 0.0)["power_mw"] * self.share
+            site_mw = twin.resource.follow(time_s, 0.0, 0.0)["power_mw"] * self.share
+            site_mw = power_mw = self._where_supplied(twin, time_s, site_mw)
         else:
             rows = self.rows(twin, time_s)
             power_mw = rows.wanted_mw
             site_mw = np.bincount(rows.site, power_mw, np.size(self.share))
-        if self.tariffs and twin is self.alone:
+        if self.tariffs and twin is self.unplanned:
             self.tariffs.bills[1].add(time_s, twin.resource.span_h(time_s), np.atleast_1d(power_mw), rows)
         if rows:
             self.advance(twin, time_s, rows, power_mw)
         return site_mw
-
-    def _coming_offers(self, time_s: float, tso_push: Any, site_mw: Any) -> dict[str, Any]:
-        context = self.own.resource.context
-        to_network = bool(self.sites and (self.sites["priced"] or self.sites.get("foreseen")))
-        now_ns, step_ns = nanoseconds(time_s), nanoseconds(context.step_s)
-        to_schemes = any((now_ns + step_ns) // every_ns > now_ns // every_ns for every_ns in self._asked_every_ns)
-        if not (to_network or to_schemes):
-            return {}
-        next_s = round(time_s + context.step_s, 9)
-        if self.own.plan:
-            self.own.resource.tariff = self.own.plan.price_heard(next_s)
-        rows, given = self.rows(self.own, next_s), dict[str, Any]()
-        if not (self.own_inputs or self.own_methods & {"hear", "follow"} or self._hears_the_tariff):
-            self._ahead = rows
-        if to_network:
-            given["offer_mw"] = self._by_push(rows, tso_push) - site_mw[:, None]
-        if to_schemes:
-            given["offer"] = self._offered = self._offer(rows, tso_push)
-        return given
-
-    def _by_push(self, rows: Rows, tso_push: Any) -> np.ndarray:
-        """(sites, PUSHES). It leaves out lag and delay, so that a price which is set by it does not overshoot."""
-        powers_mw = rows.least_mw, rows.wanted_mw, rows.most_mw
-        if not self.own.resource.context.is_wired(self.prices[1]):  # the DSO can foresee it, but not move it
-            pushed_mw = power_at(_at(tso_push, rows.site), rows.wanted_mw, rows.least_mw, rows.most_mw)
-            return np.bincount(rows.site, pushed_mw, len(self.share))[:, None].repeat(len(PUSHES), axis=1)
-        return np.column_stack([np.bincount(rows.site, mw, len(self.share)) for mw in powers_mw])
-
-    def _offer(self, rows: Rows, tso_push: Any) -> Offer:
-        resource, bounds = self.own.resource, rows.bounds
-        assert self.devices
-        weight, by_group = self.devices.lagging()
-        most_mvar = 0.0 if resource.max_reactive_mvar is None else rows.pick(resource.max_reactive_mvar)
-        return Offer(
-            rows.devices.copy(),
-            rows.site,
-            wanted_mw=rows.wanted_mw.copy(),  # these may be the resource's own
-            least_mw=rows.least_mw.copy(),
-            most_mw=rows.most_mw.copy(),
-            floor_mw=rows.floor_mw.copy(),
-            reactive_mvar=np.multiply(bounds.reactive_mvar, rows.part),
-            mvar_per_mw=bounds.mvar_per_mw,
-            max_reactive_mvar=most_mvar * rows.is_steerable,
-            cost=np.nan if bounds.cost is None else np.array(bounds.cost, float),
-            rating_mw=np.nan if resource.rating_mw is None else rows.pick(resource.rating_mw),
-            is_heating=resource.is_heating,
-            is_certain=not self.own_inputs,
-            curve=self.curve,
-            tso_push=_at(tso_push, rows.site),
-            lagging=(weight, by_group[self.devices.group[rows.which]] if by_group.any() else 0.0),
-        )
 
     def _deal(self, count: int | None) -> Devices:
         """With no count it is one whole, which has a part at each site."""
@@ -371,10 +332,17 @@ class Dispatch:
         needs_unpriced = "unpriced_mw" not in self.own_methods
         if needs_unpriced and is_asked:
             self.unpriced = self.copy_of(self.own)
-        answers_frequency = "frequency_hz" in self.own_inputs and "response_mw" not in self.own_methods
-        if not time_s and (answers_frequency or self.tariffs):
-            self.alone = self.copy_of(self.own.without_plan())
         self._lacks_twins = needs_unpriced and not self.unpriced
+        if time_s:
+            return
+        if self.tariffs:
+            self.unplanned = self.copy_of(self.own.without_plan())
+        gives_response = "response_mw" in self.own_methods and self._knows_its_schedule
+        if self.own.supply or ("frequency_hz" in self.own_inputs and not gives_response):
+            self._scheduled = self.copy_of(replace(self.own, supply=None))
+
+    def _where_supplied(self, course: Course, time_s: float, site_mw: Any) -> Any:
+        return site_mw * course.supply.at(time_s) if course.supply else site_mw
 
     def _by_site(self, given: Any) -> Any:
         """The DSO's price: one number, or one for each feeder or cluster."""
@@ -393,8 +361,11 @@ class Dispatch:
         return price[sites["feeder"], sites["cluster"]] * (sites["cluster"] >= 0)
 
 
-def _at(by_site: Any, site: np.ndarray) -> Any:
-    return by_site[site] if np.ndim(by_site) else by_site
+def _at_rest(inputs: Inputs) -> Inputs:
+    """With a nominal frequency."""
+    if "frequency_hz" not in inputs:
+        return inputs
+    return {**inputs, "frequency_hz": 50.0 if inputs["frequency_hz"] < 55 else 60.0}
 
 
 def _say_nothing(level: str, message: str) -> None:

@@ -27,6 +27,7 @@ class Sender:
     """The least and the most at a site, for devices that have no command."""
     step_s: float
     foresees: bool
+    pays_for_putting_off: bool
     order: Order | None = None
     sent_s: float = -1.0
     heard_s: float = 0.0
@@ -79,6 +80,7 @@ class Orders:
         self.pricing: set[str] = set()
         """The operators whose schemes have sent a delta price."""
         self._moves: list[tuple[Sender, Command, Array, Array]] = []
+        self._metered: list[tuple[Sender, str, Any, Array]] = []
 
     def hear(self, time_s: float, inputs: Inputs) -> bool:
         """Whether any asks for something."""
@@ -116,24 +118,28 @@ class Orders:
                 reactive_mvar = np.where(obeys, command.reactive_mvar, reactive_mvar)
         return power_mw, reactive_mvar
 
-    def settle(self, drawn_mw: Array, span_h: float) -> Any:
-        """Pay for as much of each move as came about. Gives how far the DSO has moved each row."""
+    def meter(self, drawn_mw: Array) -> Any:
+        """Note as much of each move as came about. Gives how far the DSO has moved each row."""
         by_dso_mw: Any = 0.0
+        self._metered = []
         for sender, command, before_mw, asked_mw in self._moves:
             low_mw, high_mw = np.minimum(before_mw, asked_mw), np.maximum(before_mw, asked_mw)
-            moved_mw = np.abs(np.minimum(np.maximum(drawn_mw, low_mw), high_mw) - before_mw)
-            pay = 0.0 if command.pay is None else np.nan_to_num(command.pay)
-            for operator, mw in _by_operator(sender, command, moved_mw):
-                account = self.accounts.setdefault((sender.port, operator), np.zeros(3))
-                account += (
-                    1000 * span_h * np.sum(pay * mw),
-                    span_h * mw.sum(),
-                    span_h * float(mw @ (asked_mw < before_mw)),
-                )
+            change_mw = np.minimum(np.maximum(drawn_mw, low_mw), high_mw) - before_mw
+            for operator, mw in _by_operator(sender, command, change_mw):
+                self._metered.append((sender, operator, command.pay, mw))
                 if operator == "DSO":
-                    by_dso_mw = by_dso_mw + mw
-        self._moves = []
+                    by_dso_mw = by_dso_mw + np.abs(mw)
         return by_dso_mw
+
+    def pay(self, beyond_twin_mw: float, span_h: float) -> None:
+        """For what was metered, given how much more the resource drew than its twin."""
+        for sender, operator, pay, change_mw in self._metered:
+            moved_mw = np.abs(change_mw)
+            if not sender.pays_for_putting_off and (net_mw := change_mw.sum()):
+                moved_mw = moved_mw * min(max(beyond_twin_mw / net_mw, 0.0), 1.0)
+            paid = 0.0 if pay is None else 1000 * np.sum(np.nan_to_num(pay) * moved_mw)
+            account = self.accounts.setdefault((sender.port, operator), np.zeros(3))
+            account += span_h * np.array([paid, moved_mw.sum(), moved_mw @ (change_mw < 0)])
 
 
 def order_of(time_s: float, devices: np.ndarray, site: np.ndarray, fields: dict[str, Array]) -> Order:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -115,9 +116,9 @@ def _tried_needs(dispatch: Any, course: Any, edges_s: Array, inputs: Mapping[str
     step_s, periods = course.resource.context.step_s, len(edges_s) - 1
     steps = max(round((edges_s[1] - edges_s[0]) / step_s), 1)
     means = []
-    alone = dispatch.alone if edges_s[0] else course
+    alone = dispatch.unplanned if edges_s[0] else course
     for start, choice in ((course, "least_mw"), (course, "most_mw"), (alone, "wanted_mw")):
-        trial, by_step = dispatch.copy_of(start.without_plan()), list[Any]()
+        trial, by_step = dispatch.copy_of(replace(start, plan=None, supply=None)), list[Any]()
         for count in range(periods * steps):
             time_s = round(edges_s[0] + count * step_s, 9)
             trial.resource.inputs = {**trial.resource.inputs, **{k: v[count // steps] for k, v in inputs.items()}}

@@ -72,7 +72,10 @@ def rehearse(scheme: Any, attributes: dict[str, Any]) -> Foresight | None:
             else:
                 needs, wanted_mw = needs.with_fixed(dispatch.is_steerable == 0, wanted_mw), None
         assert dispatch.devices
-        site = scheme.network.sites_of(name)[dispatch.devices.site[needs.devices]]
+        own_site = dispatch.devices.site[needs.devices]
+        if supply := dispatch.own.supply:
+            needs = needs.where_supplied(np.array([supply.at(time_s)[own_site] for time_s in edges_s[:-1]]))
+        site = scheme.network.sites_of(name)[own_site]
         worth = dispatch.tariffs.prices.highest if dispatch.tariffs else 0.0
         fleets[name] = Fleet(needs, site, bought + tso_price, sold + tso_price, worth, wanted_mw)
     return Foresight(fleets, [state for _, state in heard], [offers.site_mvar for offers, _ in heard])

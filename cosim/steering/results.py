@@ -19,8 +19,9 @@ def metrics_of(dispatch: Dispatch) -> dict[str, Any]:
     metrics = dict(zip(names, figures.peak_mw[:2] + figures.energy_mwh[:2], strict=True))
     if (owed_mwh := resource.owed_energy_mwh()) is not None:
         metrics["owed_at_end_mwh"] = owed_mwh
-    if dispatch.orders:
+    if dispatch.orders or dispatch.own.supply:
         metrics["energy_not_served_mwh"] = figures.unserved_mwh
+    if dispatch.orders:
         for scheme, behind_s in dispatch.orders.behind_s().items():
             resource.notice(
                 f"for {min(behind_s / resource.context.duration_s, 1):.0%} of the run the latest command of {scheme} "

@@ -13,14 +13,14 @@ import cosim
 from cosim import Inputs, Outputs
 from cosim.errors import InputError
 from cosim.library.reserves import ProductParams
-from cosim.params import Fraction, Hertz, Megawatts, Seconds
+from cosim.params import Fraction, Hertz, KilowattHours, Kilowatts, Megawatts, Seconds
 from cosim.units import format_mega
 from cosim_models.arrays import Array
 from cosim_models.devices.batteries import Batteries, Battery
 from cosim_models.nominal import require_near_nominal
 from cosim_models.reserves import Provider
 
-from .fleet import LAG, FleetParams, KilowattHours, Kilowatts
+from .fleet import LAG, FleetParams
 from .inverter import Inverters, ReactiveParams
 
 if TYPE_CHECKING:
@@ -49,13 +49,13 @@ class BatteryParams(FleetParams):
 class BatteryFleet(cosim.Resource):
     """Batteries that discharge under a positive price, charge under a negative one, and otherwise return to rest.
 
-    No price may use the power or the energy of their reserve. Left alone they are idle, so `response_mw` is all their
-    power, with the reserve. Self-discharge and ageing are left out.
+    No price may use the power or the energy of their reserve. With no tariff they are scheduled to be idle, so
+    `response_mw` is all their power, with the reserve. Self-discharge and ageing are left out.
     """
 
     Params = BatteryParams
 
-    response_mw = cosim.Output("MW", "All their power, since they are idle if left alone.", shape=(), initial=0.0)
+    response_mw = cosim.Output("MW", "All their power, less their plan for a tariff.", shape=(), initial=0.0)
     reserve_mw = cosim.Output("MW", "The part of the power that is reserve; negative is discharge.", shape=())
     state_of_charge = cosim.Output("1", "The mean state of charge, at the step's start.", shape=())
 
@@ -123,11 +123,12 @@ class BatteryFleet(cosim.Resource):
         return {"response_mw": power_mw.sum(), "reserve_mw": reserve_kw / 1000, "state_of_charge": charge}
 
     def _count_reserve(self, power_kw: Array, span_h: float) -> float:
-        served_kw = self._batteries.served_kw(power_kw, self._called_kw)
+        served_kw = self._batteries.served_kw(power_kw, self._called_kw) * self.has_supply
         self._reserve_kwh += np.abs(served_kw).sum() * span_h
         if (unserved_kw := np.abs(self._called_kw - served_kw).sum()) > _ROUNDING * self.params.power * len(power_kw):
             self._unserved_kwh += unserved_kw * span_h
-            self.warn("the batteries ran empty or full, and did not deliver all the reserve that was called")
+            cause = "ran empty or full" if np.all(self.has_supply) else "lost their supply"
+            self.warn(f"the batteries {cause}, and did not deliver all the reserve that was called")
         return served_kw.sum()
 
     def owed_energy_mwh(self) -> float:

@@ -12,10 +12,10 @@ from pydantic import Field
 import cosim
 from cosim import Inputs, Outputs
 from cosim.errors import CosimError, InputError
-from cosim.params import Fraction, Seconds
+from cosim.params import Fraction, Kilowatts, Seconds
 from cosim_models.arrays import Array
 
-from .fleet import LAG, FleetParams, Kilowatts
+from .fleet import LAG, FleetParams
 
 if TYPE_CHECKING:
     from cosim.report import Results
@@ -101,13 +101,13 @@ class HeatPumpFleet(cosim.Resource):
     def advance(self, time_s: float, power_mw: Array) -> Outputs:
         assert self._pumps
         before_c, outdoor_c = self._pumps.indoor_c, self.inputs["outdoor_c"]
-        if self.context.schemes:
+        if self.context.schemes or self.has_supply is not True:
             self._chill_kwh += self._pumps.chill_kwh(outdoor_c, 1000 * power_mw)
         self._pumps.advance(outdoor_c, 1000 * power_mw)
         self._count(self._pumps.indoor_c, outdoor_c, self.span_h(time_s))
         if self._coldest_c < self.params.set_point - self.params.comfort - _ROUNDING_C:
-            cause = "a limit holds their pumps back" if self._chill_kwh else "their pumps are too weak for the weather"
-            self.warn(f"some houses fall below the comfort band, since {cause}")
+            cause = "held back by a limit or an outage" if self._chill_kwh else "too weak for the weather"
+            self.warn(f"some houses fall below the comfort band, since their pumps are {cause}")
         return {"mean_indoor_c": before_c.mean(), "min_indoor_c": before_c.min(), "max_indoor_c": before_c.max()}
 
     def _count(self, indoor_c: Array, outdoor_c: float, span_h: float) -> None:
@@ -129,7 +129,7 @@ class HeatPumpFleet(cosim.Resource):
             "mean_distance_from_set_point_c": self._off_c_h * 3600 / self.context.duration_s,
             "below_comfort_c_h": self._below_c_h,
             # A house that stays cold lacks the same heat in each step, which must count only once.
-            **({"energy_not_served_mwh": self._chill_kwh / 1000} if self.context.schemes else {}),
+            **({"energy_not_served_mwh": self._chill_kwh / 1000} if self.context.schemes or self._chill_kwh else {}),
         }
 
     def report_items(self, results: Results) -> Iterator[Any]:

@@ -14,14 +14,14 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from cosim import Context, Inputs, data
 from cosim.errors import InputError, suggest
-from cosim.params import Fraction, Seconds, find_file
+from cosim.params import Fraction, KilowattHours, Kilowatts, Seconds, find_file
 from cosim_models.arrays import Array
 from cosim_models.devices.cars import Sessions
 from cosim_models.devices.habits import Habits
 from cosim_models.rooms.population import TruncatedNormal
 from cosim_models.times import DAY_S, HOUR_S, since_midnight_s
 
-from .fleet import LAG, FleetParams, KilowattHours, Kilowatts
+from .fleet import LAG, FleetParams
 from .session_table import TableParams, read_stays
 
 if TYPE_CHECKING:

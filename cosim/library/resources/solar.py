@@ -13,11 +13,11 @@ import cosim
 from cosim import Inputs, data
 from cosim.data import ReadOptions
 from cosim.errors import InputError
-from cosim.params import Fraction
+from cosim.params import Fraction, Kilowatts
 from cosim.units import conversion, converts, format_mega
 from cosim_models.arrays import Array
 
-from .fleet import FleetParams, Kilowatts
+from .fleet import FleetParams
 from .inverter import Inverters, ReactiveParams
 
 if TYPE_CHECKING:

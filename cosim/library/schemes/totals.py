@@ -39,7 +39,7 @@ class Totals(Topic):
     def headlines(self) -> list[Headline]:
         metrics, headlines = self.run.metrics, []
         if unserved_mwh := round(metrics.get("total_energy_not_served_mwh", 0.0), 6):
-            cause = "with no supply, or limited" if any(self._given("unsupplied_mwh").values()) else "under a limit"
+            cause = "with no supply, or limited" if any(self._given("lost_load_mwh").values()) else "under a limit"
             headlines.append(Headline("Energy not served", format_mega(unserved_mwh, "Wh"), cause, "bad"))
         if "total_planned_peak_mw" in metrics:
             planned, unplanned = (format_mega(metrics[f"total_{x}_peak_mw"], "W") for x in ("planned", "unplanned"))
@@ -68,17 +68,17 @@ class Totals(Topic):
     @cached_property
     def _powers_mw(self) -> pd.DataFrame | None:
         """Of the resources on a tariff together, where their signals are recorded whole."""
-        ports = ("unpriced_mw", "power_mw", "response_mw")
+        ports = ("unpriced_mw", "unplanned_mw")
         names = [[f"{each}.{port}" for each in self._given("bill_money")] for port in ports]
         if not names[0] or any(
             name not in self.run.signals or self.is_thinned(name) for some in names for name in some
         ):
             return None
-        planned, power, response = (
+        planned, unplanned = (
             pd.concat([self.run.signal(name) for name in some], axis=1).sort_index().ffill().sum(axis=1)
             for some in names
         )
-        return pd.DataFrame({"planned": planned, "unplanned": power - response})
+        return pd.DataFrame({"planned": planned, "unplanned": unplanned})
 
     def _fairness(self) -> float | None:
         """Jain's index of the share of each site's energy that the DSO moved: 1 if alike, 1/n if one bears all."""

@@ -74,6 +74,10 @@ class Needs:
         }
         return replace(self, **{name: np.where(is_fixed, mw, getattr(self, name)) for name, mw in fixed.items()})
 
+    def where_supplied(self, has_supply: np.ndarray) -> Needs:
+        """A device can neither draw nor give in a period in which it has no supply."""
+        return replace(self, least_mw=self.least_mw * has_supply, most_mw=self.most_mw * has_supply)
+
     def could_resell(self) -> bool:
         return self.stored_mwh is not None and self.least_mw.min(initial=0) < 0 < self.most_mw.max(initial=0)
 

@@ -213,10 +213,10 @@ def test_simbenchs_high_voltage_grid_with_its_medium_voltage_grids():
             assert_feeder_is(result, "rural", copy, whole, 1 + copy, step)
 
 
-def test_what_a_resource_draws_with_no_supply_is_not_served():
+def test_a_resource_with_no_supply_draws_nothing_and_any_other_guest_brings_a_warning():
     class Mill(cosim.Resource):
         def bounds(self, time_s):
-            return cosim.Bounds(1.0, 0.0, 1.0)
+            return cosim.Bounds(1.0, 0.8, 1.0)
 
         def advance(self, time_s, power_mw):
             pass
@@ -227,7 +227,12 @@ def test_what_a_resource_draws_with_no_supply_is_not_served():
         south=feeders("backbone[3, 6]", copies=2),
         above={"type": Mill, "at": "backbone[6]"},
         below={"type": Mill, "at": "south[2]"},
+        kiln={"type": "steps", "levels": {0: "2 MW"}, "at": "backbone[6]"},
     )
-    assert result.metrics["total_energy_not_served_mwh"] == pytest.approx((1 + 0.5) / 2)
-    assert sum("goes on at a bus with no supply" in warning for warning in result.warnings) == 2
-    assert result.metrics["lost_load_mwh"] == pytest.approx((8 + 6 + 1 + 0.5) / 2)
+    assert [result.signal(f"{name}.power_mw").iloc[:, 0].tolist() for name in ("above", "below")] == [
+        [1, 0, 0],
+        [1, 0.5, 0.5],
+    ]
+    assert result.metrics["total_energy_not_served_mwh"] == pytest.approx((0.8 + 0.4 + 2) / 2)
+    assert ["kiln" in warning for warning in result.warnings if "goes on at a bus" in warning] == [True]
+    assert result.metrics["lost_load_mwh"] == pytest.approx((8 + 6 + 1 + 0.5 + 2) / 2)

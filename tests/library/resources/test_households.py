@@ -132,9 +132,9 @@ def test_a_tariff_moves_them_as_the_fit_predicts_with_its_rebound():
     prices.iloc[4:16], prices.iloc[16:22], prices.iloc[26:30] = 0.0399, 0.672, 0.3
     prices.to_csv("prices.csv", header=["price_gbp_per_kwh"])
     run = on_tariff(homes={"response": "mine.json"}, energy="prices.csv")
-    power_mw, response_mw = (run.signal(f"homes.{port}").to_numpy().ravel() for port in ("power_mw", "response_mw"))
+    power_mw, plain_mw = (run.signal(f"homes.{port}").to_numpy().ravel() for port in ("power_mw", "unplanned_mw"))
     predicted = cosim.read_params("mine.json", Response).predict(prices)
-    assert response_mw / (power_mw - response_mw) == pytest.approx(predicted.to_numpy(), abs=1e-9)
+    assert power_mw / plain_mw - 1 == pytest.approx(predicted.to_numpy(), abs=1e-9)
     assert run.metrics["bill_gbp"] == pytest.approx(500 * power_mw @ prices) and not run.warnings
 
 
@@ -142,8 +142,8 @@ def test_a_delta_price_adds_to_the_tariff():
     delta = {"delta": {"type": "steps", "step": "30 min", "levels": {"0 h": "-1.8 GBP/kWh"}}}
     homes = STATED | {"steered_by": ["tariff", "delta"]}
     run = on_tariff("1 h", homes, delta, energy="8 GBP/kWh")
-    power_mw, response_mw = (run.signal(f"homes.{port}").iloc[0, 0] for port in ("power_mw", "response_mw"))
-    assert power_mw / (power_mw - response_mw) == pytest.approx((6.2 / 2) ** -0.2)
+    power_mw, plain_mw = (run.signal(f"homes.{port}").iloc[0, 0] for port in ("power_mw", "unplanned_mw"))
+    assert power_mw / plain_mw == pytest.approx((6.2 / 2) ** -0.2)
 
 
 def test_a_tariff_that_is_never_normal_brings_a_warning_unless_the_normal_price_is_stated():

@@ -7,6 +7,7 @@ import pytest
 
 import cosim
 from cosim.library.schemes.accounts.bill import Bill
+from streets import spot
 from support import assert_same_results, cli, scenario
 
 SHORT = {"start": "06:00", "duration": "2 h", "grid.step": "10 s"}
@@ -202,20 +203,24 @@ def test_a_resource_that_fails_to_deliver_earns_nothing_and_others_make_up_for_i
     assert run.signal("tso.activated_mw").iloc[-1, 0] == pytest.approx(180, abs=1)
 
 
-def test_a_spent_battery_is_paid_for_putting_off_its_recharge_and_the_report_gives_its_net_cut():
+def test_a_spent_battery_is_paid_for_what_it_gave_and_not_for_putting_off_its_recharge():
     store = {"type": "batteries", "count": 10, "step": "30 s", "dead_band": 0, "saturation": 0.005}
     run = cosim.run(one_area(steady(250), store={"at": "grid[a]", "steered_by": ["tso"], **store}), out=False)
     (bidder,) = Bill(run).bidders
-    assert bidder.net_cut_mwh == pytest.approx(-energy_mwh(run, "store.response_mw"))
-    assert bidder.up_mwh > 2 * bidder.net_cut_mwh > 0 and bidder.down_mwh >= 0
+    given_mwh = 10 * 0.005 * 0.9**0.5  # all that their cells held
+    assert (bidder.up_mwh, bidder.net_cut_mwh) == pytest.approx((given_mwh, given_mwh), rel=0.02)
+    assert bidder.energy_cost_money == pytest.approx(40 * bidder.up_mwh) and bidder.ordered_mwh > 2 * given_mwh
 
 
-@pytest.mark.parametrize(("steered_by", "is_doubted"), [(["tso", "spot"], True), (["tso"], False)])
-def test_a_tariff_that_moves_the_imbalance_is_a_warning(steered_by, is_doubted):
-    homes = {"type": "households", "at": "grid[a]", "step": "30 s", "steered_by": steered_by}
-    spot = {"spot": {"type": "tariff", "energy": 0.5}} if is_doubted else {}
-    run = cosim.run(one_area(steady(250), "5 min", homes=homes, **spot), out=False)
-    assert any("What a tariff does to homes counts as imbalance" in text for text in run.warnings) == is_doubted
+@pytest.mark.parametrize("reserve", [None, {"curve": {49.0: 1, 49.5: 0}, "volume": 10}])
+def test_what_is_planned_for_a_tariff_is_no_imbalance(reserve):
+    tariff = spot([0.3, 0.1], "5min")
+    store = {"type": "batteries", "count": 10, "power": 5000, "capacity": 50000, "step": "30 s", "reserve": reserve}
+    source = one_area(steady(0), "10 min", spot=tariff, store={"at": "grid[a]", "steered_by": ["spot"], **store})
+    run = cosim.run(source, out=False)
+    assert run.metrics["store.peak_power_mw"] > 40
+    assert run.signal("grid.frequency_hz").a.to_numpy() == pytest.approx(50, abs=1e-9)
+    assert run.metrics["balancing_energy_cost_eur"] == pytest.approx(0, abs=1e-6)
 
 
 def test_the_pool_delivers_what_it_is_ordered():

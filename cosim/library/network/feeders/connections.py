@@ -128,6 +128,9 @@ class Connection:
         offer_mw = self._input("offer_mw", inputs)
         return draw.power_mw + (offer_mw[:, offer_mw.shape[1] // 2] if offer_mw.ndim == 2 else 0), draw.reactive_mvar
 
+    def lost_mw(self, inputs: Inputs) -> np.ndarray:
+        return self._input("lost_mw", inputs)
+
     def _at_sites(self, suffix: str, inputs: Inputs) -> np.ndarray:
         given, share = self._input(suffix, inputs), self.sites.share
         if given.size != 1 and given.shape != share.shape:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import bisect
+import math
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
@@ -104,6 +105,33 @@ class Switching:
         """(copies, names)"""
         return self._closed[bisect.bisect(self._times_s, time_s + 1e-9) - 1]
 
+    def supplied_at(self, time_s: float) -> np.ndarray:
+        """(copies, buses): whether each has a path to a source."""
+        layout = self.route.layout
+        if not self.names:
+            return np.tile(layout.bus_node >= 0, (len(self._closed[0]), 1))
+        states, state_of_copy = np.unique(self.closed_at(time_s), axis=0, return_inverse=True)
+        topologies = map(self.route.topology, states)  # type: ignore[attr-defined]
+        at_sources = np.isin(layout.bus_node, layout.sources)
+        return np.array([each.route.layout.bus_node >= 0 if each else at_sources for each in topologies])[state_of_copy]
+
+
+def supply_timetable(
+    component: cosim.Component, switchings: Sequence[Switching], feeder: np.ndarray, bus: np.ndarray
+) -> dict[str, Any] | None:
+    """For resources: whether each of these buses is `supplied` from each of `times_s` on. None with no events."""
+    step_s, events = component.context.step_s, component.params.events
+    if not events:
+        return None
+    times_s = sorted({0.0, *(round(math.ceil(event.at / step_s - 1e-9) * step_s, 9) for event in events)})
+    supplied, end = np.zeros((len(times_s), len(bus)), bool), 0
+    for switching in switchings:
+        by_time = np.array([switching.supplied_at(time_s) for time_s in times_s])
+        first, end = end, end + by_time.shape[1]
+        own = (feeder >= first) & (feeder < end)
+        supplied[:, own] = by_time[:, feeder[own] - first, bus[own]]
+    return {"times_s": times_s, "supplied": supplied}
+
 
 def _changes(component: cosim.Component, switches: Switches, position: int, event: EventParams) -> dict[str, bool]:
     context, changes = component.context, {}
@@ -127,13 +155,16 @@ def _changes(component: cosim.Component, switches: Switches, position: int, even
 class LostSupply:
     """Each stretch of time in which the same buses have no supply. It gives its component `lost_load_mw`."""
 
-    def __init__(self, component: cosim.Component) -> None:
+    def __init__(self, component: cosim.Component, guests: Sequence[str]) -> None:
+        for name in guests:
+            doc = "What it would draw at each site that has no supply."
+            component.ports[f"{name}_lost_mw"] = cosim.Input("MW", doc, default=0.0, role="none")
         component.ports["lost_load_mw"] = cosim.Output("MW", "Load at the buses that have no supply.", shape=())
         self._component, self._dead, self._islands = component, [], []  # type: ignore[var-annotated]
         self._unsupplied_mwh: dict[str, float] = {}
 
     def add_guest(self, name: str, span_s: float, drawn_mw: np.ndarray) -> None:
-        """What a guest means to draw at those of its sites that have no supply."""
+        """What a guest still draws at those of its sites that have no supply. A resource draws nothing there."""
         if not drawn_mw.any():
             return
         if name not in self._unsupplied_mwh:

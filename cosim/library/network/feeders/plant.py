@@ -19,7 +19,7 @@ from cosim_models.steering import Priority
 
 from .build import build_population, connections_of, describe_network, named_networks
 from .connections import Connection, add_offer_ports, add_scheme_ports, offers_of
-from .events import LostSupply
+from .events import LostSupply, supply_timetable
 from .joint import Joint
 from .params import ConnectionParams, FeedersParams
 from .ports import COMING, FeederPorts, idle_outputs, outputs_of
@@ -64,7 +64,7 @@ class Feeders(FeederPorts):
         population.connections = [connection.sites for connection in self._connections]
         add_offer_ports(self, list(connections), self._labels, self._clusters)
         self._joint = Joint(self, population, self._labels) if self.context.joined else None
-        self._lost = LostSupply(self) if params.events or self._joint else None
+        self._lost = LostSupply(self, list(connections)) if params.events or self._joint else None
         if self._connections or self._joint:
             add_scheme_ports(self)
         # Without these, equal inputs give an equal state.
@@ -90,7 +90,10 @@ class Feeders(FeederPorts):
         }
         if self._connections:
             model["connections"] = [connection.name for connection in self._connections]
-        sites: dict[str, Any] = {f"{each.name}_sites": each.describe(self) for each in self._connections}
+        sites = dict[str, Any]()
+        for each in self._connections:
+            supply = supply_timetable(self, self._switching, each.sites.feeder, each.sites.bus)
+            sites[f"{each.name}_sites"] = each.describe(self) | {"supply": supply}
         if "network_model" in self.ports:
             labels = {each.name: each.labels for each in self._connections}
             sites["network_model"] = FeederNetwork(self._population, self._labels, labels, self.params.max_loading)
@@ -123,6 +126,7 @@ class Feeders(FeederPorts):
         span_s = max(min(end_s, self.context.duration_s) - time_s, 0.0)
         if self._lost:
             dead, lost_mw = zip(*(group.lost() for group in self._population.groups), strict=True)
+            lost_mw += tuple(connection.lost_mw(inputs) for connection in self._connections)
             self._outputs |= self._lost.add(time_s, span_s, buses := self._dead_buses(dead), lost_mw)
             for connection, draw in zip(self._connections, self._draws, strict=True) if buses else ():
                 _, site_pu = connection.voltages(self._state.voltages.of_bus)

@@ -17,7 +17,7 @@ from cosim_models.transmission.joint import TAP_ROUND
 from cosim_models.transmission.what_if import JoinedNetwork, Limits, NetworkState
 
 from ..feeders.connections import add_scheme_ports
-from ..feeders.events import LostSupply
+from ..feeders.events import LostSupply, supply_timetable
 from ..feeders.start import tell_what_is_held
 from .areas import AtGrid
 from .guests import Drawing, JoinedFeeders, buses_of
@@ -88,7 +88,7 @@ class TransmissionNetwork(cosim.SteadyState):
         self._feeders = JoinedFeeders(self, joined) if joined else None
         self._grid = AtGrid(self, network.layout, {name: buses for name, (buses, _) in places.items()})
         self._contingencies = Contingencies(self, network) if params.contingencies else None
-        self._tally, self._lost = Tally(params, network), LostSupply(self)
+        self._tally, self._lost = Tally(params, network), LostSupply(self, [each.name for each in self._drawing])
         self._limits = np.array([network.units[[f"{end}_p_mw", f"{end}_q_mvar"]].T for end in ("min", "max")])
         self._limits += np.array([-_BEYOND_A_LIMIT, _BEYOND_A_LIMIT])[:, None, None]
         self._round, self._told_blackouts = 0, set[str]()
@@ -99,8 +99,12 @@ class TransmissionNetwork(cosim.SteadyState):
     def constants(self) -> Outputs:
         feeders, checks = self._feeders, self._contingencies
         start_pu = {name: feeders.agreement.sent_pu[own] for name, own in feeders.columns.items()} if feeders else {}
-        constants: dict[str, Any] = {f"{guest.name}_sites": guest.describe(self) for guest in self._drawing}
-        constants["joint"] = {"check_every_s": checks and checks.every_s, "start_pu": start_pu}
+        supply = {name: self._supply_at(feeders.buses[own]) for name, own in feeders.columns.items()} if feeders else {}
+        constants: dict[str, Any] = {
+            f"{guest.name}_sites": guest.describe(self) | {"supply": self._supply_at(guest.sites.bus)}
+            for guest in self._drawing
+        }
+        constants["joint"] = {"check_every_s": checks and checks.every_s, "start_pu": start_pu, "supply": supply}
         if "network_model" in self.ports:
             constants["network_model"] = self._what_if()
         return constants
@@ -141,7 +145,7 @@ class TransmissionNetwork(cosim.SteadyState):
             self._contingencies.check(time_s, self._powers, trial.vm_pu, per_pu)
         layout, outputs = self._network.layout, self._outputs_of(flow := trial.flow())
         dead = np.isnan(flow.vm_pu[0]) & (layout.bus_node >= 0) & flow.converged[0]
-        lost_mw = [self._own[0, dead[layout.elements.bus]]]
+        lost_mw = [self._own[0, dead[layout.elements.bus]], *(guest.lost_mw(inputs) for guest in self._drawing)]
         outputs |= self._lost.add(time_s, span_s, layout.buses[dead].astype(str).tolist(), lost_mw)
         for guest in self._drawing if dead.any() else ():
             self._lost.add_guest(guest.name, span_s, guest.draw(inputs).power_mw[dead[guest.sites.bus]])
@@ -196,6 +200,9 @@ class TransmissionNetwork(cosim.SteadyState):
         ports["exchange_mw"] = replace(ports["exchange_mw"], record=bool(self.context.place))
         wide = ("branch_mw", "voltage_pu", "generator_mw", "generator_mvar", "tap_position", "n1_loading_percent")
         record_if_small(self, *(port for port in wide if port in self.ports))
+
+    def _supply_at(self, buses: np.ndarray) -> dict[str, Any] | None:
+        return supply_timetable(self, [self._network.switching], np.zeros(len(buses), int), buses)
 
     def _what_if(self) -> JoinedNetwork:
         params, network, checks, feeders = self.params, self._network, self._contingencies, self._feeders

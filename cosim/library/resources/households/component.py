@@ -16,13 +16,12 @@ from cosim import Outputs, data
 from cosim.data import ReadOptions
 from cosim.errors import InputError
 from cosim.money import Currency
-from cosim.params import DeltaPrice, Fraction, Seconds, find_file
+from cosim.params import DeltaPrice, Fraction, Kilowatts, Seconds, find_file
 from cosim.resource import LagParams
 from cosim_models.households.homes import Events, Homes
 from cosim_models.households.response import SIGNS, ElasticCurve, Rebound
 from cosim_models.times import DAY_S, HOUR_S
 
-from ..fleet import Kilowatts
 from .response import Response, Side, stated_side
 
 if TYPE_CHECKING:

@@ -18,8 +18,8 @@ from .ledger import TABLE, Ledger
 _TITLE = "The balancing bill"
 _TEXT = (
     "Energy is priced at its premium, which is what the TSO pays beyond the day-ahead price. Up is more generation or "
-    "less load. Rebound is an imbalance like any other, and a resource that puts it off is paid for that. What comes "
-    "after the run is not counted."
+    "less load. Rebound is an imbalance like any other, and a resource that puts it off earns nothing by that. "
+    "What comes after the run is not counted."
 )
 _COLUMNS = {
     "up_mwh": "Up (MWh)",
@@ -156,13 +156,6 @@ class Bill(Topic):
         return {name for name in [*self.giving("frequency"), *heard] if self.run.summary["components"][name]["plant"]}
 
     def warnings(self) -> list[str]:
-        felt = (link for grid in sorted(self._grids) for link in self.links_into(grid, recorded=False))
-        senders = dict.fromkeys(link.source.component for link in felt)
-        on_tariffs = [name for name in senders if self.metric(name, "unplanned_peak_power_mw") is not None]
-        unforeseen = "counts as imbalance, as if no market had foreseen it, and so is in the bill and any saving"
-        return [*(f"what a tariff does to {name} {unforeseen}" for name in on_tariffs), *self._unbilled()]
-
-    def _unbilled(self) -> list[str]:
         if self._reserve_prices:
             return [f"the bill is unknown, since {name} is not recorded at every step" for name in self._unmetered]
         senders = dict.fromkeys(link.source.component for link in self.links if link.target.role == "setpoint")

@@ -36,6 +36,7 @@ class Balancing(cosim.Scheme):
 
     default_step_s = 5.0
     operator = "TSO"
+    pays_for_putting_off = False  # a rebound is the resource's own imbalance, so holding it back delivers nothing
     Params = BalancingParams
 
     frequency_hz = cosim.Input("Hz", "The area's frequency.", shape=())

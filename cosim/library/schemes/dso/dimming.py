@@ -11,13 +11,13 @@ from pydantic import Field
 import cosim
 from cosim import Command, Inputs, Offers
 from cosim.errors import InputError
-from cosim.params import Fraction, Seconds
+from cosim.params import Fraction, Kilowatts, Seconds
 from cosim.units import format_duration, format_mega
 from cosim_models.arrays import Array
 from cosim_models.dispatch.network import Recent
 from cosim_models.lag import Lag
 
-from .within_limits import Kilowatts, MarginParams
+from .within_limits import MarginParams
 
 if TYPE_CHECKING:
     import pandas as pd

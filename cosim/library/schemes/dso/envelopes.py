@@ -10,12 +10,12 @@ from pydantic import Field
 
 import cosim
 from cosim import Command, Offers
-from cosim.params import Seconds
+from cosim.params import Kilowatts, Seconds
 from cosim.units import format_duration, format_mega
 from cosim_models.arrays import Array
 from cosim_models.dispatch.network import Recent
 
-from .within_limits import Kilowatts, MarginParams
+from .within_limits import MarginParams
 
 if TYPE_CHECKING:
     from cosim.report import Results

@@ -8,7 +8,6 @@ from pydantic import Field
 
 import cosim
 
-Kilowatts = Annotated[float, cosim.Unit("kW")]
 Points = Annotated[float, cosim.Unit("%")]
 MARGIN = "How far it stays under a rating that binds. Each 1 % is also 0.001 pu inside the band."
 
