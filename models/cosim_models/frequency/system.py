@@ -58,6 +58,8 @@ class Event:
     at_s: float | None = None
     when: Watch | None = None
     after_s: float = 0.0
+    relief_mw_per_hz: float = 0.0
+    """That of the load which it sheds."""
 
 
 class Happened(NamedTuple):
@@ -244,6 +246,7 @@ class PowerSystem:
             area["lost_mw"] += power_mw
         elif event.kind == "shedding":
             area["lost_mw"] -= power_mw
+            area["relief_mw_per_hz"] -= event.relief_mw_per_hz
             self.shed_mw[event.area] += power_mw
         elif event.kind == "unit trip":
             unit = self.tables.units[event.target]

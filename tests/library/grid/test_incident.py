@@ -170,7 +170,7 @@ SETPOINT = {"others": {"s": {"type": "steps", "levels": {0: 5}}}, "links": {"s":
         ({"area": {"units": {"g": STEAM, "h": STEAM}}}, "turn as one mass"),
         ({"area": MASS | {"demand": 5000}}, "Voltage is not modelled"),
         ({"area": MASS | {"units": {"g": STEAM | {"model": "hydro", "output": 100}}}}, "water column is linear"),
-        ({"area": MASS | {"demand": 20_000, "shedding": [{"below": 49.5, "load": "11 %"}]}}, "all of its load relief"),
+        ({"area": MASS | {"shedding": [{"below": 49.5, "load": 2200}]}}, "load relief that was shed is unknown"),
         ({"area": MASS | {"reserves": SHORT_FFR}}, "is not rearmed"),
         ({"area": BARE}, "generators may disconnect"),
         ({"events": [*LOSS, {"rocof": 1, "loss": 5}]}, "see the mean of the whole area"),

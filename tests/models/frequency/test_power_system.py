@@ -148,6 +148,14 @@ def test_a_stage_sheds_its_share_of_demand_after_its_time():
     assert (system.shed_mw[0], system.tables.areas["lowest_hz"][0]) == (1300, pytest.approx(49.4, abs=1e-6))
 
 
+def test_load_that_is_shed_gives_no_more_relief():
+    """The 9,200 MW that stay must fall by the 200 MW that are still missing."""
+    area = {"kinetic_energy": 5000, "demand": 10_000, "load_relief": "4 %/Hz"}
+    system = plant(area | {"shedding": [{"below": 49.5, "load": 800}]}, LOSS).system
+    system.advance(20)
+    assert system.frequency_hz[0] == pytest.approx(50 - 200 / (0.04 * 9200), abs=1e-6)
+
+
 @pytest.mark.parametrize(("after_s", "shed_mw"), [(0.9, 50), (1.1, 0)])
 def test_a_relay_resets_if_the_frequency_returns_in_time(after_s, shed_mw):
     area = {"kinetic_energy": 100_000, "shedding": [{"below": 49.5, "after": after_s, "load": 50}]}

@@ -30,7 +30,7 @@ class Builder:
         for k, (name, area) in enumerate(params.areas.items()):
             with InputError.at("areas", name):
                 masses[name] = self._mass(k, area)
-                self._events += self._stages(k, area)
+                self._events += self._stages(k, area, masses[name])
             self._events += self._collapse(k)
         ties, self._links = list(self._ties()), list(self._hvdc())
         for position, event in enumerate(params.events or []):
@@ -68,7 +68,7 @@ class Builder:
         with InputError.at("load_relief"):
             return Mass(kinetic_mws, area.in_mw(area.load_relief, "/Hz"), self.start_hz[k])
 
-    def _stages(self, k: int, area: AreaParams) -> list[Event]:
+    def _stages(self, k: int, area: AreaParams, mass: Mass) -> list[Event]:
         stages = []
         for position, stage in enumerate(area.shedding or []):
             with InputError.at("shedding", position, "load"):
@@ -76,7 +76,8 @@ class Builder:
             with InputError.at("shedding", position, "below"):
                 when = self._relay(k, stage.below, -1)
             name = f"Load shedding at {stage.below:g} Hz"
-            stages.append(Event(name, "shedding", k, load_mw, when=when, after_s=stage.after))
+            relief = mass.relief_mw_per_hz * load_mw / area.demand if area.demand else 0.0
+            stages.append(Event(name, "shedding", k, load_mw, when=when, after_s=stage.after, relief_mw_per_hz=relief))
         if area.demand and (total_mw := sum(stage.power_mw for stage in stages)) > area.demand * (1 + 1e-9):
             raise InputError(f"the stages add up to {total_mw:g} MW, which is more than the demand", key="shedding")
         return stages

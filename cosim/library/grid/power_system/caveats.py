@@ -50,7 +50,8 @@ class Caveats:
     def _tell_of_area(self, plant: cosim.Component, k: int, name: str) -> None:
         layout, area = self._system.layout, self._system.tables.areas[k]
         units = [unit for unit in layout.units if unit.area == k]
-        demand_mw = self._built.params.areas[name].demand or sum(unit.output_mw for unit in units) or np.inf
+        given_mw = self._built.params.areas[name].demand
+        demand_mw = given_mw or sum(unit.output_mw for unit in units) or np.inf
         if area["most_setpoint_mw"] and not any(unit.share for unit in units):
             plant.warn(f"{name} is sent a set point, and has no unit that follows one")
         if area["most_lost_mw"] and sum(unit.kinetic_mws > 0 for unit in units) > 1:
@@ -68,8 +69,8 @@ class Caveats:
                 f"{name} is out of balance by {area['most_lost_mw'] / demand_mw:.0%} of its demand. Voltage is not "
                 "modelled, and at this size it would move the load too."
             )
-        if self._system.shed_mw[k] > _LARGE * demand_mw and area["relief_mw_per_hz"]:
-            plant.notice(f"{name} keeps all of its load relief, also that of the load which was shed")
+        if self._system.shed_mw[k] and area["relief_mw_per_hz"] and not given_mw:
+            plant.notice(f"{name} has no `demand`, so the share of its load relief that was shed is unknown, and stays")
         low_hz, high_hz = (share * layout.nominal_hz for share in _RIDE_THROUGH)
         if self._system.collapse:
             return
