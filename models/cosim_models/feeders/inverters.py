@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cosim_models.feeders.route import Elements, PowerFlow
+from cosim_models.feeders.route import Layout, PowerFlow
 
 _TOLERANCE = 1e-7  # of each one's rating
 _MOST_ITERATIONS = 300
@@ -28,8 +28,10 @@ class InverterCurves:
 class Inverters:
     """They settle within a step. A generator with no rating is taken to be rated at its saved power."""
 
-    def __init__(self, elements: Elements, columns: np.ndarray, curves: InverterCurves, copies: int) -> None:
+    def __init__(self, layout: Layout, columns: np.ndarray, curves: InverterCurves, copies: int) -> None:
+        elements = layout.elements
         self._columns, self._buses, self._curves = columns, elements.bus[columns], curves
+        self._phases = None if layout.element_phases is None else layout.element_phases[columns]
         stated_mva = (elements.rating_mva * np.abs(elements.scaling))[columns]
         self.rating_mw = np.where(stated_mva > 0, stated_mva, np.abs(elements.p_mw[columns]))
         self._seen_pu = np.ones((copies, len(columns)))
@@ -50,7 +52,7 @@ class Inverters:
         for _ in range(_MOST_ITERATIONS):
             p_mw[:, self._columns], q_mvar[:, self._columns] = powers = self._powers(seen_pu, offered)
             flow = solve()
-            gap = np.nan_to_num(flow.vm_pu[:, self._buses] - seen_pu)
+            gap = np.nan_to_num(self._terminal_pu(flow) - seen_pu)
             off = np.abs(self._powers(seen_pu + gap, offered) - powers) > _TOLERANCE * self.rating_mw
             if not (moving := off.any(axis=(0, 2))).any():
                 break
@@ -64,6 +66,12 @@ class Inverters:
             self.unsettled = True
         self._seen_pu[rows], self.curtailed_mw[rows] = seen_pu, (powers[0] - offered[0]).sum(axis=1)
         return flow
+
+    def _terminal_pu(self, flow: PowerFlow) -> np.ndarray:
+        """With phases, the mean of those that each inverter is connected to."""
+        if flow.phase_vm_pu is None or self._phases is None:
+            return flow.vm_pu[:, self._buses]
+        return flow.phase_vm_pu[:, self._buses].mean(axis=2, where=self._phases)
 
     def _powers(self, vm_pu: np.ndarray, offered: np.ndarray) -> np.ndarray:
         """P and Q, as consumed."""

@@ -88,6 +88,7 @@ class OpenDssRoute(Route):
         self._tell(engine, survey)
         as_saved = node_volts(engine.dss), self._currents_pu(engine.dss)
         self._levels = Levels(engine, survey)
+        self.layout = replace(self.layout, element_phases=self._levels.element_phases)
         self._fresh = False
         self._require_agreement(*as_saved, survey.node_bus, switched)
         if not self.solve(elements.p_mw[None], elements.q_mvar[None], self.layout.settings[None], True).converged[0]:
@@ -184,11 +185,11 @@ class OpenDssRoute(Route):
         return [f"cosim_rest_{column}"]
 
     def _connections(self, bus: int) -> list[str]:
-        """From each phase to earth, or between the phases where the network offers no way back through earth."""
+        """From each phase to the neutral or to earth, or between the phases where the network offers no way back."""
         phases, kv = (np.flatnonzero(self._phase_node[bus] >= 0) + 1).tolist(), self._base_kv[bus]
-        nodes, how = [f"{phase}" for phase in phases], f"phases=1 kv={kv}"
+        nodes, how = [f"{phase}.{self._levels.neutral[bus]}" for phase in phases], f"phases=1 kv={kv}"
         if self._levels.unearthed[bus]:
-            nodes = ["1.2", "2.3", "3.1"] if len(phases) == 3 else [".".join(nodes)]
+            nodes = ["1.2", "2.3", "3.1"] if len(phases) == 3 else [".".join(map(str, phases))]
             how = f"phases=1 conn=delta kv={kv * 3**0.5}"
         return [spelled(how, [("bus1", f"{self.layout.buses[bus]}.{node}")]) for node in nodes]
 
@@ -237,7 +238,8 @@ class OpenDssRoute(Route):
         for name in self._capacitors:
             dss.Capacitors.Name(name)
             states = [int(next(values)) for _ in range(dss.Capacitors.NumSteps())]
-            dss.CktElement.Close(1, 0) if any(states) else dss.CktElement.Open(1, 0)
+            operate = dss.CktElement.Close if any(states) else dss.CktElement.Open
+            operate(1, 0)
             dss.Text.Command(f"Capacitor.{name}.states={states}")
 
     def _read(self, engine: Engine, flow: PowerFlow, row: int) -> bool:
@@ -281,7 +283,6 @@ class OpenDssRoute(Route):
             "its storage with no load shape keeps its power, and never fills or empties": unshaped,
             f"its {', '.join(self._remembering)} cannot be saved for each copy. So the circuit is built anew for each "
             "power flow, which is slow, and they remember nothing from step to step": self._remembering,
-            "it has neutral conductors, but voltages are those from phase to earth": survey.has_neutrals,
             f"no supply reaches {', '.join(survey.cut_off[:3])}{more}": survey.cut_off,
         }
         self.notices += [words for words, applies in notices.items() if applies]
@@ -292,7 +293,8 @@ def _uncurtailed(commands: Sequence[Command], data: Mapping[str, bytes]) -> Elem
     """A `Solve` in the file lets inverter controls act, but a profile is a factor on the power before they do."""
     engine = Engine(commands, data, uncurtailed=True)
     engine.build()
-    engine.solve(controls=bool(engine.names("SwtControl")))
+    if not engine.solve(controls=bool(engine.names("SwtControl"))):
+        raise InputError("OpenDSS finds no solution at the circuit's own loads, before its inverters' controls act")
     return Survey(engine).layout.elements
 
 

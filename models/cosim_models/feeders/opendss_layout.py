@@ -64,8 +64,7 @@ class Survey:
         self.phase_node = np.full((len(self.buses), 3), -1)
         """The place of each phase's voltage among all nodes', or -1."""
         self.phase_node[bus[live], phase[live]] = np.flatnonzero(live)
-        self.node_bus = bus
-        self.has_neutrals = bool((phase >= 3).any())
+        self.node_bus, self.node_number = bus, phase + 1
         self.supplied = self.phase_node.max(axis=1) >= 0
         self.element_names: list[str] = []
         self.regulators: list[Regulator] = []

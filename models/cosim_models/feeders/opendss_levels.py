@@ -24,7 +24,15 @@ class Levels:
         dss, self._node = engine.dss, survey.phase_node
         present, level = survey.phase_node >= 0, _level_of_bus(survey)
         elements = zip(survey.element_names, survey.layout.elements.bus, strict=True)
-        to_earth = np.isin(level, [level[bus] for name, bus in elements if _is_unbalanced_star(engine.element(name))])
+        terminals = [(bus, engine.element(name).NodeOrder()) for name, bus in elements]
+        stars = {(level[bus], nodes[-1]) for bus, nodes in terminals if _is_unbalanced_star(nodes)}
+        to_earth = np.isin(level, [own_level for own_level, _ in stars])
+        self.neutral = np.zeros(len(level), int)
+        """For each bus, the number of the node by which its level's single-phase loads return. Earth is 0."""
+        self._neutral_place = np.full(len(level), -1)
+        for own_level, node in sorted(star for star in stars if star[1] > 3):
+            places = np.flatnonzero((level[survey.node_bus] == own_level) & (survey.node_number == node))
+            self.neutral[survey.node_bus[places]], self._neutral_place[survey.node_bus[places]] = node, places
         loaded_v = node_volts(dss)
         _unload(engine)
         idle_v = node_volts(dss)
@@ -41,13 +49,22 @@ class Levels:
         nodes = survey.phase_node[self._between_lines]
         following = np.roll(nodes, -1, axis=1)
         self._pairs = nodes, np.where(following >= 0, following, np.roll(nodes, 1, axis=1))
+        self.element_phases = np.array([self._phases_of(*each) for each in terminals], bool).reshape(-1, 3)
         self._require_bases(survey, idle_v, loaded_v)
 
     def phases_v(self, volts: np.ndarray) -> np.ndarray:
-        """(buses, 3) from all nodes' voltages. Where that to earth reaches no load, that to the next line over √3."""
-        sizes_v = np.abs(volts[self._node])
+        """(buses, 3) from all nodes' voltages, as loads see them: to the neutral or to earth, or where neither
+        reaches a load, to the next line over √3."""
+        sizes_v = np.abs(volts[self._node] - np.append(volts, 0.0)[self._neutral_place, None])
         sizes_v[self._between_lines] = np.abs(volts[self._pairs[0]] - volts[self._pairs[1]]) / np.sqrt(3)
         return np.where(self._node >= 0, sizes_v, np.nan)
+
+    def _phases_of(self, bus: int, nodes: list[int]) -> np.ndarray:
+        """The columns of `phases_v` that an element at these nodes sees."""
+        phases = np.isin([1, 2, 3], nodes)
+        if bus in self._between_lines and phases.sum() == 2:
+            return phases & np.roll(phases, -1)
+        return phases if phases.any() else self._node[bus] >= 0
 
     def _require_bases(self, survey: Survey, idle_v: np.ndarray, loaded_v: np.ndarray) -> None:
         """OpenDSS gives a bus the nearest of the listed bases, however far off that is."""
@@ -78,9 +95,9 @@ def _level_of_bus(survey: Survey) -> np.ndarray:
     return connected_components(graph, directed=False)[1]
 
 
-def _is_unbalanced_star(element: Any) -> bool:
-    """Whether it lies between fewer than three phases and earth or a neutral."""
-    return element.NumPhases() < 3 and not set(element.NodeOrder()) <= {1, 2, 3}
+def _is_unbalanced_star(nodes: list[int]) -> bool:
+    """Whether an element lies between fewer than three phases and earth or a neutral, which is its last node."""
+    return len(nodes) < 4 and nodes[0] <= 3 and not set(nodes) <= {1, 2, 3}
 
 
 def _unload(engine: Engine) -> None:

@@ -117,6 +117,8 @@ class Layout:
     """In words, the controls saved with the network that act on its transformers, and that no run can follow."""
     unbalanced: bool = False
     """Whether a pandapower network has an asymmetric load or generator in service whose phases differ."""
+    element_phases: np.ndarray | None = None
+    """(elements, 3) from a route that has phases: the columns of `PowerFlow.phase_vm_pu` that each is connected to."""
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         return self  # it never changes

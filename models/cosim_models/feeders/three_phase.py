@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -44,10 +45,10 @@ class ThreePhaseRoute(Route):
         net.gen = net.gen.iloc[:0]  # none is in service
         warnings = enable_taps(net)
         solved = try_runpp(net)
-        super().__init__(layout_of(net, Circuit.of_last_runpp(net)))
+        self._shares, self._besides = phase_shares(net)
+        super().__init__(replace(layout_of(net, Circuit.of_last_runpp(net)), element_phases=self._shares[0] != 0))
         self._grid, self._core_siemens, self._source_siemens, self.warnings = grid_data(net, self.layout)
         self.warnings += warnings
-        self._shares, self._besides = phase_shares(net)
         self._grid_hz = float(net.f_hz)
         self._model: Any = None
         self._by_power = net._options["trafo_loading"] == "power"

@@ -224,15 +224,25 @@ def test_a_circuits_inverter_lies_on_its_curve():
     assert dict(zip(dss.Circuit.AllNodeNames(), dss.Circuit.AllBusMagPu(), strict=True))["farm.2"] == pytest.approx(
         farm_pu
     )
-    assert any("mean of its bus's phases" in text for _, text in bench.messages)
 
 
-def test_a_single_phase_inverter_lies_on_its_curve_at_the_mean_of_the_phases():
+def test_a_circuits_single_phase_inverter_answers_its_own_phase():
+    solar = SOLAR.replace("farm.2", "mid.1")
+    bench = Bench(**on_village(f"{solar}\nSet ControlMode=off"), inverters={"q_of_v": [0.9, 1.0, 1.06, 1.1]})
+    kvar = 0.0
+    for _ in range(4):
+        dss = by_opendss("circuit/village.dss", f"Edit PVSystem.roof kvar={kvar}")
+        nodes_pu = dict(zip(dss.Circuit.AllNodeNames(), dss.Circuit.AllBusMagPu(), strict=True))
+        kvar = 0.44 * 300 * (1.0 - nodes_pu["mid.1"]) / 0.1
+    assert nodes_pu["mid.1"] - nodes_pu["mid.2"] > 0.01 and kvar > 1
+    assert bench.rest["min_voltage_pu"] == pytest.approx([min(nodes_pu.values())], abs=1e-6)
+
+
+def test_a_single_phase_inverter_lies_on_its_curve_at_its_own_phase():
     bench = Bench(**on_street(), inverters={"q_of_v": [0.9, 0.92, 0.95, 1.05], "max_q": 0.4})
     net = street()
     for _ in range(4):
         runpp_3ph_pu(net)
-        mean_pu = net.res_bus_3ph.loc[4, ["vm_a_pu", "vm_b_pu", "vm_c_pu"]].mean()
-        net.asymmetric_sgen["q_c_mvar"] = -0.4 * 0.015 * (mean_pu - 0.95) / 0.1
+        net.asymmetric_sgen["q_c_mvar"] = -0.4 * 0.015 * (net.res_bus_3ph.vm_c_pu[4] - 0.95) / 0.1
     assert abs(runpp_3ph_pu(net).min() - runpp_3ph_pu(street()).min()) > 2e-3
     assert bench.rest["min_voltage_pu"] == pytest.approx([runpp_3ph_pu(net).min()], abs=2e-4)

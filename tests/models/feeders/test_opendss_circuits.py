@@ -149,3 +149,14 @@ def test_the_route_is_held_to_opendss_on_angles_and_currents(monkeypatch, slip, 
     monkeypatch.setattr(OpenDssRoute, "_set_settings", lambda _, engine, settings: engine.dss.Text.Command(slip))
     with pytest.raises(InputError, match=words):
         route_of("Line.l.normamps=10")
+
+
+def test_in_a_four_wire_street_voltages_are_those_to_the_neutral():
+    """A load of P at the end of R out and R back sees V, where V (V0 - V) = 2 R P. To earth, the drop is half."""
+    ohms, next_to_none = (f"[{ohm}|0 {ohm}|0 0 {ohm}|0 0 0 {ohm}]" for ohm in (0.2, 1e-6))
+    street = f"""New Line.s phases=4 bus1=c.1.2.3.0 bus2=e.1.2.3.4 rmatrix={ohms} xmatrix={next_to_none}
+    New Load.home bus1=e.1.4 phases=1 kv=0.23 kw=8 pf=1 vminpu=0.5"""
+    route = route_of(KIOSK.format(conn="wye", kv=0.4) + street, "10 0.4")
+    base_v = 400 / 3**0.5
+    sent_v, seen_v = base_v * solve(route).phase_vm_pu[0, 2:, 0]
+    assert seen_v * (sent_v - seen_v) == pytest.approx(2 * 0.2 * 8000, rel=1e-3)

@@ -52,7 +52,7 @@ def inverters(params: InverterParams | None, route: Route, copies: int) -> Inver
     if not chosen.any():
         raise InputError("the network has no such static generator in service")
     curves = InverterCurves(params.q_of_v or None, params.max_q, params.curtail, params.feed_in_limit)
-    control = Inverters(elements, columns := np.flatnonzero(chosen), curves, copies)
+    control = Inverters(route.layout, columns := np.flatnonzero(chosen), curves, copies)
     if len(unrated := columns[control.rating_mw == 0]):
         raise InputError(f"{elements.kind[unrated[0]]}-{elements.index[unrated[0]]} needs sn_mva, since its p_mw is 0")
     return control

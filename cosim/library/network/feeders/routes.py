@@ -26,23 +26,19 @@ def open_route(network: NetworkParams, params: FeedersParams) -> Route:
             raise InputError("`taps` does not move an OpenDSS circuit's taps. Give it a RegControl in its file.")
         import_extra("opendssdirect", "opendss")
         script = read_dss(network.network)
-        route: Route = OpenDssRoute(script.commands, script.data)
-    elif phases == 3:
-        route = _three_phase_route(network.network)
-    else:
-        route = cached_balanced_route(network.network)
-        if phases == 1 or not route.layout.unbalanced:
-            return route
-        try:
-            route = _three_phase_route(network.network)
-        except InputError as error:
-            raise InputError(
-                f"its loads or generators differ by phase, so it is solved phase by phase: {str(error).rstrip('.')}. "
-                "`phases: 1` solves the balanced average instead, which can hide the worst phase."
-            ) from None
-    if network.inverters or params.inverters:
-        route.warnings.append("each inverter answers the mean of its bus's phases, even one that is on a single phase")
-    return route
+        return OpenDssRoute(script.commands, script.data)
+    if phases == 3:
+        return _three_phase_route(network.network)
+    route = cached_balanced_route(network.network)
+    if phases == 1 or not route.layout.unbalanced:
+        return route
+    try:
+        return _three_phase_route(network.network)
+    except InputError as error:
+        raise InputError(
+            f"its loads or generators differ by phase, so it is solved phase by phase: {str(error).rstrip('.')}. "
+            "`phases: 1` solves the balanced average instead, which can hide the worst phase."
+        ) from None
 
 
 def switches_of(route: Route, source: Path | str) -> Switches:
