@@ -38,7 +38,10 @@ class VoltageStability(Stability):
         asked = any(each.get("profiles") not in (None, "auto", "none") for each in (given, *networks))
         table = f"{feeders}.feeders"
         found = table in self.run.tables and any(self.run.table(table).get("has_profiles", ()))
-        return bool(given.get("connections")) or asked or found
+        links = self.links_into(feeders, recorded=False)
+        drawing = {link.source.component for link in links if link.target.port.endswith("_drawn_mw")}
+        resources = drawing.intersection(self.giving(tables=("price_settlement",)))
+        return bool(given.get("connections") or resources) or asked or found
 
     def _is_controlled(self, feeders: str) -> bool:
         """Whether a voltage that they give comes back to them. An older folder has units for recorded ports only."""

@@ -76,3 +76,13 @@ def test_a_voltage_that_devices_move_is_not_taken_for_an_unstable_loop():
     run = cosim.run(scenario(components, links, 40), report=False)
     assert run.metrics["voltage_stability"] == "not judged"
     assert any("connected devices" in notice for notice in run.summary["notices"])
+
+
+def test_nor_is_one_that_a_resource_at_the_feeders_moves():
+    components = {
+        "cars": {"type": "ev_chargers", "count": 150, "at": "feeders[17]", "steered_by": ["dso"]},
+        "feeders": {"type": "feeders", "step": "15 min", "loading": 0.05, "min_voltage": 0.8},
+        "dso": {"type": "pi_voltage_price", "at": "feeders"},
+    }
+    run = cosim.run(scenario(components, None, "20 h", engine="direct"), out=False)
+    assert (run.metrics["peak_dso_price_dkk_per_kwh"], run.metrics["voltage_stability"]) == (0, "not judged")
