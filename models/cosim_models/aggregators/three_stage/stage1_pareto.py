@@ -13,7 +13,7 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from cosim_models.aggregators.three_stage.hours import Array
-from cosim_models.errors import InfeasibleError
+from cosim_models.errors import InfeasibleError, SolverError
 from cosim_models.times import hour_span
 
 Rule = Literal["knee", "least_peak", "most_profit"]
@@ -80,11 +80,14 @@ def exact_front(trade: Trade, rule: Rule = "knee", limit_kw: float | None = None
     plans_kw = trade.best_under(np.linspace(lowest_kw, highest_kw, FRONT_POINTS))
     cap_kw = lowest_kw if rule == "least_peak" else highest_kw
     if rule == "knee":  # profit is concave in the cap, so the distance has one minimum
-        cap_kw = minimize_scalar(
+        knee = minimize_scalar(
             lambda cap: _distance_from_ideal(trade, plans_kw, trade.best_under(cap)),
             bounds=(lowest_kw, highest_kw),
             method="bounded",
-        ).x
+        )
+        if not knee.success:
+            raise SolverError(f"the knee of stage 1 was not found: {knee.message}")
+        cap_kw = knee.x
     return Front(plans_kw, trade.best_under(cap_kw if limit_kw is None else min(cap_kw, limit_kw)))
 
 
