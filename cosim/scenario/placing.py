@@ -170,6 +170,8 @@ class _Expansion:
                 yield _Link(End(name, port), End(network, f"{name}_{port}"), key, negotiate=True)
         for output, input in ((f"{name}_source_pu", "source_pu"), ("agreed", "upstream_agreed"), ("joint", "upstream")):
             yield _Link(End(network, output), End(name, input), key, negotiate=True)
+        if (after_outages := f"{name}_outage_source_pu") in self._components[network].ports:
+            yield _Link(End(network, after_outages), End(name, "outage_source_pu"), key, negotiate=True)
 
     def _areas_of(self, name: str) -> tuple[list[End], End | None]:
         """The areas above what is at a network. A transmission network has an input for the response of each guest,

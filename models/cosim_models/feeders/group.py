@@ -91,8 +91,20 @@ class FeederGroup:
         p_mw, q_mvar = self._present_powers(np.arange(self.copies))
         sagged = self.settings.copy()
         sagged[:, -1] *= 1 + _SAG
-        now, then = (_head_mva(self.route.solve(p_mw, q_mvar, each)) for each in (self.settings, sagged))
+        now = _head_mva(self.route.solve(p_mw, q_mvar, self.settings) if self.inverters else self.flow)
+        then = _head_mva(self.route.solve(p_mw, q_mvar, sagged))
         return np.nan_to_num((then - now) / (_SAG * np.where(sagged[:, -1] > 0, self.settings[:, -1], 1.0)))
+
+    def extremes_under(self, source_pu: np.ndarray) -> np.ndarray:
+        """(3, copies): the lowest and the highest voltage and the highest loading, with the sources at these voltages.
+        Inverters answer at once, but no tap has moved yet."""
+        rows, settings = np.arange(self.copies), np.column_stack([self.settings[:, :-1], source_pu])
+        p_mw, q_mvar = self._present_powers(rows)
+        solve = partial(self.route.solve, p_mw, q_mvar, settings)
+        flow = copy.deepcopy(self.inverters).settle(rows, p_mw, q_mvar, solve) if self.inverters else solve()
+        low_pu, high_pu, _ = _extremes_pu(flow, (1.0, 1.0))
+        percent = np.fmax.reduce(flow.loading_percent, axis=1, initial=np.nan)
+        return np.array([np.fmin.reduce(low_pu, axis=1), np.fmax.reduce(high_pu, axis=1), percent])
 
     def lost(self) -> tuple[np.ndarray, np.ndarray]:
         """The buses that have lost their supply, (copies, buses), and what each element there would consume."""

@@ -17,7 +17,7 @@ from cosim_models.feeders.group import ROUNDING_PU
 from cosim_models.feeders.route import PowerFlow, Route
 from cosim_models.feeders.what_if import ABSENT, FeederNetwork, FeederState
 from cosim_models.transmission.joint import Agreement, Heads
-from cosim_models.transmission.outages import outage_flows
+from cosim_models.transmission.outages import Intact
 from cosim_models.transmission.units import UnitLimits
 
 _MOST_ROUNDS, _PROBE_MW = 20, 0.01
@@ -106,8 +106,9 @@ class JoinedNetwork(Network):
         parts = [self._excess_of(flow, self._limits.percent)]
         if self._limits.outages and flow.converged[0]:
             per_pu = self._by_element(self._state.heads[0][4:6]) if self._state.heads else np.zeros(0)
-            cases = self._route, self._powers, self._state.settings[0], self._limits.outages, flow.vm_pu[0], per_pu
-            parts += [self._excess_of(each, self._limits.outage_percent) for each in outage_flows(*cases)]
+            intact = Intact(self._route, self._powers, self._state.settings[0], flow.vm_pu[0], per_pu)
+            after = intact.flows_after(self._limits.outages)
+            parts += [self._excess_of(each, self._limits.outage_percent) for each in after]
         own = np.vstack(parts).ravel() if flow.converged[0] else np.full(self.own_limits, np.nan)
         self._flow, self._drawn_mw = flow, power_mw
         below.append(self._unit_limits.excess(power_mw, self._unit_room_mw()))

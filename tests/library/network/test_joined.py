@@ -40,6 +40,22 @@ def test_both_levels_are_the_merged_network_before_and_after_switching():
     assert worst == pytest.approx(loadings(merged(whole)).max(), abs=0.01)
 
 
+def test_n1_finds_the_limit_that_an_outage_breaks_within_a_feeder():
+    outages, after = ["line-8", "line-0", "line-2"], []
+    north = feeders("backbone[3, 6]", copies=2, min_voltage=0.93)
+    result = run("30 min", backbone=backbone(contingencies=outages), north=north)
+    for outage in outages:
+        net = ring()
+        net.line.loc[int(outage[-1]), "in_service"] = False
+        whole = merged(net, (feeder(), 3), (feeder(), 6))
+        percent = max(loadings(whole, first).max() for first in (1000, 2000))
+        after.append((whole.res_bus.vm_pu.loc[1000:].min(), percent))
+    assert result.metrics["min_n1_feeder_voltage_pu"] == pytest.approx(np.min(after, axis=0)[0], abs=1e-4)
+    assert result.metrics["max_n1_feeder_loading_percent"] == pytest.approx(np.max(after, axis=0)[1], abs=0.01)
+    assert result.metrics["north.time_out_of_band_s"] == result.metrics["failed_n1_feeder_power_flows"] == 0
+    assert sum("line-2 in the network above would leave feeder 1 at 0.929 pu" in text for text in result.warnings) == 1
+
+
 @pytest.mark.parametrize("cars_step", ["15 min", "5 min"])
 def test_the_engines_agree_and_the_feeders_see_their_resources_in_the_same_step(cars_step):
     levels = {"0 s": "0 MW", "15 min": "3 MW"}

@@ -14,7 +14,7 @@ from support import cli, scenario
 
 
 def with_everything():
-    """A phase shifter, a tap, three windings, a DC line, two generators at one bus, a shunt, and a coupled busbar."""
+    """A phase shifter, a tap, three windings, a DC line, two generators at one bus, a shunt, an impedance and more."""
     net = ring()
     pp.create_buses(net, 4, [110, 20, 10, 110])
     shift = {"tap_side": "hv", "tap_neutral": 0, "tap_min": -9, "tap_max": 9, "tap_pos": 2, "tap_step_degree": 1.5}
@@ -28,6 +28,7 @@ def with_everything():
     pp.create_gen(net, 2, 10, 1.02, min_q_mvar=-2, max_q_mvar=3, max_p_mw=20)
     net.gen.loc[0, "max_q_mvar"] = 5
     pp.create_shunt(net, 3, -4, 0.1)
+    pp.create_impedance(net, 0, 3, 0.05, 0.3, 100)
     return net
 
 
@@ -50,7 +51,7 @@ def test_it_is_runpp_with_every_element_and_option(route, limited, shared):
     units = pd.concat([net.res_ext_grid, net.res_gen])
     np.testing.assert_allclose(result.signal("backbone.generator_mw").iloc[0], units.p_mw, atol=1e-5)
     np.testing.assert_allclose(result.signal("backbone.generator_mvar").iloc[0], units.q_mvar, atol=1e-5)
-    loss_mw = sum(net[f"res_{kind}"].pl_mw.sum() for kind in ("line", "trafo", "trafo3w", "dcline"))
+    loss_mw = sum(net[f"res_{kind}"].pl_mw.sum() for kind in ("line", "trafo", "trafo3w", "dcline", "impedance"))
     assert result.metrics["transmission_losses_mwh"] == pytest.approx(loss_mw / 4, abs=1e-5)
     assert any("reactive power at t = 0 s: gen-0" in warning for warning in result.warnings) != limited
     assert (net.res_gen.q_mvar[0] > 5.001) != limited
@@ -125,7 +126,7 @@ def test_n1_equals_a_loop_of_runpp(route, outages, options):
     pp.set_user_pf_options(net, **options)
     result = run(backbone=backbone(net, contingencies=outages))
     ours = result.table("backbone.contingencies").set_index("outage").rename_axis(None)
-    assert len(ours) == (11 if outages == "all" else len(outages))
+    assert len(ours) == (12 if outages == "all" else len(outages))
     theirs = outages_by_runpp(net, list(ours.index))
     pd.testing.assert_frame_equal(ours[theirs.columns], theirs, rtol=0, atol=1e-6, check_dtype=False)
     assert result.metrics["max_n1_loading_percent"] == pytest.approx(theirs.loading_percent.max())

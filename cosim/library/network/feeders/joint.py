@@ -12,6 +12,9 @@ import cosim
 from cosim import Inputs
 from cosim_models.feeders.population import Demand, Population
 from cosim_models.transmission.joint import TAP_ROUND, Heads
+from cosim_models.transmission.outages import is_due_at
+
+from .outages import OutageCheck
 
 _SOURCE = slice(-1, None)  # among the settings
 
@@ -19,12 +22,15 @@ _SOURCE = slice(-1, None)  # among the settings
 class Joint:
     def __init__(self, feeders: cosim.Component, population: Population, labels: Sequence[str]) -> None:
         self._feeders, self._population, self.round = feeders, population, 0
-        self.check_every_s: float | None = None
+        self._labels = labels
+        self.outages: OutageCheck | None = None
+        self._check_every_s = 0.0
         """How often the network above checks outages, for which it needs the heads' answer to their voltage."""
         self._per_pu, self._heard = np.zeros(population.feeders, complex), b""
         feeders.ports |= {
             "upstream": cosim.ConstantInput("What the transmission network asks of the feeders."),
             "source_pu": cosim.Input("pu", "The voltage at each head: 0 with no supply, and NaN if unknown."),
+            "outage_source_pu": cosim.Input("pu", "Its extremes after an outage above.", default=math.nan, role="none"),
             "upstream_agreed": cosim.Input("1", "1 in the last round of a step.", shape=()),
             "heads_mva": cosim.Output("MVA", "What each head draws.", allow_nan=True, record=False),
         }
@@ -40,7 +46,9 @@ class Joint:
         }
 
     def connect(self, upstream: Inputs) -> None:
-        self.check_every_s = upstream["check_every_s"]
+        if "outages" in upstream:
+            self._check_every_s = upstream["every_s"]
+            self.outages = OutageCheck(self._feeders, self._population, self._labels, upstream["outages"])
         self.hear(upstream["start_pu"][self._feeders.context.name])
 
     def hear(self, source_pu: np.ndarray) -> None:
@@ -56,7 +64,7 @@ class Joint:
         self.round = 0 if inputs["upstream_agreed"] else self.round + 1
         if not self.round:
             return None
-        if self.round == 1 and self.check_every_s and abs(math.remainder(time_s, self.check_every_s)) < 1e-6:
+        if self.round == 1 and self.outages and is_due_at(time_s, self._check_every_s):
             self._population.flow(demand, None)
             self._per_pu = np.concatenate([group.head_per_pu() for group in self._population.groups])
         return self.heads(demand, self._feeders.context.step_s if self.round == TAP_ROUND else None)

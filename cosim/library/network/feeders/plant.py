@@ -123,7 +123,9 @@ class Feeders(FeederPorts):
         if changed:
             self._settle(None if joint else self.context.step_s, inputs)
             self._tell_of_failures(self._state.flow.converged, time_s)
-        span_s = max(min(end_s, self.context.duration_s) - time_s, 0.0)
+        if joint and joint.outages:
+            joint.outages.add(time_s, inputs["outage_source_pu"], self._outputs)
+        span_s = self.context.span_s(time_s)
         if self._lost:
             dead, lost_mw = zip(*(group.lost() for group in self._population.groups), strict=True)
             lost_mw += tuple(connection.lost_mw(inputs) for connection in self._connections)
@@ -141,7 +143,10 @@ class Feeders(FeederPorts):
         return outputs
 
     def metrics(self) -> Mapping[str, Any]:
-        return self.context.currency.keyed(self._tally.metrics()) | (self._lost.metrics() if self._lost else {})
+        metrics = self.context.currency.keyed(self._tally.metrics())
+        for part in filter(None, [self._lost, self._joint and self._joint.outages]):
+            metrics |= part.metrics()
+        return metrics
 
     def tables(self) -> Mapping[str, Any]:
         import pandas as pd

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -87,6 +88,9 @@ class JoinedFeeders:
             add_port(host, f"{name}_heads", cosim.ConstantInput("Each feeder's voltage level and load."))
             add_port(host, f"{name}_heads_mva", cosim.Input("MVA", "What each head draws."))
             add_port(host, f"{name}_source_pu", voltage)
+            if host.params.contingencies:
+                doc = "Each head's lowest and highest voltage after an outage, and the number of each outage."
+                add_port(host, f"{name}_outage_source_pu", replace(voltage, doc=doc, initial=np.nan))
             if "network_model" in host.ports:
                 add_port(host, f"{name}_network_model", cosim.ConstantInput("For a scheme to try powers on."))
                 add_port(host, f"{name}_network_state", cosim.Input("1", "Their loads in the next step.", parcel=True))
@@ -103,8 +107,12 @@ class JoinedFeeders:
                 self.columns[guest.name] = slice(len(buses), len(buses) + len(dealt))
                 buses += dealt.tolist()
                 host.set_shape(f"{guest.name}_source_pu", len(dealt))
+                if host.params.contingencies:
+                    host.set_shape(f"{guest.name}_outage_source_pu", 4, len(dealt))
         self.buses, self._size = np.array(buses), len(network.layout.elements)
         self.elements = network.element_at[self.buses]
+        self.after_outages = np.full((4, len(buses)), np.nan)
+        """The `furthest_voltages` of the heads. NaN in a step with no new check."""
         self.models = {name: constants.get(f"{name}_network_model") for name in self.columns}
         has_taps = network.taps or any(heads["has_taps"] for heads in described.values())
         start = np.hstack([heads["start_mva"] for heads in described.values()])
@@ -125,6 +133,9 @@ class JoinedFeeders:
 
     def voltages(self) -> dict[str, np.ndarray]:
         return {f"{name}_source_pu": self.agreement.sent_pu[columns] for name, columns in self.columns.items()}
+
+    def outage_voltages(self) -> dict[str, np.ndarray]:
+        return {f"{name}_outage_source_pu": self.after_outages[:, columns] for name, columns in self.columns.items()}
 
 
 def _deal(guest: Any, source_kv: np.ndarray, buses: np.ndarray, share: np.ndarray, network: Network) -> np.ndarray:

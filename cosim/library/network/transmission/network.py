@@ -46,9 +46,7 @@ class Network:
         self.switches = pandapower_switches(net, _route_of)
         self.branches = _branches(net)
         if count := int(net.impedance.in_service.sum()):
-            component.notice(
-                f"{count:,} of its branches are impedances, which have no loading and are not in `all` outages"
-            )
+            component.notice(f"{count:,} of its branches are impedances, which have no rating and so no loading")
         for level, texts in (("notice", self.route.notices), ("warning", self.route.warnings)):
             for text in texts:
                 component.context.tell(level, text)
@@ -85,6 +83,11 @@ class Network:
         )
         self._tried_for: tuple[bytes | None, bytes] = None, b""
         self._trial: Trial
+
+    def all_branches(self) -> list[str]:
+        """Those that are ever in service. An impedance often stands for a transformer with no rating."""
+        ever_closed = [name for name, closed in self.switches.closed.items() if closed or name in self.switching.names]
+        return [branch.name for branch in self.layout.branches] + [n for n in ever_closed if n.startswith("impedance")]
 
     def unit_named(self, name: str) -> str:
         units = self.units

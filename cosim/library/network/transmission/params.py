@@ -30,7 +30,7 @@ class TransmissionParams(cosim.Params):
     max_loading: Percent = Field(100.0, gt=2, description="A branch that carries more of its rating is overloaded.")
     events: list[EventParams] = Field([], description="What is opened and closed, and when.")
     contingencies: Names = Field(
-        [], description="The outages that N-1 checks, as in [line-2, gen-1]. `all` is each line and transformer."
+        [], description="The outages that N-1 checks, as in [line-2, gen-1]. `all` is each AC branch."
     )
     contingency_interval: Seconds | None = Field(
         None, gt=0, description="The time between checks, besides one at each switching. Default: each step."

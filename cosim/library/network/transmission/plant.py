@@ -70,7 +70,7 @@ class TransmissionNetwork(cosim.SteadyState):
     max_n1_voltage_pu = _result("pu", "Highest voltage after any outage.", shape=())
     converged = cosim.Output("1", "1 if the power flow has a solution.", shape=())
     in_agreement = cosim.Output("1", "1 if the network and all its feeders have come to one solution.", shape=())
-    secure = cosim.Output("1", "1 if they have, every bus is supplied, and its limits hold, also under N-1.", shape=())
+    secure = cosim.Output("1", "1 if they have, and its own supply and limits hold, also under N-1.", shape=())
     exchange_mw = cosim.Output("MW", "The change in load and losses that the grid has not counted yet.", shape=())
     agreed = cosim.Output("1", "1 in the last round of a step.", shape=(), initial=0.0, record=False)
     joint = cosim.ConstantOutput("What it asks of its feeders.")
@@ -104,7 +104,9 @@ class TransmissionNetwork(cosim.SteadyState):
             f"{guest.name}_sites": guest.describe(self) | {"supply": self._supply_at(guest.sites.bus)}
             for guest in self._drawing
         }
-        constants["joint"] = {"check_every_s": checks and checks.every_s, "start_pu": start_pu, "supply": supply}
+        constants["joint"] = {"start_pu": start_pu, "supply": supply}
+        if checks:
+            constants["joint"] |= {"outages": checks.names, "every_s": checks.every_s}
         if "network_model" in self.ports:
             constants["network_model"] = self._what_if()
         return constants
@@ -141,8 +143,7 @@ class TransmissionNetwork(cosim.SteadyState):
             return feeders.voltages() | {"agreed": 0.0}
         self._round, span_s = 0, self.context.span_s(time_s)
         if self._contingencies:
-            per_pu = feeders.by_element(feeders.heads.mw_per_pu, feeders.heads.mvar_per_pu) if feeders else np.zeros(0)
-            self._contingencies.check(time_s, self._powers, trial.vm_pu, per_pu)
+            self._contingencies.check(time_s, self._powers, trial.vm_pu, feeders)
         layout, outputs = self._network.layout, self._outputs_of(flow := trial.flow())
         dead = np.isnan(flow.vm_pu[0]) & (layout.bus_node >= 0) & flow.converged[0]
         lost_mw = [self._own[0, dead[layout.elements.bus]], *(guest.lost_mw(inputs) for guest in self._drawing)]
@@ -292,6 +293,8 @@ class TransmissionNetwork(cosim.SteadyState):
             outputs["tap_position"] = network.settings[0, : len(network.layout.tap_changers)]
         if self._feeders:
             outputs |= self._feeders.voltages() | {"in_agreement": float(self._feeders.agreement.holds)}
+            if self._contingencies:
+                outputs |= self._feeders.outage_voltages()
         for guest in self._drawing:
             outputs.update([guest.voltages(flow.vm_pu)])
         return outputs | (self._contingencies.outputs() if self._contingencies else {})

@@ -10,8 +10,9 @@ import pandas as pd
 import cosim
 from cosim.errors import InputError
 from cosim_models.feeders.group import ROUNDING_PU
-from cosim_models.transmission.outages import Findings, check_outages
+from cosim_models.transmission.outages import Findings, Intact, furthest_voltages, is_due_at
 
+from .guests import JoinedFeeders
 from .network import Network
 
 _SPANS = ("time_overloaded_s", "time_out_of_band_s", "time_insecure_s")
@@ -31,10 +32,8 @@ class Tally:
 
     def __init__(self, params: Any, network: Network) -> None:
         self._params, self._network = params, network
-        self._highest_percent, self._overloaded_s = (
-            np.full(len(network.branches), np.nan),
-            np.zeros(len(network.branches)),
-        )
+        self._highest_percent = np.full(len(network.branches), np.nan)
+        self._overloaded_s = np.zeros(len(network.branches))
         self._lowest_pu, self._highest_pu = np.full((2, len(network.bus_kv)), np.nan)
         self._spans_s, self._loss_mwh = np.zeros(len(_SPANS)), 0.0
         self._generated_mwh = np.zeros(len(network.units))
@@ -90,16 +89,13 @@ class Contingencies:
     def __init__(self, host: cosim.Component, network: Network) -> None:
         params, self._network = host.params, network
         with InputError.at("contingencies"):
-            every = [branch.name for branch in network.layout.branches]
+            every = network.all_branches()
             listed = [every if name == "all" else [network.switches.find(name)] for name in params.contingencies]
             self.names = list(dict.fromkeys(name for names in listed for name in names))
             if switches := [name for name in self.names if name.startswith("switch")]:
                 raise InputError(f"{switches[0]} is no outage. List the line or the transformer that it opens.")
         self.every_s = params.contingency_interval or host.context.step_s
-        if (
-            abs(np.remainder(self.every_s / host.context.step_s + 0.5, 1) - 0.5) > 1e-6
-            or self.every_s < host.context.step_s
-        ):
+        if (steps := self.every_s / host.context.step_s) < 1 or abs(steps - round(steps)) > 1e-6:
             raise InputError("must be a whole number of steps", key="contingency_interval")
         self._params, self.limit_percent = params, params.max_n1_loading or params.max_loading
         self._unknown = Findings(*np.full((len(Findings._fields), len(self.names)), np.nan))
@@ -109,18 +105,18 @@ class Contingencies:
         self.blackouts: list[str] = []
         """The outages that would cut most of the load off from the slack, so that its power flow says nothing."""
 
-    def check(self, time_s: float, powers: np.ndarray, vm_pu: np.ndarray | None, per_pu: np.ndarray) -> None:
+    def check(self, time_s: float, powers: np.ndarray, vm_pu: np.ndarray | None, feeders: JoinedFeeders | None) -> None:
         """If a check is due. `vm_pu` is None while the intact network has no solution."""
         network, before = self._network, self._switches
+        if feeders:
+            feeders.after_outages = np.full_like(feeders.after_outages, np.nan)
         self._switches = network.settings[0, network.switching.columns].tobytes()
-        is_due = abs(np.remainder(time_s / self.every_s + 0.5, 1) - 0.5) < 1e-9 or self._switches != before
+        is_due = is_due_at(time_s, self.every_s) or self._switches != before
         if vm_pu is None:
             self.findings, self._checked_for = self._unknown, b""
         elif is_due or not self._checked_for:
             if (asked := powers.tobytes() + network.settings.tobytes()) != self._checked_for:
-                self.findings = check_outages(network.route, powers, network.settings[0], self.names, vm_pu, per_pu)
-                load_mw = np.maximum(powers[0], 0) @ np.isfinite(vm_pu)[network.layout.elements.bus]
-                self.blackouts = np.compress(self.findings.lost_load_mw > load_mw / 2, self.names).tolist()
+                self._solve_outages(powers, vm_pu, feeders)
             self._checked_for = asked
             self._keep_the_worst(time_s, np.array(self.findings))
 
@@ -168,6 +164,15 @@ class Contingencies:
         for column, known in names.items():
             columns[column] = [str(known[int(place)]) if 0 <= place < len(known) else "" for place in columns[column]]
         return pd.DataFrame(columns | {"failed_power_flows": self._failures})
+
+    def _solve_outages(self, powers: np.ndarray, vm_pu: np.ndarray, feeders: JoinedFeeders | None) -> None:
+        per_pu = feeders.by_element(feeders.heads.mw_per_pu, feeders.heads.mvar_per_pu) if feeders else np.zeros(0)
+        intact = Intact(self._network.route, powers, self._network.settings[0], vm_pu, per_pu)
+        buses, place_of_head = np.unique(feeders.buses if feeders else np.zeros(0, int), return_inverse=True)
+        self.findings, buses_pu = intact.check(self.names, buses)
+        self.blackouts = np.compress(self.findings.lost_load_mw > intact.load_mw.sum() / 2, self.names).tolist()
+        if feeders:
+            feeders.after_outages = furthest_voltages(buses_pu)[:, place_of_head]
 
     def _keep_the_worst(self, time_s: float, found: np.ndarray) -> None:
         solved = ~np.isnan(found[0])
