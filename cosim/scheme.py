@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, Self
@@ -26,6 +27,11 @@ __all__ = ["Command", "Foresight", "Network", "Offers", "Scheme"]
 _SILENT_STEPS, _LEAST_SILENCE_S = 3, 900.0
 
 
+def _own_loads_price(operator: str, **options: Any) -> Input:
+    doc = f"The {operator}'s price to that network's own loads. By default it is taken to stay as it was."
+    return Input("money/kWh", doc, default=math.nan, inherited=True, role="none", **options)
+
+
 class Scheme(Component):
     """Subclass this, and write `command`. It steers the resources that name it in their `steered_by`.
 
@@ -41,6 +47,8 @@ class Scheme(Component):
 
     network_model = ConstantInput("The network that it is `at`, to try powers on.", required=False)
     network_state = Input("1", "That network in the coming step.", default=0.0, inherited=True, parcel=True)
+    own_loads_tso_price_money_per_kwh = _own_loads_price("TSO", shape=())
+    own_loads_price_money_per_kwh = _own_loads_price("DSO")
     terms = ConstantOutput("Whose scheme it is, and what holds when its messages stop.")
 
     inputs: Inputs
@@ -64,8 +72,11 @@ class Scheme(Component):
         raise NotImplementedError
 
     def unmet(self, time_s: float, excess: Array) -> None:
-        """Report the limits that are still passed under its command, given their `excess` from the network."""
-        self.__shortfalls.add(self.network, excess, time_s, self.context.span_s(time_s))
+        """Report the limits that are still passed under its command, given their `excess` from the network.
+
+        Another scheme may yet meet them, so they count only as far as the network is then found to pass them.
+        """
+        self.__shortfalls.expect(excess, time_s, self.context.span_s(time_s))
 
     def foresee(self, **attributes: Any) -> Foresight | None:
         """The whole run, from a rehearsal. Call it in `open`. In the rehearsal it is None.
@@ -127,9 +138,19 @@ class Scheme(Component):
         orders = {}
         if not (self.__sites_of and isinstance(inputs["network_state"], float)):  # it is blind with no state
             if self.__sites_of:
-                self.network.see(inputs["network_state"], list(by_resource))
+                self.__see(time_s, list(by_resource))
             orders = offers.orders(time_s, self.command(time_s, offers))
+            if self.__sites_of and time_s + self.context.step_s >= self.context.duration_s - 1e-9:
+                self.__shortfalls.count_the_last(self.network)
         return {f"{name}_command": orders.get(name) for name in heard} | self.outputs
+
+    def __see(self, time_s: float, steered: list[str]) -> None:
+        inputs, network, named = self.inputs, self.network, self.context.currency.named
+        self.__shortfalls.confirm(network, inputs["network_state"], time_s)
+        prices = (inputs[named(f"own_loads_{whose}price_money_per_kwh")] for whose in ("tso_", ""))
+        state = network.under_prices(inputs["network_state"], *prices)
+        self.inputs = {**inputs, "network_state": state}
+        network.see(state, steered)
 
     def metrics(self) -> Mapping[str, Any]:
         if self.__shortfalls.time_s:

@@ -55,7 +55,7 @@ def with_placed_links(scenario: Scenario, components: Mapping[str, Component]) -
 def _by_name(scenario: Scenario, components: Mapping[str, Component]) -> dict[str, _Link]:
     """A link is named for its input, as in cars_price. Power into a sum is named for its ends, as in cars_to_grid."""
     found: dict[str, _Link] = {}
-    for link in _Expansion(scenario, components).links():
+    for link in _with_prices_overheard(scenario, components, _Expansion(scenario, components).links()):
         source, target = link.source, link.target
         name = f"{target.component}_{re.sub('_money.*', '', in_any_currency(target.port))}"
         if _sums(target, components) and target.port in ("load_mw", "setpoint_mw"):
@@ -72,6 +72,23 @@ def _by_name(scenario: Scenario, components: Mapping[str, Component]) -> dict[st
     # The order of a controller's inputs is that of an environment's observation, on which policies are trained.
     order = {"request_mw": 0, "frequency_hz": 1, scenario.currency.named("plan_money_per_kwh"): 2}
     return dict(sorted(found.items(), key=lambda item: order.get(item[1].target.port, len(order))))
+
+
+def _with_prices_overheard(
+    scenario: Scenario, components: Mapping[str, Component], links: Iterator[_Link]
+) -> Iterator[_Link]:
+    """A scheme hears the prices to its network's own loads when those do, and so can allow for their answer."""
+    for link in links:
+        yield link
+        if in_any_currency(link.target.port) in (_PRICE, f"tso_{_PRICE}") and not link.target.element:
+            port = f"own_loads_{link.target.port}"
+            for name, spec in scenario.components.items():
+                if (
+                    spec.is_at(link.target.component)
+                    and name != link.source.component
+                    and port in components[name].ports
+                ):
+                    yield link._replace(target=End(name, port))
 
 
 def _sums(end: End, components: Mapping[str, Component]) -> bool:

@@ -241,6 +241,8 @@ class Dispatch:
             power_mw, reactive_mvar = self.orders.obey(rows, power_mw)
             by_dso_mw = by_dso_mw + self.orders.meter(power_mw)
             self.figures.unserved_mwh += span_h * np.maximum(rows.least_mw - power_mw, 0).sum()
+        if self.orders and course.plan:
+            course.plan.hear_limits(rows, self.orders.most_mw)
         self.figures.unserved_mwh += span_h * rows.unmet_mw
         site_mw = np.bincount(rows.site, power_mw, np.size(self.share))
         if self.sites:

@@ -80,10 +80,13 @@ class Orders:
         self.pricing: set[str] = set()
         """The operators whose schemes have sent a delta price."""
         self._moves: list[tuple[Sender, Command, Array, Array]] = []
+        self.most_mw: Any = np.nan
+        """The tightest limit on each row in this step, or NaN."""
         self._metered: list[tuple[Sender, str, Any, Array]] = []
 
     def hear(self, time_s: float, inputs: Inputs) -> bool:
         """Whether any asks for something."""
+        self.most_mw = np.nan
         for sender in self._senders:
             sender.hear(time_s, self._step_s, inputs[sender.port])
         return any(sender.asks_something for sender in self._senders)
@@ -113,6 +116,8 @@ class Orders:
                     power_mw = moved_mw
         reactive_mvar: Any = np.nan
         for _, command in commands:
+            if command.most_mw is not None:
+                self.most_mw = np.fmin(self.most_mw, command.most_mw)
             if command.reactive_mvar is not None:
                 obeys = ~np.isnan(command.reactive_mvar) & rows.is_steerable
                 reactive_mvar = np.where(obeys, command.reactive_mvar, reactive_mvar)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from cosim.errors import CosimError
-from cosim.steering.rows import Rows
+from cosim.steering.rows import ROUNDING_MW, Rows
 from cosim.steering.tariffs import Tariffs, month_s
 from cosim_models.arrays import Array
 from cosim_models.dispatch.needs import Needs
@@ -33,6 +33,8 @@ class Plan:
         self._left_mwh: Array | None = None
         self._step_h = self._until_s = 0.0
         self._caps: tuple[Any, Array] | None = None
+        self._allowed: Array | None = None
+        """The share of each device's power that its last limit left it. None until it has had one."""
 
     def price_heard(self, time_s: float) -> float | None:
         tariffs = self._tariffs
@@ -45,6 +47,14 @@ class Plan:
         if self._left_mwh is None:
             return None
         return rows.split(self._left_mwh) / max((self._until_s - time_s) / HOUR_S, self._step_h)
+
+    def hear_limits(self, rows: Rows, most_mw: Any) -> None:
+        """It does not know its coming limits, and so plans as if the last ones will stay. NaN is no limit."""
+        if self._allowed is None and not np.ndim(most_mw):
+            return
+        held_mw = rows.by_device(np.fmax(rows.most_mw - np.maximum(most_mw, 0), 0))
+        reach_mw = rows.by_device(np.maximum(rows.most_mw, 0))
+        self._allowed = np.where(held_mw > ROUNDING_MW, 1 - held_mw / np.maximum(reach_mw, ROUNDING_MW), 1.0)
 
     def took(self, power_mw: Array) -> None:
         if self._left_mwh is not None:
@@ -64,6 +74,8 @@ class Plan:
             self._issue, self._begin_s, period = issue, time_s, 0
         self._left_mwh = None
         if self._policy and period < self._policy.periods:
+            if self._allowed is not None:
+                self._policy.expect_limits(self._allowed)
             stored_mwh = course.drawn_mwh + np.zeros(dispatch.count)
             if "needs" in dispatch.own_methods:
                 stored_mwh = stated_needs(course.resource, np.array([time_s, time_s + self._period_s])).by_device(

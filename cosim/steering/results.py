@@ -23,10 +23,8 @@ def metrics_of(dispatch: Dispatch) -> dict[str, Any]:
         metrics["energy_not_served_mwh"] = figures.unserved_mwh
     if dispatch.orders:
         for scheme, behind_s in dispatch.orders.behind_s().items():
-            resource.notice(
-                f"for {min(behind_s / resource.context.duration_s, 1):.0%} of the run the latest command of {scheme} "
-                f"had not reached it. The figures of {scheme} count what was sent, and the accounts what came about."
-            )
+            share = min(behind_s / resource.context.duration_s, 1)
+            resource.notice(f"the latest command of {scheme} had not arrived for {share:.0%} of the run")
     if tariffs:
         bill, unplanned = tariffs.bills
         metrics |= {

@@ -24,15 +24,32 @@ class Shortfalls:
     def __init__(self) -> None:
         self._rows: dict[str, list[Any]] = {}
         self.time_s = 0.0
+        self._expected: tuple[Array, float, float] | None = None
+        self._was_helped = False
+        """Whether something else met the limits that it last expected to pass."""
 
-    def add(self, network: Network, excess: Array, time_s: float, span_s: float) -> None:
-        if excess.max() <= _TOLERANCE_POINTS:
-            return
+    def expect(self, excess: Array, time_s: float, span_s: float) -> None:
+        self._expected = None if excess.max() <= _TOLERANCE_POINTS else (excess, time_s, span_s)
+
+    def confirm(self, network: Network, state: Any, now_s: float) -> None:
+        """Count what was expected of the step that has ended, as far as it came about."""
+        if self._expected:
+            (excess, time_s, span_s), self._expected = self._expected, None
+            excess = np.fmin(excess, network.past_excess(state, now_s))
+            self._was_helped = bool(excess.max() <= _TOLERANCE_POINTS)
+            self._add(network, excess, time_s, span_s)
+
+    def count_the_last(self, network: Network) -> None:
+        """No state follows the run's last step, so it is taken to go as the one before it did."""
+        if self._expected and not self._was_helped:
+            self._add(network, *self._expected)
+
+    def _add(self, network: Network, excess: Array, time_s: float, span_s: float) -> None:
         worst = network.worst(excess - _TOLERANCE_POINTS)
         found: dict[str, Any] = {
             name: (excess[k] * mw, excess[k] / POINTS_PER_PU) for k in worst for name, mw in [network.describe(k)]
         }
-        if network.unsolved.any():
+        if network.unsolved.any() and np.isnan(excess).any():
             found["a power flow with a solution"] = (math.nan, math.nan)
         for name, (mw, pu) in found.items():
             row = self._rows.setdefault(name, [time_s, 0.0, math.nan, math.nan, 0.0])

@@ -36,6 +36,7 @@ TITLES = {
 TOPICS = [
     "response_report:DemandResponse",
     "accounts.bill:Bill",
+    "accounts.deliveries:Deliveries",
     "accounts.report:Accounts",
     "totals:Totals",
 ]

@@ -29,7 +29,7 @@ class Policy:
     def __init__(self, needs: Needs, span_h: float, bought: Array, sold: Array) -> None:
         self._needs, self._span_h, self.periods = needs, span_h, len(bought)
         self._bought, self._sold = 1000 * (bought + _LEAST_PRICE), 1000 * sold
-        self._caps_mw = np.full(len(needs.devices), np.inf)
+        self._caps_mw, self._allowed_mw = np.full((2, len(needs.devices)), np.inf)
         self._levels_mwh = np.empty((2, len(needs.devices), self.periods))
         self._highest_mwh = None if needs.stored_mwh is None else needs.reachable_highest_mwh(span_h)
         self._is_solved = needs.stored_mwh is None
@@ -44,7 +44,7 @@ class Policy:
             power_mw = np.choose(costs.argmin(axis=0), choices_mw)
         else:
             if not self._is_solved:
-                self._costs(np.arange(len(needs.devices)), self._caps_mw)
+                self._costs(np.arange(len(needs.devices)), np.minimum(self._caps_mw, self._allowed_mw))
                 self._is_solved = True
             level_mwh = needs.kept * stored_mwh[needs.devices] - needs.used_mwh[period]
             fill_mwh, drain_mwh = self._levels_mwh[:, :, period] - level_mwh
@@ -52,6 +52,20 @@ class Policy:
             power_mw = np.minimum(drawn_mwh / self._span_h, self._caps_mw)
         whole_mw[needs.devices] = np.minimum(np.maximum(power_mw, least_mw), most_mw)
         return whole_mw
+
+    def expect_limits(self, share: Array) -> None:
+        """Each device of the resource counts on this share of its power in later periods, if its need is at stake.
+
+        It still asks for all its power in a period that is worth it.
+        """
+        needs = self._needs
+        if needs.stored_mwh is None or not needs.may_fall_short:
+            return
+        share = share[needs.devices]
+        allowed_mw = np.where(share < 1, share * needs.most_mw.max(axis=0), np.inf)
+        changed, self._allowed_mw = np.flatnonzero(allowed_mw != self._allowed_mw), allowed_mw
+        if self._is_solved and len(changed):
+            self._costs(changed, np.minimum(self._caps_mw, allowed_mw)[changed])
 
     def choose_caps(self, charge: CapacityCharge, month_share: float, caps_mw: Array) -> None:
         """The peak at which each one's bill is least. `caps_mw` has those of the month so far, and is raised."""

@@ -76,6 +76,14 @@ class Network(ABC):
     def describe(self, limit: int) -> tuple[str, float]:
         """Its name, and for a branch the MW that make one point. That is NaN for a voltage."""
 
+    def under_prices(self, state: Any, tso_price: float, dso_price: Any) -> Any:
+        """That state once the network's own loads have answered these prices. NaN is a price that stays as it was."""
+        return state
+
+    def past_excess(self, state: Any, time_s: float) -> Any:
+        """How far each limit was really passed in the step that ends at this time. NaN where the state does not say."""
+        return np.nan
+
     def settings_in(self, state: Any) -> Array:
         """Of its taps and switches."""
         return np.zeros(0)

@@ -136,6 +136,10 @@ class FeederGroup:
         """Each element's P and Q at another base, without the connections."""
         return self._powers(np.arange(self.copies), self._change, self._base(level, profile))
 
+    def answering_powers(self, level: float, profile: np.ndarray | None) -> np.ndarray:
+        """The part of those that a `change` multiplies, as (2, copies, elements)."""
+        return self._draws * (self._base(level, profile) * (self._answering >= 0))[:, None]
+
     def _base(self, level: float, profile: np.ndarray | None) -> np.ndarray:
         elements = self.layout.elements
         own = np.array([elements.p_mw, elements.q_mvar]) * np.where(self._is_load, level, 1.0)

@@ -90,6 +90,8 @@ class Population:
         self.connections: list[Sites] = []
         self.lags: tuple[Lag, Lag] | None = None
         """Of the consumers' push in each cluster of each feeder, and of what the TSO's price alone would be."""
+        self.push = np.zeros((self.feeders, self.clusters + 1))
+        """The first of those in the last step."""
 
     def tap_positions(self) -> np.ndarray:
         return np.array(_stacked([group.settings[:, : len(group.layout.tap_changers)] for group in self.groups]))
@@ -114,6 +116,7 @@ class Population:
         tso_share = conditions.response_mw / area_mw if area_mw else 0.0
         extra_share = conditions.extra_load_mw / area_mw if area_mw else 0.0
         push, tso_push, follows_tso, conflict, answer = self._steer(conditions, price, base_mw, tso_share)
+        self.push = push
         change, by_cluster_mw, by_feeder_mw = share_out(
             base_mw,
             self.willingness,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -15,6 +16,7 @@ from cosim_models.arrays import Array
 from cosim_models.dispatch.network import POINTS_PER_PU, Network
 from cosim_models.errors import InputError
 from cosim_models.feeders.group import ROUNDING_PU, FeederGroup
+from cosim_models.feeders.own_loads import OwnLoads
 from cosim_models.feeders.population import Population
 from cosim_models.feeders.route import PowerFlow
 
@@ -29,6 +31,12 @@ class FeederState:
     """P and Q of each element of each copy without the connections, and the copies' settings."""
     draws: dict[str, tuple[Array, Array | None]]
     """P and Q at the sites of each connection."""
+    time_s: float
+    """When that step begins."""
+    flows: list[PowerFlow]
+    """Each group's in the step before it."""
+    own_loads: OwnLoads | None
+    """Only if they answer prices."""
 
 
 class FeederNetwork(Network):
@@ -67,6 +75,16 @@ class FeederNetwork(Network):
         self._others = others
         for copies, group_state in zip(self._copies, state.groups, strict=True):
             copies.state = group_state
+
+    def under_prices(self, state: FeederState, tso_price: float, dso_price: Any) -> FeederState:
+        if not state.own_loads:
+            return state
+        pairs = zip(state.groups, state.own_loads.changes(tso_price, dso_price), strict=True)
+        return replace(state, groups=[(p + more[0], q + more[1], settings) for (p, q, settings), more in pairs])
+
+    def past_excess(self, state: FeederState, time_s: float) -> Array:
+        parts = [each.excess_of(flow).ravel() for each, flow in zip(self._copies, state.flows, strict=True)]
+        return np.where(math.isclose(state.time_s, time_s), np.concatenate(parts), np.nan)
 
     def settings_in(self, state: FeederState) -> Array:
         return np.concatenate([settings.ravel() for *_, settings in state.groups])
@@ -163,7 +181,7 @@ class _Copies:
         q_mvar.reshape(-1)[self._places] += reactive_mvar
         solve = partial(self._route.solve, p_mw, q_mvar, self.state[2])
         self.flow = self._inverters.settle(np.arange(len(p_mw)), p_mw, q_mvar, solve) if self._inverters else solve()
-        excess = self._excess_of(self.flow)
+        excess = self.excess_of(self.flow)
         self.width = excess.shape[1]
         return excess
 
@@ -176,10 +194,10 @@ class _Copies:
         q_mvar[:, elements] += (drawn_mva + others_mva).imag
         solve = partial(self._route.solve, p_mw, q_mvar, settings)
         flow: Any = self._inverters.settle(rows, p_mw, q_mvar, solve) if self._inverters else solve()
-        excess = self._excess_of(replace(flow, branch_mw=flow.loading_percent))
+        excess = self.excess_of(replace(flow, branch_mw=flow.loading_percent))
         return flow.head_mw + 1j * flow.head_mvar, excess[:, : excess.shape[1] - len(self._rated)]
 
-    def _excess_of(self, flow: PowerFlow) -> Array:
+    def excess_of(self, flow: PowerFlow) -> Array:
         self._phases = 1 if flow.phase_vm_pu is None else 3
         vm_pu = flow.vm_pu if flow.phase_vm_pu is None else flow.phase_vm_pu.reshape(len(flow.vm_pu), -1)
         points, (low, high) = POINTS_PER_PU * vm_pu, np.multiply(self._band_pu, POINTS_PER_PU)
@@ -266,13 +284,13 @@ class _Copies:
     def _probed(self, limit: int, copy_of: int) -> dict[int, np.ndarray]:
         """By a power flow for each site. That is slow, so every limit that is nearly as tight is learnt at once."""
         count, found = len(self._elements), []
-        near = np.union1d(np.flatnonzero(self._excess_of(self.flow)[copy_of] > -20), limit)
+        near = np.union1d(np.flatnonzero(self.excess_of(self.flow)[copy_of] > -20), limit)
         for first in range(-1, 2 * count, _PROBES_AT_ONCE):
             probes = np.arange(first, min(first + _PROBES_AT_ONCE, 2 * count))
             powers = np.array([np.tile(each[copy_of], (len(probes), 1)) for each in self.state[:2]])
             real = probes >= 0
             powers[probes[real] // count, np.flatnonzero(real), self._elements[probes[real] % count]] -= self._probe_mw
-            excess = self._excess_of(
+            excess = self.excess_of(
                 self._route.solve(powers[0], powers[1], np.tile(self.state[2][copy_of], (len(probes), 1)))
             )
             found.append(excess[:, near])

@@ -117,6 +117,13 @@ class JoinedNetwork(Network):
         self.unsolved = np.concatenate(unsolved) | ~flow.converged[0]
         return np.concatenate([own, *below]) - self.allowance
 
+    def past_excess(self, state: NetworkState, time_s: float) -> Array:
+        """Only of its feeders' limits, since its own include outages that never came about."""
+        excess = np.full(self._ends[-1], np.nan)
+        for (name, network), begin, end in zip(self._feeders.items(), self._ends, self._ends[1:], strict=False):
+            excess[begin:end] = network.past_excess(state.feeders[name], time_s)
+        return excess
+
     def room_mw(self) -> Array:
         """How far each site's consumption may fall and rise, (2, sites). For a unit that is what its limits leave of
         its schedule. There is none for one that is off or with no supply, and no end to it for any other."""

@@ -59,8 +59,8 @@ def test_redispatch_costs_what_pandapowers_opf_does(gas_mw):
     ours_mw = result.signal("backbone.generator_mw").iloc[0]
     assert net.res_cost - before > 500 and 99.6 < result.metrics["max_loading_percent"] <= 100
     assert ours_mw @ np.array([*COSTS.values()]) - before == pytest.approx(net.res_cost - before, rel=0.01)
-    assert result.metrics["redispatch_cost_eur"] == pytest.approx((net.res_cost - before) / 4, rel=0.01)
-    assert result.metrics["tso_cost_eur"] == pytest.approx(result.metrics["redispatch_cost_eur"])
+    assert result.metrics["tso.paid_eur"] == pytest.approx((net.res_cost - before) / 4, rel=0.01)
+    assert result.metrics["tso_cost_eur"] == pytest.approx(result.metrics["tso.paid_eur"])
     assert ours_mw["gen-1"] <= gas_mw + 1e-9
 
 

@@ -94,7 +94,7 @@ def test_no_car_is_dimmed_under_its_floor_in_a_random_street(seed):
     result = run(street({"cars": cars(table)}, "dimming", rating_kw=10))
     at_the_floor_kwh = np.minimum(table.energy_kwh, 4.2 * (table.departure_h - table.arrival_h)).sum()
     assert 1000 * result.metrics["cars.consumed_mwh"] >= at_the_floor_kwh - 1e-6
-    assert result.metrics["dso.time_dimmed_s"] > 0
+    assert result.metrics["dso.time_ordered_s"] > 0
 
 
 def test_dimming_acts_after_its_reaction_time_releases_gradually_and_tells_how_long_and_how_deeply():
@@ -104,8 +104,8 @@ def test_dimming_acts_after_its_reaction_time_releases_gradually_and_tells_how_l
     level = (24 / 4 - 4.2) / 6.8
     released = [4.2 + 6.8 * min(level + quarter / 4, 1) for quarter in range(4)]
     assert kw(result, "cars")[4:12] == pytest.approx([44, 24, 24, 24, *released], abs=0.1)
-    dimmed = result.table("dso.dimmed").set_index("site")
-    assert dimmed.time_dimmed_s.to_dict() == {"0-load-2": 6 * 900, "0-load-0": 3 * 900}
+    dimmed = result.table("dso.orders").set_index("site")
+    assert dimmed.time_ordered_s.to_dict() == {"0-load-2": 6 * 900, "0-load-0": 3 * 900}
     assert dimmed.deepest_percent.tolist() == pytest.approx([100 * 5 / 11] * 2, abs=0.3)
 
 
@@ -184,8 +184,41 @@ def test_a_limit_holds_where_a_load_on_one_phase_relieves_another(scheme):
     assert run(source).metrics["time_out_of_band_s"] == 0
 
 
-def test_a_resource_says_for_how_long_it_lacked_the_latest_command():
-    source = street({"cars": together(10)}, "dimming", duration="4 h")
+def test_a_scheme_counts_what_came_of_its_commands_and_a_resource_says_for_how_long_it_lacked_them():
+    source = street({"cars": together(4, energy_kwh=44)}, {"type": "dimming", "reaction": 0}, duration="4 h")
     assert not any("latest command" in notice for notice in run(source).summary["notices"])
     lost = run(source, **{"cars.steered_by.dso.outages": [["1 h", "2 h"]]})
-    assert any("for 25% of the run the latest command of dso" in notice for notice in lost.summary["notices"])
+    assert any("command of dso had not arrived for 25% of the run" in notice for notice in lost.summary["notices"])
+    assert lost.metrics["dso.time_ordered_s"] == 3 * 3600
+    assert 1000 * lost.metrics["dso.cut_mwh"] == pytest.approx(2 * (44 - 24), abs=0.2)
+
+
+@pytest.mark.parametrize("others", ["cars", "more"])
+def test_a_limit_that_another_scheme_meets_is_no_shortfall(others):
+    """Dimming alone would leave the cars 10 x 4.2 kW."""
+    source = street({"cars": together(10), "more": together(10)}, "dimming", 60, "3 h")
+    source["components"]["dso"]["reaction"] = 0
+    source["components"]["second"] = {"type": "envelopes", "at": "feeders"}
+    changes = {"more.steered_by": ["second"]} if others == "more" else {"more.steered_by": ["dso", "second"]}
+    changes["cars.steered_by"] = ["dso"] if others == "more" else ["dso", "second"]
+    result = run(source, **changes)
+    assert result.metrics["max_loading_percent"] <= 100
+    assert result.metrics["dso.time_short_s"] == result.metrics["second.time_short_s"] == 0
+
+
+@pytest.mark.parametrize("sender", ["tso", "local"])
+def test_envelopes_allow_at_once_for_the_answer_of_the_networks_own_loads_to_a_price(sender):
+    price = {"type": "steps", "levels": {"0 h": "0 EUR/kWh", "90 min": "-1 EUR/kWh"}}
+    source = street({"cars": together(4)}, "envelopes", duration="2 h")
+    source["components"][sender] = price | ({"at": "feeders"} if sender == "local" else {})
+    source["components"]["feeders"] |= {"response": {"willingness": 0.5, "lag": "15 min"}, "steered_by": [sender]}
+    mean_push = 1 - np.exp([0, -1]) * (1 - np.exp(-1))
+    assert kw(run(source), "cars")[5:] == pytest.approx(30 - HOMES_KW * (1 + 0.5 * np.append(0, mean_push)), abs=0.1)
+
+
+def test_cars_under_a_tariff_plan_for_the_limit_that_they_were_last_given():
+    """The street has room for 24 kW, so the last two hours, which are the cheapest, give them only half."""
+    prices = spot([0.4, 0.4, 0.3, 0.2, 0.2, 0.1, 0.1])
+    metrics = run(street({"cars": together(4, 6, 22)}, "envelopes", duration="7 h", spot=prices)).metrics
+    assert metrics["cars.departures_short"] == 0
+    assert metrics["cars.bill_eur"] == pytest.approx(48 * 0.1 + 40 * 0.2, rel=0.01)

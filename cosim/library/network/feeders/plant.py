@@ -13,6 +13,7 @@ import numpy as np
 from cosim import Inputs, Outputs
 from cosim.data import record_if_small
 from cosim.errors import CosimError, InputError
+from cosim_models.feeders.own_loads import OwnLoads
 from cosim_models.feeders.population import Conditions
 from cosim_models.feeders.what_if import FeederNetwork, FeederState
 from cosim_models.steering import Priority
@@ -224,12 +225,16 @@ class Feeders(FeederPorts):
         if "network_state" not in self.ports or time_s >= self.context.duration_s:
             return {}
         level, _ = self._base_at(time_s, inputs.get("base_load_mw", math.nan) if time_s else math.nan)
-        pairs = zip(self._population.groups, self._profiles_at(time_s), strict=True)
+        population, profiles, own_loads = self._population, self._profiles_at(time_s), None
+        if population.willingness:
+            own_loads = OwnLoads.of(population, self._conditions, self._price, level, profiles)
+        pairs = zip(population.groups, profiles, strict=True)
         groups = [(*group.coming_powers(level, profile), group.settings.copy()) for group, profile in pairs]
         for (*_, settings), switching in zip(groups, self._switching, strict=True):
             settings[:, switching.columns] = switching.closed_at(time_s)
         draws = {each.name: each.coming(each.draw(inputs), inputs) for each in self._connections}
-        return {"network_state": FeederState(groups, draws)}
+        flows = [group.flow for group in population.groups]
+        return {"network_state": FeederState(groups, draws, time_s, flows, own_loads)}
 
     def _conditions_from(self, time_s: float, inputs: Inputs) -> Conditions:
         return Conditions(

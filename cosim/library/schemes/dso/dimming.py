@@ -50,7 +50,7 @@ class Dimming(cosim.Scheme):
         self._levels, self._recent = np.ones(sites), Recent()
         with InputError.renaming(delay="reaction"):
             self._reaction = Lag(self.context.step_s, 0.0, self.params.reaction, self._levels)
-        self._dimmed_s, self._deepest, self._held_mwh = np.zeros((3, sites))
+        self._ordered_s, self._deepest = np.zeros((2, sites))
         self._any_s = 0.0
 
     def command(self, time_s: float, offers: Offers) -> Command | None:
@@ -92,37 +92,35 @@ class Dimming(cosim.Scheme):
         if (is_dimmed := held_mw > _NOTICEABLE_MW).any():
             wished_mw = offers.at_sites(np.maximum(offers.wanted_mw, 0))
             self._deepest = np.maximum(self._deepest, held_mw / np.maximum(wished_mw, _NOTICEABLE_MW))
-            self._dimmed_s += span_s * is_dimmed
-            self._held_mwh += span_s / 3600 * held_mw
+            self._ordered_s += span_s * is_dimmed
             self._any_s += span_s
 
     def metrics(self) -> Mapping[str, Any]:
         return {
-            "time_dimmed_s": self._any_s,
-            "sites_dimmed": np.count_nonzero(self._dimmed_s),
-            "longest_time_dimmed_s": self._dimmed_s.max(),
-            "deepest_dimming_percent": 100 * self._deepest.max(),
-            "held_back_mwh": self._held_mwh.sum(),
+            "time_ordered_s": self._any_s,
+            "sites_ordered": np.count_nonzero(self._ordered_s),
+            "longest_time_ordered_s": self._ordered_s.max(),
+            "deepest_order_percent": 100 * self._deepest.max(),
         }
 
     def tables(self) -> Mapping[str, pd.DataFrame]:
-        return {"dimmed": self._table()}
-
-    def _table(self) -> pd.DataFrame:
         import pandas as pd
 
-        figures = {"time_dimmed_s": self._dimmed_s, "deepest_percent": 100 * self._deepest}
-        sites = pd.DataFrame({"site": self.network.sites, **figures, "held_back_mwh": self._held_mwh})
-        return sites[sites.time_dimmed_s > 0].sort_values("time_dimmed_s", ascending=False, ignore_index=True)
+        figures = {"time_ordered_s": self._ordered_s, "deepest_percent": 100 * self._deepest}
+        sites = pd.DataFrame({"site": self.network.sites, **figures})[self._ordered_s > 0]
+        return {"orders": sites.sort_values("time_ordered_s", ascending=False, ignore_index=True)}
 
     def report_items(self, results: Results) -> Iterator[Any]:
         from cosim.report import Headline, Table
 
-        metrics, sites = results.metrics, self._table().head(20)
-        note = f"{metrics['sites_dimmed']:,} sites, by up to {metrics['deepest_dimming_percent']:.0f} %"
-        yield Headline(f"Dimmed by {results.name}", format_duration(metrics["time_dimmed_s"]), note)
-        yield f"It held back {format_mega(metrics['held_back_mwh'], 'Wh')} that devices wanted at the time."
+        from ..accounts.deliveries import delivered
+
+        metrics, sites = results.metrics, results.table("orders").head(20)
+        note = f"{metrics['sites_ordered']:,} sites, by up to {metrics['deepest_order_percent']:.0f} %"
+        yield Headline(f"Dimming ordered by {results.name}", format_duration(metrics["time_ordered_s"]), note)
+        held = format_mega(delivered(results, self.context.currency).cut_mwh, "Wh")
+        yield f"It held back {held} that devices wanted at the time."
         if len(sites):
-            shown = sites.assign(time_dimmed_s=sites.time_dimmed_s.map(format_duration))
-            titles = ["Site", "Dimmed for", "Deepest (%)", "Held back (MWh)"]
-            yield Table("The sites that were dimmed longest", shown.set_axis(titles, axis=1), {"Deepest (%)": ".0f"})
+            shown = sites.assign(time_ordered_s=sites.time_ordered_s.map(format_duration))
+            titles = ["Site", "Ordered for", "Deepest (%)"]
+            yield Table("The sites with the longest orders", shown.set_axis(titles, axis=1), {"Deepest (%)": ".0f"})

@@ -48,7 +48,7 @@ class Envelopes(cosim.Scheme):
         params = self.params
         self.fallback_mw = -params.fallback_export / 1000, params.fallback_import / 1000
         self.fallback_after_s, self._recent = params.fallback_after, {1.0: Recent(), -1.0: Recent()}
-        self._held_mwh, self._binding_s = {"import": 0.0, "export": 0.0}, 0.0
+        self._binding_s = 0.0
 
     def command(self, time_s: float, offers: Offers) -> Command:
         wanted_mw, least_mw, most_mw = offers.wanted_mw, offers.least_mw, offers.most_mw
@@ -62,11 +62,8 @@ class Envelopes(cosim.Scheme):
                 drawn_mw = np.clip(wanted_mw, lowest_mw, highest_mw)
                 excess = self.network.excess(offers.at_sites(drawn_mw), offers.site_mvar)
             self.unmet(time_s, excess)
-        span_s, held_mw = self.context.span_s(time_s), wanted_mw - drawn_mw
-        if np.abs(held_mw).max(initial=0) > 1e-9:
-            self._binding_s += span_s
-            self._held_mwh["import"] += np.maximum(held_mw, 0).sum() * span_s / 3600
-            self._held_mwh["export"] -= np.minimum(held_mw, 0).sum() * span_s / 3600
+        if np.abs(wanted_mw - drawn_mw).max(initial=0) > 1e-9:
+            self._binding_s += self.context.span_s(time_s)
         return Command(least_mw=lowest_mw, most_mw=highest_mw)
 
     def _both_limits(self, offers: Offers, least_mw: Array, most_mw: Array) -> tuple[Array, Array, bool]:
@@ -100,10 +97,12 @@ class Envelopes(cosim.Scheme):
         return within_sites(ladder_mw, offers.site, net_mw, sign * site_mw), not excess.max() <= 0
 
     def metrics(self) -> Mapping[str, Any]:
-        held = {f"{way}_held_back_mwh": mwh for way, mwh in self._held_mwh.items()}
-        return held | {"time_binding_s": self._binding_s}
+        return {"time_binding_s": self._binding_s}
 
     def report_items(self, results: Results) -> Iterator[Any]:
-        drawn, fed = (format_mega(results.metrics[f"{way}_held_back_mwh"], "Wh") for way in self._held_mwh)
-        yield f"The envelopes held devices back for {format_duration(results.metrics['time_binding_s'])}."
-        yield (f"That was {drawn} which they wanted to draw at the time, and {fed} which they wanted to feed in.")
+        from ..accounts.deliveries import delivered
+
+        delivery, binding = delivered(results, self.context.currency), format_duration(self._binding_s)
+        drawn, fed = format_mega(delivery.cut_mwh, "Wh"), format_mega(delivery.raised_mwh, "Wh")
+        yield f"For {binding}, the envelopes that were sent left devices less room than they wanted."
+        yield f"Of what they wanted at the time, they did not draw {drawn}, and did not feed in {fed}."

@@ -101,9 +101,19 @@ class FlexibilityMarket(cosim.Scheme):
         return self._mwh | self.context.currency.keyed(costs)
 
     def report_items(self, results: Results) -> Iterator[Any]:
+        from cosim.report import format_money
+
+        from ..accounts.deliveries import delivered
+
         currency, metrics = self.context.currency, results.metrics
+        delivery = delivered(results, currency)
         dso, tso, reserve = (format_mega(metrics[name], "Wh") for name in self._mwh)
-        yield f"The DSO bought {dso}."
+        yield f"The DSO accepted bids for {dso}."
         if metrics["tso_bought_mwh"] or metrics["reserve_mwh"]:
-            cost = f"{metrics[currency.named('market_cost_money')]:,.2f} {currency.code}"
-            yield f"The TSO bought {tso} here, and took {reserve} from its reserve. As bid, it all cost {cost}."
+            cost = format_money(metrics[currency.named("market_cost_money")], currency.code)
+            yield f"The TSO accepted bids for {tso}, and left {reserve} to its reserve. As bid, that is {cost}."
+        moved, paid = (
+            format_mega(delivery.cut_mwh + delivery.raised_mwh, "Wh"),
+            format_money(delivery.paid_money, currency.code),
+        )
+        yield f"The devices delivered {moved}, and were paid {paid}."

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -35,11 +35,10 @@ class Redispatch(cosim.Scheme):
         bid_steps: int = Field(3, ge=1, le=20, description="The bids into which a device cuts its room each way.")
 
     loss_price = cosim.Input("money/MWh", "From `generators`: the losses' worth.", shape=(), default=0.0, role="none")
-    moved_mw = cosim.Output("MW", "The sum of all changes that it has bought, of either sign.", shape=(), role="none")
+    bought_mw = cosim.Output("MW", "The sum of all changes that it has bought, of either sign.", shape=(), role="none")
 
     def setup(self) -> None:
-        self.outputs = {"moved_mw": 0.0}
-        self._cost, self._mwh = 0.0, dict.fromkeys(self.context.steered, 0.0)
+        self.outputs = {"bought_mw": 0.0}
 
     def connect(self, constants: Inputs) -> None:
         if self.context.operator != "TSO":
@@ -49,7 +48,7 @@ class Redispatch(cosim.Scheme):
         from cosim_models.dispatch.clearing import Bids
         from cosim_models.transmission.relief import relieve
 
-        params, network, self.outputs = self.params, self.network, {"moved_mw": 0.0}
+        params, network, self.outputs = self.params, self.network, {"bought_mw": 0.0}
         device, change_mw, price = offers.bids(params.bid_steps)
         bids, site_mw = Bids(offers.site[device], change_mw, price), offers.at_sites(offers.wanted_mw)
         if not (cleared := relieve(network, site_mw, offers.site_mvar, bids, params.margin, params.feeders)):  # type: ignore[arg-type]
@@ -60,21 +59,17 @@ class Redispatch(cosim.Scheme):
         if (units_mw := np.abs(moved_mw) * np.isin(offers.site, network.unit_sites)).any():  # type: ignore[attr-defined]
             loss_mw = -moved_mw.sum()
             paid += self.inputs["loss_price"] / 1000 * loss_mw * units_mw / units_mw.sum()
-        span_h = self.context.span_s(time_s) / 3600
-        self._cost += 1000 * span_h * paid.sum()
-        for name in offers.by_resource:
-            self._mwh[name] += span_h * np.abs(moved_mw[offers.resource == name]).sum()
-        self.outputs = {"moved_mw": np.abs(moved_mw).sum()}
+        self.outputs = {"bought_mw": np.abs(moved_mw).sum()}
         moved_mw[np.abs(moved_mw) < 1e-12] = np.nan
         return Command(setpoint_mw=offers.wanted_mw + moved_mw, pay=paid / np.abs(moved_mw))
 
-    def metrics(self) -> Mapping[str, Any]:
-        return self.context.currency.keyed(
-            {"redispatch_cost_money": self._cost, "redispatched_mwh": sum(self._mwh.values())}
-        )
-
     def report_items(self, results: Results) -> Iterator[Any]:
-        from cosim.report import Headline
+        from cosim.report import Headline, format_money
 
-        moved = ", ".join(f"{format_mega(mwh, 'Wh')} of {name}" for name, mwh in self._mwh.items())
-        yield Headline("Redispatch", f"{self._cost:,.0f} {self.context.currency.code}", f"for moving {moved}")
+        from ..accounts.deliveries import delivered
+
+        delivery = delivered(results, self.context.currency)
+        moved = (
+            f"for {format_mega(delivery.cut_mwh, 'Wh')} upwards and {format_mega(delivery.raised_mwh, 'Wh')} downwards"
+        )
+        yield Headline("Redispatch", format_money(delivery.paid_money, self.context.currency.code), moved)
