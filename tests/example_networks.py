@@ -5,11 +5,13 @@ from functools import cache
 
 import pandapower as pp
 import pandapower.networks
+import pandas as pd
 
 
 @cache
 def _built(name):
-    return getattr(pandapower.networks, name)() if name else pp.create_empty_network()
+    net = getattr(pandapower.networks, name)() if name else pp.create_empty_network()
+    return copy.deepcopy(net)  # a copy's tables are quicker to copy again
 
 
 def named(name):
@@ -44,7 +46,9 @@ def substation(load_mw=0.3, solar_mw=0.0, **trafo):
 
 
 def saved(net, path):
-    pp.to_json(net, str(path))
+    """Without its empty tables, which take most of the time to write."""
+    used = {name: item for name, item in net.items() if not (isinstance(item, pd.DataFrame) and item.empty)}
+    pp.to_json(pp.pandapowerNet(used), str(path))
     return str(path)
 
 
@@ -53,5 +57,5 @@ def runpp(net, p_mw=None, q_mvar=None):
     net = copy.deepcopy(net)
     if p_mw is not None:
         net.load["p_mw"], net.load["q_mvar"] = p_mw, q_mvar
-    pp.runpp(net, numba=False, tolerance_mva=1e-10, max_iteration=50)
+    pp.runpp(net, numba=False, lightsim2grid=False, init_vm_pu="flat", tolerance_mva=1e-10, max_iteration=50)
     return net

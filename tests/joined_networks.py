@@ -2,14 +2,13 @@
 
 import copy
 import functools
-from pathlib import Path
 
 import numpy as np
 import pandapower as pp
 import pandas as pd
 
 import cosim
-from example_networks import named
+from example_networks import named, saved
 from support import scenario
 
 
@@ -95,28 +94,18 @@ def loadings(net, first=0):
     return pd.Series(found).fillna(0)
 
 
-@functools.cache
-def _text(build):
-    return pp.to_json(build())
-
-
-def _saved(net, default, file):
-    Path(file).write_text(pp.to_json(net) if net else _text(default))
-    return file
-
-
 def backbone(net=None, **params):
     return {
         "type": "transmission_network",
         "step": "15 min",
-        "network": _saved(net, _ring, "backbone.json"),
+        "network": saved(net or _ring(), "backbone.json"),
         **params,
     }
 
 
 def feeders(at, net=None, file="mv.json", **params):
     record = {"voltage_pu": True, "loading_percent": True}
-    return {"type": "feeders", "network": _saved(net, _feeder, file), "at": at, "record": record, **params}
+    return {"type": "feeders", "network": saved(net or _feeder(), file), "at": at, "record": record, **params}
 
 
 def run(duration="15 min", engine="direct", links=None, **components):

@@ -7,10 +7,12 @@ is first held to an allow-list here, and pandapower then reads the file with its
 from __future__ import annotations
 
 import contextlib
+import copy
 import json
 import re
 import tempfile
 import zipfile
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -48,7 +50,23 @@ def read_json(path: Path) -> Any:
         raise InputError("does not hold a pandapower network. Save one with pandapower.to_json.")
     import pandapower
 
-    return pandapower.from_json_string(text, convert=True)
+    saved = content.get("_object")
+    if not isinstance(saved, dict) or text.count('"pandapowerNet') > 1:
+        return pandapower.from_json_string(text, convert=True)  # an old format, or a network within a network
+    # A small network is mostly unused tables, and building and parsing those would take most of the time.
+    empty, unused = _empty_network()
+    content["_object"] = {name: item for name, item in saved.items() if name not in unused or item != unused[name]}
+    return pandapower.from_json_string(json.dumps(content), convert=True, empty_dict_like_object=copy.deepcopy(empty))
+
+
+@cache
+def _empty_network() -> tuple[Any, dict[str, Any]]:
+    """With each of its tables as a file holds it."""
+    import pandapower
+
+    net = copy.deepcopy(pandapower.create_empty_network())  # a copy's tables are quicker to copy again
+    saved = json.loads(pandapower.to_json(net))["_object"]
+    return net, {name: item for name, item in saved.items() if isinstance(net[name], pd.DataFrame)}
 
 
 def read_excel(path: Path) -> Any:
@@ -68,10 +86,10 @@ def read_excel(path: Path) -> Any:
     if all(tidied[name].equals(sheet) for name, sheet in sheets.items()):
         return pandapower.from_excel(str(path))
     with tempfile.TemporaryDirectory() as folder:
-        with pd.ExcelWriter(copy := Path(folder, "tidied.xlsx"), engine="openpyxl") as writer:
+        with pd.ExcelWriter(tidy_file := Path(folder, "tidied.xlsx"), engine="openpyxl") as writer:
             for name, sheet in tidied.items():
                 sheet.to_excel(writer, sheet_name=name, header=False, index=False)
-        return pandapower.from_excel(str(copy))
+        return pandapower.from_excel(str(tidy_file))
 
 
 def _tidy(name: str, sheet: pd.DataFrame) -> pd.DataFrame:

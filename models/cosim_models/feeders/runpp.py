@@ -58,6 +58,10 @@ def try_runpp(net: Any, **options: Any) -> bool:
     # Every algorithm finds the same solution, but only Newton's leaves the matrices that the batch reads.
     saved = net.get("user_pf_options", {})
     net["user_pf_options"] = {name: value for name, value in saved.items() if name != "algorithm"}
+    if "recycle" not in options and not {"init", "init_vm_pu"} & saved.keys() and net.vsc.empty:
+        # This is pandapower's own first guess, which it takes a third of a small network's time to look up.
+        held_pu = [table.vm_pu.to_numpy(float)[table.in_service.to_numpy(bool)] for table in (net.ext_grid, net.gen)]
+        options["init_vm_pu"] = np.concatenate(held_pu).mean()
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")  # a diverging iteration warns of singular matrices
         try:

@@ -82,6 +82,16 @@ def test_a_saved_network_comes_back_with_the_same_voltages(name, write):
     np.testing.assert_allclose(read_network(name).res_bus.vm_pu, runpp(net).res_bus.vm_pu, atol=1e-7)
 
 
+def test_json_gives_the_tables_that_pandapower_reads_from_it():
+    net = chain([0.2, 0.3])
+    net.sgen["owner"] = ""
+    pp.to_json(net, "net.json")
+    ours, theirs = pandapower_files.read_json(Path("net.json")), pp.from_json("net.json")
+    assert ours.keys() == theirs.keys()
+    for name in (name for name, item in theirs.items() if isinstance(item, pd.DataFrame)):
+        pd.testing.assert_frame_equal(ours[name], theirs[name], obj=name)
+
+
 def test_a_workbook_edited_by_hand_is_tidied_or_refused_by_sheet_and_row():
     to_excel(chain([0.2, 0.3]), "net.xlsx")
     book = openpyxl.load_workbook("net.xlsx")
