@@ -20,6 +20,7 @@ __all__ = [
     "nanoseconds",
     "parse_unit",
     "require_unit",
+    "time_of_day_s",
     "to_unit",
     "unit_of",
 ]
@@ -29,6 +30,7 @@ _QUANTITY = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*)", re
 # Pint evaluates expressions, so only names, products, quotients and one-digit powers reach it.
 _TERM = r"\(?(?:1|%|[^\W\d][^\W\d]*\d?|°[CF])\)?(?:(?:\^|\*\*)-?\d)?\)?"
 _UNIT = re.compile(rf"/?{_TERM}(?:\s?[*/ ]\s?{_TERM}){{0,5}}")
+_TIME_OF_DAY = re.compile(r"([01]?\d|2[0-3]|24(?=[:0]+$)):([0-5]\d)(?::([0-5]\d))?")
 _KINDS = {
     "s": "a time",
     "MW": "a power",
@@ -172,6 +174,13 @@ def unit_of(value: object) -> str | None:
     """The unit written after a number, if there is one."""
     match = _QUANTITY.fullmatch(" ".join(str(value).split()))
     return match[2] or None if match else None
+
+
+def time_of_day_s(text: str) -> int:
+    """The seconds after midnight of a time such as "07:30" or "07:30:10". "24:00" is midnight."""
+    if not (match := _TIME_OF_DAY.fullmatch(text.strip())):
+        raise InputError(f'expected a time of day such as "07:30", got "{text}"')
+    return int(match[1]) % 24 * 3600 + int(match[2]) * 60 + int(match[3] or 0)
 
 
 def with_unit(value: float, unit: str) -> str | float:

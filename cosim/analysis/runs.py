@@ -20,7 +20,7 @@ from cosim.scenario.system import build_system
 from cosim.sweeps.case_files import CaseFiles
 from cosim.sweeps.folder import unpack
 from cosim.sweeps.job import Job, Task, outcomes
-from cosim.sweeps.plan import make_variant
+from cosim.sweeps.variants import make_variant
 from cosim.sweeps.workers import Workers
 
 Request = tuple[Any, Mapping[str, Any]]  # a tag of the caller's, and the values to set

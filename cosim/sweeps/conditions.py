@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import operator
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any, get_args
 
@@ -46,6 +46,14 @@ def unit_in_name(metric: str) -> str:
     if per == "per":
         return f"{_UNITS[above]}/{_UNITS[last]}" if above in _UNITS and last in _UNITS else ""
     return _UNITS.get(last, "") if per else ""
+
+
+def value_of(metric: str, written: Any) -> float:
+    """A number or a quantity, in the unit that ends the metric's name."""
+    unit = unit_in_name(metric)
+    if not unit and unit_of(written) not in (None, "%"):
+        raise InputError(f'the name {metric} ends in no known unit, so write a plain number in place of "{written}"')
+    return to_unit(written, unit or "1", metric)
 
 
 def worse_below(metric: str) -> bool | None:
@@ -129,6 +137,13 @@ class Condition:
     def __str__(self) -> str:
         return self.text
 
+    def require_components(self, names: Collection[str]) -> None:
+        """The part of a metric's name that can be checked before any run."""
+        for one in self.comparisons:
+            owner, dot, _ = one.metric.partition(".")
+            if dot and owner not in (*names, "links"):
+                raise InputError(f'the condition "{self}": there is no component "{owner}".{suggest(owner, names)}')
+
     def require_metrics(self, metrics: Mapping[str, Any]) -> None:
         for one in self.comparisons:
             is_text = None if one.value is None else isinstance(one.value, str)
@@ -170,6 +185,4 @@ def _comparison(metric: str, sign: str, written: str) -> Comparison:
         if word is not None and metric.endswith("_stability") and word not in _VERDICTS:
             raise InputError(f'{metric} is never "{word}".{suggest(word, _VERDICTS)}')
         return Comparison(metric, sign, word)
-    if not unit and unit_of(written) not in (None, "%"):
-        raise InputError(f'the name {metric} ends in no known unit, so write a plain number in place of "{written}"')
-    return Comparison(metric, sign, to_unit(written, unit or "1", metric))
+    return Comparison(metric, sign, value_of(metric, written))

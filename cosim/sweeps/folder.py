@@ -16,8 +16,9 @@ from cosim.results import folder as run_files
 from cosim.results.run_data import RunData
 from cosim.results.writing import locked, require_no_input
 from cosim.sweeps.job import LOG, Outcome
-from cosim.sweeps.plan import KINDS, NUMBERED, VERSION, Case, Plan, Variant, case_name, describe, digest
+from cosim.sweeps.plan import NUMBERED, Case, Plan, case_name, describe
 from cosim.sweeps.rows import COMPLETE, FAILED, Rows
+from cosim.sweeps.variants import KINDS, VERSION, Variant, digest
 
 FORMAT = 2  # a grid of run folders is still written as 1, which release 1.1 can extend
 MANIFEST, TABLE, PAGE, JOURNAL = "sweep.json", "sweep.csv", "sweep.html", "cases.jsonl"

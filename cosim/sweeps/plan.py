@@ -2,45 +2,42 @@
 
 from __future__ import annotations
 
-import hashlib
 import itertools
-import json
 import math
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from contextvars import ContextVar
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from pydantic import BaseModel
 
 from cosim.errors import InputError
-from cosim.params import Params
 from cosim.progress import Progress
-from cosim.running.summary import first_summary
-from cosim.scenario.baseline import load_baseline
-from cosim.scenario.load import Scenario, Source, load_scenario
+from cosim.scenario.load import Source
 from cosim.scenario.merge import merged_document
 from cosim.scenario.schema import Settings, validate
-from cosim.scenario.system import build_system
-from cosim.scenario.types import load_type
 from cosim.sweeps.axes import MAX_CASES, SEED, Axis, make_axis
-from cosim.sweeps.batch import our_version
-from cosim.sweeps.case_files import CaseFiles, aliases
+from cosim.sweeps.case_files import CaseFiles
 from cosim.sweeps.conditions import Condition
 from cosim.sweeps.draws import MAX_DRAWS, Draw, make_draws
 from cosim.sweeps.job import Job
+from cosim.sweeps.variants import (
+    KINDS,
+    Variant,
+    digest,
+    importing_a_script,
+    loaded_scenarios,
+    make_variant,
+    scenario_digest,
+)
 
-KINDS, VERSION = ("scenario", "baseline"), "tso-dso-cosim"  # among a variant's inputs
 NUMBERED = "case-"
 _MAX_FAULTS = 5
 _NAME_LENGTH = 60
 _FOLDERS = re.compile(r".*[/\\](?=.*\.)")  # those before a file's name
-_importing_a_script = ContextVar("importing_a_script", default=False)
 
 
 @dataclass(frozen=True)
@@ -57,25 +54,6 @@ class SweepSpec:
     set: Mapping[str, Any] | None = None
     baseline: Source | None = None
     send: Iterable[str | Path] = ()
-
-
-@dataclass(frozen=True)
-class Variant:
-    """A scenario that is ready to send. `inputs` holds a hash or version for each thing that decides its result.
-
-    `summaries` are those of the scenario and the baseline before they run.
-    """
-
-    inputs: dict[str, str]
-    summaries: list[dict[str, Any]]
-    job: Job
-    params: list[dict[str, Params]]
-
-    def digest_as_of(self, position: int, stored: Mapping[str, Any]) -> str:
-        """Of the scenario (0) or the baseline (1), as the version that stored that one would have worked it out."""
-        planned: Any = self.job.baseline if position else self.job.scenario
-        components = _without_new_defaults(self.params[position], planned["components"], stored.get("components"))
-        return scenario_digest(planned | {"components": components})
 
 
 Make = Callable[[Mapping[str, Any]], Variant]
@@ -183,7 +161,7 @@ def describe(values: Mapping[str, Any]) -> str:
 
 def make_plan(spec: SweepSpec, progress: bool = False) -> Plan:
     """Any bad case raises InputError. Of drawn numbers, the cases with the least and the greatest stand for all."""
-    if _importing_a_script.get():
+    if importing_a_script.get():
         raise InputError('workers import this script for its classes, so sweep under `if __name__ == "__main__":`')
     fixed = dict(spec.set or {})
     texts = [spec.probability] if isinstance(spec.probability, str) else spec.probability
@@ -234,6 +212,8 @@ def _checked(plan: Plan, numbers: Sequence[int], make: Make, progress: bool) -> 
             bar.update(position)
     if faults:
         raise InputError("\n".join([*(f"case {case}: {fault}" for fault, case in faults.items()), "No case was run."]))
+    for condition in plan.conditions:
+        condition.require_components({name for one in variants.values() for name in one.job.scenario["components"]})
     return variants
 
 
@@ -263,7 +243,7 @@ def _share_variants(plan: Plan, make: Make, progress: bool) -> bool:
                     trials.append((plan.variants[key].job, others, make(plan.overrides(number) | first | others)))
         trials += [(plan.case(k).variant.job, plan.case(k).late, whole) for k, whole in extremes.items()]
         for job, late, whole in trials:
-            found = _loaded(job.scenario, late, job.baseline)
+            found = loaded_scenarios(job.scenario, late, job.baseline)
             if [scenario_digest(one.resolved()) for one in found] != [whole.inputs[k] for k in KINDS[: len(found)]]:
                 return False
     except InputError:
@@ -308,80 +288,9 @@ def _refuse_repeats(axis: Axis, plan: Plan) -> None:
             raise InputError(f'--vary {axis.key}: "{other}" and "{label}" give the same scenario. Remove one.')
 
 
-def _loaded(source: Source, overrides: Mapping[str, Any], baseline: Source | None) -> list[Scenario]:
-    scenario = load_scenario(source, overrides)
-    return [scenario] if baseline is None else [scenario, load_baseline(baseline, scenario, overrides)]
-
-
-def make_variant(
-    source: Source, overrides: dict[str, Any], baseline: Source | None, case_files: CaseFiles, built: bool = True
-) -> Variant:
-    """Unless it is `built`, it has no summaries, and some of its faults are left for the worker to find."""
-    scenarios = _loaded(source, overrides, baseline)
-    summaries = []
-    for scenario in scenarios:
-        _require_importable(scenario)
-        summaries += [first_summary(build_system(scenario))] if built else []
-    files, hashes, roots = case_files.pack(scenarios)
-    for scenario, summary in zip(scenarios, summaries, strict=built):
-        summary["input_hashes"] = scenario.hashes | hashes
-    resolved = [json.loads(json.dumps(scenario.resolved())) for scenario in scenarios]
-    inputs = dict(zip(KINDS, map(scenario_digest, resolved), strict=False))
-    job = Job(
-        scenario=resolved[0],
-        baseline=None if baseline is None else resolved[1],
-        files=files,
-        aliases=aliases(resolved, files),
-        hashes=hashes,
-        import_roots=roots,
-        working_folder=str(Path.cwd().resolve()),
-    )
-    params = [{name: spec.params for name, spec in scenario.components.items()} for scenario in scenarios]
-    return Variant(inputs | hashes | {VERSION: our_version()}, summaries, job, params)
-
-
-def _require_importable(scenario: Scenario) -> None:
-    """A class that was passed as an object must be found again by its name, as a worker will look for it."""
-    for name, spec in scenario.components.items():
-        if isinstance(spec.settings.type, type):
-            token = _importing_a_script.set(True)
-            try:
-                if spec.type.name.startswith("__main__:") or "<locals>" in spec.type.name:
-                    raise InputError("a worker cannot import this class. Define it at the top level of a .py file.")
-                load_type(spec.type.name)
-            except InputError as error:
-                raise scenario.error(("components", name, "type"), str(error)) from None
-            finally:
-                _importing_a_script.reset(token)
-
-
 def case_name(labels: Mapping[str, Any]) -> str:
     """Readable, safe on every file system, and the same in whichever order the keys were given."""
     ordered = sorted(labels.items())
     words = [f"{key.rpartition('.')[2]}-{_FOLDERS.sub('', str(value))}" for key, value in ordered]
     slug = re.sub(r"[^A-Za-z0-9_.-]", "", "_".join(words)).lstrip(".-")
     return f"{slug[:_NAME_LENGTH]}_{digest(ordered)[:10]}"
-
-
-def scenario_digest(resolved: Mapping[str, Any]) -> str:
-    """Of what decides the results, which the description and the engine do not."""
-    return digest({key: value for key, value in resolved.items() if key != "engine"} | {"description": ""})
-
-
-def _without_new_defaults(value: Any, dumped: Any, stored: Any) -> Any:
-    """`dumped`, which is `value` as plain data, less the parameters that `stored` lacks and that have their default."""
-    if isinstance(value, list | tuple) and isinstance(stored, list) and len(value) == len(stored):
-        return list(map(_without_new_defaults, value, dumped, stored))
-    if not (isinstance(dumped, dict) and isinstance(stored, dict)):
-        return dumped
-    parts, new = value if isinstance(value, dict) else {}, set()
-    if isinstance(value, BaseModel):
-        for name, facts in type(value).model_fields.items():
-            part = parts[facts.alias or name] = getattr(value, name)
-            if (facts.alias or name) not in stored and part == facts.get_default(call_default_factory=True):
-                new.add(facts.alias or name)
-    return {k: _without_new_defaults(parts.get(k), item, stored.get(k)) for k, item in dumped.items() if k not in new}
-
-
-def digest(value: Any) -> str:
-    return hashlib.sha256(json.dumps(value).encode()).hexdigest()

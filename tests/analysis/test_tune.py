@@ -12,6 +12,7 @@ import pytest
 from scipy import stats
 
 import cosim
+from cosim.analysis.tune.goals import read_limits
 from cosim.analysis.tune.result import headlines_of
 from external import rig
 from support import ROOT, cli, scenario
@@ -68,6 +69,11 @@ def test_a_limit_holds_in_every_run_of_the_search_and_a_breach_on_unseen_seeds_i
 def test_a_bare_bound_beside_a_percentage_is_a_fraction():
     best = cosim.tune(scored(cost=lambda p, seed: p.share), {"x.share": (0.1, "80 %")}, minimise="cost")
     assert (best.values, best.score) == ({"x.share": "10 %"}, pytest.approx(0.1))
+
+
+def test_a_limit_is_in_the_unit_of_its_metric():
+    limits = read_limits({"max_loading_percent": "<= 100 %", "curtailed_mwh": (None, "250 kWh")})
+    assert [limit.bound for limit in limits] == [100, 0.25]
 
 
 def test_two_parameters_end_where_the_score_touches_a_slanted_limit():

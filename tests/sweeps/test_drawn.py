@@ -86,6 +86,7 @@ def test_results_are_never_mixed(drawn, options, cases, message):
     ("options", "message"),
     [
         (["--probability", "min_frequncy_hz < 49"], 'Did you mean "min_frequency_hz"'),
+        (["--probability", "gird.min_frequency_hz < 49"], 'no component "gird". Did you mean "grid"'),
         (["--probability", "min_frequency_hz < 49 MW"], "expected a frequency"),
         (["--draw", "grid.events.0.at=normal(1 s, 1 s)"], "--draw: grid.events.0.at: must be greater than or equal"),
         (["--draw", "grid.events.0.loss=uniform(1 s, 2 s)"], "expected a power"),

@@ -9,7 +9,8 @@ import cosim
 from cosim.sweeps.folder import SweepFolder
 from cosim.sweeps.job import Outcome
 from cosim.sweeps.page import write_page
-from cosim.sweeps.plan import SweepSpec, make_plan, scenario_digest
+from cosim.sweeps.plan import SweepSpec, make_plan
+from cosim.sweeps.variants import scenario_digest
 from cosim.sweeps.result import tabulate
 from random_graphs import Mixer
 from support import scenario

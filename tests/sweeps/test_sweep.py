@@ -156,7 +156,7 @@ def test_a_changed_input_is_named_and_nothing_is_mixed(again, finished, name, ol
 
 def test_a_finished_sweep_of_another_version_opens_but_is_not_extended(again, monkeypatch):
     before = stamps()
-    monkeypatch.setattr("cosim.sweeps.plan.our_version", lambda: "99.0")
+    monkeypatch.setattr("cosim.sweeps.variants.our_version", lambda: "99.0")
     assert (again().returncode, stamps()) == (0, before)
     assert "the version of tso-dso-cosim changed since" in again(seed="0..2").stderr
 

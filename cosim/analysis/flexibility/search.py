@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping
 from datetime import datetime, timedelta
 from typing import Any
@@ -16,12 +15,11 @@ from cosim.errors import InputError, suggest
 from cosim.scenario.load import Scenario, Source, load_scenario
 from cosim.scenario.system import build_system
 from cosim.scheme import Offers, Scheme
-from cosim.units import format_time, nanoseconds, to_unit
+from cosim.units import format_time, nanoseconds, time_of_day_s, to_unit
 from cosim_models.dispatch.region import Feeder, outline
-from cosim_models.times import DAY_S
+from cosim_models.times import DAY_S, midnight_before
 
 _NAME = "flexibility-probe"
-_CLOCK = re.compile(r"\s*([01]?\d|2[0-3]):([0-5]\d)\s*")
 
 
 class Probe(Scheme):
@@ -117,7 +115,7 @@ def _times_s(scenario: Scenario, step_s: float, time: str | float | None, every:
 
 def _seconds(time: str | float, start: datetime) -> float:
     """A time of day is the first at or after the start."""
-    if not (clock := _CLOCK.fullmatch(str(time))):
-        return to_unit(time, "s")
-    then = start.replace(hour=int(clock[1]), minute=int(clock[2]), second=0, microsecond=0)
+    if ":" not in str(time):
+        return to_unit(time, "s", "time")
+    then = midnight_before(start) + timedelta(seconds=time_of_day_s(str(time)))
     return (then if then >= start else then + timedelta(days=1)).timestamp() - start.timestamp()

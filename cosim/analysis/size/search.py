@@ -58,14 +58,17 @@ def size(
         ({axis.key: axis.values[k] for axis, k in chosen}, {axis.key: axis.labels[k] for axis, k in chosen})
         for chosen in itertools.product(*([(axis, k) for k in range(len(axis.values))] for axis in axes))
     ]
+    components: dict[str, Any] = {}
     try:
         (parameter,) = read_parameters(vary, lambda values: study.load(cells[0][0] | dict(values)))
         for (values, _), end in itertools.product(cells, (parameter.low, parameter.high)):
             loaded = build_system(study.load(values | {parameter.key: parameter.value(end)})).scenario
+            components |= loaded.components
         if study.workers:
             study.job(cells[0][0] | {parameter.key: parameter.value(parameter.low)})
     except InputError as error:
         raise InputError(blame_vary(blame_vary(str(error), along or (), "--along"), vary)) from None
+    condition.require_components(components)
     if not (isinstance(points, int) and 2 <= points <= MAX_CASES):
         raise InputError(f"--points: expected 2 to {MAX_CASES:,}, got {points}")
     width = _width(parameter, tolerance)

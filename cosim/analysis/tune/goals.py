@@ -12,8 +12,7 @@ import numpy as np
 
 from cosim.errors import InputError
 from cosim.running.run import Run
-from cosim.sweeps.conditions import require_metric
-from cosim.units import to_unit
+from cosim.sweeps.conditions import require_metric, value_of
 
 _LIMIT = re.compile(r"\s*([<>])=?(.+)")
 
@@ -58,10 +57,7 @@ def read_limits(limits: Mapping[str, Any] | None) -> list[Limit]:
             ends = [(sign, end) for sign, end in zip((-1, 1), given, strict=True) if end not in (None, sign * math.inf)]
         if not ends:
             raise InputError(f'the limit on {name}: expected "<= 2", ">= 1" or (least, most), got "{given}"')
-        try:
-            own = [Limit(Metric(name), sign, to_unit(end, "1")) for sign, end in ends]
-        except InputError as error:
-            raise InputError(f"the limit on {name}: {error}. Its unit is the one in the metric's name.") from None
+        own = [Limit(Metric(name), sign, value_of(name, end)) for sign, end in ends]
         if any(least.bound > most.bound for least in own for most in own if least.sign < most.sign):
             raise InputError(f"no value keeps {' and '.join(map(str, own))}")
         found += own

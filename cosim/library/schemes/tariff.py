@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import re
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Self
@@ -16,11 +15,10 @@ from cosim import Inputs, Outputs, data
 from cosim.data import ReadOptions
 from cosim.errors import InputError
 from cosim.params import DeltaPrice, Seconds
-from cosim.units import nanoseconds, to_unit
+from cosim.units import nanoseconds, time_of_day_s, to_unit
 from cosim_models.arrays import Array
 
 _FINEST_S = 60.0
-_CLOCK = re.compile(r"([01]?\d|2[0-3]):([0-5]\d)")
 # Griug's steps of 2024, in NOK a month by kW, and the NOK in a DKK at the built-in rate
 _NORWAY, _NOK_PER_DKK = {0: 220, 2: 330, 5: 495, 10: 635, 15: 800, 20: 970}, 11.843 / 7.4689
 
@@ -96,8 +94,8 @@ class Tariff(cosim.Component):
         @field_validator("time_of_use", "weekend")
         @classmethod
         def _clock_times(cls, charges: dict[str, float] | None) -> dict[str, float] | None:
-            if wrong := [time for time in charges or () if not _CLOCK.fullmatch(time)]:
-                raise InputError(f'expected the time of day from which a charge holds, as in "17:00", got "{wrong[0]}"')
+            if charges and len({time_of_day_s(time) for time in charges}) < len(charges):
+                raise InputError("two charges begin at the same time of day")
             return charges
 
         @model_validator(mode="after")
@@ -149,8 +147,8 @@ class Tariff(cosim.Component):
         clock = pd.Timestamp(self.context.start) + pd.to_timedelta(times_s, "s")
 
         def charge(charges: dict[str, float]) -> Array:
-            minutes, prices = np.transpose(sorted((60 * int(t[:-3]) + int(t[-2:]), p) for t, p in charges.items()))
-            return prices[np.searchsorted(minutes, 60 * clock.hour + clock.minute, "right") - 1]
+            begins_s, prices = np.transpose(sorted((time_of_day_s(time), price) for time, price in charges.items()))
+            return prices[np.searchsorted(begins_s, 3600 * clock.hour + 60 * clock.minute + clock.second, "right") - 1]
 
         week = charge(self.params.time_of_use)
         return np.where(clock.dayofweek >= 5, charge(self.params.weekend), week) if self.params.weekend else week

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
@@ -11,18 +10,11 @@ import cosim
 from cosim.data import ReadOptions
 from cosim.errors import InputError
 from cosim.params import Megawatts
+from cosim.units import time_of_day_s
 from cosim_models.aggregators.multi_service.day import SERVICES
-from cosim_models.times import DAY_S, PERIOD_S
+from cosim_models.times import PERIOD_S
 
 Price = Annotated[float, cosim.Unit("GBP/MWh")]
-
-
-def time_of_day_s(text: str) -> int:
-    """ "07:30" or "07:30:10" as seconds after midnight."""
-    match = re.fullmatch(r"([01]?\d|2[0-3]|24(?=[:0]+$)):([0-5]\d)(?::([0-5]\d))?", text.strip())
-    if not match:
-        raise InputError(f'expected a time of day such as "07:30", got "{text}"')
-    return (int(match[1]) * 3600 + int(match[2]) * 60 + int(match[3] or 0)) % DAY_S
 
 
 def _on_a_half_hour(text: str) -> str:

@@ -13,7 +13,7 @@ import pandas as pd
 import cosim
 from cosim import Inputs, Outputs, data
 from cosim.errors import InfeasibleError, InputError
-from cosim.units import format_time, nanoseconds, to_unit
+from cosim.units import format_time, nanoseconds, time_of_day_s, to_unit
 from cosim_models.aggregators.multi_service.day import BASE, FRAMEWORKS, SERVICES, Day, period_starts_s, two_rate_tariff
 from cosim_models.aggregators.multi_service.programme import Plan, best_plan, find_shortfall
 from cosim_models.aggregators.multi_service.valuation import Outcome, Valuation
@@ -21,7 +21,7 @@ from cosim_models.arrays import Array
 from cosim_models.times import DAY_S, PERIOD_S, PERIODS, clock, since_midnight_s
 
 from .description import Description, Offer
-from .params import Call, PlannerParams, time_of_day_s
+from .params import Call, PlannerParams
 from .substation import ASSUMED_BASE_LOAD
 
 
