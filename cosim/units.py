@@ -13,6 +13,7 @@ from cosim.errors import InputError
 __all__ = [
     "conversion",
     "converts",
+    "fitting_unit",
     "format_duration",
     "format_mega",
     "format_time",
@@ -191,6 +192,15 @@ def with_unit(value: float, unit: str) -> str | float:
 def nanoseconds(seconds: float) -> int:
     """Times are compared as whole nanoseconds, so that 0.1 s divides 0.3 s."""
     return round(seconds * 1e9)
+
+
+def fitting_unit(unit: str, largest: float) -> tuple[str, float]:
+    """The unit in which a person would give values of up to this size, and the factor that takes them there."""
+    if unit == "s" and largest >= 120:
+        return ("min", 1 / 60) if largest < 7200 else ("h", 1 / 3600)
+    if unit in ("MW", "Mvar", "MVA", "MWh") and is_kilo(largest):
+        return f"k{unit[1:]}", 1000.0
+    return unit, 1.0
 
 
 def is_kilo(size_mega: float) -> bool:

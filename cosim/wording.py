@@ -29,6 +29,11 @@ def sentence(about: str, message: str) -> str:
     return message if message.endswith((".", "?", "!")) else f"{message}."
 
 
+def as_sentence(message: str) -> str:
+    """With a full stop, and a capital unless it begins with a key or a metric."""
+    return sentence("run" if message.partition(" ")[0].rstrip(",:").isalpha() else "", message)
+
+
 def reworded(text: str, names: Collection[str] = ()) -> str:
     """A message that is about the whole run, or that begins with "NAME: ". These `names` get no capital."""
     about, message = found.groups() if (found := _PREFIXED.fullmatch(text)) else ("run", text)

@@ -26,8 +26,11 @@ _OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 def build_app() -> typer.Typer:
     app = typer.Typer(
-        help="Co-simulate how grid operators steer flexible demand with prices. Start with: cosim run as4",
-        epilog=f"Exit status 0: complete. 1: the run failed. 2: bad input, nothing ran. {DEBUG} shows tracebacks.",
+        help="Test how grid operators can steer flexible demand. Start with: cosim run street",
+        epilog=(
+            "cosim COMMAND --help explains a command. The exit status is 0 if it completed, 1 if it failed, and 2 if "
+            f"its input was bad. Add {DEBUG} to see a traceback."
+        ),
         add_completion=False,
         no_args_is_help=True,
         pretty_exceptions_enable=False,

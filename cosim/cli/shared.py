@@ -2,35 +2,48 @@
 
 from __future__ import annotations
 
+import itertools
 import shutil
 import sys
 import textwrap
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar, cast
 
 import typer
 
 from cosim.errors import InputError, RunError
 
 if TYPE_CHECKING:
-    from cosim.results.items import Headline
+    from cosim.report import Findings, Headline, Page, Table
 
-Found = TypeVar("Found")
+Found = TypeVar("Found", bound="Findings")
+_COLUMNS, _NARROWEST = 120, 8  # of a terminal, and of a heading that is wrapped
 
-ScenarioArgument = Annotated[str, typer.Argument(metavar="SCENARIO", help="A bundled name or a YAML file.")]
+ScenarioArgument = Annotated[
+    str, typer.Argument(metavar="SCENARIO", help="A YAML file, or the name of a bundled scenario from cosim list.")
+]
 SetOption = Annotated[
     list[str] | None,
-    typer.Option("--set", metavar="KEY=VALUE", help='Override a value, as in --set "links.price.delay=200 ms".'),
+    typer.Option("--set", metavar="KEY=VALUE", help='Change a value, as in --set "duration=60 s". May be repeated.'),
+]
+PageOption = Annotated[
+    Path | None, typer.Option(metavar="PATH", help="The HTML page to write, or a folder for it. Default: runs/.")
 ]
 ForceOption = Annotated[bool, typer.Option("--force", help="Replace what is already there.")]
-WorkersOption = Annotated[int | None, typer.Option(help="Local worker processes. Default: one for each core.")]
-OwnWorkersOption = Annotated[int | None, typer.Option(help="Local worker processes. Default: none.")]
+WorkersOption = Annotated[
+    int | None, typer.Option(metavar="COUNT", help="How many processes share the work. Default: one for each core.")
+]
+OwnWorkersOption = Annotated[
+    int | None, typer.Option(metavar="COUNT", help="How many processes share the work. Default: only this one.")
+]
 SchedulerOption = Annotated[
-    str | None, typer.Option(metavar="ADDRESS", help="Use this Dask scheduler, as in tcp://HOST:PORT.")
+    str | None, typer.Option(metavar="ADDRESS", help="Use the workers of this Dask scheduler, as in tls://HOST:PORT.")
 ]
 SendOption = Annotated[
-    list[Path] | None, typer.Option(metavar="PATH", help="A further file or folder that the workers need.")
+    list[Path] | None,
+    typer.Option(metavar="PATH", help="A file or folder that the workers need and that the scenario does not name."),
 ]
 AfreshOption = Annotated[bool, typer.Option("--force", help="Remove the folder's cases and start afresh.")]
 
@@ -62,14 +75,6 @@ def parse_read_options(pairs: list[str] | None, flag: str = "--set") -> dict[str
     return given | {name: [part.strip() for part in given[name].strip("[]").split(",")] for name in lists}
 
 
-def check_page(out: Path | None, force: bool, inputs: Iterable[str | Path]) -> None:
-    """Refuse before a long search a file that its page could not be written to."""
-    from cosim.results.writing import require_free
-
-    if out and _names_a_file(out):
-        require_free(out, force, inputs)
-
-
 def page_target(out: Path | None, name: str, force: bool, folder: Path = Path("runs")) -> tuple[Path, bool]:
     """The page's file, and whether it may be replaced. `out` names the file or its folder.
 
@@ -87,15 +92,28 @@ def _names_a_file(out: Path) -> bool:
     return out.is_file() or (bool(out.suffix) and not out.is_dir())
 
 
-def print_table(title: str, rows: Iterable[Sequence[object]]) -> None:
+def print_table(title: str, rows: Iterable[Sequence[object]], to_the_right: Sequence[bool] = ()) -> None:
     """Aligned columns that are never wrapped or cut, so that the output can be piped. Nothing if no rows."""
     cells = [[str(cell) for cell in row] for row in rows]
     if cells:
         widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+        sides = [">" if is_right else "<" for is_right in to_the_right or [False] * len(widths)]
         print(title)
         for row in cells:
-            print(("  " + "  ".join(map(str.ljust, row, widths))).rstrip())
+            print("".join(map("  {:{}{}}".format, row, sides, widths)).rstrip())
         print()
+
+
+def print_item(table: Table, title: str) -> None:
+    """A page's table. If it would be too wide for a terminal, its headings take several lines."""
+    rows, headings = table.rows(), list(map(str, table.frame))
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = [[heading] for heading in headings]
+    if rows and sum(max(width, len(heading)) + 2 for width, heading in zip(widths, headings, strict=True)) > _COLUMNS:
+        wrap = partial(textwrap.wrap, break_long_words=False)
+        lines = [wrap(heading, max(width, _NARROWEST)) for width, heading in zip(widths, headings, strict=True)]
+    from_below = itertools.zip_longest(*map(reversed, lines), fillvalue="")
+    print_table(title, [*reversed(list(from_below)), *rows], table.numeric())
 
 
 def print_answer(answer: str) -> None:
@@ -108,19 +126,45 @@ def print_headlines(headlines: Iterable[Headline]) -> None:
     print_table("In short", [(headline.label, headline.value, headline.note) for headline in headlines])
 
 
-def show_findings(find: Callable[[], Found], show: Callable[[Found], None], so_far: str) -> None:
-    """Print the notices of what is found, and show it. If the search stops, that is its exception's `so_far`."""
-    found: Any = None
+def print_page(page: Page, most_sections: int | None = 1) -> None:
+    """The tables of its first open sections that have any, its headlines, and last, where the eye rests, its answer."""
+    sections = [one for one in page.sections if not one.folded and any(item.kind == "table" for item in one.items)]
+    for section in sections[:most_sections]:
+        for item in section.items:
+            if item.kind == "table":
+                print_item(cast("Table", item), item.title or section.title)
+    print_headlines(page.headlines)
+    print_answer(page.answer)
+
+
+def show_findings(
+    find: Callable[[], Found],
+    page_name: Callable[[Found], str],
+    out: Path | None,
+    force: bool,
+    inputs: Iterable[str | Path],
+    so_far: str = "",
+) -> Found:
+    """Search, print what is found and write its page. If the search stops, that is its exception's `so_far`."""
+    from cosim.results.writing import require_free
+
+    def show(found: Found) -> None:
+        page = found.page()
+        for notice in page.notices:
+            print(f"notice: {notice}", file=sys.stderr)
+        print_page(page)
+        print(f"Wrote {nearby(page.write(*page_target(out, page_name(found), force)))}")
+
+    if out and _names_a_file(out):  # it is refused before a long search, and not after
+        require_free(out, force, inputs)
     try:
         found = find()
     except (KeyboardInterrupt, RunError) as error:
-        found = getattr(error, so_far, None)
+        if hasattr(error, so_far):
+            show(getattr(error, so_far))
         raise
-    finally:
-        if found is not None:
-            for notice in found.notices:
-                print(f"notice: {notice}", file=sys.stderr)
-            show(found)
+    show(found)
+    return found
 
 
 def nearby(path: Path) -> Path:

@@ -3,11 +3,13 @@ from .clock import Clock as Clock
 from .components import Results as Results
 from .disturbances import Disturbances as Disturbances
 from .disturbances import Trace as Trace
+from .findings import Findings as Findings
 from .formats import HOUR_AXIS as HOUR_AXIS
 from .formats import format_apart as format_apart
 from .formats import format_money as format_money
 from .formats import format_value as format_value
 from .formats import held as held
+from .formats import listed as listed
 from .formats import pounds as pounds
 from .page import Headline as Headline
 from .page import Page as Page

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import pandas as pd
 
 from cosim.results.items import format_apart as format_apart
@@ -18,6 +20,11 @@ def held(values: pd.Series, width: float = 1) -> pd.Series:
 def format_money(amount: float, code: str) -> str:
     """As in "12.50 EUR" or "1,200 EUR"."""
     return f"{round(amount, 2) + 0.0:{',.0f' if abs(amount) >= 100 else '.2f'}} {code}"
+
+
+def listed(words: Sequence[str], last: str = "and") -> str:
+    """As in "a, b and c"."""
+    return f"{', '.join(words[:-1])} {last} {words[-1]}" if len(words) > 1 else "".join(words)
 
 
 def pounds(amount: float, decimals: int = 2) -> str:

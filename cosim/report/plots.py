@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from cosim.results.items import Plot
 
-__all__ = ["COLOURS", "bars", "heatmap", "layout", "lines", "numbers", "text", "thin", "time_axis"]
+__all__ = ["COLOURS", "bars", "heatmap", "layout", "lines", "numbers", "ranking", "text", "thin", "time_axis"]
 
 MAX_POINTS = 3000
 MAX_CELLS = 60_000
@@ -82,6 +82,15 @@ def bars(
     figure["barmode"] = "relative" if stacked else "group"
     figure["xaxis"] |= {"type": "category", "showgrid": False}
     return Plot(title, data, figure, wide)
+
+
+def ranking(title: str, frame: pd.DataFrame, x_title: str) -> Plot:
+    """As `bars`, but lying down with the first row on top, which leaves room for long names."""
+    plot = bars(title, frame, "", x_title=x_title)
+    x_axis, y_axis = (plot.layout[side] for side in ("xaxis", "yaxis"))
+    y_axis |= {key: x_axis.pop(key) for key in ("type", "showgrid")} | {"autorange": "reversed", "ticksuffix": " "}
+    data = [trace | {"x": trace["y"], "y": trace["x"], "orientation": "h"} for trace in plot.data]
+    return Plot(title, data, plot.layout | {"hovermode": "y unified"})
 
 
 def heatmap(title: str, frame: pd.DataFrame, x_title: str, y_title: str, z_title: str, *, wide: bool = False) -> Plot:

@@ -94,8 +94,8 @@ class Topic(RunReader):
         return [], []
 
     @classmethod
-    def across(cls, table: pd.DataFrame, varied: list[str]) -> tuple[list[Headline], list[Section]]:
-        """What a sweep's page opens with, from its table of cases and the keys that it varies. Asked of every sweep."""
+    def across(cls, table: pd.DataFrame, varied: list[str]) -> tuple[list[str], list[Section]]:
+        """The sentences and sections that a sweep's page opens with, from its cases and the keys that it varies."""
         return [], []
 
     def baseline(self) -> Self | None:

@@ -15,7 +15,8 @@ from cosim.errors import InputError, suggest
 from cosim.report.settling import Outcome
 from cosim.results.metrics import listed_once, lower_is_worse
 from cosim.results.run_data import ENDED_AT
-from cosim.units import CURRENCIES, to_unit, unit_of
+from cosim.sweeps.wording import Measure, unit_in_name
+from cosim.units import to_unit, unit_of
 
 UNKNOWN = 0.5
 """Between 0 for false and 1 for true, so that `and` is the least and `or` the greatest."""
@@ -31,21 +32,12 @@ _SIGNS = {
 _MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<=", "==": "==", "!=": "!="}
 _NAME = re.compile(r"[^\W\d][\w.-]*")
 _WORDS = re.compile(r"[^\W\d][\w ]*|\"[^\"]*\"|'[^']*'")
-_SPELT = ("Hz", "s", "ms", "h", "MW", "kW", "GW", "MWh", "kWh", "GWh", "Mvar", "MVA", "kV", "pu", *CURRENCIES)
-_UNITS = {unit.lower(): unit for unit in _SPELT} | {"percent": "%", "minutes": "min", "hours": "h", "mws": "MW*s"}
+_VERBS = {"<": "is below", "<=": "is at most", ">": "is above", ">=": "is at least", "==": "is", "!=": "is not"}
 _VERDICTS = (*get_args(Outcome), "pushed away")
 _EVENTS = ("first_shedding_s", "collapse_s", ENDED_AT)  # these times are null if it never happens
 _BURDENS = re.compile(r"(?<![a-z])(cost|bill|curtail(ed|ment)|loss(es)?|lost|unserved|not_served|overload)(?![a-z])")
 _GAINS = re.compile(r"(?<![a-z])(saving|revenue|gain|delivered)(?![a-z])")
 _EXAMPLE = '"min_frequency_hz >= 49 Hz and load_shed_mw == 0"'
-
-
-def unit_in_name(metric: str) -> str:
-    """The unit that ends a metric's name, or ""."""
-    *_, above, per, last = ["", "", *metric.split("_")]
-    if per == "per":
-        return f"{_UNITS[above]}/{_UNITS[last]}" if above in _UNITS and last in _UNITS else ""
-    return _UNITS.get(last, "") if per else ""
 
 
 def value_of(metric: str, written: Any) -> float:
@@ -103,6 +95,17 @@ class Comparison:
             return None if is_worse_below or self.value else self.sign == "=="
         return is_worse_below == self.sign.startswith(">")
 
+    def in_words(self) -> str:
+        if isinstance(self.value, float):
+            measure = Measure.of(self.metric, [self.value])
+            return f"the {measure.words} {_VERBS[self.sign]} {measure.text(self.value, ',.10g')}"
+        words, is_equal = Measure.of(self.metric).words, self.sign == "=="
+        if self.value is None:
+            return f"the {words} has {'no' if is_equal else 'a'} value"
+        if self.value == "settles":
+            return f"the {words.replace(' stability', '')} {'settles' if is_equal else 'does not settle'}"
+        return f'the {words} {_VERBS[self.sign]} "{self.value}"'
+
     def truth(self, table: pd.DataFrame) -> np.ndarray:
         name = next((name for name in (f"metrics.{self.metric}", self.metric) if name in table), None)
         values = table[name] if name else pd.Series(np.nan, table.index)
@@ -136,6 +139,9 @@ class Condition:
 
     def __str__(self) -> str:
         return self.text
+
+    def in_words(self) -> str:
+        return ", or ".join(" and ".join(one.in_words() for one in clause) for clause in self._clauses)
 
     def require_components(self, names: Collection[str]) -> None:
         """The part of a metric's name that can be checked before any run."""

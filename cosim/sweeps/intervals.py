@@ -13,6 +13,7 @@ from cosim.errors import InputError, suggest
 from cosim.results.items import format_value
 from cosim.results.metrics import listed_once
 from cosim.sweeps.axes import SEED, Axis
+from cosim.sweeps.wording import Measure, short_keys
 
 _CONFIDENCE = 0.95
 _FEW_SEEDS = 5
@@ -109,15 +110,18 @@ def _note(seeds: int, lacking: int, waiting: int, no_interval: bool) -> str:
 
 
 def readable(table: pd.DataFrame) -> dict[str, pd.DataFrame]:
-    """Either table for a person, by metric, without the metrics that no seed changes."""
+    """Either table for a person, by the metric's label, without the metrics that no seed changes."""
     shown = {}
     by_metric = {str(metric): rows for metric, rows in table.groupby("metric", sort=False)}
-    for metric in listed_once({metric: rows["mean"].map(str).tolist() for metric, rows in by_metric.items()}):
+    metrics = listed_once({metric: rows["mean"].map(str).tolist() for metric, rows in by_metric.items()})
+    for metric in sorted(metrics, key=lambda metric: not metric.endswith("_reduction_percent")):
         rows = by_metric[metric]
         if rows["seeds"].any() and (rows["std"] != 0).any():
-            means, spans = zip(*map(format_interval, rows["mean"], rows["low"], rows["high"]), strict=True)
+            measure = Measure.of(metric, rows["mean"])
+            mean, std, low, high = (measure.scale * rows[name] for name in ("mean", "std", "low", "high"))
+            means, spans = zip(*map(format_interval, mean, low, high), strict=True)
             figures = {"Seeds": rows["seeds"], "Difference" if "against" in rows else "Mean": means}
-            figures |= {"95 % interval": spans, "Standard deviation": rows["std"], "Note": rows["note"]}
+            figures |= {"95 % interval": spans, "Standard deviation": std, "Note": rows["note"]}
             cases = rows.drop(columns=["metric", *_FIGURES]).rename(columns={"against": "Against"})
-            shown[metric] = cases.astype(str).assign(**figures)
-    return dict(sorted(shown.items(), key=lambda item: not item[0].endswith("_reduction_percent")))
+            shown[measure.label] = cases.set_axis(short_keys(cases.columns), axis=1).astype(str).assign(**figures)
+    return shown

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import itertools
-import re
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -221,18 +220,3 @@ def tabulate(folder: SweepFolder, kept: int) -> Sweep:
         is_text = any(isinstance(value, str) for value in table[name])
         table[name] = table[name].where(table[name].notna(), None) if is_text else pd.to_numeric(table[name])
     return Sweep(folder.path, table.infer_objects(), folder.plan.axes, metrics, folder.rows.warnings, kept, folder.plan)
-
-
-def warning_lines(cases_by_warning: Counter[str], table: str = TABLE, most: int = 10) -> list[str]:
-    """The commonest warnings. The rest, which would bury them, are left to the file `table`."""
-    alike = defaultdict(list)  # each case that collapses does so at a time of its own
-    for text in cases_by_warning:
-        alike[re.sub(r"\bt = [\d.]+", "", text)].append(text)
-    counts = {
-        f"{min(texts)}{', and at other times' if texts[1:] else ''}": sum(cases_by_warning[text] for text in texts)
-        for texts in alike.values()
-    }
-    lines = [f"{text} ({count} of the cases)" for text, count in Counter(counts).most_common(most)]
-    if len(counts) > most:
-        lines.append(f"{table} has {len(counts) - most} further warnings.")
-    return lines

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Collection, Iterator
 from typing import Any
 
 import numpy as np
@@ -13,116 +12,144 @@ from cosim.errors import InputError
 from cosim.report import plots
 from cosim.report.page import Section
 from cosim.results.items import Headline, Plot, Table
+from cosim.sweeps.axes import SEED
 from cosim.sweeps.conditions import Condition, doubtful, is_event, worse_below
+from cosim.sweeps.draws import Draw
 from cosim.sweeps.intervals import format_interval
-from cosim.sweeps.plan import describe
 from cosim.sweeps.result import Sweep
 from cosim.sweeps.risk import Probability, percent
+from cosim.sweeps.rows import PENDING
+from cosim.sweeps.wording import Measure, brief, short_keys
 
 _PERCENTS = (1, 5, 50, 95, 99)
 _MAX_GROUPS = 9  # one colour each
 _MAX_POINTS, _WORST_CASES, _INPUTS_PLOTTED = 2000, 10, 2
 
 
+def answer(sweep: Sweep) -> list[str]:
+    sentences = []
+    for condition in sweep.plan.conditions:
+        chances, goal = _chances(sweep, condition), condition.in_words()
+        if not chances:
+            continue
+        (_, first), *others = chances
+        if not (sweep.plan.draws or SEED in sweep.table):  # a grid of values is no random sample
+            sentences.append(f"In {round(first.value * first.cases):,} of the {first.cases:,} cases, {goal}.")
+        elif not others:
+            sentences.append(f"The chance that {goal} is {percent(first.value)}.")
+            sentences.append(f"From {first.cases:,} cases, its 95 % interval is {_interval(first)}.")
+        else:
+            ranked = sorted(chances, key=lambda pair: pair[1].value)
+            told = [f"{percent(one.value)} with {brief(where, ' and ')}" for where, one in (ranked[0], ranked[-1])]
+            span = "is {}, and {}" if len(chances) == 2 else "ranges from {}, to {}"
+            sentences.append(f"The chance that {goal} {span.format(*told)}.")
+            if ranked[0][1].high >= ranked[-1][1].low:
+                sentences.append(f"With {first.cases:,} cases each, their 95 % intervals overlap.")
+        if undecided := sum(one.undecided for _, one in chances):
+            sentences.append(f"{undecided:,} of the cases could not decide, and count as the bad outcome.")
+        if not others and len(sweep.draws) > 1 and (shares := sweep.importance(condition.text).dropna()).any():
+            sentences.append(f"Of the drawn inputs, {short_keys(shares.index)[0]} matters most.")
+    return sentences
+
+
 def headlines(sweep: Sweep) -> list[Headline]:
+    """For each condition that has one chance. Several make a table."""
     lines = []
     for condition in sweep.plan.conditions:
-        chances = _chances(sweep, condition)
-        for where, chance in chances[:_MAX_GROUPS]:
-            note = f"95 % interval {percent(chance.low)} to {percent(chance.high)}; {chance.note}"
-            label = f"Chance of {condition}{f', with {_brief(where)}' if where else ''}"
-            lines.append(Headline(label, percent(chance.value), note))
-        if len(chances) == 1 and len(sweep.draws) > 1 and (shares := sweep.importance(condition.text).dropna()).any():
-            note = f"{shares.index[0]} explains {100 * shares.iloc[0]:.0f} % of the outcome's variance by itself"
-            lines.append(Headline("Matters most", _short(shares.index)[0], note))
+        if len(chances := _chances(sweep, condition)) == 1:
+            ((_, chance),) = chances
+            note = f"95 % interval {_interval(chance)}; {chance.note}"
+            lines.append(Headline(f"Chance of {condition}", percent(chance.value), note))
     return lines
+
+
+def chance_tables(sweep: Sweep) -> list[Section]:
+    sections = []
+    for condition in sweep.plan.conditions:
+        if len(chances := _chances(sweep, condition)) > 1:
+            rows = [[*map(str, where.values()), percent(one.value), _interval(one), one.note] for where, one in chances]
+            frame = pd.DataFrame(rows, columns=[*short_keys(chances[0][0]), "Chance", "95 % interval", "Cases"])
+            sections.append(Section(f"The chance that {condition.in_words()}", "", [Table("", frame)]))
+    return sections
 
 
 def doubts(sweep: Sweep) -> list[str]:
     """The commonest reasons why cases that are complete do not count as safe."""
-    reasons = sweep.table["unsettled"].value_counts()[:3] if sweep.draws or sweep.plan.conditions else {}
-    return [f"{count:,} of the cases are unsettled, and none counts as safe: {why}" for why, count in reasons.items()]
+    then = ", and none counts as safe" if sweep.plan.conditions else ""
+    reasons = sweep.table["unsettled"].value_counts()[:3]
+    return [f"{count:,} of the cases are unsettled{then}: {why}" for why, count in reasons.items()]
 
 
-def sections(sweep: Sweep, moving: list[str]) -> list[Section]:
+def distributions(sweep: Sweep, moving: list[str]) -> list[Section]:
     """`moving` are the metrics that are numbers, and not the same in every case."""
-    limits: dict[str, dict[str, float]] = {}
+    limits: dict[str, list[float]] = {}
     for one in (one for condition in sweep.plan.conditions for one in condition.comparisons):
         if (name := sweep.column(one.metric)) in moving:
-            limits.setdefault(name, {}).update({f"{one.value:g}": one.value} if isinstance(one.value, float) else {})
+            limits.setdefault(name, []).extend([one.value] if isinstance(one.value, float) else [])
     if not limits and sweep.draws:  # with no condition, those that tell of an extreme lead
-        limits = {name: {} for name in sorted(moving, key=lambda name: not name.startswith(("min_", "max_")))[:2]}
-    groups = [where for where in itertools.islice(sweep.groups(), _MAX_GROUPS) if _has_ended(sweep, where)]
+        limits = {name: [] for name in sorted(moving, key=lambda name: not name.startswith(("min_", "max_")))[:2]}
+    groups = [where for where in itertools.islice(sweep.groups(), _MAX_GROUPS) if len(_ended(sweep, where))]
     found = [_about(sweep, metric, own, groups) for metric, own in limits.items() if groups]
-    for condition in sweep.plan.conditions:
-        if len(chances := _chances(sweep, condition)) > 1:
-            rows = [
-                where | {"Chance": percent(one.value), "95 % interval": f"{percent(one.low)} to {percent(one.high)}"}
-                for where, one in chances
-            ]
-            frame = pd.DataFrame(rows).astype(str).assign(Cases=[one.note for _, one in chances])
-            found.append(Section(f"Chance of {condition}", "", [Table("", frame)], len(rows) <= _MAX_GROUPS))
     if sweep.draws and groups and moving:
         tables = [_percentiles(sweep, name, groups) for name in moving]
-        found.append(Section("Percentiles of every metric", "", tables, folded=True))
+        found.append(Section("Percentiles of every figure", "", tables, folded=True))
     return found
 
 
-def _has_ended(sweep: Sweep, where: dict[str, Any]) -> bool:
-    return bool((_rows(sweep, where)["status"] != "pending").any())
+def _interval(chance: Probability) -> str:
+    return f"{percent(chance.low)} to {percent(chance.high)}"
 
 
-def _rows(sweep: Sweep, where: dict[str, Any]) -> pd.DataFrame:
-    return (
-        sweep.table[(sweep.table[list(where)] == pd.Series(where, dtype=object)).all(axis=1)] if where else sweep.table
-    )
+def _ended(sweep: Sweep, where: dict[str, Any]) -> pd.DataFrame:
+    table = sweep.table
+    return table[(table["status"] != PENDING) & (table[list(where)] == pd.Series(where, dtype=object)).all(axis=1)]
 
 
 def _chances(sweep: Sweep, condition: Condition) -> list[tuple[dict[str, Any], Probability]]:
     try:
-        return [(one, sweep.probability(condition.text, one)) for one in sweep.groups() if _has_ended(sweep, one)]
+        return [(one, sweep.probability(condition.text, one)) for one in sweep.groups() if len(_ended(sweep, one))]
     except InputError:  # the sweep raises it, once its table is safe
         return []
 
 
-def _brief(where: dict[str, Any]) -> str:
-    return describe(dict(zip(_short(where, 2), where.values(), strict=True)))
-
-
-def _short(keys: Collection[str], words: int = 1) -> list[str]:
-    """Their last words, as few as tell them apart."""
-    ends = [".".join(key.split(".")[-words:]) for key in keys]
-    return ends if len(set(ends)) == len(ends) else _short(keys, words + 1)
-
-
-def _about(sweep: Sweep, metric: str, limits: dict[str, float], groups: list[dict[str, Any]]) -> Section:
-    items: list[Any] = [_distribution(sweep, metric, limits, groups), _percentiles(sweep, metric, groups)]
+def _about(sweep: Sweep, metric: str, levels: list[float], groups: list[dict[str, Any]]) -> Section:
+    measure = Measure.of(metric, sweep.table[metric])
+    limits = {measure.text(level, "g"): measure.scale * level for level in levels}
+    by_group = {brief(where) or measure.title: _ended(sweep, where)[metric] * measure.scale for where in groups}
+    items: list[Any] = [_distribution(measure, by_group, limits), _percentiles(sweep, metric, groups)]
     text = "A case that failed, ended early or was unsettled ranks as the worst, and a dash stands for such a value."
     if (from_below := worse_below(metric)) is None:
         text = "Cases that failed, ended early or were unsettled are left out of a percentile, and widen its interval."
     if sweep.draws:
-        shares = pd.DataFrame({_brief(where) or "share": 100 * sweep.importance(metric, where) for where in groups})
+        shares = pd.DataFrame({brief(where) or "share": 100 * sweep.importance(metric, where) for where in groups})
         shares = shares.loc[shares.mean(axis=1).sort_values(ascending=False).index]
-        items += [plots.bars("Which inputs matter", shares.set_axis(_short(shares.index)), "% of the variance")]
-        items += _against(sweep, metric, limits, groups, list(shares.index[:_INPUTS_PLOTTED]))
-        text += " An input's share is what it explains by itself. The rest lies in inputs together, and in the seed."
+        if len(shares) > 1:
+            items += [plots.bars("Which inputs matter", shares.set_axis(short_keys(shares.index)), "% of the variance")]
+            text += " An input's share is what it explains by itself. The rest lies in inputs together, and the seed."
+        plotted = [draw for key in shares.index[:_INPUTS_PLOTTED] for draw in sweep.draws if draw.key == key]
+        items += [_against(sweep, one, measure, by_group, limits) for one in plotted if one.numbers is not None]
     if from_below is not None:
         worst = sweep.table.sort_values(metric, ascending=from_below, kind="stable")[:_WORST_CASES]
-        frame = worst[[metric, *sweep.plan.values(0), "unsettled"]].astype({"seed": str} if "seed" in worst else {})
-        frame = frame.dropna(axis=1, how="all").astype(object).where(frame.notna(), None)
+        keys = list(sweep.plan.values(0))
+        frame = worst[keys].astype(str).set_axis(short_keys(keys), axis=1)
         frame.insert(0, "Case", worst.index.astype(str))
+        frame.insert(1, measure.label, measure.scale * worst[metric])
+        if worst["unsettled"].notna().any():
+            frame["Unsettled, since"] = worst["unsettled"].fillna("")
         items.append(Table("The worst cases. Add --case and a number to the command to run one in full.", frame))
-    return Section(f"Distribution of {metric}", text, items)
+    return Section(f"How the {measure.words} is spread", text, items)
 
 
-def _distribution(sweep: Sweep, metric: str, limits: dict[str, float], groups: list[dict[str, Any]]) -> Plot:
-    edges = np.histogram_bin_edges(sweep.table[metric].dropna(), min(60, max(5, round(len(sweep.table) ** 0.5))))
-    series = {}
-    for where in groups:
-        rows = _rows(sweep, where)
-        shares = 100 * np.histogram(rows[metric].dropna(), edges)[0] / (rows["status"] != "pending").sum()
-        series[_brief(where) or metric] = pd.Series([0, *shares, 0], [edges[0], *edges])
-    plot = plots.lines(metric, series, "% of the cases", x_title=metric, held=True, from_zero=True, limits=limits)
+def _distribution(measure: Measure, by_group: dict[str, pd.Series], limits: dict[str, float]) -> Plot:
+    every = pd.concat(by_group.values()).dropna()
+    edges = np.histogram_bin_edges(every, min(60, max(5, round(len(every) ** 0.5))))
+    series = {
+        name: pd.Series([0, *100 * np.histogram(values.dropna(), edges)[0] / len(values), 0], [edges[0], *edges])
+        for name, values in by_group.items()
+    }
+    plot = plots.lines(
+        "Share of the cases", series, "%", x_title=measure.label, held=True, from_zero=True, limits=limits
+    )
     for trace in plot.data:
         trace["fill"] = "tozeroy" if len(series) == 1 else "none"
     for shape in plot.layout["shapes"]:  # the limits stand upright here
@@ -132,28 +159,26 @@ def _distribution(sweep: Sweep, metric: str, limits: dict[str, float], groups: l
 
 
 def _against(
-    sweep: Sweep, metric: str, limits: dict[str, float], groups: list[dict[str, Any]], keys: list[str]
-) -> Iterator[Plot]:
-    for draw in (draw for key in keys for draw in sweep.draws if draw.key == key and draw.numbers is not None):
-        drawn, series = sweep.drawn[draw.key], {}
-        for where in groups:
-            values = _rows(sweep, where)[metric].dropna()[: _MAX_POINTS // len(groups)]
-            series[_brief(where) or metric] = values.set_axis(drawn[values.index])
-        title = f"{draw.key} ({draw.unit})" if draw.unit else draw.key
-        plot = plots.lines(f"Against {draw.key}", series, metric, x_title=title, limits=limits, points=series)
-        for trace in plot.data:
-            trace["marker"] |= {"size": 4, "symbol": "circle", "opacity": 0.6}
-        plot.layout["hovermode"] = "closest"
-        yield plot
+    sweep: Sweep, draw: Draw, measure: Measure, by_group: dict[str, pd.Series], limits: dict[str, float]
+) -> Plot:
+    drawn, (key,) = sweep.drawn[draw.key], short_keys([draw.key])
+    shown = {name: values.dropna()[: _MAX_POINTS // len(by_group)] for name, values in by_group.items()}
+    series = {name: values.set_axis(drawn[values.index]) for name, values in shown.items()}
+    x_title = f"{key} ({draw.unit})" if draw.unit else key
+    plot = plots.lines(f"The effect of {key}", series, measure.label, x_title=x_title, limits=limits, points=series)
+    for trace in plot.data:
+        trace["marker"] |= {"size": 5, "symbol": "circle", "opacity": 0.6}
+    plot.layout["hovermode"] = "closest"
+    return plot
 
 
 def _percentiles(sweep: Sweep, metric: str, groups: list[dict[str, Any]]) -> Table:
-    rows = []
+    rows, measure = [], Measure.of(metric, sweep.table[metric])
     for where in groups:
-        for share, value, low, high in sweep.percentiles(metric, _PERCENTS, where).itertuples():
+        for share, value, low, high in (measure.scale * sweep.percentiles(metric, _PERCENTS, where)).itertuples():
             ends = (low, high) if np.isfinite([low, high]).all() else (np.nan, np.nan)
             rows.append([*map(str, where.values()), f"{share} %", *format_interval(value, *ends)])
-    frame = pd.DataFrame(rows, columns=[*groups[0], "Percentile", "Value", "95 % interval"])
-    lacking = sweep.table[metric].isna() & (sweep.table["status"] != "pending")
+    frame = pd.DataFrame(rows, columns=[*short_keys(groups[0]), "Percentile", "Value", "95 % interval"])
+    lacking = sweep.table[metric].isna() & (sweep.table["status"] != PENDING)
     unknown = int((doubtful(sweep.table) & lacking if is_event(metric) else doubtful(sweep.table) | lacking).sum())
-    return Table(f"{metric}{f' ({unknown:,} cases undecided)' if unknown else ''}", frame, wide=len(groups) > 1)
+    return Table(f"{measure.label}{f', with {unknown:,} cases undecided' if unknown else ''}", frame, wide=False)

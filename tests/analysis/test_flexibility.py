@@ -77,7 +77,7 @@ def test_a_day_follows_the_profile_and_copies_add_up():
 def test_the_command_prints_a_table_and_writes_a_page():
     Path("street.yaml").write_text(str(street(substation(load_mw=0.1), "2 h", store=STORE | {"at": "feeders"})))
     result = cli("flexibility", "street.yaml")
-    assert result.returncode == 0 and "of a nameplate 600 kW" in result.stdout and "held by trafo-0" in result.stdout
+    assert result.returncode == 0 and "of a nameplate 600 kW" in result.stdout and "limited by trafo-0" in result.stdout
     assert "within every limit" in Path("runs/street-feeders-flexibility.html").read_text()
     for options, words in ((["--at", "store"], "not one of its feeders"), (["--time", "3h"], "outside the run")):
         result = cli("flexibility", "street.yaml", *options)

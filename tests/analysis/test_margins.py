@@ -236,7 +236,7 @@ def test_the_command_prints_the_margins_and_writes_the_page(tmp_path):
         label in result.stdout for label in ("Delay margin", "Gain margin", "Period (s)")
     )
     page = (tmp_path / "runs/as4-generators-setpoint-margins.html").read_text(encoding="utf-8")
-    assert "Ring-down" in page and "Frequency response" in page
+    assert "The loop is stable." in page and "Frequency response" in page
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,6 @@ from scipy import stats
 
 import cosim
 from cosim.analysis.tune.goals import read_limits
-from cosim.analysis.tune.result import headlines_of
 from external import rig
 from support import ROOT, cli, scenario
 from tunables import Lag, Swinging, scoring
@@ -54,9 +53,9 @@ def test_the_mean_over_seeds_is_minimised_and_scored_on_seeds_that_the_search_di
     assert (best.score, best.untuned_score) == pytest.approx((tuned.mean(), untuned.mean()))
     assert best.interval == pytest.approx(stats.ttest_1samp(tuned, 0).confidence_interval())
     assert best.change_interval == pytest.approx(stats.ttest_rel(tuned, untuned).confidence_interval())
-    assert "may be chance" not in headlines_of(best)[2].note
+    assert "may be chance" not in best.answer
     with mock.patch.object(type(best), "change_interval", (-1, 1)):
-        assert "may be chance" in headlines_of(best)[2].note
+        assert "may be chance" in best.answer
 
 
 def test_a_limit_holds_in_every_run_of_the_search_and_a_breach_on_unseen_seeds_is_told():

@@ -43,7 +43,7 @@ def test_tcl_game_reaches_an_equilibrium_through_the_same_time_loop(game):
     assert game.table("market.broadcast").groupby("entry").weight.first().sum() == pytest.approx(1)
     assert_report_has(game, *GAME_SECTIONS, "Curtailment")
     net_gbp = metrics["system_saving_gbp"] - metrics["fleet_response_revenue_gbp"]
-    assert f"{100 * net_gbp / metrics['baseline_cost_gbp']:.2f} % lower after paying" in headlines_of(game)[0].note
+    assert f"{100 * net_gbp / metrics['baseline_cost_gbp']:.2f} % less after paying" in headlines_of(game)[0].note
 
 
 def test_the_devices_costs_add_up_to_the_markets_totals(game):

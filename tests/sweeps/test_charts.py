@@ -26,8 +26,8 @@ def test_a_map_has_a_hole_where_no_case_is_complete():
 
 
 def test_a_maps_cells_have_the_digits_that_tell_them_apart():
-    table = TABLE.iloc[[0, 3]].assign(peak=[49.683, 49.691])
-    assert charts.over(table, "peak", DELAY, KIND).data[0]["text"][0] == ["49.691", "49.683"]
+    table = TABLE.iloc[[0, 3]].assign(peak=[49.683, 49.791])
+    assert charts.over(table, "peak", DELAY, KIND).data[0]["text"][0] == ["49.791", "49.683"]
 
 
 def test_a_metric_in_words_is_counted_over_seeds_where_it_varies():

@@ -41,7 +41,8 @@ def test_the_probability_is_the_exact_one_and_opens_the_page(drawn):
     assert drawn.importance("min_frequency_hz")[ENERGY] > 0.95
     assert {path.name for path in drawn.path.glob("[!.]*")} == {"sweep.csv", "sweep.html", "sweep.json", "cases.jsonl"}
     page = (drawn.path / "sweep.html").read_text()
-    assert page.index("Chance of min_frequency_hz") < page.index("Distribution of min_frequency_hz")
+    answer = f"The chance that the lowest frequency is below 49.8 Hz is {100 * chance.value:.1f} %."
+    assert page.index(answer) < page.index("How the lowest frequency is spread")
 
 
 def test_a_case_equals_a_single_run_to_the_bit(drawn):
@@ -188,4 +189,4 @@ def test_a_metric_may_have_the_name_of_a_drawn_key_and_is_checked_though_the_fir
     assert pd.read_csv("out/sweep.csv")["status"].value_counts()["complete"] == 1
     sweep = cosim.sweep(source, draw=draw, probability="s.x > 5", workers=1, out="out")
     assert sweep.probability("s.x > 5").value == 3 / 40
-    assert "Distribution of metrics.s.x" in Path("out/sweep.html").read_text()
+    assert "How the x of s is spread" in Path("out/sweep.html").read_text()

@@ -1,16 +1,14 @@
 """Conditions and their statistics, on tables whose truth is known."""
 
-from collections import Counter
-
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
 
 from cosim import InputError
+from cosim.sweeps import alike_warnings, warning_lines
 from cosim.sweeps.conditions import Condition
 from cosim.sweeps.draws import make_draws
-from cosim.sweeps.result import warning_lines
 from cosim.sweeps.risk import importance, percentiles, probability
 
 
@@ -120,9 +118,24 @@ def test_a_collapsed_or_failed_case_is_not_among_those_that_stand_or_cost_little
     assert probability(Condition(text), table).value == chance
 
 
-def test_warnings_that_differ_only_in_their_time_are_told_once():
-    warnings = Counter({"a collapsed at t = 2.5 s": 1, "a collapsed at t = 1.61 s": 2, "b collapsed at t = 3 s": 1})
-    assert warning_lines(warnings) == [
-        "a collapsed at t = 1.61 s, and at other times (3 of the cases)",
-        "b collapsed at t = 3 s (1 of the cases)",
+def test_warnings_that_differ_only_in_their_figures_are_told_once_and_name_a_case():
+    by_case = {"x": "a fell at t = 2.5 s | a fell at t = 3 s | old", "y": "a fell at t = 2 min | b fell | old"}
+    assert warning_lines(alike_warnings(by_case)) == [
+        "With x, for example: a fell at t = 2.5 s (2 of the cases)",
+        "old (2 of the cases)",
+        "With y: b fell (1 of the cases)",
     ]
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("49 Hz > min_frequency_hz", "the lowest frequency is below 49 Hz"),
+        ("curtailed_mwh <= 100 kWh", "the curtailed energy is at most 100 kWh"),
+        ("feeders.time_overloaded_s > 3 h", "the time overloaded of feeders is above 3 h"),
+        ("max_rocof_hz_per_s >= 1", "the highest RoCoF is at least 1 Hz/s"),
+        ("frequency_stability != settles", "the frequency does not settle"),
+    ],
+)
+def test_a_condition_is_told_in_words_and_in_a_unit_of_its_size(text, words):
+    assert Condition(text).in_words() == words

@@ -10,8 +10,8 @@ from cosim.sweeps.folder import SweepFolder
 from cosim.sweeps.job import Outcome
 from cosim.sweeps.page import write_page
 from cosim.sweeps.plan import SweepSpec, make_plan
-from cosim.sweeps.variants import scenario_digest
 from cosim.sweeps.result import tabulate
+from cosim.sweeps.variants import scenario_digest
 from random_graphs import Mixer
 from support import scenario
 
@@ -59,4 +59,4 @@ def test_cases_that_ended_early_are_marked_and_left_out_of_the_plots():
     sweep = tabulate(filled(plan), 0)
     write_page(sweep)
     assert (sweep.status, list(sweep.ended_early["ended_early_at_s"])) == ("complete", [2])
-    assert "1 of 3 cases ended early. The plots leave them out." in Path("out/sweep.html").read_text()
+    assert "1 of 3 cases ended early. The answer and the plots leave them out." in Path("out/sweep.html").read_text()

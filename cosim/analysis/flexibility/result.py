@@ -2,22 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from cosim.report import Headline, Page, Plot, Section, Table, plots
-from cosim.units import format_mega
+from cosim.report import Findings, Headline, Page, Plot, Section, Table, listed, plots
+from cosim.units import fitting_unit, format_mega
 
-_HEADINGS = {"time": "Time", "head_mw": "Head (MW)", "less_mw": "Less (MW)", "nameplate_less_mw": "Nameplate less"}
-_HEADINGS |= {"less_limit": "Less is held by", "more_mw": "More (MW)", "nameplate_more_mw": "Nameplate more"}
-_HEADINGS |= {"more_limit": "More is held by"}
+_HEADINGS = {
+    "time": "Time",
+    "head_mw": "Drawn with no command (MW)",
+    "less_mw": "Can draw less (MW)",
+    "nameplate_less_mw": "Less by nameplate (MW)",
+    "less_limit": "Less is limited by",
+    "more_mw": "Can draw more (MW)",
+    "nameplate_more_mw": "More by nameplate (MW)",
+    "more_limit": "More is limited by",
+}
 _DEVICES = "the devices"
 
 
@@ -33,7 +39,7 @@ class Moment(NamedTuple):
 
 
 @dataclass(frozen=True, repr=False)
-class Flexibility:
+class Flexibility(Findings):
     """Powers are consumed at the head, or at all heads together. Through a day, a single figure is the least of all."""
 
     scenario: str
@@ -42,7 +48,8 @@ class Flexibility:
     _sites: list[str]
     _moments: list[Moment]
     _run_warnings: list[str]
-    _files: Sequence[Path]
+    _files: Sequence[str]
+    _overrides: Mapping[str, str]
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -89,50 +96,80 @@ class Flexibility:
     @property
     def warnings(self) -> list[str]:
         unmet = [self._clock(moment.time_s) for moment in self._moments if not moment.corners]
-        own = [f"{self.at}: whatever its resources do, its limits are passed at {', '.join(unmet)}"] if unmet else []
+        own = [f"Whatever the resources at {self.at} do, its limits are passed at {listed(unmet)}."] if unmet else []
         if passed := [self._clock(moment.time_s) for moment in self._moments if moment.corners and not moment.holds]:
-            own.append(f"{self.at}: with no command its limits are passed at {', '.join(passed)}, so it must move")
+            own.append(f"At {listed(passed)}, {self.at} must move: with no command its limits are passed.")
         return own + self._run_warnings
 
     def __repr__(self) -> str:
         return f"Flexibility(at={self.at!r}, less_mw={self.less_mw:.4g}, more_mw={self.more_mw:.4g})"
 
-    def shown(self) -> Table:
-        rows = self.table.assign(time=self.table.time_s.map(self._clock))
-        formats = dict.fromkeys(_HEADINGS.values(), ".4g")
-        return Table("How far the power at the head can move", rows[[*_HEADINGS]].rename(columns=_HEADINGS), formats)
-
-    def headlines(self) -> list[Headline]:
-        lines = []
-        for way in ("less", "more"):
-            row = self.table.loc[self.table[f"{way}_mw"].idxmin()]
-            when = f"at {self._clock(row.time_s)}" + (", the least of the day" if len(self.table) > 1 else "")
-            note = (
-                f"of a nameplate {format_mega(row[f'nameplate_{way}_mw'], 'W')} {when}; held by {row[f'{way}_limit']}"
+    @property
+    def answer(self) -> str:
+        table = self.table
+        if len(table) == 1:
+            row = table.iloc[0]
+            opening = f"At {self._clock(row.time_s)}, the resources at {self.at}"
+            if not self._moments[0].corners:
+                return f"{opening} cannot keep it within its limits."
+            can, plates = (
+                " or ".join(f"{format_mega(row[f'{kind}{way}_mw'], 'W')} {way}" for way in ("less", "more"))
+                for kind in ("", "nameplate_")
             )
-            lines.append(Headline(f"Can draw {way}", format_mega(row[f"{way}_mw"], "W"), note))
-        return lines
+            return f"{opening} can draw {can} within the network's limits. By their nameplates, it would be {plates}."
+        spans = []
+        for way in ("less", "more"):
+            ends = table.loc[table[f"{way}_mw"].agg(["idxmin", "idxmax"])]
+            least, most = (format_mega(mw, "W") for mw in ends[f"{way}_mw"])
+            low, high = map(self._clock, ends.time_s)
+            spans.append(least if least == most else f"between {least} (at {low}) and {most} (at {high})")
+        return (
+            f"Through the day, and within every limit of the network, the resources at {self.at} can lower their power "
+            f"by {spans[0]}. They can raise it by {spans[1]}."
+        )
 
-    def write_page(self, path: str | Path, force: bool = False) -> Path:
-        items: list[Any] = [self._regions(), self.shown()]
+    def _page(self) -> Page:
+        unit, scale = fitting_unit("MW", self.table.filter(like="_mw").abs().to_numpy().max())
+        rows = self.table.assign(time=self.table.time_s.map(self._clock), **scale * self.table.filter(like="_mw"))
+        headings = {name: heading.replace("MW", unit) for name, heading in _HEADINGS.items()}
+        formats = dict.fromkeys(headings.values(), "z,.1f" if unit == "kW" else "z,.3f")
+        items: list[Any] = [Table("", rows[[*headings]].rename(columns=headings), formats)]
         if len(table := self.table.set_index("time_s")) > 1:
             series = {"more": table.more_mw, "less": -table.less_mw}
-            muted = {"nameplate, more": table.nameplate_more_mw, "nameplate, less": -table.nameplate_less_mw}
+            muted = {"more by nameplate": table.nameplate_more_mw, "less by nameplate": -table.nameplate_less_mw}
             items.insert(0, plots.lines("Through the day", muted | series, "MW", muted=muted, wide=True))
-        text = "Each corner holds every voltage and rating in the AC power flow. The nameplate leaves out the network."
-        title, sections = f"{self.scenario}: flexibility at {self.at}", [Section("Region", text, items)]
-        page = Page(title, "", [], self.headlines(), sections, warnings=self.warnings, inputs=self._files)
-        return page.write(Path(path), force)
+        moves = "The nameplate is what the devices alone could do. It leaves out the network's limits and losses."
+        corners = "Each corner keeps every voltage and rating in the AC power flow."
+        return Page(
+            title=f"Flexibility of {self.scenario}",
+            description=f"What the resources at {self.at} can deliver where it meets the grid above, at its head.",
+            facts=[f"{key} = {value}" for key, value in self._overrides.items()],
+            headlines=[self._headline("less"), self._headline("more")],
+            sections=[
+                Section("How far the power at the head can move", moves, items),
+                Section("Active and reactive power together", corners, [self._regions(unit, scale)]),
+            ],
+            warnings=self.warnings,
+            inputs=self._files,
+            start=self._start,
+        )
+
+    def _headline(self, way: str) -> Headline:
+        row = self.table.loc[self.table[f"{way}_mw"].idxmin()]
+        nameplate = format_mega(row[f"nameplate_{way}_mw"], "W")
+        note = f"of a nameplate {nameplate} at {self._clock(row.time_s)}; limited by {row[f'{way}_limit']}"
+        label = f"Can draw {way}{', at the worst time' if len(self.table) > 1 else ''}"
+        return Headline(label, format_mega(row[f"{way}_mw"], "W"), note)
 
     def _clock(self, time_s: float) -> str:
         return f"{datetime.fromtimestamp(self._start.timestamp() + time_s, self._start.tzinfo):%H:%M}"
 
-    def _regions(self) -> Plot:
+    def _regions(self, unit: str, scale: float) -> Plot:
         def shapes(moment: Moment) -> dict[str, list[Any]]:
             low, high = (moment.head_mva + change for change in moment.nameplate_mva)
             box = [low, complex(high.real, low.imag), high, complex(low.real, high.imag), low]
             corners = [corner.head_mva for corner in (*moment.corners, *moment.corners[:1])]
-            points = [np.array(each, complex) for each in (box, corners, [moment.head_mva])]
+            points = [scale * np.array(each, complex) for each in (box, corners, [moment.head_mva])]
             return {
                 "x": [plots.numbers(each.real) for each in points],
                 "y": [plots.numbers(each.imag) for each in points],
@@ -153,9 +190,8 @@ class Flexibility:
             {"type": "scatter", "x": x, "y": y, **style} for x, y, style in zip(*first.values(), styles, strict=True)
         ]
         steps = [{"label": self._clock(m.time_s), "method": "restyle", "args": [shapes(m)]} for m in self._moments]
-        layout: dict[str, Any] = plots.layout("P at the head (MW)", "Q at the head (Mvar)", legend=True) | {
-            "hovermode": "closest"
-        }
+        layout = plots.layout(f"Active power ({unit})", f"Reactive power ({unit[0]}var)", legend=True)
+        layout["hovermode"] = "closest"
         layout["yaxis"] |= {"scaleanchor": "x"}
         layout["sliders"] = [{"steps": steps, "pad": {"t": 45}, "visible": len(steps) > 1}]
-        return Plot("P and Q", data, layout, wide=True)
+        return Plot("What the head can draw", data, layout, wide=True)

@@ -12,6 +12,7 @@ from cosim.analysis.flexibility.result import Flexibility, Moment
 from cosim.engine.direct import DirectEngine
 from cosim.engine.simulator import Observer
 from cosim.errors import InputError, suggest
+from cosim.progress import Progress
 from cosim.scenario.load import Scenario, Source, load_scenario
 from cosim.scenario.system import build_system
 from cosim.scheme import Offers, Scheme
@@ -52,6 +53,7 @@ def flexibility(
     *,
     every: str | float = "1 h",
     set: Mapping[str, Any] | None = None,
+    progress: bool = False,
 ) -> Flexibility:
     """The P and Q that the resources `at` some feeders can bring about at their head, within every limit.
 
@@ -70,15 +72,24 @@ def flexibility(
     probe: Any = system.components[_NAME]
     probe.times_s, probe.moments = times_s, []
     engine = DirectEngine(system, Observer())
-    with engine.opened():
+    with Progress(f"flexibility of {loaded.name}", len(times_s), shown=progress) as bar, engine.opened():
         while engine.turns and len(probe.moments) < len(times_s):
             engine.take_turn()
+            bar.update(len(probe.moments))
     if len(probe.moments) < len(times_s):
         raise InputError(f"the run ends at {format_time(engine.time_s)}, before {format_time(times_s[-1])}")
-    messages = system.messages.by_level
-    return Flexibility(
-        loaded.name, at, loaded.start, probe.network.sites, probe.moments, messages["warning"], loaded.files
+    found = Flexibility(
+        loaded.name,
+        at,
+        loaded.start,
+        probe.network.sites,
+        probe.moments,
+        system.messages.by_level["warning"],
+        list(loaded.hashes),
+        loaded.overrides,
     )
+    found.print_warnings()
+    return found
 
 
 def _place_and_resources(scenario: Scenario, at: str | None) -> tuple[str, list[str]]:

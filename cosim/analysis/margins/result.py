@@ -5,15 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from cosim.report import plots
+from cosim.report import Findings, plots
 from cosim.report.page import Page, Section
 from cosim.results.items import Headline, Plot, Table
-from cosim.units import format_time
+from cosim.units import format_duration, format_time
 
 from .loop import Loop
 from .modes import COLUMNS
@@ -26,7 +25,7 @@ _HEADINGS = {
     "damping_ratio": "Damping ratio",
     "growth_per_s": "Growth (1/s)",
     "share": "Share of the response",
-    "factor": "Factor",
+    "factor": "Factor on the gain",
     "further_delay_s": "Further delay (s)",
     "outcome": "Outcome",
     "last_swing": "Swing at the end",
@@ -35,7 +34,7 @@ _HEADINGS = {
 
 
 @dataclass
-class Margins:
+class Margins(Findings):
     """None stands for "cannot tell", and an infinite margin for a loop that settled in every run."""
 
     scenario: str
@@ -92,19 +91,41 @@ class Margins:
         ]
         return pd.DataFrame(rows, columns=columns).sort_values(columns[1::-1], ignore_index=True)
 
-    def write_page(self, path: str | Path, force: bool = False) -> Path:
-        return page_of(self).write(Path(path), force)
+    @property
+    def answer(self) -> str:
+        verdict, link = _verdict(self), f"The link {self.loop.wire.name}"
+        if self.stable is None:
+            return f"It cannot be told whether the loop is stable{f': {verdict.note}' if verdict.note else ''}."
+        if not self.stable:
+            cure = f"It would settle with under {self.gain_margin or 0:.3g} times the gain on {self.loop.wire.name}."
+            return f"The loop is not stable: {verdict.note}.{f' {cure}' if self.gain_margin else ''}"
+        sentences = ["The loop is stable."]
+        margins: list[tuple[str, float | None, Callable[[float], str]]] = [
+            ("delay", self.delay_margin_s, lambda delay_s: f"{format_duration(delay_s)} more delay"),
+            ("gain", self.gain_margin, lambda factor: f"{factor:.3g} times its gain"),
+        ]
+        if takes := [words(margin) for _, margin, words in margins if margin is not None and math.isfinite(margin)]:
+            sentences.append(f"{link} can take up to {', or '.join(takes)}, before the loop stops settling.")
+        for name, margin, _ in margins:
+            if margin is None:
+                sentences.append(f"It cannot be told how much more {name} the link can take.")
+            elif math.isinf(margin):
+                sentences.append(f"No further {name} that was tried on the link unsettles it.")
+        return " ".join(sentences)
+
+    def _page(self) -> Page:
+        return _page_of(self)
 
 
-def headlines_of(found: Margins) -> list[Headline]:
+def _headlines(found: Margins) -> list[Headline]:
     delay = _bracket_note(found.delay_bracket, lambda run: f"{_delay(found, run)} more")
-    gain = _bracket_note(found.gain_bracket, lambda run: f"x {run.factor:.4g}")
+    gain = _bracket_note(found.gain_bracket, lambda run: f"× {run.factor:.4g}")
     if found.stable is False:
         delay, gain = "it does not settle as it is", gain or "no smaller factor was seen to settle it"
     headlines = [
         _verdict(found),
         Headline("Delay margin", _figure(found.delay_margin_s, "{:.3g} s"), delay),
-        Headline("Gain margin", _figure(found.gain_margin, "x {:.3g}"), gain),
+        Headline("Gain margin", _figure(found.gain_margin, "× {:.3g}"), gain),
     ]
     if found.ring_downs:
         scope = (
@@ -117,24 +138,31 @@ def headlines_of(found: Margins) -> list[Headline]:
     return headlines
 
 
-def modes_table(found: Margins) -> Table:
+def _modes(found: Margins) -> Table:
     frame = found.modes.rename(columns=_HEADINGS)
-    return Table("Dominant modes", frame, {_HEADINGS["share"]: ".0%", _HEADINGS["damping_ratio"]: ".1%"})
+    return Table(
+        f"Dominant modes{'' if found.linear else ' (approximate)'}",
+        frame,
+        {_HEADINGS["share"]: ".0%", _HEADINGS["damping_ratio"]: ".1%"},
+    )
 
 
-def page_of(found: Margins) -> Page:
+def _page_of(found: Margins) -> Page:
     loop = found.loop
     sections = [_ring_downs(found)] if found.ring_downs else []
     if found.frequency_response is not None:
         sections.append(_frequency_response(found.frequency_response, found.linear))
     if found.ring_downs:
         text = "Each row is a run from the start. The margins come from these."
-        sections.append(Section("Runs", text, [Table("", found.runs.rename(columns=_HEADINGS))], folded=True))
+        sections.append(Section("Every run", text, [Table("", found.runs.rename(columns=_HEADINGS))], folded=True))
     return Page(
-        title=f"{found.scenario}: margins of {loop.wire.name}",
-        description=f"{loop.wire.source} -> {loop.wire.target}, on the loop {' -> '.join(loop.path)}.",
+        title=f"Stability of {found.scenario}",
+        description=(
+            f"The link {loop.wire.name} runs from {loop.wire.source} to {loop.wire.target}, "
+            f"on the loop {' → '.join(loop.path)}."
+        ),
         facts=[f"{key} = {value}" for key, value in found.overrides.items()],
-        headlines=headlines_of(found),
+        headlines=_headlines(found),
         sections=sections,
         warnings=found.warnings,
         notices=found.notices,
@@ -155,11 +183,11 @@ def _verdict(found: Margins) -> Headline:
         return Headline("Stable", "yes", f"{watched} settles{rest}", "good")
     every = f" every {base.period_s:.3g} s" if math.isfinite(base.period_s) else ""
     if base.outcome == "hunts":
-        note = f"a bounded hunt: {watched} keeps swinging"
+        note = f"{watched} keeps swinging"
         if not base.why:
             note += f" by {_size(found, base.last_swing)}"
     else:
-        note = f"a growing swing of {watched}" if every else f"{watched} runs away"
+        note = f"{watched} swings ever wider," if every else f"{watched} runs away"
     why = f"; {base.why}" if base.why else ""
     return Headline("Stable", "no", note + every + why, "bad")
 
@@ -196,7 +224,7 @@ def _ring_downs(found: Margins) -> Section:
         series = {f"{_delay(found, run)} more: {run.outcome}": shown(run) for run in found.delay_bracket[::-1] if run}
         items.append(plot("With further delay", series))
     if found.gain_bracket:
-        series = {f"x {run.factor:.4g}: {run.outcome}": shown(run) for run in found.gain_bracket[::-1] if run}
+        series = {f"× {run.factor:.4g}: {run.outcome}": shown(run) for run in found.gain_bracket[::-1] if run}
         items.append(plot("With another gain", series))
     text = f"What the kick changes in {found.loop.watched.source}, with outside inputs held."
     if found.modes.empty:
@@ -204,8 +232,8 @@ def _ring_downs(found: Margins) -> Section:
     else:
         if not found.linear:
             text += " The loop is not linear, so its modes are approximate."
-        items.append(modes_table(found))
-    return Section("Ring-down", text, items)
+        items.append(_modes(found))
+    return Section("The ring-down after a kick", text, items)
 
 
 def _frequency_response(response: pd.Series, linear: bool) -> Section:

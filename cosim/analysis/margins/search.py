@@ -71,8 +71,7 @@ def margins(
             found.warnings.append("interrupted: what had not been found by then is given as cannot tell")
             interrupt.margins = found  # type: ignore[attr-defined]
             raise
-        for warning in found.warnings:
-            bar.tell("warning", warning)
+    found.print_warnings()
     return found
 
 

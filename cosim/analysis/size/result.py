@@ -5,73 +5,33 @@ from __future__ import annotations
 import itertools
 import math
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from cosim.errors import InputError
-from cosim.report import plots
+from cosim.report import Findings, listed, plots
 from cosim.report.page import Page, Section
 from cosim.results.items import Headline, Plot, Table
 from cosim.running.run import Run
 from cosim.sweeps.axes import SEED, Axis
 from cosim.sweeps.conditions import Condition
 from cosim.sweeps.intervals import mean_interval
-from cosim.sweeps.plan import describe
+from cosim.sweeps.wording import Measure, brief, short_keys
+from cosim.wording import within
 
 from ..parameters import Parameter
 from ..runs import Study
+from .lines import ABOVE, BELOW, BOTH, CUT_OFF, NEITHER, NOT_MONOTONIC, Line, deciding_line
 
-ABOVE, BELOW = "holds above", "holds below"
-BOTH, NEITHER, NOT_MONOTONIC, CUT_OFF = "holds at both ends", "holds at neither end", "not monotonic", "not finished"
-_MAX_TOLD, _MAX_LINES, _MAX_ROWS = 5, 9, 500
-
-
-@dataclass(frozen=True)
-class Trial:
-    """With a `doubt`, the run could not decide, and `holds` is the unsafe answer."""
-
-    holds: bool
-    metrics: dict[str, Any]
-    doubt: str = ""
-    warnings: tuple[str, ...] = ()
-
-
-@dataclass(eq=False)
-class Line:
-    """One search: the other keys' `values`, and the trials by the number that was tried."""
-
-    values: dict[str, Any]
-    labels: dict[str, Any]
-    trials: dict[float, Trial] = field(default_factory=dict)
-
-    @property
-    def changes(self) -> list[tuple[float, float]]:
-        """Each pair of neighbours of which the first holds and the second does not, from the lowest up."""
-        pairs = itertools.pairwise(sorted(self.trials))
-        return [
-            (a, b) if self.trials[a].holds else (b, a) for a, b in pairs if self.trials[a].holds != self.trials[b].holds
-        ]
-
-    @property
-    def bracket(self) -> tuple[float, float] | None:
-        """The first change on the way from the end that holds, if only one does."""
-        changes = self.changes
-        return changes[0 if self.trials[min(self.trials)].holds else -1] if len(changes) % 2 else None
-
-    @property
-    def outcome(self) -> str:
-        if len(changes := self.changes) == 1:
-            return ABOVE if changes[0][0] > changes[0][1] else BELOW
-        return NOT_MONOTONIC if changes else BOTH if any(one.holds for one in self.trials.values()) else NEITHER
+_MAX_TOLD, _MAX_LISTED, _MAX_LINES, _MAX_ROWS = 5, 7, 9, 500
 
 
 @dataclass(eq=False, repr=False)
-class Sized:
+class Sized(Findings):
     """Numbers are in `unit`, which is that of the bounds."""
 
     scenario: str
@@ -85,7 +45,7 @@ class Sized:
     finished: bool = False
 
     def __repr__(self) -> str:
-        return f"<Sized {self.scenario}: {'; '.join(f'{one.label} {one.value}' for one in headlines_of(self))}>"
+        return f"<Sized {self.scenario}: {self.answer}>"
 
     @property
     def unit(self) -> str:
@@ -99,7 +59,7 @@ class Sized:
         """
         if self.axes:
             return self.spread.set_index([axis.key for axis in self.axes])["value"]
-        deciding = _deciding(self.lines) if self.finished else None
+        deciding = deciding_line(self.lines) if self.finished else None
         return self._boundary(deciding) if deciding else None
 
     @property
@@ -110,7 +70,7 @@ class Sized:
     @cached_property
     def run(self) -> Run | None:
         """At `value`, in memory, with the seed that decides it. With `along`, ask `run_at` for a row of `table`."""
-        deciding = None if self.axes or not self.finished else _deciding(self.lines)
+        deciding = None if self.axes or not self.finished else deciding_line(self.lines)
         return self.run_at(self.lines.index(deciding)) if deciding else None
 
     def run_at(self, row: int) -> Run:
@@ -138,7 +98,7 @@ class Sized:
         for labels, lines in self._groups():
             values = np.array([line.bracket[0] if self.finished and line.bracket else math.nan for line in lines])
             interval = mean_interval(values if np.isfinite(values).all() else np.full(len(values), math.nan))
-            deciding = _deciding(lines) if self.finished else None
+            deciding = deciding_line(lines) if self.finished else None
             row = {"value": self._boundary(deciding) if deciding else math.nan, "outcome": self._outcome(lines)}
             row |= {"least": values.min(), "median": np.median(values), "most": values.max()}
             rows.append(labels | row | {name: float(interval[name]) for name in ("mean", "low", "high")})
@@ -171,15 +131,20 @@ class Sized:
         own = dict.fromkeys(
             text for line in self.lines if line.bracket for text in line.trials[line.bracket[0]].warnings
         )
-        return [*odd[:_MAX_TOLD], *more, *told[:_MAX_TOLD], *[f"at the boundary, {text}" for text in own][:_MAX_TOLD]]
+        at_boundary = [within("the run at the boundary", text) for text in own]
+        return [*odd[:_MAX_TOLD], *more, *told[:_MAX_TOLD], *at_boundary[:_MAX_TOLD]]
 
     @property
     def notices(self) -> list[str]:
         count = sum(bool(trial.doubt) for line in self.lines for trial in line.trials.values())
         return [f"{count} of the runs failed, ended early or were unsettled, and count as unsafe"] if count else []
 
-    def write_page(self, path: str | Path, force: bool = False) -> Path:
-        return _page(self).write(Path(path), force)
+    @property
+    def answer(self) -> str:
+        return " ".join(_answer(self))
+
+    def _page(self) -> Page:
+        return _page_of(self)
 
     def written(self, number: float) -> str:
         return "none" if math.isnan(number) else str(self.parameter.value(number))
@@ -197,7 +162,7 @@ class Sized:
         return ", ".join(f"{word} ({count})" if len(counts) > 1 else word for word, count in counts.most_common())
 
     def _remark(self, line: Line) -> str:
-        start = f"{f'with {describe(line.labels)}, ' if line.labels else ''}{self.condition}"
+        start = f"{f'with {brief(line.labels)}, ' if line.labels else ''}{self.condition}"
         span = f"{self.written(self.parameter.low)} to {self.written(self.parameter.high)}"
         if line.outcome != NOT_MONOTONIC:
             joint = "and" if line.outcome == BOTH else "nor"
@@ -208,69 +173,113 @@ class Sized:
         return f"{start} is not monotonic: it changes between {places}. {then}"
 
 
-def _deciding(lines: list[Line]) -> Line | None:
-    """Of several seeds, the one with whose boundary the condition holds for all."""
-    brackets = {line: line.bracket for line in lines if line.outcome != BOTH}
-    found = {line: bracket for line, bracket in brackets.items() if bracket}
-    sides = {1 if holds > fails else -1 for holds, fails in found.values()}
-    if len(found) < len(brackets) or len(sides) != 1:
-        return None
-    return max(found, key=lambda line: found[line][0] * max(sides))
+def _answer(found: Sized) -> list[str]:
+    goal, (key,) = found.condition.in_words(), short_keys([found.parameter.key])
+    if not found.finished:
+        return ["The search was cut off before it found an answer."]
+    if len(groups := found._groups()) > 1:
+        return [*_answer_along(found, groups), f"The condition is that {goal}."]
+    seeds = f" with each of the {len(found.lines)} seeds" if len(found.lines) > 1 else ""
+    if not (deciding := deciding_line(found.lines)):
+        without = _no_boundary(found, found.lines)
+        return [f"For {key}, {without}{seeds}.", f"The condition is that {goal}."]
+    holds, fails = deciding.bracket or (0, 0)
+    beyond = "a run cannot decide, which counts as unsafe" if deciding.trials[fails].doubt else "that does not hold"
+    sentences = [
+        f"The {_side(deciding)} {key} that will do is {found.written(holds)}.",
+        f"With that, {goal}{seeds}.",
+        f"With {found.written(fails)}, {beyond}.",
+    ]
+    if any(line.outcome == NOT_MONOTONIC for line in found.lines):
+        sentences.append("The condition changes more than once in the range, and this is the first change.")
+    return sentences
 
 
-def headlines_of(found: Sized) -> list[Headline]:
-    spread, key = found.spread, found.parameter.key
-    if len(spread) > 1:
-        values = spread["value"].dropna()
-        span = f"{found.written(values.min())} to {found.written(values.max())}" if len(values) else "none"
-        return [Headline(key, span, f"a boundary of {found.condition} in {len(values)} of {len(spread)} cases")]
-    row, seeds = spread.iloc[0], len(found.lines)
-    note = f"{found.condition}: {row.outcome}"
-    if deciding := _deciding(found.lines) if found.finished else None:
-        holds, fails = deciding.bracket or (0, 0)
-        every = f" with all {seeds} seeds" if seeds > 1 else ""
-        side = "least" if holds > fails else "most"
-        note = f"the {side} for which {found.condition} holds{every}; it fails at {found.written(fails)}"
-    lines = [Headline(key, found.written(row.value), note, "plain" if deciding else "bad")]
-    if seeds > 1 and math.isfinite(row["median"]):
+def _answer_along(found: Sized, groups: list[tuple[dict[str, Any], list[Line]]]) -> list[str]:
+    values: dict[str, float] = {}
+    without: dict[str, list[str]] = {}
+    for labels, lines in groups:
+        case = brief(labels, " and ") if len(labels) > 1 else str(*labels.values())
+        if deciding := deciding_line(lines):
+            values[case] = found._boundary(deciding)
+        else:
+            without.setdefault(_no_boundary(found, lines), []).append(case)
+    told = [f"{found.written(value)} with {case}" for case, value in values.items()]
+    keys = listed(short_keys([axis.key for axis in found.axes]))
+    sentences = []
+    if len(found.axes) == 1 and 0 < len(told) <= _MAX_LISTED:
+        sentences.append(f"{_sought(found)} depends on {keys}: it is {listed(told)}.")
+    elif told:
+        ordered = np.argsort(list(values.values()), kind="stable")
+        span = f"ranges from {told[ordered[0]]}, to {told[ordered[-1]]}" if told[1:] else f"is {told[0]}"
+        sentences.append(f"{_sought(found)} {span}.")
+    for words, cases in without.items():
+        where = f"With {listed(cases, 'or')}" if len(cases) <= 2 else f"In {len(cases)} of the {len(groups)} searches"
+        sentences.append(f"{where}, {words}.")
+    return sentences
+
+
+def _no_boundary(found: Sized, lines: list[Line]) -> str:
+    span = f"from {found.written(found.parameter.low)} to {found.written(found.parameter.high)}"
+    outcomes = {line.outcome for line in lines}
+    if outcomes == {BOTH}:
+        return f"every value that was tried {span} will do"
+    return f"no value that was tried {span} will do" if NEITHER in outcomes else f"there is no single boundary {span}"
+
+
+def _side(line: Line) -> str:
+    holds, fails = line.bracket or (0, 0)
+    return "least" if holds > fails else "highest"
+
+
+def _sought(found: Sized) -> str:
+    sides, (key,) = {_side(line) for line in found.lines if line.bracket}, short_keys([found.parameter.key])
+    return f"The {sides.pop()} {key} that will do" if len(sides) == 1 else f"The boundary of {key}"
+
+
+def _headlines(found: Sized) -> list[Headline]:
+    """Those of a single answer. Several make a table."""
+    if len(spread := found.spread) > 1:
+        return []
+    row, key = spread.iloc[0], found.parameter.key
+    lines = [Headline(key, found.written(row.value), f"{found.condition}: {row.outcome}")]
+    if len(found.lines) > 1 and math.isfinite(row["median"]):
         note = f"the median; they range from {found.written(row.least)} to {found.written(row.most)}"
         lines.append(Headline("Seed by seed", f"{row['median']:g} {found.unit}".strip(), note))
     return lines
 
 
-def boundaries(found: Sized) -> Table:
-    names = {"value": "Boundary", "outcome": "Outcome"}
+def _boundaries(found: Sized) -> Table:
+    unit = f" ({found.unit})" if found.unit else ""
+    names = {"value": f"Boundary{unit}", "outcome": "The condition"}
     if SEED in found.lines[0].labels:
-        names |= {"value": "For all seeds", "least": "Least", "median": "Median", "most": "Most", "mean": "Mean"}
-        names |= {"low": "95 % from", "high": "to"}
-    frame = found.spread[[*(axis.key for axis in found.axes), *names]].rename(columns=names)
-    title = f"{found.parameter.key} ({found.unit})" if found.unit else found.parameter.key
-    return Table(title, frame, {names["value"]: ".12g"})
+        names |= {"value": f"For all seeds{unit}", "least": "Lowest", "median": "Median", "most": "Highest"}
+        names |= {"mean": "Mean", "low": "Its 95 % interval, from", "high": "to"}
+    keys = [axis.key for axis in found.axes]
+    frame = found.spread[[*keys, *names]].astype(dict.fromkeys(keys, str))
+    return Table("", frame.set_axis([*short_keys(keys), *names.values()], axis=1), {names["value"]: ".12g"})
 
 
-def _page(found: Sized) -> Page:
-    table, trials, key = boundaries(found), found.trials, found.parameter.key
+def _page_of(found: Sized) -> Page:
+    trials, key = found.trials, found.parameter.key
+    title = f"{short_keys([key])[0]} ({found.unit})".removesuffix(" ()")
     sections = []
     if len(found.lines) > 1:
-        sections.append(Section("The boundary", "", [*_along(found, table.title), table]))
-    items: list[Any] = []
-    for one in {one.metric: one for one in found.condition.comparisons if isinstance(one.value, float)}.values():
-        series = {
-            describe(line.labels) or one.metric: pd.Series(
-                {number: trial.metrics.get(one.metric) for number, trial in sorted(line.trials.items())}, dtype=float
-            )
-            for line in found.lines[:: math.ceil(len(found.lines) / _MAX_LINES)]
-        }
-        levels = [other.value for other in found.condition.comparisons if other.metric == one.metric]
-        limits = {f"{level:g}": level for level in levels if isinstance(level, float)}
-        items.append(plots.lines(one.metric, series, "", x_title=table.title, limits=limits, markers=True, wide=True))
-    text = f"Each point is one run. Between those of the first scan, a narrow stretch of {key} could be missed."
-    sections += [Section("The search", text, items), Section("Runs", "", [Table("", trials[:_MAX_ROWS])], True)]
+        sections.append(Section(_sought(found), "", [_boundaries(found), _along(found, title)]))
+    levels: dict[str, list[float]] = {}
+    for one in found.condition.comparisons:
+        if isinstance(one.value, float):
+            levels.setdefault(one.metric, []).append(one.value)
+    items = [_search(found, metric, own, title) for metric, own in levels.items()]
+    text = "Each point is one run. A narrow stretch between two points could be missed."
+    runs = trials[:_MAX_ROWS].replace({"holds": {True: "yes", False: "no"}})
+    runs = runs.rename(columns={key: title, "holds": "Will do", "doubt": "Undecided, since"})
+    sections += [Section("The search", text, items), Section("Every run", "", [Table("", runs)], folded=True)]
     return Page(
-        title=f"{found.scenario}: sizing",
-        description=f"The value of {key} at which {found.condition} begins to hold.",
+        title=f"Sizing {found.scenario}",
+        description=f"A search for the value of {key} at which {found.condition} begins to hold.",
         facts=[f"{len(trials):,} runs", *(f"{key} = {value}" for key, value in found.study.fixed.items())],
-        headlines=headlines_of(found),
+        headlines=_headlines(found),
         sections=sections,
         warnings=found.warnings,
         notices=found.notices,
@@ -278,19 +287,32 @@ def _page(found: Sized) -> Page:
     )
 
 
-def _along(found: Sized, title: str) -> list[Plot]:
+def _search(found: Sized, metric: str, levels: list[float], x_title: str) -> Plot:
+    series = {
+        brief(line.labels) or metric: pd.Series(
+            {number: trial.metrics.get(metric) for number, trial in sorted(line.trials.items())}, dtype=float
+        )
+        for line in found.lines[:: math.ceil(len(found.lines) / _MAX_LINES)]
+    }
+    measure = Measure.of(metric, np.concatenate([levels, *series.values()]))
+    series = {name: measure.scale * values for name, values in series.items()}
+    limits = {measure.text(level, "g"): measure.scale * level for level in levels}
+    return plots.lines(measure.title, series, measure.unit, x_title=x_title, limits=limits, markers=True, wide=True)
+
+
+def _along(found: Sized, title: str) -> Plot:
     """Against the first key, with a line for each combination of the others."""
     if not found.axes:
         counts = found.table["value"].value_counts().sort_index().rename(lambda number: f"{number:g}")
-        return [plots.bars("Seed by seed", counts.to_frame("seeds"), "Seeds", x_title=title)]
+        return plots.bars("Seed by seed", counts.to_frame("seeds"), "Seeds", x_title=title)
     first, *others = found.axes
-    title = ".".join(title.split(".")[-2:])  # a whole key does not fit along the upright axis
     spread, size = found.spread, math.prod(len(axis.labels) for axis in others)
-    names = [
-        describe({axis.key: row[axis.key] for axis in others}) or "boundary" for _, row in spread[:size].iterrows()
-    ]
+    names = [brief({axis.key: row[axis.key] for axis in others}) or title for _, row in spread[:size].iterrows()]
     frame = pd.DataFrame(spread["value"].to_numpy(float).reshape(-1, size), first.labels, names)
+    (key,) = short_keys([first.key])
     if (positions := first.positions()) is None:
-        return [plots.bars("", frame, title, x_title=first.key, wide=True)]
-    x_title = f"{first.key} ({positions[1]})" if positions[1] else first.key
-    return [plots.lines("", frame.set_axis(positions[0]).sort_index(), title, x_title=x_title, markers=True, wide=True)]
+        return plots.ranking(f"For each {key}", frame, title)
+    x_title = f"{key} ({positions[1]})" if positions[1] else key
+    return plots.lines(
+        f"For each {key}", frame.set_axis(positions[0]).sort_index(), title, x_title=x_title, markers=True
+    )

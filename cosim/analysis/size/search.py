@@ -25,7 +25,8 @@ from cosim.units import to_unit, unit_of
 
 from ..parameters import Parameter, read_parameters, read_seeds
 from ..runs import Study
-from .result import Line, Sized, Trial
+from .lines import Line, Trial
+from .result import Sized
 
 _FINEST = 1e-9  # of the range
 
@@ -90,8 +91,7 @@ def size(
         except (KeyboardInterrupt, RunError) as error:
             error.sized = found  # type: ignore[union-attr]
             raise
-        for warning in found.warnings:
-            bar.tell("warning", warning)
+    found.print_warnings()
     return found
 
 

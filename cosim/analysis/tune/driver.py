@@ -20,6 +20,7 @@ from cosim.results.items import format_value
 from cosim.scenario.load import Source
 from cosim.scenario.system import build_system
 from cosim.sweeps.axes import MAX_CASES
+from cosim.wording import within
 
 from ..parameters import first_that_loads, read_parameters, read_seeds, values_at
 from ..runs import Study
@@ -106,8 +107,7 @@ def tune(
             error.tuned = found  # type: ignore[union-attr]
             raise
         finally:
-            for warning in found.warnings:
-                bar.tell("warning", warning)
+            found.print_warnings()
     return found
 
 
@@ -129,7 +129,7 @@ def _carry_out(study: Study, search: Search, start: list[float], found: Tuned) -
     if not math.isclose(trials.goal.measure(found.run)[0], best.counted[0].score, rel_tol=1e-6, abs_tol=1e-12):
         found.warnings.append("the same values and seed gave another score, so something here is not seeded")
     found.warnings += _fit_doubts(trials.goal, found) if isinstance(trials.goal, Fit) else _seed_doubts(best, found)
-    found.warnings += [f"with these values, {warning}" for warning in found.run.warnings]
+    found.warnings += [within("the best run", warning) for warning in found.run.warnings]
     if fault := next((sample.fault for sample in found._untuned.values() if sample.fault), None):
         found.notices.append(f"with the scenario's own values, {fault}")
     contenders = trials.contenders()

@@ -12,7 +12,7 @@ import numpy as np
 
 from cosim.errors import InputError
 from cosim.running.run import Run
-from cosim.sweeps.conditions import require_metric, value_of
+from cosim.sweeps.conditions import Comparison, require_metric, value_of
 
 _LIMIT = re.compile(r"\s*([<>])=?(.+)")
 
@@ -39,6 +39,9 @@ class Limit:
 
     def excess(self, run: Run) -> float:
         return self.sign * (self.metric.measure(run)[0] - self.bound)
+
+    def in_words(self) -> str:
+        return Comparison(self.metric.label, "<=" if self.sign > 0 else ">=", self.bound).in_words()
 
     def __str__(self) -> str:
         return f"{self.metric.label} {'<=' if self.sign > 0 else '>='} {self.bound:.12g}"

@@ -4,17 +4,17 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from cosim.report import plots
+from cosim.report import Findings, listed, plots
 from cosim.report.page import Page, Section
 from cosim.results.items import Headline, Plot, Table, format_value
 from cosim.running.run import Run
 from cosim.sweeps.intervals import format_interval, mean_interval
+from cosim.sweeps.wording import Measure, short_keys, telling_format
 
 from ..parameters import Parameter, Values
 from .trace import Fit
@@ -22,7 +22,7 @@ from .trials import NOT_JUDGED, NOT_SETTLED, SETTLES, Sample, Trials
 
 
 @dataclass
-class Tuned:
+class Tuned(Findings):
     """A figure that is not known is NaN."""
 
     scenario: str
@@ -89,8 +89,29 @@ class Tuned:
             rows.append([*numbers, trial.score, "" if trial in contenders else trials.why_not(trial)])
         return pd.DataFrame(rows, columns=[*(one.key for one in trials.parameters), "score", "ruled_out"])
 
-    def write_page(self, path: str | Path, force: bool = False) -> Path:
-        return page_of(self).write(Path(path), force)
+    @property
+    def answer(self) -> str:
+        trials, measure = self._trials, _measure(self)
+        if not self.values:
+            return f"None of the {len(trials.all)} sets of values that were tried is acceptable."
+        values = listed([f"{key} = {value}" for key, value in self.values.items()])
+        sentences = [f"The best {'values are' if len(self.values) > 1 else 'value is'} {values}."]
+        if math.isfinite(self.score):
+            spec = telling_format(measure.scale * np.array([self.score, self.untuned_score]))
+            unseen = "readings" if isinstance(trials.goal, Fit) else "seeds"
+            untuned = f", against {measure.text(self.untuned_score, spec)} before tuning"
+            sentences.append(
+                f"On {unseen} that the search did not see, the {measure.words} is then {measure.text(self.score, spec)}"
+                f"{untuned if math.isfinite(self.untuned_score) else ''}."
+            )
+        if self.change_interval[0] < 0 < self.change_interval[1]:
+            sentences.append("That difference may be chance.")
+        if trials.limits:
+            sentences.append(f"In each run of the search with it, {listed([one.in_words() for one in trials.limits])}.")
+        return " ".join(sentences)
+
+    def _page(self) -> Page:
+        return _page_of(self)
 
     def _unseen(self) -> np.ndarray:
         best = self._trials.best()
@@ -108,7 +129,14 @@ def _interval(samples: np.ndarray) -> tuple[float, float]:
     return (float(found["low"]), float(found["high"])) if np.isfinite(samples).all() else (math.nan, math.nan)
 
 
-def values_table(found: Tuned) -> Table:
+def _measure(found: Tuned) -> Measure:
+    goal = found._trials.goal
+    if isinstance(goal, Fit):
+        return Measure("RMS error", "" if goal.unit == "1" else goal.unit)
+    return Measure.of(goal.label, [found.search_score, found.untuned_score])
+
+
+def _values(found: Tuned) -> Table:
     rows = [
         (one.key, str(found.values.get(one.key, "none")), f"{one.value(one.low)} to {one.value(one.high)}")
         for one in found._trials.parameters
@@ -116,8 +144,8 @@ def values_table(found: Tuned) -> Table:
     return Table("", pd.DataFrame(rows, columns=["Parameter", "Best", "Bounds"]))
 
 
-def headlines_of(found: Tuned) -> list[Headline]:
-    trials, goal = found._trials, found._trials.goal
+def _headlines(found: Tuned) -> list[Headline]:
+    trials, goal, measure = found._trials, found._trials.goal, _measure(found)
     work = f"{len(trials.all)} sets of values in {trials.runs} runs"
     if not found.values:
         return [Headline("Best values", "none", f"{work}, and none is acceptable", "bad")]
@@ -127,46 +155,48 @@ def headlines_of(found: Tuned) -> list[Headline]:
         unseen = f"on the {(~goal.seen).sum():,} readings outside the window"
     else:
         seen, unseen = f"mean over {_seeds(found.seeds)}", f"mean over unseen {_seeds(found.unseen_seeds)}"
-    score, interval = format_interval(found.score, *found.interval)
+    score, interval = format_interval(*measure.scale * np.array([found.score, *found.interval]))
     if math.isfinite(found.interval[0]):
         unseen += f"; 95 % interval {interval}"
     headlines = [
-        Headline(goal.label, score, unseen if math.isfinite(found.score) else "not scored on anything unseen"),
-        Headline("In the search", format_value(found.search_score), f"{seen}; {work}"),
+        Headline(measure.label, score, unseen if math.isfinite(found.score) else "not scored on anything unseen"),
+        Headline("In the search", format_value(measure.scale * found.search_score), f"{seen}; {work}"),
     ]
     if math.isfinite(found.untuned_score):
-        change, interval = format_interval(found.score - found.untuned_score, *found.change_interval)
+        changes = np.array([found.score - found.untuned_score, *found.change_interval])
+        change, interval = format_interval(*measure.scale * changes)
         note = f"the scenario's own values, scored alike; tuning changes it by {change}"
         if math.isfinite(found.change_interval[0]):
             note += f" (95 % interval {interval})"
         if found.change_interval[0] < 0 < found.change_interval[1]:
             note += ", which may be chance"
-        headlines.append(Headline("Untuned", format_value(found.untuned_score), note))
+        headlines.append(Headline("Before tuning", format_value(measure.scale * found.untuned_score), note))
     settles = found.stability == SETTLES
     note = "by the runs' own judgement" if settles else "no run of these values was seen to swing"
     return [*headlines, Headline("Stability", found.stability, note, "good" if settles else "plain")]
 
 
-def page_of(found: Tuned) -> Page:
-    trials, goal, tried = found._trials, found._trials.goal, found.trials
-    sections = [Section("Best values", "", [values_table(found)])]
+def _page_of(found: Tuned) -> Page:
+    trials, goal, tried, measure = found._trials, found._trials.goal, found.trials, _measure(found)
+    tried["score"] *= measure.scale
+    sections = [Section("Best values", "", [_values(found)])]
     if isinstance(goal, Fit) and found.run:
         sections.append(_overlay(goal, goal.simulated(found.run)))
     if len(tried):
         text = "Each point is one set of values. Where a run swings, the score is that of its seed alone."
         if len(trials.parameters) > 1:
             text += " The other parameters differ too."
-        items: list[Any] = [_scores(found, tried, one) for one in trials.parameters]
+        items: list[Any] = [_scores(tried, one, measure.label) for one in trials.parameters]
         table = tried.rename(columns={one.key: _title(one) for one in trials.parameters})
-        table = table.rename(columns={"score": goal.label, "ruled_out": "Ruled out, since"})
-        formats = {_title(one): ".8g" for one in trials.parameters} | {goal.label: ".6g"}
-        sections += [Section("The search", text, items), Section("Trials", "", [Table("", table, formats)], True)]
+        table = table.rename(columns={"score": measure.label, "ruled_out": "Ruled out, since"})
+        formats = {_title(one): ".8g" for one in trials.parameters} | {measure.label: ".6g"}
+        sections += [Section("The search", text, items), Section("Every trial", "", [Table("", table, formats)], True)]
     aim = f"bring {goal.signal} closest to the trace" if isinstance(goal, Fit) else f"minimise {goal.label}"
     return Page(
-        title=f"{found.scenario}: tuning",
-        description=f"The values that {aim}{''.join(f', with {limit}' for limit in trials.limits)}.",
+        title=f"Tuning {found.scenario}",
+        description=f"A search for the values that {aim}{''.join(f', with {limit}' for limit in trials.limits)}.",
         facts=[f"{key} = {value}" for key, value in found.overrides.items()],
-        headlines=headlines_of(found),
+        headlines=_headlines(found),
         sections=sections,
         warnings=found.warnings,
         notices=found.notices,
@@ -184,12 +214,12 @@ def _title(parameter: Parameter) -> str:
     return f"{parameter.key} ({parameter.unit})" if parameter.unit else parameter.key
 
 
-def _scores(found: Tuned, tried: pd.DataFrame, parameter: Parameter) -> Plot:
+def _scores(tried: pd.DataFrame, parameter: Parameter, label: str) -> Plot:
     scores, out = tried.set_index(parameter.key)["score"], (tried["ruled_out"] != "").to_numpy()
     series = {"acceptable": scores[~out], "best": scores[~out].nsmallest(1), "ruled out": scores[out].dropna()}
     series = {name: values.sort_index() for name, values in series.items() if len(values)}
-    label = found._trials.goal.label
-    plot = plots.lines(parameter.key, series, label, x_title=_title(parameter), points=series, muted=["ruled out"])
+    title = f"The effect of {short_keys([parameter.key])[0]}"
+    plot = plots.lines(title, series, label, x_title=_title(parameter), points=series, muted=["ruled out"])
     plot.layout["xaxis"] |= {"type": "log", "tickformat": "~g"} if parameter.logarithmic else {}
     return plot
 

@@ -6,7 +6,10 @@ _MAX_LOOPS = 100
 
 
 def command(scenario: ScenarioArgument, overrides: SetOption = None) -> None:
-    """Validate a scenario without running it, and show its steps, delays and loops."""
+    """Check a scenario without running it.
+
+    It also shows the components' steps, and the delays of the links and loops.
+    """
     from cosim.external.process import move_to_processes
     from cosim.progress import Progress
     from cosim.scenario.load import load_scenario

@@ -9,10 +9,15 @@ from cosim.cli.shared import ForceOption, nearby, page_target, print_answer, pri
 
 def command(
     runs: Annotated[list[Path], typer.Argument(help="Two or more run folders. The first is the reference.")],
-    out: Annotated[Path | None, typer.Option(help="The HTML file. Default: compare.html in the last run.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="PATH", help="The page. Default: compare.html in the last run.")
+    ] = None,
     force: ForceOption = False,
 ) -> None:
-    """Print the metrics of runs side by side, and write a page of overlaid plots."""
+    """Compare runs with each other.
+
+    It prints their metrics side by side, and writes a page with their plots overlaid.
+    """
     from cosim.report.comparison import label_runs, metrics_side_by_side, write_comparison
     from cosim.results.folder import COMPARISON
     from cosim.results.items import Table

@@ -15,12 +15,15 @@ def command(
     signal: Annotated[list[str] | None, typer.Option(metavar="NAME", help=f"A signal, {_NAMES}")] = None,
     metric: Annotated[list[str] | None, typer.Option(metavar="NAME", help="A metric, in the same way.")] = None,
     table: Annotated[list[str] | None, typer.Option(metavar="NAME", help="A table, in the same way.")] = None,
-    step: Annotated[str | None, typer.Option(metavar="TIME", help="Samples this far apart, not means.")] = None,
+    step: Annotated[str | None, typer.Option(metavar="TIME", help="Sample the signals this far apart.")] = None,
     clock: Annotated[bool, typer.Option("--clock", help="Add the date and the time of day.")] = False,
-    separate: Annotated[bool, typer.Option("--separate", help="A sheet, or a CSV file, for each signal.")] = False,
+    separate: Annotated[bool, typer.Option("--separate", help="Give each signal its own sheet or file.")] = False,
     force: ForceOption = False,
 ) -> None:
-    """Write signals, metrics and tables to CSV or Excel. With none named: the signals, and in Excel the rest too."""
+    """Write a run's results to CSV or Excel.
+
+    If you name none, it writes every signal, and in Excel every metric and table too.
+    """
     from cosim.report.opening import warnings_of
     from cosim.running.run import open_run
 

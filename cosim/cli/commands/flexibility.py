@@ -1,42 +1,35 @@
-import sys
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from cosim.cli.shared import (
-    ForceOption,
-    ScenarioArgument,
-    SetOption,
-    check_page,
-    nearby,
-    page_target,
-    parse_overrides,
-    print_headlines,
-    print_table,
-)
+from cosim.cli import shared
 
 
 def command(
-    scenario: ScenarioArgument,
-    at: Annotated[str | None, typer.Option(metavar="NAME", help="The feeders. Default: the only ones.")] = None,
-    time: Annotated[
-        str | None, typer.Option("--time", metavar="TIME", help="Such as 6h or 18:00. Default: through the first day.")
+    scenario: shared.ScenarioArgument,
+    at: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Which feeders, if the scenario has several such components.")
     ] = None,
-    every: Annotated[str, typer.Option(metavar="TIME", help="How often, through a day.")] = "1 h",
-    overrides: SetOption = None,
-    out: Annotated[Path | None, typer.Option(help="The HTML file. Default: runs/SCENARIO-AT-flexibility.html.")] = None,
-    force: ForceOption = False,
+    time: Annotated[
+        str | None,
+        typer.Option("--time", metavar="TIME", help="One moment: 18:00, or 6h from the start. Default: the first day."),
+    ] = None,
+    every: Annotated[str, typer.Option(metavar="TIME", help="How often to look through that day.")] = "1 h",
+    overrides: shared.SetOption = None,
+    out: shared.PageOption = None,
+    force: shared.ForceOption = False,
 ) -> None:
-    """Find the P and Q that the resources on some feeders can deliver at their head, within every limit."""
+    """Find how much flexibility a network lets through.
+
+    That is the active and reactive power that the resources on some feeders can deliver at the feeders' head, without
+    passing a rating or a voltage band.
+    """
     from cosim.analysis.flexibility.search import flexibility
 
-    check_page(out, force, [scenario])
-    found = flexibility(scenario, at, time, every=every, set=parse_overrides(overrides))
-    for warning in found.warnings:
-        print(f"warning: {warning}", file=sys.stderr)
-    table = found.shown()
-    print_table(table.title, [list(table.frame), *table.rows()])
-    print_headlines(found.headlines())
-    name = f"{found.scenario}-{found.at}-flexibility.html"
-    print(f"Wrote {nearby(found.write_page(*page_target(out, name, force)))}")
+    shared.show_findings(
+        lambda: flexibility(scenario, at, time, every=every, set=shared.parse_overrides(overrides), progress=True),
+        lambda found: f"{found.scenario}-{found.at}-flexibility.html",
+        out,
+        force,
+        [scenario],
+    )

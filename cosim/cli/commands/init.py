@@ -13,7 +13,7 @@ def command(
     out: Annotated[Path | None, typer.Option(help="The same as DESTINATION.")] = None,
     force: ForceOption = False,
 ) -> None:
-    """Copy a bundled scenario out for editing."""
+    """Copy a bundled scenario, so that you can edit it."""
     from cosim.results.writing import require_free, write_whole
     from cosim.scenario.catalogue import bundled_scenarios
 

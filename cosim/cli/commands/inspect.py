@@ -11,8 +11,8 @@ from cosim.errors import InputError
 
 def command(
     file: Annotated[str, typer.Argument(metavar="FILE", help="A CSV, TSV, xlsx, Parquet or EPW file.")],
-    column: Annotated[str | None, typer.Option(help="Look at this column only.")] = None,
-    timezone: Annotated[str | None, typer.Option(help="The zone of times that name none.")] = None,
+    column: Annotated[str | None, typer.Option(metavar="NAME", help="Look at this column only.")] = None,
+    timezone: Annotated[str | None, typer.Option(metavar="ZONE", help="The zone of times that name none.")] = None,
     where: Annotated[
         list[str] | None, typer.Option(metavar="COLUMN=VALUE", help="Keep only the rows with this value.")
     ] = None,
@@ -20,10 +20,15 @@ def command(
         list[str] | None,
         typer.Option("--set", metavar="OPTION=VALUE", help="Any other option for reading, as in date_order=dmy."),
     ] = None,
-    out: Annotated[Path | None, typer.Option(help="Also write the values as a tidy CSV file, in UTC.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Also write the values as a tidy CSV, in UTC.")
+    ] = None,
     force: ForceOption = False,
 ) -> None:
-    """Show how a data file is understood: columns, units, time zone, step, span and gaps."""
+    """Show how a data file is understood.
+
+    It prints the columns, units, time zone, step, span and gaps that a scenario would read from it.
+    """
     from cosim.data.series.describe import describe, write_series
     from cosim.data.series.options import merge_options
     from cosim.params import find_file

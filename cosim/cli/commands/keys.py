@@ -6,7 +6,10 @@ import typer
 
 
 def command(folder: Annotated[Path, typer.Argument(help="Where to keep them. Keys that are there stay.")]) -> None:
-    """Make the keys that keep strangers out of a Dask cluster of your own, and out of `cosim serve`."""
+    """Make the keys for a cluster, and for cosim serve.
+
+    They keep strangers out of a Dask cluster of your own, and away from a component that you serve.
+    """
     from cosim.keys import SERVE_SECRET, secret_in, write_private
     from cosim.sweeps.cluster import tls_settings
 

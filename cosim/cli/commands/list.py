@@ -8,7 +8,10 @@ from cosim.cli.shared import print_table
 def command(
     kind: Annotated[str | None, typer.Argument(metavar="[TYPE]", help="A component type to describe.")] = None,
 ) -> None:
-    """List bundled scenarios and component types, or describe one type."""
+    """List the bundled scenarios and the component types.
+
+    With a TYPE, it shows that type's parameters and ports.
+    """
     if kind:
         _describe(kind)
         return

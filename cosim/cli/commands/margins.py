@@ -1,57 +1,51 @@
-from functools import partial
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from cosim.cli.shared import (
-    ForceOption,
-    OwnWorkersOption,
-    ScenarioArgument,
-    SchedulerOption,
-    SendOption,
-    SetOption,
-    check_page,
-    nearby,
-    page_target,
-    parse_overrides,
-    print_headlines,
-    print_table,
-    show_findings,
-)
+from cosim.cli import shared
 
 
 def command(
-    scenario: ScenarioArgument,
+    scenario: shared.ScenarioArgument,
     link: Annotated[
-        str, typer.Option(metavar="NAME", help="A link on the loop. Leave it out to see the choices.")
+        str, typer.Option(metavar="NAME", help="The link to test. Leave it out to see those that lie on a loop.")
     ] = "",
-    overrides: SetOption = None,
+    overrides: shared.SetOption = None,
     amplitude: Annotated[
-        str | None, typer.Option(metavar="SIZE", help="Of the kick. Default: from how far the link moves in a run.")
+        str | None, typer.Option(metavar="SIZE", help="The size of the kick. Default: half the link's usual movement.")
     ] = None,
-    at: Annotated[str, typer.Option(metavar="TIME", help="When to hold the outside inputs, and kick.")] = "0 s",
-    window: Annotated[str | None, typer.Option(metavar="TIME", help="The least time to watch a ring-down.")] = None,
-    workers: OwnWorkersOption = None,
-    scheduler: SchedulerOption = None,
-    send: SendOption = None,
-    out: Annotated[Path | None, typer.Option(help="The HTML file. Default: runs/SCENARIO-LINK-margins.html.")] = None,
-    force: ForceOption = False,
+    at: Annotated[str, typer.Option(metavar="TIME", help="When to kick. Outside inputs are held from then.")] = "0 s",
+    window: Annotated[
+        str | None, typer.Option(metavar="TIME", help="Watch the loop for at least so long after each kick.")
+    ] = None,
+    workers: shared.OwnWorkersOption = None,
+    scheduler: shared.SchedulerOption = None,
+    send: shared.SendOption = None,
+    out: shared.PageOption = None,
+    force: shared.ForceOption = False,
 ) -> None:
-    """Say whether a loop is stable, and how much further delay or gain one of its links can take."""
-    from cosim.analysis.margins.result import Margins, headlines_of, modes_table
+    """Find whether a loop is stable, and by how much.
+
+    It kicks the signal on one link and watches the loop settle, with ever more delay and gain on that link.
+    """
     from cosim.analysis.margins.search import margins
 
-    def show(found: Margins) -> None:
-        if not found.modes.empty:
-            table = modes_table(found)
-            title = table.title if found.linear else f"{table.title} (approximate)"
-            print_table(title, [list(table.frame), *table.rows()])
-        print_headlines(headlines_of(found))
-        name = f"{found.scenario}-{found.loop.wire.name}-margins.html"
-        print(f"Wrote {nearby(found.write_page(*page_target(out, name, force)))}")
-
-    check_page(out, force, [scenario])
-    values = parse_overrides(overrides)
-    find = partial(margins, scenario, link, set=values, amplitude=amplitude, at=at, window=window, progress=True)
-    show_findings(partial(find, workers=workers, scheduler=scheduler, send=send or ()), show, "margins")
+    shared.show_findings(
+        lambda: margins(
+            scenario,
+            link,
+            set=shared.parse_overrides(overrides),
+            amplitude=amplitude,
+            at=at,
+            window=window,
+            workers=workers,
+            scheduler=scheduler,
+            send=send or (),
+            progress=True,
+        ),
+        lambda found: f"{found.scenario}-{found.loop.wire.name}-margins.html",
+        out,
+        force,
+        [scenario, *(send or ())],
+        so_far="margins",
+    )

@@ -8,10 +8,13 @@ from cosim.cli.shared import ForceOption, nearby
 
 def command(
     run: Annotated[Path, typer.Argument(help="A run folder.")],
-    out: Annotated[Path | None, typer.Option(help="The HTML file. Default: report.html in the folder.")] = None,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="The page. Default: report.html in RUN.")] = None,
     force: ForceOption = False,
 ) -> None:
-    """Write a run's report again, also for a run that did not finish."""
+    """Write a run's report again.
+
+    This also works for a case of a sweep, and for a run that did not finish.
+    """
     from cosim.report.pages import write_report
     from cosim.running.run import open_run
 

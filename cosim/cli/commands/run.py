@@ -17,12 +17,14 @@ from cosim.errors import InputError
 
 
 def command(
-    scenario: Annotated[str | None, typer.Argument(metavar="SCENARIO", help="A bundled name or a YAML file.")] = None,
+    scenario: Annotated[str | None, typer.Argument(metavar="SCENARIO", help="A YAML file, or a bundled name.")] = None,
     overrides: SetOption = None,
-    out: Annotated[Path | None, typer.Option(help="The run folder. Default: a new one in runs/.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FOLDER", help="Where the results go. Default: a new folder in runs/.")
+    ] = None,
     force: ForceOption = False,
     baseline: Annotated[
-        str | None, typer.Option(metavar="SCENARIO", help="Also run this, and hold the report against it.")
+        str | None, typer.Option(metavar="SCENARIO", help="Also run this, and compare the two in the report.")
     ] = None,
     report: Annotated[bool, typer.Option(help="Write report.html.")] = True,
     metrics: Annotated[bool, typer.Option("--metrics", help="Print every metric, as piped output does.")] = False,
@@ -31,10 +33,13 @@ def command(
     ] = None,
     resume: Annotated[
         Path | None,
-        typer.Option(metavar="FOLDER", help="Continue this run. It trusts the folder, and runs what that holds."),
+        typer.Option(metavar="FOLDER", help="Continue a run that was cut off. Use only a folder that you trust."),
     ] = None,
 ) -> None:
-    """Run a scenario and write its run folder and report."""
+    """Run a scenario, and write its report.
+
+    The folder of the run also gets every signal and metric. cosim list names the bundled scenarios.
+    """
     if (scenario is None) == (resume is None):
         raise InputError("give a scenario to run, or --resume FOLDER, but not both")
     if resume and (overrides or out or force or baseline):

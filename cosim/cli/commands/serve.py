@@ -31,7 +31,10 @@ def command(
         str | None, typer.Option(metavar="HOST:PORT", help="Do not listen: connect to the mosaik that started this.")
     ] = None,
 ) -> None:
-    """Offer a component to a mosaik script, or to a scenario on another machine."""
+    """Offer a component to another program.
+
+    That may be a mosaik script, or a scenario on another machine.
+    """
     from cosim.external.mosaik import server
     from cosim.external.wire import LOOPBACK
     from cosim.interrupts import run_interruptibly

@@ -158,8 +158,9 @@ class Bench:
                 simulation.step({self._signal: signal[row + 1]})
                 stepped()
             summary = simulation.result().summary
+        of_the_grid = f"In {self._grid}, ", f"In {self._grid} (", f"The component {self._grid} "
         for level, texts in self.messages.items():
-            texts |= dict.fromkeys(text for text in summary[level] if not text.startswith(f"{self._grid}: "))
+            texts |= dict.fromkeys(text for text in summary[level] if not text.startswith(of_the_grid))
         if not np.isfinite(power_mw).all():
             raise RunError(f"the power is not a number at t = {np.isfinite(power_mw).argmin() * self.step_s:g} s")
         return power_mw

@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from cosim.report import Headline, Page, Plot, Section, Table, plots
-from cosim.units import to_unit
+from cosim.report import Findings, Headline, Page, Plot, Section, Table, listed, plots
+from cosim.units import fitting_unit, to_unit
 from cosim_models.reserves import MARKS
 
 from .product_file import Sines
@@ -18,16 +17,16 @@ from .rules import Rules
 
 PASSES, FAILS, CANNOT_TELL, NOT_RUN = "passes", "fails", "cannot tell", "not run"
 
-SCREENING = "This is a screening of a model, and no certificate. Only the operator can prequalify a unit."
+_SCREENING = "This is a screening of a model, and no certificate. Only the operator can prequalify a unit."
 _NEVER_TESTED = [
     "Other operating points, times of day and seeds than this one.",
     "Meters, telemetry and the operator's baseline method. The baseline here is the same run at nominal frequency.",
 ]
-_CLOSE_UP_S = 45.0
+_CLOSE_UP_S, _MOST_NAMED = 45.0, 3
 
 
 @dataclass
-class Prequalification:
+class Prequalification(Findings):
     """A screening of a model against a product's rules, and no certificate."""
 
     name: str
@@ -62,21 +61,44 @@ class Prequalification:
     def with_verdict(self, *verdicts: str) -> list[str]:
         return list(self.checks.index[self.checks["verdict"].isin(verdicts)])
 
-    def write_page(self, path: str | Path, force: bool = False) -> Path:
-        return page_of(self).write(Path(path), force)
+    @property
+    def answer(self) -> str:
+        failed, open_, count = self.with_verdict(FAILS), self.with_verdict(CANNOT_TELL, NOT_RUN), len(self.checks)
+        product = self.rules.file.title + (f" at {_figure(self.capacity_mw, 'MW')}" if self.capacity_mw else "")
+        if self.passed:
+            verdict = f"{self.name} would qualify for {product}: it meets all {count} requirements that were tested."
+        elif failed:
+            named = listed([f"“{name}”" for name in failed[:_MOST_NAMED]])
+            verdict = (
+                f"{self.name} would not qualify for {product}: it fails {len(failed)} of {count} requirements, "
+                f"{'among them' if len(failed) > _MOST_NAMED else 'namely'} {named}."
+            )
+        else:
+            verdict = (
+                f"It cannot be told whether {self.name} would qualify for {product}, "
+                f"since {len(open_)} of {count} requirements were not judged."
+            )
+        sentences = [verdict]
+        if self.largest_capacity_mw:
+            sentences.append(f"The largest capacity that passes is {_rounded_down(self.largest_capacity_mw)}.")
+        elif self.reduced_capacity_mw:
+            sentences.append(f"With the rules' reduction, it could sell {_rounded_down(self.reduced_capacity_mw)}.")
+        return " ".join([*sentences, _SCREENING])
+
+    def _page(self) -> Page:
+        return _page_of(self)
 
 
-def headlines_of(tested: Prequalification) -> list[Headline]:
+def _headlines(tested: Prequalification) -> list[Headline]:
     failed, open_ = tested.with_verdict(FAILS), tested.with_verdict(CANNOT_TELL, NOT_RUN)
     if tested.passed:
         verdict = Headline("Would qualify", "yes", f"all {len(tested.checks)} requirements tested are met", "good")
     elif failed:
-        more = f"; and {len(failed) - 3} more" if len(failed) > 3 else ""
-        verdict = Headline("Would qualify", "no", f"fails on {'; '.join(failed[:3])}{more}", "bad")
+        verdict = Headline("Would qualify", "no", f"{len(failed)} of {len(tested.checks)} requirements fail", "bad")
     else:
         verdict = Headline("Would qualify", CANNOT_TELL, f"{len(open_)} requirements were not judged")
     measured = "none was measured" if math.isnan(tested.measured_capacity_mw) else ""
-    measured = measured or f"measured: {tested.measured_capacity_mw:.4g} MW"
+    measured = measured or f"measured: {_figure(tested.measured_capacity_mw, 'MW')}"
     largest = Headline("Largest capacity that passes", "none" if not open_ else CANNOT_TELL)
     if tested.largest_capacity_mw:
         largest = Headline(
@@ -88,7 +110,7 @@ def headlines_of(tested: Prequalification) -> list[Headline]:
     return [verdict, Headline("Judged at", _figure(tested.capacity_mw or math.nan, "MW"), measured), largest]
 
 
-def checks_table(tested: Prequalification) -> Table:
+def _requirements(tested: Prequalification) -> Table:
     rows = [
         (name, _figure(row.value, row.unit), f"{row.bound} {_figure(row.limit, row.unit)}", row.verdict, row.mark)
         for name, row in zip(tested.checks.index, tested.checks.itertuples(), strict=True)
@@ -99,11 +121,11 @@ def checks_table(tested: Prequalification) -> Table:
     return Table("", frame.assign(Remark=remarks) if remarks.any() else frame)
 
 
-def page_of(tested: Prequalification) -> Page:
+def _page_of(tested: Prequalification) -> Page:
     file = tested.rules.file
     marks = "; ".join(f"[{mark}] {meaning}" for mark, meaning in MARKS.items())
     text = f"Powers are shares of the capacity, and energies are seconds of it. Sources: {marks}."
-    sections = [Section("Requirements", text, [checks_table(tested)])]
+    sections = [Section("Requirements", text, [_requirements(tested)])]
     for sequence in tested.rules.sequences:
         if sequence.sines and sequence.name in tested.frequency_responses:
             sections.append(_sines(tested, sequence.name, sequence.sines))
@@ -117,9 +139,9 @@ def page_of(tested: Prequalification) -> Page:
         text += f" The theoretical response's terms: {terms}."
     return Page(
         title=f"{tested.name}: {file.title}",
-        description=f"{SCREENING} Rules: {file.edition}.",
+        description=f"The operator's tests, played into a model. The rules are those of {file.edition}.",
         facts=tested.facts,
-        headlines=headlines_of(tested),
+        headlines=_headlines(tested),
         sections=[*sections, Section("Rules, and what is not tested", text, tables)],
         warnings=tested.warnings,
         notices=tested.notices,
@@ -130,22 +152,25 @@ def page_of(tested: Prequalification) -> Page:
 def _figure(value: float, unit: str) -> str:
     if not math.isfinite(value):
         return "–" if math.isnan(value) else "never" if unit == "s" else "unbounded"
-    return f"{round(value, 4) + 0.0:.4g}" if unit == "1" else f"{value:.4g} {unit}"
+    if unit == "1":
+        return f"{round(value, 4) + 0.0:.4g}"
+    unit, scale = fitting_unit(unit, abs(value))
+    return f"{scale * value:{',.0f' if abs(scale * value) >= 1000 else '.4g'}} {unit}"
 
 
 def _rounded_down(mw: float) -> str:
     """So that the figure which is shown passes too."""
     digit = 10.0 ** (math.floor(math.log10(mw)) - 3)
-    return f"{math.floor(mw / digit + 1e-9) * digit:.6g} MW"
+    return _figure(math.floor(mw / digit + 1e-9) * digit, "MW")
 
 
 def _power(title: str, trace: pd.DataFrame) -> Plot:
     series = {"Response": trace["response_mw"], "Theoretical": trace["theoretical_mw"]}
-    return plots.lines(title, series, "Upwards (MW)", x_title="Time (s)", muted=["Theoretical"], held=True)
+    return plots.lines(title, series, "Upwards (MW)", muted=["Theoretical"], held=True)
 
 
 def _traces(trace: pd.DataFrame) -> list:
-    signal = plots.lines("Test signal", {"Frequency": trace["frequency_hz"]}, "Hz", x_title="Time (s)", held=True)
+    signal = plots.lines("Test signal", {"Frequency": trace["frequency_hz"]}, "Hz", held=True)
     return [signal, _power("Response", trace)]
 
 
@@ -154,8 +179,10 @@ def _moves(name: str, trace: pd.DataFrame) -> Section:
     starts_s = trace.index[1:][(called[1:] > 0) & (called[:-1] == 0)]
     if trace.index[-1] > 4 * _CLOSE_UP_S and len(starts_s) > 1:
         for start_s in (starts_s[0], starts_s[-1]):
-            items.append(_power(f"From {start_s:.0f} s", trace.loc[start_s - 2 : start_s + _CLOSE_UP_S]))
-    return Section(name.capitalize(), "Upwards is less consumption than in the baseline, or more generation.", items)
+            items.append(
+                _power(f"The response from {start_s:.0f} s, close up", trace.loc[start_s - 2 : start_s + _CLOSE_UP_S])
+            )
+    return Section(f"The test “{name}”", "Upwards is less consumption than in the baseline, or more generation.", items)
 
 
 def _sines(tested: Prequalification, name: str, test: Sines) -> Section:
@@ -171,12 +198,14 @@ def _sines(tested: Prequalification, name: str, test: Sines) -> Section:
             items.append(plot)
     unit = found["unit"].to_numpy()
     columns = {"Period (s)": found.index, "Gain": np.abs(unit), "Phase (degrees)": np.angle(unit, deg=True)}
-    items.append(Table("The unit, F", pd.DataFrame(columns | {"Misfit": found["misfit"].to_numpy().round(4)})))
+    items.append(
+        Table("The unit's response, F", pd.DataFrame(columns | {"Misfit": found["misfit"].to_numpy().round(4)}))
+    )
     text = (
         "F is the unit's response to each sine, and G the operators' model of the system. The curve of F G must pass "
         "to the right of the circle. The margin is its distance from -1, and is negative on the left."
     )
-    return Section(name.capitalize(), text, items)
+    return Section(f"The test “{name}”", text, items)
 
 
 def _nyquist(loop: pd.Series, radius: float) -> Plot:

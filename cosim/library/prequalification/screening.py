@@ -57,11 +57,9 @@ def prequalify(
             tested.input_files = inputs
             tested.warnings.append(f"{str(stopped) or 'interrupted'}; the tests from there on were not run")
             raise stopped from error.__cause__
-        tested = judge(rules, bench, played, capacity_mw)
-        tested.input_files = inputs
-        for warning in tested.warnings:
-            if warning not in bench.messages["warnings"]:  # the runs have printed their own
-                bar.tell("warning", warning)
+    tested = judge(rules, bench, played, capacity_mw)
+    tested.input_files = inputs
+    tested.print_warnings(but=bench.messages["warnings"])  # the runs have printed their own
     return tested
 
 

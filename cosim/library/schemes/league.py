@@ -1,83 +1,191 @@
-"""The league table of a sweep over schemes."""
+"""The league of a sweep over schemes: which does best, what it costs, and how the others compare."""
 
 from __future__ import annotations
 
 import re
-from typing import Any
+from typing import NamedTuple
 
 import pandas as pd
 
-from cosim.report import Section, Table, format_value
+from cosim.report import Plot, Section, Table, format_value, listed, plots
+from cosim.units import fitting_unit, format_duration
+
+
+class Figure(NamedTuple):
+    """With no `decimals` it has four digits, so that it is never rounded to 0. `join` is over the components."""
+
+    title: str
+    metric: str
+    unit: str
+    decimals: int | None = 0
+    join: str = "max"
+
 
 _MOST_CASES = 60
-_OVERLOADED, _OUT_OF_BAND, _UNSERVED, _BILLS, _COST = (
-    "Overloaded (h)",
-    "Out of band (h)",
-    "Not served (kWh)",
-    "Consumers' bills (money)",
-    "Net cost (money)",
-)
-# The metric, how those of several components are joined, its scale, and its format
-_FIGURES: dict[str, tuple[str, str, float, str]] = {
-    "Highest loading (%)": ("max_loading_percent", "max", 1, ".0f"),
-    _OVERLOADED: ("time_overloaded_s", "max", 1 / 3600, ".2f"),
-    "Lowest voltage (pu)": ("min_voltage_pu", "min", 1, ".3f"),
-    "Highest voltage (pu)": ("max_voltage_pu", "max", 1, ".3f"),
-    _OUT_OF_BAND: ("time_out_of_band_s", "max", 1 / 3600, ".2f"),
-    _UNSERVED: ("total_energy_not_served_mwh", "max", 1000, ",.1f"),
-    "Curtailed (kWh)": ("total_curtailed_mwh", "max", 1000, ",.1f"),
-    "Coldest house (°C)": ("min_indoor_c", "min", 1, ".1f"),
-    "Mean distance from the set point (°C)": ("mean_distance_from_set_point_c", "max", 1, ".2f"),
-    "The TSO received (kWh)": ("tso_moved_mwh", "max", 1000, ",.0f"),
-    "The TSO pays (money)": ("tso_cost_money", "max", 1, ",.0f"),
-    "The DSO pays (money)": ("dso_cost_money", "max", 1, ",.0f"),
-    _BILLS: ("total_bill_money", "max", 1, ",.0f"),
-    "Of which to the DSO (money)": ("total_network_bill_money", "max", 1, ",.0f"),
-    "Fairness": ("fairness", "max", 1, ".2f"),
-    _COST: ("total_net_cost_money", "max", 1, ",.0f"),
+_LIMITS = {"overloaded": "overloaded", "out_of_band": "outside its voltage band", "insecure": "insecure to an outage"}
+_MAIN = {
+    "loading": Figure("Highest loading", "max_loading_percent", "%"),
+    "overloaded": Figure("Overloaded", "time_overloaded_s", "s", None),
+    "out_of_band": Figure("Voltage out of band", "time_out_of_band_s", "s", None),
+    "insecure": Figure("Insecure to an outage", "time_insecure_s", "s", None),
+    "unserved": Figure("Not served", "total_energy_not_served_mwh", "MWh", 1),
+    "curtailed": Figure("Curtailed", "total_curtailed_mwh", "MWh", 1),
+    "cost": Figure("Net cost", "total_net_cost_money", "money"),
+    "extra_cost": Figure("Cost over the optimum", "", "money"),
+    "dso_pays": Figure("The DSO pays", "dso_cost_money", "money"),
 }
-_FROM_THE_OPTIMUM = {
-    "Beyond the optimum: not served (kWh)": _UNSERVED,
-    "Beyond the optimum: net cost (money)": _COST,
+_FURTHER = {
+    "lowest_pu": Figure("Lowest voltage", "min_voltage_pu", "pu", 3, "min"),
+    "highest_pu": Figure("Highest voltage", "max_voltage_pu", "pu", 3),
+    "coldest": Figure("Coldest house", "min_indoor_c", "°C", 1, "min"),
+    "discomfort": Figure("Houses off their set point", "mean_distance_from_set_point_c", "°C", 2),
+    "tso_received": Figure("The TSO received", "tso_moved_mwh", "MWh", 1),
+    "tso_pays": Figure("The TSO pays", "tso_cost_money", "money"),
+    "bills": Figure("Consumers' bills", "total_bill_money", "money"),
+    "network_bills": Figure("Of which to the DSO", "total_network_bill_money", "money"),
+    "fairness": Figure("Fairness", "fairness", "", 2),
 }
-_TEXT = (
-    "The best comes first: by the time beyond a limit, then by the energy not served, then by net cost. That is the "
-    "price of the energy, less what the TSO's price pays. A case can cost less than the optimum only by passing limits "
-    "or serving less. A negative payment is money collected. Fairness is 1 if the DSO moves all sites by one share."
+_FIGURES = _MAIN | _FURTHER
+_ALWAYS_SHOWN = ("overloaded", "out_of_band", "unserved", "extra_cost")  # a zero is news in these
+_RANKING = (
+    "The best comes first: by the time beyond a limit, then by the energy not served, and then by net cost, which is "
+    "the price of the energy less what the TSO pays for its calls. A negative payment is money collected."
 )
 
 
-def league_sections(cases: pd.DataFrame, keys: list[str]) -> list[Section]:
-    """`cases` has the varied `keys` and the metrics of each complete case. Seeds are averaged."""
-    named = [key for key in keys if not pd.api.types.is_numeric_dtype(cases[key])]
+def league(cases: pd.DataFrame, keys: list[str]) -> tuple[list[str], list[Section]]:
+    """`cases` has the varied `keys` and the metrics of each complete case. Seeds and draws are averaged."""
+    named = [key for key in keys if not pd.api.types.is_numeric_dtype(cases[key]) and _names_a_scheme(key)]
     keys = [key for key in keys if key != "seed"]
     code = next((found[1] for name in cases if (found := re.fullmatch(r"total_net_cost_(\w+)", name))), None)
-    if not code or not any(_names_a_scheme(key) for key in named):
-        return []
-    figures = pd.DataFrame({label: _figure(cases, code, *how[:3]) for label, how in _FIGURES.items()})
-    figures["is_optimum"] = _figure(cases, code, "optimum_rounds", "max", 1).notna()
-    league = figures.groupby([cases[key].astype(str) for key in keys], sort=False).mean().reset_index()
-    if not 1 < len(league) <= _MOST_CASES:
-        return []
+    if not code or not named:
+        return [], []
+    figures = pd.DataFrame(
+        {name: _joined(cases, one.metric.replace("money", code), one.join) for name, one in _FIGURES.items()}
+    )
+    figures["is_optimum"] = _joined(cases, "optimum_rounds", "max").notna()
+    means = figures.groupby([cases[key].astype(str) for key in keys], sort=False).mean()
     # The other keys, such as a season, each have a league and an optimum of their own.
-    optima = league[league.is_optimum > 0]
-    others = [key for key in keys if not (key in named and _names_a_scheme(key)) or optima[key].nunique() > 1]
-    parts = league.groupby(others, sort=False) if others else [((), league)]
-    if not (own := [key for key in keys if key not in others]):
-        return []
-    tables: list[Any] = [
-        Table(
-            ", ".join(f"{key} = {value}" for key, value in zip(others, values, strict=True)), _ranked(part, own, code)
-        )
-        for values, part in parts
-    ]
-    return [
-        Section(
-            "League table",
-            _TEXT + (" Each figure is a mean over seeds or draws." if len(cases) > len(league) else ""),
-            tables,
-        )
-    ]
+    optima = means[means.is_optimum > 0].index
+    others = [key for key in keys if key not in named or optima.unique(key).size > 1]
+    if not 1 < len(means) <= _MOST_CASES or len(others) == len(keys):
+        return [], []
+    leagues = {}
+    for _, part in means.groupby(others, sort=False) if others else [((), means)]:
+        labels = part.index.to_frame()
+        where = " and ".join(f"{key} = {labels[key].iloc[0]}" for key in others)
+        leagues[where] = _League(part.set_axis(labels.drop(columns=others).agg(", ".join, axis=1)), code.upper())
+    answer = [sentence for where, one in leagues.items() for sentence in one.answer(where)]
+    text = _RANKING
+    if len(cases) > len(means):
+        answer.append(f"These are means over {len(cases) / len(means):.3g} runs each.")
+        text += " Each figure is a mean over seeds or draws."
+    ranked = [item for where, one in leagues.items() for item in (one.table(where, _MAIN), *one.plots())]
+    further = [one.table(where, _FURTHER) for where, one in leagues.items()]
+    fairness = "Fairness is 1 if the DSO moves the same share of every site's energy." if means.fairness.any() else ""
+    sections = [Section("League table", text, ranked), Section("Further figures", fairness, further)]
+    return answer, sections if means[list(_FURTHER)].any(axis=None) else sections[:1]
+
+
+class _League:
+    """`rows` has the schemes in order of rank, with each figure in the unit and to the digit that is shown."""
+
+    def __init__(self, means: pd.DataFrame, currency: str) -> None:
+        self.optimum = next(iter(means.index[means.is_optimum > 0]), None)
+        if means.bills.notna().any():  # a case with no tariff has no cost to compare
+            means = means.assign(cost=means.cost.where(means.bills.notna()))
+        if self.optimum:
+            means = means.assign(extra_cost=means.cost - means.cost[self.optimum])
+        self._means, self._units, self._formats = means, {}, {}
+        rows = pd.DataFrame(index=means.index)
+        for name, figure in _FIGURES.items():
+            # Figures of one kind share a unit, so that they can be compared.
+            alike = means[[other for other, one in _FIGURES.items() if one.unit == figure.unit]]
+            largest, decimals = alike.abs().fillna(0).to_numpy().max(), figure.decimals
+            unit, scale = fitting_unit(figure.unit, largest / 100 if figure.unit == "MWh" else largest)
+            if figure.unit == "money":
+                unit, decimals = currency, 2 if largest < 1000 else 0
+            rows[name] = scale * means[name] if decimals is None else (scale * means[name]).round(decimals) + 0.0
+            self._units[name], self._formats[name] = unit, ",.4g" if decimals is None else f",.{decimals}f"
+        self._beyond_s = means[list(_LIMITS)].sum(axis=1).round(3)
+        self._merits = pd.concat([self._beyond_s, rows.unserved, -means.is_optimum, rows.cost, rows.dso_pays], axis=1)
+        self._merits = self._merits.set_axis(range(5), axis=1).fillna({4: 0})
+        self.rows = rows.loc[self._merits.sort_values(list(self._merits), kind="stable").index]
+
+    def answer(self, where: str) -> list[str]:
+        """With `where`, it is one of several leagues, and is told in one sentence."""
+        schemes = [name for name in self.rows.index if name != self.optimum]
+        if not schemes:
+            return []
+        best = schemes[0]
+        winners = [name for name in schemes if self._merits.loc[name].equals(self._merits.loc[best])]
+        wins = f"{listed(winners)} do equally well, and best" if winners[1:] else f"{best} does best"
+        if where:
+            return [f"With {where}, {wins}{', but passes a limit' if self._beyond_s[best] else ''}."]
+        who = "each" if winners[1:] else "it"
+        if schemes[1:]:
+            sentences = [f"Of these {len(schemes)} schemes, {wins}: {who} {self._outcome(best)}."]
+        else:
+            sentences = [f"The scheme {best} {self._outcome(best)}."]
+        sentences += self._costs(best, "Each has" if winners[1:] else "It has")
+        holding = [name for name in schemes if not self._beyond_s[name]]
+        if holding and (failing := [name for name in schemes if name not in holding]):
+            sentences.append(f"With {listed(failing, 'or')}, the network passes a limit.")
+        rivals = self.rows.loc[holding]
+        pays = rivals.dso_pays[rivals.unserved <= self.rows.unserved[best]].fillna(0)
+        if len(pays) and pays.min() < pays[best]:
+            sentences.append(
+                f"With {pays.idxmin()}, which keeps the limits and serves as much, the DSO pays "
+                f"{self._text('dso_pays', pays.min()) if pays.min() else 'nothing'}."
+            )
+        return sentences
+
+    def table(self, title: str, figures: dict[str, Figure]) -> Table:
+        rows = self.rows
+        names = [name for name in figures if rows[name].any() or (name in _ALWAYS_SHOWN and rows[name].notna().any())]
+        frame = rows[names].rename(columns=self._heading).reset_index(names="Scheme")
+        return Table(title, frame, {self._heading(name): self._formats[name] for name in names})
+
+    def plots(self) -> list[Plot]:
+        """The figures by which it is ranked, where they differ."""
+        rows, cost = self.rows, "extra_cost" if self.optimum else "cost"
+        titles = {"Time beyond a limit": list(_LIMITS), "Energy not served": ["unserved"], _MAIN[cost].title: [cost]}
+        titles["What the DSO pays"] = ["dso_pays"]
+        return [
+            plots.ranking(title, rows[shown].rename(columns=lambda name: _MAIN[name].title), self._units[shown[0]])
+            for title, names in titles.items()
+            if (shown := [name for name in names if rows[name].nunique() > 1])
+        ]
+
+    def _outcome(self, scheme: str) -> str:
+        means, unserved = self._means.loc[scheme], self.rows.unserved[scheme]
+        passed = [f"{words} for {format_duration(means[name])}" for name, words in _LIMITS.items() if means[name] > 0]
+        serves = f"leaves {self._text('unserved', unserved)} unserved" if unserved else "serves all the demand"
+        if passed:
+            return f"{serves}, but the network is {listed(passed)}"
+        if means[list(_LIMITS)].isna().all():
+            return serves
+        return f"keeps the network within its limits{', but' if unserved else ' and'} {serves}"
+
+    def _costs(self, scheme: str, it_has: str) -> list[str]:
+        row, parts = self.rows.loc[scheme], []
+        if pd.notna(row.cost) and self.rows.cost.any():
+            parts.append(f"{it_has} a net cost of {self._text('cost', row.cost)}")
+            if row.extra_cost == 0:
+                parts.append("the same as the optimum")
+            elif pd.notna(row.extra_cost):
+                side = "more" if row.extra_cost > 0 else "less"
+                parts.append(f"{self._text('extra_cost', abs(row.extra_cost))} {side} than the optimum")
+        if self.rows.dso_pays.any():
+            amount = self._text("dso_pays", abs(row.dso_pays)) if abs(row.dso_pays) > 0 else "nothing"
+            parts.append(f"{'and the' if parts else 'The'} DSO {'collects' if row.dso_pays < 0 else 'pays'} {amount}")
+        return [f"{', '.join(parts)}."] if parts else []
+
+    def _heading(self, name: str) -> str:
+        return f"{_FIGURES[name].title} ({self._units[name]})" if self._units[name] else _FIGURES[name].title
+
+    def _text(self, name: str, value: float) -> str:
+        return f"{format_value(value, self._formats[name])} {self._units[name]}"
 
 
 def _names_a_scheme(key: str) -> bool:
@@ -88,28 +196,6 @@ def _names_a_scheme(key: str) -> bool:
     )
 
 
-def _figure(cases: pd.DataFrame, code: str, metric: str, join: str, scale: float) -> pd.Series:
-    name = metric.replace("money", code)
-    own = cases[[column for column in cases if column.rpartition(".")[2] == name]].astype(float)
-    return scale * own.agg(join, axis=1) if own.shape[1] else pd.Series(float("nan"), cases.index)
-
-
-def _ranked(league: pd.DataFrame, keys: list[str], code: str) -> pd.DataFrame:
-    """A column for each case, and a row for each figure that any has."""
-    specs = {label: how[3] for label, how in _FIGURES.items()}
-    if league[_BILLS].notna().any():  # a case with no tariff has no cost to compare
-        league = league.assign(**{_COST: league[_COST].where(league[_BILLS].notna())})
-    if (optimum := league[league.is_optimum > 0]).size:
-        league = league.assign(**{new: league[old] - optimum[old].iloc[0] for new, old in _FROM_THE_OPTIMUM.items()})
-        specs |= {new: specs[old] for new, old in _FROM_THE_OPTIMUM.items()}
-    order = league.assign(
-        beyond=league[[_OVERLOADED, _OUT_OF_BAND]].sum(axis=1).round(2), short=league[_UNSERVED].round(1)
-    )
-    order["other"] = -league.is_optimum
-    league = league.loc[order.sort_values(["beyond", "short", _COST, "other"], kind="stable").index]
-    rows = [
-        [label.replace("money", code.upper()), *(format_value(value, spec) for value in league[label])]
-        for label, spec in specs.items()
-        if league[label].notna().any()
-    ]
-    return pd.DataFrame(rows, columns=["", *league[keys].agg(", ".join, axis=1)])
+def _joined(cases: pd.DataFrame, metric: str, join: str) -> pd.Series:
+    own = cases[[column for column in cases if column.rpartition(".")[2] == metric]].astype(float)
+    return own.agg(join, axis=1) if own.shape[1] else pd.Series(float("nan"), cases.index)

@@ -12,7 +12,7 @@ import pandas as pd
 from cosim.report import Headline, Section, Topic, plots
 from cosim.units import format_mega
 
-from .league import league_sections
+from .league import league
 
 _SUMMED = {
     "total_energy_not_served_mwh": ("energy_not_served_mwh", "unsupplied_mwh"),
@@ -57,9 +57,9 @@ class Totals(Topic):
         return [Section("The tariff's peak", text, [plot])]
 
     @classmethod
-    def across(cls, table: pd.DataFrame, varied: list[str]) -> tuple[list[Headline], list[Section]]:
+    def across(cls, table: pd.DataFrame, varied: list[str]) -> tuple[list[str], list[Section]]:
         is_whole = (table.status == "complete") & table.reindex(columns=["ended_early_at_s"]).ended_early_at_s.isna()
-        return [], league_sections(table[is_whole], [key for key in varied if table[key].nunique(dropna=False) > 1])
+        return league(table[is_whole], [key for key in varied if table[key].nunique(dropna=False) > 1])
 
     def _given(self, name: str) -> dict[str, float]:
         values = {each: self.metric(each, self.currency.named(name)) for each in self.run.summary["components"]}

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import cosim
-from cosim.library.schemes.league import league_sections
+from cosim.library.schemes.league import league
 from example_networks import saved, substation
 from oracles.charging import most_delivered_kwh
 from streets import HOMES_KW, cars, kw, run, spot, stays, street
@@ -84,19 +84,39 @@ def test_a_sweep_over_schemes_opens_with_their_league_table():
     source = street({"cars": cars(stays(0))}, "none", spot=spot(np.linspace(0.1, 0.3, 12)))
     Path("street.yaml").write_text(json.dumps(source))
     printed = cli("sweep", "street.yaml", "--vary", "dso.type=none,envelopes,optimum", "--workers", 1, "--out", "all")
-    rows = {line[:40].strip(): line[40:].split() for line in printed.stdout.partition("League table")[2].splitlines()}
-    assert printed.stdout.partition("League table")[2].split()[:3] == ["optimum", "envelopes", "none"]
-    unserved = pd.read_csv("all/sweep.csv").total_energy_not_served_mwh
-    behind = float(rows["Beyond the optimum: not served (kWh)"][1])
-    assert behind == pytest.approx(1000 * (unserved[1] - unserved[2]), abs=0.06)
+    lines = printed.stdout.partition("League table")[2].partition("\n\n")[0].splitlines()
+    assert [line.split()[0] for line in lines[-3:]] == ["optimum", "envelopes", "none"]
+    assert max(map(len, lines)) <= 120 and "Of these 2 schemes, envelopes does best" in printed.stdout
+    assert f"{1000 * pd.read_csv('all/sweep.csv').total_energy_not_served_mwh[1]:.1f}" in lines[-2].split()
     assert cosim.open_run("all/" + pd.read_csv("all/sweep.csv").case[2]).metrics["optimum_rounds"] >= 2
 
 
 def test_each_tariff_has_a_league_and_an_optimum_of_its_own():
     cases = pd.DataFrame({"dso.type": ["optimum", "none"] * 2, "spot": ["cheap", "cheap", "dear", "dear"]})
     cases = cases.assign(total_net_cost_eur=[1, 2, 10, 30], total_bill_eur=1, optimum_rounds=[1, None] * 2)
-    (section,) = league_sections(cases, ["dso.type", "spot"])
-    assert [table.frame.iloc[-1].tolist()[1:] for table in section.items] == [["0", "1"], ["0", "20"]]
+    tables = [item for item in league(cases, ["dso.type", "spot"])[1][0].items if item.kind == "table"]
+    assert [table.frame["Cost over the optimum (EUR)"].tolist() for table in tables] == [[0, 1], [0, 20]]
+
+
+def test_the_league_ranks_by_limits_then_service_then_cost_and_says_who_wins():
+    cases = {
+        "dso.type": ["brief", "stingy", "market", "envelopes", "optimum"],
+        "time_overloaded_s": [10, 0, 0, 0, 0],
+        "total_energy_not_served_mwh": [0, 0.002, 0, 0, 0],
+        "total_net_cost_eur": [90, 95, 99.999, 103, 100],
+        "dso_cost_eur": [0, 0, 40, 0, 0],
+        "optimum_rounds": [None] * 4 + [2],
+    }
+    answer, (section, *_) = league(pd.DataFrame(cases), ["dso.type"])
+    rows = section.items[0].rows()
+    assert [row[0] for row in rows] == ["optimum", "market", "envelopes", "stingy", "brief"]
+    assert rows[1] == ["market", "0", "0.0", "100.00", "0.00", "40.00"]
+    assert answer == [
+        "Of these 4 schemes, market does best: it keeps the network within its limits and serves all the demand.",
+        "It has a net cost of 100.00 EUR, the same as the optimum, and the DSO pays 40.00 EUR.",
+        "With brief, the network passes a limit.",
+        "With envelopes, which keeps the limits and serves as much, the DSO pays nothing.",
+    ]
 
 
 def test_it_plans_again_for_the_taps_that_its_plan_brings_about():

@@ -8,7 +8,7 @@ import pytest
 
 import cosim
 from cosim.library.studies.how_slow import study as how_slow
-from cosim.library.studies.how_slow.page import onsets, write_page
+from cosim.library.studies.how_slow.page import onsets, page_of
 from cosim.library.studies.how_slow.study import DELAY, SCENARIOS, SETTINGS, Factor, run_study, verdict
 from cosim.report import judge_settling
 from cosim.scenario.load import load_scenario
@@ -65,7 +65,8 @@ def test_the_gain_is_that_of_the_peaks_against_generators_alone(study):
     ]
     assert cosim.open_run(reference).summary["name"] == "as4-generators"
     assert pd.read_csv(out / "study.csv")["peak_reduction_percent"][0] == pytest.approx(100 * (1 - peaks[0] / peaks[1]))
-    assert f"{round(100 * (1 - peaks[0] / peaks[1]))} %" in write_page(table, out, {}).read_text()
+    told = f"peaks by {round(100 * (1 - peaks[0] / peaks[1]))} %, and it oscillates once they are 0.3 s late"
+    assert told in page_of(table, {}).write(out / "study.html").read_text()
 
 
 @pytest.mark.parametrize(
@@ -85,9 +86,11 @@ def test_only_a_swing_that_lasts_and_exceeds_the_dead_band_is_sustained(size_hz,
 
 
 def test_a_warning_is_counted_over_its_cases_and_the_rare_ones_are_left_to_the_table():
-    table = pd.DataFrame({"warnings": [None, "scaled", *(f"swing {case} | scaled" for case in range(30))]})
+    table = pd.DataFrame({"warnings": [None, *(f"scaled | swing {letter}" for letter in "abcdefg")]})
+    table = table.assign(scenario="as4", factor="pool", value=2, delay_s=range(8))
     first, *_, last = lines = how_slow.study_warnings(table)
-    assert (first, len(lines), last) == ("scaled (31 of the cases)", 6, "study.csv has 26 further warnings.")
+    assert first == "With as4 at a pool of 2, 1 s late, for example: scaled (7 of the cases)"
+    assert (len(lines), last) == (6, "study.csv has 3 further warnings.")
     assert how_slow.study_warnings(table[:1]) == []
 
 

@@ -3,39 +3,44 @@ from typing import Annotated
 
 import typer
 
-from cosim.cli import (
-    ForceOption,
-    check_page,
-    nearby,
-    page_target,
-    parse_read_options,
-    print_headlines,
-    print_table,
-    show_findings,
-)
+from cosim.cli import ForceOption, PageOption, nearby, parse_read_options, show_findings
 
 
 def command(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="The trial: a time series of prices and loads.")],
-    price: Annotated[str, typer.Option(metavar="COLUMN", help="The full price that the homes paid.")],
-    load: Annotated[str, typer.Option(metavar="COLUMN", help="Their load.")],
-    timezone: Annotated[str, typer.Option(metavar="ZONE", help="That of their clocks, as in Europe/London.")],
-    control: Annotated[str | None, typer.Option(metavar="COLUMN", help="The load of homes with no events.")] = None,
-    normal_price: Annotated[float | None, typer.Option(help="In the file's unit. Default: the most common.")] = None,
-    rebound_time: Annotated[str, typer.Option(metavar="TIME", help="After an event, to look for rebound.")] = "6 h",
-    read: Annotated[list[str] | None, typer.Option(metavar="KEY=VALUE", help="An option for reading it.")] = None,
-    save: Annotated[Path | None, typer.Option(help="The JSON file for `households`. Default: none.")] = None,
-    out: Annotated[Path | None, typer.Option(help="The HTML file. Default: runs/FILE-response.html.")] = None,
+    price: Annotated[str, typer.Option(metavar="COLUMN", help="The column of the full price that the homes paid.")],
+    load: Annotated[str, typer.Option(metavar="COLUMN", help="The column of their load.")],
+    timezone: Annotated[str, typer.Option(metavar="ZONE", help="The homes' time zone, as in Europe/London.")],
+    control: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help="The load of a control group, which kept the normal price.")
+    ] = None,
+    normal_price: Annotated[
+        float | None,
+        typer.Option(metavar="PRICE", help="The price outside events, in the file's unit. Default: the most common."),
+    ] = None,
+    rebound_time: Annotated[
+        str, typer.Option(metavar="TIME", help="How long after an event to look for a rebound.")
+    ] = "6 h",
+    read: Annotated[
+        list[str] | None, typer.Option(metavar="OPTION=VALUE", help="How to read the file, as in date_order=dmy.")
+    ] = None,
+    save: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Also write the fit as JSON, for the type households.")
+    ] = None,
+    out: PageOption = None,
     force: ForceOption = False,
 ) -> None:
-    """Fit how a trial's homes answered high and low prices, and score the fit on events that it did not see."""
+    """Find how the homes in a trial answered prices.
+
+    It fits their response to high and low prices, and scores the fit on events that it did not see.
+    """
     from cosim.data import require_free
 
     from .fit import fit_response
-    from .result import FittedResponse, headlines_of, periods_table
+    from .result import FittedResponse
 
     def find() -> FittedResponse:
-        return fit_response(
+        fitted = fit_response(
             file,
             price=price,
             load=load,
@@ -45,18 +50,11 @@ def command(
             rebound_time=rebound_time,
             read=parse_read_options(read, "--read"),
         )
+        fitted.print_warnings()
+        return fitted
 
-    def show(fitted: FittedResponse) -> None:
-        for warning in fitted.warnings:
-            typer.echo(f"warning: {warning}", err=True)
-        table = periods_table(fitted)
-        print_table("By time of day", [list(table.frame), *table.rows()])
-        print_headlines(headlines_of(fitted))
-        print(f"Wrote {nearby(fitted.write_page(*page_target(out, f'{file.stem}-response.html', force)))}")
-        if save:
-            print(f"Wrote {nearby(fitted.save(save))}")
-
-    check_page(out, force, [file])
     if save:
         require_free(save, force, [file, *filter(None, [out])])
-    show_findings(find, show, "fitted")
+    fitted = show_findings(find, lambda _: f"{file.stem}-response.html", out, force, [file])
+    if save:
+        print(f"Wrote {nearby(fitted.save(save))}")

@@ -13,7 +13,7 @@ import pandas as pd
 
 from cosim import data
 from cosim.errors import InputError
-from cosim.report import Headline, Page, Plot, Section, Table, plots
+from cosim.report import Findings, Headline, Page, Plot, Section, Table, plots
 from cosim.units import format_time
 from cosim_models.times import HOURS
 
@@ -23,7 +23,7 @@ _RIVALS = {"fit": "This fit", "one_figure": "One figure for high prices and one 
 
 
 @dataclass
-class FittedResponse:
+class FittedResponse(Findings):
     """Changes are fractions of the load at the normal price, and each error is one standard error."""
 
     response: Response = field(repr=False)
@@ -70,8 +70,20 @@ class FittedResponse:
         data.write_whole(path, lambda partial: partial.write_text(text, "utf-8"))
         return path
 
-    def write_page(self, path: str | Path, force: bool = False) -> Path:
-        return page_of(self).write(Path(path), force)
+    @property
+    def answer(self) -> str:
+        sentences = []
+        for side in self.response.sides().values():
+            change, error = _change(side, side.elasticity)
+            used = f"used {100 * abs(change):.1f} % {'less' if change < 0 else 'more'}, give or take {100 * error:.1f}"
+            sentences.append(f"At {side.usual_ratio:.2g} times the normal price, these homes {used} points.")
+        fit, _, none = 100 * self.score["by_event"]
+        than = f"against {none:.1f}" if fit < none else f"which is no better than the {none:.1f}"
+        unseen = f"On events that it did not see, the fit is off by {fit:.1f} points, {than} for assuming no response."
+        return " ".join([*sentences, unseen])
+
+    def _page(self) -> Page:
+        return _page_of(self)
 
 
 def _change(side: Side, elasticity: Estimate) -> tuple[float, float]:
@@ -84,7 +96,7 @@ def _percent(figure: Iterable[float], sign: str = "+", unit: str = "%") -> str:
     return "not known" if math.isnan(value) else f"{100 * value:{sign}.1f} ± {100 * error:.1f} {unit}"
 
 
-def headlines_of(fitted: FittedResponse) -> list[Headline]:
+def _headlines(fitted: FittedResponse) -> list[Headline]:
     figures, headlines, hours = fitted.figures, [], format_time(fitted.response.rebound_time)
     for name, side in fitted.response.sides().items():
         change, rebound, spread = (figures.loc[name].loc[figure] for figure in ("change", "rebound", "spread"))
@@ -103,7 +115,7 @@ def headlines_of(fitted: FittedResponse) -> list[Headline]:
     return [*headlines, Headline("Error on unseen events", f"{fit:.1f} points", note, "plain" if fit < none else "bad")]
 
 
-def periods_table(fitted: FittedResponse) -> Table:
+def _periods(fitted: FittedResponse) -> Table:
     rows = [
         (
             name,
@@ -118,7 +130,7 @@ def periods_table(fitted: FittedResponse) -> Table:
     return Table("", pd.DataFrame(rows, columns=["Price", "Hours", "Days of events", "Elasticity", "Change in load"]))
 
 
-def page_of(fitted: FittedResponse) -> Page:
+def _page_of(fitted: FittedResponse) -> Page:
     response, by_hour = fitted.response, {}
     for name, side in response.sides().items():
         change = 100 * (side.usual_ratio ** side.by_hour() - 1)
@@ -137,7 +149,7 @@ def page_of(fitted: FittedResponse) -> Page:
         Section(
             "By time of day",
             "The load follows (price / normal price) to the power of the elasticity.",
-            [day, periods_table(fitted)],
+            [day, _periods(fitted)],
         ),
         Section(
             "On events that it did not see",
@@ -151,7 +163,7 @@ def page_of(fitted: FittedResponse) -> Page:
         title=f"Response to prices: {fitted.file.name}",
         description=f"{response.source} Each ± is one standard error. It holds for the notice that those homes had.",
         facts=[*fitted.facts, normal],
-        headlines=headlines_of(fitted),
+        headlines=_headlines(fitted),
         sections=sections,
         warnings=fitted.warnings,
         notices=fitted.notices,

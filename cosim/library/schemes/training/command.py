@@ -3,25 +3,39 @@ from typing import Annotated
 
 import typer
 
-from cosim.cli import ForceOption, SetOption, parse_overrides, print_table
+from cosim.cli import (
+    ForceOption,
+    ScenarioArgument,
+    SchedulerOption,
+    SetOption,
+    WorkersOption,
+    parse_overrides,
+    print_answer,
+    print_table,
+)
 
 _PAPERS_R = 0.98
 
 
 def command(
-    scenario: Annotated[str, typer.Argument(metavar="SCENARIO", help="A bundled name or a YAML file.")] = "as4",
+    scenario: ScenarioArgument = "as4",
     overrides: SetOption = None,
-    out: Annotated[Path, typer.Option(help="The weights file to write.")] = Path("weights.npz"),
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The weights file to write.")] = Path("weights.npz"),
     force: ForceOption = False,
-    days: Annotated[int, typer.Option(help="Random price days to train on. A tenth more are held out.")] = 5000,
-    epochs: Annotated[int, typer.Option(help="Passes over the training days.")] = 60,
-    component: Annotated[str | None, typer.Option(help="Which consumers, if the scenario has several.")] = None,
-    workers: Annotated[int | None, typer.Option(help="Local processes that solve days. Default: one a core.")] = None,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="A running Dask scheduler to solve the days on instead.")
+    days: Annotated[
+        int, typer.Option(metavar="COUNT", help="Days of random prices to train on. A tenth more test the result.")
+    ] = 5000,
+    epochs: Annotated[int, typer.Option(metavar="COUNT", help="Passes over the training days.")] = 60,
+    component: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Which consumers, if the scenario has several.")
     ] = None,
+    workers: WorkersOption = None,
+    scheduler: SchedulerOption = None,
 ) -> None:
-    """Train the TSO's price network for a scenario's consumers, and write its weights."""
+    """Train the neural network that sets the TSO's price.
+
+    It learns which price brings a wanted response from a scenario's consumers, and writes weights for neural_price.
+    """
     from cosim import Progress
 
     from .train import train
@@ -51,4 +65,9 @@ def command(
     if not figures["r"] >= _PAPERS_R:
         advice = "Try more --days or --epochs, or tso_price.type=inverse_price, which needs no training."
         Progress("train", 1).tell("warning", f"R is below the paper's {_PAPERS_R}. {advice}")
+    print_answer(
+        f"On days that it did not see, the network's prices miss the response that was wanted by "
+        f"{figures['round_trip_error_percent']:.1f} % over a day, and by {figures['moment_error_percent']:.1f} % "
+        "at a moment."
+    )
     print(f'Wrote {out}. Use it with --set "tso_price.weights={out}"')

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from cosim.report import Headline, Page, Plot, Section, Table, plots
+from cosim.report import Page, Plot, Section, Table, plots
 
-from .study import BASELINE, HUNTS, PAGE, SUSTAINED, TABLE, study_warnings
+from .study import BASELINE, HUNTS, SUSTAINED, TABLE, study_warnings
 
 _GAIN_COLOURS = [[0, "#f7f7f2"], [1, "#6fb1e4"]]
 _SWING_COLOUR = "#b8323a"
@@ -20,22 +19,25 @@ _HOW_TO_READ = (
 )
 
 
-def write_page(table: pd.DataFrame, out: Path, overrides: Mapping[str, Any]) -> Path:
+def page_of(table: pd.DataFrame, overrides: Mapping[str, Any]) -> Page:
     maps: list[Any] = [_map(str(name), rows, table) for name, rows in table.groupby("scenario", sort=False)]
-    onset = Table("", onsets(table))
+    onset = Table("Reduction of the peaks (~ hunts, ± oscillates), and the onset", onsets(table))
+    warnings = Table("", pd.DataFrame({"Warning": study_warnings(table)}))
     cases = Table("", table.drop(columns=["warnings", "case"]))
     sections = [
-        Section("Gain and oscillation", _HOW_TO_READ, maps),
-        Section("Onset", "The shortest delay tried at which the oscillation is sustained.", [onset]),
-        Section("Cases", f"{TABLE} has these rows. Each sweep's folder has a page of its own.", [cases], folded=True),
+        Section("What prices gain, and where the frequency oscillates", _HOW_TO_READ, maps),
+        Section("Where oscillation sets in", "The onset is the shortest delay tried at which it lasts.", [onset]),
+        *([Section("What the cases warn of", "", [warnings])] if len(warnings.frame) else []),
+        Section(
+            "Every case", f"{TABLE} has these rows. Each sweep's folder has a page of its own.", [cases], folded=True
+        ),
     ]
     failed = table[table["status"] != "complete"]
     errors = [f"{row.case} failed: {row.error}" for row in failed.head(10).itertuples()]
-    warnings = study_warnings(table)
     facts = [f"{len(table)} cases", "without feeders", *(f"{key} = {value}" for key, value in overrides.items())]
     description = "What prices gain in frequency, and when they start a swing, as they come later or more rarely."
-    page = Page("How slow may prices be?", description, facts, _headlines(table), sections, errors, warnings)
-    return page.write(out / PAGE, force=True)  # the study has made sure that it is its own
+    answer = " ".join(_answer(str(name), rows) for name, rows in table.groupby("scenario", sort=False))
+    return Page("How slow may prices be?", description, facts, [], sections, errors, answer=answer)
 
 
 def onsets(table: pd.DataFrame) -> pd.DataFrame:
@@ -44,7 +46,7 @@ def onsets(table: pd.DataFrame) -> pd.DataFrame:
     for (scenario, label), rows in table.groupby([table["scenario"], _labels(table)], sort=False):
         first = rows.loc[rows["delay_s"].idxmin()]
         columns = {f"{scenario}, {first['delay_s']:g} s late": _cell(first), f"{scenario}, onset": _onset(rows)}
-        found.setdefault(label, {"": label}).update(columns)
+        found.setdefault(label, {"Change": label}).update(columns)
     return pd.DataFrame(found.values())
 
 
@@ -107,14 +109,16 @@ def _map(scenario: str, rows: pd.DataFrame, everything: pd.DataFrame) -> Plot:
     return Plot(scenario, [cells | gains, cells | unstable], layout)
 
 
-def _headlines(table: pd.DataFrame) -> list[Headline]:
-    headlines = []
-    for scenario, rows in table.groupby("scenario", sort=False):
-        label = _labels(rows).iloc[0]
-        fastest = rows[_labels(rows) == label]
-        first = fastest.iloc[0]
-        swings = first["oscillation"] == SUSTAINED
-        what = "sustained oscillation" if swings else "reduction of the peaks"
-        headlines.append(Headline(f"{scenario}: {what}", _cell(first), f"{label}, {first['delay_s']:g} s late"))
-        headlines.append(Headline(f"{scenario}: onset of oscillation", _onset(fastest), f"of delay, at {label}"))
-    return headlines
+def _answer(scenario: str, rows: pd.DataFrame) -> str:
+    """For the first row of the map, which has the quickest price."""
+    quickest = rows[_labels(rows) == _labels(rows).iloc[0]].sort_values("delay_s")
+    first, onset = quickest.iloc[0], _onset(quickest)
+    opening = f"In {scenario}, with a {first['factor']} of {first['value']}"
+    if first["oscillation"] == SUSTAINED or pd.isna(gain := first["peak_reduction_percent"]):
+        what = "the frequency oscillates" if first["oscillation"] == SUSTAINED else "the run gives no result"
+        return f"{opening} and a delay of {first['delay_s']:g} s, {what}."
+    then = {"none": "no delay that was tried makes it oscillate", "unknown": "the runs do not tell when it oscillates"}
+    return (
+        f"{opening}, prices {'lower' if gain >= 0 else 'raise'} the frequency's peaks by {abs(gain):.0f} %, "
+        f"and {then.get(onset, f'it oscillates once they are {onset} late')}."
+    )

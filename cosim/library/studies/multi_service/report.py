@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from cosim.report import Headline, Plot, Section, Table, Topic, held, plots, pounds
+from cosim.units import format_mega
 from cosim_models.aggregators.multi_service.day import SERVICES
 from cosim_models.times import DAY_S, PERIOD_S
 
@@ -62,6 +63,11 @@ class MultiService(Topic):
     @cached_property
     def plan(self) -> pd.DataFrame:
         return self.run.table(f"{self.planner}.plan")
+
+    @cached_property
+    def _chosen(self) -> pd.Series:
+        """The row of the savings table that was run."""
+        return self.run.table(f"{self.planner}.savings").query("chosen").iloc[0]
 
     @cached_property
     def followers(self) -> list[str]:
@@ -129,6 +135,26 @@ class MultiService(Topic):
             for name in self.thinned(used)
         ]
 
+    def answer(self) -> list[str]:
+        sentences = []
+        if self.planner:
+            cost, saving, percent = (
+                self.figure(self.planner, name) for name in ("daily_cost_gbp", "saving_gbp", "saving_percent")
+            )
+            if framework := self._chosen["framework"]:
+                sentences.append(
+                    f"Under framework {framework}, the devices' day costs {pounds(cost)}, and they save "
+                    f"{pounds(saving)}, or {percent:.1f} %, against steady consumption on the tariff."
+                )
+            else:
+                sentences.append(f"With steady consumption on the tariff, the devices' day costs {pounds(cost)}.")
+        if self.call:
+            sold_mw, _, percent = self.call.values()
+            sentences.append(f"When called, they deliver {percent:.1f} % of the {format_mega(sold_mw, 'W')} sold.")
+        if (error_mw := self.figure(self.devices, "tracking_error_mw")) is not None:
+            sentences.append(f"The devices follow their plan with an RMS error of {format_mega(error_mw, 'W')}.")
+        return sentences
+
     def headlines(self) -> list[Headline]:
         found = self._money_headlines() if self.planner else []
         if (error_mw := self.figure(self.devices, "tracking_error_mw")) is not None:
@@ -138,7 +164,13 @@ class MultiService(Topic):
             found.append(Headline("Tracking error, RMS", f"{1e3 * error_mw:,.1f} kW", f"{count:,} devices, {note}"))
         if self.call:
             sold, delivered, percent = self.call.values()
-            found.append(Headline("Service delivered", f"{percent:.1f} %", f"{delivered:.3f} of {sold:.3f} MW called"))
+            found.append(
+                Headline(
+                    "Service delivered",
+                    f"{percent:.1f} %",
+                    f"{format_mega(delivered, 'W')} of {format_mega(sold, 'W')}",
+                )
+            )
         if self.figure(self.substation, "substation_half_hour_peak_mw") is not None:
             found.append(self._substation_headline())
         return found
@@ -163,8 +195,7 @@ class MultiService(Topic):
                 *("price_level_saving_gbp", "least_fee_gbp"),
             )
         )
-        savings = self.run.table(f"{self.planner}.savings")
-        chosen = savings[savings["chosen"]].iloc[0]
+        chosen = self._chosen
         note = f"{pounds(saving)} a day" + (f", of which {pounds(level)} is market against tariff" if level else "")
         title = f"Daily cost, framework {chosen['framework']}" if chosen["framework"] else "Daily cost, base case"
         paid = (
@@ -193,11 +224,11 @@ class MultiService(Topic):
 
     def _savings(self) -> Section:
         savings = self.run.table(f"{self.planner}.savings")
-        if savings.loc[savings["chosen"], "framework"].any():  # the base case saves nothing against itself
+        if self._chosen["framework"]:  # the base case saves nothing against itself
             savings = savings[savings["framework"] > 0].copy()
         savings["label"] = [f"{n or 'Base'}: {t}" for n, t in zip(savings["framework"], savings["title"], strict=True)]
         savings["per_device"] = 100 * savings["saving_gbp"] / savings["devices"]
-        classes, chosen = list(savings["device_class"].unique()), savings[savings["chosen"]].iloc[0]
+        classes, chosen = list(savings["device_class"].unique()), self._chosen
 
         def table(title: str, column: str, spec: str) -> Table:
             frame = savings.pivot(index="label", columns="device_class", values=column)

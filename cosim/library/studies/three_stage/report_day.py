@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from cosim.report import HOUR_AXIS, Headline, Plot, Section, Table, Topic, held, plots
+from cosim.units import format_mega
 
 from .report_plan import ThreeStage
 
@@ -39,6 +40,14 @@ class ThreeStageDay(Topic):
             f"{name} is not recorded at every step, so the realised energies, peaks and voltages are approximate"
             for name in self.thinned(used)
         ]
+
+    def answer(self) -> list[str]:
+        figures, sentences = self._figures, []
+        if (percent := figures["delivered_percent"]) is not None:
+            promised = format_mega(self._delivery.promised_kwh.sum() / 1e3, "Wh")
+            sentences.append(f"The air conditioners shed {percent:.0f} % of the {promised} that was promised.")
+        peak = f"The highest hour's load comes to {figures['realised_peak_mw']:.2f} MW"
+        return [*sentences, f"{peak}, which is above {self._peak_passes}." if self._peak_passes else f"{peak}."]
 
     def headlines(self) -> list[Headline]:
         figures, headlines = self._figures, []

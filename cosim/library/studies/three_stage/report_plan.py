@@ -59,11 +59,11 @@ class ThreeStage(Topic):
     order = 40
 
     def applies(self) -> bool:
-        return bool(self.giving(tables=("hours", "shares", "front", "users")))
+        return bool(self.planner)
 
     @cached_property
     def planner(self) -> str:
-        return self.giving(tables=("hours", "shares", "front", "users"))[0]
+        return next(iter(self.giving(tables=("hours", "shares", "front", "users"))), "")
 
     @cached_property
     def hours(self) -> pd.DataFrame:
@@ -79,6 +79,12 @@ class ThreeStage(Topic):
         """A column for each aggregator."""
         shares = self.table("shares")
         return shares.pivot(index="hour", columns="aggregator", values=column)[shares.aggregator.unique()]
+
+    def answer(self) -> list[str]:
+        before, peak = (self.figure(f"{kind}_peak_mw") for kind in ("unregulated", "planned"))
+        profit = self.figure("profit_cny")
+        result = f"{'profit' if profit >= 0 else 'loss'} of {abs(profit):,.0f} CNY"
+        return [f"The plan expects to take the peak from {before:.2f} MW to {peak:.2f} MW, at a {result}."]
 
     def headlines(self) -> list[Headline]:
         figure = self.figure

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any, Self
 
 from cosim.report import Headline, Section, Topic, plots
+from cosim.units import format_mega
 
 _ROLES = ("power", "response", "reserve", "reserve_sold")
 
@@ -15,6 +16,13 @@ class Fleet(Topic):
 
     def applies(self) -> bool:
         return bool(self.giving(*_ROLES))
+
+    def answer(self) -> list[str]:
+        fleet = self.giving(*_ROLES)[0]
+        shed_mw, warming_c = (self.metric(fleet, f"fleet_peak_{name}") for name in ("shed_mw", "warming_c"))
+        if not shed_mw or warming_c is None:
+            return []
+        return [f"The cooling devices shed up to {format_mega(shed_mw, 'W')}, and warm by {warming_c:.2f} °C."]
 
     def headlines(self) -> list[Headline]:
         fleet = self.giving(*_ROLES)[0]
@@ -26,11 +34,11 @@ class Fleet(Topic):
             return []
         sold_mw = self.series(fleet, "reserve_sold").mean()
         return [
-            Headline("Shed by the fleet", f"{shed_mw:,.0f} MW", f"at most; it warms by {warming_c:.2f} °C"),
+            Headline("Shed by the fleet", format_mega(shed_mw, "W"), f"at most; it warms by {warming_c:.2f} °C"),
             Headline(
                 "Fleet reserve present",
                 f"{present:.0f} %",
-                f"of the {sold_mw:,.0f} MW sold; its schedule steps by up to {step_mw:,.1f} MW",
+                f"of the {format_mega(sold_mw, 'W')} sold; its schedule steps by up to {format_mega(step_mw, 'W')}",
             ),
         ]
 
@@ -59,7 +67,7 @@ class Fleet(Topic):
             shares = 100 * self.signal(fleet, "density")
             divisor, x_title = plots.time_axis(shares.index[-1])
             shares.index /= divisor
-            items.append(plots.heatmap("Temperature density", shares, x_title, "°C", "% of devices", wide=True))
+            items.append(plots.heatmap("The devices' temperatures", shares, x_title, "°C", "% of devices", wide=True))
         text = (
             "The devices follow their day-ahead equilibrium. When frequency falls they shed reserve and warm up; "
             "as they are let go they take the energy back. A rise does the opposite. "

@@ -18,7 +18,7 @@ _CLUSTER_COLUMNS = {
     "cluster": "Cluster",
     "count": "Devices",
     "steady_mw": "Steady (MW)",
-    "time_constant_s": "τ (s)",
+    "time_constant_s": "Time constant (s)",
     **{f"{which}_temperature_c": f"{which.capitalize()} (°C)" for which in ("min", "max", "off", "on")},
     "power_w": "Power (W)",
     "duty": "Duty",
@@ -29,11 +29,11 @@ class Game(Topic):
     order = 45
 
     def applies(self) -> bool:
-        return bool(self.giving(tables=("cases", "areas", "security", "dispatch", "convergence")))
+        return bool(self.market)
 
     @cached_property
     def market(self) -> str:
-        return self.giving(tables=("cases", "areas", "security", "dispatch", "convergence"))[0]
+        return next(iter(self.giving(tables=("cases", "areas", "security", "dispatch", "convergence"))), "")
 
     @cached_property
     def totals(self) -> pd.DataFrame:
@@ -70,6 +70,22 @@ class Game(Topic):
         reached = self._in_the_background or self.metric(self.market, "equilibrium_reached")
         return [] if reached else ["the game reached no equilibrium"]
 
+    def answer(self) -> list[str]:
+        if self._in_the_background:
+            return []
+        usual, game = self.totals.loc["baseline"], self.totals.loc["game"]
+        usual_gbp, cost_gbp = usual.generation_cost_gbp, game.generation_cost_gbp
+        sentences = [
+            f"When the devices answer prices, the day's generation costs {_against(cost_gbp, usual_gbp)} than with "
+            f"their thermostats alone, or {_against(cost_gbp + game.fleet_response_revenue_gbp, usual_gbp)} after "
+            "paying for their reserve.",
+            f"After what they earn by that reserve, their own energy costs {_against(game.net_gbp, usual.net_gbp)}.",
+        ]
+        if "central" in self.totals.index:
+            central_gbp = self.totals.generation_cost_gbp["central"]
+            sentences.append(f"Under central coordination, generation would cost {_against(central_gbp, usual_gbp)}.")
+        return sentences
+
     def headlines(self) -> list[Headline]:
         if self._in_the_background:
             return []
@@ -85,7 +101,7 @@ class Game(Topic):
             ),
             Headline("Wind curtailed", f"{game.curtailed_mwh:,.0f} MWh", f"{usual.curtailed_mwh:,.0f} MWh as usual"),
             Headline(
-                "Distance from Nash" if reached else "No equilibrium",
+                "Distance from equilibrium" if reached else "No equilibrium",
                 f"{100 * last.relative_gap:.2g} %",
                 f"of the energy bill, or {pounds(last.gap_gbp, 0)}, after {len(self.rounds)} rounds",
                 "plain" if reached else "bad",
@@ -98,7 +114,7 @@ class Game(Topic):
         if not self._in_the_background:
             return sections
         text = "The day-ahead game that set the fleet's schedule, at the size of the market's own system."
-        return [Section("Day-ahead market", text, [item for part in sections for item in part.items], folded=True)]
+        return [Section("The day-ahead market", text, [item for part in sections for item in part.items], folded=True)]
 
     def _costs(self) -> Section:
         totals = self.totals
@@ -122,7 +138,7 @@ class Game(Topic):
             "within the narrower limits of its own controller, so the game can save more. Generation cost leaves out "
             "the devices' comfort."
         )
-        return Section("Cost breakdown", text, items)
+        return Section("What the day costs", text, items)
 
     def device_pence(self) -> dict[str, pd.DataFrame]:
         """For each area, a device's mean costs by its starting temperature. Unlike bands are aligned."""
@@ -196,7 +212,7 @@ class Game(Topic):
             "Cheap energy and dear reserve draw the devices to the cold end. Their comfort cost also draws them along "
             "a sine (fleet.comfort.drift_amplitude and drift_rate), which shows as a regular wave at any prices."
         )
-        return [Section("Temperature density", text, items)] if items else []
+        return [Section("The devices' temperatures", text, items)] if items else []
 
     def _generation(self) -> Section:
         output = {name: mw / 1e3 for name, mw in self._curves("dispatch", "output_mw", "generator").items()}
@@ -224,7 +240,7 @@ class Game(Topic):
             plots.lines("Cost of the day", costs, "£ million", x_title="Round", markers=True),
         ]
         text = "The gap is what the devices could still gain if each changed its plan at the present prices."
-        return Section("Convergence", text, [*items])
+        return Section("How near the game came to equilibrium", text, [*items])
 
     @classmethod
     def compare(cls, runs: Mapping[str, Self]) -> tuple[list[Headline], list[Section]]:
@@ -273,10 +289,19 @@ def _formats(table: pd.DataFrame) -> dict[str, str]:
     return {column: "z.2f" if "%" in column else "z,.0f" for column in table.columns[1:]}
 
 
+def _against(ours_gbp: float, theirs_gbp: float) -> str:
+    """As in "1.52 % less"."""
+    side = "less" if ours_gbp <= theirs_gbp else "more"
+    if theirs_gbp <= 0:
+        return f"{pounds(abs(ours_gbp - theirs_gbp), 0)} {side}"
+    percent = abs(100 * (1 - ours_gbp / theirs_gbp))
+    return f"{percent:.{2 if percent < 10 else 0}f} % {side}"
+
+
 def _change(label: str, ours_gbp: float, theirs_gbp: float, whose: str = "as usual") -> Headline:
     note = f"{pounds(ours_gbp, 0)} against {pounds(theirs_gbp, 0)} {whose}"
     if theirs_gbp <= 0:
         return Headline(label, pounds(ours_gbp, 0), note)
     percent = 100 * (1 - ours_gbp / theirs_gbp)
-    value = f"{abs(percent):.{2 if abs(percent) < 10 else 0}f} % {'lower' if percent >= 0 else 'higher'}"
+    value = _against(ours_gbp, theirs_gbp)
     return Headline(label, value, note, "good" if percent > 0.005 else "bad" if percent < -0.005 else "plain")

@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import pandas as pd
 
-from cosim.report import Headline, Section, Table, Topic, format_apart, plots
+from cosim.report import Headline, Section, Table, Topic, format_apart, listed, plots
 
 _KEPT_HZ = 1e-3  # a nadir this little below the promise is the solver's tolerance
 _COLUMNS = {
@@ -46,14 +46,37 @@ class Loss(Topic):
     def metrics(self) -> Mapping[str, Any]:
         return {f"{plant}.promised_nadir_hz": hz for plant, hz in self.cases.promised_hz.items()}
 
+    def answer(self) -> list[str]:
+        first, rows = self.cases.iloc[0], list(self.cases.itertuples())
+        broken, undecided = (
+            listed([f"“{row.case}” ({format_apart(row.nadir_hz, 2)} Hz)" for row in rows if self._is_kept(row) is kept])
+            for kept in (False, None)
+        )
+        kept = sum(bool(self._is_kept(row)) for row in rows)
+        sentences = [
+            f"When {first.lost_generation_mw:,.0f} MW trips, the frequency stays above the {first.promised_hz:.4g} Hz "
+            f"that the market promised in {kept} of the {len(rows)} cases."
+        ]
+        if broken:
+            sentences.append(f"It falls below that in {broken}.")
+        if undecided:
+            sentences.append(f"It is still falling at the end of {undecided}.")
+        return sentences
+
+    def _is_kept(self, row: Any) -> bool | None:
+        """None while the frequency is above the promise, but still falls."""
+        if row.margin_hz <= -_KEPT_HZ:
+            return False
+        return None if self._frequency_hz(row.Index).iloc[-1] <= row.nadir_hz else True
+
     def headlines(self) -> list[Headline]:
         first = self.cases.iloc[0]
         note = f"for the loss in the half hour from {first.half_hour}"
         headlines = [Headline("The market's promise", f"{first.promised_hz:.2f} Hz", note)]
         for row in self.cases.itertuples():
-            kept = row.margin_hz > -_KEPT_HZ
+            kept = self._is_kept(row)
             note = f"nadir after {row.nadir_after_s:.1f} s: the promise is {'kept' if kept else 'broken'}"
-            if kept and self._frequency_hz(row.Index).iloc[-1] <= row.nadir_hz:
+            if kept is None:
                 headlines.append(Headline(row.case, "Not known", f"still falling at {row.nadir_hz:.2f} Hz"))
                 continue
             nadir = f"{row.nadir_hz:.2f}" if kept else format_apart(row.nadir_hz, 2)
