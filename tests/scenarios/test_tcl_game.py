@@ -9,12 +9,12 @@ from fleets import QUICK
 from support import cli
 
 GAME_SECTIONS = (
-    "Cost breakdown",
+    "What the day costs",
     "Prices",
     "Consumption and reserve",
-    "Temperature density",
+    "temperatures",
     "Generation mix",
-    "Convergence",
+    "How near the game came to equilibrium",
 )
 
 
@@ -107,7 +107,7 @@ def test_gb_loss_keeps_the_promise_when_all_reserve_ramps_and_breaks_it_without_
     assert nadirs["all_ramp"] == pytest.approx(49.2, abs=1e-3)
     assert nadirs["no_fleet"] < 49.15 < 49.3 < nadirs["real_fleet"] == run.metrics["real_fleet.nadir_hz"]
     assert run.metrics["fleet_peak_shed_mw"] == pytest.approx(run.signal("live_fleet.reserve_mw").iloc[0, 0], rel=0.01)
-    assert_report_has(run, "Loss of generation", "Fleet in real time", "Day-ahead market", "the promise is broken")
+    assert_report_has(run, "Loss of generation", "Fleet in real time", "The day-ahead market", "the promise is broken")
 
 
 @pytest.mark.slow
@@ -141,4 +141,4 @@ def test_ten_minutes_of_a_reduced_tso_dso_day_are_seeded_and_keep_the_areas_with
     assert frequency_hz.loc[:60].equals(again)
     assert np.diff(run.signal("tso_price.price_dkk_per_kwh").index).max() == 1
     assert 0 < (frequency_hz.dk1 - frequency_hz.dk2).abs().max() < 0.06
-    assert_report_has(run, "Fleet in real time", "Temperature density")
+    assert_report_has(run, "Fleet in real time", "temperatures")
