@@ -7,6 +7,7 @@ import json
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from cosim_models.feeders.circuit import Circuit, Terminals
@@ -29,6 +30,8 @@ def pack(value: Any) -> bytes:
             return ["array", place]
         if kind is sparse.csr_array:
             return ["sparse", [describe(each) for each in (part.data, part.indices, part.indptr, part.shape)]]
+        if kind is pd.DataFrame and part.columns.is_unique and part.index.equals(pd.RangeIndex(len(part))):
+            return ["table", [describe((name, _cells(column))) for name, column in part.items()]]
         if kind is tuple:
             return ["tuple", [describe(each) for each in part]]
         if kind is dict:
@@ -38,6 +41,11 @@ def pack(value: Any) -> bytes:
         raise TypeError(f"a {kind.__name__} cannot be packed")
 
     return json.dumps(describe(value)).encode() + b"\n" + arrays.getvalue()
+
+
+def _cells(column: pd.Series) -> np.ndarray | tuple:
+    values = column.to_numpy()
+    return tuple(values) if values.dtype.hasobject else values
 
 
 def unpack(packed: bytes) -> Any:
@@ -54,6 +62,8 @@ def unpack(packed: bytes) -> Any:
         members = tuple(build(each) for each in content)
         if kind == "sparse":
             return sparse.csr_array(members[:3], shape=members[3])
+        if kind == "table":
+            return pd.DataFrame(dict(members))
         if kind == "dict":
             return dict(members)
         return members if kind == "tuple" else _RECORDS[kind](*members)

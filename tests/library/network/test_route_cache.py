@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pandapower as pp
+import pandas as pd
 import psutil
 import pytest
 
@@ -155,24 +156,38 @@ def test_writers_at_once_leave_one_whole_entry():
     assert all(np.array_equal(each, parts) for each in found) and list(ENTRIES.iterdir()) == [entry]
 
 
-def test_the_oldest_entries_make_room(monkeypatch):
-    monkeypatch.setattr(route_cache, "MOST_ENTRIES", 2)
+@pytest.mark.parametrize(("limit", "room"), [("MOST_ENTRIES", 2), ("MOST_BYTES", 2 * (32 + len(pack(()))))])
+def test_the_oldest_entries_make_room(limit, room, monkeypatch):
+    monkeypatch.setattr(route_cache, limit, room)
     for number in range(3):
         route_cache._store(entry := ENTRIES / f"{number}.route", ())
         os.utime(entry, (number, number))
     assert sorted(entry.stem for entry in ENTRIES.iterdir()) == ["1", "2"]
 
 
-@pytest.mark.parametrize("part", ["tap changer", "generator", "profiles"])
+@pytest.mark.parametrize("part", ["tap controller", "generator"])
 def test_a_network_that_needs_pandapower_later_is_not_kept(part, file, monkeypatch):
-    net = substation() if part == "tap changer" else chain([0.1])
+    net = substation() if part == "tap controller" else chain([0.1])
+    if part == "tap controller":
+        pp.control.DiscreteTapControl(net, 0, 0.99, 1.01)
     if part == "generator":
         pp.create_gen(net, 1, 0.001)
-    if part == "profiles":
-        net["profiles"] = {"load": net.load}
     monkeypatch.setattr(cosim, "read_network", lambda source: net)
     cached_balanced_route(file)
     assert not ENTRIES.exists()
+
+
+def test_taps_and_profiles_are_kept_but_a_route_that_must_move_its_taps_is_read_again(file, monkeypatch):
+    net = substation()
+    net["profiles"] = {"load": pd.DataFrame({"time": ["01.01.2016 00:00", "01.01.2016 00:15"], "H0": [1 / 3, 0.7]})}
+    monkeypatch.setattr(cosim, "read_network", lambda source: net)
+    cold, moving = cached_balanced_route(file), cached_balanced_route(file, moves_taps=True)
+    monkeypatch.setattr(cosim, "read_network", None)
+    warm = cached_balanced_route(file)
+    pd.testing.assert_frame_equal(warm.layout.profiles["load"], net.profiles["load"], check_exact=True)
+    powers, taps = (cold.layout.elements.p_mw[None], cold.layout.elements.q_mvar[None]), cold.layout.settings[None]
+    assert warm.solve(*powers, taps).vm_pu.tobytes() == cold.solve(*powers, taps).vm_pu.tobytes()
+    assert moving.solve(*powers, taps + 1).vm_pu.min() != cold.solve(*powers, taps).vm_pu.min()
 
 
 def test_with_a_warm_cache_as4_is_checked_without_pandapower_pint_or_mosaik():

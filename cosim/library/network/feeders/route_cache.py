@@ -1,7 +1,7 @@
 """Balanced routes kept on disk, since importing pandapower and reading a network take longer than a short run.
 
-A route is kept only if it never needs pandapower again: a batch with no tap changer and no profiles. An entry is
-named by a hash of all that went into it. One that cannot be read, written or trusted is taken to be absent.
+A route is kept only if it never needs pandapower again: a batch whose taps stay as saved. An entry is named by a
+hash of all that went into it. One that cannot be read, written or trusted is taken to be absent.
 """
 
 from __future__ import annotations
@@ -30,14 +30,15 @@ from cosim_models.memo import remembered
 
 VARIABLE = "COSIM_CACHE"
 MOST_ENTRIES = 256
+MOST_BYTES = 500_000_000  # in all, since a SimBench network brings a year of profiles
 _OUR_PACKAGES = ("cosim", "cosim_models")
 _LIBRARIES = ("pandapower", "pandas", "numpy", "scipy", "numba", "networkx", "openpyxl", "lxml", "simbench")
 
 
 @remembered
-def cached_balanced_route(source: Path | str) -> Route:
-    """`balanced_route(read_network(source))`, with the same warnings."""
-    folder = _folder()
+def cached_balanced_route(source: Path | str, moves_taps: bool = False) -> Route:
+    """`balanced_route(read_network(source))`, with the same warnings. A kept route cannot move its taps."""
+    folder = None if moves_taps else _folder()
     key = _key(source, _software_at_first_use()) if folder else None
     if not (folder and key):
         return balanced_route(cosim.read_network(source))
@@ -53,8 +54,9 @@ def cached_balanced_route(source: Path | str) -> Route:
         net = cosim.read_network(source)
     _warn(doubts := tuple(str(each.message) for each in caught if each.category is DataWarning))
     route = balanced_route(net)
+    has_controllers = any(changer.band_pu for changer in route.layout.tap_changers)
     # The key is taken again, since a file may have changed while it was read.
-    if isinstance(route, BatchRoute) and not route.layout.tap_changers and _key(source, _software()) == key:
+    if isinstance(route, BatchRoute) and not has_controllers and _key(source, _software()) == key:
         _store(entry, (route.layout, route.circuit, tuple(route.notices), tuple(route.warnings), doubts))
     return route
 
@@ -130,7 +132,7 @@ def _load(entry: Path) -> tuple | None:
 def _store(entry: Path, parts: tuple) -> None:
     try:
         packed = pack(parts)
-    except TypeError:  # it holds more than plain data, such as SimBench's profiles
+    except TypeError:  # it holds more than plain data
         return
     partial = entry.with_name(f"{uuid.uuid4().hex}.route")  # its own, since a sweep's workers write at once
     with contextlib.suppress(OSError):
@@ -140,5 +142,9 @@ def _store(entry: Path, parts: tuple) -> None:
             partial.replace(entry)
         finally:
             partial.unlink(missing_ok=True)
-        for old in sorted(entry.parent.glob("*.route"), key=lambda path: path.stat().st_mtime)[:-MOST_ENTRIES]:
-            old.unlink()
+        newest_first = sorted(entry.parent.glob("*.route"), key=lambda path: -path.stat().st_mtime)
+        total_bytes = 0
+        for count, other in enumerate(newest_first, 1):
+            total_bytes += other.stat().st_size
+            if count > MOST_ENTRIES or total_bytes > MOST_BYTES:
+                other.unlink()

@@ -29,7 +29,7 @@ def open_route(network: NetworkParams, params: FeedersParams) -> Route:
         return OpenDssRoute(script.commands, script.data)
     if phases == 3:
         return _three_phase_route(network.network)
-    route = cached_balanced_route(network.network)
+    route = cached_balanced_route(network.network, moves_taps=bool((network.taps or params.taps).band))
     if phases == 1 or not route.layout.unbalanced:
         return route
     try:
