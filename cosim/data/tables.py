@@ -40,7 +40,7 @@ def write_rows(
     with Path(path).open("w", encoding=code, errors="replace", newline="") as file:
         writer = csv.writer(file)
         writer.writerow(map(_inert, header))
-        writer.writerows(map(_inert, row) for row in rows)
+        writer.writerows([cell if type(cell) is float else _inert(cell) for cell in row] for row in rows)
 
 
 def _inert(cell: object) -> str:

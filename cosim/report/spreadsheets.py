@@ -76,7 +76,9 @@ def _unique(names: Iterable[str], longest: int = 100) -> Iterator[str]:
 
 def _csv_file(sheet: Sheet, path: Path) -> None:
     code = "utf-8" if "".join(sheet.header).isascii() else "utf-8-sig"  # or Excel reads the system's code page
-    write_rows(sheet.header, (map(_plain, row) for row in sheet.rows()), path, code)
+    # Most cells are numbers, for which a call each would take longer than the writing.
+    rows = ([cell if type(cell) is float and cell == cell else _plain(cell) for cell in row] for row in sheet.rows())
+    write_rows(sheet.header, rows, path, code)
 
 
 def _workbook(sheets: Sequence[Sheet], path: Path) -> None:

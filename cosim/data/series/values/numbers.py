@@ -34,6 +34,11 @@ def is_number(cell: str) -> bool:
     return bool(found and (not found["after"] or unit_from(found["after"])))
 
 
+def _has_plain_points(text: pa.StringArray) -> bool:
+    """Whether the first cells show that a point marks decimals, and all are plain. It spares most files four scans."""
+    return not fits(text[:200], _FORMS[","]).all() and bool(fits(text, _PLAIN.replace("[.,]", "[.]")).all())
+
+
 class Numbers:
     """Reads the columns of one table, which lend each other evidence on the decimal mark."""
 
@@ -58,22 +63,27 @@ class Numbers:
         values = np.full(len(cells), np.nan)
         if not len(given):
             return values
-        text = self._undressed(cells, column, given)
-        mark = self._mark(cells, column, text, given)
-        if not (valid := fits(text, _FORMS[mark])).all():
-            raise self._not_a_number(cells, column, given[valid.argmin()], mark)
-        for separator in f" '’{',' if mark == '.' else '.'}":
-            if pc.any(pc.match_substring(text, separator)).as_py():
-                text = pc.replace_substring(text, separator, "")
-        values[given] = pc.cast(pc.replace_substring(text, ",", ".") if mark == "," else text, pa.float64())
+        text = cells.columns[column].take(given)
+        if self._options.decimal == "," or not _has_plain_points(text):
+            text = self._with_points(cells, column, self._undressed(cells, column, text, given), given)
+        values[given] = pc.cast(text, pa.float64())
         if np.isinf(values).any():
             raise self._not_a_number(cells, column, np.isinf(values).argmax())
         values[np.isin(values, [as_float(word) for word in self._missing if "," not in word])] = np.nan
         return values
 
-    def _undressed(self, cells: Cells, column: int, given: np.ndarray) -> pa.StringArray:
+    def _with_points(self, cells: Cells, column: int, text: pa.StringArray, given: np.ndarray) -> pa.StringArray:
+        """The numbers with a decimal point, and with nothing between their thousands."""
+        mark = self._mark(cells, column, text, given)
+        if not (valid := fits(text, _FORMS[mark])).all():
+            raise self._not_a_number(cells, column, given[valid.argmin()], mark)
+        for separator in f" '’{_OTHER[mark]}":
+            if pc.any(pc.match_substring(text, separator)).as_py():
+                text = pc.replace_substring(text, separator, "")
+        return pc.replace_substring(text, ",", ".") if mark == "," else text
+
+    def _undressed(self, cells: Cells, column: int, text: pa.StringArray, given: np.ndarray) -> pa.StringArray:
         """The cells without currency signs and units, and with a plain minus in front."""
-        text = cells.columns[column].take(given)
         if fits(text, _PLAIN).all():
             return text
         found = pc.extract_regex(text, _DRESSED)
