@@ -111,6 +111,7 @@ class MissingRateError(InputError):
     """Two units differ only by currencies between which the scenario gives no rate."""
 
 
+@cache
 def code_in(unit: str) -> str | None:
     """The currency of a unit, if it has one."""
     return next((code for code in _CODE.findall(unit) if code.isupper()), None)

@@ -28,7 +28,7 @@ from cosim.scenario.system import build_system
 from cosim.scenario.types import describe_exception, load_type
 from cosim.scenario.wires import describe_shape, ports_of
 from cosim.scheme import Network, Scheme
-from cosim.units import CURRENCIES, is_same_unit, nanoseconds, parse_unit
+from cosim.units import CURRENCIES, is_same_unit, nanoseconds, require_unit
 
 __all__ = ["ConformanceError", "check_component", "check_in_scenario", "check_resource", "check_scheme"]
 
@@ -281,7 +281,7 @@ def _check_ports(component: Component) -> None:
         if not NAME.fullmatch(name.lstrip("_")):
             raise CosimError(f'"{name}" needs a name of letters, digits, _ and -')
         try:
-            parse_unit(port.unit)
+            require_unit(port.unit)
         except InputError as error:
             raise CosimError(f"{name}: {error}") from None
         if (named := _unit_in_name(name)) and not is_same_unit(named, port.unit):

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import numbers
 import re
+from collections import Counter
 from functools import cache
 from typing import Any
 
@@ -40,16 +41,28 @@ _KINDS = {
     "degC": "a temperature",
     "1": "a plain number",
 }
-# Starting Pint takes half a second. Most scenarios have only these units and their quotients, and so go without it.
+# Starting Pint takes half a second. Most scenarios have only these units, multiplied or divided, and go without it.
 _COMMON = {
-    "time": {"ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0},
+    "time": {"ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0},
     "power": {"W": 1.0, "kW": 1e3, "MW": 1e6, "GW": 1e9},
+    "apparent": {"kVA": 1e3, "MVA": 1e6},
+    "reactive": {"kvar": 1e3, "Mvar": 1e6},
     "energy": {"kWh": 1e3, "MWh": 1e6, "GWh": 1e9},
     "frequency": {"mHz": 1e-3, "Hz": 1.0},
     "number": {"1": 1.0, "pu": 1.0, "%": 0.01},
-    **{name: {name: 1.0} for name in ("rad", "money", *CURRENCIES)},
+    **{name: {name: 1.0} for name in ("rad", "K", "degC", "delta_degC", "money", *CURRENCIES)},
 }
 _KIND_AND_SIZE = {name: (kind, size) for kind, sizes in _COMMON.items() for name, size in sizes.items()}
+_ONLY_ALONE = {"d", "degC"}  # beside another unit, Pint rounds the one otherwise and drops the other's offset
+# The kinds that are made of others. Units that differ in these exponents never convert.
+_EXPONENTS: dict[str, dict[str, int]] = {
+    "apparent": {"power": 1},
+    "energy": {"power": 1, "time": 1},
+    "frequency": {"time": -1},
+    "number": {},
+    "degC": {"K": 1},
+    "delta_degC": {"K": 1},
+}
 
 
 @cache
@@ -82,13 +95,24 @@ def require_unit(unit: str) -> None:
         parse_unit(unit)
 
 
-def _common(unit: str) -> tuple[list[str], float] | None:
-    """The kinds above and below the stroke, and the size, of a common unit or a quotient of two."""
-    names = unit.split("/") if isinstance(unit, str) else []
-    if len(names) not in (1, 2) or not all(name in _KIND_AND_SIZE for name in names):
+def _common(unit: str) -> tuple[list[tuple[str, int]], float] | None:
+    """The size of a unit such as "GW s" or "EUR/MW/h", after the kind of each part and its exponent of 1 or -1."""
+    product, *below = unit.split("/") if isinstance(unit, str) else [""]
+    above = re.split("[* ]", product)
+    if len(above + below) > 4 or not all(name in _KIND_AND_SIZE for name in above + below):
         return None
-    kinds, sizes = zip(*(_KIND_AND_SIZE[name] for name in names), strict=True)
-    return list(kinds), sizes[0] / math.prod(sizes[1:])
+    if unit not in _ONLY_ALONE and not _ONLY_ALONE.isdisjoint(above + below):
+        return None
+    kinds = [(_KIND_AND_SIZE[name][0], sign) for sign, names in ((1, above), (-1, below)) for name in names]
+    size_above, size_below = (math.prod(_KIND_AND_SIZE[name][1] for name in names) for names in (above, below))
+    return kinds, size_above / size_below
+
+
+def _dimension(kinds: list[tuple[str, int]]) -> Counter[str]:
+    exponents = Counter[str]()
+    for kind, sign in kinds:
+        exponents.update({base: sign * power for base, power in _EXPONENTS.get(kind, {kind: 1}).items()})
+    return exponents
 
 
 def quantity(value: float, unit: str) -> Any:
@@ -103,6 +127,8 @@ def conversion(source: str, target: str) -> tuple[float, float]:
     have, want = _common(source), _common(target)
     if have and want and have[0] == want[0]:
         return float(f"{have[1] / want[1]:.15g}"), 0.0
+    if have and want and _dimension(have[0]) != _dimension(want[0]):
+        raise InputError(f"{source} cannot be converted to {target}")
     return _conversion_by_pint(source, target)
 
 
@@ -119,16 +145,8 @@ def _conversion_by_pint(source: str, target: str) -> tuple[float, float]:
     return float(f"{gain:.15g}"), offset
 
 
+@cache
 def converts(source: str, target: str) -> bool:
-    have, want = _common(source), _common(target)
-    # Where these kinds differ the answer is plain, and Pint is slow to start.
-    if (
-        have
-        and want
-        and have[0] != want[0]
-        and (len(have[0] + want[0]) == 2 or ("money" in have[0]) != ("money" in want[0]))
-    ):
-        return False
     try:
         conversion(source, target)
     except InputError:
@@ -142,8 +160,6 @@ def is_same_unit(first: str, second: str) -> bool:
 
 def is_power(unit: str) -> bool:
     """Active or reactive."""
-    if common := _common(unit):
-        return common[0] == ["power"]
     return converts(unit, "MW") or converts(unit, "Mvar")
 
 

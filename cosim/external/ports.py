@@ -11,7 +11,7 @@ from pydantic import Field, PositiveInt, field_validator, model_validator
 from cosim.component import AnyPort, Input, Output
 from cosim.errors import InputError
 from cosim.params import Params, Seconds
-from cosim.units import parse_unit, to_unit
+from cosim.units import require_unit, to_unit
 
 MAX_PORTS = 10_000
 MAX_ELEMENTS = 10_000_000
@@ -33,7 +33,7 @@ class PortParams(Params):
     @field_validator("unit", mode="before")
     @classmethod
     def _known_unit(cls, unit: Any) -> str:
-        parse_unit(str(unit))
+        require_unit(str(unit))
         return str(unit)
 
     @model_validator(mode="after")

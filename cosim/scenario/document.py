@@ -15,7 +15,6 @@ from ruamel.yaml.nodes import MappingNode, Node, SequenceNode
 from cosim.data.text import read_text
 from cosim.errors import InputError
 from cosim.params import Text
-from cosim.results.folder import SCENARIO, SUMMARY
 from cosim.results.stored_scenario import unwrapped
 
 MAX_BYTES = 2_000_000
@@ -64,6 +63,8 @@ def read_document(path: Path, name: str, expected: str = _A_SCENARIO) -> Block:
     try:
         document = _Reader(name, path.parent, numbered=True).read(text)
     except InputError:
+        from cosim.results.folder import SCENARIO, SUMMARY  # slow to import
+
         if not (path.name == SCENARIO and path.with_name(SUMMARY).exists()):
             raise
         document = _Reader(name, path.parent, numbered=True).read(unwrapped(text))

@@ -6,6 +6,7 @@ import copy
 import math
 import re
 import warnings
+from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -189,10 +190,12 @@ def _build(scenario: Scenario, stand_ins: Collection[str], create: Create | None
             _wire(system, name, source, target)
     for name in [name for name in scenario.links if not ends[name][0].port]:
         _check_matches(system, name, *ends[name])
+    feeding = defaultdict(list)
+    for wire in system.wires:
+        feeding[wire.target.component, wire.target.port].append(wire)
     for name, component in system.components.items():
         for port_name, port in ports_of(component, Input).items():
-            feeding = [w for w in system.wires if (w.target.component, w.target.port) == (name, port_name)]
-            check_input(scenario, name, port_name, port, feeding)
+            check_input(scenario, name, port_name, port, feeding[name, port_name])
     system.wires = [replace(wire, averaged=is_averaged(system, wire)) for wire in system.wires]
     system.negotiations = find_negotiations(scenario, system.components, system.wires)
     refuse_instant_loops(scenario, system.components, system.wires, system.negotiations)

@@ -82,10 +82,12 @@ class Batteries:
         return float(self._power_for(target_kwh - self.stored_kwh).sum() * self._step_h)
 
     def _within(self, power_kw: Array | float, low_kwh: float, high_kwh: float) -> Array:
-        least_kw, most_kw = (self._power_for(kwh - self.stored_kwh) for kwh in (low_kwh, high_kwh))
-        return np.clip(power_kw, np.minimum(least_kw, 0), np.maximum(most_kw, 0))
+        efficiency = self.battery.efficiency
+        least_kw = np.minimum((low_kwh - self.stored_kwh) * efficiency / self._step_h, 0)
+        most_kw = np.maximum((high_kwh - self.stored_kwh) / efficiency / self._step_h, 0)
+        return np.minimum(np.maximum(power_kw, least_kw), most_kw)
 
     def _power_for(self, change_kwh: Array) -> Array:
         """The power that changes the charge by this much in one step."""
         efficiency = self.battery.efficiency
-        return np.where(change_kwh > 0, change_kwh / efficiency, change_kwh * efficiency) / self._step_h
+        return np.maximum(change_kwh / efficiency, change_kwh * efficiency) / self._step_h
