@@ -96,6 +96,8 @@ class Resource(StartsFromInputs):
     """For a capacity charge, where devices share a meter. Set it in `setup`."""
     tariff: float | None = None
     """The present price of a kWh, where it has heard one."""
+    usual_tariff: float | None = None
+    """The median of that over the run, from `connect` on."""
     has_supply: Any = True
     """During `advance`, whether each device in its bounds has one. Any other draws nothing, whatever its bounds."""
     setpoint_mw: float | None = None

@@ -98,7 +98,7 @@ class Dispatch:
             self.orders = Orders(commands, self.priority.rule == "tso", context.step_s)
         if tariffs:
             self.tariffs = Tariffs(tariffs, context, self.own.resource.meter_of_device)
-            self.own.plan = Plan(self.tariffs)
+            self.own.plan, self.own.resource.usual_tariff = Plan(self.tariffs), self.tariffs.prices.usual
         supply = Supply(self.sites, constants.get("upstream"))
         if supply.first_lost_s is not None and supply.first_lost_s < context.duration_s:
             self.own.supply = supply

@@ -30,6 +30,7 @@ class Prices:
         self._prices = np.sum([np.asarray(each["prices"])[:, row] for each, row in zip(terms, rows, strict=True)], 0)
         self._sums, self._is_capped = self._summed(), False
         self.highest = max(float(self._prices[0].max()), 0.0)
+        self.usual = float(np.quantile(self._prices[0], 0.5, weights=np.diff(self._times_s), method="inverted_cdf"))
         steady_ns = math.gcd(nanoseconds(_LONGEST_PERIOD_S), *map(nanoseconds, self._times_s[:-1]))
         if steady_ns % nanoseconds(context.step_s):  # longer periods would drift against the prices
             steady_ns = 0

@@ -18,7 +18,8 @@ class FullPrice(Topic):
     def warnings(self) -> list[str]:
         return [
             f"{link.source.signal} looks like a full price, but {link.target.signal} takes a delta price, in which "
-            "anything above zero asks for a cut and is paid for. Subtract the usual price, as with a series' `offset`."
+            "anything above zero asks for a cut and is paid for. Give it to a `tariff`, or subtract the usual price "
+            "with a series' `offset`."
             for link in self._suspects
         ]
 

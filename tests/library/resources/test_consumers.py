@@ -211,7 +211,15 @@ def test_consumers_who_cannot_cut_cannot_be_given_an_offer():
         pool_of(offer="10 MW", activations=0)
 
 
-def test_consumers_with_no_plan_say_why_they_give_nothing():
+def test_consumers_that_hear_no_plan_count_on_the_default_one():
+    price = {"type": "steps", "levels": {0: "1 DKK/kWh"}}
+    consumers = write_one_category() | {"step": "1 s", "steered_by": ["price"]}
+    source = support.scenario({"price": price, "consumers": consumers}, None, "2 s", engine="direct")
+    # The later negative prices of that plan have room for more than the whole cut.
+    assert response(cosim.run(source, out=False)).tolist() == pytest.approx([-100, -100])
+
+
+def test_consumers_with_an_empty_plan_say_why_they_give_nothing():
     run = run_prices({0: 1}, plan())
     assert not response(run).any()
     assert "no later price is outside the dead band" in run.warnings[0]

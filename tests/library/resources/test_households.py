@@ -146,9 +146,21 @@ def test_a_delta_price_adds_to_the_tariff():
     assert power_mw / plain_mw == pytest.approx((6.2 / 2) ** -0.2)
 
 
-def test_a_tariff_that_is_never_normal_brings_a_warning_unless_the_normal_price_is_stated():
-    assert "Set `normal_price`" in " ".join(on_tariff(energy="0.3 GBP/kWh").warnings)
-    assert not on_tariff(homes={"normal_price": 0.2}, energy="0.3 GBP/kWh").warnings
+@pytest.mark.parametrize(
+    "tariff",
+    [{"energy": 0.3, "time_of_use": {"17:00": 0.3, "20:00": 0}}, {"time_of_use": {"17:00": 0.1176, "20:00": 0}}],
+)
+def test_their_normal_price_is_the_usual_one_of_their_tariff_or_else_its_charges_come_on_top(tariff):
+    run = on_tariff(homes={"elasticity": -0.2}, **tariff)
+    power_mw, plain_mw = (run.signal(f"homes.{port}").to_numpy().ravel() for port in ("power_mw", "unplanned_mw"))
+    assert power_mw / plain_mw == pytest.approx([1] * 34 + [2**-0.2] * 6 + [1] * 8) and not run.warnings
+
+
+def test_a_tariff_that_is_never_the_normal_price_of_their_own_fit_brings_a_warning():
+    Path("mine.json").write_text(find_file(LONDON).read_text())
+    homes = {"response": "mine.json"}
+    assert "Set `normal_price`" in " ".join(on_tariff(homes=homes, energy="0.3 GBP/kWh").warnings)
+    assert not on_tariff(homes=homes | {"normal_price": 0.2}, energy="0.3 GBP/kWh").warnings
 
 
 def test_a_limit_on_a_network_knows_the_tariffs_next_price():

@@ -17,6 +17,7 @@ from cosim_models.consumers.appliances import Appliances
 from cosim_models.consumers.clock import HourClock
 from cosim_models.consumers.live import LivePool, later_hours
 from cosim_models.consumers.typical_day import TypicalDay
+from cosim_models.pricing.days import alternating_price_day
 from cosim_models.steering import PriceCurve
 from cosim_models.times import HOURS
 
@@ -40,7 +41,10 @@ class Consumers(cosim.Resource):
     Params = ConsumersParams
 
     plan_money_per_kwh = cosim.Input(
-        "money/kWh", "Prices by hour of the day, of which the later ones count.", shape=(HOURS,), default=0.0
+        "money/kWh",
+        "Prices by hour of the day, of which the later ones count. With no link, those of a default `day_plan`.",
+        shape=(HOURS,),
+        default=0.0,
     )
     response_mw = cosim.Output("MW", "Change in consumption; negative is a cut.", shape=())
     unpriced_mw = cosim.Output("MW", "The base load, against which prices are settled.", shape=(), record=False)
@@ -69,11 +73,18 @@ class Consumers(cosim.Resource):
         self._plan_port = self.context.currency.named("plan_money_per_kwh")
         self._step_h = context.step_s / 3600
         self._plan: Any = None
+        self._assumed_plan: Any = None
         self._hours: list[dict[str, Any]] = []
         self._available_mw = (0.0, 0.0)
         self._least_mw = np.full(2, np.inf)
         self._price = self._price_sum = self._hour_price = 0.0
         self._ended = False
+
+    def connect(self, constants: Inputs) -> None:
+        is_unlinked = self.context.links is not None and not self.context.senders(self._plan_port)
+        if is_unlinked and self._pool.payback:
+            self._assumed_plan = alternating_price_day(self._pool.scale)
+            self.notice("it hears no plan, and so counts on the later prices of a default `day_plan` for its rebound")
 
     def _typical_day(self) -> TypicalDay:
         from .tables import read_history, read_typical_day
@@ -102,7 +113,8 @@ class Consumers(cosim.Resource):
         return cosim.Bounds(wanted_mw, wanted_mw - cut_mw, wanted_mw + rise_mw)
 
     def hear(self, time_s: float, inputs: Inputs) -> None:
-        plan, fresh = inputs[self._plan_port], self._plan is None
+        plan = inputs[self._plan_port] if self._assumed_plan is None else self._assumed_plan
+        fresh = self._plan is None
         if self._clock.hours_over(time_s) > self._hours_over:
             self._end_hour()
             if self._live.hour == 0:

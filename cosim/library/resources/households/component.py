@@ -12,7 +12,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 import cosim
-from cosim import Outputs, data
+from cosim import Inputs, Outputs, data
 from cosim.data import ReadOptions
 from cosim.errors import InputError
 from cosim.money import Currency
@@ -52,7 +52,10 @@ class HouseholdParams(LagParams):
         None, ge=0, le=2, description="The deviation between events, over their mean. Default: the fit's, or else none."
     )
     normal_price: DeltaPrice | None = Field(
-        None, gt=0, description="The full price at which they do not respond. Default: the fit's."
+        None,
+        gt=0,
+        description="The full price at which they do not respond. Default: that of your own fit, or else the median "
+        "of their tariff, or else London's.",
     )
 
     @model_validator(mode="after")
@@ -88,16 +91,22 @@ class Households(cosim.Resource):
         if wrong := [name for name, side in sides.items() if side.goes_the_wrong_way]:
             self.warn(f"in its response the load follows a {' or a '.join(wrong)} price, which is taken as no response")
         normal = params.normal_price or self._normal_price(response)
-        self._source += f" Their normal price is {normal:.4g} {context.currency.unit('money/kWh')}."
-        self.notice(self._source)
-        high, low = (_reach(sides.get(name)) for name in SIGNS)
-        self._curve = ElasticCurve(0.0, normal * math.exp(high[1]), 1.0, normal, high, low)
+        self._reaches = [_reach(sides.get(name)) for name in SIGNS]
         events = {name: self._events(name, sides.get(name), response) for name in SIGNS}
         self._homes = Homes(normal, events["high"], events["low"])
         self._day_mw = (params.count * params.power / 1000 * np.array(response.load_shape)).tolist()
         self._profile_mw = self._read_profile() if params.profile else None
-        self._off_normal_s = 0.0
+        self._off_normal_s = self._untold_price = 0.0
         self._begin_step(0.0)
+
+    def connect(self, constants: Inputs) -> None:
+        params, homes, usual = self.params, self._homes, self.usual_tariff
+        if usual is not None and usual <= 0:  # such a tariff has only charges, which come on top of the normal price
+            self._untold_price = homes.normal
+        elif usual and not params.normal_price and params.response == find_file(LONDON):
+            homes.normal = usual
+        self._source += f" Their normal price is {homes.normal:.4g} {self.context.currency.unit('money/kWh')}."
+        self.notice(self._source)
 
     def _normal_price(self, response: Response) -> float:
         currency, unit = self.context.currency, response.price_unit or "1"
@@ -135,7 +144,12 @@ class Households(cosim.Resource):
         return load_mw
 
     def price_curve(self) -> ElasticCurve:
-        return self._curve
+        (high, low), normal = self._reaches, self._homes.normal
+        return ElasticCurve(0.0, normal * math.exp(high[1]), 1.0, normal, high, low)
+
+    @property
+    def _full_price(self) -> float | None:
+        return None if self.tariff is None else self.tariff + self._untold_price
 
     def needs(self, times_s: Any, inputs: Any) -> None:
         """They make no plan: a tariff moves them as the trial's prices did."""
@@ -150,11 +164,11 @@ class Households(cosim.Resource):
             homes.load = float(self._profile_mw[min(row, len(self._profile_mw) - 1)])
 
     def bounds(self, time_s: float) -> cosim.Bounds:
-        return cosim.Bounds(*self._homes.bounds(self.tariff, self.context.step_s))
+        return cosim.Bounds(*self._homes.bounds(self._full_price, self.context.step_s))
 
     def advance(self, time_s: float, power_mw: float) -> Outputs:
         step_s = self.context.step_s
-        rebound_mw = self._homes.advance(time_s, step_s, self.tariff, power_mw, self.rng)
+        rebound_mw = self._homes.advance(time_s, step_s, self._full_price, power_mw, self.rng)
         self._begin_step(time_s + step_s)
         if self.tariff is not None and not self.params.normal_price:
             self._watch_tariff()
@@ -162,7 +176,7 @@ class Households(cosim.Resource):
 
     def _watch_tariff(self) -> None:
         """The time counts up while the tariff is above the normal price, and down while it is below."""
-        way = self._homes.side_of(self.tariff)
+        way = self._homes.side_of(self._full_price)
         self._off_normal_s = way * (max(way * self._off_normal_s, 0) + self.context.step_s)
         if abs(self._off_normal_s) >= min(max(self.context.duration_s, DAY_S / 2), 2 * DAY_S):
             self.warn(
