@@ -24,6 +24,16 @@ def trace(system, times_s, read=lambda system: system.frequency_hz[0]):
     return np.array(values)
 
 
+def scheduled_mw(system):
+    """What the events with a time have taken from each area so far."""
+    return system.reading()[system.columns["disturbance_mw"]]
+
+
+def supplied_mw(system):
+    """Who makes up for what is lost and for added load, by area and source."""
+    return system.reading()[system.columns["supply_mw"]].reshape(len(system.layout.areas), -1)
+
+
 def run(area=MASS, events=(), duration="20 s", others=None, links=None, **params):
     grid = {"type": "power_system", "areas": {"a": area}, "events": list(events)} | params
     return cosim.run(scenario({"grid": grid, **(others or {})}, links, duration))

@@ -1,6 +1,6 @@
-"""The errors that models and the framework share."""
+"""The errors that models and the framework share, and how a message lists names."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 
@@ -43,3 +43,9 @@ class SolverError(CosimError):
 
 class InfeasibleError(SolverError):
     """The constraints cannot all be met."""
+
+
+def first_few(names: Sequence[str], most: int = 5) -> str:
+    """For a message: "a, b and 3 more"."""
+    listed = ", ".join(names[:most])
+    return f"{listed} and {len(names) - most:,} more" if len(names) > most else listed

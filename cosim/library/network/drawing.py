@@ -54,7 +54,7 @@ def _branches(name: str, rows: pd.DataFrame, colour: Any, width: Any) -> dict[st
         return plots.numbers(np.column_stack([start, (start + end) / 2, end, start * np.nan]).ravel())
 
     pairs = zip(rows.element, rows.loading_percent, strict=True)
-    labels = [plots.text(branch) + f": {percent:.1f} %" * (percent >= 0) for branch, percent in pairs]
+    labels = [plots.text(branch) + (f": {percent:.1f} %" if percent >= 0 else "") for branch, percent in pairs]
     return {
         **{"type": "scatter", "mode": "lines", "name": name, "line": {"color": colour, "width": width}},
         **{"x": path(rows.x, rows.to_x), "y": path(rows.y, rows.to_y)},

@@ -127,10 +127,8 @@ class Cars:
         def table(period: np.ndarray, car: np.ndarray, values: Array) -> np.ndarray:
             return np.bincount(period * len(cars) + car, values, periods * len(cars)).reshape(periods, len(cars))
 
-        most_mw, is_there = (
-            table(period, car[stay], full_mw[stay] * there_s / span_s),
-            sessions.arrival_s[rows] < times_s[0],
-        )
+        most_mw = table(period, car[stay], full_mw[stay] * there_s / span_s)
+        is_there = sessions.arrival_s[rows] < times_s[0]
         return Needs(
             least_mw=-most_mw if self._discharge else 0.0,
             most_mw=most_mw,

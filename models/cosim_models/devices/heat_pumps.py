@@ -66,9 +66,8 @@ class HeatPumps:
         edges_c = houses.set_point_c + np.array([[-houses.comfort_c], [houses.comfort_c]])
         toward_c = (edges_c - self.indoor_c * self._kept) / (1 - self._kept)
         least_kw, most_kw = np.clip(houses.loss_kw_per_c * (toward_c - outdoor_c), 0, houses.heat_kw)
-        return np.array([wanted_kw, np.minimum(least_kw, wanted_kw), np.maximum(most_kw, wanted_kw)]) / houses.cop(
-            outdoor_c
-        )
+        heat_kw = np.array([wanted_kw, np.minimum(least_kw, wanted_kw), np.maximum(most_kw, wanted_kw)])
+        return heat_kw / houses.cop(outdoor_c)
 
     def needs(self, outdoor_c: Array, span_s: float) -> Needs:
         """For periods of this length, each with its weather. A house's store is its heat above the set point."""

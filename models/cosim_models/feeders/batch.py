@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from cosim_models.errors import InputError
 from cosim_models.feeders.circuit import Circuit
 from cosim_models.feeders.current_injection import Factors, factorise, iterate_plain
-from cosim_models.feeders.layout import enable_taps, layout_of, other_controllers
+from cosim_models.feeders.layout import controller_notices, enable_taps, layout_of
 from cosim_models.feeders.matrix_route import MatrixRoute
 from cosim_models.feeders.newton import newton_or_runpp
 from cosim_models.feeders.route import PowerFlow, Route
@@ -69,8 +69,7 @@ def _route_and_circuit(net: Any, batch: bool = True) -> tuple[Route, Circuit]:
     elif gap := (route := BatchRoute(net, layout, circuit)).disagreement(net, solved):
         route = RunppRoute(net, layout)
         route.notices.append(f"the batch power flow cannot represent {gap}, {SLOWER}")
-    if other_controllers(net):
-        route.notices.append("the network's pandapower controllers are not run, but for those of tap changers")
+    route.notices += controller_notices(net)
     route.warnings += warnings
     if layout.unbalanced:
         route.warnings.append(

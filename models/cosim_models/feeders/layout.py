@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cosim_models.errors import first_few
 from cosim_models.feeders.circuit import Circuit, rated_branches
 from cosim_models.feeders.route import GENERATORS, LOADS, PRODUCERS, Branch, Elements, Layout, TapChanger
 
 ELEMENT_TABLES = (*LOADS, *GENERATORS, "storage")
 UNRUN_TAP_CONTROLS = "unrun_tap_controls"  # the key of a network under which its reader lists them
 _LEAST_STEP_PU = 1e-12  # the cosine of a right angle is not quite 0
-_ENDS = {"line": ("from_bus", "to_bus"), "trafo": ("hv_bus", "lv_bus"), "trafo3w": ("hv_bus", "mv_bus", "lv_bus")}
+ENDS = {"line": ("from_bus", "to_bus"), "trafo": ("hv_bus", "lv_bus"), "trafo3w": ("hv_bus", "mv_bus", "lv_bus")}
 
 
 def layout_of(net: Any, circuit: Circuit) -> Layout:
@@ -23,7 +24,7 @@ def layout_of(net: Any, circuit: Circuit) -> Layout:
         Branch(kind, int(index), tuple(ends.tolist()), float(rating_mva))
         for kind, (live, ratings_mva) in rated_branches(net).items()
         for index, ends, rating_mva in zip(
-            net[kind].index[live], _places(net, kind, *_ENDS[kind])[live], ratings_mva[live], strict=True
+            net[kind].index[live], _places(net, kind, *ENDS[kind])[live], ratings_mva[live], strict=True
         )
     )
     bands = _saved_bands(net)
@@ -69,9 +70,8 @@ def enable_taps(net: Any) -> list[str]:
         table["tap_pos"] = table.tap_pos.mask(unset | table.tap_pos.isna(), table.tap_neutral)
     if not ignored:
         return []
-    more = f" and {len(ignored) - 1} more" if len(ignored) > 1 else ""
     return [
-        f"the saved tap position of {ignored[0]}{more} has no effect, "
+        f"the saved tap position of {first_few(ignored, 1)} has no effect, "
         'as in pandapower, since `tap_changer_type` is not set. Set it to "Ratio" for the position to count.'
     ]
 
@@ -82,9 +82,10 @@ def set_taps(net: Any, layout: Layout, settings: np.ndarray) -> None:
         net[kind].at[int(index), "tap_pos"] = position
 
 
-def other_controllers(net: Any) -> int:
-    """How many of the network's controllers are not tap controllers."""
-    return sum(_band_of(controller) is None for controller in _controllers(net))
+def controller_notices(net: Any) -> list[str]:
+    if all(map(_band_of, _controllers(net))):
+        return []
+    return ["the network's pandapower controllers are not run, but for those of tap changers"]
 
 
 def has_tap_table(table: Any) -> Any:

@@ -189,10 +189,8 @@ class NewtonRoute(MatrixRoute):
         from pandapower.pypower.idx_gen import VG
 
         super().__init__(net, layout, circuit)
-        internal, self._options = (
-            net._ppc["internal"],
-            [net._options[o] for o in ("distributed_slack", "enforce_q_lims")],
-        )
+        internal = net._ppc["internal"]
+        self._options = net._options["distributed_slack"], net._options["enforce_q_lims"]
         machines = self._machines = _Machines.of_last_runpp(net, circuit)
         self._start = internal["V"].copy() if solved else _flat_start(circuit)
         self._start[machines.node] *= internal["gen"][:, VG] / np.abs(self._start[machines.node])

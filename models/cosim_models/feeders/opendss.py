@@ -12,7 +12,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from cosim_models.errors import InputError
+from cosim_models.errors import InputError, first_few
 from cosim_models.feeders.opendss_engine import CONTROLS_OFF, INVERTER_CONTROLS, PROTECTION, Engine
 from cosim_models.feeders.opendss_guard import Command, spelled
 from cosim_models.feeders.opendss_layout import Survey, growth
@@ -266,7 +266,6 @@ class OpenDssRoute(Route):
         protection = [name for name in dss.Circuit.AllElementNames() if name.startswith(PROTECTION)]
         loads = [f"Load.{name}" for name in engine.names("Load")]
         unshaped = [name for name in engine.names("Storage") if not shape_of(engine, f"Storage.{name}")]
-        more = ", ..." if len(survey.cut_off) > 3 else ""
         notices = {
             f"these commands of its file are not run: {', '.join(sorted(engine.skipped))}": engine.skipped,
             "its regulators and capacitors settle within each step, without their delays": (
@@ -283,7 +282,7 @@ class OpenDssRoute(Route):
             "its storage with no load shape keeps its power, and never fills or empties": unshaped,
             f"its {', '.join(self._remembering)} cannot be saved for each copy. So the circuit is built anew for each "
             "power flow, which is slow, and they remember nothing from step to step": self._remembering,
-            f"no supply reaches {', '.join(survey.cut_off[:3])}{more}": survey.cut_off,
+            f"no supply reaches {first_few(survey.cut_off)}": survey.cut_off,
         }
         self.notices += [words for words, applies in notices.items() if applies]
         self.warnings += [words for words, applies in warnings.items() if applies]

@@ -10,7 +10,7 @@ import numpy as np
 
 from cosim_models.errors import InputError
 from cosim_models.feeders.circuit import Circuit
-from cosim_models.feeders.layout import enable_taps, layout_of, other_controllers
+from cosim_models.feeders.layout import controller_notices, enable_taps, layout_of
 from cosim_models.feeders.route import PowerFlow, Route
 from cosim_models.feeders.runpp import departure, try_runpp
 from cosim_models.feeders.three_phase_data import (
@@ -60,8 +60,7 @@ class ThreePhaseRoute(Route):
                 self._rated[table] = net[kind].index.get_indexer([self.layout.rated[c].index for c in columns]), columns
         self._rating_va = 1e6 * np.array([branch.rating_mva for branch in self.layout.rated])
         self._tapped = net.trafo.index.get_indexer([int(tap.name.split("-")[1]) for tap in self.layout.tap_changers])
-        if other_controllers(net):
-            self.notices.append("the network's pandapower controllers are not run, but for those of tap changers")
+        self.notices += controller_notices(net)
         if solved:
             self._require_agreement(net)
 

@@ -203,10 +203,8 @@ def _set_source_impedance(data: dict[str, np.ndarray], grids: pd.DataFrame) -> n
     """power-grid-model gives all sequences one R/X. A shunt makes up the difference; gives its admittance."""
     if len(wrong := grids.index[(grids.s_sc_max_mva <= 0) | (grids.x0x_max <= 0)]):
         raise InputError(f"ext_grid {wrong[0]} needs an s_sc_max_mva and an x0x_max above 0")
-    sources, (power_mva, r_over_x, x0_over_x, r0_over_x0) = (
-        data["source"],
-        grids[_ZERO_SEQUENCE["ext_grid"]].to_numpy().T,
-    )
+    sources = data["source"]
+    power_mva, r_over_x, x0_over_x, r0_over_x0 = grids[_ZERO_SEQUENCE["ext_grid"]].to_numpy().T
     sources["sk"], sources["rx_ratio"], sources["z01_ratio"] = 1e6 * power_mva / _VOLTAGE_FACTOR, r_over_x, x0_over_x
     x0_ohm = x0_over_x * data["node"]["u_rated"][sources["node"]] ** 2 / sources["sk"] / np.hypot(1, r_over_x)
     siemens = (1 / (r0_over_x0 + 1j) - 1 / (r_over_x + 1j)) / x0_ohm

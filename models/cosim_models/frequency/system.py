@@ -187,14 +187,6 @@ class PowerSystem:
         take_steps(self.tables, self._losses, self.shed_mw, self.time_s, math.inf, np.array([self.time_s]), readings)
         return readings[0]
 
-    def scheduled_mw(self) -> Array:
-        """What the events with a time have taken from each area so far."""
-        return self.reading()[self.columns["disturbance_mw"]]
-
-    def supplied_mw(self) -> Array:
-        """Who makes up for what is lost and for added load: (areas, `SOURCES`)."""
-        return self.reading()[self.columns["supply_mw"]].reshape(-1, len(SOURCES))
-
     def _next_due_s(self) -> float:
         return float(min([math.inf, *self._due_s.values(), *(end_s for end_s, _, _ in self._ramps)]))
 

@@ -28,6 +28,7 @@ REACH = 12  # hours seen on each side
 FEATURES = 2 * REACH + 1 + HOURS
 MAX_BYTES = 200_000_000
 
+_UNREADABLE = (OSError, EOFError, ValueError, KeyError, TypeError, MemoryError, zipfile.BadZipFile, zlib.error)
 _CURVE_POINTS = 100
 _AROUND = np.arange(HOURS)[:, None] + np.arange(2 * REACH + 1)
 _WHICH_HOUR = np.eye(HOURS)
@@ -135,16 +136,7 @@ class PriceNetwork:
                 return cls._from_arrays(arrays, about)
         except InputError:
             raise
-        except (
-            OSError,
-            EOFError,
-            ValueError,
-            KeyError,
-            TypeError,
-            MemoryError,
-            zipfile.BadZipFile,
-            zlib.error,
-        ) as error:
+        except _UNREADABLE as error:
             hint = " For a Keras model, use the type keras_price." if path.suffix in (".keras", ".h5") else ""
             raise InputError(f"{path} is not a weights file from cosim train ({error}).{hint}") from None
 

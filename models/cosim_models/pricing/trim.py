@@ -10,7 +10,6 @@ The delay is found without the filter, which would otherwise bend the curve to w
 
 from __future__ import annotations
 
-import importlib
 import math
 from functools import cache
 from typing import Any, NamedTuple, Self
@@ -37,7 +36,9 @@ _LEAST_SLOPE = 0.01  # up to the cap, so that a request beyond reach still gets 
 @cache
 def _kernels() -> Any:
     """Imported late, since `cosim check` needs no Numba."""
-    return importlib.import_module("cosim_models.pricing.compiled_trim")
+    from cosim_models.pricing import compiled_trim
+
+    return compiled_trim
 
 
 class Timing(NamedTuple):

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq
 
-from grids import plant, trace
+from grids import plant, supplied_mw, trace
 
 VOLUME_MW = 1450
 PRODUCT = {"reserves": {"fcr": {"product": "nordic-fcr-d", "volume": VOLUME_MW}}}
@@ -27,7 +27,7 @@ def margin_in_the_ramp_test(provider):
     events = [{"at": 0, "loss": loss_mw}, {"at": ramp_s, "loss": -loss_mw}]
     system = plant(provider | {"kinetic_energy": kinetic_mws}, events, initial_frequency=49.9).system
     times_s = np.linspace(0, 7.5, 151)
-    share = trace(system, times_s, lambda system: system.supplied_mw()[0, 2:4].sum()) / VOLUME_MW
+    share = trace(system, times_s, lambda system: supplied_mw(system)[0, 2:4].sum()) / VOLUME_MW
     return min(share[-1] / 0.86, np.trapezoid(share, times_s) / 3.2) - 1
 
 

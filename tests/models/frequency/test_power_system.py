@@ -12,7 +12,7 @@ from scipy import signal
 from scipy.integrate import solve_ivp
 
 from cosim_models.frequency.system import PowerSystem
-from grids import MASS, STEAM, plant, trace
+from grids import MASS, STEAM, plant, scheduled_mw, supplied_mw, trace
 from oracles import plain_power_system
 
 TIMES_S = np.arange(1, 301) / 10
@@ -50,7 +50,7 @@ def power_mw(system):
 
 
 def reserve_mw(system):
-    return system.supplied_mw()[0, 3]
+    return supplied_mw(system)[0, 3]
 
 
 @pytest.mark.parametrize(
@@ -178,7 +178,7 @@ def test_plant_trips_on_frequency_or_rocof_and_is_no_disturbance(relay, loss_mw,
     system = plant({"kinetic_energy": 100_000}, [{"at": 0, "loss": loss_mw}, relay | {"loss": 100}]).system
     system.advance(3)
     assert [one.time_s for one in system.timeline[1:]] == ([pytest.approx(expected_s, abs=1e-5)] if expected_s else [])
-    assert (system.scheduled_mw()[0], system.tables.areas["lost_mw"][0]) == (loss_mw, loss_mw + 100 * bool(expected_s))
+    assert (scheduled_mw(system)[0], system.tables.areas["lost_mw"][0]) == (loss_mw, loss_mw + 100 * bool(expected_s))
 
 
 def test_a_reserve_with_a_lag_and_a_ramp_matches_an_ode_solver():
@@ -233,7 +233,7 @@ def test_a_link_supports_one_end_from_the_other_within_its_capacity(link, sent_m
 def test_a_links_trip_is_a_loss_at_one_end_and_a_surplus_at_the_other():
     system = linked([{"at": 1, "trip": "dc"}])
     system.advance(200)
-    np.testing.assert_allclose([system.frequency_hz, system.scheduled_mw()], [[50.5, 49.5], [-200, 200]], atol=1e-6)
+    np.testing.assert_allclose([system.frequency_hz, scheduled_mw(system)], [[50.5, 49.5], [-200, 200]], atol=1e-6)
 
 
 def test_the_swing_between_two_areas_keeps_its_size_and_period():
@@ -273,7 +273,7 @@ def test_at_rest_nothing_moves(start_hz):
     system = everything(start_hz=start_hz, events=[])
     system.advance(60)
     np.testing.assert_allclose(system.frequency_hz, start_hz, rtol=0, atol=1e-11)
-    assert abs(system.supplied_mw()).max() < 1e-7
+    assert abs(supplied_mw(system)).max() < 1e-7
 
 
 incidents = given(st.floats(-1500, 3000), st.floats(0, 1), st.floats(49.8, 50.2))
@@ -314,8 +314,8 @@ def test_the_kernel_equals_its_plain_twin(loss_mw, at_s, start_hz):
 def test_what_is_supplied_adds_up_to_what_is_lost():
     system = everything()
     system.advance(4)
-    assert (abs(system.supplied_mw()[0]) > 1).all()
-    np.testing.assert_allclose(system.supplied_mw().sum(axis=1) - system.scheduled_mw(), [150, 0, 0], atol=1e-6)
+    assert (abs(supplied_mw(system)[0]) > 1).all()
+    np.testing.assert_allclose(supplied_mw(system).sum(axis=1) - scheduled_mw(system), [150, 0, 0], atol=1e-6)
 
 
 @pytest.mark.parametrize("duplicate", [copy.deepcopy, lambda system: pickle.loads(pickle.dumps(system))])

@@ -127,7 +127,7 @@ def build_population(
 
 def _disturbance_shares(params: FeedersParams, groups: list[FeederGroup]) -> np.ndarray:
     """The part of the area's disturbance that lands on each feeder."""
-    counts = [max(round(params.disturbed * group.copies), params.disturbed > 0) for group in groups]
+    counts = [max(round(params.disturbed * group.copies), 1) if params.disturbed else 0 for group in groups]
     own_mw = np.concatenate([g.nominal_mw * (np.arange(g.copies) < n) for g, n in zip(groups, counts, strict=True)])
     return params.disturbance_share * own_mw / (params.disturbance_base or own_mw.sum() or 1.0)
 

@@ -15,6 +15,7 @@ import pandas as pd
 import cosim
 from cosim.errors import InputError, suggest
 from cosim.units import format_time
+from cosim_models.errors import first_few
 from cosim_models.feeders.route import Route
 from cosim_models.feeders.switched import Build, SwitchedRoute, build_switched
 
@@ -23,7 +24,6 @@ from .selection import choose
 
 _KINDS = ("line", "trafo", "trafo3w", "impedance", "dcline", "gen", "switch")
 _KIND_AT_SWITCH = {"l": "line", "t": "trafo", "t3": "trafo3w"}
-_MOST_NAMED = 5
 
 
 class Switches(NamedTuple):
@@ -182,8 +182,7 @@ class LostSupply:
             return {"lost_load_mw": 0.0}
         load_mw, generation_mw = (sum(np.maximum(sign * mw, 0).sum() for mw in consumed_mw) for sign in (1, -1))
         if dead != before:
-            more = f" and {len(dead) - _MOST_NAMED:,} more" if len(dead) > _MOST_NAMED else ""
-            self._islands.append([time_s, 0.0, ", ".join(dead[:_MOST_NAMED]) + more, 0.0, 0.0, 0.0])
+            self._islands.append([time_s, 0.0, first_few(dead), 0.0, 0.0, 0.0])
             self._component.warn(
                 f"an island with no supply from t = {time_s:.12g} s, at bus {self._islands[-1][2]}: "
                 f"{load_mw:.4g} MW of load and {generation_mw:.4g} MW of generation are lost"

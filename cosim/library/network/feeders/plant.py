@@ -13,6 +13,7 @@ import numpy as np
 from cosim import Inputs, Outputs
 from cosim.data import record_if_small
 from cosim.errors import CosimError, InputError
+from cosim_models.errors import first_few
 from cosim_models.feeders.own_loads import OwnLoads
 from cosim_models.feeders.population import Conditions
 from cosim_models.feeders.what_if import FeederNetwork, FeederState
@@ -145,8 +146,10 @@ class Feeders(FeederPorts):
 
     def metrics(self) -> Mapping[str, Any]:
         metrics = self.context.currency.keyed(self._tally.metrics())
-        for part in filter(None, [self._lost, self._joint and self._joint.outages]):
-            metrics |= part.metrics()
+        if self._lost:
+            metrics |= self._lost.metrics()
+        if self._joint and self._joint.outages:
+            metrics |= self._joint.outages.metrics()
         return metrics
 
     def tables(self) -> Mapping[str, Any]:
@@ -264,10 +267,9 @@ class Feeders(FeederPorts):
     def _ask(self, time_s: float, inputs: Inputs) -> None:
         self._draws = [connection.draw(inputs) for connection in self._connections]
         self._demand = self._population.ask(self._conditions, self._price, self._draws, self._profiles_at(time_s))
-        for group, switching in (
-            zip(self._population.groups, self._switching, strict=True) if self.params.events else ()
-        ):
-            group.operate(switching.columns, switching.closed_at(time_s))
+        if self.params.events:
+            for group, switching in zip(self._population.groups, self._switching, strict=True):
+                group.operate(switching.columns, switching.closed_at(time_s))
 
     def _settle(self, span_s: float | None, inputs: Inputs) -> None:
         population = self._population
@@ -304,9 +306,8 @@ class Feeders(FeederPorts):
         ]
 
     def _some(self, chosen: np.ndarray) -> str:
-        rows = np.flatnonzero(chosen)
-        more = f" and {len(rows) - 5:,} more" if len(rows) > 5 else ""
-        return f"feeder{'s' if len(rows) > 1 else ''} {', '.join(self._labels[row] for row in rows[:5])}{more}"
+        labels = [self._labels[row] for row in np.flatnonzero(chosen)]
+        return f"{'feeders' if len(labels) > 1 else 'feeder'} {first_few(labels)}"
 
 
 def _shared_labels(of_networks: list[list[Any]]) -> list[Any]:

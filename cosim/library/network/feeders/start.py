@@ -8,6 +8,7 @@ import numpy as np
 
 import cosim
 from cosim.errors import InputError
+from cosim_models.errors import first_few
 from cosim_models.feeders.population import Population
 from cosim_models.feeders.route import LOADS, PRODUCERS, Layout
 from cosim_models.times import HOUR_S
@@ -39,7 +40,7 @@ def check_start(
         saved = [changer.name for changer in group.layout.tap_changers if changer.band_pu]
         if saved and not group.route.has_regulators:
             how = "run as tap changers, with the delay of `taps`" if group.taps else "are not run"
-            feeders.notice(f"{name}: the saved tap controllers of {', '.join(saved[:5])} {how}")
+            feeders.notice(f"{name}: the saved tap controllers of {first_few(saved)} {how}")
     if params.replaces_load and not feeders.context.joined:
         raise InputError("needs the feeders to be `at` a transmission network", key="replaces_load")
     if params.networks and params.copies != 1:

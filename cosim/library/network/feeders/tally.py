@@ -131,10 +131,8 @@ class Tally:
         self._response_mwh += span_h * size_mw
         if answer := state.answer:
             self.accounts.settle(answer.command, answer.tso_price, answer.dso_price, span_h * answer.response_mw)
-        self._peak_price, self._peak_response_mw = (
-            max(self._peak_price, peak_price),
-            max(self._peak_response_mw, peak_mw),
-        )
+        self._peak_price = max(self._peak_price, peak_price)
+        self._peak_response_mw = max(self._peak_response_mw, peak_mw)
         self._peak_exchange_mw = max(self._peak_exchange_mw, abs(outputs["exchange_mw"]))
 
     def metrics(self) -> dict[str, Any]:

@@ -119,8 +119,9 @@ class AtGrid:
 
     def _pairs(self, host: cosim.Component, network: Network, theirs: Inputs, areas: list[str]) -> dict[str, str]:
         params, units, pairs = host.params, network.units, {}  # type: ignore[var-annotated]
-        for name in params.units.keys() - theirs.keys():
-            raise InputError(f'the grid has no unit "{name}".{suggest(name, theirs)}', key=("units", name))
+        for name in params.units:
+            if name not in theirs:
+                raise InputError(f'the grid has no unit "{name}".{suggest(name, theirs)}', key=("units", name))
         switched = {network.switches.find(name) for event in params.events for name in event.open + event.close}
         for name, unit in theirs.items():
             if name not in params.units and name not in units.index and name not in units.name.tolist():

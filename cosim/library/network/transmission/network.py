@@ -12,6 +12,7 @@ import cosim
 from cosim.errors import InputError, suggest
 from cosim_models.feeders.batch import balanced_route
 from cosim_models.feeders.circuit import KEEP_PLACEHOLDERS, NO_RATING_MVA
+from cosim_models.feeders.layout import ENDS
 from cosim_models.feeders.route import Trial
 from cosim_models.feeders.switched import SwitchedRoute
 from cosim_models.transmission.units import share_slack, units_of
@@ -20,7 +21,6 @@ from ..feeders.controls import tap_control
 from ..feeders.events import Switching, pandapower_switches
 from ..feeders.profiles import profiles_of
 
-_ENDS = {"line": ["from_bus", "to_bus"], "trafo": ["hv_bus", "lv_bus"], "trafo3w": ["hv_bus", "mv_bus", "lv_bus"]}
 _route_of = partial(balanced_route, batch=False)
 
 
@@ -47,9 +47,10 @@ class Network:
         self.branches = _branches(net)
         if count := int(net.impedance.in_service.sum()):
             component.notice(f"{count:,} of its branches are impedances, which have no rating and so no loading")
-        for level, texts in (("notice", self.route.notices), ("warning", self.route.warnings)):
-            for text in texts:
-                component.context.tell(level, text)
+        for notice in self.route.notices:
+            component.notice(notice)
+        for warning in self.route.warnings:
+            component.warn(warning)
 
     def with_elements(self, component: cosim.Component, buses: np.ndarray) -> None:
         """Give an element to these buses and to each source. A grid may trip any other generator."""
@@ -77,10 +78,8 @@ class Network:
         self.branches["rating_mva"] = ratings_mva.where(ratings_mva < NO_RATING_MVA)
         self.branches["in_use"] = self.branches.index.isin(ratings_mva.index)
         self._idle = np.where(self.branches.in_use, np.nan, 0.0)
-        self._saved, self._kept = (
-            np.array([layout.elements.p_mw, layout.elements.q_mvar]),
-            np.ones(len(layout.elements)),
-        )
+        self._saved = np.array([layout.elements.p_mw, layout.elements.q_mvar])
+        self._kept = np.ones(len(layout.elements))
         self._tried_for: tuple[bytes | None, bytes] = None, b""
         self._trial: Trial
 
@@ -123,8 +122,9 @@ class Network:
 
     def served(self, settings: np.ndarray) -> np.ndarray:
         """Whether each element is switched on and has a supply."""
-        switched = isinstance(self.route, SwitchedRoute)
-        return self.route.served(settings)[0] if switched else self.layout.elements.in_service  # type: ignore[attr-defined]
+        if isinstance(self.route, SwitchedRoute):
+            return self.route.served(settings)[0]
+        return self.layout.elements.in_service
 
     def undisturbed(self) -> np.ndarray:
         return self.route.undisturbed(self.settings) if isinstance(self.route, SwitchedRoute) else self.settings
@@ -166,7 +166,7 @@ def _branches(net: Any) -> pd.DataFrame:
     """Every line and transformer by name, with its buses. Only one with three windings has a third."""
     ends = {
         f"{kind}-{index}": [*map(str, buses), ""][:3]
-        for kind, columns in _ENDS.items()
-        for index, *buses in net[kind][columns].itertuples()
+        for kind, columns in ENDS.items()
+        for index, *buses in net[kind][list(columns)].itertuples()
     }
     return pd.DataFrame.from_dict(ends, "index", columns=["from_bus", "to_bus", "third_bus"])

@@ -12,6 +12,7 @@ import cosim
 from cosim import Inputs, Outputs
 from cosim.data import record_if_small
 from cosim.errors import InputError
+from cosim_models.errors import first_few
 from cosim_models.feeders.route import PowerFlow, Trial
 from cosim_models.transmission.joint import TAP_ROUND
 from cosim_models.transmission.what_if import JoinedNetwork, Limits, NetworkState
@@ -323,6 +324,4 @@ class TransmissionNetwork(cosim.SteadyState):
             self._limits = np.where(beyond, np.array([-np.inf, np.inf])[:, None, None], self._limits)  # it is told once
             for kind, units, cure in zip(("active", "reactive"), beyond, ("`slack`", "`reactive_limits`"), strict=True):
                 if names := self._network.units.index[units].tolist():
-                    more = f" and {len(names) - 5:,} more" if len(names) > 5 else ""
-                    listed = ", ".join(names[:5]) + more
-                    self.warn(f"beyond a limit of {kind} power at t = {time_s:.12g} s: {listed}. See {cure}.")
+                    self.warn(f"beyond a limit of {kind} power at t = {time_s:.12g} s: {first_few(names)}. See {cure}.")

@@ -173,7 +173,7 @@ def _relax(fit: Fit, *, closest: bool) -> tuple[Array, Array] | None:
     )
     radius = 1.0 if closest else fit.radius_kw / scale_kw
     right = np.concatenate([np.ones(members), np.zeros(size), [radius, 0.0], -fit.wanted_kw / scale_kw])
-    cost = np.append(fit.costs.ravel() * (not closest), closest).astype(float)  # eq. (26)
+    cost = np.append(np.zeros(size), 1.0) if closest else np.append(fit.costs.ravel(), 0.0)  # eq. (26)
     cones = conic.Cones(members, size + 1, [hours + 1])
     try:
         point, duals = conic.solve(cost, rows, right, cones, "the relaxation of stage 3", rough=True)
