@@ -43,7 +43,8 @@ def test_both_levels_are_the_merged_network_before_and_after_switching():
 def test_n1_finds_the_limit_that_an_outage_breaks_within_a_feeder():
     outages, after = ["line-8", "line-0", "line-2"], []
     north = feeders("backbone[3, 6]", copies=2, min_voltage=0.93)
-    result = run("30 min", backbone=backbone(contingencies=outages), north=north)
+    components = {"backbone": backbone(contingencies=outages), "north": north}
+    result = cosim.run(scenario(components, duration="30 min", engine="direct"), report=False)
     for outage in outages:
         net = ring()
         net.line.loc[int(outage[-1]), "in_service"] = False

@@ -90,7 +90,7 @@ class JoinedFeeders:
             add_port(host, f"{name}_source_pu", voltage)
             if host.params.contingencies:
                 doc = "Each head's lowest and highest voltage after an outage, and the number of each outage."
-                add_port(host, f"{name}_outage_source_pu", replace(voltage, doc=doc, initial=np.nan))
+                add_port(host, f"{name}_outage_source_pu", replace(voltage, doc=doc))
             if "network_model" in host.ports:
                 add_port(host, f"{name}_network_model", cosim.ConstantInput("For a scheme to try powers on."))
                 add_port(host, f"{name}_network_state", cosim.Input("1", "Their loads in the next step.", parcel=True))
