@@ -17,7 +17,7 @@ from cosim.steering.offering import Offering
 from cosim.steering.orders import Orders
 from cosim.steering.planning import Plan
 from cosim.steering.rows import Rows, checked
-from cosim.steering.supply import Supply
+from cosim.steering.supply import Supply, supply_of
 from cosim.steering.tariffs import Tariffs
 from cosim.units import nanoseconds
 from cosim_models.steering import Devices, PriceCurve, Priority, deal, power_at, push_for, resolve, total
@@ -98,10 +98,10 @@ class Dispatch:
             self.orders = Orders(commands, self.priority.rule == "tso", context.step_s)
         if tariffs:
             self.tariffs = Tariffs(tariffs, context, self.own.resource.meter_of_device)
-            self.own.plan, self.own.resource.usual_tariff = Plan(self.tariffs), self.tariffs.prices.usual
-        supply = Supply(self.sites, constants.get("upstream"))
-        if supply.first_lost_s is not None and supply.first_lost_s < context.duration_s:
-            self.own.supply = supply
+            self.own.plan = Plan(self.tariffs)
+            self.own.resource.usual_tariff = self.tariffs.prices.usual
+        if self.sites:
+            self.own.supply = supply_of(self.sites, constants.get("upstream"), context)
         self._knows_its_schedule = not (self.tariffs or self.own.supply)
 
     def first_offers(self) -> dict[str, Any]:
@@ -160,9 +160,8 @@ class Dispatch:
         return given
 
     def rows(self, course: Course, time_s: float) -> Rows:
-        resource = course.resource
-        supply = self.own.supply
-        bounds = checked(resource.bounds(time_s), bool(supply and time_s > supply.first_lost_s))
+        resource, supply = course.resource, self.own.supply
+        bounds = checked(resource.bounds(time_s), bool(supply and time_s > supply.changes_s[0]))
         is_whole = not np.ndim(bounds.wanted_mw)
         if bounds.devices is not None and resource.device_count is None:
             raise CosimError("its bounds name `devices`, so it must set `self.device_count` in setup")

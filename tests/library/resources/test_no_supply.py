@@ -31,6 +31,11 @@ def test_a_car_with_no_supply_leaves_short_and_nobody_pays_for_that():
     assert_same_results(result, run(source, engine="mosaik"))
 
 
+def test_a_step_within_which_the_supply_changes_is_refused():
+    with pytest.raises(cosim.InputError, match=r"cars\.step: must divide .* at which its supply changes"):
+        run(cut_off({"cars": cars(TWO_CARS, step="2 h")}))
+
+
 def test_the_area_loses_the_load_and_then_gets_what_is_made_up():
     result = run(cut_off({"cars": cars(TWO_CARS)}))
     assert 1000 * result.signal("cars.response_mw").to_numpy().ravel() == pytest.approx(np.repeat([0, -11, -11, 11], 4))
