@@ -13,6 +13,7 @@ from cosim.sweeps.axes import SEED, Axis
 from cosim.sweeps.wording import Measure, short_keys, telling_format
 
 _MAX_WRITTEN_CELLS = 100
+_PALE_TO_BLUE = [[0, "#f3f7fb"], [1, "#6fb1e4"]]  # dark figures can be read on all of it
 
 
 def against(table: pd.DataFrame, metric: str, axis: Axis, lines_by: Sequence[Axis] = ()) -> Plot:
@@ -55,15 +56,18 @@ def over(table: pd.DataFrame, metric: str, across: Axis, up: Axis) -> Plot:
     means = (measure.scale * table.groupby([up.key, across.key], sort=False)[metric].mean()).to_dict()
     cells = [[means.get((row, column), float("nan")) for column in columns] for row in rows]
     spec = telling_format(list(means.values()))
+    is_written = len(rows) * len(columns) <= _MAX_WRITTEN_CELLS
     trace = {
         "type": "heatmap",
         "x": list(map(plots.text, columns)),
         "y": list(map(plots.text, rows)),
         "z": [plots.numbers(row) for row in cells],
         "text": [[format_value(value, spec) for value in row] for row in cells],
-        "texttemplate": "%{text}" if len(rows) * len(columns) <= _MAX_WRITTEN_CELLS else "",
+        "texttemplate": "%{text}" if is_written else "",
+        "textfont": {"color": "#1c2630"},
+        "showscale": not is_written,
         "hovertemplate": "%{x}, %{y}: %{z}<extra></extra>",
-        "colorscale": "Viridis",
+        "colorscale": _PALE_TO_BLUE if is_written else "Viridis",
         "colorbar": {"thickness": 12, "outlinewidth": 0, "exponentformat": "none"},
         "xgap": 1,
         "ygap": 1,

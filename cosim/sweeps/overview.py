@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -44,6 +46,8 @@ class Overview:
         if not told:
             return [f"No figure differs between the {len(self.cases):,} cases."]
         sentences = [self._range(name, means[name].dropna()) for name in told]
+        if self.keys:
+            sentences.insert(1, _extremes(means[told[0]].dropna()))
         if self.keys and self.repeats:
             sentences.append(f"These are means over the {self.repeats}.")
         return sentences
@@ -72,9 +76,17 @@ class Overview:
         if not self.keys:
             over = f"Over {len(values):,} {self.repeats}"
             return f"{over}, the {measure.words} is {mean} on average, and ranges from {least} to {most}."
-        ends = values.index.to_frame().iloc[[values.argmin(), values.argmax()]].to_dict("records")
-        low, high = (brief({str(key): label for key, label in end.items()}, " and ") for end in ends)
-        return f"The {measure.words} ranges from {least}, with {low}, to {most}, with {high}."
+        return f"The {measure.words} ranges from {least} to {most}."
+
+
+def _extremes(values: pd.Series) -> str:
+    """Where a figure is lowest and where it is highest. Several cases may share either."""
+    places = []
+    for end in (values.min(), values.max()):
+        cases: Any = values.index[np.isclose(values, end, rtol=_ROUNDING, atol=_ROUNDING)].to_frame().to_dict("records")
+        first = f"with {brief(cases[0], ' and ')}"
+        places.append(f"in {len(cases)} cases, such as that {first}" if cases[1:] else first)
+    return "It is lowest {}, and highest {}.".format(*places)
 
 
 def _differ(values: pd.Series) -> bool:

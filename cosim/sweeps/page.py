@@ -148,7 +148,8 @@ def _outcomes(done: pd.DataFrame, metrics: list[str], axes: list[Axis]) -> list[
     tables = []
     for name in (name for name in metrics if done[name].nunique() > 1):
         frame = done.groupby(keys, sort=False)[name].agg(_counted).reset_index()
-        tables.append(Table("", frame.set_axis([*short_keys(keys), Measure.of(name).title], axis=1)[:_MAX_ROWS]))
+        frame = frame.set_axis([*short_keys(keys), Measure.of(name).title], axis=1)
+        tables.append(Table("", frame.drop(columns=[] if axes else "status")[:_MAX_ROWS], wide=False))
     return [Section("Verdicts", "", tables, len(tables[0].frame) > _MAX_OPEN_ROWS)] if tables else []
 
 

@@ -117,27 +117,36 @@ def _about(sweep: Sweep, metric: str, levels: list[float], groups: list[dict[str
     limits = {measure.text(level, "g"): measure.scale * level for level in levels}
     by_group = {brief(where) or measure.title: _ended(sweep, where)[metric] * measure.scale for where in groups}
     items: list[Any] = [_distribution(measure, by_group, limits), _percentiles(sweep, metric, groups)]
-    text = "A case that failed, ended early or was unsettled ranks as the worst, and a dash stands for such a value."
+    text = "A case that failed, ended early or was unsettled ranks as the worst. A dash is what the cases cannot tell."
     if (from_below := worse_below(metric)) is None:
         text = "Cases that failed, ended early or were unsettled are left out of a percentile, and widen its interval."
     if sweep.draws:
         shares = pd.DataFrame({brief(where) or "share": 100 * sweep.importance(metric, where) for where in groups})
         shares = shares.loc[shares.mean(axis=1).sort_values(ascending=False).index]
         if len(shares) > 1:
-            items += [plots.bars("Which inputs matter", shares.set_axis(short_keys(shares.index)), "% of the variance")]
+            items += [
+                plots.ranking("Which inputs matter", shares.set_axis(short_keys(shares.index)), "% of the variance")
+            ]
             text += " An input's share is what it explains by itself. The rest lies in inputs together, and the seed."
         plotted = [draw for key in shares.index[:_INPUTS_PLOTTED] for draw in sweep.draws if draw.key == key]
         items += [_against(sweep, one, measure, by_group, limits) for one in plotted if one.numbers is not None]
     if from_below is not None:
         worst = sweep.table.sort_values(metric, ascending=from_below, kind="stable")[:_WORST_CASES]
-        keys = list(sweep.plan.values(0))
-        frame = worst[keys].astype(str).set_axis(short_keys(keys), axis=1)
+        frame = _inputs(sweep).loc[worst.index]
         frame.insert(0, "Case", worst.index.astype(str))
         frame.insert(1, measure.label, measure.scale * worst[metric])
         if worst["unsettled"].notna().any():
             frame["Unsettled, since"] = worst["unsettled"].fillna("")
         items.append(Table("The worst cases. Add --case and a number to the command to run one in full.", frame))
     return Section(f"How the {measure.words} is spread", text, items)
+
+
+def _inputs(sweep: Sweep) -> pd.DataFrame:
+    """What was varied and drawn for each case, with drawn quantities as numbers, which a table rounds."""
+    columns = {axis.key: sweep.table[axis.key].astype(str) for axis in sweep.axes} | dict(sweep.drawn.items())
+    units = {draw.key: f" ({draw.unit})" for draw in sweep.draws if draw.unit}
+    headings = [name + units.get(key, "") for key, name in zip(columns, short_keys(columns), strict=True)]
+    return pd.DataFrame(columns).set_axis(headings, axis=1)
 
 
 def _distribution(measure: Measure, by_group: dict[str, pd.Series], limits: dict[str, float]) -> Plot:

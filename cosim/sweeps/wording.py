@@ -17,8 +17,8 @@ from cosim.units import CURRENCIES, fitting_unit
 _SPELT = ("Hz", "s", "ms", "h", "MW", "kW", "GW", "MWh", "kWh", "GWh", "Mvar", "MVA", "kV", "pu", *CURRENCIES)
 _UNITS = {unit.lower(): unit for unit in _SPELT} | {"percent": "%", "minutes": "min", "hours": "h", "mws": "MW*s"}
 _DEGREES = {"_c": "°C", "_c_h": "°C h"}
-_WORDS = {word.lower(): word for word in ("TSO", "DSO", "RMS", "RoCoF", "FFR", "FCR", "aFRR", "mFRR")}
-_WORDS |= {"min": "lowest", "max": "highest", "indoor": "indoor temperature"}
+_ACRONYMS = {word.lower(): word for word in ("TSO", "DSO", "RMS", "RoCoF", "FFR", "FCR", "aFRR", "mFRR")}
+_WORDS = _ACRONYMS | {"min": "lowest", "max": "highest", "indoor": "indoor temperature"}
 
 
 def unit_in_name(metric: str) -> str:
@@ -75,12 +75,14 @@ def telling_format(values: ArrayLike) -> str:
     return f"z,.{max(0, digits - 1 - math.floor(math.log10(size)))}f"
 
 
-def short_keys(keys: Collection[str], words: int = 2) -> list[str]:
-    """Their last words, with more only where that tells them apart."""
-    ends = [".".join(key.split(".")[-words:]) for key in keys]
-    return ends if len(set(ends)) == len(ends) else short_keys(keys, words + 1)
+def short_keys(keys: Collection[str], parts: int = 2) -> list[str]:
+    """The last parts of each in words, as "FFR volume". They get more parts only where that tells them apart."""
+    ends = [".".join(key.split(".")[-parts:]) for key in keys]
+    if len(set(ends)) < len(ends) or any(re.match(r"\d+\.", end) and end not in keys for end in ends):
+        return short_keys(keys, parts + 1)
+    return [" ".join(_ACRONYMS.get(word, word) for word in re.split(r"[._]", end)) for end in ends]
 
 
 def brief(values: Mapping[str, Any], joint: str = ", ") -> str:
-    """A case, as in "price.delay = 200 ms, seed = 1"."""
+    """A case, as in "price delay = 200 ms, seed = 1"."""
     return joint.join(f"{key} = {value}" for key, value in zip(short_keys(values), values.values(), strict=True))

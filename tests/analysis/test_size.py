@@ -76,7 +76,7 @@ def test_a_whole_number_is_exact_for_each_seed_and_the_value_holds_for_all():
     assert list(found.table["value"]) == [(400 - 10 * seed) // 11 for seed in range(5)]
     assert (found.value, type(found.value), found.run.summary["seed"]) == (32, int, 4)
     assert found.answer == (
-        "The highest s.cars that will do is 32. With that, the peak is at most 400 kW with each of the 5 seeds. "
+        "The highest s cars that will do is 32. With that, the peak is at most 400 kW with each of the 5 seeds. "
         "With 33, that does not hold."
     )
     assert tuple(found.spread.loc[0, ["least", "median", "most"]]) == (32, 34, 36)

@@ -98,7 +98,7 @@ class Flexibility(Findings):
         unmet = [self._clock(moment.time_s) for moment in self._moments if not moment.corners]
         own = [f"Whatever the resources at {self.at} do, its limits are passed at {listed(unmet)}."] if unmet else []
         if passed := [self._clock(moment.time_s) for moment in self._moments if moment.corners and not moment.holds]:
-            own.append(f"At {listed(passed)}, {self.at} must move: with no command its limits are passed.")
+            own.append(f"The network must be steered at {listed(passed)}: with no command its limits are passed.")
         return own + self._run_warnings
 
     def __repr__(self) -> str:
@@ -142,7 +142,7 @@ class Flexibility(Findings):
         corners = "Each corner keeps every voltage and rating in the AC power flow."
         return Page(
             title=f"Flexibility of {self.scenario}",
-            description=f"What the resources at {self.at} can deliver where it meets the grid above, at its head.",
+            description=f"What the resources at {self.at} can deliver at the head, where it meets the grid above.",
             facts=[f"{key} = {value}" for key, value in self._overrides.items()],
             headlines=[self._headline("less"), self._headline("more")],
             sections=[
@@ -185,7 +185,8 @@ class Flexibility(Findings):
             },
             {"name": "with no command", "mode": "markers", "marker": {"color": plots.COLOURS[1], "size": 10}},
         ]
-        first = shapes(self._moments[0])
+        widest = int((self.table.less_mw + self.table.more_mw).argmax())
+        first = shapes(self._moments[widest])
         data = [
             {"type": "scatter", "x": x, "y": y, **style} for x, y, style in zip(*first.values(), styles, strict=True)
         ]
@@ -193,5 +194,5 @@ class Flexibility(Findings):
         layout = plots.layout(f"Active power ({unit})", f"Reactive power ({unit[0]}var)", legend=True)
         layout["hovermode"] = "closest"
         layout["yaxis"] |= {"scaleanchor": "x"}
-        layout["sliders"] = [{"steps": steps, "pad": {"t": 45}, "visible": len(steps) > 1}]
+        layout["sliders"] = [{"steps": steps, "active": widest, "pad": {"t": 45}, "visible": len(steps) > 1}]
         return Plot("What the head can draw", data, layout, wide=True)

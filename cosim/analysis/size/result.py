@@ -257,7 +257,9 @@ def _boundaries(found: Sized) -> Table:
         names |= {"mean": "Mean", "low": "Its 95 % interval, from", "high": "to"}
     keys = [axis.key for axis in found.axes]
     frame = found.spread[[*keys, *names]].astype(dict.fromkeys(keys, str))
-    return Table("", frame.set_axis([*short_keys(keys), *names.values()], axis=1), {names["value"]: ".12g"})
+    return Table(
+        "", frame.set_axis([*short_keys(keys), *names.values()], axis=1), {names["value"]: ".12g"}, wide=len(names) > 2
+    )
 
 
 def _page_of(found: Sized) -> Page:
