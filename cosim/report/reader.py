@@ -21,9 +21,15 @@ from cosim.scenario.roles import in_unit_of_role
 
 def title_of(run: RunData, component: str) -> str:
     """What a person would call it, and the user's name for it where that is another, as in "Electric cars (fleet)"."""
-    kind = run.summary["components"][component]["type"]
-    title = next((titles[kind] for _, titles in offered("TITLES") if kind in titles), component)
-    return title if title.casefold() == component.casefold() else f"{title} ({component})"
+    kind = _kind_of(run, component)
+    if not kind:
+        return component
+    return kind if kind.casefold() == component.casefold() else f"{kind} ({component})"
+
+
+def _kind_of(run: RunData, component: str) -> str | None:
+    name = run.summary["components"][component]["type"]
+    return next((titles[name] for _, titles in offered("TITLES") if name in titles), None)
 
 
 class RunReader:
@@ -40,6 +46,16 @@ class RunReader:
 
     def title(self, component: str) -> str:
         return title_of(self.run, component)
+
+    def called(self, component: str) -> str:
+        """The same within a sentence, as in "operating envelopes"."""
+        kind = _kind_of(self.run, component)
+        return kind[0].lower() + kind[1:] if kind else component
+
+    @cached_property
+    def has_grid(self) -> bool:
+        """Whether a plant makes a frequency, which is then what the scenario is about."""
+        return any(self.run.summary["components"][name]["plant"] for name in self.giving("frequency"))
 
     def giving(self, *roles: str, tables: tuple[str, ...] = ()) -> list[str]:
         """The components that have a recorded output in each of these roles, and each of these tables."""

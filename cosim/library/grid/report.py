@@ -11,9 +11,10 @@ import numpy as np
 import pandas as pd
 
 from cosim.errors import CosimError
-from cosim.report import ComponentTopic, Disturbances, Headline, Plot, Section, Table, Trace, format_value, plots
+from cosim.report import ComponentTopic, Disturbances, Headline, Plot, Section, Table, Trace, format_apart, format_value, plots
 
 _STILL_HZ = 1e-9  # a swing this small is rounding
+_SAME = "the same"
 _MOST_STEPS = 60  # a load that changes more often is continuous
 
 
@@ -185,6 +186,26 @@ class Frequency(ComponentTopic):
             metrics["rms_reduction_percent"] = 100 * (1 - self._rms_hz() / baseline._rms_hz())
         return metrics
 
+    def answer(self) -> list[str]:
+        if self.timeline is not None:  # the incident's topic answers
+            return []
+        low_hz, high_hz = self._extremes_hz[self.area]
+        text = f"The frequency in {self.area} stays between {format_apart(low_hz)} and {format_apart(high_hz)} Hz"
+        baseline = self.baseline()
+        if baseline and self.difference(baseline):
+            text += f", and cannot be held against that of {baseline.run.summary['name']}"
+        elif baseline:
+            name = baseline.run.summary["name"]
+            first, second = self._against(baseline, name)
+            subjects = ("its RMS deviation is", "its largest deviation is")
+            if len(self.events):
+                subjects = ("its peaks are", "the error that is left is")
+            joint = "as" if first.value == _SAME else "against none" if first.tone == "plain" else "than"
+            text += f", and {subjects[0]} {first.value} {joint} with {name}"
+            if second.tone == "bad":
+                text += f", {'and' if first.tone == 'bad' else 'but'} {subjects[1]} {second.value}"
+        return [f"{text}."]
+
     def headlines(self) -> list[Headline]:
         baseline = self.baseline()
         if baseline and not self.difference(baseline):
@@ -279,7 +300,7 @@ class Frequency(ComponentTopic):
         def change(label: str, percent: float, ours: float, theirs: float, how: str = "") -> Headline:
             note = f"{how}{_hz(ours)} against {_hz(theirs)} with {name}"
             if not abs(percent) >= 0.5:
-                return Headline(prefix + label, "the same" if ours == theirs or theirs else _hz(ours), note)
+                return Headline(prefix + label, _SAME if ours == theirs or theirs else _hz(ours), note)
             value = f"{abs(percent):.0f} % {'lower' if percent > 0 else 'higher'}"
             value = f"{ours / theirs:.1f}× higher" if percent < -100 else value
             return Headline(prefix + label, value, note, "good" if percent > 0 else "bad")
@@ -320,9 +341,11 @@ def _peak_table(runs: Mapping[str, Frequency]) -> list[Table]:
         for begin_mw, level_mw in zip(begins_mw, reference.events.level_mw, strict=True)
     ]
     frame = pd.DataFrame({"Disturbance (MW)": levels, **peaks, **gains, **left}, reference.events.index, dtype=object)
-    frame.insert(0, "Time (s)", [f"{time_s:.9g}" for time_s in frame.index])
+    clock = reference.clock
+    when = "Time" if clock.is_long else "Time (s)"
+    frame.insert(0, when, [clock.moment(time_s) if clock.is_long else f"{time_s:.9g}" for time_s in frame.index])
     sizes = {name: f"{values.abs().mean():.3f}" for name, values in (peaks | left).items()}
-    means = {"Time (s)": "Mean size", "Disturbance (MW)": ""} | sizes | {n: v.mean() for n, v in gains.items()}
+    means = {when: "Mean size", "Disturbance (MW)": ""} | sizes | {n: v.mean() for n, v in gains.items()}
     formats = dict.fromkeys([*peaks, *left], "+.3f") | dict.fromkeys(gains, ".0f")
     title = f"Peak deviation in {reference.area} after each disturbance"
     return [Table(title, pd.concat([frame, pd.DataFrame([means], dtype=object)]) if len(frame) > 1 else frame, formats)]

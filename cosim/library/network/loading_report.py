@@ -9,43 +9,41 @@ from typing import Any, Self
 
 import pandas as pd
 
-from cosim.report import Headline, Section, Table, plots
+from cosim.report import Headline, Section, Table, format_value
+from cosim.units import format_duration
 
 from .drawing import draw_network
-from .topic import NetworkTopic, format_duration
+from .topic import NetworkTopic, over_time, percent
 
-_MOST_LISTED = 10
-_FIGURES = {
-    "max_line_loading_percent": "Highest line loading (%)",
-    "max_transformer_loading_percent": "Highest transformer loading (%)",
-    "time_overloaded_s": "Time with an overload (s)",
-    "branches_not_checked": "Branches with no rating, not checked",
-}
-_COLUMNS = {
-    "network": "Network",
-    "branch": "Branch",
-    "from_bus": "From",
-    "to_bus": "To",
-    "rating_mva": "Rating (MVA)",
-    "max_loading_percent": "Highest (%)",
-    "time_overloaded_s": "Overloaded (s)",
+_FIGURES: dict[str, tuple[str, Any]] = {
+    "max_line_loading_percent": ("Highest line loading", percent),
+    "max_transformer_loading_percent": ("Highest transformer loading", percent),
+    "time_overloaded_s": ("Time with an overload", format_duration),
+    "branches_not_checked": ("Branches with no rating, not checked", format_value),
 }
 
 
 class Loading(NetworkTopic):
-    order = 31
+    order = 29
 
     def concerned(self) -> list[str]:
         return self.giving(tables=("branches", "worst_moment"))
 
+    def place(self) -> float:
+        """Before the voltage, unless only that passes its limit. With no ratings there is just a drawing."""
+        if all(one.highest is None for one in self.each()):
+            return 70
+        is_out_of_band = any(one.own_metric("time_out_of_band_s") for one in self.each())
+        return 31 if is_out_of_band and not any(one.is_overloaded for one in self.each()) else self.order
+
     def warnings(self) -> list[str]:
         found = []
         for one in self.each():
-            if overloaded := (one._branches.max_loading_percent > one._limit).sum():
+            if overloaded := (one._branches.max_loading_percent > one.limit_percent).sum():
                 more = f", and {overloaded - 1} more above it" if overloaded > 1 else ""
                 found.append(
-                    f"{one.component}: overload: {one._worst()} reaches {one._branches.max_loading_percent.max():.1f} "
-                    f"% of its rating, with the limit at {one._limit:g} %{more}"
+                    f"In {one.component}, there is an overload: {one.worst_branch} reaches {percent(one.highest)} "
+                    f"of its rating, with the limit at {one.limit_percent:g} %{more}"
                 )
         return found
 
@@ -55,11 +53,14 @@ class Loading(NetworkTopic):
         for one in self.each():
             if 0 < len(unrated := one._branches[one._branches.rating_mva.isna()]) < len(one._branches):
                 listed = ", ".join(unrated.branch[:5]) + (f" and {len(unrated) - 5:,} more" if len(unrated) > 5 else "")
-                found.append(f"{one.component}: with no rating, these are not checked for overload: {listed}")
+                found.append(f"In {one.component}, these have no rating, and are not checked for overload: {listed}")
         return found
 
     def headlines(self) -> list[Headline]:
-        return [one._headline() for one in self.each()]
+        baseline = self.baseline()
+        name = baseline.run.summary["name"] if baseline else ""
+        headlines = [one._headline(baseline.about(one.component) if baseline else None, name) for one in self.each()]
+        return sorted(headlines, key=lambda headline: headline.tone != "bad")
 
     def sections(self) -> list[Section]:
         return [one._section() for one in self.each()]
@@ -69,72 +70,81 @@ class Loading(NetworkTopic):
         first, headlines, sections = next(iter(runs)), [], []
         for reference in runs[first].each():
             namesakes = {label: topic.about(reference.component) for label, topic in runs.items()}
-            rated = {label: one for label, one in namesakes.items() if one._highest is not None}
+            rated = {label: one for label, one in namesakes.items() if one.highest is not None}
             if rated:
                 text = "The worst line or transformer of all feeders. The first run is the reference."
-                sections.append(Section(reference.titled("Loading"), text, reference._over_time(namesakes)))
+                sections.append(Section(reference.titled("Loading", " in "), text, [*reference._plot(namesakes), _figures(namesakes)]))
             for label, one in list(rated.items())[1:] if first in rated else ():
-                own = one._headline()
-                note = f"against {reference._highest:.1f} % with {first}; {own.note}"
-                headlines.append(replace(own, label=f"{label}: {own.label}", note=note))
+                own = one._headline(reference, first)
+                headlines.append(replace(own, label=f"{label}: {own.label}"))
         return headlines, sections
 
     @property
-    def _highest(self) -> float | None:
+    def highest(self) -> Any:
+        """The highest loading in percent, or None where it is not known."""
         return self.own_metric("max_loading_percent")
 
     @property
-    def _limit(self) -> float:
-        return self.parameter(self.component, "max_loading", "%", 100.0)
+    def is_overloaded(self) -> bool:
+        return self.highest is not None and self.highest > self.limit_percent
 
     @cached_property
     def _branches(self) -> pd.DataFrame:
         """The most heavily loaded first."""
         return self.own_table("branches").sort_values("max_loading_percent", ascending=False, kind="stable")
 
-    def _worst(self) -> str:
+    @property
+    def worst_branch(self) -> str:
         worst = self._branches.iloc[0]
         return f"{worst.branch} of {worst.network}" if self._branches.network.nunique() > 1 else worst.branch
 
-    def _headline(self) -> Headline:
-        highest, unrated = self._highest, self.own_metric("branches_not_checked")
+    def _headline(self, reference: Loading | None, name: str) -> Headline:
+        highest, unrated = self.highest, self.own_metric("branches_not_checked")
         if highest is None and self.own_metric("time_overloaded_s"):
             return Headline(self.titled("Overload"), "unknown", "the power flow never had a solution", "bad")
         if highest is None:
             return Headline(self.titled("Loading"), "not checked", "no line or transformer has a rating")
-        worst = self._worst() + (f"; {unrated:,} with no rating not checked" if unrated else "")
-        if highest > self._limit:
+        notes = [f"in {self.worst_branch}"]
+        if self.is_overloaded:
             lasted = format_duration(self.own_metric("time_overloaded_s"))
             unsolved = ", or with no solution," if self.own_metric("failed_power_flows") else ""
-            note = f"over {self._limit:g} %{unsolved} for {lasted}; worst is {worst}"
-            return Headline(self.titled("Overload"), f"{highest:.1f} %", note, "bad")
-        if self.own_metric("failed_power_flows"):
-            worst += "; unknown while a power flow had no solution"
-        return Headline(self.titled("Highest loading"), f"{highest:.1f} %", worst)
+            notes.append(f"over {self.limit_percent:g} %{unsolved} for {lasted}")
+        elif self.own_metric("failed_power_flows"):
+            notes.append("unknown while a power flow had no solution")
+        else:
+            notes.append(f"the limit is {self.limit_percent:g} %")
+        if unrated:
+            notes.append(f"{unrated:,} with no rating not checked")
+        if reference and reference.highest is not None:
+            notes.append(f"against {percent(reference.highest)} with {name}")
+        if self.is_overloaded:
+            return Headline(self.titled("Overload"), percent(highest), "; ".join(notes), "bad")
+        return Headline(self.titled("Highest loading"), percent(highest), "; ".join(notes))
 
     def _section(self) -> Section:
         moment = self.own_table("worst_moment")
-        when = self.format_moment(moment.time_s.iloc[0])
-        items: list[Any] = [draw_network(moment, self.band_pu, self._limit, when)]
-        text = "The drawing is a tree from the source, not a map. "
+        drawing = draw_network(moment, self.band_pu, self.limit_percent, self.clock.moment(moment.time_s.iloc[0]))
         if self.own_metric("time_overloaded_s") is None:
-            text += "No line or transformer has a rating, so loading is not checked."
-            return Section(self.titled("Network"), text, items)
+            text = "No line or transformer has a rating, so loading is not checked."
+            return Section(self.titled("The network", " of "), text, [drawing])
         runs = {self.run.summary["name"]: self}
         if baseline := self.baseline():
             runs = {f"{baseline.run.summary['name']} (baseline)": baseline.about(self.component), **runs}
-        worst = self._branches.dropna().head(_MOST_LISTED).rename(columns=_COLUMNS)
-        worst = worst.drop(columns="Network") if self._branches.network.nunique() == 1 else worst
-        formats = {"Rating (MVA)": ".3g", "Highest (%)": ".1f", "Overloaded (s)": ",.7g"}
-        items += [*self._over_time(runs), Table("The most heavily loaded", worst, formats, wide=False)]
-        return Section(self.titled("Loading"), text + "Loading is current over rated current.", items)
+        items = [*self._plot(runs), drawing, *self.most_loaded(), _figures(runs)]
+        text = "The current in the most heavily loaded line or transformer, as a share of its rating."
+        return Section(self.titled("Loading", " in "), text, items)
 
-    def _over_time(self, runs: Mapping[str, Loading]) -> list[Any]:
-        role, limit = "overall_max_loading", self._limit
-        series = {label: percent for label, one in runs.items() if (percent := one.own_series(role)) is not None}
-        options: dict[str, Any] = {"limits": {f"{limit:g} %": limit}, "muted": list(runs)[:1] if len(runs) > 1 else []}
-        lines = [plots.lines("Highest loading", series, "%", held=True, wide=True, **options)] if series else []
-        rows = [[label, *(topic.own_metric(key) for topic in runs.values())] for key, label in _FIGURES.items()]
-        frame = pd.DataFrame(rows, columns=["", *runs], dtype=object)
-        frame[list(runs)] = frame[list(runs)].map(lambda value: value and round(value, 1))
-        return [*lines, Table("Loading in figures", frame, dict.fromkeys(runs, ",.9g"), wide=False)]
+    def _plot(self, runs: Mapping[str, Loading]) -> list[Any]:
+        series = {label: one.own_series("overall_max_loading") for label, one in runs.items()}
+        limits = {f"limit, {self.limit_percent:g} %": self.limit_percent}
+        muted = list(runs)[:1] if len(runs) > 1 else []
+        return over_time("Highest loading", series, "%", limits=limits, muted=muted, from_zero=True, wide=True)
+
+
+def _figures(runs: Mapping[str, Loading]) -> Table:
+    rows = [
+        [label, *("–" if value is None else in_words(value) for value in values)]
+        for key, (label, in_words) in _FIGURES.items()
+        if any(values := [topic.own_metric(key) for topic in runs.values()]) or key == "time_overloaded_s"
+    ]
+    return Table("Loading in figures", pd.DataFrame(rows, columns=["", *runs]), wide=False)

@@ -35,7 +35,7 @@ class Phases(NetworkTopic):
         worst_pu = rows.min_voltage_pu.where(is_low, rows.max_voltage_pu).set_axis(places)
         series = {f"phase {phase}": pu.sort_index() for phase, pu in worst_pu.groupby(rows.phase.to_numpy())}
         x_title, limits = "Bus" if numbered else "Bus, in the network's order", levels(*self.band_pu)
-        title = f"{network}: the voltage furthest from the middle of the band"
+        title = f"The voltage furthest from the middle of the band, in {network}"
         return plots.lines(title, series, "pu", x_title=x_title, limits=limits, points=series, wide=True)
 
 

@@ -4,33 +4,34 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from cosim.report import Headline, Plot, Section, Table, format_value, plots
+from cosim.units import format_duration, format_mega
 
-from .topic import NetworkTopic, format_duration, levels
+from .topic import NetworkTopic, levels, over_time, per_unit
 
 _MARK = "buses_in_violation"
 _MOST_CLUSTERS = 8
-_FIGURES = {  # label and decimals
-    "min_voltage_pu": ("Lowest solved voltage (pu)", 4),
-    "max_voltage_pu": ("Highest voltage (pu)", 4),
-    "time_out_of_band_s": ("Time with a feeder out of band (s)", 3),
-    "longest_return_to_band_s": ("Longest stay out of band (s)", 3),
-    "feeders_out_of_band_at_end": ("Feeders out of band at the end", 0),
-    "max_buses_in_violation": ("Most buses in violation at once", 0),
-    "failed_power_flows": ("Power flows with no solution", 0),
-    "peak_dso_price_money_per_kwh": ("Largest DSO price (money/kWh)", 3),
-    "peak_feeder_response_mw": ("Largest response of one feeder's own loads (MW)", 3),
-    "conflicts": ("Conflicts between TSO and DSO", 0),
+_ALWAYS: dict[str, tuple[str, Any]] = {
+    "min_voltage_pu": ("Lowest solved voltage", "{:.4f} pu".format),
+    "max_voltage_pu": ("Highest voltage", "{:.4f} pu".format),
+    "time_out_of_band_s": ("Time with a feeder out of band", format_duration),
 }
-_WHERE_CONTROLLED = {
-    "tap_operations": ("Tap operations", 0),
-    "inverter_curtailment_mwh": ("Generation curtailed (MWh)", 3),
+_UNLESS_ZERO: dict[str, tuple[str, Any]] = {
+    "longest_return_to_band_s": ("Longest stay out of band", format_duration),
+    "feeders_out_of_band_at_end": ("Feeders out of band at the end", format_value),
+    "max_buses_in_violation": ("Most buses out of band at once", format_value),
+    "failed_power_flows": ("Power flows with no solution", format_value),
+    "peak_dso_price_money_per_kwh": ("Largest DSO price", "{:.3g} money/kWh".format),
+    "peak_feeder_response_mw": ("Largest response of one feeder's own loads", partial(format_mega, unit="W")),
+    "conflicts": ("Conflicts between TSO and DSO", format_value),
+    "tap_operations": ("Tap operations", format_value),
+    "inverter_curtailment_mwh": ("Generation curtailed", partial(format_mega, unit="Wh")),
 }
 
 
@@ -76,7 +77,7 @@ class Voltage(NetworkTopic):
         low_pu, high_pu = reference.band_pu
 
         def overlay(title: str, unit: str, series: Mapping[str, pd.Series | None], **options: Any) -> list[Plot]:
-            return _plot(title, series, unit, muted=[name], **options)
+            return over_time(title, series, unit, muted=[name], **options)
 
         lowest = {label: topic._lowest_pu for label, topic in runs.items()}
         items: list[Any] = overlay("Lowest voltage", "pu", lowest, limits=levels(low_pu), wide=True)
@@ -99,10 +100,6 @@ class Voltage(NetworkTopic):
         text = "Over all buses of all feeders. The first run is the reference."
         text += _no_verdict(next(filter(None, (topic._difference(reference) for _, topic in others)), None))
         return headlines, [Section(f"Voltage{where}", text, items)]
-
-    def _rounded(self, metric: str, decimals: int) -> float | None:
-        value = self.own_metric(metric)
-        return None if value is None else round(value, decimals)
 
     def _difference(self, other: Voltage) -> str | None:
         """Why a difference between the two runs may not be due to control alone."""
@@ -164,9 +161,12 @@ class Voltage(NetworkTopic):
         elif before_s is not None:
             note = f"against {format_duration(before_s)} with {name}"
             tone = "plain" if out_s == before_s else "good" if out_s < before_s else "bad"
-        extremes = f"lowest {format_value(self.own_metric('min_voltage_pu'), '.3f')} pu"
+        lowest_pu, highest_pu = self.own_metric("min_voltage_pu"), self.own_metric("max_voltage_pu")
+        if not (out_s or before_s or left) and self._unsolved_s is None:
+            return [self._nearest_limit(lowest_pu, highest_pu)]
+        extremes = f"lowest {format_value(lowest_pu, '.3f')} pu"
         if self._nears_upper_limit():
-            extremes += f", highest {self.own_metric('max_voltage_pu'):.3f} pu"
+            extremes += f", highest {highest_pu:.3f} pu"
         if self._unsolved_s is not None:
             # The voltages of the solved steps say nothing of a collapse.
             tone, lasted = "bad", format_duration(self._unsolved_s) if self._unsolved_s > 0 else "at times"
@@ -184,6 +184,13 @@ class Voltage(NetworkTopic):
             return [Headline("Voltage out of band", format_duration(out_s), note, tone)]
         return [Headline("Voltage out of band", format_duration(out_s), note, tone), back]
 
+    def _nearest_limit(self, lowest_pu: float, highest_pu: float) -> Headline:
+        low_pu, high_pu = self.band_pu
+        note = f"within the band of {low_pu:g} to {high_pu:g} pu"
+        if high_pu - highest_pu < lowest_pu - low_pu and self._nears_upper_limit():
+            return Headline("Highest voltage", per_unit(highest_pu), note)
+        return Headline("Lowest voltage", per_unit(lowest_pu), note)
+
     def _section(self, baseline: Voltage | None) -> Section:
         name, (low_pu, high_pu) = self.run.summary["name"], self.band_pu
         before = f"{baseline.run.summary['name']} (baseline)" if baseline else ""
@@ -192,26 +199,31 @@ class Voltage(NetworkTopic):
             return {name: self.own_series(role), before: baseline.own_series(role) if baseline else None}
 
         lowest = {**dict(self._lowest_by_kind.items()), before: baseline._lowest_pu if baseline else None}
-        items: list[Any] = _plot("Lowest voltage", lowest, "pu", limits=levels(low_pu), muted=[before], wide=True)
+        items: list[Any] = over_time("Lowest voltage", lowest, "pu", limits=levels(low_pu), muted=[before], wide=True)
         if self._nears_upper_limit():
             highest = beside_baseline("overall_max_voltage")
-            items += _plot("Highest voltage", highest, "pu", limits=levels(high_pu), muted=[before], wide=True)
-        items += _plot("Buses in violation", beside_baseline(_MARK), "buses", muted=[before])
-        items += _plot("DSO price, the largest over the feeders", self._prices(), self.currency.unit("money/kWh"))
+            items += over_time("Highest voltage", highest, "pu", limits=levels(high_pu), muted=[before], wide=True)
+        items += over_time("Buses in violation", beside_baseline(_MARK), "buses", muted=[before])
+        prices = self._prices()
+        items += over_time("DSO price, the largest over the feeders", prices, self.currency.unit("money/kWh"))
         parts = {"response to the DSO": "dso_response", "TSO's response withheld": "tso_withheld"}
         powers = {label: mw for label, role in parts.items() if (mw := self.own_series(role)) is not None and mw.any()}
         heading = "Response, and exchange with the grid" if powers else "Exchange with the grid"
-        items += _plot(heading, {"exchange": self.own_series("exchange"), **powers}, "MW")
-        items += _plot("Clusters in conflict", {"conflicts": self.own_series("conflicts")}, "clusters")
-        items += _plot("Tap positions", self._taps(), "position")
-        items += _plot("Curtailed generation", {"curtailed": self.own_series("curtailed_generation")}, "MW")
+        if is_felt := bool(powers) or any(link.source.role == "exchange" for link in self.links):
+            items += over_time(heading, {"exchange": self.own_series("exchange"), **powers}, "MW")
+        items += over_time("Clusters in conflict", {"conflicts": self.own_series("conflicts")}, "clusters")
+        items += over_time("Tap positions", self._taps(), "position")
+        items += over_time("Curtailed generation", {"curtailed": self.own_series("curtailed_generation")}, "MW")
         items += [*self._profile(), _figures({before: baseline, name: self} if baseline else {name: self})]
         items += self._networks()
-        text = (
-            "A positive price asks a cluster of buses for less consumption. The exchange is what the feeders add to "
-            "the grid's load: their response to the DSO, any TSO response withheld, connected devices, and the "
-            "change in losses."
-        )
+        text = f"The voltage has to stay between {low_pu:g} and {high_pu:g} pu at every bus."
+        if prices:
+            text += " A positive price asks a cluster of buses for less consumption."
+        if is_felt:
+            text += (
+                " The exchange is what the feeders add to the grid's load: their response to the DSO, any TSO response "
+                "withheld, connected devices, and the change in losses."
+            )
         if self._lowest_pu is not None and self._lowest_pu.min() > (self.own_metric("min_voltage_pu") or np.inf) + 1e-6:
             text += " The plot of the lowest voltage has the recorded steps only, and misses the worst moment."
         text += _no_verdict(self._difference(baseline) if baseline else None)
@@ -237,7 +249,7 @@ class Voltage(NetworkTopic):
         if profile.empty:
             return []
         moment = "moment" if self._unsolved_s is None else "solved moment"
-        title = f"The worst {moment}: feeder {profile.feeder[0]} at {self.format_moment(profile.time_s[0])}"
+        title = f"The worst {moment}: feeder {profile.feeder[0]} at {self.clock.moment(profile.time_s[0])}"
         named = not pd.api.types.is_integer_dtype(profile.bus)
         x_title = "Bus, in the network's order" if named else "Bus"
         by_cluster = (profile if named else profile.set_index("bus")).sort_index().groupby("cluster").voltage_pu
@@ -248,7 +260,7 @@ class Voltage(NetworkTopic):
 
     def _networks(self) -> list[Table]:
         feeders, buses = self.own_table("feeders"), self.own_table("buses")
-        if feeders.empty or buses.empty:
+        if len(feeders) < 2 or buses.empty:
             return []
         by_network, its_buses = feeders.groupby("network", sort=False), buses.groupby("network", sort=False)
         columns = {
@@ -256,18 +268,11 @@ class Voltage(NetworkTopic):
             **({"Disturbed": by_network.disturbed.sum()} if self._hears_disturbance else {}),
             "Buses": its_buses.size(),
             "Clusters": its_buses.cluster.max(),
-            "MW each": by_network.peak_load_mw.mean(),
-            "Lowest (pu)": by_network.min_voltage_pu.min(),
+            "Peak load of each (MW)": by_network.peak_load_mw.mean(),
+            "Lowest voltage (pu)": by_network.min_voltage_pu.min(),
         }
         frame = pd.DataFrame(columns).rename_axis("Network").reset_index()
-        return [Table("Networks", frame, {"Lowest (pu)": ".4f"}, wide=False)]
-
-
-def _plot(title: str, series: Mapping[str, pd.Series | None], unit: str, **options: Any) -> list[Plot]:
-    """A plot of the series that exist, unless all are zero throughout."""
-    present = {name: values for name, values in series.items() if values is not None}
-    moves = any(values.any() for values in present.values())
-    return [plots.lines(title, present, unit, held=True, **options)] if moves else []
+        return [Table("Networks", frame, {"Lowest voltage (pu)": ".4f"}, wide=False)]
 
 
 def _no_verdict(difference: str | None) -> str:
@@ -275,11 +280,9 @@ def _no_verdict(difference: str | None) -> str:
 
 
 def _figures(runs: Mapping[str, Voltage]) -> Table:
-    rows = [
-        [row, *(t._rounded(name, decimals) if t.currency.unit(label) == row else None for t in runs.values())]
-        for name, (label, decimals) in (_FIGURES | _WHERE_CONTROLLED).items()
-        if name in _FIGURES or any(topic.own_metric(name) is not None for topic in runs.values())
-        for row in dict.fromkeys(topic.currency.unit(label) for topic in runs.values())
-    ]
-    frame = pd.DataFrame(rows, columns=["", *runs], dtype=object)
-    return Table("Voltage in figures", frame, dict.fromkeys(runs, ",.7g"), wide=False)
+    rows = []
+    for name, (label, in_words) in (_ALWAYS | _UNLESS_ZERO).items():
+        values = [(topic, topic.own_metric(name)) for topic in runs.values()]
+        if name in _ALWAYS or any(value for _, value in values):
+            rows.append([label, *("–" if v is None else topic.currency.unit(in_words(v)) for topic, v in values)])
+    return Table("Voltage in figures", pd.DataFrame(rows, columns=["", *runs]), wide=False)

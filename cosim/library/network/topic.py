@@ -1,12 +1,25 @@
-"""What the sections on feeders share. Times are seconds in a short run, and else the clock and hours."""
+"""What the topics on networks share."""
 
 from __future__ import annotations
 
-from datetime import datetime, timedelta
+from collections.abc import Mapping
+from typing import Any
 
-from cosim.report import ComponentTopic
-from cosim.units import format_time
-from cosim_models.times import HOUR_S
+import pandas as pd
+
+from cosim.report import ComponentTopic, Plot, Table, format_apart, listed, plots
+from cosim.units import format_duration
+
+MOST_LISTED = 10
+_BRANCH_COLUMNS = {
+    "network": "Network",
+    "branch": "Line or transformer",
+    "from_bus": "From bus",
+    "to_bus": "To bus",
+    "rating_mva": "Rating (MVA)",
+    "max_loading_percent": "Highest loading (%)",
+    "time_overloaded_s": "Overloaded for",
+}
 
 
 class NetworkTopic(ComponentTopic):
@@ -15,18 +28,51 @@ class NetworkTopic(ComponentTopic):
         lowest_pu = self.parameter(self.component, "min_voltage", "pu", 0.95)
         return lowest_pu, self.parameter(self.component, "max_voltage", "pu", 1.05)
 
-    def format_moment(self, time_s: float) -> str:
-        """The clock keeps the start's offset from UTC."""
-        if self.run.summary["duration_s"] <= HOUR_S:
-            return format_time(time_s)
-        moment = datetime.fromisoformat(self.run.summary["start"]) + timedelta(seconds=time_s)
-        return moment.isoformat(" ", "seconds" if moment.second else "minutes")
+    @property
+    def limit_percent(self) -> float:
+        return self.parameter(self.component, "max_loading", "%", 100.0)
+
+    def subject(self, network: str) -> str:
+        """How a sentence on these networks begins, as in "With dimming, the network"."""
+        given, places = self.run.scenario["components"], self.concerned()
+        steering = {scheme for settings in given.values() for scheme in settings.get("steered_by") or ()}
+        schemes = [name for name in given if name in steering and _place_of(given[name]) in places]
+        schemes += [link.source.component for place in places for link in self.links_into(place, "price", recorded=False)]
+        called = list(dict.fromkeys(map(self.called, schemes)))
+        return f"With {listed(called)}, the {network}" if called else f"The {network}"
+
+    def most_loaded(self) -> list[Table]:
+        branches = self.own_table("branches").dropna().nlargest(MOST_LISTED, "max_loading_percent")
+        if branches.empty:
+            return []
+        branches = branches.assign(time_overloaded_s=branches.time_overloaded_s.map(format_duration))
+        frame = branches.astype({"from_bus": str, "to_bus": str}).filter(items=list(_BRANCH_COLUMNS))
+        if "network" in frame and self.own_table("branches").network.nunique() == 1:
+            frame = frame.drop(columns="network")
+        formats = {"Highest loading (%)": ".1f"}
+        return [Table("The most heavily loaded", frame.rename(columns=_BRANCH_COLUMNS), formats, wide=False)]
+
+
+def _place_of(settings: Mapping[str, Any]) -> str:
+    at = settings.get("at") or ""
+    return (at["place"] if isinstance(at, dict) else at).partition("[")[0]
 
 
 def levels(*levels_pu: float) -> dict[str, float]:
     """The limits of a voltage plot, by their labels."""
-    return {f"{level_pu:g} pu": level_pu for level_pu in levels_pu}
+    return {f"limit, {level_pu:g} pu": level_pu for level_pu in levels_pu}
 
 
-def format_duration(time_s: float) -> str:
-    return format_time(round(time_s, 9)) if time_s < HOUR_S else f"{time_s / HOUR_S:,.4g} h"
+def over_time(title: str, series: Mapping[str, pd.Series | None], unit: str, **options: Any) -> list[Plot]:
+    """A plot of the series that exist, unless all are zero throughout."""
+    present = {name: values for name, values in series.items() if values is not None}
+    moves = any(values.any() for values in present.values())
+    return [plots.lines(title, present, unit, held=True, **options)] if moves else []
+
+
+def percent(value: float) -> str:
+    return f"{format_apart(value, 1)} %"
+
+
+def per_unit(value: float) -> str:
+    return f"{format_apart(value)} pu"

@@ -30,8 +30,12 @@ TITLES = {
     "dimming": "Dimming",
     "envelopes": "Operating envelopes",
     "flexibility_market": "The flexibility market",
+    "none": "No scheme",
     "optimum": "The optimum",
+    "pi_voltage_price": "The DSO's price",
     "redispatch": "Redispatch",
+    "sensitivity_price": "The DSO's price",
+    "tariff": "The tariff",
 }
 TOPICS = [
     "response_report:DemandResponse",

@@ -9,10 +9,11 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from cosim.report import ComponentTopic, Headline, Link, Plot, Section, Table, format_value, held, plots
-from cosim.units import to_unit
+from cosim.report import ComponentTopic, Headline, Link, Plot, Section, Table, held, plots
+from cosim.units import format_mega, to_unit
 
 _TITLE = "TSO price and demand response"
+_SIGNS = "A positive price asks for a cut, which is negative."
 _FIGURES = {
     "response_error_percent": "Error against the request (%)",
     "reachable_error_percent": "Error within reach (%)",
@@ -55,6 +56,15 @@ class DemandResponse(ComponentTopic):
 
     def concerned(self) -> list[str]:
         return [name for name in self.giving("response") if self.links_into(name, "price")]
+
+    def place(self) -> float:
+        return self.order if self.has_grid else 62
+
+    @property
+    def _are_told_together(self) -> bool:
+        """Several that answer one price and track nothing need only one plot."""
+        pools = self.each()
+        return len(pools) > 1 and all(one.requested is None and one.price.equals(pools[0].price) for one in pools)
 
     @property
     def _price_link(self) -> Link:
@@ -112,7 +122,11 @@ class DemandResponse(ComponentTopic):
         ]
 
     def headlines(self) -> list[Headline]:
-        return [one._headline() for one in self.each()]
+        if not self._are_told_together:
+            return [one._headline() for one in self.each()]
+        together = pd.concat([one.delivered for one in self.each()], axis=1).sort_index().ffill().sum(axis=1)
+        cut = format_mega(max(0.0, -together.min()), "W")
+        return [Headline("Largest cut in demand", cut, "of all the resources together, by any steering")]
 
     def _headline(self) -> Headline:
         figures = self.figures()
@@ -121,18 +135,25 @@ class DemandResponse(ComponentTopic):
             note = f"under both operators' prices, the TSO's {note.removeprefix('at prices ')}"
         if np.isfinite(error := figures.get("reachable_error_percent", np.nan)):
             note += f"; tracking error {error:.0f} % within reach"
-        value = f"{format_value(figures['peak_cut_mw'], ',.0f' if figures['peak_cut_mw'] >= 10 else '.2g')} MW"
-        return Headline(self.titled("Largest cut in demand"), value, note)
+        return Headline(self.titled("Largest cut in demand"), format_mega(figures["peak_cut_mw"], "W"), note)
 
     def sections(self) -> list[Section]:
-        return [section for one in self.each() for section in one._sections()]
+        if not self._are_told_together:
+            return [section for one in self.each() for section in one._sections()]
+        delivered = {self.title(one.component): one.delivered for one in self.each()}
+        items = [
+            plots.lines("Price now", {"price": self.price}, self.currency.unit("money/kWh"), held=True, wide=True),
+            plots.lines("Delivered response", delivered, "MW", held=True, wide=True),
+        ]
+        text = f"{_SIGNS} A response is the change that all the steering makes, with any tariff or limit."
+        return [Section(_TITLE, text, items), *(section for one in self.each() for section in one._accounts())]
 
     def _sections(self) -> list[Section]:
         powers = {"delivered": self.delivered} | ({} if self.requested is None else {"requested": self.requested})
         reach = dict(zip(("deepest cut available", "highest rise available"), self.reach or (), strict=False))
         title = "Delivered response" if self.requested is None else "Requested and delivered response"
         items: list[Plot | Table] = [plots.lines(title, powers | reach, "MW", held=True, muted=reach, wide=True)]
-        text = "A positive price asks for a cut, which is negative."
+        text = _SIGNS
         if self.links_into(self.component, "dso_price"):
             text += " The response is to the DSO's price too, and the price drawn is the TSO's."
         unit = self.currency.unit("money/kWh")
@@ -154,15 +175,20 @@ class DemandResponse(ComponentTopic):
             text += f" The response is {error:.0f} % off the request (relative RMS)"
             within = figures.get("reachable_error_percent", np.nan)
             text += f", and {within:.0f} % off the part of it that was within reach." if np.isfinite(within) else "."
-        if self.component not in self.giving(tables=("hours", "categories")):
-            return [Section(self.titled(_TITLE), text, items)]
-        if len(hours := self.own_table("hours")) > 2:  # the rebound is lost in a plot of every step
-            energy = {_HOUR_COLUMNS[key].removesuffix(" (MWh)").lower(): held(hours[key]) for key in _ENERGIES}
-            x_title = f"Hours from {hours['hour'].iloc[0]}"
-            items.append(plots.lines("Energy in each hour", energy, "MWh", x_title=x_title, held=True, wide=True))
-        return [Section(self.titled(_TITLE), text, items), self._accounts()]
+        if self._keeps_accounts and len(hours := self.own_table("hours")) > 2:  # a plot of every step hides rebound
+            into_hour_s = 60 * self.clock.start.minute + self.clock.start.second
+            hours = hours.set_axis(3600 * np.arange(len(hours)) - into_hour_s)
+            energy = {_HOUR_COLUMNS[key].removesuffix(" (MWh)").lower(): held(hours[key], 3600) for key in _ENERGIES}
+            items.append(plots.lines("Energy in each hour", energy, "MWh", held=True, wide=True))
+        return [Section(self.titled(_TITLE), text, items), *self._accounts()]
 
-    def _accounts(self) -> Section:
+    @property
+    def _keeps_accounts(self) -> bool:
+        return self.component in self.giving(tables=("hours", "categories"))
+
+    def _accounts(self) -> list[Section]:
+        if not self._keeps_accounts:
+            return []
         hours, categories = self.own_table("hours"), self.own_table("categories")
         title = f"Hour by hour (the first {_MOST_HOURS_LISTED})" if len(hours) > _MOST_HOURS_LISTED else "Hour by hour"
         columns = {self.currency.named(name): self.currency.unit(label) for name, label in _HOUR_COLUMNS.items()}
@@ -178,7 +204,7 @@ class DemandResponse(ComponentTopic):
                 "Categories", categories.sort_values("peak_load_mw", ascending=False).rename(columns=_CATEGORY_COLUMNS)
             ),
         ]
-        return Section(self.titled("The consumers' accounts"), text, tables, folded=True)
+        return [Section(self.titled("The consumers' accounts"), text, tables, folded=True)]
 
     @classmethod
     def compare(cls, runs: Mapping[str, Self]) -> tuple[list[Headline], list[Section]]:

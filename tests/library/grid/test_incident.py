@@ -85,7 +85,7 @@ def test_a_slower_settling_is_bad_news_beside_a_nadir_that_has_no_twin_in_percen
     quick, slow = falling(100_000), falling(200_000)
     assert (quick.settling_s, slow.settling_s) == pytest.approx(np.array([10, 20]) * np.log(0.1 / 0.02), abs=1)
     headlines, _ = Incident.compare({"quick": quick, "slow": slow})
-    assert [(one.label, one.tone) for one in headlines] == [("Nadir", "plain"), ("Time to settle", "bad")]
+    assert [(one.label, one.tone) for one in headlines] == [("Lowest frequency", "plain"), ("Time to settle", "bad")]
     assert Frequency.compare({"quick": quick.frequency, "slow": slow.frequency})[0] == []
     assert Incident(run(events=LOSS, duration="10 s", step=1)).settling_s == np.inf
 
@@ -116,7 +116,7 @@ def test_runs_are_compared_if_their_events_are_equal_whatever_relays_and_governo
 
     shedding = incident(600, shedding=[{"below": 49.5, "load": 700}], unit={"droop": None})
     headlines, _ = Incident.compare({"before": shedding, "after": incident(600)})
-    assert {("Nadir", "bad"), ("Load shed", "good")} <= {(one.label, one.tone) for one in headlines}
+    assert {("Lowest frequency", "bad"), ("Load shed", "good")} <= {(one.label, one.tone) for one in headlines}
     assert Incident.compare({"before": shedding, "after": incident(500)}) == ([], [])
 
 

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import cosim
+from cosim.library.network.limits_report import Limits
 from cosim.library.network.loading_report import Loading
 from example_networks import chain, named, runpp, saved, substation
 from feeder_bench import Bench
@@ -29,8 +30,11 @@ def test_an_overload_is_measured_warned_of_headlined_and_drawn():
     (warning,), (headline,), (section,) = run.warnings, Loading(run).headlines(), Loading(run).sections()
     assert f"trafo-0 reaches {expected['max_transformer']:.1f} %" in warning
     assert (headline.label, headline.tone) == ("Overload", "bad")
-    drawing = section.items[0]
-    assert drawing.title.endswith("at 2 s")
+    drawing = section.items[1]
+    assert drawing.title.endswith("at t = 2 s")
+    assert Limits(run).answer() == [
+        f"The network passes its limits: it is overloaded for 3 s, with trafo-0 at up to {headline.value}."
+    ]
     assert [trace["text"][1][:7] for trace in drawing.data if trace["name"] == "over 100 %"] == ["trafo-0"]
 
 

@@ -3,7 +3,7 @@ import pytest
 
 import cosim
 from cosim.library.network.report import Voltage
-from cosim.report.opening import headlines_of
+from cosim.report.opening import answer_of, headlines_of
 from feeder_bench import PAPER
 from support import scenario
 
@@ -43,6 +43,9 @@ def test_headlines_hold_the_time_out_of_band_against_the_baselines(run):
     seconds = (run.signal("feeders.min_voltage_pu")["0"] < 0.95).sum()
     assert (out_of_band.value, out_of_band.tone, back.value) == (f"{seconds} s", "good", f"{seconds} s")
     assert "against 38 s" in out_of_band.note
+    answer = answer_of(run)
+    assert answer.startswith("With the DSO's price, the network passes its limits: the voltage is out of band for ")
+    assert f"for {seconds} s, down to 0.9" in answer and "with scenario it is out of band for 38 s." in answer
 
 
 def test_a_comparison_says_when_feeders_never_come_back(run):
@@ -89,12 +92,12 @@ def test_the_worst_moment_is_not_picked_by_the_sources_voltage():
 def test_feeders_that_nothing_disturbs_have_one_headline_no_empty_plot_and_their_worst_moment_by_the_clock():
     quiet = scenario({"feeders": {"type": "feeders", **PAPER, "copies": 10, "step": "1 h"}}, {}, "2 h")
     topic = Voltage(cosim.run(quiet, set={"start": "2023-01-17T03:00+01:00"}, report=False))
-    items = by_title(topic.sections())
-    assert [(line.label, line.value) for line in topic.headlines()] == [("Voltage out of band", "0 s")]
+    items, lowest_pu = by_title(topic.sections()), topic.run.metrics["min_voltage_pu"]
+    assert [(line.label, line.value) for line in topic.headlines()] == [("Lowest voltage", f"{lowest_pu:.3f} pu")]
     assert [trace["name"] for trace in items["Lowest voltage"].data] == ["all feeders"]
     assert "Disturbed" not in items["Networks"].frame
     assert "Buses in violation" not in items
-    assert any(title.startswith("The worst moment") and " at 2023-01-17 0" in title for title in items)
+    assert any(title.startswith("The worst moment") and title[-6:] in (" 03:00", " 04:00", " 05:00") for title in items)
 
 
 @pytest.mark.parametrize(

@@ -49,7 +49,8 @@ def test_a_run_of_hours_plots_the_energy_that_is_shifted_in_each():
     steps = {f"{name}.step": "30 min" for name in ("request", "tso_price", "consumers")}
     run = run_requests({0: -40, 1800: 0}, False, duration="3 h", **steps)
     chosen, _, debt = run.figure("Energy in each hour").data
-    assert (chosen.x, chosen.y[0], debt.y[0]) == ((0, 1, 2, 3), pytest.approx(-20), pytest.approx(-20))
+    assert [moment[-5:] for moment in chosen.x] == ["15:00", "16:00", "17:00", "18:00"]
+    assert (chosen.y[0], debt.y[0]) == pytest.approx((-20, -20))
 
 
 def test_a_comparison_has_each_runs_errors():
@@ -78,10 +79,9 @@ def test_pools_that_share_a_price_draw_it_once_and_name_no_request_that_they_lac
     }
     links = {name: f"price.value -> {name}.price_dkk_per_kwh" for name in ("early", "late")}
     run = cosim.run({"format": 1, "duration": "1 h", "engine": "direct", "components": components, "links": links})
-    first, second = DemandResponse(run).sections()
-    assert [item.title for item in first.items] == ["Delivered response", "Price now"]
-    assert [item.title for item in second.items] == ["Delivered response"]
-    assert "The price is the one drawn for early." in second.text
+    (section,) = DemandResponse(run).sections()
+    assert [item.title for item in section.items] == ["Price now", "Delivered response"]
+    assert [line["name"] for line in section.items[1].data] == ["Electric cars (early)", "Electric cars (late)"]
 
 
 def test_the_terminal_says_which_warnings_are_the_baselines(capsys):

@@ -10,8 +10,8 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from cosim.report import ComponentTopic, Headline, Plot, Section, Table, format_apart, judge_settling, plots
-from cosim.units import to_unit
+from cosim.report import ComponentTopic, Headline, Link, Plot, Section, Table, format_apart, judge_settling, plots
+from cosim.units import format_duration, format_mega, to_unit
 from cosim_models.frequency.parts import SOURCES
 from cosim_models.reserves import MARKS
 
@@ -50,11 +50,16 @@ class Incident(ComponentTopic):
         """The nadir of the worst area, or else the highest frequency."""
         return self.areas.lowest_hz.min() if self._falls else self.areas.highest_hz.max()
 
+    @property
+    def _worst_area(self) -> Any:
+        return self.areas.lowest_hz.idxmin() if self._falls else self.areas.highest_hz.idxmax()
+
     def _extreme(self) -> Headline:
+        area = self._worst_area
         if not self._falls:
-            return Headline("Highest frequency", _hz(self.extreme_hz), f"in {self.areas.highest_hz.idxmax()}")
-        area = self.areas.lowest_hz.idxmin()
-        return Headline("Nadir", _hz(self.extreme_hz), f"in {area} at t = {self.areas.lowest_at_s[area]:.1f} s")
+            return Headline("Highest frequency", _hz(self.extreme_hz), f"in {area}")
+        when = self.clock.moment(round(self.areas.lowest_at_s[area], 1))
+        return Headline("Lowest frequency", _hz(self.extreme_hz), f"in {area} at {when}")
 
     @cached_property
     def settling_s(self) -> float | None:
@@ -95,6 +100,28 @@ class Incident(ComponentTopic):
             figures["measured_rms_error_hz"], figures["measured_max_error_hz"] = self.errors.iloc[-1, 1:3]
         return figures
 
+    def answer(self) -> list[str]:
+        return [one._answer(self.baseline() if one is self else None) for one in self.each()]
+
+    def _answer(self, baseline: Self | None) -> str:
+        area, limits = self._worst_area, self.own_table("limits")
+        text = f"The frequency in {area} {'falls' if self._falls else 'rises'} to {_hz(self.extreme_hz)}"
+        if len(limits) and len(own := limits[limits.area == area]):
+            widest = own.loc[own.band_hz.idxmax()]
+            level_hz = self.frequency.nominal_hz + (-widest.band_hz if self._falls else widest.band_hz)
+            limit = f"its {widest.limit} limit of {level_hz:g} Hz"
+            text += f" and is beyond {limit} for {format_duration(widest.outside_s)}" if widest.outside_s else f", within {limit}"
+        is_shed = self.areas.shed_mw.any()
+        if is_shed:
+            text += f", and {self._shed()} of load is shed"
+        if not baseline:
+            return f"{text}."
+        name = baseline.run.summary["name"]
+        if self.frequency.difference(baseline.frequency):
+            return f"{text}; this cannot be held against {name}."
+        text += f"; with {name} it {'falls' if baseline._falls else 'rises'} to {_hz(baseline.extreme_hz)}"
+        return f"{text}, and {baseline._shed()} is shed." if is_shed or baseline.areas.shed_mw.any() else f"{text}."
+
     def headlines(self) -> list[Headline]:
         baseline, rocof = self.baseline(), self.areas.steepest_hz_per_s
         if baseline and not self.frequency.difference(baseline.frequency):
@@ -119,15 +146,15 @@ class Incident(ComponentTopic):
         note = f"±{limit.band_hz:g} Hz, in {limit.area}"
         if other and len(theirs := other.own_table("limits")):
             same = theirs[(theirs.area == limit.area) & (theirs.band_hz == limit.band_hz)]
-            note += "".join(f", against {outside_s:.1f} s with {name}" for outside_s in same.outside_s[:1])
+            note += "".join(f", against {format_duration(outside_s)} with {name}" for outside_s in same.outside_s[:1])
         tone: Any = "bad" if len(left) and limit.widest else "plain"
-        return [Headline(f"Outside the {limit.limit} limit", f"{limit.outside_s:.1f} s", note, tone)]
+        return [Headline(f"Outside the {limit.limit} limit", format_duration(limit.outside_s), note, tone)]
 
     def _settling(self, other: Self | None = None, name: str = "") -> list[Headline]:
         ours, theirs = self.settling_s, other.settling_s if other else None
         if ours is None or (ours == np.inf and theirs in (None, np.inf)):
             return []
-        value, before = (f"{time_s:.0f} s" if time_s < np.inf else "not reached" for time_s in (ours, theirs or 0))
+        value, before = (format_duration(round(time_s)) if time_s < np.inf else "not reached" for time_s in (ours, theirs or 0))
         note = f"to within {TOLERANCE_HZ:g} Hz of its last value"
         if theirs is not None:
             note += f"; {before} with {name}"
@@ -136,7 +163,7 @@ class Incident(ComponentTopic):
         return [Headline("Time to settle", value, note, "bad" if slower else "plain")]
 
     def _shed(self) -> str:
-        return f"{self.areas.shed_mw.sum():,.0f} MW" if self.areas.shed_mw.any() else "none"
+        return format_mega(self.areas.shed_mw.sum(), "W") if self.areas.shed_mw.any() else "none"
 
     def _against(self, other: Self, name: str) -> list[Headline]:
         def tone(ours: float, theirs: float, least: float) -> Any:
@@ -219,7 +246,7 @@ class Incident(ComponentTopic):
         frame = self.areas[[*names, "shed_mw"]].rename(columns=names | {"shed_mw": "Load shed (MW)"})
         for limit in self.own_table("limits").itertuples():
             frame.loc[limit.area, f"{limit.limit.capitalize()} limit (±Hz)"] = limit.band_hz
-            frame.loc[limit.area, f"Outside {limit.limit} (s)"] = round(limit.outside_s, 1)
+            frame.loc[limit.area, f"Time beyond the {limit.limit} limit"] = format_duration(limit.outside_s)
         return Table("Each area", frame.reset_index(names="Area"), dict.fromkeys(names.values(), ".3f"))
 
     def supply_mw(self, area: str) -> pd.DataFrame:
@@ -238,8 +265,14 @@ class Incident(ComponentTopic):
                 arrived = self.arrived_on(link).reindex(supply.index).ffill()
                 power_mw = arrived.iloc[:, list(self.areas.index).index(area) if arrived.shape[1] > 1 else 0]
                 # The grid's outputs at the end of a step answer the inputs at its start.
-                supply[link.source.signal] = _AS_SUPPLY[link.target.role or ""] * power_mw.shift(fill_value=0.0)
+                supply[self._supplier(link)] = _AS_SUPPLY[link.target.role or ""] * power_mw.shift(fill_value=0.0)
         return supply.loc[:, supply.abs().max() > 1e-6]
+
+    def _supplier(self, link: Link) -> str:
+        """A component that has several links into the grid is told apart by its ports."""
+        name = link.source.component
+        alike = [other for other in self.links_into(self.component) if other.source.component == name]
+        return name if len({other.source.signal for other in alike}) == 1 else link.source.signal
 
     def _timeline_table(self) -> list[Table]:
         timeline = self.own_table("timeline")
@@ -249,7 +282,7 @@ class Incident(ComponentTopic):
         gain = (timeline.kind == "loss") & (timeline.power_mw < 0)  # added generation, or lost load
         frame = pd.DataFrame(
             {
-                "Time (s)": timeline.time_s,
+                **({"Time": timeline.time_s.map(self.clock.moment)} if self.clock.is_long else {"Time (s)": timeline.time_s}),
                 "Area": timeline.area,
                 "What": timeline.name,
                 "Kind": timeline.kind.mask(gain, "gain") + ramps,

@@ -8,31 +8,57 @@ from typing import Any, Self
 
 import pandas as pd
 
-from cosim.report import Headline, Plot, Section, Table, plots
+from cosim.report import Headline, Section, Table, listed
+from cosim.units import format_duration, format_mega
 
-from ..topic import NetworkTopic, format_duration, levels
+from ..topic import MOST_LISTED, NetworkTopic, levels, over_time, per_unit, percent
 from .map import Map
 
-_MOST_LISTED = 10
-_BRANCHES = {"branch": "Branch", "from_bus": "From", "to_bus": "To", "rating_mva": "Rating (MVA)"}
-_BRANCHES |= {"max_loading_percent": "Highest (%)", "time_overloaded_s": "Overloaded (s)"}
-_OUTAGES = {"outage": "Outage", "branch": "Worst branch", "loading_percent": "Highest (%)"}
-_OUTAGES |= {"min_voltage_pu": "Lowest (pu)", "low_bus": "At bus", "lost_load_mw": "Load cut off (MW)"}
-_OUTAGES |= {"failed_power_flows": "No solution"}
-_ISLANDS = {"time_s": "From", "duration_s": "For", "buses": "Buses", "load_mw": "Load (MW)"}
-_ISLANDS |= {"generation_mw": "Generation (MW)", "lost_load_mwh": "Not served (MWh)"}
-_FORMATS = {"Rating (MVA)": ",.4g", "Highest (%)": ".1f", "Overloaded (s)": ",.7g", "Lowest (pu)": ".3f"}
+_NOT_CHECKED = "not checked"
+_OUTAGES = {
+    "outage": "Outage",
+    "branch": "Worst branch",
+    "loading_percent": "Highest loading (%)",
+    "min_voltage_pu": "Lowest voltage (pu)",
+    "low_bus": "At bus",
+    "lost_load_mw": "Load cut off (MW)",
+    "failed_power_flows": "Checks with no solution",
+}
+_ISLANDS = {
+    "time_s": "From",
+    "duration_s": "For",
+    "buses": "Buses",
+    "load_mw": "Load (MW)",
+    "generation_mw": "Generation (MW)",
+    "lost_load_mwh": "Not served (MWh)",
+}
 
 
 class Transmission(NetworkTopic):
-    order = 29
+    order = 26
 
     def concerned(self) -> list[str]:
         return self.giving(tables=("branches", "generators"))
 
     def warnings(self) -> list[str]:
         bad = [(one.component, line) for one in self.each() for line in one._limits() if line.tone == "bad"]
-        return [f"{name}: {line.label.lower()}: {line.value}, {line.note}" for name, line in bad]
+        return [f"In {name}, {_in_words(line)} ({line.note})" for name, line in bad]
+
+    def answer(self) -> list[str]:
+        """Of several networks, the one that is not secure for longest."""
+        worst = max(self.each(), key=lambda one: one.own_metric("time_insecure_s"))
+        insecure_s, lines = worst.own_metric("time_insecure_s"), worst._limits()
+        text, figures = "stays secure", [line for line in lines if line.value != _NOT_CHECKED]
+        if insecure_s:
+            text = f"is not secure for {format_duration(insecure_s)}"
+            figures = [line for line in lines if line.tone == "bad"] + worst._cut_off()
+        if figures:
+            text += f": {listed(list(map(_in_words, figures)))}"
+        if baseline := self.baseline():
+            before_s = max(one.own_metric("time_insecure_s") for one in baseline.each())
+            state = f"is not secure for {format_duration(before_s)}" if before_s else "stays secure"
+            text += f"; with {baseline.run.summary['name']} it {state}"
+        return [f"{self.subject('transmission network')} {text}."]
 
     def headlines(self) -> list[Headline]:
         return [replace(line, label=one.titled(line.label)) for one in self.each() for line in one._headlines()]
@@ -47,15 +73,11 @@ class Transmission(NetworkTopic):
             plot
             for port, title in (
                 ("max_loading_percent", "Highest loading"),
-                ("max_n1_loading_percent", "After an outage"),
+                ("max_n1_loading_percent", "Highest loading after an outage"),
             )
-            for plot in _over_time(title, {label: one._series(port) for label, one in runs.items()}, "%", {})
+            for plot in over_time(title, {label: one._series(port) for label, one in runs.items()}, "%")
         ]
-        return lines, [Section("Transmission", "The worst line or transformer.", items)]
-
-    @property
-    def _limit(self) -> float:
-        return self.parameter(self.component, "max_loading", "%", 100.0)
+        return lines, [Section("The transmission network", "The worst line or transformer.", items)]
 
     def _signal(self, port: str) -> pd.DataFrame | None:
         name = f"{self.component}.{port}"
@@ -67,20 +89,20 @@ class Transmission(NetworkTopic):
     def _loadings(self) -> list[Headline]:
         branches, metric = self.own_table("branches").dropna(), self.own_metric
         if branches.empty:
-            return [Headline("Transmission loading", "not checked", "no line or transformer has a rating")]
+            return [Headline("Transmission loading", _NOT_CHECKED, "no line or transformer has a rating")]
         worst = branches.loc[branches.max_loading_percent.idxmax()]
-        value, lines = f"{worst.max_loading_percent:.1f} %", []
-        if worst.max_loading_percent > self._limit:
-            note = f"over {self._limit:g} % for {format_duration(metric('time_overloaded_s'))}; worst is {worst.branch}"
+        value, lines = percent(worst.max_loading_percent), []
+        if worst.max_loading_percent > self.limit_percent:
+            note = f"over {self.limit_percent:g} % for {format_duration(metric('time_overloaded_s'))}; worst is {worst.branch}"
             lines.append(Headline("Transmission overload", value, note, "bad"))
         else:
-            lines.append(Headline("Highest transmission loading", value, worst.branch))
-        if (percent := metric("max_n1_loading_percent")) is not None:
+            lines.append(Headline("Highest transmission loading", value, f"in {worst.branch}"))
+        if (n1_percent := metric("max_n1_loading_percent")) is not None:
             note = f"{metric('max_n1_loading_branch')}, if {metric('max_n1_loading_outage')} is out"
             if failures := metric("failed_n1_power_flows"):
                 note += f"; {failures:,} checks had no solution"
-            is_bad = failures or percent > self.parameter(self.component, "max_n1_loading", "%", self._limit)
-            lines.append(Headline("Loading after an outage", f"{percent:.1f} %", note, "bad" if is_bad else "plain"))
+            is_bad = failures or n1_percent > self.parameter(self.component, "max_n1_loading", "%", self.limit_percent)
+            lines.append(Headline("Loading after an outage", percent(n1_percent), note, "bad" if is_bad else "plain"))
         return lines
 
     def _limits(self) -> list[Headline]:
@@ -92,14 +114,14 @@ class Transmission(NetworkTopic):
                 pu = self.own_metric(f"{end}{case}_voltage_pu")
                 if pu is not None and round(sign * (pu - limit_pu), 9) > 0:
                     when = f" if {self.own_metric(f'{end}_n1_voltage_outage')} is out" if case else ""
-                    lines.append(Headline(label, f"{pu:.3f} pu", f"beyond {limit_pu:g} pu{when}", "bad"))
+                    lines.append(Headline(label, per_unit(pu), f"beyond {limit_pu:g} pu{when}", "bad"))
         return lines
 
     def _cut_off(self) -> list[Headline]:
         if not (lost_mw := self.own_metric("max_n1_lost_load_mw")):
             return []
         outage = self.own_table("contingencies").set_index("outage").lost_load_mw.idxmax()
-        return [Headline("Load cut off by an outage", f"{lost_mw:,.4g} MW", f"if {outage} is out")]
+        return [Headline("Load cut off by an outage", format_mega(lost_mw, "W"), f"if {outage} is out")]
 
     def _headlines(self) -> list[Headline]:
         insecure_s, note = self.own_metric("time_insecure_s"), f"of {format_duration(self.run.summary['duration_s'])}"
@@ -109,7 +131,7 @@ class Transmission(NetworkTopic):
         return [
             *self._limits(),
             *self._cut_off(),
-            Headline("Not secure", format_duration(insecure_s), note, "bad" if insecure_s else "plain"),
+            Headline("Time not secure", format_duration(insecure_s), note, "bad" if insecure_s else "plain"),
         ]
 
     def _section(self) -> Section:
@@ -117,40 +139,43 @@ class Transmission(NetworkTopic):
         branches, items = self.own_table("branches"), list[Any]()
         text = "A step is secure if every bus is supplied and in band and no branch is overloaded, also under N-1."
         if (loading := self._signal("loading_percent")) is not None and branches.in_use.any():
-            drawing = Map(self.own_table("buses"), branches, band_pu, self._limit)  # type: ignore[arg-type]
-            items.append(drawing.over_time(loading, self._signal("voltage_pu"), self.format_moment))
+            drawing = Map(self.own_table("buses"), branches, band_pu, self.limit_percent)  # type: ignore[arg-type]
+            items.append(drawing.over_time(loading, self._signal("voltage_pu"), self.clock.moment))
             text += " The slider moves the drawing through the run."
             if not drawing.is_geographic:
                 text += " The network has no coordinates, so that is not a map."
         ports = {"as it is": "max_loading_percent", "after the worst outage": "max_n1_loading_percent"}
         series = {label: self._series(port) for label, port in ports.items()}
-        items += _over_time("Highest loading", series, "%", {f"{self._limit:g} %": self._limit})
+        items += over_time("Highest loading", series, "%", limits={f"limit, {self.limit_percent:g} %": self.limit_percent})
         ports = {"lowest": "min_voltage_pu", "highest": "max_voltage_pu", "lowest after an outage": "min_n1_voltage_pu"}
-        items += _over_time(
-            "Voltage", {label: self._series(port) for label, port in ports.items()}, "pu", levels(*band_pu)
+        items += over_time(
+            "Voltage", {label: self._series(port) for label, port in ports.items()}, "pu", limits=levels(*band_pu)
         )
-        worst = branches.dropna().nlargest(_MOST_LISTED, "max_loading_percent")
-        if len(worst):
-            items.append(
-                Table("The most heavily loaded", worst[[*_BRANCHES]].rename(columns=_BRANCHES), _FORMATS, False)
-            )
+        items += self.most_loaded()
         if len(outages := self.own_table("contingencies")):
-            worst = outages.sort_values(["failed_power_flows", "loading_percent"], ascending=False).head(_MOST_LISTED)
-            items.append(Table("The worst outages", worst[[*_OUTAGES]].rename(columns=_OUTAGES), _FORMATS, False))
-        return Section(self.titled("Transmission"), text, items)
+            worst = outages.sort_values(["failed_power_flows", "loading_percent"], ascending=False).head(MOST_LISTED)
+            formats = {"Highest loading (%)": ".1f", "Lowest voltage (pu)": ".3f"}
+            items.append(Table("The worst outages", worst[[*_OUTAGES]].rename(columns=_OUTAGES), formats))
+        return Section(self.titled("The transmission network", " "), text, items)
 
 
 class LostSupply(NetworkTopic):
-    order = 28
+    order = 25
 
     def concerned(self) -> list[str]:
         return [name for name in self.giving(tables=("islands",)) if self.metric(name, "time_out_of_supply_s")]
 
+    def answer(self) -> list[str]:
+        worst = max(self.each(), key=lambda one: one.own_metric("max_lost_load_mw"))
+        lost = format_mega(worst.own_metric("max_lost_load_mw"), "W")
+        lasted = format_duration(worst.own_metric("time_out_of_supply_s"))
+        return [f"Buses of {worst.component} have no supply for {lasted}, and up to {lost} of load is lost."]
+
     def headlines(self) -> list[Headline]:
         return [
             Headline(
-                f"Load lost, {one.component}",
-                f"{one.own_metric('max_lost_load_mw'):,.4g} MW",
+                one.titled("Load without supply"),
+                format_mega(one.own_metric("max_lost_load_mw"), "W"),
                 f"at most; buses had no supply for {format_duration(one.own_metric('time_out_of_supply_s'))}",
                 "bad",
             )
@@ -162,16 +187,13 @@ class LostSupply(NetworkTopic):
         for one in self.each():
             islands = one.own_table("islands")
             shown = islands.assign(
-                time_s=islands.time_s.map(self.format_moment), duration_s=islands.duration_s.map(format_duration)
+                time_s=islands.time_s.map(self.clock.moment), duration_s=islands.duration_s.map(format_duration)
             )
-            tables.append(Table(one.component, shown.rename(columns=_ISLANDS)))
+            tables.append(Table(f"Islands in {one.component}", shown.rename(columns=_ISLANDS)))
         return [
-            Section("Islands", "Buses with no path to a source have no voltage, and their generators stop.", tables)
+            Section("Lost supply", "Buses with no path to a source have no voltage, and their generators stop.", tables)
         ]
 
 
-def _over_time(
-    title: str, series: Mapping[str, pd.Series | None], unit: str, limits: Mapping[str, float]
-) -> list[Plot]:
-    present = {label: values for label, values in series.items() if values is not None}
-    return [plots.lines(title, present, unit, held=True, limits=limits)] if present else []
+def _in_words(line: Headline) -> str:
+    return f"the {line.label.lower().removeprefix('highest ')} reaches {line.value}"

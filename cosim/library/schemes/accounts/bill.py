@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 
 from cosim.errors import CosimError
-from cosim.report import Headline, Section, Table, Topic
+from cosim.report import Headline, Section, Table, Topic, format_money
+from cosim.units import format_duration
 
 from .ledger import TABLE, Ledger
 
@@ -30,6 +31,7 @@ _COLUMNS = {
 }
 _GIVEN = ["product", *list(_COLUMNS)[:-1]]
 _OUTSIDE = "time_outside_band_min"
+_LEAST_SAVING = 0.5
 _SECONDARY, _PRICES = "secondary control", "prices to demand"
 
 _Row = tuple[str, float, float, float, float]
@@ -161,6 +163,24 @@ class Bill(Topic):
         senders = dict.fromkeys(link.source.component for link in self.links if link.target.role == "setpoint")
         return [f"the set points of {name} are not on the bill. Add a reserve_price for them." for name in senders]
 
+    def answer(self) -> list[str]:
+        if math.isnan(self.total):
+            return ["What balancing costs is unknown, since a part of the bill cannot be worked out."]
+        text = f"Balancing costs the TSO {self._money(self.total)} over {format_duration(self.clock.duration_s)}"
+        baseline = self.baseline()
+        name = baseline.run.summary["name"] if baseline else ""
+        if baseline and (difference := self._difference(baseline)):
+            text, baseline = f"{text}, and no saving against {name} can be given, since {difference}", None
+        elif baseline and abs(saving := baseline.total - self.total) >= _LEAST_SAVING:
+            share = f" ({100 * abs(saving) / baseline.total:.2g} %)" if 0 < abs(saving) < baseline.total else ""
+            text += f", which is {self._money(abs(saving))}{share} {'less' if saving > 0 else 'more'} than with {name}"
+        elif baseline:
+            text += f", the same as with {name}"
+        outside = [
+            f"The frequency is outside its band for {line.value} ({line.note})." for line in self._quality(baseline, name)
+        ]
+        return [f"{text.removesuffix('.')}.", *outside]
+
     def headlines(self) -> list[Headline]:
         baseline = self.baseline()
         if baseline and not self._difference(baseline):
@@ -174,8 +194,8 @@ class Bill(Topic):
         """A saving that was bought with a worse frequency is no clear gain."""
         saving = other.total - self.total
         is_worse = self.run.metrics.get(_OUTSIDE, 0.0) > other.run.metrics.get(_OUTSIDE, 0.0)
-        tone: Any = "plain" if abs(saving) < 0.5 or (saving > 0 and is_worse) else "good" if saving > 0 else "bad"
-        label = f"{prefix}{'Saving on' if saving > -0.5 else 'Added cost of'} balancing"
+        tone: Any = "plain" if abs(saving) < _LEAST_SAVING or (saving > 0 and is_worse) else "good" if saving > 0 else "bad"
+        label = f"{prefix}{'Saving on' if saving > -_LEAST_SAVING else 'Added cost of'} balancing"
         note = f"{self._money(self.total)} against {self._money(other.total)} with {name}"
         return [Headline(label, self._money(abs(saving)), note, tone), *self._quality(other, name, prefix)]
 
@@ -186,8 +206,8 @@ class Bill(Topic):
         worst = max(counting, key=lambda one: self.metric(one, _OUTSIDE))
         note = f"±{self.parameter(worst, 'band', 'Hz', math.nan):g} Hz"
         if other and (theirs := other.metric(worst, _OUTSIDE)) is not None:
-            note += f", against {theirs:.1f} min with {name}"
-        return [Headline(f"{prefix}Outside the band", f"{self.metric(worst, _OUTSIDE):.1f} min", note)]
+            note += f", against {format_duration(60 * theirs)} with {name}"
+        return [Headline(f"{prefix}Frequency outside the band", format_duration(60 * self.metric(worst, _OUTSIDE)), note)]
 
     def sections(self) -> list[Section]:
         items = [self._table("Products")]
@@ -207,7 +227,7 @@ class Bill(Topic):
         return Table(title, frame)
 
     def _money(self, amount: float) -> str:
-        return f"{amount:{',.0f' if abs(amount) >= 100 else '.2f'}} {self.currency.code}"
+        return format_money(amount, self.currency.code)
 
     @classmethod
     def compare(cls, runs: Mapping[str, Self]) -> tuple[list[Headline], list[Section]]:

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from cosim.report import Link, Topic
+from cosim.report import Link, Topic, format_money
 
 TABLE = "price_settlement"
 
@@ -110,6 +110,16 @@ class Ledger:
         if self._topic.is_thinned(signal):
             component = signal.partition(".")[0]
             self.gaps.append(f"the accounts are approximate, since `record` thins a signal of {component}")
+
+
+def payments(topic: Topic) -> list[str]:
+    """For a sentence: what each operator pays, where that is known and is anything."""
+    amounts = {name: topic.run.metrics.get(topic.currency.named(f"{name.lower()}_cost_money")) for name in ("TSO", "DSO")}
+    return [
+        f"the {name} {'collects' if amount < 0 else 'pays'} {format_money(abs(amount), topic.currency.code)}"
+        for name, amount in amounts.items()
+        if amount and round(amount, 2)
+    ]
 
 
 def price_links(topic: Topic) -> dict[str, list[Link]]:

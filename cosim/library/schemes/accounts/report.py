@@ -9,9 +9,11 @@ from typing import Any, Self
 
 import pandas as pd
 
-from cosim.report import Headline, Section, Table, Topic, format_value
+from cosim.report import Headline, Section, Table, Topic, format_money, listed
 
-from .ledger import TABLE, Ledger, price_links
+from ..totals import Totals
+from .bill import Bill
+from .ledger import TABLE, Ledger, payments, price_links
 
 _TITLE = "Who pays whom"
 _TEXT = (
@@ -61,9 +63,13 @@ class Accounts(Topic):
     def warnings(self) -> list[str]:
         return list(dict.fromkeys(self.ledger.gaps))
 
+    def answer(self) -> list[str]:
+        is_told = Totals.of(self.run).is_the_question or Bill.of(self.run).applies()
+        return [f"For what demand does, {listed(paid)}."] if not is_told and (paid := payments(self)) else []
+
     def headlines(self) -> list[Headline]:
         """The TSO's, and the DSO's where more money passes there."""
-        amounts = self.operators[_PAYS].dropna().abs()
+        amounts = self.operators[_PAYS].dropna().abs().round(2)
         if amounts.get("DSO", 0.0) > amounts.get("TSO", 0.0):
             return [self._headline(operator) for operator in ("TSO", "DSO") if amounts.get(operator)]
         return [self._headline("TSO")] if "TSO" in amounts else []
@@ -73,11 +79,10 @@ class Accounts(Topic):
         note = "nothing moved as asked"
         if operator in each:
             note = f"{each[operator]:,.0f} {code} for each MWh that resources moved"
-        value = format_value(abs(pays_money), ",.0f" if abs(pays_money) >= 100 else ".2f")
-        return Headline(f"The {operator} {'collects' if pays_money < 0 else 'pays'}", f"{value} {code}", note)
+        return Headline(f"The {operator} {'collects' if pays_money < 0 else 'pays'}", format_money(abs(pays_money), code), note)
 
     def sections(self) -> list[Section]:
-        if self.ledger.entries.empty:
+        if not self.ledger.entries.gain_money.round(2).any():
             return []
         gains = self.ledger.entries.pivot(index="group", columns="operator", values="gain_money").iloc[:, ::-1]
         for operator in gains:
