@@ -11,7 +11,18 @@ import numpy as np
 import pandas as pd
 
 from cosim.errors import CosimError
-from cosim.report import ComponentTopic, Disturbances, Headline, Plot, Section, Table, Trace, format_apart, format_value, plots
+from cosim.report import (
+    ComponentTopic,
+    Disturbances,
+    Headline,
+    Plot,
+    Section,
+    Table,
+    Trace,
+    format_apart,
+    format_value,
+    plots,
+)
 
 _STILL_HZ = 1e-9  # a swing this small is rounding
 _SAME = "the same"

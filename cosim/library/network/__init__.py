@@ -10,7 +10,13 @@ TYPES = {
 }
 TITLES = {"generators": "Generators"}
 TOPICS = [
-    *("limits_report:Limits", "report:Voltage", "loading_report:Loading", "phases_report:Phases", "stability:VoltageStability"),
+    *(
+        "limits_report:Limits",
+        "report:Voltage",
+        "loading_report:Loading",
+        "phases_report:Phases",
+        "stability:VoltageStability",
+    ),
     *("transmission.report:Transmission", "transmission.report:LostSupply"),
 ]
 ROLES = {

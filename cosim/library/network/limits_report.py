@@ -18,7 +18,9 @@ class Limits(NetworkTopic):
     order = 27
 
     def concerned(self) -> list[str]:
-        return [name for name in Voltage.of(self.run).concerned() if self.metric(name, "time_out_of_band_s") is not None]
+        return [
+            name for name in Voltage.of(self.run).concerned() if self.metric(name, "time_out_of_band_s") is not None
+        ]
 
     def answer(self) -> list[str]:
         is_alone = len(self.concerned()) == 1 and not self.giving(tables=("branches", "generators"))
@@ -40,7 +42,9 @@ class Limits(NetworkTopic):
         return pick((value for value in values if value is not None), default=None)
 
     def _range(self) -> str:
-        return f"between {format_apart(self._worst('min_voltage_pu', min))} and {per_unit(self._worst('max_voltage_pu'))}"
+        return (
+            f"between {format_apart(self._worst('min_voltage_pu', min))} and {per_unit(self._worst('max_voltage_pu'))}"
+        )
 
     def _breaches(self) -> list[str]:
         found = []

@@ -73,7 +73,11 @@ class Loading(NetworkTopic):
             rated = {label: one for label, one in namesakes.items() if one.highest is not None}
             if rated:
                 text = "The worst line or transformer of all feeders. The first run is the reference."
-                sections.append(Section(reference.titled("Loading", " in "), text, [*reference._plot(namesakes), _figures(namesakes)]))
+                sections.append(
+                    Section(
+                        reference.titled("Loading", " in "), text, [*reference._plot(namesakes), _figures(namesakes)]
+                    )
+                )
             for label, one in list(rated.items())[1:] if first in rated else ():
                 own = one._headline(reference, first)
                 headlines.append(replace(own, label=f"{label}: {own.label}"))

@@ -37,7 +37,9 @@ class NetworkTopic(ComponentTopic):
         given, places = self.run.scenario["components"], self.concerned()
         steering = {scheme for settings in given.values() for scheme in settings.get("steered_by") or ()}
         schemes = [name for name in given if name in steering and _place_of(given[name]) in places]
-        schemes += [link.source.component for place in places for link in self.links_into(place, "price", recorded=False)]
+        schemes += [
+            link.source.component for place in places for link in self.links_into(place, "price", recorded=False)
+        ]
         called = list(dict.fromkeys(map(self.called, schemes)))
         return f"With {listed(called)}, the {network}" if called else f"The {network}"
 

@@ -67,7 +67,7 @@ class Totals(Topic):
     def headlines(self) -> list[Headline]:
         headlines, code = [], self.currency.code
         if self._unserved_mwh:
-            cause = "lost supply or a limit" if any(self._given("unsupplied_mwh").values()) else "a limit"
+            cause = "lost supply or a limit" if any(self._given("lost_load_mwh").values()) else "a limit"
             unserved = format_mega(self._unserved_mwh, "Wh")
             headlines.append(Headline("Energy not served", unserved, f"because of {cause}", "bad"))
         elif self._given("energy_not_served_mwh") and self.is_the_question:
@@ -113,17 +113,17 @@ class Totals(Topic):
     @cached_property
     def _powers_mw(self) -> pd.DataFrame | None:
         """Of the resources on a tariff together, where their signals are recorded whole."""
-        ports = ("unpriced_mw", "unplanned_mw")
+        ports = ("power_mw", "unpriced_mw", "unplanned_mw")
         names = [[f"{each}.{port}" for each in self._given("bill_money")] for port in ports]
         if not names[0] or any(
             name not in self.run.signals or self.is_thinned(name) for some in names for name in some
         ):
             return None
-        planned, unplanned = (
+        steered, planned, unplanned = (
             pd.concat([self.run.signal(name) for name in some], axis=1).sort_index().ffill().sum(axis=1)
             for some in names
         )
-        return pd.DataFrame({"steered": power, "planned": planned, "unplanned": unplanned})
+        return pd.DataFrame({"steered": steered, "planned": planned, "unplanned": unplanned})
 
     def _fairness(self) -> float | None:
         """Jain's index of the share of each site's energy that the DSO moved: 1 if alike, 1/n if one bears all."""

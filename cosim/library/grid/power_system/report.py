@@ -110,7 +110,11 @@ class Incident(ComponentTopic):
             widest = own.loc[own.band_hz.idxmax()]
             level_hz = self.frequency.nominal_hz + (-widest.band_hz if self._falls else widest.band_hz)
             limit = f"its {widest.limit} limit of {level_hz:g} Hz"
-            text += f" and is beyond {limit} for {format_duration(widest.outside_s)}" if widest.outside_s else f", within {limit}"
+            text += (
+                f" and is beyond {limit} for {format_duration(widest.outside_s)}"
+                if widest.outside_s
+                else f", within {limit}"
+            )
         is_shed = self.areas.shed_mw.any()
         if is_shed:
             text += f", and {self._shed()} of load is shed"
@@ -154,7 +158,9 @@ class Incident(ComponentTopic):
         ours, theirs = self.settling_s, other.settling_s if other else None
         if ours is None or (ours == np.inf and theirs in (None, np.inf)):
             return []
-        value, before = (format_duration(round(time_s)) if time_s < np.inf else "not reached" for time_s in (ours, theirs or 0))
+        value, before = (
+            format_duration(round(time_s)) if time_s < np.inf else "not reached" for time_s in (ours, theirs or 0)
+        )
         note = f"to within {TOLERANCE_HZ:g} Hz of its last value"
         if theirs is not None:
             note += f"; {before} with {name}"
@@ -282,7 +288,11 @@ class Incident(ComponentTopic):
         gain = (timeline.kind == "loss") & (timeline.power_mw < 0)  # added generation, or lost load
         frame = pd.DataFrame(
             {
-                **({"Time": timeline.time_s.map(self.clock.moment)} if self.clock.is_long else {"Time (s)": timeline.time_s}),
+                **(
+                    {"Time": timeline.time_s.map(self.clock.moment)}
+                    if self.clock.is_long
+                    else {"Time (s)": timeline.time_s}
+                ),
                 "Area": timeline.area,
                 "What": timeline.name,
                 "Kind": timeline.kind.mask(gain, "gain") + ramps,

@@ -146,7 +146,9 @@ class Transmission(NetworkTopic):
                 text += " The network has no coordinates, so that is not a map."
         ports = {"as it is": "max_loading_percent", "after the worst outage": "max_n1_loading_percent"}
         series = {label: self._series(port) for label, port in ports.items()}
-        items += over_time("Highest loading", series, "%", limits={f"limit, {self.limit_percent:g} %": self.limit_percent})
+        items += over_time(
+            "Highest loading", series, "%", limits={f"limit, {self.limit_percent:g} %": self.limit_percent}
+        )
         ports = {"lowest": "min_voltage_pu", "highest": "max_voltage_pu", "lowest after an outage": "min_n1_voltage_pu"}
         items += over_time(
             "Voltage", {label: self._series(port) for label, port in ports.items()}, "pu", limits=levels(*band_pu)

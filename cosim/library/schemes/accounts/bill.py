@@ -177,7 +177,8 @@ class Bill(Topic):
         elif baseline:
             text += f", the same as with {name}"
         outside = [
-            f"The frequency is outside its band for {line.value} ({line.note})." for line in self._quality(baseline, name)
+            f"The frequency is outside its band for {line.value} ({line.note})."
+            for line in self._quality(baseline, name)
         ]
         return [f"{text.removesuffix('.')}.", *outside]
 
@@ -194,7 +195,9 @@ class Bill(Topic):
         """A saving that was bought with a worse frequency is no clear gain."""
         saving = other.total - self.total
         is_worse = self.run.metrics.get(_OUTSIDE, 0.0) > other.run.metrics.get(_OUTSIDE, 0.0)
-        tone: Any = "plain" if abs(saving) < _LEAST_SAVING or (saving > 0 and is_worse) else "good" if saving > 0 else "bad"
+        tone: Any = (
+            "plain" if abs(saving) < _LEAST_SAVING or (saving > 0 and is_worse) else "good" if saving > 0 else "bad"
+        )
         label = f"{prefix}{'Saving on' if saving > -_LEAST_SAVING else 'Added cost of'} balancing"
         note = f"{self._money(self.total)} against {self._money(other.total)} with {name}"
         return [Headline(label, self._money(abs(saving)), note, tone), *self._quality(other, name, prefix)]
@@ -207,7 +210,9 @@ class Bill(Topic):
         note = f"±{self.parameter(worst, 'band', 'Hz', math.nan):g} Hz"
         if other and (theirs := other.metric(worst, _OUTSIDE)) is not None:
             note += f", against {format_duration(60 * theirs)} with {name}"
-        return [Headline(f"{prefix}Frequency outside the band", format_duration(60 * self.metric(worst, _OUTSIDE)), note)]
+        return [
+            Headline(f"{prefix}Frequency outside the band", format_duration(60 * self.metric(worst, _OUTSIDE)), note)
+        ]
 
     def sections(self) -> list[Section]:
         items = [self._table("Products")]

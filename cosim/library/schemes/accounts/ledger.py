@@ -114,7 +114,9 @@ class Ledger:
 
 def payments(topic: Topic) -> list[str]:
     """For a sentence: what each operator pays, where that is known and is anything."""
-    amounts = {name: topic.run.metrics.get(topic.currency.named(f"{name.lower()}_cost_money")) for name in ("TSO", "DSO")}
+    amounts = {
+        name: topic.run.metrics.get(topic.currency.named(f"{name.lower()}_cost_money")) for name in ("TSO", "DSO")
+    }
     return [
         f"the {name} {'collects' if amount < 0 else 'pays'} {format_money(abs(amount), topic.currency.code)}"
         for name, amount in amounts.items()

@@ -79,7 +79,9 @@ class Accounts(Topic):
         note = "nothing moved as asked"
         if operator in each:
             note = f"{each[operator]:,.0f} {code} for each MWh that resources moved"
-        return Headline(f"The {operator} {'collects' if pays_money < 0 else 'pays'}", format_money(abs(pays_money), code), note)
+        return Headline(
+            f"The {operator} {'collects' if pays_money < 0 else 'pays'}", format_money(abs(pays_money), code), note
+        )
 
     def sections(self) -> list[Section]:
         if not self.ledger.entries.gain_money.round(2).any():
