@@ -6,6 +6,7 @@ from .disturbances import Trace as Trace
 from .findings import Findings as Findings
 from .formats import HOUR_AXIS as HOUR_AXIS
 from .formats import format_apart as format_apart
+from .formats import format_energy as format_energy
 from .formats import format_money as format_money
 from .formats import format_value as format_value
 from .formats import held as held

@@ -10,7 +10,7 @@ from typing import Any
 from markupsafe import Markup
 
 from cosim.report.page import render
-from cosim.units import format_time
+from cosim.units import format_duration
 
 _BOX_WIDTH, _BOX_HEIGHT, _GAP = 176, 50, 5
 
@@ -47,7 +47,7 @@ def draw_diagram(components: Mapping[str, Any], links: Mapping[str, Any]) -> Mar
             "x": round(centres[name].real),
             "y": round(centres[name].imag),
             "name": _shortened(name, 20),
-            "detail": f"{_shortened(facts['type'].rpartition(':')[2], 20)} · {format_time(facts['step_s'])}",
+            "detail": f"{_shortened(facts['type'].rpartition(':')[2], 20)} · {format_duration(facts['step_s'])}",
             "plant": facts["plant"],
         }
         for name, facts in components.items()

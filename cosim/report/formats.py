@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from cosim.results.items import format_apart as format_apart
+from cosim.results.items import format_energy as format_energy
 from cosim.results.items import format_value as format_value
 
 HOUR_AXIS = "Hour of the day"

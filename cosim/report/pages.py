@@ -21,7 +21,7 @@ from cosim.results.folder import REPORT
 from cosim.results.items import Table
 from cosim.results.metrics import listed_once
 from cosim.results.run_data import RunData
-from cosim.units import format_duration, format_time
+from cosim.units import format_duration
 from cosim.wording import reworded
 
 if TYPE_CHECKING:
@@ -75,7 +75,12 @@ def page_of(run: RunData) -> Page:
         answer=answer,
         facts=[clock.period(), *against, *changes_of(run)],
         headlines=headlines or first_metrics(run),
-        sections=[*sections, *signal_sections({"": run}, bool(sections), plotted), _wiring(run), _details(run)],
+        sections=[
+            *sections,
+            *signal_sections({"": run}, bool(sections), plotted),
+            _wiring(run, bool(sections)),
+            _details(run),
+        ],
         errors=list(map(clock.in_words, errors)),
         warnings=warnings,
         notices=messages_of(run, "notices"),
@@ -94,7 +99,7 @@ def changes_of(run: RunData) -> list[str]:
     return [f"with {', '.join(shortened)}"] if changes else []
 
 
-def _wiring(run: RunData) -> Section:
+def _wiring(run: RunData, folded: bool) -> Section:
     text = "Plants are blue. Orange links have a delay, and dashed ones pass a description once."
     drawing = Drawing("", draw_diagram(run.summary["components"], run.summary["links"]))
     rows = [
@@ -105,13 +110,14 @@ def _wiring(run: RunData) -> Section:
     messages = Table(
         "Links that lose messages", pd.DataFrame(rows, columns=["Link", "Sent", "Lost", "Discarded as late"])
     )
-    return Section("Components and links", text, [drawing, messages] if rows else [drawing])
+    return Section("Components and links", text, [drawing, messages] if rows else [drawing], folded and not rows)
 
 
 def _details(run: RunData) -> Section:
     summary = run.summary
     links = [
-        (name, link["from"], link["to"], format_time(link.get("delay_s", 0))) for name, link in summary["links"].items()
+        (name, link["from"], link["to"], format_duration(link.get("delay_s", 0)))
+        for name, link in summary["links"].items()
     ]
     provenance = [
         *summary["versions"].items(),

@@ -17,6 +17,7 @@ __all__ = ["COLOURS", "bars", "heatmap", "layout", "lines", "numbers", "ranking"
 
 MAX_POINTS = 3000
 MAX_CELLS = 60_000
+_LABEL_SHARE = 0.12  # of a plot's height
 SECONDS_ON_AXIS = {"Time from the start (s)": 1.0, "Time from the start (min)": 60.0, "Time from the start (h)": 3600.0}
 COLOURS = ["#1f6fb2", "#e07b18", "#2a9d6f", "#8a56b8", "#c9424a", "#8c6d46", "#d66ba8", "#17a2b8", "#7f8c1f"]
 _MUTED, _LIMIT, _GRID = "#8b96a3", "#c9424a", "#e8ecf0"
@@ -62,12 +63,23 @@ def lines(
         trace |= {"marker": {"size": 9, "symbol": "diamond", "color": line["color"]}} if name in points else {}
         data.append(trace | ({"stackgroup": "all"} if stacked else {}))
     figure = layout(x_title, y_title, legend=len(series) > 1, limits=limits)
-    for shape in figure["shapes"]:  # the topmost line has no room for a label above it
-        if shape["y0"] == max((limits or {}).values()) and not any((v > shape["y0"]).any() for v in series.values()):
-            shape["label"]["yanchor"] = "top"
+    if limits and not log_y:
+        ends = [end for values in series.values() for end in (values.min(), values.max())]
+        _label_outwards(figure, [*limits.values(), *ends, *([0.0] if from_zero else [])])
     figure["yaxis"] |= {"rangemode": "tozero"} if from_zero else {}
     figure["yaxis"] |= {"type": "log", "exponentformat": "power"} if log_y else {}
     return Plot(title, data, figure, wide)
+
+
+def _label_outwards(figure: dict[str, Any], values: list[float]) -> None:
+    """Puts each limit's label on the side away from the curves, and makes room for it."""
+    low, high = np.nanmin(values), np.nanmax(values)
+    room = []
+    for shape in figure["shapes"]:
+        is_upper = 2 * shape["y0"] >= low + high
+        shape["label"]["yanchor"] = "bottom" if is_upper else "top"
+        room.append(float(shape["y0"] + _LABEL_SHARE * (high - low if is_upper else low - high)))
+    figure["yaxis"]["autorangeoptions"] = {"include": room}
 
 
 def bars(
@@ -118,7 +130,7 @@ def layout(x_title: str, y_title: str, *, legend: bool, limits: Mapping[str, flo
         "hoverlabel": {"namelength": -1},
         "showlegend": legend,
         "legend": {"orientation": "h", "x": 0, "y": 1.01, "yanchor": "bottom", "traceorder": "normal"},
-        "xaxis": axis | {"title": {"text": text(x_title), "standoff": 8}},
+        "xaxis": axis | {"title": {"text": text(x_title), "standoff": 8}, "ticks": "outside", "tickcolor": _GRID},
         "yaxis": axis | {"title": {"text": text(y_title), "standoff": 8}},
         "shapes": [
             {

@@ -29,6 +29,8 @@ def sized_plot(plot: Plot) -> Plot:
     data = [trace | {"y": plots.numbers(1000 * y)} for trace, y in zip(plot.data, values, strict=True)]
     shapes = [shape | {"y0": 1000 * shape["y0"], "y1": 1000 * shape["y1"]} for shape in plot.layout.get("shapes", ())]
     axis = axis | {"title": title | {"text": _MEGA.sub(r"k\1", title["text"])}}
+    if "include" in axis.get("autorangeoptions", ()):
+        axis["autorangeoptions"] = {"include": plots.numbers(1000 * np.array(axis["autorangeoptions"]["include"]))}
     return replace(plot, data=data, layout=plot.layout | {"yaxis": axis, "shapes": shapes})
 
 

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import pandas as pd
 
 from cosim.results.run_data import RunData
+from cosim.units import format_mega
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
@@ -35,6 +36,9 @@ class Results:
 
     def table(self, name: str) -> pd.DataFrame:
         return self.run.table(f"{self.name}.{name}")
+
+    def energy(self, mwh: float) -> str:
+        return format_energy(mwh, self.run)
 
 
 @dataclass(frozen=True)
@@ -81,6 +85,12 @@ class Table:
 
     def numeric(self) -> list[bool]:
         return [any(isinstance(value, numbers.Real) for value in values) for _, values in self.frame.items()]
+
+
+def format_energy(mwh: float, run: RunData) -> str:
+    """In kWh where the run's resources draw kW, as in a street, and else by its own size."""
+    peak_mw = run.metrics.get("peak_power_mw")
+    return format_mega(mwh, "Wh", peak_mw if isinstance(peak_mw, float) and peak_mw and abs(mwh) < 1000 else None)
 
 
 def format_value(value: Any, spec: str | None = None) -> str:

@@ -144,10 +144,11 @@ def test_a_wide_signal_with_one_sample_is_drawn_along_its_elements():
     assert figure.layout.yaxis.title.text == "°C"
 
 
-@pytest.mark.parametrize(("peak", "anchors"), [(1.5, [None, "top"]), (2.5, [None, None])])
-def test_a_limit_at_the_top_edge_of_a_plot_has_its_label_below_it(peak, anchors):
-    plot = plots.lines("", {"power": pd.Series([1, peak])}, "MW", limits={"least": 0, "most": 2})
-    assert [shape["label"].get("yanchor") for shape in plot.layout["shapes"]] == anchors
+def test_the_labels_of_limits_stand_clear_of_the_curve_between_them():
+    plot = plots.lines("", {"power": pd.Series([1, 1.5])}, "MW", limits={"least": 0, "most": 2})
+    assert [shape["label"]["yanchor"] for shape in plot.layout["shapes"]] == ["top", "bottom"]
+    below, above = plot.layout["yaxis"]["autorangeoptions"]["include"]
+    assert below < 0 < 2 < above
 
 
 def test_a_reserve_that_the_baseline_lacks_is_named_once():

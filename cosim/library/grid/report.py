@@ -19,7 +19,6 @@ from cosim.report import (
     Section,
     Table,
     Trace,
-    format_apart,
     format_value,
     plots,
 )
@@ -201,7 +200,7 @@ class Frequency(ComponentTopic):
         if self.timeline is not None:  # the incident's topic answers
             return []
         low_hz, high_hz = self._extremes_hz[self.area]
-        text = f"The frequency in {self.area} stays between {format_apart(low_hz)} and {format_apart(high_hz)} Hz"
+        text = f"The frequency in {self.area} stays between {low_hz:.3f} and {_hz(high_hz)}"
         baseline = self.baseline()
         if baseline and self.difference(baseline):
             text += f", and cannot be held against that of {baseline.run.summary['name']}"

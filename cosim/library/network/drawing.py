@@ -44,7 +44,7 @@ def draw_network(moment: pd.DataFrame, band_pu: tuple[float, float], limit_perce
         if chosen.any():
             data.append(_buses(name, buses[chosen], colour, size + larger))
     hidden = {"xaxis": {"visible": False}, "yaxis": {"visible": False}, "hovermode": "closest"}
-    title = f"The network at its worst, drawn as a tree from its source: feeder {moment.feeder.iloc[0]} at {when}"
+    title = f"The network at its worst, as a tree from its source, {when}"
     return Plot(title, data, plots.layout("", "", legend=True) | hidden, wide=True)
 
 

@@ -26,15 +26,18 @@ class Limits(NetworkTopic):
         is_alone = len(self.concerned()) == 1 and not self.giving(tables=("branches", "generators"))
         subject, breaches = self.subject("network" if is_alone else "distribution grid"), self._breaches()
         if breaches:
-            text = f"{subject} passes its limits: {', and '.join(breaches)}"
+            text = f"{subject} exceeds its limits: {', and '.join(breaches)}"
         elif self._worst("max_loading_percent") is None:
-            text = f"{subject} keeps its voltage within limits, {self._range()}, and has no ratings to check"
+            text = f"{subject} keeps its voltage within limits, {self._range()} (its loading is not checked)"
         else:
             loading = percent(self._worst("max_loading_percent"))
             text = f"{subject} stays within its limits: loading peaks at {loading}, and the voltage is {self._range()}"
         if baseline := self.baseline():
             name, before = baseline.run.summary["name"], baseline._in_brief()
-            text += f"; with {name} it {before or ('stays within them' if breaches else 'does so too')}"
+            if before or breaches:
+                text += f"; with {name} it {before or 'stays within them'}"
+            elif not self.has_grid:
+                text += f"; it does so with {name} too"
         return [f"{text}."]
 
     def _worst(self, metric: str, pick: Any = max) -> Any:

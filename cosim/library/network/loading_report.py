@@ -59,8 +59,8 @@ class Loading(NetworkTopic):
     def headlines(self) -> list[Headline]:
         baseline = self.baseline()
         name = baseline.run.summary["name"] if baseline else ""
-        headlines = [one._headline(baseline.about(one.component) if baseline else None, name) for one in self.each()]
-        return sorted(headlines, key=lambda headline: headline.tone != "bad")
+        worst_first = sorted(self.each(), key=lambda one: -(one.highest or 0) / one.limit_percent)
+        return [one._headline(baseline.about(one.component) if baseline else None, name) for one in worst_first]
 
     def sections(self) -> list[Section]:
         return [one._section() for one in self.each()]
@@ -127,14 +127,14 @@ class Loading(NetworkTopic):
 
     def _section(self) -> Section:
         moment = self.own_table("worst_moment")
-        drawing = draw_network(moment, self.band_pu, self.limit_percent, self.clock.moment(moment.time_s.iloc[0]))
+        drawing = draw_network(moment, self.band_pu, self.limit_percent, self.where_and_when(moment))
         if self.own_metric("time_overloaded_s") is None:
             text = "No line or transformer has a rating, so loading is not checked."
             return Section(self.titled("The network", " of "), text, [drawing])
         runs = {self.run.summary["name"]: self}
         if baseline := self.baseline():
             runs = {f"{baseline.run.summary['name']} (baseline)": baseline.about(self.component), **runs}
-        items = [*self._plot(runs), drawing, *self.most_loaded(), _figures(runs)]
+        items = [*self._plot(runs), drawing, *self.most_loaded(), *([_figures(runs)] if baseline else [])]
         text = "The current in the most heavily loaded line or transformer, as a share of its rating."
         return Section(self.titled("Loading", " in "), text, items)
 
@@ -142,7 +142,10 @@ class Loading(NetworkTopic):
         series = {label: one.own_series("overall_max_loading") for label, one in runs.items()}
         limits = {f"limit, {self.limit_percent:g} %": self.limit_percent}
         muted = list(runs)[:1] if len(runs) > 1 else []
-        return over_time("Highest loading", series, "%", limits=limits, muted=muted, from_zero=True, wide=True)
+        drawn = over_time("Highest loading", series, "%", limits=limits, muted=muted, from_zero=True, wide=True)
+        for plot in drawn if len(runs) <= 2 else ():
+            plot.data[-1] |= {"fill": "tozeroy", "fillcolor": "rgba(31, 111, 178, 0.12)"}
+        return drawn
 
 
 def _figures(runs: Mapping[str, Loading]) -> Table:
@@ -151,4 +154,4 @@ def _figures(runs: Mapping[str, Loading]) -> Table:
         for key, (label, in_words) in _FIGURES.items()
         if any(values := [topic.own_metric(key) for topic in runs.values()]) or key == "time_overloaded_s"
     ]
-    return Table("Loading in figures", pd.DataFrame(rows, columns=["", *runs]), wide=False)
+    return Table("Loading in figures", pd.DataFrame(rows, columns=["", *runs]))

@@ -214,7 +214,9 @@ class Voltage(NetworkTopic):
         items += over_time("Clusters in conflict", {"conflicts": self.own_series("conflicts")}, "clusters")
         items += over_time("Tap positions", self._taps(), "position")
         items += over_time("Curtailed generation", {"curtailed": self.own_series("curtailed_generation")}, "MW")
-        items += [*self._profile(), _figures({before: baseline, name: self} if baseline else {name: self})]
+        items += self._profile()
+        if baseline or any(map(self.own_metric, _UNLESS_ZERO)):  # otherwise the headline has said it all
+            items.append(_figures({before: baseline, name: self} if baseline else {name: self}))
         items += self._networks()
         text = f"The voltage has to stay between {low_pu:g} and {high_pu:g} pu at every bus."
         if prices:
@@ -249,7 +251,7 @@ class Voltage(NetworkTopic):
         if profile.empty:
             return []
         moment = "moment" if self._unsolved_s is None else "solved moment"
-        title = f"The worst {moment}: feeder {profile.feeder[0]} at {self.clock.moment(profile.time_s[0])}"
+        title = f"The worst {moment}, {self.where_and_when(profile)}"
         named = not pd.api.types.is_integer_dtype(profile.bus)
         x_title = "Bus, in the network's order" if named else "Bus"
         by_cluster = (profile if named else profile.set_index("bus")).sort_index().groupby("cluster").voltage_pu

@@ -43,16 +43,23 @@ class NetworkTopic(ComponentTopic):
         called = list(dict.fromkeys(map(self.called, schemes)))
         return f"With {listed(called)}, the {network}" if called else f"The {network}"
 
+    def where_and_when(self, rows: pd.DataFrame) -> str:
+        """Of a table on one feeder at one moment."""
+        when = f"at {self.clock.moment(rows.time_s.iloc[0])}"
+        return f"in feeder {rows.feeder.iloc[0]} {when}" if len(self.own_table("feeders")) > 1 else when
+
     def most_loaded(self) -> list[Table]:
         branches = self.own_table("branches").dropna().nlargest(MOST_LISTED, "max_loading_percent")
         if branches.empty:
             return []
-        branches = branches.assign(time_overloaded_s=branches.time_overloaded_s.map(format_duration))
+        overloaded_s = branches.pop("time_overloaded_s")
+        if overloaded_s.any():
+            branches["time_overloaded_s"] = overloaded_s.map(format_duration)
         frame = branches.astype({"from_bus": str, "to_bus": str}).filter(items=list(_BRANCH_COLUMNS))
         if "network" in frame and self.own_table("branches").network.nunique() == 1:
             frame = frame.drop(columns="network")
         formats = {"Highest loading (%)": ".1f"}
-        return [Table("The most heavily loaded", frame.rename(columns=_BRANCH_COLUMNS), formats, wide=False)]
+        return [Table("The most heavily loaded", frame.rename(columns=_BRANCH_COLUMNS), formats)]
 
 
 def _place_of(settings: Mapping[str, Any]) -> str:

@@ -14,7 +14,6 @@ from cosim import Inputs, Outputs
 from cosim.errors import InputError
 from cosim.library.reserves import ProductParams
 from cosim.params import Fraction, Hertz, KilowattHours, Kilowatts, Megawatts, Seconds
-from cosim.units import format_mega
 from cosim_models.arrays import Array
 from cosim_models.devices.batteries import Batteries, Battery
 from cosim_models.nominal import require_near_nominal
@@ -147,13 +146,13 @@ class BatteryFleet(cosim.Resource):
         from cosim.report import Headline, plots
 
         metrics, battery = results.metrics, self._batteries.battery
-        yield f"They lost {format_mega(metrics['battery_losses_mwh'], 'Wh')} in charging and discharging."
+        yield f"They lost {results.energy(metrics['battery_losses_mwh'])} in charging and discharging."
         limits = {"empty": 0.0, "full": 100.0}
         if self._provider:
-            yield f"They delivered {format_mega(metrics['reserve_delivered_mwh'], 'Wh')} of reserve."
+            yield f"They delivered {results.energy(metrics['reserve_delivered_mwh'])} of reserve."
             low, high = (100 * kwh / battery.capacity_kwh for kwh in battery.window_kwh)
             limits = {"lowest for a price": low, "highest for a price": high}
         if unserved_mwh := metrics["reserve_unserved_mwh"]:
-            yield Headline(f"Reserve not delivered, {results.name}", format_mega(unserved_mwh, "Wh"), tone="bad")
+            yield Headline(f"Reserve not delivered, {results.name}", results.energy(unserved_mwh), tone="bad")
         if charge := results.lines({"mean": "state_of_charge"}):
             yield plots.lines("State of charge", {"mean": 100 * charge["mean"]}, "%", limits=limits, wide=True)

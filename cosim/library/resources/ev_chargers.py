@@ -10,7 +10,6 @@ import numpy as np
 import cosim
 from cosim import Inputs, Outputs
 from cosim.errors import InputError
-from cosim.units import format_mega
 from cosim_models.arrays import Array
 from cosim_models.devices.cars import Cars, Discharge
 from cosim_models.times import DAY_S
@@ -105,7 +104,7 @@ class EvChargers(cosim.Resource):
 
         metrics = results.metrics
         if short := metrics["departures_short"]:
-            note = f"of {metrics['departures']:,}, by {format_mega(metrics['charge_shortfall_mwh'], 'Wh')} in all"
+            note = f"of {metrics['departures']:,}, by {results.energy(metrics['charge_shortfall_mwh'])} in all"
             yield Headline(f"Departures short of charge, {results.name}", f"{short:,}", note, "bad")
         yield f"{metrics['departures'] - short:,} of {metrics['departures']:,} cars left charged."
         if not self.params.sessions:

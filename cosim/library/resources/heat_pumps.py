@@ -133,13 +133,15 @@ class HeatPumpFleet(cosim.Resource):
         }
 
     def report_items(self, results: Results) -> Iterator[Any]:
-        from cosim.report import Headline, plots
+        from cosim.report import Headline, format_apart, plots
 
         params, metrics, (least_c, most_c) = self.params, results.metrics, self._outdoor_c
         band = {"too cold": params.set_point - params.comfort, "too warm": params.set_point + params.comfort}
         if metrics["below_comfort_c_h"]:
             note = f"the comfort band ends at {band['too cold']:g} °C"
-            yield Headline(f"Coldest house, {results.name}", f"{metrics['min_indoor_c']:.1f} °C", note, "bad")
+            yield Headline(
+                f"Coldest house, {results.name}", f"{format_apart(metrics['min_indoor_c'], 1)} °C", note, "bad"
+            )
         weather = f"{least_c:.1f} °C throughout" if least_c == most_c else f"{least_c:.1f} to {most_c:.1f} °C"
         yield f"Outdoors it was {weather}, and the coldest house fell to {metrics['min_indoor_c']:.1f} °C."
         ports = {"mean": "mean_indoor_c", "coldest": "min_indoor_c", "warmest": "max_indoor_c"}

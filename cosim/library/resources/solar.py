@@ -14,7 +14,7 @@ from cosim import Inputs, data
 from cosim.data import ReadOptions
 from cosim.errors import InputError
 from cosim.params import Fraction, Kilowatts
-from cosim.units import conversion, converts, format_mega
+from cosim.units import conversion, converts
 from cosim_models.arrays import Array
 
 from .fleet import FleetParams
@@ -127,7 +127,8 @@ class Solar(cosim.Resource):
     def report_items(self, results: Results) -> Iterator[Any]:
         from cosim.report import Headline
 
-        curtailed, available = (format_mega(results.metrics[f"{x}_mwh"], "Wh") for x in ("curtailed", "available"))
+        curtailed, available = (results.energy(results.metrics[f"{x}_mwh"]) for x in ("curtailed", "available"))
         if results.metrics["curtailed_mwh"]:
-            yield Headline(f"Curtailed, {results.name}", curtailed, f"of {available}")
-        yield f"The sun gave {available}, of which {curtailed} was curtailed."
+            yield Headline(f"Curtailed, {results.name}", curtailed, f"of the {available} that the sun gave")
+        else:
+            yield f"The sun gave {available}, and none of it was curtailed."

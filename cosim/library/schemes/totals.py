@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cosim.report import Headline, Section, Topic, format_money, listed, plots
+from cosim.report import Headline, Section, Topic, format_energy, format_money, plots
 from cosim.units import format_mega
 
-from .accounts.ledger import payments
+from .accounts.ledger import joined, payments
 from .league import league
 
+_ALL_SERVED, _ALONE, _NO_PLAN = "no energy goes unserved", "on the tariff alone", "with no planning"
 _SUMMED = {
     "total_energy_not_served_mwh": ("energy_not_served_mwh", "unsupplied_mwh"),
     "total_curtailed_mwh": ("curtailed_mwh", "inverter_curtailment_mwh"),
@@ -47,50 +48,52 @@ class Totals(Topic):
             return []
         losses, costs = self._losses(), payments(self)
         if bill := self._total("bill_money"):
-            whose = "the resources' bills come to" if bill > 0 else "the resources earn"
-            costs.insert(0, f"{whose} {format_money(abs(bill), self.currency.code)}")
-        if not losses:
-            return [f"{listed(['No energy goes unserved', *costs])}."]
-        return [f"{text[0].upper()}{text[1:]}." for text in (listed(losses), listed(costs) if costs else "") if text]
+            whom = self.called(self._billed[0]) if len(self._billed) == 1 else "all the resources"
+            what = f"the bill for {whom} is" if bill > 0 else f"the earnings of {whom} are"
+            costs.insert(0, f"{what} {format_money(abs(bill), self.currency.code)}")
+        sentences = [losses, costs] if losses else [[_ALL_SERVED, *costs]]
+        texts = [joined(clauses) for clauses in sentences if clauses]
+        return [f"{text[0].upper()}{text[1:]}." for text in texts]
 
     def _losses(self) -> list[str]:
         losses = []
         if self._unserved_mwh:
-            losses.append(f"{format_mega(self._unserved_mwh, 'Wh')} of demand goes unserved")
+            losses.append(f"the energy not served is {format_energy(self._unserved_mwh, self.run)}")
         if short := sum(self._given("departures_short").values()):
-            losses.append(f"{short:,} of {sum(self._given('departures').values()):,} cars leave short of charge")
+            departures = sum(self._given("departures").values())
+            losses.append(f"the charge falls short at {short:,} of the cars' {departures:,} departures")
         if curtailed_mwh := round(self._total("curtailed_mwh") or 0.0, 6):
-            served = [] if losses else ["no energy goes unserved"]
-            losses += [*served, f"{format_mega(curtailed_mwh, 'Wh')} of generation is curtailed"]
+            curtailed = f"{format_energy(curtailed_mwh, self.run)} of generation is curtailed"
+            losses = [*(losses or [_ALL_SERVED]), curtailed]
         return losses
 
     def headlines(self) -> list[Headline]:
+        """Those of a single resource on a tariff take the place of its own."""
         headlines, code = [], self.currency.code
         if self._unserved_mwh:
             cause = "lost supply or a limit" if any(self._given("lost_load_mwh").values()) else "a limit"
-            unserved = format_mega(self._unserved_mwh, "Wh")
+            unserved = format_energy(self._unserved_mwh, self.run)
             headlines.append(Headline("Energy not served", unserved, f"because of {cause}", "bad"))
         elif self._given("energy_not_served_mwh") and self.is_the_question:
-            headlines.append(Headline("Energy not served", "none", "no limit made a resource go without"))
+            headlines.append(Headline("Energy not served", "none", "no limit made anyone go without"))
+        whom = self._billed[0] if len(self._billed) == 1 else "all resources"
         if (bill := self._total("bill_money")) is not None:
-            note = f"against {format_money(sum(self._given('unplanned_bill_money').values()), code)} with no planning"
-            headlines.append(Headline("The resources' bills", format_money(bill, code), note))
+            note = f"against {format_money(sum(self._given('unplanned_bill_money').values()), code)} {_NO_PLAN}"
+            headlines.append(Headline(f"Bill of {whom}", format_money(bill, code), note))
         if (powers_mw := self._powers_mw) is not None:
-            peaks = {name: format_mega(mw.max(), "W") for name, mw in powers_mw.items()}
-            note = f"against {peaks['unplanned']} with no planning"
-            if peaks["steered"] != peaks["planned"]:
-                note = f"against {peaks['planned']} on the tariff alone, and {note.removeprefix('against ')}"
-            headlines.append(Headline("The resources' peak", peaks["steered"], note))
+            peaks = {name: format_mega(mw.abs().max(), "W") for name, mw in powers_mw.items()}
+            others = [f"{peaks['planned']} {_ALONE}"] if peaks["steered"] != peaks["planned"] else []
+            note = f"against {', and '.join([*others, peaks['unplanned']])} {_NO_PLAN}"
+            headlines.append(Headline(f"Peak of {whom}", peaks["steered"], note))
         return headlines
 
     def sections(self) -> list[Section]:
-        if (powers_mw := self._powers_mw) is None:
+        """A single resource has this plot in its own section."""
+        if len(self._billed) < 2 or (powers_mw := self._powers_mw) is None:
             return []
-        lines = {"as steered": powers_mw.steered} if not powers_mw.steered.equals(powers_mw.planned) else {}
-        lines |= {"on the tariff alone": powers_mw.planned, "with no planning": powers_mw.unplanned}
-        plot = plots.lines(
-            "Power of all that are on a tariff", lines, "MW", held=True, muted=["with no planning"], wide=True
-        )
+        lines = {"as steered": powers_mw.steered, _NO_PLAN: powers_mw.unplanned, _ALONE: powers_mw.planned}
+        title = "Power of all that are on a tariff"
+        plot = plots.lines(title, lines, "MW", held=True, muted=[_NO_PLAN, _ALONE], wide=True)
         text = "A common tariff moves devices to the same hours. Prices, limits and set points then steer them."
         return [Section("The tariff's peak", text, [plot])]
 
@@ -101,6 +104,10 @@ class Totals(Topic):
 
     def _total(self, name: str) -> float | None:
         return self.run.metrics.get(self.currency.named(f"total_{name}"))
+
+    @property
+    def _billed(self) -> list[str]:
+        return list(self._given("bill_money"))
 
     @property
     def _unserved_mwh(self) -> float:
@@ -114,7 +121,7 @@ class Totals(Topic):
     def _powers_mw(self) -> pd.DataFrame | None:
         """Of the resources on a tariff together, where their signals are recorded whole."""
         ports = ("power_mw", "unpriced_mw", "unplanned_mw")
-        names = [[f"{each}.{port}" for each in self._given("bill_money")] for port in ports]
+        names = [[f"{each}.{port}" for each in self._billed] for port in ports]
         if not names[0] or any(
             name not in self.run.signals or self.is_thinned(name) for some in names for name in some
         ):

@@ -130,7 +130,7 @@ def test_the_suppliers_add_up_to_the_loss_and_include_a_component_that_answers()
     area = MASS | {"units": {"g": STEAM}, "reserves": {"r": {"product": "gb-dr", "volume": 100}}}
     ran = run(area, LOSS, "8 s", {"pool": {"type": "droop.py:Droop", "step": 0.1}}, links, initial_frequency=49.95)
     supply_mw = Incident(ran).supply_mw("a")
-    assert list(supply_mw) == ["inertia", "load relief", "units", "reserve: r", "pool.response_mw"]
+    assert list(supply_mw) == ["inertia", "load relief", "units", "reserve: r", "pool"]
     np.testing.assert_allclose(supply_mw.sum(axis=1), 1000 * (supply_mw.index > 1.05), atol=1e-6)
 
 

@@ -33,7 +33,7 @@ def test_an_overload_is_measured_warned_of_headlined_and_drawn():
     drawing = section.items[1]
     assert drawing.title.endswith("at t = 2 s")
     assert Limits(run).answer() == [
-        f"The network passes its limits: it is overloaded for 3 s, with trafo-0 at up to {headline.value}."
+        f"The network exceeds its limits: it is overloaded for 3 s, with trafo-0 at up to {headline.value}."
     ]
     assert [trace["text"][1][:7] for trace in drawing.data if trace["name"] == "over 100 %"] == ["trafo-0"]
 

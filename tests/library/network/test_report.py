@@ -44,7 +44,7 @@ def test_headlines_hold_the_time_out_of_band_against_the_baselines(run):
     assert (out_of_band.value, out_of_band.tone, back.value) == (f"{seconds} s", "good", f"{seconds} s")
     assert "against 38 s" in out_of_band.note
     answer = answer_of(run)
-    assert answer.startswith("With the DSO's price, the network passes its limits: the voltage is out of band for ")
+    assert answer.startswith("With the DSO's price, the network exceeds its limits: the voltage is out of band for ")
     assert f"for {seconds} s, down to 0.9" in answer and "with scenario it is out of band for 38 s." in answer
 
 
@@ -104,7 +104,7 @@ def test_feeders_that_nothing_disturbs_have_one_headline_no_empty_plot_and_their
     ("params", "said"),
     [
         ({}, []),
-        ({"loading": 0.8}, [("changed loads", "loads at 80 % of those saved")]),
+        ({"loading": 0.8}, [("80 % load", "loads at 80 % of those saved")]),
         (
             {"copies": 3, "spread": 0.1, "day_shape": [0.5] * 24},
             [("3 feeders", "3 copies of case33bw, each load spread by up to 10 %, scaled by a day shape")],

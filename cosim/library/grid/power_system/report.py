@@ -106,16 +106,19 @@ class Incident(ComponentTopic):
     def _answer(self, baseline: Self | None) -> str:
         area, limits = self._worst_area, self.own_table("limits")
         text = f"The frequency in {area} {'falls' if self._falls else 'rises'} to {_hz(self.extreme_hz)}"
+        is_shed = self.areas.shed_mw.any()
+        if self.frequency.events.empty and not (is_shed or self.own_metric("time_outside_limits_s")):
+            low_hz, high_hz = self.areas.lowest_hz.min(), self.areas.highest_hz.max()
+            return f"Throughout, the frequency stays between {low_hz:.3f} and {high_hz:.3f} Hz."
         if len(limits) and len(own := limits[limits.area == area]):
             widest = own.loc[own.band_hz.idxmax()]
             level_hz = self.frequency.nominal_hz + (-widest.band_hz if self._falls else widest.band_hz)
             limit = f"its {widest.limit} limit of {level_hz:g} Hz"
             text += (
-                f" and is beyond {limit} for {format_duration(widest.outside_s)}"
+                f", and is beyond {limit} for {format_duration(widest.outside_s)}"
                 if widest.outside_s
                 else f", within {limit}"
             )
-        is_shed = self.areas.shed_mw.any()
         if is_shed:
             text += f", and {self._shed()} of load is shed"
         if not baseline:

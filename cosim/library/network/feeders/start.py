@@ -67,7 +67,8 @@ def departures_from_saved(params: FeedersParams) -> list[str]:
     if params.day_shape:
         words.append("scaled by a day shape")
     copies = sum(network.copies for network in networks.values())
-    return [f"{copies:,} feeders" if copies > len(networks) else "changed loads", *words] if words else []
+    scaled = f"{100 * loading:g} % load" if len(networks) == 1 and loading != 1 else "other loads"
+    return [f"{copies:,} feeders" if copies > len(networks) else scaled, *words] if words else []
 
 
 def tell_what_is_held(feeders: cosim.Component, layout: Layout, played: Profiles | None, prefix: str = "") -> None:

@@ -93,7 +93,8 @@ class Transmission(NetworkTopic):
         worst = branches.loc[branches.max_loading_percent.idxmax()]
         value, lines = percent(worst.max_loading_percent), []
         if worst.max_loading_percent > self.limit_percent:
-            note = f"over {self.limit_percent:g} % for {format_duration(metric('time_overloaded_s'))}; worst is {worst.branch}"
+            lasted = format_duration(metric("time_overloaded_s"))
+            note = f"in {worst.branch}; over {self.limit_percent:g} % for {lasted}"
             lines.append(Headline("Transmission overload", value, note, "bad"))
         else:
             lines.append(Headline("Highest transmission loading", value, f"in {worst.branch}"))
@@ -198,4 +199,4 @@ class LostSupply(NetworkTopic):
 
 
 def _in_words(line: Headline) -> str:
-    return f"the {line.label.lower().removeprefix('highest ')} reaches {line.value}"
+    return f"the {line.label.lower().removeprefix('highest transmission ')} reaches {line.value}"

@@ -176,11 +176,11 @@ class Bill(Topic):
             text += f", which is {self._money(abs(saving))}{share} {'less' if saving > 0 else 'more'} than with {name}"
         elif baseline:
             text += f", the same as with {name}"
-        outside = [
-            f"The frequency is outside its band for {line.value} ({line.note})."
-            for line in self._quality(baseline, name)
-        ]
-        return [f"{text.removesuffix('.')}.", *outside]
+        sentences = [f"{text.removesuffix('.')}."]
+        for line in self._quality(baseline, name):
+            band, comma, against = line.note.partition(",")
+            sentences.append(f"The frequency is outside its band of {band} for {line.value}{comma}{against}.")
+        return sentences
 
     def headlines(self) -> list[Headline]:
         baseline = self.baseline()

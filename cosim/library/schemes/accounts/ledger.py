@@ -124,6 +124,10 @@ def payments(topic: Topic) -> list[str]:
     ]
 
 
+def joined(clauses: list[str]) -> str:
+    return ", and ".join(filter(None, [", ".join(clauses[:-1]), clauses[-1]]))
+
+
 def price_links(topic: Topic) -> dict[str, list[Link]]:
     """For each component that hears a price, the links that bring it."""
     into: dict[str, list[Link]] = {}

@@ -9,11 +9,11 @@ from typing import Any, Self
 
 import pandas as pd
 
-from cosim.report import Headline, Section, Table, Topic, format_money, listed
+from cosim.report import Headline, Section, Table, Topic, format_money
 
 from ..totals import Totals
 from .bill import Bill
-from .ledger import TABLE, Ledger, payments, price_links
+from .ledger import TABLE, Ledger, joined, payments, price_links
 
 _TITLE = "Who pays whom"
 _TEXT = (
@@ -65,7 +65,7 @@ class Accounts(Topic):
 
     def answer(self) -> list[str]:
         is_told = Totals.of(self.run).is_the_question or Bill.of(self.run).applies()
-        return [f"For what demand does, {listed(paid)}."] if not is_told and (paid := payments(self)) else []
+        return [f"For the response of demand, {joined(paid)}."] if not is_told and (paid := payments(self)) else []
 
     def headlines(self) -> list[Headline]:
         """The TSO's, and the DSO's where more money passes there."""
@@ -79,9 +79,10 @@ class Accounts(Topic):
         note = "nothing moved as asked"
         if operator in each:
             note = f"{each[operator]:,.0f} {code} for each MWh that resources moved"
-        return Headline(
-            f"The {operator} {'collects' if pays_money < 0 else 'pays'}", format_money(abs(pays_money), code), note
-        )
+        label = f"The {operator} {'collects' if pays_money < 0 else 'pays'}"
+        if Bill.of(self.run).applies():  # this is only a part of that
+            label += " from resources" if pays_money < 0 else " resources"
+        return Headline(label, format_money(abs(pays_money), code), note)
 
     def sections(self) -> list[Section]:
         if not self.ledger.entries.gain_money.round(2).any():

@@ -12,7 +12,7 @@ import cosim
 from cosim import Command, Inputs, Offers
 from cosim.errors import InputError
 from cosim.params import Fraction, Kilowatts, Seconds
-from cosim.units import format_duration, format_mega
+from cosim.units import format_duration
 from cosim_models.arrays import Array
 from cosim_models.dispatch.network import Recent
 from cosim_models.lag import Lag
@@ -118,7 +118,7 @@ class Dimming(cosim.Scheme):
         metrics, sites = results.metrics, results.table("orders").head(20)
         note = f"{metrics['sites_ordered']:,} sites, by up to {metrics['deepest_order_percent']:.0f} %"
         yield Headline(f"Dimming ordered by {results.name}", format_duration(metrics["time_ordered_s"]), note)
-        held = format_mega(delivered(results, self.context.currency).cut_mwh, "Wh")
+        held = results.energy(delivered(results, self.context.currency).cut_mwh)
         yield f"It held back {held} that devices wanted at the time."
         if len(sites):
             shown = sites.assign(time_ordered_s=sites.time_ordered_s.map(format_duration))

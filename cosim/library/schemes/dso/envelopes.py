@@ -11,7 +11,7 @@ from pydantic import Field
 import cosim
 from cosim import Command, Offers
 from cosim.params import Kilowatts, Seconds
-from cosim.units import format_duration, format_mega
+from cosim.units import format_duration
 from cosim_models.arrays import Array
 from cosim_models.dispatch.network import Recent
 
@@ -103,6 +103,6 @@ class Envelopes(cosim.Scheme):
         from ..accounts.deliveries import delivered
 
         delivery, binding = delivered(results, self.context.currency), format_duration(self._binding_s)
-        drawn, fed = format_mega(delivery.cut_mwh, "Wh"), format_mega(delivery.raised_mwh, "Wh")
+        drawn, fed = results.energy(delivery.cut_mwh), results.energy(delivery.raised_mwh)
         yield f"For {binding}, the envelopes that were sent left devices less room than they wanted."
         yield f"Of what they wanted at the time, they did not draw {drawn}, and did not feed in {fed}."

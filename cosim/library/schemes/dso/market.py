@@ -11,7 +11,6 @@ from pydantic import Field
 import cosim
 from cosim import Command, Offers
 from cosim.params import DeltaPrice
-from cosim.units import format_mega
 from cosim_models.dispatch.network import Recent
 
 from .within_limits import MarginParams
@@ -107,13 +106,13 @@ class FlexibilityMarket(cosim.Scheme):
 
         currency, metrics = self.context.currency, results.metrics
         delivery = delivered(results, currency)
-        dso, tso, reserve = (format_mega(metrics[name], "Wh") for name in self._mwh)
+        dso, tso, reserve = (results.energy(metrics[name]) for name in self._mwh)
         yield f"The DSO accepted bids for {dso}."
         if metrics["tso_bought_mwh"] or metrics["reserve_mwh"]:
             cost = format_money(metrics[currency.named("market_cost_money")], currency.code)
             yield f"The TSO accepted bids for {tso}, and left {reserve} to its reserve. As bid, that is {cost}."
         moved, paid = (
-            format_mega(delivery.cut_mwh + delivery.raised_mwh, "Wh"),
+            results.energy(delivery.cut_mwh + delivery.raised_mwh),
             format_money(delivery.paid_money, currency.code),
         )
         yield f"The devices delivered {moved}, and were paid {paid}."

@@ -11,7 +11,6 @@ from pydantic import Field
 import cosim
 from cosim import Command, Inputs, Offers
 from cosim.errors import InputError
-from cosim.units import format_mega
 
 from ..dso.within_limits import MarginParams
 
@@ -64,12 +63,11 @@ class Redispatch(cosim.Scheme):
         return Command(setpoint_mw=offers.wanted_mw + moved_mw, pay=paid / np.abs(moved_mw))
 
     def report_items(self, results: Results) -> Iterator[Any]:
-        from cosim.report import Headline, format_money
+        from cosim.report import format_money
 
         from ..accounts.deliveries import delivered
 
         delivery = delivered(results, self.context.currency)
-        moved = (
-            f"for {format_mega(delivery.cut_mwh, 'Wh')} upwards and {format_mega(delivery.raised_mwh, 'Wh')} downwards"
-        )
-        yield Headline("Redispatch", format_money(delivery.paid_money, self.context.currency.code), moved)
+        up, down = results.energy(delivery.cut_mwh), results.energy(delivery.raised_mwh)
+        paid = format_money(delivery.paid_money, self.context.currency.code)
+        yield f"It moved {up} upwards and {down} downwards, and paid {paid} for that."
