@@ -138,7 +138,7 @@ class Transmission(NetworkTopic):
     def _section(self) -> Section:
         band_pu = tuple(self.parameter(self.component, f"{end}_voltage", "pu", 1.0) for end in ("min", "max"))
         branches, items = self.own_table("branches"), list[Any]()
-        text = "A step is secure if every bus is supplied and in band and no branch is overloaded, also under N-1."
+        text = "A step is secure if its own buses are supplied and in band and no branch is overloaded, also under N-1."
         if (loading := self._signal("loading_percent")) is not None and branches.in_use.any():
             drawing = Map(self.own_table("buses"), branches, band_pu, self.limit_percent)  # type: ignore[arg-type]
             items.append(drawing.over_time(loading, self._signal("voltage_pu"), self.clock.moment))
