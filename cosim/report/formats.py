@@ -10,7 +10,8 @@ from cosim.results.items import format_apart as format_apart
 from cosim.results.items import format_energy as format_energy
 from cosim.results.items import format_value as format_value
 
-HOUR_AXIS = "Hour of the day"
+HOUR_AXIS = "Time of day"
+"""The title of an axis of hours from midnight, which is drawn with clock times."""
 
 
 def held(values: pd.Series, width: float = 1) -> pd.Series:

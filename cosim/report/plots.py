@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from cosim.report.formats import HOUR_AXIS
 from cosim.results.items import Plot
 
 __all__ = ["COLOURS", "bars", "heatmap", "layout", "lines", "numbers", "ranking", "text", "thin", "time_axis"]
@@ -20,6 +21,7 @@ MAX_CELLS = 60_000
 _LABEL_SHARE = 0.12  # of a plot's height
 SECONDS_ON_AXIS = {"Time from the start (s)": 1.0, "Time from the start (min)": 60.0, "Time from the start (h)": 3600.0}
 COLOURS = ["#1f6fb2", "#e07b18", "#2a9d6f", "#8a56b8", "#c9424a", "#8c6d46", "#d66ba8", "#17a2b8", "#7f8c1f"]
+_CLOCK = {"tickvals": [0, 6, 12, 18, 24], "ticktext": ["00:00", "06:00", "12:00", "18:00", "24:00"]}
 _MUTED, _LIMIT, _GRID = "#8b96a3", "#c9424a", "#e8ecf0"
 
 
@@ -130,7 +132,9 @@ def layout(x_title: str, y_title: str, *, legend: bool, limits: Mapping[str, flo
         "hoverlabel": {"namelength": -1},
         "showlegend": legend,
         "legend": {"orientation": "h", "x": 0, "y": 1.01, "yanchor": "bottom", "traceorder": "normal"},
-        "xaxis": axis | {"title": {"text": text(x_title), "standoff": 8}, "ticks": "outside", "tickcolor": _GRID},
+        "xaxis": axis
+        | {"title": {"text": text(x_title), "standoff": 8}, "ticks": "outside", "tickcolor": _GRID}
+        | (_CLOCK if x_title == HOUR_AXIS else {}),
         "yaxis": axis | {"title": {"text": text(y_title), "standoff": 8}},
         "shapes": [
             {

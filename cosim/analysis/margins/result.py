@@ -22,9 +22,9 @@ _UNKNOWN = "cannot tell"
 _LEAST_GAIN = 1e-6  # a null, as at half the sampling rate, would stretch the axis over a dozen decades
 _HEADINGS = {
     "period_s": "Period (s)",
-    "damping_ratio": "Damping ratio",
+    "damping_ratio": "Damping ratio (%)",
     "growth_per_s": "Growth (1/s)",
-    "share": "Share of the response",
+    "share": "Share of the response (%)",
     "factor": "Factor on the gain",
     "further_delay_s": "Further delay (s)",
     "outcome": "Outcome",
@@ -93,11 +93,11 @@ class Margins(Findings):
 
     @property
     def answer(self) -> str:
-        verdict, link = _verdict(self), f"The link {self.loop.wire.name}"
+        verdict, link = _verdict(self), self.loop.wire.name
         if self.stable is None:
             return f"It cannot be told whether the loop is stable{f': {verdict.note}' if verdict.note else ''}."
         if not self.stable:
-            cure = f"It would settle with under {self.gain_margin or 0:.3g} times the gain on {self.loop.wire.name}."
+            cure = f"It would settle with under {self.gain_margin or 0:.3g} times the gain on the link {link}."
             return f"The loop is not stable: {verdict.note}.{f' {cure}' if self.gain_margin else ''}"
         sentences = ["The loop is stable."]
         margins: list[tuple[str, float | None, Callable[[float], str]]] = [
@@ -105,7 +105,7 @@ class Margins(Findings):
             ("gain", self.gain_margin, lambda factor: f"{factor:.3g} times its gain"),
         ]
         if takes := [words(margin) for _, margin, words in margins if margin is not None and math.isfinite(margin)]:
-            sentences.append(f"{link} can take up to {', or '.join(takes)}, before the loop stops settling.")
+            sentences.append(f"It stops settling if the link {link} gets about {', or '.join(takes)}.")
         for name, margin, _ in margins:
             if margin is None:
                 sentences.append(f"It cannot be told how much more {name} the link can take.")
@@ -139,12 +139,9 @@ def _headlines(found: Margins) -> list[Headline]:
 
 
 def _modes(found: Margins) -> Table:
-    frame = found.modes.rename(columns=_HEADINGS)
-    return Table(
-        f"Dominant modes{'' if found.linear else ' (approximate)'}",
-        frame,
-        {_HEADINGS["share"]: ".0%", _HEADINGS["damping_ratio"]: ".1%"},
-    )
+    frame = found.modes.assign(damping_ratio=100 * found.modes.damping_ratio, share=100 * found.modes.share)
+    formats = dict(zip((_HEADINGS[name] for name in COLUMNS), (".3g", ".1f", ".3g", ".0f"), strict=True))
+    return Table(f"Dominant modes{'' if found.linear else ' (approximate)'}", frame.rename(columns=_HEADINGS), formats)
 
 
 def _page_of(found: Margins) -> Page:
@@ -219,7 +216,7 @@ def _ring_downs(found: Margins) -> Section:
         """Up to where a growing swing would dwarf the one beside it."""
         return run.watched[run.watched.abs().cummax() <= 10 * found.ring_downs[0].watched.abs().max()]
 
-    items: list = [plot("As it is", {"As it is": found.ring_downs[0].watched}, wide=True)]
+    items: list = [plot("The loop as it is", {"As it is": found.ring_downs[0].watched}, wide=True)]
     if found.delay_bracket:
         series = {f"{_delay(found, run)} more: {run.outcome}": shown(run) for run in found.delay_bracket[::-1] if run}
         items.append(plot("With further delay", series))
@@ -248,8 +245,9 @@ def _frequency_response(response: pd.Series, linear: bool) -> Section:
         {**curves[0].data[0], "name": "1", "y": [1] * len(rows), "line": {"width": 1, "dash": "dash"}}
     )
     for curve in curves:
-        curve.layout["xaxis"] |= {"type": "log", "tickformat": "~g"}  # or 0.02 and 2 both read "2"
-    curves[0].layout["yaxis"] |= {"tickformat": "~g", "nticks": 6}
+        curve.layout["xaxis"] |= {"type": "log", "tickformat": "~g", "dtick": 1}
+    curves[0].layout["yaxis"] |= {"tickformat": "~g", "dtick": 1}
+    curves[1].layout["shapes"][0]["label"]["textposition"] = "start"
     text = (
         "Once round the loop from this link, with all other loops closed, measured from the ring-down. "
         "A gain of 1 at -180 degrees is the limit. It only suggests which runs to make."

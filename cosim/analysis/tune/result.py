@@ -94,7 +94,8 @@ class Tuned(Findings):
         trials, measure = self._trials, _measure(self)
         if not self.values:
             return f"None of the {len(trials.all)} sets of values that were tried is acceptable."
-        values = listed([f"{key} = {value}" for key, value in self.values.items()])
+        named = zip(short_keys(self.values), self.values.values(), strict=True)
+        values = listed([f"{value} for {name}" for name, value in named])
         sentences = [f"The best {'values are' if len(self.values) > 1 else 'value is'} {values}."]
         if math.isfinite(self.score):
             spec = telling_format(measure.scale * np.array([self.score, self.untuned_score]))
@@ -107,7 +108,9 @@ class Tuned(Findings):
         if self.change_interval[0] < 0 < self.change_interval[1]:
             sentences.append("That difference may be chance.")
         if trials.limits:
-            sentences.append(f"In each run of the search with it, {listed([one.in_words() for one in trials.limits])}.")
+            sentences.append(
+                f"Each run of the search with that kept the limits: {listed([one.in_words() for one in trials.limits])}."
+            )
         return " ".join(sentences)
 
     def _page(self) -> Page:
@@ -218,8 +221,9 @@ def _scores(tried: pd.DataFrame, parameter: Parameter, label: str) -> Plot:
     scores, out = tried.set_index(parameter.key)["score"], (tried["ruled_out"] != "").to_numpy()
     series = {"acceptable": scores[~out], "best": scores[~out].nsmallest(1), "ruled out": scores[out].dropna()}
     series = {name: values.sort_index() for name, values in series.items() if len(values)}
-    title = f"The effect of {short_keys([parameter.key])[0]}"
-    plot = plots.lines(title, series, label, x_title=_title(parameter), points=series, muted=["ruled out"])
+    (name,) = short_keys([parameter.key])
+    title, x_title = f"The effect of {name}", f"{name} ({parameter.unit})" if parameter.unit else name
+    plot = plots.lines(title, series, label, x_title=x_title, points=series, muted=["ruled out"])
     plot.layout["xaxis"] |= {"type": "log", "tickformat": "~g"} if parameter.logarithmic else {}
     return plot
 

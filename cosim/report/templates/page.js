@@ -6,8 +6,8 @@ function svgButton(title) {
   return { name: "svg", title: "Download as SVG", icon: Plotly.Icons.disk, click };
 }
 
-function resizePlots(size) {
-  for (const plot of document.querySelectorAll(".js-plotly-plot")) Plotly.relayout(plot, size);
+function resizePlots(sizeOf) {
+  for (const plot of document.querySelectorAll(".js-plotly-plot")) Plotly.relayout(plot, sizeOf(plot));
 }
 
 // Plots in a folded section are drawn when it opens, since only then do they have a width.
@@ -31,6 +31,6 @@ for (const link of document.querySelectorAll("nav a")) {
   link.addEventListener("click", () => document.querySelector(`${link.hash} details`)?.setAttribute("open", ""));
 }
 // A plot keeps the size that it was drawn at, which is the screen's.
-addEventListener("beforeprint", () => resizePlots(PRINTED));
-addEventListener("afterprint", () => resizePlots({ width: null, height: null, autosize: true }));
+addEventListener("beforeprint", () => resizePlots((plot) => (plot.layout.sliders ? { ...PRINTED, height: 580 } : PRINTED)));
+addEventListener("afterprint", () => resizePlots(() => ({ width: null, height: null, autosize: true })));
 drawPlots();

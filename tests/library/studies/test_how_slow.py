@@ -65,7 +65,7 @@ def test_the_gain_is_that_of_the_peaks_against_generators_alone(study):
     ]
     assert cosim.open_run(reference).summary["name"] == "as4-generators"
     assert pd.read_csv(out / "study.csv")["peak_reduction_percent"][0] == pytest.approx(100 * (1 - peaks[0] / peaks[1]))
-    told = f"peaks by {round(100 * (1 - peaks[0] / peaks[1]))} %, and it oscillates once they are 0.3 s late"
+    told = f"peaks by {round(100 * (1 - peaks[0] / peaks[1]))} %, and it first oscillates when they are 0.3 s late"
     assert told in page_of(table, {}).write(out / "study.html").read_text()
 
 

@@ -13,7 +13,7 @@ import pandas as pd
 
 from cosim import data
 from cosim.errors import DataWarning, InputError, import_extra
-from cosim.units import converts, format_time, to_unit
+from cosim.units import converts, format_duration, format_time, to_unit
 from cosim_models.households.response import LEAST_RATIO, SIGNS, log_ratios
 from cosim_models.times import DAY_S, HOUR_S, HOURS
 
@@ -80,7 +80,7 @@ def fit_response(
     source = f"It is fitted to {Path(file).name}, from {first:%Y-%m-%d} to {last:%Y-%m-%d}."
     known = {"source": source, "timezone": timezone, "normal_price": normal, "price_unit": price_unit}
     response = Response.model_validate({"format": 1, "rebound_time": rebound_s, **known, **figures})
-    facts = [f"{trial.known.sum():,} rows of {format_time(step_s)}", f"control: {control or 'none'}", timezone]
+    facts = [f"{trial.known.sum():,} rows of {format_duration(step_s)}", f"control: {control or 'none'}", timezone]
     cautions += _doubts(trial, response)
     return FittedResponse(response, held_out, Path(file).resolve(), facts, cautions, notices)
 

@@ -13,7 +13,7 @@ import pandas as pd
 
 from cosim import data
 from cosim.errors import InputError
-from cosim.report import Findings, Headline, Page, Plot, Section, Table, plots
+from cosim.report import HOUR_AXIS, Findings, Headline, Page, Plot, Section, Table, plots
 from cosim.units import format_time
 from cosim_models.times import HOURS
 
@@ -74,9 +74,9 @@ class FittedResponse(Findings):
     def answer(self) -> str:
         sentences = []
         for side in self.response.sides().values():
-            change, error = _change(side, side.elasticity)
+            (change, error), homes = _change(side, side.elasticity), "they" if sentences else "these homes"
             used = f"used {100 * abs(change):.1f} % {'less' if change < 0 else 'more'}, give or take {100 * error:.1f}"
-            sentences.append(f"At {side.usual_ratio:.2g} times the normal price, these homes {used} points.")
+            sentences.append(f"At {side.usual_ratio:.2g} times the normal price, {homes} {used} points.")
         fit, _, none = 100 * self.score["by_event"]
         than = f"against {none:.1f}" if fit < none else f"which is no better than the {none:.1f}"
         unseen = f"On events that it did not see, the fit is off by {fit:.1f} points, {than} for assuming no response."
@@ -139,7 +139,7 @@ def _page_of(fitted: FittedResponse) -> Page:
         "At the usual prices of the events",
         by_hour,
         "Change in load (%)",
-        x_title="Hour of the day",
+        x_title=HOUR_AXIS,
         held=True,
         wide=True,
     )

@@ -15,7 +15,7 @@ _GAIN_COLOURS = [[0, "#f7f7f2"], [1, "#6fb1e4"]]
 _SWING_COLOUR = "#b8323a"
 _HOW_TO_READ = (
     f"Blue: the mean reduction of the frequency peaks against {BASELINE}; ~ marks hunting across the dead band. "
-    "Red: a sustained oscillation, with its amplitude. Each row changes one thing in the scenario."
+    "Red: a sustained oscillation, with its amplitude in Hz. Each row changes one thing in the scenario."
 )
 
 
@@ -88,20 +88,20 @@ def _map(scenario: str, rows: pd.DataFrame, everything: pd.DataFrame) -> Plot:
         "hoverinfo": "skip",
         "texttemplate": "%{text}",
     }
-    texts = rows.apply(_cell, axis=1)
+    texts = rows.apply(_cell, axis=1).str.replace(" Hz| ", "", regex=True)  # so that they fit a phone
     gains = {
         "z": plots.numbers(rows["peak_reduction_percent"].astype(float).fillna(0).mask(swings)),
         "text": list(texts.mask(swings, "")),
         "zmin": 0,
         "zmax": max([1.0, *everything["peak_reduction_percent"].dropna()]),
         "colorscale": _GAIN_COLOURS,
-        "textfont": {"size": 12, "color": "#1c2630"},
+        "textfont": {"color": "#1c2630"},
     }
     unstable = {
         "z": [1 if swing else None for swing in swings],
         "text": list(texts.where(swings, "")),
         "colorscale": [[0, _SWING_COLOUR], [1, _SWING_COLOUR]],
-        "textfont": {"size": 12, "color": "#fff"},
+        "textfont": {"color": "#fff"},
     }
     layout = plots.layout("Delay of the price (s)", "", legend=False)
     layout["xaxis"] |= {"type": "category", "showgrid": False}
@@ -120,5 +120,5 @@ def _answer(scenario: str, rows: pd.DataFrame) -> str:
     then = {"none": "no delay that was tried makes it oscillate", "unknown": "the runs do not tell when it oscillates"}
     return (
         f"{opening}, prices {'lower' if gain >= 0 else 'raise'} the frequency's peaks by {abs(gain):.0f} %, "
-        f"and {then.get(onset, f'it oscillates once they are {onset} late')}."
+        f"and {then.get(onset, f'it first oscillates when they are {onset} late')}."
     )

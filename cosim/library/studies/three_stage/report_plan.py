@@ -117,6 +117,10 @@ class ThreeStage(Topic):
     def _has(self, table: str) -> bool:
         return f"{self.planner}.{table}" in self.run.tables
 
+    def _hourly_bars(self, title: str, parts_kw: pd.DataFrame) -> Plot:
+        shown = parts_kw[self.hours.in_window].rename("{:02d}:00".format)
+        return plots.bars(title, shown, "kW", x_title="The hour from", stacked=True)
+
     def _stage_1(self) -> Section:
         hours, settings = self.hours, self.run.scenario["components"][self.planner]
         chosen = pd.DataFrame({"peak_mw": [self.figure("planned_peak_mw")], "profit_cny": [self.figure("profit_cny")]})
@@ -150,7 +154,7 @@ class ThreeStage(Topic):
             f"{self.figure('planned_voltage_change_percent'):.2f} %. pandapower's own power flow agrees within "
             f"{self.figure('pandapower_difference_pu'):.0e} pu.",
             [
-                plots.bars("Shares", self.by_hour("share_kw")[hours.in_window], "kW", x_title=HOUR_AXIS, stacked=True),
+                self._hourly_bars("Shares", self.by_hour("share_kw")),
                 _hourly("Lowest voltage, at each hour's mean load", voltages, "pu", "No regulation"),
             ],
         )
@@ -166,7 +170,7 @@ class ThreeStage(Topic):
             "is left to the battery, so read it beside the energies. Below zero, the batteries charge.",
             [
                 plots.bars("Devices at each offset", counts, "Devices", x_title="Rise of the set point (°C)"),
-                plots.bars("Who sheds it", parts[hours.in_window], "kW", x_title=HOUR_AXIS, stacked=True),
+                self._hourly_bars("Who sheds it", parts),
                 _table("", self.table("aggregators"), f"aggregator {columns} discomfort_bound"),
             ],
         )
