@@ -1,6 +1,8 @@
 import gc
 import os
 import sys
+import tempfile
+from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -27,9 +29,23 @@ def pytest_collection_finish():
     gc.freeze()
 
 
+@pytest.fixture
+def tmp_path(tmp_path_factory):
+    """pytest's own looks through the folders of all earlier tests to number the next."""
+    return Path(tempfile.mkdtemp(prefix="test", dir=tmp_path_factory.getbasetemp()))
+
+
 @pytest.fixture(autouse=True)
 def _work_in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))  # each scenario with a user's file adds its folder
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _read_each_network_once():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("cosim.data.networks.read._MOST_REMEMBERED", 500)
+        yield
 
 
 @pytest.fixture(autouse=True, scope="session")

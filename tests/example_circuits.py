@@ -1,5 +1,7 @@
 """Unbalanced networks for the tests of feeders, all invented."""
 
+import copy
+from functools import cache
 from pathlib import Path
 
 import pandapower as pp
@@ -55,6 +57,11 @@ def by_opendss(path, *commands):
 
 def street(vector_group="Dyn", s_sc_mva=20.0, **trafo):
     """A weak 10 kV source, a transformer with taps, and two cables with single-phase load and solar."""
+    return copy.deepcopy(_street(vector_group, s_sc_mva, **trafo))
+
+
+@cache
+def _street(vector_group, s_sc_mva, **trafo):
     net = named("")
     pp.create_buses(net, 5, [10, 0.4, 0.4, 0.4, 0.4], index=[7, 3, 4, 5, 9])
     pp.create_ext_grid(net, 7, 1.02, s_sc_max_mva=s_sc_mva, rx_max=0.3, x0x_max=2.0, r0x0_max=0.3)

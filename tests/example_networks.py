@@ -1,7 +1,10 @@
 """Small networks for the tests of feeders. Each call gives a copy of its own."""
 
 import copy
+import hashlib
+import tempfile
 from functools import cache
+from pathlib import Path
 
 import pandapower as pp
 import pandapower.networks
@@ -45,10 +48,18 @@ def substation(load_mw=0.3, solar_mw=0.0, **trafo):
     return net
 
 
-def saved(net, path):
-    """Without its empty tables, which take most of the time to write."""
+@cache
+def _shared_folder():
+    return tempfile.TemporaryDirectory(prefix="networks-")
+
+
+def saved(net, path=None):
+    """With no `path`, tests that save the same network get the same file, and so share its cached route."""
+    # The empty tables would take most of the time.
     used = {name: item for name, item in net.items() if not (isinstance(item, pd.DataFrame) and item.empty)}
-    pp.to_json(pp.pandapowerNet(used), str(path))
+    text = pp.to_json(pp.pandapowerNet(used))
+    path = Path(path or f"{_shared_folder().name}/{hashlib.sha256(text.encode()).hexdigest()[:16]}.json")
+    path.write_text(text)
     return str(path)
 
 

@@ -34,6 +34,6 @@ def supplied_mw(system):
     return system.reading()[system.columns["supply_mw"]].reshape(len(system.layout.areas), -1)
 
 
-def run(area=MASS, events=(), duration="20 s", others=None, links=None, **params):
+def run(area=MASS, events=(), duration="20 s", others=None, links=None, out=False, **params):
     grid = {"type": "power_system", "areas": {"a": area}, "events": list(events)} | params
-    return cosim.run(scenario({"grid": grid, **(others or {})}, links, duration))
+    return cosim.run(scenario({"grid": grid, **(others or {})}, links, duration, engine="direct"), out=out)

@@ -79,7 +79,7 @@ def merged(backbone, *feeders, **options):
 
 
 def solved(net, **options):
-    pp.runpp(net, numba=False, lightsim2grid=False, tolerance_mva=1e-10, max_iteration=30, **options)
+    pp.runpp(net, numba=False, lightsim2grid=False, init_vm_pu="flat", tolerance_mva=1e-10, max_iteration=30, **options)
     return net
 
 
@@ -94,18 +94,29 @@ def loadings(net, first=0):
     return pd.Series(found).fillna(0)
 
 
+@functools.cache
+def _file_of(build):
+    return saved(build())
+
+
 def backbone(net=None, **params):
     return {
         "type": "transmission_network",
         "step": "15 min",
-        "network": saved(net or _ring(), "backbone.json"),
+        "network": saved(net) if net else _file_of(_ring),
         **params,
     }
 
 
-def feeders(at, net=None, file="mv.json", **params):
+def feeders(at, net=None, **params):
     record = {"voltage_pu": True, "loading_percent": True}
-    return {"type": "feeders", "network": saved(net or _feeder(), file), "at": at, "record": record, **params}
+    return {
+        "type": "feeders",
+        "network": saved(net) if net else _file_of(_feeder),
+        "at": at,
+        "record": record,
+        **params,
+    }
 
 
 def run(duration="15 min", engine="direct", links=None, **components):

@@ -1,6 +1,6 @@
 """A street that is too weak for its cars, for the tests of schemes."""
 
-from pathlib import Path
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -34,15 +34,18 @@ def spot(prices_per_kwh, step="h", name="spot.csv"):
     return {"type": "tariff", "energy": name}
 
 
+@cache
+def _network(rating_kw):
+    net = chain([HOMES_KW / 3000] * 3)
+    net.line["max_i_ka"] = [rating_kw / 1000 / (10 * 3**0.5), 1.0, 1.0]
+    return saved(net)
+
+
 def street(resources, dso=None, rating_kw=30.0, duration="12 h", **others):
     """Three homes at 10 kV behind a line of this rating, so that losses and the fall of voltage are under 0.2 %."""
-    if not Path(network := f"street-{rating_kw:g}.json").exists():
-        net = chain([HOMES_KW / 3000] * 3)
-        net.line["max_i_ka"] = [rating_kw / 1000 / (10 * 3**0.5), 1.0, 1.0]
-        saved(net, network)
     dso = {"dso": {"at": "feeders", **({"type": dso} if isinstance(dso, str) else dso)}} if dso else {}
     placed = {name: {"at": "feeders", "steered_by": [*others, *dso], **values} for name, values in resources.items()}
-    feeders = {"feeders": {"type": "feeders", "step": "15 min", "network": network}}
+    feeders = {"feeders": {"type": "feeders", "step": "15 min", "network": _network(rating_kw)}}
     return scenario(feeders | others | dso | placed, None, duration, currency="EUR", engine="direct")
 
 

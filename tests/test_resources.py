@@ -54,7 +54,7 @@ def placed_at(place, only=None, **settings):
         "plan": {"type": "day_plan", "prices": [0] * 21 + [0.5, -0.5, 0]},
     }
     if place == "feeders":
-        components["feeders"] = {"type": "feeders", "at": "grid[a]", "network": saved(chain([0.2, 0.1]), "net.json")}
+        components["feeders"] = {"type": "feeders", "at": "grid[a]", "network": saved(chain([0.2, 0.1]))}
     for name, resource in resources().items():
         if name in (only or [name]):
             components[name] = resource | {"at": place, "steered_by": ["price", *resource.get("steered_by", [])]}
@@ -179,7 +179,7 @@ def test_an_answer_to_frequency_reaches_the_grid_and_earns_no_price():
 
 def on_a_street(cls, price="0 DKK/kWh", **feeders):
     components = {
-        "feeders": {"type": "feeders", "step": "15 min", "network": saved(chain([0.2, 0.1]), "net.json"), **feeders},
+        "feeders": {"type": "feeders", "step": "15 min", "network": saved(chain([0.2, 0.1])), **feeders},
         "dso": {"type": "steps", "at": "feeders", "levels": {0: price}},
         "weather": {"type": "steps", "step": "15 min", "levels": {0: "10 degC", "30 min": "0 degC"}},
         "mine": {"type": cls, "at": "feeders[1]", "steered_by": ["dso", "weather"]},

@@ -15,7 +15,7 @@ STORE = {"type": "batteries", "count": 1, "power": "600 kW", "capacity": "10 MWh
 
 
 def street(net, duration="1 h", feeders=None, **resources):
-    place = {"type": "feeders", "step": "15 min", "network": saved(net, "street.json"), **(feeders or {})}
+    place = {"type": "feeders", "step": "15 min", "network": saved(net), **(feeders or {})}
     return scenario({"feeders": place, **resources}, duration=duration)
 
 

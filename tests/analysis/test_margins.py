@@ -74,12 +74,13 @@ def test_random_linear_loops_give_the_margins_of_their_matrices(seed):
     turn, period = rng.uniform(1, 6), int(rng.choice([1, 1, 2, 5]))
     poles = np.polymul([rng.uniform(0.3, 4), 1], [1, 2 * rng.uniform(0.05, 0.8) * turn, turn**2])
     plant = plant_of([turn**2], np.polymul(poles, [1, 0]) if seed % 2 else poles, rest=50.0)
-    gain = 0.02 * first_unstable_factor(plant, 0.02, period) * rng.uniform(0.3, 0.9)
+    critical = 0.02 * first_unstable_factor(plant, 0.02, period)
+    gain = critical * rng.uniform(0.3, 0.9)
     found = cosim.margins(loop_of(plant, lambda y: gain * (50 - y), period), link="act")
     steps = next((delay for delay in range(150) if radius(plant, gain, delay, period) > 1), math.inf)
     assert found.stable and found.linear
     assert found.delay_margin_s == pytest.approx(steps * STEP_S, abs=STEP_S)
-    assert found.gain_margin == pytest.approx(first_unstable_factor(plant, gain, period), rel=0.02)
+    assert found.gain_margin == pytest.approx(critical / gain, rel=0.02)
 
 
 def test_a_factor_on_a_measurement_acts_on_its_departure_from_rest():
@@ -231,7 +232,7 @@ GENERATORS = ["as4-generators", "--set", "feeders=null"]
 
 
 def test_the_command_prints_the_margins_and_writes_the_page(tmp_path):
-    result = cli("margins", *GENERATORS, "--link", "setpoint")
+    result = cli("margins", *GENERATORS, "--link", "setpoint", "--set", "duration=10 s", "--window", "60 s")
     assert result.returncode == 0 and all(
         label in result.stdout for label in ("Delay margin", "Gain margin", "Period (s)")
     )

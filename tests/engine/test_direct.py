@@ -53,7 +53,7 @@ def failing(action, **settings):
     [
         (lambda: 1 / 0, {}, "ZeroDivisionError"),
         (lambda: {"value": float("nan")}, {}, 'output "value" is NaN'),
-        (lambda: time.sleep(60), {"process": True, "timeout": "1 s"}, "within"),
+        (lambda: time.sleep(60), {"process": True, "timeout": "0.5 s"}, "within"),
     ],
 )
 def test_a_fault_is_named_and_keeps_the_signals_so_far(engine, action, settings, message):

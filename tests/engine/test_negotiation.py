@@ -54,7 +54,7 @@ def auction(**options):
 
 @pytest.mark.parametrize("delay", [0, 0.5])
 def test_each_instant_ends_at_the_fixed_point_and_outsiders_see_only_that(delay):
-    run = cosim.run(auction(), set={"links.watch.delay": delay}, report=False)
+    run = cosim.run(auction(), set={"links.watch.delay": delay}, out=False)
     assert run.signal("market.price")["price"].to_dict() == pytest.approx({0: 4, 1: 6, 2: 8})
     assert list(run.signal("watcher.value")["value"]) == pytest.approx(
         [0, 4, 4, 6, 6, 8] if delay else [4, 4, 6, 6, 8, 8]
@@ -64,7 +64,7 @@ def test_each_instant_ends_at_the_fixed_point_and_outsiders_see_only_that(delay)
 
 
 def test_running_out_of_rounds_is_a_warning():
-    run = cosim.run(auction(max_rounds=2), report=False)
+    run = cosim.run(auction(max_rounds=2), out=False)
     assert run.signal("market.price").iloc[0, 0] == (0.25 + 5.875) / 2
     assert run.metrics["negotiation_rounds"] == 2
     assert run.warnings[0].startswith(
@@ -77,7 +77,7 @@ def test_a_negotiation_may_outlast_mosaiks_default_limit():
         def step(self, time_s, inputs):
             return super().step(time_s, inputs) | {"agreed": 0}
 
-    run = cosim.run(auction(max_rounds=150), set={"market.type": Stubborn, "duration": 1}, report=False)
+    run = cosim.run(auction(max_rounds=150), set={"market.type": Stubborn, "duration": 1}, out=False)
     assert run.metrics["negotiation_rounds"] == 150
 
 

@@ -14,7 +14,7 @@ from toys import Clock, Echo, Tank
 def listen(duration, sender_step=1, receiver_step=1, sender=Clock, extra=None, seed=0, **link):
     components = {"receiver": {"type": Echo, "step": receiver_step}, "sender": {"type": sender, "step": sender_step}}
     links = {"line": {"from": "sender.value", "to": "receiver.heard", **link}}
-    run = cosim.run(scenario(components | (extra or {}), links, duration, seed=seed), report=False)
+    run = cosim.run(scenario(components | (extra or {}), links, duration, seed=seed), out=False)
     return run.signal("receiver.value")["value"], run.metrics
 
 

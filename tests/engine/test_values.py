@@ -11,7 +11,7 @@ from toys import Clock, Echo, Tank, giving
 
 
 def last_heard(sender, link="a.value -> b.heard", **echo):
-    run = cosim.run(scenario({"a": {"type": sender}, "b": {"type": Echo, **echo}}, {"line": link}), report=False)
+    run = cosim.run(scenario({"a": {"type": sender}, "b": {"type": Echo, **echo}}, {"line": link}), out=False)
     return run.signal("b.value").iloc[-1].to_dict()
 
 
@@ -47,7 +47,7 @@ def test_elements_are_matched_by_name_and_not_by_position():
 def test_a_table_of_values_is_recorded_with_both_labels_and_a_row_can_be_picked():
     sender = giving(lambda t: {"value": [[1, 2], [3, 4]]}, labels=[["x", "y"], ["p", "q"]])
     run = cosim.run(
-        scenario({"a": {"type": sender}, "b": {"type": Echo}}, {"line": "a.value[y] -> b.heard"}), report=False
+        scenario({"a": {"type": sender}, "b": {"type": Echo}}, {"line": "a.value[y] -> b.heard"}), out=False
     )
     assert run.signal("a.value").iloc[0].to_dict() == {"x/p": 1, "x/q": 2, "y/p": 3, "y/q": 4}
     assert run.signal("b.value").iloc[0].to_dict() == {"0": 3, "1": 4}
@@ -61,14 +61,14 @@ def test_a_sender_that_reuses_its_array_does_not_change_what_it_sent():
         return {"value": array}
 
     components = {"a": {"type": giving(overwrite, shape=(2,))}, "b": {"type": Echo}}
-    run = cosim.run(scenario(components, {"l": {"from": "a.value", "to": "b.heard", "delay": 2}}, 5), report=False)
+    run = cosim.run(scenario(components, {"l": {"from": "a.value", "to": "b.heard", "delay": 2}}, 5), out=False)
     assert list(run.signal("b.value")["1"]) == [0, 0, 0, 1, 2]
     assert list(run.signal("a.value")["1"]) == [0, 1, 2, 3, 4]
 
 
 def test_two_plants_in_a_loop_each_see_the_others_present_state():
     components = {"a": {"type": Tank}, "b": {"type": Tank}, "c": {"type": Tank}}
-    run = cosim.run(scenario(components, {"ab": "a.value -> b.inflow", "bc": "b.value -> c.inflow"}, 4), report=False)
+    run = cosim.run(scenario(components, {"ab": "a.value -> b.inflow", "bc": "b.value -> c.inflow"}, 4), out=False)
     assert [list(run.signal(f"{name}.value")["value"]) for name in "abc"] == [
         [0, 1, 2, 3, 4],
         [0, 0, 1, 3, 6],
@@ -104,8 +104,7 @@ def test_a_fault_names_the_component_and_the_time_and_the_signals_so_far_open(ou
 def test_nan_passes_where_the_port_allows_it_and_a_missing_output_holds():
     sender = giving(lambda t: {} if t else {"value": np.nan}, allow_nan=True)
     assert (
-        cosim.run(scenario({"a": {"type": sender}}, duration=2), report=False).signal("a.value").isna().sum().item()
-        == 2
+        cosim.run(scenario({"a": {"type": sender}}, duration=2), out=False).signal("a.value").isna().sum().item() == 2
     )
 
 
@@ -121,12 +120,12 @@ def test_every_opened_component_is_closed_when_another_fails():
             raise OSError("no licence")
 
     with pytest.raises(cosim.RunError, match="b failed at t = 0 s: OSError: no licence"):
-        cosim.run(scenario({"a": {"type": Tidy}, "b": {"type": Broken}, "c": {"type": Tidy}}), report=False)
+        cosim.run(scenario({"a": {"type": Tidy}, "b": {"type": Broken}, "c": {"type": Tidy}}), out=False)
     assert closed == ["b", "a"]
 
 
 def test_a_run_works_inside_a_running_event_loop():
     async def cell():
-        return cosim.run(scenario({"clock": {"type": Clock}}, duration=3), report=False)
+        return cosim.run(scenario({"clock": {"type": Clock}}, duration=3), out=False)
 
     assert list(asyncio.run(cell()).signal("clock.value")["value"]) == [0, 1, 2]

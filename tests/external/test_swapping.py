@@ -53,6 +53,6 @@ def test_a_class_in_a_file_takes_the_place_of(name):
     source = SOURCE.format(plant=name in ("grid", "feeders"), ports=ports, labels=labels, outputs=outputs)
     Path("my.py").write_text(source)
     small = {"duration": "2 s"} | ({} if name == "feeders" else {"feeders.copies": 2})
-    run = cosim.run("as4", set={f"{name}.type": "my.py:Mine"} | small | overrides, report=False)
+    run = cosim.run("as4", set={f"{name}.type": "my.py:Mine"} | small | overrides, out=False)
     assert run.signal(f"{name}.{next(iter(outputs))}").iloc[-1, 0] % 1 == 0.125
     assert not [warning for warning in run.warnings if "left out" in warning]

@@ -33,9 +33,9 @@ def room_by_ode(air, wall, running, *, outdoor, set_point, band, cooling, r_out,
 
 @cache
 def _case33():
-    import pandapower.networks
+    from example_networks import named
 
-    return pandapower.networks.case33bw()
+    return named("case33bw")
 
 
 def power_flow(base_kw, solar_kw, aggregators_kw, parallel):

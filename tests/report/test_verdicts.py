@@ -53,11 +53,11 @@ def study(levels, kind=None, into="load_mw", link=None, route="direct", **grid):
         components["between"] = {"type": Passing}
         links = {"in": "d.value -> between.given_mw", "out": f"between.passed_mw -> grid.{into}"}
         links |= {"heard": "grid.frequency_hz -> between.frequency_hz"} if route == "in the loop" else {}
-    return scenario(components, links, duration=60)
+    return scenario(components, links, duration=60, engine="direct")
 
 
 def verdict(first, baseline):
-    run = cosim.run(first, baseline=baseline, report=False)
+    run = cosim.run(first, baseline=baseline, out=False)
     assert ("rms_reduction_percent" in run.metrics) != any("no verdict" in text for text in run.warnings)
     if "rms_reduction_percent" not in run.metrics:
         assert all(headline.tone == "plain" for headline in headlines_of(run))
@@ -102,7 +102,7 @@ def test_the_same_load_in_another_area_or_at_another_time_is_another_disturbance
 def test_declared_roles_stand_for_the_released_names_in_any_unit():
     ports = {"load_port": cosim.Input("GW", role="load"), "frequency_port": cosim.Output("mHz", role="frequency")}
     own = study({1: 1000}, grid_class("p", frequency="f", per_hz=1e3, **ports), into="p", gain=0.05)
-    run = cosim.run(own, baseline=study({1: 1000}), report=False)
+    run = cosim.run(own, baseline=study({1: 1000}), out=False)
     assert (run.metrics["min_frequency_hz"], run.metrics["peak_reduction_percent"]) == pytest.approx((49.95, 50))
 
 
@@ -128,7 +128,7 @@ def test_a_grid_with_only_a_frequency_has_its_section_and_metrics():
     "link", [{"delay": 7}, {"delay": 0.2}, {"jitter": 3}, {"outages": [[0, 9]]}, {"previous": True}]
 )
 def test_peaks_are_measured_from_when_the_disturbance_arrives(link):
-    run = cosim.run(study({1: 1000, 30: 200}, link=link), report=False)
+    run = cosim.run(study({1: 1000, 30: 200}, link=link), out=False)
     assert run.metrics["mean_peak_deviation_hz"] == pytest.approx(0.06)
 
 
@@ -148,7 +148,7 @@ def test_what_arrived_on_a_link_is_what_its_target_heard(sending_s, hearing_s, c
         "ear": {"type": Passing, "step": hearing_s},
     }
     link = {"from": "d.value", "to": "ear.given_mw", "scale": 2, **channel, **extras}
-    run = cosim.run(scenario(components, {"it": link}, duration=10, seed=seed), report=False)
+    run = cosim.run(scenario(components, {"it": link}, duration=10, seed=seed), out=False)
     topic = Topic(run)
     np.testing.assert_allclose(topic.arrived_on(topic.links[0]), run.signal("ear.passed_mw"), atol=1e-12)
 
@@ -164,8 +164,8 @@ class Boasting(cosim.Component):
 def test_a_built_in_metric_keeps_its_name_whatever_is_added():
     plain = study({1: 1000})
     plain["components"]["feeders"] = {"type": "feeders", "copies": 1}
-    before = cosim.run(plain, report=False)
-    after = cosim.run(plain | {"components": {"mine": {"type": Boasting}} | plain["components"]}, report=False)
+    before = cosim.run(plain, out=False)
+    after = cosim.run(plain | {"components": {"mine": {"type": Boasting}} | plain["components"]}, out=False)
     assert before.metrics.items() <= after.metrics.items()
     assert set(after.metrics) - set(before.metrics) == {
         "mine.min_frequency_hz",
@@ -211,6 +211,6 @@ def test_on_a_terminal_a_run_ends_with_its_warnings_the_summary_and_the_path(fla
 
 
 def test_a_changed_parameter_keeps_the_word_that_a_value_is_fitted():
-    run = cosim.run("gb-2019", set={"duration": 1}, report=False)
+    run = cosim.run("gb-2019", set={"duration": 1}, out=False)
     assert run.summary["description"].startswith("Changed from: ")
     assert "fitted" in run.summary["description"]

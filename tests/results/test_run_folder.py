@@ -1,8 +1,8 @@
+import contextlib
 import hashlib
 import json
 import signal
 import subprocess
-import time
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 
 import cosim
+from external.rig import started, wait_until
 from support import COSIM, cli, scenario
 from toys import Clock, giving
 
@@ -114,18 +115,30 @@ def test_metrics_are_flat_and_each_is_there_under_its_components_name():
     assert run.table("b.plan").mw.tolist() == [1.5]
 
 
+@pytest.fixture(scope="module")
+def waiting(tmp_path_factory):
+    """For each signal, a folder and a process that runs there. They start together, since each sleeps for seconds."""
+    with contextlib.ExitStack() as stack:
+        found = {}
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGKILL):
+            folder = tmp_path_factory.mktemp("stopped")
+            (folder / "slow.py").write_text(SLOW)
+            (folder / "slow.yaml").write_text("format: 1\nduration: 9 s\ncomponents: {slow: {type: slow.py:Slow}}\n")
+            process = started(*COSIM, "run", "slow.yaml", "--out", "out", cwd=folder, stderr=subprocess.PIPE, text=True)
+            found[number] = folder, stack.enter_context(process)
+        yield found
+
+
 @pytest.mark.parametrize(
     ("number", "code", "status", "times"),
     [(signal.SIGINT, 1, "interrupted", 6), (signal.SIGTERM, 1, "interrupted", 6), (signal.SIGKILL, -9, "running", 4)],
 )
-def test_a_run_that_is_stopped_still_opens(number, code, status, times):
-    Path("slow.py").write_text(SLOW)
-    Path("slow.yaml").write_text("format: 1\nduration: 9 s\ncomponents: {slow: {type: slow.py:Slow}}\n")
-    with subprocess.Popen([*COSIM, "run", "slow.yaml", "--out", "out"], stderr=subprocess.PIPE, text=True) as process:
-        while not Path("waiting").exists() and process.poll() is None:
-            time.sleep(0.05)
-        process.send_signal(number)
-        stderr = process.communicate(timeout=60)[1]
+def test_a_run_that_is_stopped_still_opens(waiting, monkeypatch, number, code, status, times):
+    folder, process = waiting[number]
+    monkeypatch.chdir(folder)
+    wait_until(lambda: Path("waiting").exists() or process.poll() is not None)
+    process.send_signal(number)
+    stderr = process.communicate(timeout=60)[1]
     run = cosim.open_run("out")
     assert (process.returncode, run.status) == (code, status)
     assert list(run.signal("slow.value")["value"]) == list(range(times))

@@ -52,7 +52,7 @@ def test_a_level_can_be_overridden_without_its_space():
 )
 def test_a_50_hz_controller_on_a_60_hz_grid_fails_the_run(name, overrides):
     with pytest.raises(cosim.RunError, match=f"{name} failed at t = 0 s: the frequency starts at 60 Hz"):
-        cosim.run("as4", set=LEAN | overrides | {"grid.nominal_frequency": 60}, report=False)
+        cosim.run("as4", set=LEAN | overrides | {"grid.nominal_frequency": 60}, out=False)
 
 
 def test_a_planner_with_a_misspelt_output_is_a_warning_of_the_run():
@@ -62,7 +62,7 @@ def test_a_planner_with_a_misspelt_output_is_a_warning_of_the_run():
         def step(self, time_s, inputs):
             return {"offsets_c": 1}
 
-    run = cosim.run("three-stage", set={"aggregator.type": Planner, "duration": "1 h"}, report=False)
+    run = cosim.run("three-stage", set={"aggregator.type": Planner, "duration": "1 h"}, out=False)
     assert any("aggregator.offsets_c feeds nothing" in warning for warning in run.summary["warnings"])
 
 

@@ -50,7 +50,7 @@ def heard(run, name):
 
 def test_as4_with_matching_links_gives_the_signals_of_as4():
     short = {"duration": "4 s", "feeders.copies": 2}
-    matched, explicit = (cosim.run(source, set=short, report=False) for source in (EXAMPLE, "as4"))
+    matched, explicit = (cosim.run(source, set=short, out=False) for source in (EXAMPLE, "as4"))
     assert matched.summary["signals"].keys() == explicit.summary["signals"].keys()
     assert np.asarray(explicit.signal("consumers.response_mw")).any()
     for name in explicit.summary["signals"]:
@@ -77,7 +77,7 @@ def test_check_lists_the_matches_and_overrides_reach_each():
 
 def test_each_match_has_its_own_channel_and_random_stream():
     parts = {"a": part(x=Output("s"), y=Output("s")), "b": part(x=Input("s"), y=Input("s"))}
-    run = cosim.run(scenario(parts, {"line": {"from": "a", "to": "b", "loss": 0.5}}, "60 s"), report=False)
+    run = cosim.run(scenario(parts, {"line": {"from": "a", "to": "b", "loss": 0.5}}, "60 s"), out=False)
     for port in "xy":
         lost = random_stream(0, f"links.line.{port}").random((60, 2))[:, 0] < 0.5
         assert run.metrics[f"links.line.{port}.messages_lost"] == lost.sum()
@@ -93,7 +93,7 @@ def test_the_resolved_scenario_matches_the_same_ports():
 def test_a_negotiation_can_be_written_with_matching_links():
     a, b = part(x=Output("s"), y=Input("s"), agreed=Output("1")), part(x=Input("s"), y=Output("s"))
     links = {"ask": {"from": "a", "to": "b", "negotiate": True}, "bid": {"from": "b", "to": "a", "negotiate": True}}
-    assert cosim.run(scenario({"a": a, "b": b}, links), report=False).metrics["negotiation_rounds"] == 2
+    assert cosim.run(scenario({"a": a, "b": b}, links), out=False).metrics["negotiation_rounds"] == 2
     with pytest.raises(cosim.InputError, match=r"links\.(ask|bid): this loop has no plant"):
         built({"ask": "a -> b", "bid": "b -> a"}, a=a, b=b)
 
@@ -147,7 +147,7 @@ def test_an_explicit_link_wins_and_nothing_counts_twice(sums, explicit, expected
         "b": part(x=Input("MW", default=0, sums=sums), extra=Input("MW", default=0, sums=True)),
         "c": part({"x": 100}, x=Output("MW")),
     }
-    run = cosim.run(scenario(parts, {"all": "a -> b", "one": explicit}), report=False)
+    run = cosim.run(scenario(parts, {"all": "a -> b", "one": explicit}), out=False)
     assert heard(run, "b.heard_x") == [expected]
 
 
@@ -199,7 +199,7 @@ def test_one_number_and_one_element_fit_each_other(given, value, taken, options)
     b = part(x=Input("kW", **taken))
     b["type"].heard_x = Output("kW", shape=taken["shape"])  # so the run fails if another shape arrives
     parts = {"a": part({"x": value}, x=Output("MW", **given)), "b": b}
-    run = cosim.run(scenario(parts, {"l": {"from": "a.x", "to": "b.x", **options}}, "2 s"), report=False)
+    run = cosim.run(scenario(parts, {"l": {"from": "a.x", "to": "b.x", **options}}, "2 s"), out=False)
     assert heard(run, "b.heard_x") == [0 if options else 2000, 2000]
 
 

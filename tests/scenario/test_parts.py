@@ -32,7 +32,7 @@ GAME = {
 
 def test_a_component_built_alone_has_the_parameters_step_and_draws_of_the_run():
     dice = cosim.build_component(GAME, "dice", set={"dice.sides": 20})
-    run = cosim.run(GAME, set={"dice.sides": 20}, report=False)
+    run = cosim.run(GAME, set={"dice.sides": 20}, out=False)
     assert (dice.params.sides, dice.context.step_s) == (20, 0.5)
     assert dice.step(0.0, {})["throw"] == run.signal("dice.throw").iloc[0, 0]
 

@@ -59,13 +59,13 @@ def test_the_baseline_has_the_same_plants_and_the_same_control_design():
 
 @pytest.mark.parametrize("name", ["as4", "as4-hybrid", "as4-lossy"])
 def test_with_no_disturbance_nothing_moves(name):
-    run = cosim.run(name, set={"disturbance.levels": {0: 0}, "duration": 4}, report=False)
+    run = cosim.run(name, set={"disturbance.levels": {0: 0}, "duration": 4}, out=False)
     assert (run.signal("grid.frequency_hz") == 50).all(axis=None)
     assert (run.signal("tso_price.price_dkk_per_kwh") == 0).all(axis=None)
 
 
 def test_in_the_lossy_scenario_consumers_stop_responding_two_seconds_into_an_outage():
-    run = cosim.run("as4-lossy", set={"duration": 12, "links.price.outages": [[4, 9]]}, report=False)
+    run = cosim.run("as4-lossy", set={"duration": 12, "links.price.outages": [[4, 9]]}, out=False)
     response = run.signal("consumers.response_mw").iloc[:, 0]
     assert (response.loc[2:5.5] < -50).all()
     assert (response.loc[6.3:9] == 0).all()
@@ -83,12 +83,12 @@ def test_an_outage_after_the_run_or_with_no_trim_brings_no_notice_of_the_trim(ch
 
 def test_a_swing_that_grows_within_a_short_run_is_a_warning():
     late = {"duration": 20, "links.price.delay": "400 ms", "feeders": None, "dso_price": None}
-    assert "growing" in cosim.run("as4", set=late, report=False).warnings[0]
+    assert "growing" in cosim.run("as4", set=late, out=False).warnings[0]
 
 
 def test_voltage_is_not_held_against_a_baseline_with_another_disturbance():
     other = {"extends": "as4-generators", "components": {"disturbance": {"levels": {0: "1 MW"}}}}
-    run = cosim.run("as4-generators", set={"duration": 4}, baseline=other, report=False)
+    run = cosim.run("as4-generators", set={"duration": 4}, baseline=other, out=False)
     assert "with scenario; no verdict: the runs have different disturbances" in Voltage(run).headlines()[0].note
 
 
@@ -107,7 +107,7 @@ def test_where_the_first_guess_is_far_off_the_trimmed_price_stays_within_4_point
 
 def test_the_meter_halves_the_networks_error_over_the_first_90_s():
     short = NO_FEEDERS | {"duration": 90}
-    trimmed, alone = (cosim.run("as4", set=short | more, report=False) for more in ({}, {"links.metered": None}))
+    trimmed, alone = (cosim.run("as4", set=short | more, out=False) for more in ({}, {"links.metered": None}))
     assert trimmed.metrics["reachable_error_percent"] < alone.metrics["reachable_error_percent"] / 2
 
 
@@ -123,7 +123,7 @@ def test_the_meter_halves_the_networks_error_over_the_first_90_s():
 def test_behind_slow_consumers_the_trimmed_price_leaves_at_most_a_tenth_more_frequency_error_than_the_inverse(slow):
     short = NO_FEEDERS | {"duration": 60} | slow
     trimmed, exact = (
-        cosim.run("as4", set=short | more, report=False) for more in ({}, {"tso_price.type": "inverse_price"})
+        cosim.run("as4", set=short | more, out=False) for more in ({}, {"tso_price.type": "inverse_price"})
     )
     assert trimmed.metrics["rms_deviation_hz"] < 1.1 * exact.metrics["rms_deviation_hz"]
     assert trimmed.warnings == []
@@ -135,7 +135,7 @@ def test_in_20_minutes_of_the_days_price_loop_the_areas_swing_only_if_an_untrimm
         night = NO_FEEDERS | dict.fromkeys(["fleet", "market", "live_fleet"]) | {"duration": "20 min"}
         night["consumers.lag"] = 0  # a lag filters most of the swing out of their answer
         night |= {"consumers.horizon": "day", "tso_plan.pattern": "random"}  # untrimmed, these give more than is asked
-        frequency_hz = cosim.run("tso-dso-day", set=night | changes, report=False).signal("grid.frequency_hz")
+        frequency_hz = cosim.run("tso-dso-day", set=night | changes, out=False).signal("grid.frequency_hz")
         return (frequency_hz.dk1 - frequency_hz.dk2).loc[900:].std()
 
     untrimmed, unasked_hz = {"links.metered": None}, swing_hz({"tso_request.gain": 0})

@@ -15,7 +15,7 @@ CONSUMERS_ALONE = dict.fromkeys(["dso_price", "fleet", "market", "live_fleet"])
 
 
 def incident(name, changes=None):
-    return cosim.run(name, set=SHORT | (CONSUMERS_ALONE if name == "denmark" else {}) | (changes or {}), report=False)
+    return cosim.run(name, set=SHORT | (CONSUMERS_ALONE if name == "denmark" else {}) | (changes or {}), out=False)
 
 
 @pytest.fixture(scope="module")

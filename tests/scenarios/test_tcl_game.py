@@ -93,7 +93,7 @@ def test_without_the_limit_the_north_pays_more_and_the_south_less(two_areas):
 @pytest.mark.parametrize("clusters", [1, 2, 8])
 def test_on_a_coarse_grid_the_number_of_clusters_moves_the_saving_by_under_3_percent(two_areas, clusters):
     changes = {"fleet.clusters": clusters, "fleet.samples": 2000, "market.tolerance": 5e-4}
-    run = cosim.run("tcl-game-two-area", set=QUICK | changes, report=False)
+    run = cosim.run("tcl-game-two-area", set=QUICK | changes, out=False)
     assert len(run.table("fleet.clusters")) == 2 * clusters
     assert run.metrics["baseline_cost_gbp"] == pytest.approx(two_areas.metrics["baseline_cost_gbp"])
     assert run.metrics["system_saving_gbp"] == pytest.approx(two_areas.metrics["system_saving_gbp"], rel=0.03)
@@ -113,7 +113,7 @@ def test_gb_loss_keeps_the_promise_when_all_reserve_ramps_and_breaks_it_without_
 @pytest.mark.slow
 @pytest.mark.parametrize(("duration", "message"), [("1 s", "nothing tripped"), ("6 s", "still falling")])
 def test_gb_loss_warns_when_it_ends_before_the_nadir(duration, message):
-    run = cosim.run("gb-loss", set=QUICK | {"duration": duration, "market.tolerance": 0.01}, report=False)
+    run = cosim.run("gb-loss", set=QUICK | {"duration": duration, "market.tolerance": 0.01}, out=False)
     assert sum(message in warning for warning in run.warnings) == 3
     assert not any("kept" in headline.note for headline in headlines_of(run))
 
@@ -121,7 +121,7 @@ def test_gb_loss_warns_when_it_ends_before_the_nadir(duration, message):
 def test_tso_dso_puts_the_fleet_on_the_grid_and_the_feeders():
     changes = QUICK | {"duration": "4 s", "market.tolerance": 0.01}
     run = cosim.run("tso-dso", set=changes, baseline="as4-generators", out="run")
-    apart = cosim.run("tso-dso", set=changes | {"links.fleet_response": None, "links.fleet_shift": None}, report=False)
+    apart = cosim.run("tso-dso", set=changes | {"links.fleet_response": None, "links.fleet_shift": None}, out=False)
     shift_mw = run.signal("live_fleet.shift_mw").iloc[:10, 0].mean()
     steady_mw = run.signal("live_fleet.power_mw").iloc[:10, 0].mean() - shift_mw
     assert steady_mw == pytest.approx(787.8 * 3000 / 43_420, rel=0.005)
@@ -136,7 +136,7 @@ def test_tso_dso_puts_the_fleet_on_the_grid_and_the_feeders():
 def test_ten_minutes_of_a_reduced_tso_dso_day_are_seeded_and_keep_the_areas_within_60_mhz():
     changes = QUICK | {"duration": "10 min", "feeders.step": "60 s", "dso_price.step": "60 s", "feeders.copies": 4}
     run = cosim.run("tso-dso-day", set=changes, out="run")
-    again = cosim.run("tso-dso-day", set=changes | {"duration": "1 min"}, report=False).signal("grid.frequency_hz")
+    again = cosim.run("tso-dso-day", set=changes | {"duration": "1 min"}, out=False).signal("grid.frequency_hz")
     frequency_hz = run.signal("grid.frequency_hz")
     assert frequency_hz.loc[:60].equals(again)
     assert np.diff(run.signal("tso_price.price_dkk_per_kwh").index).max() == 1

@@ -313,20 +313,14 @@ RATIO = ("RatioTapChanger", 11, {"stepVoltageIncrement": 1})
 SHIFTER = ("PhaseTapChangerSymmetrical", 16, {"voltageStepIncrement": 3})
 
 
-@pytest.mark.parametrize(
-    ("changer", "ratio"),
-    [
-        (SHIFTER, (1 + 0.075j) / (1 - 0.075j)),
-        (("PhaseTapChangerAsymmetrical", 16, {"voltageStepIncrement": 3, "windingConnectionAngle": 90}), 1 + 0.15j),
-        (("RatioTapChanger", 15, {"stepVoltageIncrement": 1, "RatioTapChangerTable": "#_table"}), 1.07),
-    ],
-)
-def test_a_cgmes_tap_changer_has_the_ratio_of_its_kind(changer, ratio):
-    assert ratio_of(read_network(with_transformer(changer)), near=1) == pytest.approx(ratio / 2, abs=1e-7)
+def test_an_asymmetrical_cgmes_phase_shifter_adds_its_steps_at_its_angle():
+    changer = ("PhaseTapChangerAsymmetrical", 16, {"voltageStepIncrement": 3, "windingConnectionAngle": 90})
+    assert ratio_of(read_network(with_transformer(changer)), near=1) == pytest.approx((1 + 0.15j) / 2, abs=1e-7)
 
 
-def test_a_cgmes_phase_shifters_reactance_rises_with_its_angle():
+def test_a_symmetrical_cgmes_phase_shifter_turns_the_voltage_and_its_reactance_rises_with_the_angle():
     net = read_network(with_transformer((*SHIFTER[:2], SHIFTER[2] | {"xMin": 1, "xMax": 2})))
+    assert ratio_of(net, near=1) == pytest.approx((1 + 0.075j) / (1 - 0.075j) / 2, abs=1e-7)
     share = (0.075**2 / (1 + 0.075**2)) / (0.15**2 / (1 + 0.15**2))
     assert net.trafo.vk_percent.item() == pytest.approx(10 * (1 + share))
 
@@ -336,8 +330,11 @@ def test_a_second_cgmes_tap_changer_on_one_winding_is_not_dropped():
         read_network(with_transformer(RATIO, SHIFTER))
 
 
-def test_a_cgmes_tap_control_has_its_dead_band():
-    (controller,) = read_network(with_transformer(RATIO, control=("voltage", "#_t2"))).controller.object
+def test_a_cgmes_tap_changer_has_the_ratio_of_its_table_and_its_control_has_its_dead_band():
+    changer = ("RatioTapChanger", 15, {"stepVoltageIncrement": 1, "RatioTapChangerTable": "#_table"})
+    net = read_network(with_transformer(changer, control=("voltage", "#_t2")))
+    assert ratio_of(net, near=1) == pytest.approx(1.07 / 2, abs=1e-7)
+    (controller,) = net.controller.object
     assert controller.side == "lv"
     assert (controller.vm_lower_pu, controller.vm_upper_pu) == pytest.approx((1.005, 1.035))
 

@@ -45,7 +45,7 @@ def by_hand(gain, errors, columns, grid_ms, agc_ms, delay_ms=0):
 
 
 def frequencies(description, **overrides):
-    return cosim.run(description, set=overrides, report=False).signal("grid.frequency_hz").to_numpy()
+    return cosim.run(description, set=overrides, out=False).signal("grid.frequency_hz").to_numpy()
 
 
 @pytest.mark.parametrize(("grid_ms", "agc_ms"), [(100, 100), (100, 1000), (200, 300), (300, 200)])
@@ -78,7 +78,7 @@ def test_a_delayed_command_acts_from_the_first_step_after_it_arrives(agc_ms, del
 
 def test_the_textbook_pair_settles_where_algebra_says():
     description = loop(grid_component(TEXTBOOK, "2 s"), levels={0: "187.5 MW"}, duration="300 s", area="dk1")
-    run = cosim.run(description, report=False)
+    run = cosim.run(description, out=False)
     assert list(run.signal("grid.frequency_hz").iloc[-1]) == pytest.approx([59.7, 59.7], abs=1e-6)
     assert run.signal("grid.tie_flow_mw")["dk1-dk2"].iloc[-1] == pytest.approx(-84.5, abs=1e-3)
     assert list(run.signal("grid.generation_mw").iloc[-1]) == pytest.approx([100, 80], abs=1e-3)
@@ -99,7 +99,7 @@ def test_with_no_disturbance_nothing_moves():
 
 
 def test_generation_damping_and_load_balance_the_change_in_stored_energy():
-    run = cosim.run(loop(grid_component(DANISH, "10 ms"), {"type": "lqr"}, {0: 600}, "4 s"), report=False)
+    run = cosim.run(loop(grid_component(DANISH, "10 ms"), {"type": "lqr"}, {0: 600}, "4 s"), out=False)
     deviation = run.signal("grid.frequency_hz").sum(axis=1) - 100
     surplus_mw = run.signal("grid.generation_mw").sum(axis=1) - 4 * 3000 / 50 * deviation - 600
     assert np.trapezoid(surplus_mw, surplus_mw.index) == pytest.approx(
@@ -116,7 +116,7 @@ def test_in_any_layout_the_disturbed_area_ends_up_covering_its_own_load(agc, pai
     areas = {name: area | {"rating": rating} for name, rating in zip("abc", (3000, 1000, 8000), strict=True)}
     ties = [{"between": list(pair), "synchronising": "1 GW/rad"} for pair in pairs]
     grid = {"type": "lfc", "step": 1, "areas": areas, "ties": ties}
-    run = cosim.run(loop(grid, {"type": agc}, {0: 100}, "150 s", area="b"), report=False)
+    run = cosim.run(loop(grid, {"type": agc}, {0: 100}, "150 s", area="b"), out=False)
     assert list(run.signal("grid.generation_mw").iloc[-1]) == pytest.approx([0, 100, 0], abs=0.05)
     assert list(run.signal("grid.frequency_hz").iloc[-1]) == pytest.approx([50] * 3, abs=1e-4)
     assert not run.warnings
@@ -135,7 +135,7 @@ def test_the_control_error_has_the_bias_that_the_grid_offers_also_if_that_is_zer
 
 def test_demand_can_be_the_lqrs_input():
     description = loop(grid_component(DANISH, 1), {"type": "lqr", "demand_area": "dk2"}, {0: 600}, "100 s")
-    run = cosim.run(description, set={"links.demand": "agc.request_mw -> grid.load_mw[dk2]"}, report=False)
+    run = cosim.run(description, set={"links.demand": "agc.request_mw -> grid.load_mw[dk2]"}, out=False)
     cut_mw, generated_mw = -run.signal("agc.request_mw").iloc[-1, 0], run.signal("grid.generation_mw")["dk2"].iloc[-1]
     assert cut_mw > 100
     assert cut_mw + generated_mw == pytest.approx(600, abs=0.1)
@@ -148,7 +148,7 @@ def test_goals_that_cannot_all_be_met_are_refused():
 
 def test_a_frequency_that_runs_away_fails_the_run():
     with pytest.raises(cosim.RunError, match=r"grid failed at t = [\d.]+ s: the frequency of dk\d ran away") as failed:
-        cosim.run(loop(grid_component(DANISH), {"type": "integral", "gain": 20}), report=False)
+        cosim.run(loop(grid_component(DANISH), {"type": "integral", "gain": 20}), out=False)
     assert len(failed.value.run.signal("grid.frequency_hz")) > 10
 
 

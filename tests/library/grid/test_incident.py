@@ -42,7 +42,7 @@ def test_the_figures_are_found_between_the_steps():
 
 
 def test_a_collapse_ends_the_run_as_a_result_with_its_signals():
-    ran = run(BARE, LOSS, "60 s")
+    ran = run(BARE, LOSS, "60 s", out="run")
     assert (ran.status, ran.metrics["collapse_s"]) == ("complete", pytest.approx(time_to(47), abs=1e-4))
     assert "a collapsed at t = 12.64 s" in ran.ended_early
     assert ran.signal("grid.frequency_hz").a.iloc[-1] == pytest.approx(47, abs=1e-5)
@@ -141,7 +141,7 @@ def test_a_doubt_about_the_measurements_file_is_a_warning_of_the_run():
 
 def test_the_errors_against_a_measurement_are_given():
     Path("trace.csv").write_text("time_s,frequency_hz\n0,50.03\n1,49.96\n2,\n3,50\n4,50\n9,40\n")
-    ran = run(duration="5 s", measured="trace.csv")
+    ran = run(duration="5 s", measured="trace.csv", out="run")
     assert ran.metrics["measured_rms_error_hz"] == pytest.approx(0.025)
     assert ran.metrics["measured_max_error_hz"] == pytest.approx(0.04)
 

@@ -18,7 +18,7 @@ RANDOM = {"type": "random_walk", "step": "500 ms", "deviation": "300 MW", "memor
 
 
 def as4(changes, **options):
-    return cosim.run("as4", set=NO_FEEDERS | changes, **{"report": False} | options)
+    return cosim.run("as4", set=NO_FEEDERS | {"engine": "direct"} | changes, **{"out": False} | options)
 
 
 LOADS = {
@@ -61,7 +61,7 @@ def test_a_price_of_the_wrong_sign_is_a_warning_before_the_trace_shows_it():
 @pytest.mark.parametrize(("duration_s", "outcome"), [(10, "not settled"), (30, "settles")])
 def test_a_stable_loop_gets_a_green_verdict_only_once_it_has_settled(duration_s, outcome):
     baseline = {"extends": "as4-generators", "components": {"feeders": None}}
-    run = as4({"duration": duration_s, "disturbance.levels": {1: 900}}, baseline=baseline, report=True)
+    run = as4({"duration": duration_s, "disturbance.levels": {1: 900}}, baseline=baseline, out="run")
     assert (run.metrics["frequency_stability"], run.warnings) == (outcome, [])
     assert any("has not settled" in text and "A run of about" in text for text in run.summary["notices"]) == (
         outcome != "settles"
@@ -91,7 +91,7 @@ class Island(cosim.Component):
 def test_a_second_grid_that_runs_away_is_named():
     grids = {name: {"type": Island, "step": 0.1, "pole": pole} for name, pole in (("north", -1), ("south", 0.3))}
     links = {name: f"trip.value -> {name}.load_mw" for name in grids}
-    run = cosim.run(scenario(grids | {"trip": {"type": "steps", "levels": {1: 100}}}, links, 12), report=False)
+    run = cosim.run(scenario(grids | {"trip": {"type": "steps", "levels": {1: 100}}}, links, 12), out=False)
     (warning,) = run.warnings
     assert "The frequency of south runs away" in warning
     assert "north" not in warning

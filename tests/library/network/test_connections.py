@@ -72,7 +72,7 @@ def with_grid(connection, links):
         "feeders": {"type": "feeders", **THREE, "connections": {"device": connection}},
     }
     links = {"in": "device.value -> feeders.device_drawn_mw", "out": "feeders.exchange_mw -> grid.load_mw[a]", **links}
-    return cosim.run(scenario(components, links, "2 s"), report=False)
+    return cosim.run(scenario(components, links, "2 s"), out=False)
 
 
 @pytest.mark.parametrize("linked", [False, True])

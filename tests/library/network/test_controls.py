@@ -12,7 +12,7 @@ BAND = (1.02, 1.04)
 
 
 def bench_of(net, step_s=1.0, **params):
-    return Bench(duration_s=1e5, step_s=step_s, network=saved(net, "n.json"), **params)
+    return Bench(duration_s=1e5, step_s=step_s, network=saved(net), **params)
 
 
 def on_runpp():
@@ -122,7 +122,7 @@ def test_a_feed_in_limit_curtails_and_the_grid_is_told():
     ],
 )
 def test_a_control_that_cannot_act_is_refused(params, words):
-    feeders = {"type": "feeders", "network": saved(substation(), "n.json"), **params}
+    feeders = {"type": "feeders", "network": saved(substation()), **params}
     with pytest.raises(cosim.InputError, match=words):
         cosim.run(scenario({"feeders": feeders}))
 

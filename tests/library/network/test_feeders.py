@@ -176,7 +176,7 @@ def test_stepping_takes_no_more_memory_as_time_passes():
 def test_a_feeder_that_fails_is_nan_with_a_warning_spares_the_grid_and_recovers():
     overrides = {"duration": "8 s", "feeders.copies": 10, "links.feeder_disturbance.scale": 1000}
     overrides["disturbance.levels"] = {"2 s": "50 MW", "5 s": "0 MW"}
-    run = cosim.run("as4-generators", set=overrides, report=False)
+    run = cosim.run("as4-generators", set=overrides, out=False)
     voltage_pu, converged = run.signal("feeders.min_voltage_pu"), run.signal("feeders.converged")
     assert converged["0"].tolist() == [1, 1, 0, 0, 0, 1, 1, 1]
     assert voltage_pu.isna().equals(converged == 0)

@@ -9,20 +9,22 @@ from feeder_bench import Bench
 from support import scenario
 
 
-def run_of(net, **params):
+def run_of(net, out=False, **params):
     feeders = {
         "type": "feeders",
-        "network": net if isinstance(net, str) else saved(net, "n.json"),
+        "network": net if isinstance(net, str) else saved(net),
         "area_peak": "3 GW",
         **params,
     }
     components = {"more": {"type": "steps", "levels": {"0 s": 0, "2 s": "1500 MW", "5 s": 0}}, "feeders": feeders}
-    return cosim.run(scenario(components, {"more": "more.value -> feeders.extra_load_mw"}, "8 s"))
+    return cosim.run(
+        scenario(components, {"more": "more.value -> feeders.extra_load_mw"}, "8 s", engine="direct"), out=out
+    )
 
 
 def test_an_overload_is_measured_warned_of_headlined_and_drawn():
     net = substation(0.3)
-    run, solved = run_of(net, min_voltage=0.9), runpp(net, 0.45, 0.09)
+    run, solved = run_of(net, "run", min_voltage=0.9), runpp(net, 0.45, 0.09)
     expected = {"max_line": solved.res_line.loading_percent[0], "max_transformer": solved.res_trafo.loading_percent[0]}
     for name, percent in (expected | {"max": expected["max_transformer"]}).items():
         assert run.metrics[f"{name}_loading_percent"] == pytest.approx(percent, rel=1e-6)
@@ -67,8 +69,8 @@ def test_one_line_with_no_rating_is_named(no_rating):
 
 
 def test_networks_of_different_sizes_keep_their_own_loadings():
-    nets = {"a": chain([0.1] * 3), "b": named("case33bw"), "c": substation()}
-    networks = {name: {"network": saved(net, f"{name}.json")} for name, net in nets.items()}
+    nets = {"a": chain([0.1] * 3), "c": substation()}
+    networks = {name: {"network": saved(nets[name]) if name in nets else "case33bw"} for name in "abc"}
     bench = Bench(networks=networks)
     outputs = bench.step()
     expected = [runpp(nets["a"]).res_line.loading_percent[0], np.nan, runpp(nets["c"]).res_trafo.loading_percent[0]]
@@ -79,7 +81,7 @@ def test_networks_of_different_sizes_keep_their_own_loadings():
 
 def test_the_drawing_gives_each_bus_its_own_place_and_leaves_open_lines_out():
     net = named("create_cigre_network_mv")
-    drawn = Bench(network=saved(net, "n.json")).component.tables()["worst_moment"]
+    drawn = Bench(network=saved(net)).component.tables()["worst_moment"]
     buses, opened = drawn[drawn.to_x.isna()], net.switch.element[~net.switch.closed]
     assert len(buses[["x", "y"]].drop_duplicates()) == len(net.bus)
     closed = {f"line-{index}" for index in net.line.index.difference(opened)} | {"trafo-0", "trafo-1"}

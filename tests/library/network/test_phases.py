@@ -2,6 +2,7 @@
 
 import json
 import sys
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +17,7 @@ from support import cli, scenario
 
 
 def on_street(net=None):
-    return {"network": saved(street() if net is None else net, "street.json"), "phases": 3}
+    return {"network": saved(street() if net is None else net), "phases": 3}
 
 
 def on_village(more=""):
@@ -37,6 +38,11 @@ def runpp_3ph_pu(net):
     return net.res_bus_3ph[["vm_a_pu", "vm_b_pu", "vm_c_pu"]].to_numpy()
 
 
+@cache
+def streets_lowest_pu():
+    return runpp_3ph_pu(street()).min()
+
+
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:tap_dependency_table")
 def test_the_european_feeder_follows_loading_and_shows_its_phases():
@@ -45,7 +51,7 @@ def test_the_european_feeder_follows_loading_and_shows_its_phases():
         net = named("ieee_european_lv_asymmetric")
         net.asymmetric_load["scaling"] *= loading
         expected_pu = runpp_3ph_pu(net)
-        run = cosim.run(feeders_alone(network="ieee_european_lv_asymmetric", phases=3, loading=loading), report=False)
+        run = cosim.run(feeders_alone(network="ieee_european_lv_asymmetric", phases=3, loading=loading), out=False)
         found_pu = run.table("feeders.phases").pivot(index="bus", columns="phase", values="min_voltage_pu")
         np.testing.assert_allclose(found_pu, expected_pu, atol=2e-4)
         spans_pu.append([run.metrics["min_voltage_pu"], run.metrics["max_voltage_pu"]])
@@ -121,7 +127,10 @@ def test_the_ports_are_those_of_a_balanced_run_and_a_price_moves_one_copy_only(s
 @pytest.mark.parametrize(("source", "band"), [(on_street, (0.97, 1.1)), (on_village, (0.955, 1.05))])
 def test_the_dsos_controllers_bring_the_worst_phase_into_band(source, band, controller):
     feeders = {"type": "feeders", **WILLING, **source(), "min_voltage": band[0], "max_voltage": band[1]}
-    run = cosim.run(scenario({"feeders": feeders, "dso": {"type": controller, "at": "feeders"}}, {}, "70 s"), out=False)
+    run = cosim.run(
+        scenario({"feeders": feeders, "dso": {"type": controller, "at": "feeders"}}, {}, "70 s", engine="direct"),
+        out=False,
+    )
     lowest_pu = run.signal("feeders.min_voltage_pu").iloc[:, 0]
     assert Bench(**source()).rest["min_voltage_pu"] < band[0] - 0.003
     assert (lowest_pu.iloc[-10:] >= band[0]).all()
@@ -131,7 +140,7 @@ def test_the_dsos_controllers_bring_the_worst_phase_into_band(source, band, cont
 def test_networks_of_all_three_kinds_mix():
     networks = {"street": on_street(), "village": on_village(), "paper": {"network": "case33bw"}}
     run = cosim.run(scenario({"feeders": {"type": "feeders", "networks": networks}}))
-    lowest_pu = [runpp_3ph_pu(street()).min(), min(by_opendss("circuit/village.dss").Circuit.AllBusMagPu()), 0.91309]
+    lowest_pu = [streets_lowest_pu(), min(by_opendss("circuit/village.dss").Circuit.AllBusMagPu()), 0.91309]
     assert run.table("feeders.feeders").min_voltage_pu.tolist() == pytest.approx(lowest_pu, abs=2e-4)
     assert run.table("feeders.phases").network.unique().tolist() == ["street", "village"]
 
@@ -151,7 +160,7 @@ def test_an_overload_of_one_phase_is_priced_down_and_stays_down():
     net.line.loc[1, "max_i_ka"] = 0.085
     feeders = {"type": "feeders", **WILLING, **on_street(net), "min_voltage": 0.85, "max_voltage": 1.15}
     dso = {"type": "sensitivity_price", "at": "feeders"}
-    run = cosim.run(scenario({"feeders": feeders, "dso": dso}, {}, "20 s"), out=False)
+    run = cosim.run(scenario({"feeders": feeders, "dso": dso}, {}, "20 s", engine="direct"), out=False)
     percent = run.signal("feeders.max_loading_percent").iloc[:, 0]
     assert Bench(**on_street(net)).rest["max_loading_percent"] > 115
     assert percent.iloc[-5:].tolist() == pytest.approx([98] * 5, abs=0.05)
@@ -169,8 +178,8 @@ def played(header, *rows, **params):
 
 def test_phases_that_differ_are_solved_one_by_one_unless_told_otherwise():
     given = on_street() | {"phases": None}
-    assert Bench(**given).rest["min_voltage_pu"] == pytest.approx([runpp_3ph_pu(street()).min()], abs=2e-4)
-    assert Bench(**given | {"phases": 1}).rest["min_voltage_pu"] > runpp_3ph_pu(street()).min() + 0.005
+    assert Bench(**given).rest["min_voltage_pu"] == pytest.approx([streets_lowest_pu()], abs=2e-4)
+    assert Bench(**given | {"phases": 1}).rest["min_voltage_pu"] > streets_lowest_pu() + 0.005
 
 
 def test_phases_that_differ_and_cannot_be_solved_are_refused_with_the_ways_out(monkeypatch):
@@ -244,5 +253,6 @@ def test_a_single_phase_inverter_lies_on_its_curve_at_its_own_phase():
     for _ in range(4):
         runpp_3ph_pu(net)
         net.asymmetric_sgen["q_c_mvar"] = -0.4 * 0.015 * (net.res_bus_3ph.vm_c_pu[4] - 0.95) / 0.1
-    assert abs(runpp_3ph_pu(net).min() - runpp_3ph_pu(street()).min()) > 2e-3
-    assert bench.rest["min_voltage_pu"] == pytest.approx([runpp_3ph_pu(net).min()], abs=2e-4)
+    lowest_pu = runpp_3ph_pu(net).min()
+    assert abs(lowest_pu - streets_lowest_pu()) > 2e-3
+    assert bench.rest["min_voltage_pu"] == pytest.approx([lowest_pu], abs=2e-4)

@@ -1,5 +1,6 @@
 import copy
 from datetime import datetime, timedelta
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -78,7 +79,7 @@ def test_profiles_and_generation_that_are_held_constant_are_pointed_out():
     for held in ("none", None):
         bench = Bench("2016-01-01T00:30+01:00", network=with_own_profiles(), profiles=held)
         assert served_mw(bench.rest) == pytest.approx(0.1) and "for 1 of its generators" in bench.messages[0][1]
-    ((level, text),) = Bench(duration_s=86_400, network=saved(substation(0.2, 0.1), "n.json")).messages
+    ((level, text),) = Bench(duration_s=86_400, network=saved(substation(0.2, 0.1))).messages
     assert level == "warning" and "the saved power is held, day and night" in text
 
 
@@ -89,10 +90,15 @@ def table(header, *rows):
     return "p.csv"
 
 
-def two_loads():
+@cache
+def _two_loads():
     net = substation(0.2, 0.1)
     pp.create_load(net, 1, 0.1, 0.05, scaling=0.5)
     return net
+
+
+def two_loads():
+    return copy.deepcopy(_two_loads())
 
 
 @pytest.mark.parametrize(
@@ -105,7 +111,7 @@ def two_loads():
 )
 def test_a_table_gives_powers_by_element_and_factors_by_type(header, columns):
     net, profiles = two_loads(), {"file": table(header, "100,1,0", "150,0.4,70"), "columns": columns}
-    bench = Bench(duration_s=1800, step_s=900, network=saved(net, "n.json"), profiles=profiles)
+    bench = Bench(duration_s=1800, step_s=900, network=saved(net), profiles=profiles)
     net.sgen["p_mw"] = 0.07
     expected = runpp(net, [0.15, 0.04], [0.03, 0.02]).res_bus.vm_pu
     assert served_mw(bench.step()) == pytest.approx(0.15)
@@ -113,22 +119,20 @@ def test_a_table_gives_powers_by_element_and_factors_by_type(header, columns):
 
 
 def test_loading_scales_a_factor():
-    bench = Bench(step_s=900, network=saved(substation(0.2), "n.json"), loading=0.5, profiles=table("load", "0.8", "1"))
+    bench = Bench(step_s=900, network=saved(substation(0.2)), loading=0.5, profiles=table("load", "0.8", "1"))
     assert served_mw(bench.rest) == pytest.approx(0.5 * 0.8 * 0.2)
 
 
 def test_a_column_in_kw_is_that_many_kw_whatever_scales_the_loads():
     params = {"copies": 3, "loading": 0.5, "spread": 0.3, "day_shape": [0.5] * 24}
     profiles = table("load-0 [kW],load-1 [kW]", "100,30", "100,30")
-    outputs = Bench(
-        duration_s=900, step_s=900, network=saved(two_loads(), "n.json"), profiles=profiles, **params
-    ).step()
+    outputs = Bench(duration_s=900, step_s=900, network=saved(two_loads()), profiles=profiles, **params).step()
     np.testing.assert_allclose(outputs["head_mw"] - outputs["loss_mw"], 0.1 + 0.03 - 0.1, atol=1e-8)
 
 
 def test_a_price_moves_its_share_of_the_profiles_load_and_only_that_reaches_the_grid():
     profiles = table("load,sgen", "0.5,1", "1,0")
-    bench = Bench(duration_s=900, step_s=900, network=saved(two_loads(), "n.json"), **WILLING, profiles=profiles)
+    bench = Bench(duration_s=900, step_s=900, network=saved(two_loads()), **WILLING, profiles=profiles)
     outputs, net = bench.step(1.0), two_loads()
     heads_mw = [runpp(net, by * net.load.p_mw, by * net.load.q_mvar).res_ext_grid.p_mw[0] for by in (0.2, 0.5)]
     assert outputs["dso_response_mw"] == pytest.approx(-0.6 * 0.125)
@@ -147,14 +151,14 @@ def test_a_column_in_kw_is_that_many_whatever_the_scaling(scaling, voltage_depen
     net.load["const_z_p_percent"] = 30.0 * voltage_dependent
     net.load.loc[1, "scaling"] = net.sgen.loc[0, "scaling"] = scaling
     profiles = table("load-1 [kW],sgen-0 [kW]", "80,30", "80,30")
-    bench = Bench(step_s=900, network=saved(net, "n.json"), profiles=profiles)
+    bench = Bench(step_s=900, network=saved(net), profiles=profiles)
     net.load.loc[1, ["p_mw", "q_mvar", "scaling"]], net.sgen.loc[0, ["p_mw", "scaling"]] = (0.08, 0.04, 1), (0.03, 1)
     np.testing.assert_allclose(bench.rest["voltage_pu"][0], runpp(net).res_bus.vm_pu, atol=1e-7)
 
 
 @pytest.mark.parametrize("header", ["load-1 [kvar],load-1 [kW]", "load-1_kvar,load-1_kw"])
 def test_reactive_power_is_played(header):
-    bench = Bench(step_s=900, network=saved(two_loads(), "n.json"), profiles=table(header, "7,90", "7,90"))
+    bench = Bench(step_s=900, network=saved(two_loads()), profiles=table(header, "7,90", "7,90"))
     assert powers(bench)[:, 1] == pytest.approx([90, 7])
 
 
@@ -163,7 +167,7 @@ def test_a_column_that_cannot_be_played_is_refused(row, words):
     net = two_loads()
     net.load.loc[1, "in_service"] = False
     with pytest.raises(cosim.InputError, match=words):
-        Bench(network=saved(net, "n.json"), profiles=table("load-1 [kW],load-0 [kW]", row, row))
+        Bench(network=saved(net), profiles=table("load-1 [kW],load-0 [kW]", row, row))
 
 
 def test_a_step_gets_the_mean_of_the_table_and_of_the_networks_own_profiles_beside_it():
@@ -179,7 +183,7 @@ def test_a_networks_year_plays_from_the_same_date_in_any_year_and_repeats(start,
     hours = pd.date_range("2016-01-01", periods=366 * 24, freq="h", tz="Europe/Berlin")
     columns = {"time": hours.strftime("%d.%m.%Y %H:%M"), "H0_pload": hours.dayofyear - 1, "H0_qload": 0.0}
     net["profiles"] = {"load": pd.DataFrame(columns)}
-    bench = Bench(start, duration_s=90_000, step_s=3600, network=saved(net, "year.json"))
+    bench = Bench(start, duration_s=90_000, step_s=3600, network=saved(net))
     assert [powers(bench, time_s)[0, 0] for time_s in (0, 86_400)] == pytest.approx(days)
     assert any(level == "notice" and "those of 2016" in text for level, text in bench.messages)
 
@@ -194,7 +198,7 @@ def test_a_file_that_was_set_can_then_be_given_its_unit():
 
 
 def test_powers_with_no_unit_are_doubted():
-    bench = Bench(step_s=900, network=saved(two_loads(), "n.json"), profiles=table("load", "1", "40"))
+    bench = Bench(step_s=900, network=saved(two_loads()), profiles=table("load", "1", "40"))
     assert any(level == "warning" and "by up to 40" in text for level, text in bench.messages)
 
 
@@ -213,7 +217,8 @@ def test_powers_with_no_unit_are_doubted():
     ],
 )
 def test_a_profile_that_does_not_fit_exits_2_and_is_named(network, profiles, header, words):
-    with_own_profiles(), saved(two_loads(), "n.json"), table(header, *[",".join("1" * len(header.split(",")))] * 2)
+    network = with_own_profiles() if network == "own.json" else saved(_two_loads())
+    table(header, *[",".join("1" * len(header.split(",")))] * 2)
     duration = "1 h" if words == "p.csv" else "15 min"
     feeders = f"{{type: feeders, step: 15 min, network: {network}, copies: 1, profiles: {profiles}}}"
     Path("s.yaml").write_text(

@@ -56,7 +56,7 @@ def test_a_comparison_says_when_feeders_never_come_back(run):
 
 
 def test_runs_with_different_feeders_are_not_held_against_each_other(run):
-    other = cosim.run(voltage_loop(False, loading=0.3), report=False)
+    other = cosim.run(voltage_loop(False, loading=0.3), out=False)
     (out_of_band,), (section,) = Voltage.compare({"as is": Voltage(run), "lighter": Voltage(other)})
     assert (out_of_band.value, out_of_band.tone) == ("0 s", "plain")
     assert "different feeders" in section.text
@@ -65,7 +65,7 @@ def test_runs_with_different_feeders_are_not_held_against_each_other(run):
 def test_a_second_component_gets_its_own_section_and_an_unrecorded_signal_is_left_out():
     two = voltage_loop(False, record={"min_voltage_pu": False})
     two["components"]["north"] = {"type": "feeders", "copies": 2, "loading": 0.5}
-    topic = Voltage(cosim.run(two, report=False))
+    topic = Voltage(cosim.run(two, out=False))
     sections, compared = topic.sections(), Voltage.compare({"one": topic, "other": topic})[1]
     assert [section.title for section in compared] == ["Voltage in feeders", "Voltage in north"]
     assert [section.title for section in sections] == ["Voltage in feeders", "Voltage in north"]
@@ -73,7 +73,7 @@ def test_a_second_component_gets_its_own_section_and_an_unrecorded_signal_is_lef
 
 
 def test_a_feeder_with_no_solution_is_the_headline_and_never_back_in_band():
-    run = cosim.run(voltage_loop(False), set={"disturbance.levels": {2: 1e5, 8: 0}}, report=False)
+    run = cosim.run(voltage_loop(False), set={"disturbance.levels": {2: 1e5, 8: 0}}, out=False)
     assert [(line.label, line.value, line.tone) for line in Voltage(run).headlines()] == [
         ("Voltage out of band", "6 s", "bad"),
         ("No power flow solution", "6 s", "bad"),
@@ -84,14 +84,14 @@ def test_the_worst_moment_is_not_picked_by_the_sources_voltage():
     net = cosim.read_network("case33bw")
     net.ext_grid["vm_pu"] = 1.05
     pandapower.to_json(net, "high.json")
-    run = cosim.run(voltage_loop(False, network="high.json"), set={"disturbance.levels": {5: 900, 8: 0}}, report=False)
+    run = cosim.run(voltage_loop(False, network="high.json"), set={"disturbance.levels": {5: 900, 8: 0}}, out=False)
     worst = run.table("feeders.worst_profile")
     assert (worst.time_s[0], worst.voltage_pu.min()) == (5, run.metrics["min_voltage_pu"])
 
 
 def test_feeders_that_nothing_disturbs_have_one_headline_no_empty_plot_and_their_worst_moment_by_the_clock():
     quiet = scenario({"feeders": {"type": "feeders", **PAPER, "copies": 10, "step": "1 h"}}, {}, "2 h")
-    topic = Voltage(cosim.run(quiet, set={"start": "2023-01-17T03:00+01:00"}, report=False))
+    topic = Voltage(cosim.run(quiet, set={"start": "2023-01-17T03:00+01:00"}, out=False))
     items, lowest_pu = by_title(topic.sections()), topic.run.metrics["min_voltage_pu"]
     assert [(line.label, line.value) for line in topic.headlines()] == [("Lowest voltage", f"{lowest_pu:.3f} pu")]
     assert [trace["name"] for trace in items["Lowest voltage"].data] == ["all feeders"]
@@ -122,5 +122,5 @@ def test_the_reports_top_states_copies_and_scaling_but_nothing_of_a_network_as_s
 
 def test_a_thinned_record_that_misses_the_worst_moment_says_so(run):
     thinned = voltage_loop(False, record={"min_voltage_pu": 10})
-    brief = cosim.run(thinned, set={"disturbance.levels": {2: 1400, 5: 0}}, report=False)
+    brief = cosim.run(thinned, set={"disturbance.levels": {2: 1400, 5: 0}}, out=False)
     assert ["misses the worst" in Voltage(each).sections()[0].text for each in (run, brief)] == [False, True]

@@ -190,11 +190,13 @@ def test_taps_and_profiles_are_kept_but_a_route_that_must_move_its_taps_is_read_
     assert moving.solve(*powers, taps + 1).vm_pu.min() != cold.solve(*powers, taps).vm_pu.min()
 
 
-def test_with_a_warm_cache_as4_is_checked_without_pandapower_pint_or_mosaik():
+def test_with_a_warm_cache_as4_is_checked_without_pandapower_pint_or_mosaik_and_runs_without_tensorflow():
     cached_balanced_route("case33bw")
     code = (
         "import sys, cosim.cli\ntry: cosim.cli.main()\n"
-        "finally: print('loaded', {'pandapower', 'pint', 'mosaik'} & set(sys.modules))"
+        "except SystemExit: print('loaded', {'pandapower', 'pint', 'mosaik'} & set(sys.modules))\n"
+        "cosim.run('as4', set={'duration': 2, 'feeders': None, 'dso_price': None}, out=False)\n"
+        "assert not {'tensorflow', 'keras'} & set(sys.modules)"
     )
     result = subprocess.run([sys.executable, "-c", code, "check", "as4"], capture_output=True, text=True, check=True)
     assert "as4 is valid" in result.stdout and "loaded set()" in result.stdout

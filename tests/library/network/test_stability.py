@@ -42,7 +42,7 @@ def run_loop(gain, closed=True):
     }
     links = {"load": "load.value -> line.disturbance_mw", "voltage": "line.min_voltage_pu -> dso.voltage_pu"}
     links["cut"] = "dso.cut_mw -> line.cut_mw" if closed else "load.value -> line.cut_mw"
-    return cosim.run(scenario(components, links, 40), report=False)
+    return cosim.run(scenario(components, links, 40), out=False)
 
 
 @pytest.mark.parametrize(
@@ -61,7 +61,7 @@ def test_a_voltage_that_nothing_controls_is_not_judged():
 def test_a_dso_price_with_too_much_gain_and_delay_is_a_warning():
     eager = {"dso_price.integral": -30, "dso_price.release": 500, "dso_price.hold": 0, "links.dso_price.delay": "2 s"}
     load = {"feeders.copies": 6, "disturbance.levels": {1: 1500}, "duration": 70}
-    run = cosim.run("as4", set=eager | load, report=False)
+    run = cosim.run("as4", set=eager | load, out=False)
     assert run.metrics["voltage_stability"] == "swings"
     assert any("The voltage of feeder" in warning for warning in run.warnings)
 
@@ -73,7 +73,7 @@ def test_a_voltage_that_devices_move_is_not_taken_for_an_unstable_loop():
         "dso": {"type": "pi_voltage_price"},
     }
     links = {"cars": "cars.value -> feeders.cars_drawn_mw", "heard": "feeders -> dso", "price": "dso -> feeders"}
-    run = cosim.run(scenario(components, links, 40), report=False)
+    run = cosim.run(scenario(components, links, 40), out=False)
     assert run.metrics["voltage_stability"] == "not judged"
     assert any("connected devices" in notice for notice in run.summary["notices"])
 

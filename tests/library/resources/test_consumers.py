@@ -30,7 +30,7 @@ def run_prices(levels, prices, start="15:00", duration="2 s", step="1 s", **para
         "plan": "plan.plan_dkk_per_kwh -> consumers.plan_dkk_per_kwh",
     }
     scenario = support.scenario(components, links, duration, start=f"2023-01-17T{start}+01:00")
-    return cosim.run(scenario, report=False)
+    return cosim.run(scenario, out=False)
 
 
 def response(run, port="response_mw"):

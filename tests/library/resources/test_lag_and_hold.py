@@ -27,7 +27,7 @@ def run_prices(levels, duration="10 s", step="0.1 s", start="15:00", later=ROOM_
         "price": "price.value -> consumers.price_dkk_per_kwh",
         "plan": "plan.plan_dkk_per_kwh -> consumers.plan_dkk_per_kwh",
     }
-    return cosim.run(support.scenario(components, links, duration, start=f"2023-01-17T{start}+01:00"), report=False)
+    return cosim.run(support.scenario(components, links, duration, start=f"2023-01-17T{start}+01:00"), out=False)
 
 
 def signal(run, port="response_mw"):

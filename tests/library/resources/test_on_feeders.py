@@ -31,7 +31,7 @@ def one_line(tso_price=-1, device=BANK | {"power": 1000}):
     components = {
         "tso": {"type": "steps", "levels": {0: "0 DKK/kWh", "18 min": f"{tso_price} DKK/kWh"}},
         "device": device,
-        "feeders": FEEDERS | {"network": saved(net, "line.json"), "connections": {"site": {"buses": [1]}}},
+        "feeders": FEEDERS | {"network": saved(net), "connections": {"site": {"buses": [1]}}},
         "dso": {"type": "sensitivity_price", "step": "6 min"},
     }
     links = {
@@ -60,7 +60,7 @@ def test_the_dsos_price_keeps_a_loading_at_its_limit_with_the_least_push():
     """With the batteries' 2 MW it takes 0.7 MW off a load of 1.5 MW, in the first step too."""
     net = chain([1.5])
     net.line["max_i_ka"] = 0.05
-    run = cosim.run(one_line(0), set={"feeders.network": saved(net, "heavy.json")}, out=False)
+    run = cosim.run(one_line(0), set={"feeders.network": saved(net)}, out=False)
     current = np.sqrt(3) * 0.98 * 0.05  # MW for each kV, at the limit less its margin
     bank_mw = current * (np.sqrt(10**2 - (1 * current) ** 2) - 2 * current) - 1.5
     assert loading_percent(run) == pytest.approx(98, abs=3)  # the first step's losses are not foreseen

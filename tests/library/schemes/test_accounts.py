@@ -50,7 +50,7 @@ def kettle(**overrides):
         "tso": {"type": "steps", "step": "15 min", "levels": {"0 h": "0.5 DKK/kWh", "1 h": "-1 DKK/kWh"}},
         "kettle": {"type": Kettle, "step": "15 min"},
     }
-    return cosim.run(scenario(components, {"price": "tso.value -> kettle.tariff"}, "2 h"), set=overrides, report=False)
+    return cosim.run(scenario(components, {"price": "tso.value -> kettle.tariff"}, "2 h"), set=overrides, out=False)
 
 
 def test_a_users_device_is_settled_by_its_roles():
@@ -157,7 +157,7 @@ def test_what_the_operators_pay_is_what_the_groups_gain(conflict):
 
 
 def test_a_run_with_no_price_has_no_accounts():
-    run = cosim.run("as4-generators", set={"duration": "2 s", "feeders": None}, report=False)
+    run = cosim.run("as4-generators", set={"duration": "2 s", "feeders": None}, out=False)
     assert "consumer_gain_dkk" not in run.metrics
 
 

@@ -1,4 +1,3 @@
-import re
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +7,7 @@ import pytest
 import cosim
 from example_networks import chain, named, runpp, saved, substation
 from feeder_bench import PAPER
-from support import ROOT, scenario
+from support import scenario
 
 CONTROLLERS = ["pi_voltage_price", "sensitivity_price"]
 LEVELS = {1: 1000, 30: 350, 60: 852, 90: 500, 120: 1148, 150: 1000, 180: 1300, 210: 1056, 240: 1500}
@@ -57,7 +56,7 @@ def test_the_price_comes_to_rest_and_is_released_when_the_disturbance_ends(contr
 @pytest.mark.parametrize("controller", CONTROLLERS)
 def test_over_voltage_from_solar_gets_a_negative_price_and_ends(controller):
     net = chain([0.5, 0.5, 0.5], solar_mw=2.0)
-    run = run_loop(controller, {0: 0}, "40 s", network=saved(net, "solar.json"), copies=3, loading=1)
+    run = run_loop(controller, {0: 0}, "40 s", network=saved(net), copies=3, loading=1)
     highest_pu = run.signal("feeders.overall_max_voltage_pu").iloc[:, 0]
     assert runpp(net).res_bus.vm_pu.max() > 1.05 > highest_pu.iloc[-1] > 1.04
     assert prices(run).iloc[-1, 0] < -0.2
@@ -66,7 +65,7 @@ def test_over_voltage_from_solar_gets_a_negative_price_and_ends(controller):
 
 @pytest.mark.parametrize("controller", CONTROLLERS)
 def test_a_source_set_at_the_upper_limit_draws_no_price(controller):
-    network = saved(chain([0.01, 0.01], source_pu=1.05), "raised.json")
+    network = saved(chain([0.01, 0.01], source_pu=1.05))
     run = run_loop(controller, {0: 0}, "5 s", network=network, copies=1, loading=1)
     assert not prices(run).to_numpy().any()
     assert run.metrics["time_out_of_band_s"] == 0
@@ -82,7 +81,7 @@ def test_the_band_is_restored_against_the_tso_only_when_the_dso_comes_first(cont
 
 @pytest.mark.parametrize("controller", CONTROLLERS)
 def test_mixed_networks_come_back_after_a_spell_with_no_solution(controller):
-    farm = {"network": saved(chain([0.3, 0.3, 0.3]), "farm.json"), "copies": 2, "loading": 1}
+    farm = {"network": saved(chain([0.3, 0.3, 0.3])), "copies": 2, "loading": 1}
     networks = {"farm": farm, "town": {"network": "case33bw", "copies": 3}}
     run = run_loop(controller, {0: 200_000, 3: 2000, 5: 1400}, "60 s", networks=networks)
     assert run.metrics["failed_power_flows"] == 6
@@ -90,8 +89,8 @@ def test_mixed_networks_come_back_after_a_spell_with_no_solution(controller):
 
 
 def test_on_as4_one_override_swaps_in_the_sensitivity_price_and_the_baseline_has_the_same_loads():
-    overrides = {"dso_price.type": "sensitivity_price", "start": "17:00", "duration": "10 s"}
-    run = cosim.run("as4", set=overrides, baseline="as4-generators", report=False)
+    overrides = {"dso_price.type": "sensitivity_price", "start": "17:00", "duration": "10 s", "engine": "direct"}
+    run = cosim.run("as4", set=overrides, baseline="as4-generators", out=False)
     assert 0 < run.metrics["time_out_of_band_s"] <= 5 < run.baseline.metrics["time_out_of_band_s"]
     assert run.signal("feeders.head_mw").loc[0].equals(run.baseline.signal("feeders.head_mw").loc[0])
 
@@ -121,14 +120,14 @@ def test_the_price_is_recorded_unless_that_takes_too_many_values(controller, mon
 
 
 def test_a_pi_controller_that_is_not_told_the_band_says_which_it_assumes():
-    run = cosim.run("as4", set={"links.dso_price_model": None, "duration": "1 s", "feeders.copies": 2}, report=False)
+    run = cosim.run("as4", set={"links.dso_price_model": None, "duration": "1 s", "feeders.copies": 2}, out=False)
     assert any("In dso_price, no `model` is wired, so it holds 0.95 to 1.05 pu" in warning for warning in run.warnings)
 
 
 @pytest.mark.parametrize(("load_mw", "solar_mw", "sign"), [(0.45, 0, 1), (0.3, 0.78, -1)])
 @pytest.mark.parametrize("delay", ["0 s", "2 s"])
 def test_an_overload_by_load_or_by_solar_is_priced_down_to_the_margin(load_mw, solar_mw, sign, delay):
-    network = saved(substation(load_mw, solar_mw), "s.json")
+    network = saved(substation(load_mw, solar_mw))
     run = run_loop("sensitivity_price", {0: 0}, "20 s", delay=delay, network=network, **AS_SAVED, min_voltage=0.9)
     loading = run.signal("feeders.max_loading_percent").iloc[:, 0]
     assert runpp(substation(load_mw, solar_mw)).res_trafo.loading_percent[0] > 115
@@ -140,7 +139,7 @@ def test_an_overload_by_load_or_by_solar_is_priced_down_to_the_margin(load_mw, s
 def test_one_price_holds_both_voltage_and_loading_and_stops_at_the_tighter(rated_ka, binding):
     net = chain([0.4, 0.4, 0.5])
     net.line["max_i_ka"] = 1.2 * rated_ka
-    run = run_loop("sensitivity_price", {0: 0}, "10 s", network=saved(net, "n.json"), **AS_SAVED, min_voltage=0.96)
+    run = run_loop("sensitivity_price", {0: 0}, "10 s", network=saved(net), **AS_SAVED, min_voltage=0.96)
     voltage_pu, loading = (
         run.signal(f"feeders.{name}").iloc[:, 0] for name in ("min_voltage_pu", "max_loading_percent")
     )
@@ -170,17 +169,33 @@ def test_a_cluster_that_cannot_relieve_an_overloaded_line_gets_no_price():
     net = substation(0.1)
     pp.create_line_from_parameters(net, 1, pp.create_bus(net, 0.4), 0.1, 0.1, 0.04, 0.0, 0.12)
     pp.create_load(net, 3, 0.1)
-    run = run_loop("sensitivity_price", {0: 0}, "5 s", network=saved(net, "n.json"), **AS_SAVED, clusters=[[2], [3]])
+    run = run_loop("sensitivity_price", {0: 0}, "5 s", network=saved(net), **AS_SAVED, clusters=[[2], [3]])
     assert prices(run).iloc[-1, 0] == 0 < prices(run).iloc[-1, 1]
 
 
+@pytest.fixture(scope="module")
+def cable_street():
+    net = named("")
+    grid, *street = pp.create_buses(net, 5, [10, 0.4, 0.4, 0.4, 0.4])
+    pp.create_ext_grid(net, grid, vm_pu=1.03)
+    pp.create_transformer(net, grid, street[0], "0.25 MVA 10/0.4 kV")
+    pp.create_lines(net, street[:-1], street[1:], 0.06, "NAYY 4x150 SE")
+    pp.create_loads(net, street[1:], 0.025, 0.005)
+    return saved(net)
+
+
 @pytest.mark.parametrize("seed", range(4))
-def test_the_tutorials_street_is_cleared_with_default_margins_and_every_car_is_charged(seed):
-    page = (ROOT / "docs/tutorials/dso.md").read_text(encoding="utf-8")
-    exec(re.search(r"```python\n(.*?)```", page, re.S)[1], {})
-    for name, text in re.findall(r'```\w+ title="(.*?)"\n(.*?)```', page, re.S):
-        Path(name).write_text(text)
-    run = cosim.run("priced.yaml", set={"seed": seed}, out=False)
+def test_a_street_is_cleared_with_default_margins_and_every_car_is_charged(cable_street, seed):
+    rows = (f"{4 * 3600 * row},{load}\n" for row, load in enumerate([0.6, 1.0, 0.8, 0.3, 0.4, 0.7, 0.6]))
+    Path("homes.csv").write_text("time_s,load\n" + "".join(rows))
+    cars = {"count": 45, "energy": "20 kWh", "arrival_deviation": "1 h", "steered_by": ["dso_price"]}
+    components = {
+        "feeders": {"type": "feeders", "step": "5 min", "network": cable_street, "profiles": "homes.csv"},
+        "cars": {"type": "ev_chargers", "at": "feeders", **cars},
+        "dso_price": {"type": "sensitivity_price", "at": "feeders"},
+    }
+    day = scenario(components, None, "24 h", start="2026-01-12T12:00+01:00", seed=seed, engine="direct")
+    run = cosim.run(day, out=False)
     assert run.signal("cars.unpriced_mw").max().item() > 0.2  # more than the first cable carries
     assert run.metrics["time_overloaded_s"] == run.metrics["time_out_of_band_s"] == 0
     assert run.metrics["charge_shortfall_mwh"] == 0
@@ -188,7 +203,7 @@ def test_the_tutorials_street_is_cleared_with_default_margins_and_every_car_is_c
 
 def test_a_rise_of_the_profile_is_priced_before_it_overloads():
     Path("day.csv").write_text("time,load\n0,0.3\n900,0.3\n1800,1\n2700,1\n3600,1\n")
-    feeders = {"network": saved(substation(0.3), "n.json"), "profiles": "day.csv", "min_voltage": 0.9}
+    feeders = {"network": saved(substation(0.3)), "profiles": "day.csv", "min_voltage": 0.9}
     components = {
         "base": {"type": "steps", "at": "feeders[2]", "levels": {0: "50 kW"}},
         "store": {"type": "batteries", "at": "feeders[2]", "count": 100, "steered_by": ["dso"]},

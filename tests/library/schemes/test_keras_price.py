@@ -26,7 +26,7 @@ def save_linear(keras, matrix, name="my.keras"):
 
 def run_model(name, levels=None, **options):
     scenario = price_loop(levels or {0: 0, 1: -42, 2: 900}, write_one_category(), **{"duration": "3 s"} | options)
-    return cosim.run(scenario, set={"tso_price.type": "keras_price", "tso_price.model": name}, report=False)
+    return cosim.run(scenario, set={"tso_price.type": "keras_price", "tso_price.model": name}, out=False)
 
 
 def prices(run):

@@ -148,7 +148,7 @@ def test_a_limit_that_no_device_can_relieve_does_not_hide_its_neighbour(scheme):
     source = street({"cars": together(4) | {"at": "feeders[1]"}}, scheme, duration="3 h")
     net = chain([HOMES_KW / 3000] * 3)
     net.line["max_i_ka"] = np.array([30, 1, 1000]) / 1000 / (10 * 3**0.5)
-    result = run(source, **{"feeders.network": saved(net, "pinched.json")})
+    result = run(source, **{"feeders.network": saved(net)})
     assert kw(result, "cars").max() == pytest.approx(30 - HOMES_KW, abs=0.2)
     assert result.table("dso.shortfalls").limit.tolist() == ["line-1"]
 

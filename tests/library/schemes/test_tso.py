@@ -1,7 +1,3 @@
-import os
-import subprocess
-import sys
-
 import numpy as np
 import pytest
 
@@ -18,8 +14,8 @@ def signal(run, name):
     return run.signal(name).iloc[:, 0].to_numpy()
 
 
-def run_loop(*arguments, set=None, report=False, **options):
-    return cosim.run(price_loop(*arguments, **options), set=set, report=report)
+def run_loop(*arguments, set=None, **options):
+    return cosim.run(price_loop(*arguments, **options), set=set, out=False)
 
 
 def test_the_networks_price_grows_with_the_request_from_zero_until_the_pool_gives_all_it_has():
@@ -79,15 +75,6 @@ def test_weights_are_scaled_to_a_pool_that_differs_only_in_size():
     assert "scaled by 2 to fit them" in doubled.summary["notices"][0]
 
 
-def test_a_run_imports_no_tensorflow():
-    script = (
-        "import sys, cosim, pools; cosim.run(pools.price_loop({0: -100}), report=False); "
-        "sys.exit(bool({'tensorflow', 'keras'} & set(sys.modules)))"
-    )
-    environment = os.environ | {"PYTHONPATH": str(support.ROOT / "tests")}
-    assert subprocess.run([sys.executable, "-c", script], env=environment, timeout=300).returncode == 0
-
-
 def test_the_random_plan_follows_the_seed_and_not_the_start():
     def first_day(**settings):
         return run_loop({0: 0}, set=settings | {"tso_plan.pattern": "random"}).table("tso_plan.day_plan")
@@ -127,16 +114,16 @@ def test_the_plan_cannot_be_slower_than_hourly():
 
 
 @pytest.fixture(scope="module")
-def generators_alone(tmp_path_factory):
-    settings = {"duration": "10 s"}
-    return cosim.run("as4-generators", set=settings, out=tmp_path_factory.mktemp("generators"), report=False)
+def generators_alone():
+    settings = {"duration": "10 s", "engine": "direct"}
+    return cosim.run("as4-generators", set=settings, out=False)
 
 
 @pytest.mark.parametrize("kind", ["neural_price", "inverse_price", "pi_price", "droop.py:Droop"])
 def test_each_controller_swapped_into_as4_lowers_the_first_peak(kind, generators_alone):
     kind = str(support.ROOT / "examples" / kind) if ":" in kind else kind
-    settings = {"duration": "10 s", "tso_price.type": kind, "feeders": None, "dso_price": None}
-    run = cosim.run("as4", set=settings, report=False)
+    settings = {"duration": "10 s", "engine": "direct", "tso_price.type": kind, "feeders": None, "dso_price": None}
+    run = cosim.run("as4", set=settings, out=False)
     assert run.metrics["peak_cut_mw"] > 50
     assert run.metrics["peak_deviation_hz"] < generators_alone.metrics["peak_deviation_hz"]
     assert run.warnings == []

@@ -9,14 +9,14 @@ from support import scenario
 
 def test_levels_hold_from_their_time_in_the_first_levels_unit():
     levels = {"300 ms": "2 kW", "0.1 s": "1 MW"}
-    run = cosim.run(scenario({"s": {"type": "steps", "step": 0.1, "levels": levels}}, duration=0.5), report=False)
+    run = cosim.run(scenario({"s": {"type": "steps", "step": 0.1, "levels": levels}}, duration=0.5), out=False)
     assert run.signal("s.value")["value"].to_dict() == {0: 0, 0.1: 1000, 0.2: 1000, 0.3: 2, 0.4: 2}
     assert run.signal("s.value").attrs["unit"] == "kW"
 
 
 def test_a_level_that_falls_between_steps_is_a_warning():
     steps = {"type": "steps", "step": 1, "unit": "degC", "levels": {0.2: 5, 0.4: 0}}
-    run = cosim.run(scenario({"s": steps}), report=False)
+    run = cosim.run(scenario({"s": steps}), out=False)
     assert "from 0.2 s" in run.warnings[0]
 
 

@@ -32,7 +32,7 @@ IDEAL_DEMAND = {
 )
 def test_with_ideal_demand_a_swing_grows_as_fast_as_the_linearised_loop_says(scenario, period_s, delay_s):
     timing = {"tso_request.step": period_s, "links.ideal.delay": delay_s}
-    run = cosim.run(scenario, set=SETTINGS | ONE_STEP | IDEAL_DEMAND | timing, report=False)
+    run = cosim.run(scenario, set=SETTINGS | ONE_STEP | IDEAL_DEMAND | timing, out=False)
     expected = growth_per_s(scenario, period_s, delay_s)
     assert expected > 0
     assert math.log(run.metrics["oscillation_ratio"]) / 40 == pytest.approx(expected, abs=0.005)

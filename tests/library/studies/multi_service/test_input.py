@@ -13,7 +13,7 @@ BRIEF = {"duration": "20 s", "devices.samples": 50, "aggregator.compare": False}
 
 
 def plan(settings):
-    return cosim.run("multi-service", set=BRIEF | settings, report=False).table("aggregator.plan")
+    return cosim.run("multi-service", set=BRIEF | settings, out=False).table("aggregator.plan")
 
 
 def write(name, column, values, start="2026-02-10 00:00Z", freq="30min"):

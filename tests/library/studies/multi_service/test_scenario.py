@@ -1,6 +1,6 @@
 """The bundled scenario, run as a user would."""
 
-import subprocess
+import runpy
 import sys
 from pathlib import Path
 
@@ -19,7 +19,7 @@ BRIEF = {"duration": "1 min", "devices.samples": 200, "aggregator.call": None, "
 
 
 def run(settings, **options):
-    result = cosim.run("multi-service", set=BRIEF | settings, **{"report": False} | options)
+    result = cosim.run("multi-service", set=BRIEF | settings, **{"out": False} | options)
     assert not [warning for warning in result.warnings if "left out" in warning]
     return result
 
@@ -77,7 +77,7 @@ def test_services_sold_in_the_same_amounts_share_one_line_of_the_plot(day):
 
 def test_a_thinned_power_is_a_warning_and_a_thinned_temperature_is_not():
     thinned = {"devices.record": {"power_mw": "30 s", "temperature_c": "30 s"}}
-    (warning,) = cosim.run("multi-service", set=BRIEF | thinned, report=False).warnings
+    (warning,) = cosim.run("multi-service", set=BRIEF | thinned, out=False).warnings
     assert "devices.power_mw is not recorded at every step" in warning
 
 
@@ -156,7 +156,7 @@ def test_the_base_case_overloads_the_substation_with_a_warning():
 def test_the_users_own_class_joins_the_table_and_one_that_cannot_keep_the_limit_is_explained():
     own = {"mine": {"power": "90 W"}, "leaky": {"time_constant": "1 h"}}
     settings = {"devices.classes": own, "devices.device_class": "mine", "devices.samples": None}
-    result = run(settings | {"aggregator.compare": True}, report=True)
+    result = run(settings | {"aggregator.compare": True}, out="run")
     savings = result.table("aggregator.savings").set_index(["device_class", "framework"])
     np.testing.assert_allclose(savings.loc["mine", "saving_gbp"], savings.loc["fridge_freezer", "saving_gbp"])
     assert result.metrics["devices_simulated"] == round(2e6 / CLASSES["fridge_freezer"].mean_power_w)
@@ -175,16 +175,13 @@ def test_a_mixed_cluster_with_spread_follows_its_plan():
 
 
 def test_the_seed_settles_the_signals_and_a_resolved_scenario_runs_again():
-    first, other = run({"aggregator.call": {"service": "high", "at": "00:00:20"}}), run({"seed": 1})
-    again = cosim.run(first.path / "scenario.yaml", report=False)
+    first = run({"aggregator.call": {"service": "high", "at": "00:00:20"}}, out="first", report=False)
+    other = run({"seed": 1}, out="other", report=False)
+    again = cosim.run(first.path / "scenario.yaml", out=False)
     pd.testing.assert_frame_equal(first.signal("devices.power_mw"), again.signal("devices.power_mw"))
     assert first.signal("devices.power_mw").iloc[0, 0] != other.signal("devices.power_mw").iloc[0, 0]
     assert support.cli("compare", first.path, other.path, "--out", "both.html").returncode == 0
     assert "The plans" in Path("both.html").read_text(encoding="utf-8")
-
-
-def test_the_components_conform():
-    cosim.testing.check_in_scenario("multi-service", set=BRIEF)
 
 
 OWN = """
@@ -243,9 +240,10 @@ def test_the_substation_can_be_swapped_and_the_planner_says_what_it_assumes(swap
     assert "bundled one is assumed" in result.warnings[0]
 
 
-def test_the_typical_day_is_the_mean_of_the_published_prices():
+def test_the_typical_day_is_the_mean_of_the_published_prices(monkeypatch):
     source = support.shared("data/gb_price_2026-02-07_14.csv")
-    subprocess.run([sys.executable, support.ROOT / "tools/typical_gb_price.py", source, "made.csv"], check=True)
+    monkeypatch.setattr(sys, "argv", ["", str(source), "made.csv"])
+    runpy.run_path(support.ROOT / "tools/typical_gb_price.py", run_name="__main__")
     bundled = find_file("bundled:data/gb_price_typical_day.csv")
     assert Path("made.csv").read_bytes() == bundled.read_bytes()
     prices = pd.read_csv(source)

@@ -12,7 +12,7 @@ WIND = "market.areas.gb.generators.wind"
 
 
 def game(name="tcl-game", **changes):
-    return cosim.run(name, set=QUICK | {key.replace("__", "."): value for key, value in changes.items()}, report=False)
+    return cosim.run(name, set=QUICK | {key.replace("__", "."): value for key, value in changes.items()}, out=False)
 
 
 @pytest.fixture
@@ -49,7 +49,7 @@ class Tariff(cosim.Component):
 
 def test_a_real_day_runs_from_a_file():
     changes = {"market.profile": str(shared("data/gb_2024-01.csv")), "start": "2024-01-17"}
-    metrics = cosim.run("tcl-game", set=changes, report=False).metrics
+    metrics = cosim.run("tcl-game", set=changes, out=False).metrics
     assert (metrics["baseline_cost_gbp"], metrics["system_cost_gbp"]) == pytest.approx(
         (68_663_419, 68_395_912), rel=1e-5
     )
@@ -74,7 +74,7 @@ def test_demand_may_be_a_sum_and_availability_a_power(profile):
     columns = {"a_gw": DEMAND_MW / 4e3, "b_mw": 0.75 * DEMAND_MW, "blown_mw": 500 * WIND_PU, "built_gw": 0.5}
     changes = {"market.areas.gb.demand": ["a_gw", "b_mw"], "fleet": None}
     changes |= {f"{WIND}.availability": "blown_mw", f"{WIND}.availability_of": "built_gw"}
-    run = cosim.run("tcl-game", set=profile(**columns) | changes, report=False)
+    run = cosim.run("tcl-game", set=profile(**columns) | changes, out=False)
     wind = run.table("market.dispatch").query("case == 'game' and generator == 'wind'")
     assert run.table("market.areas").query("case == 'game'").demand_mw.to_numpy() == pytest.approx(DEMAND_MW)
     assert (wind.output_mw + wind.curtailed_mw).to_numpy() == pytest.approx(40_000 * WIND_PU)
@@ -96,7 +96,7 @@ def test_the_fleet_can_be_replaced(profile):
 
 def test_a_unit_given_for_the_profile_is_that_of_its_demand(profile):
     changes = {"market.read.unit": "GW", "market.areas.gb.demand": "load", "fleet": None}
-    run = cosim.run("tcl-game", set=profile(load=DEMAND_MW / 1e3) | changes, report=False)
+    run = cosim.run("tcl-game", set=profile(load=DEMAND_MW / 1e3) | changes, out=False)
     assert run.table("market.areas").query("case == 'game'").demand_mw.to_numpy() == pytest.approx(DEMAND_MW)
 
 
@@ -107,8 +107,8 @@ def test_the_market_can_be_replaced():
 
 
 def test_the_market_runs_alone_and_its_default_system_is_the_bundled_one():
-    alone = cosim.run(scenario({"market": {"type": "market"}}, duration="24 h"), report=False)
-    bundled = cosim.run("tcl-game", set={"fleet": None}, report=False)
+    alone = cosim.run(scenario({"market": {"type": "market"}}, duration="24 h"), out=False)
+    bundled = cosim.run("tcl-game", set={"fleet": None}, out=False)
     assert alone.scenario["components"]["market"] == bundled.scenario["components"]["market"]
     assert alone.metrics["system_cost_gbp"] == pytest.approx(alone.metrics["baseline_cost_gbp"])
 
@@ -125,7 +125,7 @@ def test_the_bids_of_two_fleets_add_up():
     }
     half = whole.scenario["components"]["fleet"] | {"count": 10e6}
     document = whole.scenario | {"components": {"fleet": half, "other": half, "market": {"type": "market"}}}
-    halves = cosim.run(document, set=links, report=False)
+    halves = cosim.run(document, set=links, out=False)
     for name in ("system_cost_gbp", "baseline_cost_gbp"):
         assert halves.metrics[name] == pytest.approx(whole.metrics[name], rel=1e-4)
     assert whole.metrics["central_cost_gbp"] < halves.metrics["central_cost_gbp"] < whole.metrics["baseline_cost_gbp"]
@@ -136,7 +136,7 @@ def test_a_fleet_listed_after_the_market_is_an_error_rather_than_a_wrong_baselin
     document = game(market__max_rounds=1).scenario
     document["components"] = dict(reversed(document["components"].items()))
     with pytest.raises(cosim.CosimError, match="List the fleet before the market"):
-        cosim.run(document, report=False)
+        cosim.run(document, out=False)
 
 
 @pytest.mark.parametrize("limit", ["market.max_rounds=3", "links.power_bid.max_rounds=4"])
@@ -168,7 +168,7 @@ def test_a_day_that_only_an_unknown_bidders_load_makes_secure_still_runs(profile
         def step(self, time_s, inputs):
             return {"power_mw": np.full((1, 48), 30e3)}
 
-    run = cosim.run("tcl-game", set=profile(demand_mw=100.0) | {"fleet.type": Large}, report=False)
+    run = cosim.run("tcl-game", set=profile(demand_mw=100.0) | {"fleet.type": Large}, out=False)
     assert "only if the first bids make up" in run.summary["notices"][0]
 
 
@@ -205,4 +205,4 @@ def test_a_day_that_only_a_bidder_who_generates_can_serve_still_runs(profile):
         def step(self, time_s, inputs):
             return {"power_mw": np.full((1, 48), -60e3)}
 
-    assert cosim.run("tcl-game", set=profile(demand_mw=99e3) | {"fleet.type": Generating}, report=False).metrics
+    assert cosim.run("tcl-game", set=profile(demand_mw=99e3) | {"fleet.type": Generating}, out=False).metrics

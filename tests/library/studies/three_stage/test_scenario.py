@@ -121,7 +121,7 @@ def test_a_slow_release_cuts_the_rebound_and_runs_compare(run):
 def test_the_papers_solvers_give_a_sound_plan_with_no_proof():
     solver = {"stage_1": "nsga2", "stage_2": "pso", "stage_3": "pso", "population": 8, "generations": 4}
     changes = {"aggregator.solver": solver, "aggregator.compare": False, "duration": "1 h"}
-    found = cosim.run("three-stage", set=SMALL | changes, report=False)
+    found = cosim.run("three-stage", set=SMALL | changes, out=False)
     assert found.metrics["load_fitting_ratio"] >= 0.9 and len(found.table("aggregator.front")) <= 8
     assert found.table("aggregator.aggregators").discomfort_bound.isna().all()
 
@@ -129,7 +129,7 @@ def test_the_papers_solvers_give_a_sound_plan_with_no_proof():
 @pytest.mark.slow
 def test_a_peak_limit_that_the_plan_keeps_and_the_day_breaks_is_a_warning():
     changes = {"aggregator.peak_limit": "750 kW", "aggregator.battery": False, "duration": "16 h"}
-    run = cosim.run("three-stage", set=QUICK | changes, report=False)
+    run = cosim.run("three-stage", set=QUICK | changes, out=False)
     assert run.metrics["planned_peak_mw"] <= 0.75 < run.metrics["realised_peak_mw"]
     (warning,) = run.warnings
     assert warning.endswith("is above the peak_limit of 0.75 MW.")
@@ -140,14 +140,14 @@ def test_a_peak_limit_that_the_plan_keeps_and_the_day_breaks_is_a_warning():
 @pytest.mark.slow
 def test_a_thinned_voltage_and_a_broken_floor_are_warnings():
     changes = {"network.record.min_voltage_pu": "2 h", "aggregator.min_voltage": 0.92, "duration": "19 h"}
-    voltage, *_, thinned = cosim.run("three-stage", set=QUICK | changes, report=False).warnings
+    voltage, *_, thinned = cosim.run("three-stage", set=QUICK | changes, out=False).warnings
     assert "the floor is 0.92 pu" in voltage and "network.min_voltage_pu is not recorded at every step" in thinned
 
 
 @pytest.mark.slow
 def test_a_peak_above_the_forecast_before_any_regulation_is_not_blamed_on_it():
     changes = {"aggregator.begin": "20 h", "aggregator.end": "21 h", "links.base_load.scale": 1.1, "duration": "16 h"}
-    run = cosim.run("three-stage", set=QUICK | changes, report=False)
+    run = cosim.run("three-stage", set=QUICK | changes, out=False)
     assert run.metrics["realised_peak_mw"] > run.metrics["unregulated_peak_mw"] and not run.warnings
 
 
@@ -155,7 +155,7 @@ def test_a_price_file_sets_the_regulation():
     rows = [f"{hour:02d}:00,{500 if hour == 7 else -10}" for hour in range(24)]
     Path("price.csv").write_text("\n".join(["time,price (CNY/MWh)", *rows]))
     changes = {"day.price.file": "price.csv", "aggregator.rule": "most_profit", "aggregator.fitting_ratio": 0.5}
-    run = cosim.run("three-stage", set=QUICK | changes | {"duration": "7.5 h"}, report=False)
+    run = cosim.run("three-stage", set=QUICK | changes | {"duration": "7.5 h"}, out=False)
     top_kw = 0.5 / (2 * 20 * (8.25e-5 + 4.5e-4))
     assert run.table("aggregator.hours").regulation_kw.to_numpy() == pytest.approx(top_kw * (np.arange(24) == 7))
     assert not run.warnings and run.metrics["rebound_kwh"] is None
@@ -165,7 +165,7 @@ def test_a_price_file_sets_the_regulation():
 def test_a_mild_day_that_sheds_all_the_load_has_a_plan():
     Path("mild.csv").write_text("time,temperature_c,ghi\n00:00,20,0\n12:00,22,0\n")
     changes = {"day.weather.file": "mild.csv", "devices.aggregators.dagg1": None, "duration": "1 h"}
-    run = cosim.run("three-stage", set=QUICK | changes | {"aggregator.bids.dagg1": None}, report=False)
+    run = cosim.run("three-stage", set=QUICK | changes | {"aggregator.bids.dagg1": None}, out=False)
     hours = run.table("aggregator.hours").query("in_window")
     assert hours.regulation_kw.sum() == pytest.approx(hours.baseline_kw.sum()) and hours.regulation_kw.any()
     assert run.metrics["load_fitting_ratio"] >= 0.9 and not run.warnings
@@ -203,7 +203,7 @@ def test_a_load_that_the_network_cannot_carry_is_bad_input():
 def test_a_plan_too_large_to_check_says_so_and_fails_in_the_run(monkeypatch):
     monkeypatch.setattr("cosim.library.studies.three_stage.planner.MAX_CHECKED_DEVICE_DAYS", 0)
     with pytest.raises(cosim.RunError, match=r"voltage limit cannot be met in \d\d:00-\d\d:00.* kW too much") as caught:
-        cosim.run("three-stage", set=SMALL | {"aggregator.max_voltage_change": "0.3 %"}, report=False)
+        cosim.run("three-stage", set=SMALL | {"aggregator.max_voltage_change": "0.3 %"}, out=False)
     assert not caught.value.run.tables and "only the run shows" in caught.value.run.summary["notices"][0]
 
 
@@ -234,7 +234,7 @@ def test_without_the_devices_response_no_change_of_voltage_is_claimed():
 def test_the_planner_can_be_swapped():
     Path("own.py").write_text(OWN)
     kept = {key: value for key, value in SMALL.items() if not key.startswith("aggregator.")}
-    run = cosim.run("three-stage", set=kept | {"aggregator.type": "own.py:Warmer", "duration": "1 h"}, report=False)
+    run = cosim.run("three-stage", set=kept | {"aggregator.type": "own.py:Warmer", "duration": "1 h"}, out=False)
     assert not run.warnings and (run.signal("devices.response_mw").sum() < 0).all()
 
 
