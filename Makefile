@@ -18,7 +18,7 @@ unexport PYTHONDONTWRITEBYTECODE
 .PHONY: run test test-slow test-lowest lint bench docs install dev
 
 run: install
-	$(BIN)/cosim run tso-dso --baseline as4-generators
+	$(BIN)/cosim run street
 
 test: dev
 	$(BIN)/python $(PYTEST) -m "not slow and not peers" $(ARGS)

@@ -17,57 +17,59 @@ markdown_extensions:
 
 nav:
   - Overview: README.md
+  - Contents and installing: docs/index.md
   - Tutorials:
-      - "TSO: demand after a trip": docs/tutorials/tso.md
-      - "DSO: congestion": docs/tutorials/dso.md
-      - "Researcher: a controller": docs/tutorials/researcher.md
-      - "Researcher: a scheme": docs/tutorials/scheme.md
-  - How to:
-      - Write a scenario: docs/scenarios.md
-      - Use your data: docs/your-data.md
-      - Use your network: docs/networks.md
-      - Use your consumers: docs/your-own-area.md
-      - Steer a resource: docs/resources.md
-      - Choose a scheme: docs/schemes.md
-      - Join a transmission network: docs/transmission.md
-      - Write a component: docs/write-a-controller.md
-      - Plug in a simulator: docs/outside-simulators.md
-      - Step it yourself: docs/stepping.md
-      - Read and extend reports: docs/reports.md
-      - Find margins: docs/analysis.md
-      - Prequalify: docs/prequalification.md
-      - Tune: docs/tuning.md
-      - Sweep: docs/sweeps.md
-      - Size: docs/sizing.md
-      - FFR against inertia: docs/ffr-against-inertia.md
-      - Hosting capacity: docs/hosting-capacity.md
-      - Run in containers: docs/containers.md
+      - docs/tutorials/street.md
+      - docs/tutorials/reserve.md
+      - docs/tutorials/own.md
+  - Build a study:
+      - docs/scenarios.md
+      - docs/your-data.md
+      - docs/networks.md
+      - docs/transmission.md
+      - docs/your-own-area.md
+      - docs/schemes.md
+  - Add your own code:
+      - docs/resources.md
+      - docs/write-a-controller.md
+      - docs/outside-simulators.md
+      - docs/stepping.md
       - Examples: examples/README.md
+  - Get an answer:
+      - docs/reports.md
+      - docs/sweeps.md
+      - docs/sizing.md
+      - docs/hosting-capacity.md
+      - docs/balancing.md
+      - docs/analysis.md
+      - docs/tuning.md
+      - docs/prequalification.md
+      - docs/containers.md
   - Models:
-      - Frequency: docs/models/frequency.md
-      - Power system: docs/models/power-system.md
-      - Consumers: docs/models/consumers.md
-      - TSO price: docs/models/tso-price.md
-      - Feeders: docs/models/feeders.md
-      - Devices and accounts: docs/models/devices.md
-      - Households: docs/models/households.md
-      - Fridges in real time: docs/papers/fridges.md
-      - The market game: docs/papers/market-game.md
-      - Ancillary services 4.0: docs/papers/ancillary-services.md
-      - Multi-service: docs/papers/multi-service.md
-      - Three-stage: docs/papers/three-stage.md
-      - "Study: Denmark": docs/papers/denmark.md
-      - "Study: a day of balancing": docs/balancing.md
-      - "Study: slow prices": docs/papers/slow-prices.md
+      - docs/models/frequency.md
+      - docs/models/power-system.md
+      - docs/models/feeders.md
+      - docs/models/devices.md
+      - docs/models/households.md
+      - docs/models/consumers.md
+      - docs/models/tso-price.md
+      - docs/validation.md
+  - The papers:
+      - docs/papers/index.md
+      - docs/papers/ancillary-services.md
+      - docs/papers/market-game.md
+      - docs/papers/multi-service.md
+      - docs/papers/three-stage.md
+      - docs/papers/slow-prices.md
+      - docs/papers/denmark.md
+      - docs/papers/fridges.md
   - Reference:
       - docs/glossary.md
-      - Components: docs/components.md
+      - docs/components.md
       - docs/python-api.md
       - docs/time-units-signs.md
-      - Run folder and export: docs/run-folder.md
-      - docs/validation.md
+      - docs/run-folder.md
       - docs/performance.md
-      - docs/papers/index.md
+      - docs/architecture.md
       - CHANGELOG.md
       - CREDITS.md
-      - Architecture: docs/architecture.md

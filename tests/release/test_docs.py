@@ -29,6 +29,10 @@ def name_of(page):
     return str(page.relative_to(ROOT))
 
 
+def links_on(page):
+    return re.findall(r"\]\((?!https?:)([^)#\s]*)#?([^)\s]*)\)", FENCE.sub("", page.read_text("utf-8")))
+
+
 def run_line(line):
     words = shlex.split(line, comments=True)
     if words[:1] == ["make"]:  # CI runs these itself
@@ -65,9 +69,9 @@ def test_the_commands_and_code_on_a_page_run_and_print_what_it_shows(page, monke
             assert [line for line in text.splitlines() if " ".join(line.split()) not in printed] == [], printed
 
 
-@pytest.mark.parametrize("page", PAGES, ids=name_of)
+@pytest.mark.parametrize("page", [*PAGES, ROOT / "CHANGELOG.md", ROOT / "CREDITS.md"], ids=name_of)
 def test_links_lead_to_a_file_and_a_heading(page):
-    for target, anchor in re.findall(r"\]\((?!https?:)([^)#\s]*)#?([^)\s]*)\)", FENCE.sub("", page.read_text("utf-8"))):
+    for target, anchor in links_on(page):
         path = page.parent / target if target else page
         assert path.exists(), target
         if anchor:
@@ -75,9 +79,15 @@ def test_links_lead_to_a_file_and_a_heading(page):
             assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
 
 
-def test_the_readme_leads_to_every_page():
-    readme = (ROOT / "README.md").read_text("utf-8")
-    assert [name_of(page) for page in PAGES[1:] if f"({name_of(page)}" not in readme] == []
+def test_the_contents_lead_to_every_page():
+    contents = [ROOT / "README.md", ROOT / "docs/index.md", ROOT / "docs/papers/index.md"]
+    listed = {(page.parent / target).resolve() for page in contents for target, _ in links_on(page)}
+    assert [name_of(page) for page in PAGES[1:] if page.resolve() not in listed] == []
+
+
+def test_the_readme_shows_the_scenario_that_it_runs():
+    (shown,) = (text for kind, _, text in FENCE.findall((ROOT / "README.md").read_text("utf-8")) if kind == "yaml")
+    assert YAML(typ="safe").load(shown) == YAML(typ="safe").load(bundled_scenarios()["street"])
 
 
 def test_the_component_reference_is_current():
