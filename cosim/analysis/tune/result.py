@@ -108,9 +108,8 @@ class Tuned(Findings):
         if self.change_interval[0] < 0 < self.change_interval[1]:
             sentences.append("That difference may be chance.")
         if trials.limits:
-            sentences.append(
-                f"Each run of the search with that kept the limits: {listed([one.in_words() for one in trials.limits])}."
-            )
+            limits = listed([one.in_words() for one in trials.limits])
+            sentences.append(f"Each run of the search with that kept the limits: {limits}.")
         return " ".join(sentences)
 
     def _page(self) -> Page:
