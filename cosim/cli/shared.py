@@ -48,12 +48,12 @@ SendOption = Annotated[
 AfreshOption = Annotated[bool, typer.Option("--force", help="Remove the folder's cases and start afresh.")]
 
 
-def parse_overrides(pairs: list[str] | None, flag: str = "--set") -> dict[str, str]:
+def parse_overrides(pairs: list[str] | None, flag: str = "--set", example: str = "duration=60 s") -> dict[str, str]:
     overrides: dict[str, str] = {}
     for pair in pairs or []:
         key, equals, value = pair.partition("=")
         if not (key.strip() and equals and value.strip()):
-            raise InputError(f'{flag} {pair}: expected KEY=VALUE, as in {flag} "duration=60 s"')
+            raise InputError(f'{flag} {pair}: expected KEY=VALUE, as in {flag} "{example}"')
         overrides.pop(key.strip(), None)  # the last one given also applies last
         overrides[key.strip()] = value
     return overrides
@@ -65,14 +65,14 @@ def parse_vary(pairs: list[str], example: str, flag: str = "--vary") -> dict[str
         raise InputError(f"{flag} {twice[0]}: is given twice. Give all its values at once.")
     if empty := [pair for pair in pairs if not pair.partition("=")[2].strip()]:
         raise InputError(f'{flag} {empty[0]}: expected KEY=VALUES, as in {flag} "{example}"')
-    return parse_overrides(pairs, flag)
+    return parse_overrides(pairs, flag, example)
 
 
 def parse_read_options(pairs: list[str] | None, flag: str = "--set") -> dict[str, Any]:
     """Options for reading a data file, two of which take lists."""
-    given = parse_overrides(pairs, flag)
+    given = parse_overrides(pairs, flag, "timezone=UTC")
     lists = {"time", "missing"} & given.keys()
-    return given | {name: [part.strip() for part in given[name].strip("[]").split(",")] for name in lists}
+    return given | {name: list(filter(None, map(str.strip, given[name].strip(" []").split(",")))) for name in lists}
 
 
 def page_target(out: Path | None, name: str, force: bool, folder: Path = Path("runs")) -> tuple[Path, bool]:

@@ -38,7 +38,7 @@ def command(
         require_free(out, force, [find_file(file)])
     given = parse_read_options(settings)
     given |= {"timezone": timezone} if timezone else {}
-    given |= {"where": parse_overrides(where, "--where")} if where else {}
+    given |= {"where": parse_overrides(where, "--where", "Area=East")} if where else {}
     options = merge_options(None, **given)
     found = describe(file, column, options)
     _print(file, found.findings.facts.items())

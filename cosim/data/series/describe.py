@@ -51,7 +51,8 @@ def describe(path: str | Path, column: str | None, options: ReadOptions) -> Desc
             facts["time"] = "no column, so this is a parameter table (if one counts seconds, set `time`)"
         else:
             found.problem = problem
-    found.findings.notes = list(dict.fromkeys(found.findings.notes))
+    for remarks in (found.findings.notes, found.findings.warnings):
+        remarks[:] = dict.fromkeys(remarks)
     return found
 
 
@@ -96,7 +97,7 @@ def _columns(cells: Cells, numbers: Numbers, times: set[int]) -> list[tuple[str,
         elif numbers.holds_numbers(column):
             shown = "not all can be read"
             with contextlib.suppress(InputError):
-                values = pd.Series(numbers.read(cells, column))
+                values = pd.Series(numbers.read_measured(cells, column))
                 missing = f"{values.isna().sum():,}"
                 shown = f"{values.min():.10g} to {values.max():.10g}" if values.count() else ""
             unit, doubts = units.of(cells, column, np.flatnonzero(~numbers.blank(cells, column)))

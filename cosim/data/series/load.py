@@ -18,8 +18,6 @@ from cosim.data.series.values.numbers import Numbers
 from cosim.data.series.values.rows import combined, data_rows, find_keys, select_rows
 from cosim.data.series.values.wide_tables import unfolded
 
-_MISSING_CODES = (-999999, -99999, -9999, -9900, -999)
-
 
 class Source:
     """A file that is open, with its time columns found and `where` applied."""
@@ -85,7 +83,7 @@ class Source:
 
     def readings(self, columns: list[int], names: Sequence[str] | None = None) -> Readings:
         cells = self.cells
-        values = np.column_stack([self._values(column) for column in columns])
+        values = np.column_stack([self.numbers.read_measured(cells, column) for column in columns])
         keys = self.keys(columns)
         series = combined([cells.codes(c) for c in {*keys, self.by} if c is not None], len(cells))
         times = self.reader.times(values, series)
@@ -94,13 +92,3 @@ class Source:
         return Readings(
             cells, times, values, columns, list(names or [cells.names[c] for c in columns]), keys, self.units
         )
-
-    def _values(self, column: int) -> np.ndarray:
-        """A code such as -9999 is a missing value, unless other values come near it or `missing` is an empty list."""
-        values = self.numbers.read(self.cells, column)
-        for code in () if self.options.missing == [] else _MISSING_CODES:
-            if (values == code).any() and not ((values < code / 2) & (values != code)).any():
-                values[values == code] = np.nan
-                taken = f'"{self.cells.names[column]}" holds {code}, which is read as a missing value.'
-                self.findings.warnings.append(f"{taken} If it is a true one, set `missing` to [].")
-        return values

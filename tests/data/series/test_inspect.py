@@ -30,6 +30,14 @@ def test_an_ambiguous_file_shows_its_columns_and_the_flag_that_settles_it():
     assert "2023-02-01 00:00 UTC" in cli("inspect", path, "--set", "date_order=dmy", "--timezone", "UTC").stdout
 
 
+def test_a_code_for_a_missing_value_is_shown_as_a_run_reads_it():
+    path = hourly(1, -9999, 3)
+    shown = " ".join(cli("inspect", path).stdout.split())
+    assert "1 1 to 3" in shown and shown.count("holds -9999") == 1
+    shown = " ".join(cli("inspect", path, "--set", "missing=[]").stdout.split())
+    assert "0 -9999 to 3" in shown and "gaps none" in shown
+
+
 def test_a_long_table_lists_its_series():
     path = write(
         "time,area,v", *(f"2023-01-17T0{h}:00Z,{area},{h}{area[-1]}" for h in range(3) for area in ("DK1", "DK2"))

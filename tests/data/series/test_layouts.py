@@ -143,6 +143,8 @@ def test_a_code_far_below_all_other_values_is_a_missing_one():
     assert_three_hours(read_series(path, missing=[]), [1.5, -9999, 3])
     assert_three_hours(read_series(path, missing=[-9999]), [1.5, np.nan, 3])
     assert_three_hours(read_series(hourly(-950, -999, 3)), [-950, -999, 3])
+    with pytest.warns(UserWarning, match="holds -99"):
+        assert_three_hours(read_series(hourly(-9900, -9999, 3)), [np.nan, np.nan, 3])
 
 
 @pytest.mark.parametrize(

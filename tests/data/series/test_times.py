@@ -134,6 +134,7 @@ def test_whole_days_from_one_step_after_midnight_are_ends_but_hours_leave_a_doub
     times = [f"{time:%Y/%m/%d %H:%M:%S}" for time in utc("2023-01-17 00:30", 48, "30min")]
     series = counted("SETTLEMENTDATE;v", times, timezone="AEST")
     assert list(on_grid(series, pd.Timestamp("2023-01-16 14:00Z"), 1800, 48)) == list(range(48))
+    assert "taken to end their intervals" in series.attrs["notes"][0]
     assert_counts_from(counted("SETTLEMENTDATE;v", times, timezone="AEST", stamps="end"), "2023-01-16 14:00", "30min")
 
 

@@ -51,9 +51,9 @@ def test_a_level_of_power_that_changes_within_a_step_gives_the_mean(unit, expect
 
 @pytest.mark.parametrize(
     ("changes", "expected"),
-    [({}, [10, 30]), ({"method": "hold"}, [0, 0]), ({"unit": "degC", "read": {"unit": "degC"}}, [0, 0])],
+    [({}, [10, 30]), ({"method": "hold"}, [0, 0]), ({"unit": "degC", "read": {"unit": "degC"}}, [10, 30])],
 )
-def test_a_power_from_a_file_plays_as_its_mean(changes, expected, tmp_path):
+def test_rows_that_are_finer_than_the_step_play_as_their_mean(changes, expected, tmp_path):
     """The file and the run end halfway through the second step."""
     (file := tmp_path / "pulse.csv").write_text("time_s,load [MW]\n0,0\n1,40\n2,0\n3,0\n4,0\n5,60\n")
     series = {"type": "series", "step": "4 s", "file": str(file), **changes}

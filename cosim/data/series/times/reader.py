@@ -217,11 +217,13 @@ class TimeReader:
         first, last = self.wall.min(), self.wall.max()
         whole_days = last % DAY == 0 and 0 < first % DAY <= HOUR and last - first > DAY / 2
         if whole_days and first % DAY == self._steps(self.wall).min():
+            seen = "the times run from one step after midnight to midnight"
             if first % DAY < HOUR:
+                self._cells.findings.notes.append(f"{seen}, so they are taken to end their intervals")
                 return False, True
             # Hours from 01:00 to 00:00 may also be the starts in a day of UTC, on a clock that is one hour ahead.
-            doubt = "the times run from one step after midnight to midnight, so they may end their intervals."
-            self._cells.findings.warnings.append(f"{doubt} They are taken as starts; set `stamps` to start or end.")
+            doubt = f"{seen}, so they may end their intervals. They are taken as starts"
+            self._cells.findings.warnings.append(f"{doubt}; set `stamps` to start or end.")
         return False, False
 
     def _steps(self, times: np.ndarray) -> np.ndarray:

@@ -27,6 +27,7 @@ def _form(mark: str, other: str) -> str:
 _FORMS = {".": _form(".", ","), ",": _form(",", ".")}
 _OTHER = {".": ",", ",": "."}
 _MARK_NAMES = {".": "point", ",": "comma"}
+_MISSING_CODES = (-999999, -99999, -9999, -9900, -999)
 
 
 def is_number(cell: str) -> bool:
@@ -70,6 +71,17 @@ class Numbers:
         if np.isinf(values).any():
             raise self._not_a_number(cells, column, np.isinf(values).argmax())
         values[np.isin(values, [as_float(word) for word in self._missing if "," not in word])] = np.nan
+        return values
+
+    def read_measured(self, cells: Cells, column: int) -> np.ndarray:
+        """Here a code such as -9999 is missing too, unless true values come near it or `missing` is an empty list."""
+        values = self.read(cells, column)
+        is_code = np.isin(values, _MISSING_CODES) & (self._options.missing != [])
+        for code in np.unique(values[is_code]):
+            if not (values[~is_code] < code / 2).any():
+                values[values == code] = np.nan
+                taken = f'"{cells.names[column]}" holds {code:.0f}, which is read as a missing value.'
+                cells.findings.warnings.append(f"{taken} If it is a true one, set `missing` to [].")
         return values
 
     def _with_points(self, cells: Cells, column: int, text: pa.StringArray, given: np.ndarray) -> pa.StringArray:
