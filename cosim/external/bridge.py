@@ -36,7 +36,7 @@ class Bridge(Component):
 
     def close(self) -> None:
         if lines := self.peer.close():
-            self.notice("its last lines of stderr: " + " | ".join(lines[-3:]))
+            self.notice("its last lines on stderr were: " + " | ".join(lines[-3:]))
 
 
 class BridgeFromInputs(Bridge, StartsFromInputs):

@@ -19,6 +19,7 @@ from cosim.scenario.load import Source, load_scenario
 from cosim.scenario.roles import roles_of
 from cosim.scenario.system import System
 from cosim.scenario.wires import ports_of
+from cosim.wording import as_sentence
 
 Shapes = dict[str, tuple[int, ...]]
 
@@ -74,7 +75,7 @@ class ScenarioEnv(gymnasium.Env):
                 raise
             collapse = str(error)
             if not self._has_failed:
-                self._episodes.tell("warning", f"a failure ends an episode, as it does here: {collapse}")
+                self._episodes.tell("warning", as_sentence(f"a failure ends an episode, as it does here: {collapse}"))
             self._has_failed = True
         collapse = collapse or simulation.ended_early
         reward, info = float(self._reward(simulation)), {"time_s": simulation.time_s}
@@ -85,7 +86,7 @@ class ScenarioEnv(gymnasium.Env):
                     simulation, math.ceil((self._duration_s - began_s) / self._step_s - 1e-9)
                 )
         elif simulation.done and sources_are_fixed(simulation._engine.system):
-            self._episodes.tell("warning", "no source is random, so every episode has the same disturbances")
+            self._episodes.tell("warning", "No source is random, so every episode has the same disturbances.")
         return self._observation(), reward, bool(collapse), simulation.done and not collapse, info
 
     def close(self) -> None:

@@ -80,7 +80,7 @@ def first_summary(system: System) -> dict[str, Any]:
 def _mean_of(system: System, wire: Wire) -> str | None:
     if not wire.averaged:
         return None
-    return "this step" if system.can_wait(wire.target.component) else "last step"
+    return "this step" if system.waits_for_means(wire.target.component) else "last step"
 
 
 def _describe(ports: dict[str, Port]) -> dict[str, dict[str, Any]]:

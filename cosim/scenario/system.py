@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import copy
 import math
-import re
 import warnings
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator
@@ -23,7 +22,6 @@ from cosim.component import (
     PassesEvents,
     Port,
     SteadyState,
-    Tell,
 )
 from cosim.errors import CosimError, DataWarning, InputError, suggest
 from cosim.scenario.document import Key
@@ -35,6 +33,7 @@ from cosim.scenario.matching import match_ports, nothing_matches, refuse_repeats
 from cosim.scenario.new_names import spelling_hints
 from cosim.scenario.placing import with_placed_links
 from cosim.scenario.relations import guests_of, is_joined, operator_of, schemes_of, steered_by
+from cosim.scenario.remarks import Remarks
 from cosim.scenario.roles import role_of
 from cosim.scenario.stand_in import StandIn
 from cosim.scenario.types import describe_exception
@@ -51,70 +50,16 @@ from cosim.scenario.wires import (
     unwired,
 )
 from cosim.units import is_power, nanoseconds, require_unit
-from cosim.wording import sentence
 
 MAX_RECORDED_VALUES = 2_000_000_000
-MAX_MESSAGES = 20  # for each component and level
 # In these units a signal at rest is not zero, so zero cannot stand in for a message that has yet to come.
 _ABSOLUTE_UNITS = {"Hz", "pu", "degC", "K", "kV", "V"}
-_TIME = re.compile(r"\bt = [\d.e+]+ (?:ms|s|min|h|d)\b|\b\d\d:\d\d\b")
-
-
-class Messages:
-    """Warnings and notices, each kept once. One that comes again with only another time in it is counted."""
-
-    def __init__(self, word: Callable[[str, str], str] = sentence) -> None:
-        self._word = word
-        self.by_level: dict[str, list[str]] = {"warning": [], "notice": []}
-        self.listener: Tell = lambda level, text: None
-        self.end_run: Callable[[str, str], None] | None = None
-        """The engine's, while it runs."""
-        self._counts: dict[tuple[str, str], int] = {}
-        self._repeats: dict[tuple[str, str, str], tuple[int, str, dict[str, None]]] = {}
-        """For each message less its times: its place in the list, its first wording, and all its times."""
-
-    def add(self, name: str, level: str, message: str) -> None:
-        if level == "end":
-            if self.end_run:
-                return self.end_run(name, message)
-            level, message = "warning", f"it asked to end the run, which only a step in a scenario can do: {message}"
-        kind, when = (name, level, _TIME.sub("", message)), " to ".join(_TIME.findall(message))
-        if kind in self._repeats:
-            place, first, times = self._repeats[kind]
-            if when not in times:
-                times[when] = None
-                counted = f"{first.removesuffix('.')} ({len(times)} times in all, the last at {when})"
-                self.by_level[level][place] = self._word(name, counted)
-            return None
-        count = self._counts.get((name, level), 0)
-        text = self._word(name, message if count < MAX_MESSAGES else f"further {level}s are not listed")
-        if text not in self.by_level[level]:
-            self._counts[name, level] = count + 1
-            if when and count < MAX_MESSAGES:
-                self._repeats[kind] = len(self.by_level[level]), message, {when: None}
-            self.by_level[level].append(text)
-            self.listener(level, text)
-
-    def state(self) -> Any:
-        return self.by_level, self._counts, self._repeats
-
-    def restore(self, state: Any) -> None:
-        for level, texts in state[0].items():
-            self.by_level[level][:] = texts  # the summary has the same lists
-        self._counts, self._repeats = state[1:]
-
-    def listen(self, listener: Tell) -> None:
-        """Pass on the messages so far, and those to come."""
-        self.listener = listener
-        for level, texts in self.by_level.items():
-            for text in texts:
-                listener(level, text)
 
 
 @dataclass
 class System:
     scenario: Scenario
-    messages: Messages = field(default_factory=Messages)
+    messages: Remarks = field(default_factory=Remarks)
     components: dict[str, Component] = field(default_factory=dict)
     constants: dict[str, dict[str, Any]] = field(default_factory=dict)
     """What each component's `connect` received."""

@@ -141,8 +141,8 @@ def _solves_without_tiny_impedances(net: Any) -> bool:
     if lifted:
         more = f" and {len(lifted) - 3:,} more" if len(lifted) > 3 else ""
         doubt(
-            f"too small for the power flow, so raised to {LEAST_IMPEDANCE_PU:g} pu: the impedance of "
-            f"{', '.join(lifted[:3])}{more}. The voltage across each changes by less than that."
+            f"the impedance of {', '.join(lifted[:3])}{more} is too small for the power flow, and is raised to "
+            f"{LEAST_IMPEDANCE_PU:g} pu. The voltage across each changes by less than that."
         )
     return lifted is not None and try_runpp(net)
 

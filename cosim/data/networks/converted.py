@@ -56,7 +56,7 @@ def hold_voltage(net: Any, kind: str, index: int, buses: Container[int], target_
 
 def keep_as_saved(net: Any, control: str) -> None:
     """The network is right for its saved moment, but a run must not pass over the control."""
-    doubt(f"left out, so its taps stay as saved: {control}")
+    doubt(f"a control cannot be run, so its taps stay as saved: {control}")
     net.setdefault(UNRUN_TAP_CONTROLS, []).append(control)
 
 
@@ -81,7 +81,7 @@ def finish(net: Any, name: str, how_to_mark_a_source: str) -> Any:
         raise InputError(f"the network has no slack. {how_to_mark_a_source}")
     if dead := sorted(unsupplied_buses(net)):
         load_mw = net.load.p_mw[net.load.in_service & net.load.bus.isin(dead)].sum()
-        doubt(f"no path to the slack, so left out with {load_mw:g} MW of load: {name_buses(net, dead)}")
+        doubt(f"what has no path to the slack is left out with {load_mw:g} MW of load: {name_buses(net, dead)}")
         net.bus.loc[dead, "in_service"] = False
     lines = net.line[net.line.in_service]
     if len(between := lines[lines.from_bus.map(net.bus.vn_kv) != lines.to_bus.map(net.bus.vn_kv)]):

@@ -140,7 +140,7 @@ def _one_for_each_time(
     contents = [starts[order], *(cells.codes(column)[order] for column in range(len(cells.names)))]
     distinct = np.sort(np.unique(combined(contents, len(order)), return_index=True)[1])
     if repeats := len(order) - len(distinct):
-        cells.findings.notes.append(f"left out {counted(repeats, 'row')} that only repeated another")
+        cells.findings.notes.append(f"the reader left out {counted(repeats, 'row')} that only repeated another")
     order = order[distinct]
     is_first = firsts(order)
     slot = np.cumsum(is_first) - 1
@@ -156,7 +156,7 @@ def _one_for_each_time(
             expected = series.groupby(group[order]).transform("nunique").to_numpy()[is_first]
             merged[slots.count().to_numpy() < expected[:, None]] = np.nan
         if not is_first.all():
-            cells.findings.notes.append(f"took the {options.duplicates} of the values that share a time")
+            cells.findings.notes.append(f"the reader took the {options.duplicates} of the values that share a time")
         return order[is_first], merged
     merged = slots.first().to_numpy()
     # An empty cell does not contradict a value, unless it belongs to another series.

@@ -76,7 +76,9 @@ class Source:
             raise cells.error(f"several columns hold numbers. Set `column` to {choices}.")
         unread = [] if names else sorted({*self._free, *self.time.others} - {*columns, *self._selectors})
         if unread:
-            self.findings.notes.append(f"took no values from {listed([cells.names[column] for column in unread])}")
+            self.findings.notes.append(
+                f"the reader took no values from {listed([cells.names[column] for column in unread])}"
+            )
         frame = make_frame(self.readings(columns, names), self.by, self.options)
         frame.attrs["unread"] = tuple(cells.names[column] for column in unread if column not in self.time.others)
         return frame
@@ -88,7 +90,8 @@ class Source:
         series = combined([cells.codes(c) for c in {*keys, self.by} if c is not None], len(cells))
         times = self.reader.times(values, series)
         if left_out := int((times.starts == NONE).sum()):
-            self.findings.notes.append(f"left out {counted(left_out, 'row')} at a clock change or beyond the day's end")
+            rows = counted(left_out, "row")
+            self.findings.notes.append(f"the reader left out {rows} at a clock change or beyond the day's end")
         return Readings(
             cells, times, values, columns, list(names or [cells.names[c] for c in columns]), keys, self.units
         )

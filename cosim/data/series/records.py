@@ -125,7 +125,7 @@ def _without_footer(cells: Cells, numbers: Numbers) -> Cells:
                 raise cells.error(f'"{label}" looks like a summary and not a record. Remove it, or rename it.', last)
         elif rest or not re.search(r": |(\S+ ){3}", label):
             break
-        cells.findings.notes.append(f'left out line {cells.lines[last]}, "{label}", which is no record')
+        cells.findings.notes.append(f'the reader left out line {cells.lines[last]}, "{label}", which is no record')
         cells = replace(cells.take(np.arange(last)), titles=[*cells.titles, label])
     return cells
 

@@ -20,9 +20,9 @@ from cosim.external.bridge import Bridge
 from cosim.external.mosaik import dialect
 from cosim.params import Params, Seconds
 from cosim.scenario.document import Block, from_python
+from cosim.scenario.remarks import Remarks
 from cosim.scenario.schema import MAX_DURATION_S, MIN_STEP_S, validate
 from cosim.scenario.start import parse_start
-from cosim.scenario.system import Messages
 from cosim.scenario.wires import describe_shape, ports_of
 from cosim.units import format_time, nanoseconds
 from cosim.wording import reworded
@@ -54,7 +54,7 @@ class Served:
     def __init__(self, offer: Offer) -> None:
         self._offer, self._context = offer, offer.sample.context
         self._entities: dict[str, _Entity] = {}
-        self._messages = Messages("{}: {}".format)  # the far side words them, under its own name for us
+        self._messages = Remarks("{}: {}".format)  # the far side words them, under its own name for us
         self._messages.listen(lambda level, text: print(f"{level}: {reworded(text)}", file=sys.stderr))
         self._opened = ExitStack()
         self._tick_ns = 10**9

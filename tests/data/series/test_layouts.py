@@ -383,7 +383,7 @@ def test_records_that_open_and_close_a_file_are_no_rows():
 def test_a_column_of_flags_is_text_and_is_named_as_left_out():
     series = read_series(hourly("1.5,true", "2,0", "3,0", header="time,v,Peak"))
     assert_three_hours(series)
-    assert series.attrs["notes"] == ('took no values from "Peak"',)
+    assert series.attrs["notes"] == ('the reader took no values from "Peak"',)
 
 
 def test_a_row_that_begins_with_a_hash_is_never_dropped_in_silence():
@@ -391,7 +391,7 @@ def test_a_row_that_begins_with_a_hash_is_never_dropped_in_silence():
     with pytest.raises(InputError, match=r'csv:3: "#b" may begin a comment or a row'):
         read_records(write("id,n", "a,10", "#b,20"))
     assert read_records(write("id,n", "a,10", "# b,20")).attrs["notes"] == (
-        "left out 1 line of values in a comment: 3",
+        "the reader left out 1 line of values in a comment: 3",
     )
     assert "comment: 3" in read_series(write("time,v", f"{T0},1", f"#{T1},2")).attrs["notes"][0]
 

@@ -219,7 +219,7 @@ def test_rows_with_no_time_are_counted_and_may_be_dropped(lines):
         read_series(write(*lines), timezone="UTC")
     series = read_series("data.csv", timezone="UTC", untimed="drop")
     assert series.to_dict() == dict(zip(utc("2023-01-17", 2), [1, 2], strict=True))
-    assert series.attrs["notes"] == ("left out 2 lines with no time: 3, 5",)
+    assert series.attrs["notes"] == ("the reader left out 2 lines with no time: 3, 5",)
 
 
 def test_dropping_rows_with_no_time_keeps_a_wrong_time_an_error():

@@ -97,7 +97,7 @@ def _count_commented_rows(layout: Layout, header_line: int, width: int) -> None:
             advice = "Put it in quotes to keep the row, or put a space after the # to leave it out."
             raise InputError(f'{layout.source}:{line}: "{first}" may begin a comment or a row. {advice}')
     if rows:
-        layout.findings.notes.append(f"left out {some_lines(list(rows), 'of values in a comment')}")
+        layout.findings.notes.append(f"the reader left out {some_lines(list(rows), 'of values in a comment')}")
 
 
 def _refuse_unknown(source: str, head: list[Row], names: list[str], first: int) -> None:
@@ -277,7 +277,7 @@ def _columns(
     if not total:
         raise InputError(f"{layout.source}: has no rows under its header")
     if remarks:
-        layout.findings.notes.append(f"ignored what stands right of the last column in {counted(remarks, 'row')}")
+        layout.findings.notes.append(f"what stands right of the last column is ignored in {counted(remarks, 'row')}")
     return [pa.concat_arrays(pieces.pop(0)) for _ in range(width)], np.concatenate(kept)
 
 

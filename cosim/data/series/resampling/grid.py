@@ -79,7 +79,7 @@ def covering(
             if kind == "time" and gaps[0, 1] - gaps[0, 0] > 300 * DAY:
                 advice = "If its months come from different years, as in a typical year, set `read.year`."
             raise InputError(f"{what} {problem}. {advice}")
-        tell(f"{what} {problem}; filled as `fill: {fill}` asks")
+        tell(f"{what} {problem}, and is filled as `fill: {fill}` asks")
         track = track.filled(begin, end, fill)
     return track.shifted(-begin)
 

@@ -72,7 +72,7 @@ def data_rows(cells: Cells, time: TimeColumns, *, drop_untimed: bool) -> Cells:
     cells.titles += [", ".join(cells.text(c, row) for c in range(len(cells.names))) for row in others[-20:]]
     for rows, what in ((others, "of text"), (untimed & drop_untimed, "with no time")):
         if len(cells.lines[rows]):
-            cells.findings.notes.append(f"left out {some_lines(cells.lines[rows], what)}")
+            cells.findings.notes.append(f"the reader left out {some_lines(cells.lines[rows], what)}")
     return cells.take(timed)
 
 

@@ -39,7 +39,7 @@ def unfolded(cells: Cells) -> Cells:
     kept = [column.take(rows[keep]) for column in cells.columns[:first]]
     unit = next(filter(None, map(unit_in, cells.titles)), None)
     rest = listed([name for column, name in enumerate(cells.names) if column > first and column not in labels])
-    left_out = f"; took no values from {rest}" if rest else ""
+    left_out = f", and no values are taken from {rest}" if rest else ""
     cells.findings.notes.append(f"each row is a day, with {len(labels)} columns for its times{left_out}")
     return replace(
         cells,
