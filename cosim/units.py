@@ -96,7 +96,7 @@ def require_unit(unit: str) -> None:
 
 
 def _common(unit: str) -> tuple[list[tuple[str, int]], float] | None:
-    """The size of a unit such as "GW s" or "EUR/MW/h", after the kind of each part and its exponent of 1 or -1."""
+    """For a unit such as "GW s" or "EUR/MW/h": each part's kind with its exponent of 1 or -1, and the size."""
     product, *below = unit.split("/") if isinstance(unit, str) else [""]
     above = re.split("[* ]", product)
     if len(above + below) > 4 or not all(name in _KIND_AND_SIZE for name in above + below):
@@ -225,7 +225,7 @@ def is_kilo(size_mega: float) -> bool:
 
 
 def format_mega(value: float, unit: str, like: float | None = None) -> str:
-    """A value in MW or MWh, as in "35.2 kW" or "1,200 MWh". The size of `like`, if given, chooses between them."""
+    """A value in MW or MWh, as in "35.2 kW" or "1,200 MWh". If `like` is below 1, any size is in kilo."""
     is_small = is_kilo(value) or (like is not None and is_kilo(like))
     value, prefix = (round(1000 * value, 6) + 0.0, "k") if is_small else (value, "M")
     return f"{value:{',.0f' if abs(value) >= 100 else '.3g'}} {prefix}{unit}"
