@@ -40,7 +40,7 @@ def sentences_of(run: RunData, most: int) -> list[str]:
 
 def caveat_of(runs: Mapping[str, RunData]) -> list[str]:
     """A sentence, if one of the runs was cut short or is too unsteady for its figures to be final."""
-    reasons = _reasons(runs, lambda topic: topic.doubts())
+    reasons = _reasons(runs, lambda topic: topic.cut_off())
     reasons += [reason for run in runs.values() for reason in run.summary.get("unsettled", ())]
     return [f"This is not a final answer, since {reason}." for reason in reasons[:1]]
 

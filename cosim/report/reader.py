@@ -24,7 +24,7 @@ def title_of(run: RunData, component: str) -> str:
     kind = _kind_of(run, component)
     if not kind:
         return component
-    return kind if kind.casefold() == component.casefold() else f"{kind} ({component})"
+    return kind if f" {component} ".casefold() in f" {kind} ".casefold() else f"{kind} ({component})"
 
 
 def _kind_of(run: RunData, component: str) -> str | None:

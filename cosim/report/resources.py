@@ -24,7 +24,7 @@ def power_items(results: Results, random_delay_s: float) -> Iterator[Any]:
     note = f"against {format_mega(alone_mw, 'W')} {alone}"
     if (unplanned_mw := metrics.get("unplanned_peak_power_mw")) is not None:
         note += f", and {format_mega(unplanned_mw, 'W')} {_NO_PLAN}"
-    yield Headline(f"Peak of {results.name}", format_mega(peak_mw, "W"), note)
+    yield Headline(f"Peak power of {results.name}", format_mega(peak_mw, "W"), note)
     if peak_mw > _HIGHER * alone_mw > 0:
         remedy = ". A random_delay staggers them."
         if random_delay_s:
@@ -48,7 +48,7 @@ def bill_items(results: Results, currency: Currency) -> Iterator[Any]:
     bill, unplanned = (
         format_money(metrics[currency.named(name)], currency.code) for name in ("bill_money", "unplanned_bill_money")
     )
-    yield Headline(f"Bill of {results.name}", bill, f"against {unplanned} {_NO_PLAN}")
+    yield Headline(f"Bill for {results.name}", bill, f"against {unplanned} {_NO_PLAN}")
 
 
 def shortfall_items(results: Results, table: pd.DataFrame) -> Iterator[Any]:

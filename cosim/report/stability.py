@@ -49,10 +49,6 @@ class Stability(Topic):
         outcome = self.judged[0][1].outcome
         return [] if outcome == "settles" else [f"the {self.quantity} {_IN_BRIEF.get(outcome, outcome)}"]
 
-    def doubts(self) -> list[str]:
-        """A street's voltage follows its load, and so is never judged. That casts no doubt on its figures."""
-        return self.cut_off() if self.judged[0][1].outcome == "not judged" else self.unsettled()
-
     def cut_off(self) -> list[str]:
         if self.judged[0][1].unstable:
             return self.unsettled()

@@ -71,12 +71,8 @@ class Topic(RunReader):
         return []
 
     def cut_off(self) -> list[str]:
-        """Those reasons for which a longer run could give worse extremes. A sweep counts no such run as safe."""
+        """Those reasons for which the extremes could yet get worse. Such a run is not final, nor safe in a sweep."""
         return []
-
-    def doubts(self) -> list[str]:
-        """Those reasons for which the report says that its answer is not final."""
-        return self.unsettled()
 
     def answer(self) -> list[str]:
         """Whole sentences with the figures, the most important first. A report opens with three from all its topics."""

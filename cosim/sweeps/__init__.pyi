@@ -1,4 +1,3 @@
-from .case_warnings import alike_warnings as alike_warnings
 from .case_warnings import warning_lines as warning_lines
 from .driver import sweep as sweep
 from .driver import sweep_many as sweep_many

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Mapping
 
 from cosim.sweeps.folder import TABLE
@@ -11,8 +11,8 @@ from cosim.sweeps.folder import TABLE
 _FIGURE = re.compile(r"\d[\d.,:]*(?<=\d)(?: (?:ms|s|min|h|[kM]Wh?)\b)?")
 
 
-def alike_warnings(by_case: Mapping[str, str]) -> Counter[str]:
-    """How many cases gave each warning, from each named case's cell of the table.
+def warning_lines(by_case: Mapping[str, str], table: str = TABLE, most: int = 10) -> list[str]:
+    """The commonest warnings, from each named case's cell. The rest would bury them, and are left to the file `table`.
 
     Of those that differ only in their figures, the first stands for all, and names its case.
     """
@@ -20,18 +20,13 @@ def alike_warnings(by_case: Mapping[str, str]) -> Counter[str]:
     for case, cell in by_case.items():
         for text in filter(None, cell.split(" | ")):
             kinds[_FIGURE.sub("", text)].setdefault(case, text)
-    counts: Counter[str] = Counter()
-    for texts in kinds.values():
+    lines = []
+    for texts in sorted(kinds.values(), key=len, reverse=True)[:most]:
         (case, text), *others = texts.items()
-        if len(texts) < len(by_case) or len(set(texts.values())) > 1:
-            text = f"With {case}{', for example' if others else ''}: {text}"
-        counts[text] = len(texts)
-    return counts
-
-
-def warning_lines(cases_by_warning: Counter[str], table: str = TABLE, most: int = 10) -> list[str]:
-    """The commonest warnings. The rest, which would bury them, are left to the file `table`."""
-    lines = [f"{text} ({count:,} of the cases)" for text, count in cases_by_warning.most_common(most)]
-    if len(cases_by_warning) > most:
-        lines.append(f"{table} has {len(cases_by_warning) - most} further warnings.")
-    return lines
+        if len(texts) == len(by_case) and len(set(texts.values())) == 1:
+            lines.append(f"{text} That is so in every case.")
+        else:
+            lines.append(
+                f"{text} That is with {case}{f', and it is similar in {len(others):,} more' if others else ''}."
+            )
+    return lines + ([f"{table} has {len(kinds) - most} further warnings."] if len(kinds) > most else [])

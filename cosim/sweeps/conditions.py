@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from cosim.errors import InputError, suggest
+from cosim.report.formats import listed
 from cosim.report.settling import Outcome
 from cosim.results.metrics import listed_once, lower_is_worse
 from cosim.results.run_data import ENDED_AT
@@ -70,8 +71,8 @@ def require_metric(name: str, metrics: Mapping[str, Any], text: bool | None = Fa
     wrong_kind = "is a number, not text" if text else "is text, not a number"
     problem = wrong_kind if name in metrics else "is not a metric of this scenario"
     near, once = suggest(name, choices), [one for one in listed_once(metrics) if one in choices]
-    listed = f" Choose from: {', '.join(once)}." if choices else " It has none."
-    raise InputError(f'"{name}" {problem}.{near if "Did you" in near else ""}{listed}')
+    offer = f" Choose from: {', '.join(once)}." if choices else " It has none."
+    raise InputError(f'"{name}" {problem}.{near if "Did you" in near else ""}{offer}')
 
 
 @dataclass(frozen=True)
@@ -141,7 +142,7 @@ class Condition:
         return self.text
 
     def in_words(self) -> str:
-        return ", or ".join(" and ".join(one.in_words() for one in clause) for clause in self._clauses)
+        return ", or ".join(listed([one.in_words() for one in clause]) for clause in self._clauses)
 
     def require_components(self, names: Collection[str]) -> None:
         """The part of a metric's name that can be checked before any run."""

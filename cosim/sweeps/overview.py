@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cosim.report.formats import listed
 from cosim.report.page import Section
 from cosim.results.items import Table
 from cosim.results.metrics import listed_once
@@ -43,8 +44,11 @@ class Overview:
             return ["Only one case is complete." if len(self.cases) else "No case is complete."]
         means = self._means() if self.keys else self.cases
         told = [name for name in self.moving if _differ(means[name].dropna())][:_TOLD]
-        if not told:
+        if not self.moving:
             return [f"No figure differs between the {len(self.cases):,} cases."]
+        if not told:  # a figure differs by seed alone, or some cases lack it
+            cause = listed(short_keys(self.keys), "or") or f"the {self.repeats}"
+            return [f"Of the figures that all {len(self.cases):,} cases have, none depends on {cause}."]
         sentences = [self._range(name, means[name].dropna()) for name in told]
         if self.keys:
             sentences.insert(1, _extremes(means[told[0]].dropna()))

@@ -16,7 +16,7 @@ from cosim.results.items import Plot, Table
 from cosim.scenario.types import describe_exception
 from cosim.sweeps import charts, risk_page
 from cosim.sweeps.axes import SEED, Axis
-from cosim.sweeps.case_warnings import alike_warnings, warning_lines
+from cosim.sweeps.case_warnings import warning_lines
 from cosim.sweeps.folder import DIFFERENCES, INTERVALS, PAGE, TABLE
 from cosim.sweeps.intervals import readable
 from cosim.sweeps.overview import MAIN_RESULTS, Overview
@@ -104,7 +104,7 @@ def warnings_of_cases(sweep: Sweep) -> list[str]:
         f"case {number}" if sweep.plan.draws else brief(sweep.plan.values(number), " and "): cell
         for number, cell in zip(ended.index, ended["warnings"].fillna(""), strict=True)
     }
-    return warning_lines(alike_warnings(by_case))
+    return warning_lines(by_case)
 
 
 def _listed(axis: Axis) -> str:

@@ -19,7 +19,7 @@ from cosim.sweeps.intervals import format_interval
 from cosim.sweeps.result import Sweep
 from cosim.sweeps.risk import Probability, percent
 from cosim.sweeps.rows import PENDING
-from cosim.sweeps.wording import Measure, brief, short_keys
+from cosim.sweeps.wording import Measure, brief, short_keys, telling_format
 
 _PERCENTS = (1, 5, 50, 95, 99)
 _MAX_GROUPS = 9  # one colour each
@@ -59,7 +59,7 @@ def headlines(sweep: Sweep) -> list[Headline]:
         if len(chances := _chances(sweep, condition)) == 1:
             ((_, chance),) = chances
             note = f"95 % interval {_interval(chance)}; {chance.note}"
-            lines.append(Headline(f"Chance of {condition}", percent(chance.value), note))
+            lines.append(Headline(f"Chance that {condition.in_words()}", percent(chance.value), note))
     return lines
 
 
@@ -117,9 +117,10 @@ def _about(sweep: Sweep, metric: str, levels: list[float], groups: list[dict[str
     limits = {measure.text(level, "g"): measure.scale * level for level in levels}
     by_group = {brief(where) or measure.title: _ended(sweep, where)[metric] * measure.scale for where in groups}
     items: list[Any] = [_distribution(measure, by_group, limits), _percentiles(sweep, metric, groups)]
-    text = "A case that failed, ended early or was unsettled ranks as the worst. A dash is what the cases cannot tell."
-    if (from_below := worse_below(metric)) is None:
-        text = "Cases that failed, ended early or were unsettled are left out of a percentile, and widen its interval."
+    text, from_below = "A dash is what the cases cannot tell.", worse_below(metric)
+    if doubtful(sweep.table).any():
+        fate = "is left out of a percentile, and widens its interval" if from_below is None else "ranks as the worst"
+        text += f" A case that failed, ended early or was unsettled {fate}."
     if sweep.draws:
         shares = pd.DataFrame({brief(where) or "share": 100 * sweep.importance(metric, where) for where in groups})
         shares = shares.loc[shares.mean(axis=1).sort_values(ascending=False).index]
@@ -137,7 +138,10 @@ def _about(sweep: Sweep, metric: str, levels: list[float], groups: list[dict[str
         frame.insert(1, measure.label, measure.scale * worst[metric])
         if worst["unsettled"].notna().any():
             frame["Unsettled, since"] = worst["unsettled"].fillna("")
-        items.append(Table("The worst cases. Add --case and a number to the command to run one in full.", frame))
+        formats = {str(name): telling_format(values) for name, values in frame.select_dtypes(float).items()}
+        items.append(
+            Table("The worst cases. Add --case and a number to the command to run one in full.", frame, formats)
+        )
     return Section(f"How the {measure.words} is spread", text, items)
 
 
@@ -159,6 +163,7 @@ def _distribution(measure: Measure, by_group: dict[str, pd.Series], limits: dict
     plot = plots.lines(
         "Share of the cases", series, "%", x_title=measure.label, held=True, from_zero=True, limits=limits
     )
+    plot.layout["yaxis"].pop("autorangeoptions", None)
     for trace in plot.data:
         trace["fill"] = "tozeroy" if len(series) == 1 else "none"
     for shape in plot.layout["shapes"]:  # the limits stand upright here

@@ -80,6 +80,7 @@ def short_keys(keys: Collection[str], parts: int = 2) -> list[str]:
     ends = [".".join(key.split(".")[-parts:]) for key in keys]
     if len(set(ends)) < len(ends) or any(re.match(r"\d+\.", end) and end not in keys for end in ends):
         return short_keys(keys, parts + 1)
+    ends = [re.sub(r"^(.+)\.count$", r"number of \1", end) for end in ends]
     return [" ".join(_ACRONYMS.get(word, word) for word in re.split(r"[._]", end)) for end in ends]
 
 

@@ -69,7 +69,7 @@ def test_a_day_follows_the_profile_and_copies_add_up():
     assert day.table.time_s.tolist() == [0, 3600, 7200]
     assert day.table.more_limit.tolist() == ["the devices", "trafo-0 of feeder 0", "limits that cannot be met"]
     assert day.table.head_mw[1] + day.table.more_mw[1] == pytest.approx(0.8, rel=0.03)
-    assert day.more_mw == 0 and "its limits are passed" in day.warnings[0]
+    assert day.more_mw == 0 and "its limits are exceeded" in day.warnings[0]
     clock = cosim.flexibility(given | {"start": "2024-05-01T23:00Z"}, time="00:10")
     np.testing.assert_allclose(clock.region, day.region[day.region.time_s == 3600][["p_mw", "q_mvar"]])
 
@@ -94,4 +94,4 @@ def test_with_reactive_power_at_many_sites_the_head_still_reaches_its_transforme
 
 def test_a_start_that_lies_outside_the_region_is_told():
     found = cosim.flexibility(street(substation(load_mw=0.5), store=STORE | {"at": "feeders[2]", "reactive": None}))
-    assert found.more_mw == 0 and found.less_mw > 0.5 and "with no command its limits are passed" in found.warnings[0]
+    assert found.more_mw == 0 and found.less_mw > 0.5 and "with no command its limits are exceeded" in found.warnings[0]

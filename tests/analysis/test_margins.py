@@ -270,7 +270,7 @@ def test_ctrl_c_keeps_the_verdict_and_leaves_the_margins_open(tmp_path):
         cosim.margins(loop_of(Interrupted, lambda y: -3 * y), link="act")
     found = interrupt.value.margins
     assert (found.stable, found.delay_margin_s, found.gain_margin) == (True, None, None)
-    assert "interrupted: what" in found.write_page(tmp_path / "so-far.html").read_text(encoding="utf-8")
+    assert "The search was interrupted" in found.write_page(tmp_path / "so-far.html").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize("side", [0.98, 1.02])

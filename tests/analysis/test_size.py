@@ -107,7 +107,7 @@ def test_a_failed_run_does_not_hold():
 @pytest.mark.parametrize(
     ("options", "status", "message"),
     [
-        (["--along", f"{ENERGY}=80..120..40 GW s", "--seeds", 2], 0, "holds above"),
+        (["--along", f"{ENERGY}=80..120..40 GW s", "--seeds", 2], 0, "The least FFR volume that will do"),
         (["--such-that", "min_frequency_hz >= 40"], 1, "holds at both ends"),
         (["--such-that", "min_frequency >= 49"], 2, 'Did you mean "min_frequency_hz"'),
         (["--such-that", "min_frequency_hz >= 49 s"], 2, "expected a frequency"),

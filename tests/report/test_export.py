@@ -169,7 +169,7 @@ def test_a_failed_run_gives_its_rows_with_a_warning():
     with pytest.raises(cosim.RunError):
         cosim.run(scenario({"mine": {"type": giving(lambda time_s: {"value": 1 / (2 - time_s)})}}, duration=9), out="r")
     result = cli("export", "r", "--out", "out.csv")
-    assert result.returncode == 0 and "the run is failed" in result.stderr
+    assert result.returncode == 0 and "so its signals end early" in result.stderr
     assert read().iloc[:, 0].to_dict() == {0: 0.5, 1: 1}
 
 

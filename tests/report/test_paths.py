@@ -61,5 +61,5 @@ def test_no_page_holds_an_absolute_path(tmp_path):
     about = str(list(load_workbook(run.export("all.xlsx")[0])["about"].values))
     for page in (*pages, run._repr_html_(), about):
         assert tmp_path.name not in page and "på øen" not in page
-    assert "mine.table = data/b.csv" in pages[0] and "mine: data/b.csv is odd" in pages[0]
+    assert "mine.table = data/b.csv" in pages[0] and "In mine, data/b.csv is odd" in pages[0]
     assert "data/absent.csv" in pages[1]

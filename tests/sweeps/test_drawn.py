@@ -57,7 +57,7 @@ def test_a_cut_off_sweep_resumes_on_one_worker_to_the_same_table_and_a_case_runs
     journal = Path("out/cases.jsonl").read_text()
     Path("out/cases.jsonl").write_text("\n".join(journal.split("\n")[:103])[:-40])
     result = command("--workers", 1, "--probability", RISK, "--case", 17)
-    assert "28 ran now, 100 kept" in result.stdout and "Chance of min_frequency_hz < 49.8" in result.stdout
+    assert "28 ran now, 100 kept" in result.stdout and "lowest frequency is below 49.8 Hz" in result.stdout
     assert Path("out/sweep.csv").read_bytes() == (drawn.path / "sweep.csv").read_bytes()
     again, single = cosim.open_run("out/case-17"), cosim.run(TRIP, set=drawn.values(17), out=False)
     assert again.scenario == single.scenario and Path("out/case-17/report.html").exists()

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 from cosim import InputError
-from cosim.sweeps import alike_warnings, warning_lines
+from cosim.sweeps import warning_lines
 from cosim.sweeps.conditions import Condition
 from cosim.sweeps.draws import make_draws
 from cosim.sweeps.risk import importance, percentiles, probability
@@ -119,11 +119,11 @@ def test_a_collapsed_or_failed_case_is_not_among_those_that_stand_or_cost_little
 
 
 def test_warnings_that_differ_only_in_their_figures_are_told_once_and_name_a_case():
-    by_case = {"x": "a fell at t = 2.5 s | a fell at t = 3 s | old", "y": "a fell at t = 2 min | b fell | old"}
-    assert warning_lines(alike_warnings(by_case)) == [
-        "With x, for example: a fell at t = 2.5 s (2 of the cases)",
-        "old (2 of the cases)",
-        "With y: b fell (1 of the cases)",
+    by_case = {"x": "A fell at 2.5 s. | A fell at 3 s. | Old.", "y": "A fell at 2 min. | B fell. | Old."}
+    assert warning_lines(by_case) == [
+        "A fell at 2.5 s. That is with x, and it is similar in 1 more.",
+        "Old. That is so in every case.",
+        "B fell. That is with y.",
     ]
 
 

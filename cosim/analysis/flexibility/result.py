@@ -96,9 +96,9 @@ class Flexibility(Findings):
     @property
     def warnings(self) -> list[str]:
         unmet = [self._clock(moment.time_s) for moment in self._moments if not moment.corners]
-        own = [f"Whatever the resources at {self.at} do, its limits are passed at {listed(unmet)}."] if unmet else []
+        own = [f"Whatever the resources at {self.at} do, its limits are exceeded at {listed(unmet)}."] if unmet else []
         if passed := [self._clock(moment.time_s) for moment in self._moments if moment.corners and not moment.holds]:
-            own.append(f"The network must be steered at {listed(passed)}: with no command its limits are passed.")
+            own.append(f"The network must be steered at {listed(passed)}: with no command its limits are exceeded.")
         return own + self._run_warnings
 
     def __repr__(self) -> str:
@@ -123,10 +123,11 @@ class Flexibility(Findings):
             least, most = (format_mega(mw, "W") for mw in ends[f"{way}_mw"])
             low, high = map(self._clock, ends.time_s)
             spans.append(least if least == most else f"between {least} (at {low}) and {most} (at {high})")
+        unmet = sum(not moment.corners for moment in self._moments)
         return (
-            f"Through the day, and within every limit of the network, the resources at {self.at} can lower their power "
-            f"by {spans[0]}. They can raise it by {spans[1]}."
-        )
+            f"Through the day, the network's limits let the resources at {self.at} lower their power by {spans[0]}. "
+            f"They can raise it by {spans[1]}."
+        ) + (f" At {unmet} of the {len(table)} times, they cannot keep it within its limits." if unmet else "")
 
     def _page(self) -> Page:
         unit, scale = fitting_unit("MW", self.table.filter(like="_mw").abs().to_numpy().max())

@@ -68,7 +68,7 @@ def margins(
         try:
             run_interruptibly(lambda: _Search(study, bench, found, bar).run(size, count), bench.stop)
         except KeyboardInterrupt as interrupt:
-            found.warnings.append("interrupted: what had not been found by then is given as cannot tell")
+            found.warnings.append("the search was interrupted, so a margin that it had not found is left open")
             interrupt.margins = found  # type: ignore[attr-defined]
             raise
     found.print_warnings()

@@ -21,7 +21,7 @@ from cosim.sweeps.axes import SEED, Axis
 from cosim.sweeps.conditions import Condition
 from cosim.sweeps.intervals import mean_interval
 from cosim.sweeps.wording import Measure, brief, short_keys
-from cosim.wording import within
+from cosim.wording import as_sentence
 
 from ..parameters import Parameter
 from ..runs import Study
@@ -128,10 +128,11 @@ class Sized(Findings):
             if trial.doubt and (not line.bracket or number in line.bracket)
         )
         told = [f"runs that could not decide count as unsafe, and bear on the answer: {why}" for why in doubts]
-        own = dict.fromkeys(
-            text for line in self.lines if line.bracket for text in line.trials[line.bracket[0]].warnings
-        )
-        at_boundary = [within("the run at the boundary", text) for text in own]
+        own: dict[str, dict[str, Any]] = {}
+        for line, holds in ((line, line.bracket[0]) for line in self.lines if line.bracket):
+            for text in line.trials[holds].warnings:
+                own.setdefault(text, line.labels | {self.parameter.key: self.written(holds)})
+        at_boundary = [f"{text} That is at the boundary, with {brief(case, ' and ')}." for text, case in own.items()]
         return [*odd[:_MAX_TOLD], *more, *told[:_MAX_TOLD], *at_boundary[:_MAX_TOLD]]
 
     @property
@@ -200,11 +201,12 @@ def _answer_along(found: Sized, groups: list[tuple[dict[str, Any], list[Line]]])
     without: dict[str, list[str]] = {}
     for labels, lines in groups:
         case = brief(labels, " and ") if len(labels) > 1 else str(*labels.values())
+        case = f"{'at' if case[:1].isdigit() else 'with'} {case}"
         if deciding := deciding_line(lines):
             values[case] = found._boundary(deciding)
         else:
             without.setdefault(_no_boundary(found, lines), []).append(case)
-    told = [f"{found.written(value)} with {case}" for case, value in values.items()]
+    told = [f"{found.written(value)} {case}" for case, value in values.items()]
     keys = listed(short_keys([axis.key for axis in found.axes]))
     sentences = []
     if len(found.axes) == 1 and 0 < len(told) <= _MAX_LISTED:
@@ -214,8 +216,8 @@ def _answer_along(found: Sized, groups: list[tuple[dict[str, Any], list[Line]]])
         span = f"ranges from {told[ordered[0]]}, to {told[ordered[-1]]}" if told[1:] else f"is {told[0]}"
         sentences.append(f"{_sought(found)} {span}.")
     for words, cases in without.items():
-        where = f"With {listed(cases, 'or')}" if len(cases) <= 2 else f"In {len(cases)} of the {len(groups)} searches"
-        sentences.append(f"{where}, {words}.")
+        where = listed(cases, "or") if len(cases) <= 2 else f"in {len(cases)} of the {len(groups)} searches"
+        sentences.append(as_sentence(f"{where}, {words}"))
     return sentences
 
 
@@ -241,8 +243,8 @@ def _headlines(found: Sized) -> list[Headline]:
     """Those of a single answer. Several make a table."""
     if len(spread := found.spread) > 1:
         return []
-    row, key = spread.iloc[0], found.parameter.key
-    lines = [Headline(key, found.written(row.value), f"{found.condition}: {row.outcome}")]
+    row = spread.iloc[0]
+    lines = [Headline(_sought(found), found.written(row.value), f"the condition {row.outcome}")]
     if len(found.lines) > 1 and math.isfinite(row["median"]):
         note = f"the median; they range from {found.written(row.least)} to {found.written(row.most)}"
         lines.append(Headline("Seed by seed", f"{row['median']:g} {found.unit}".strip(), note))
@@ -251,7 +253,7 @@ def _headlines(found: Sized) -> list[Headline]:
 
 def _boundaries(found: Sized) -> Table:
     unit = f" ({found.unit})" if found.unit else ""
-    names = {"value": f"Boundary{unit}", "outcome": "The condition"}
+    names = {"value": f"Boundary{unit}"} | ({} if found.outcome in (ABOVE, BELOW) else {"outcome": "The condition"})
     if SEED in found.lines[0].labels:
         names |= {"value": f"For all seeds{unit}", "least": "Lowest", "median": "Median", "most": "Highest"}
         names |= {"mean": "Mean", "low": "Its 95 % interval, from", "high": "to"}

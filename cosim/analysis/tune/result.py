@@ -109,7 +109,7 @@ class Tuned(Findings):
             sentences.append("That difference may be chance.")
         if trials.limits:
             limits = listed([one.in_words() for one in trials.limits])
-            sentences.append(f"Each run of the search with that kept the limits: {limits}.")
+            sentences.append(f"With every seed of the search, {limits}.")
         return " ".join(sentences)
 
     def _page(self) -> Page:

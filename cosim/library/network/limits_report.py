@@ -11,6 +11,8 @@ from .loading_report import Loading
 from .report import Voltage
 from .topic import NetworkTopic, per_unit, percent
 
+_AFTER_AN_OUTAGE = ("min_n1_feeder_voltage_pu", "max_n1_feeder_voltage_pu", "max_n1_feeder_loading_percent")
+
 
 class Limits(NetworkTopic):
     """Of several sets of feeders, each figure is the worst one's."""
@@ -32,13 +34,28 @@ class Limits(NetworkTopic):
         else:
             loading = percent(self._worst("max_loading_percent"))
             text = f"{subject} stays within its limits: loading peaks at {loading}, and the voltage is {self._range()}"
+            if unrated := sum(one.own_metric("branches_not_checked") or 0 for one in self.each()):
+                text += f" (with no rating, {unrated:,} of its branches cannot be checked)"
         if baseline := self.baseline():
             name, before = baseline.run.summary["name"], baseline._in_brief()
             if before or breaches:
                 text += f"; with {name} it {before or 'stays within them'}"
             elif not self.has_grid:
                 text += f"; it does so with {name} too"
+        if after := [breach for one in self.each() for breach in one._after_an_outage()]:
+            text += f"{', and' if breaches else ', but'} an outage above it would {after[0]}"
         return [f"{text}."]
+
+    def _after_an_outage(self) -> list[str]:
+        """The limits that N-1 finds broken within the feeders."""
+        low, high, loading = map(self.own_metric, _AFTER_AN_OUTAGE)
+        found = ["leave its power flow with no solution"] if self.own_metric("failed_n1_feeder_power_flows") else []
+        if loading is not None and loading > self.limit_percent:
+            found.append(f"load it to {percent(loading)}")
+        outside = [
+            pu for pu in (low, high) if pu is not None and not self.band_pu[0] <= round(pu, 6) <= self.band_pu[1]
+        ]
+        return found + [f"take the voltage to {per_unit(pu)}" for pu in outside]
 
     def _worst(self, metric: str, pick: Any = max) -> Any:
         values = [one.own_metric(metric) for one in self.each()]

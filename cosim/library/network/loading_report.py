@@ -40,7 +40,7 @@ class Loading(NetworkTopic):
         found = []
         for one in self.each():
             if overloaded := (one._branches.max_loading_percent > one.limit_percent).sum():
-                more = f", and {overloaded - 1} more above it" if overloaded > 1 else ""
+                more = f", and {overloaded - 1} more above that limit" if overloaded > 1 else ""
                 found.append(
                     f"In {one.component}, there is an overload: {one.worst_branch} reaches {percent(one.highest)} "
                     f"of its rating, with the limit at {one.limit_percent:g} %{more}"

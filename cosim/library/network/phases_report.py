@@ -9,7 +9,7 @@ from cosim.report import Plot, Section, Table, plots
 from .topic import NetworkTopic, levels
 
 _TEXT = (
-    "Voltages from phase to earth, each at its worst in any copy and at any time. "
+    "Voltages as the loads see them, each at its worst in any copy and at any time. "
     "The feeders' lowest and highest voltage, and the band, hold for every phase."
 )
 

@@ -153,8 +153,9 @@ class Voltage(NetworkTopic):
             return []
         left = self.own_metric("feeders_out_of_band_at_end")
         before_s = reference.own_metric("time_out_of_band_s") if reference else None
-        note = f"of {format_duration(self.run.summary['duration_s'])}, in any feeder"
-        tone: Any = "bad" if left else "plain"
+        is_one = len(self.own_table("feeders")) == 1
+        note = f"of {format_duration(self.run.summary['duration_s'])}{'' if is_one else ', in any feeder'}"
+        tone: Any = "bad" if left or (out_s and not self.has_grid) else "plain"
         if reference and (out_s or before_s) and (difference := self._difference(reference)):
             note += f"; {format_duration(before_s)} with {name}" if before_s is not None else ""
             note += f"; no verdict: {difference.partition('. ')[0]}"
@@ -177,8 +178,9 @@ class Voltage(NetworkTopic):
             back = Headline(
                 "Not back in band", f"{left:,} feeders" if left > 1 else "1 feeder", f"at the end; {extremes}", "bad"
             )
-        elif longest_s:
-            back = Headline("Back in band within", format_duration(longest_s), f"every feeder, each time; {extremes}")
+        elif longest_s and not (is_one and longest_s == out_s):
+            when = "each time" if is_one else "every feeder, each time"
+            back = Headline("Back in band within", format_duration(longest_s), f"{when}; {extremes}")
         else:
             note += f"; {extremes}" if before_s is None else f"; {extremes} in this run"
             return [Headline("Voltage out of band", format_duration(out_s), note, tone)]
@@ -214,7 +216,7 @@ class Voltage(NetworkTopic):
         items += over_time("Clusters in conflict", {"conflicts": self.own_series("conflicts")}, "clusters")
         items += over_time("Tap positions", self._taps(), "position")
         items += over_time("Curtailed generation", {"curtailed": self.own_series("curtailed_generation")}, "MW")
-        items += self._profile()
+        items += self._profile(by_cluster=bool(prices))
         if baseline or any(map(self.own_metric, _UNLESS_ZERO)):  # otherwise the headline has said it all
             items.append(_figures({before: baseline, name: self} if baseline else {name: self}))
         items += self._networks()
@@ -246,7 +248,7 @@ class Voltage(NetworkTopic):
         positions = self.signal(self.component, "tap_position")
         return {str(tap): positions[tap] for tap in (positions.max() - positions.min()).nlargest(_MOST_CLUSTERS).index}
 
-    def _profile(self) -> list[Plot]:
+    def _profile(self, by_cluster: bool) -> list[Plot]:
         profile = self.own_table("worst_profile")
         if profile.empty:
             return []
@@ -254,8 +256,10 @@ class Voltage(NetworkTopic):
         title = f"The worst {moment}, {self.where_and_when(profile)}"
         named = not pd.api.types.is_integer_dtype(profile.bus)
         x_title = "Bus, in the network's order" if named else "Bus"
-        by_cluster = (profile if named else profile.set_index("bus")).sort_index().groupby("cluster").voltage_pu
-        series = {f"cluster {number}" if number else "no cluster": values for number, values in by_cluster}
+        buses = (profile if named else profile.set_index("bus")).sort_index()
+        series = {"voltage": buses.voltage_pu}
+        if by_cluster:
+            series = {f"cluster {k}" if k else "no cluster": pu for k, pu in buses.groupby("cluster").voltage_pu}
         limits = levels(*self.band_pu) if self._nears_upper_limit() else levels(self.band_pu[0])
         # Buses next in number need not be neighbours, so no line joins them.
         return [plots.lines(title, series, "pu", x_title=x_title, limits=limits, muted=["no cluster"], points=series)]

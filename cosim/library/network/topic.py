@@ -14,11 +14,11 @@ MOST_LISTED = 10
 _BRANCH_COLUMNS = {
     "network": "Network",
     "branch": "Line or transformer",
-    "from_bus": "From bus",
-    "to_bus": "To bus",
-    "rating_mva": "Rating (MVA)",
     "max_loading_percent": "Highest loading (%)",
     "time_overloaded_s": "Overloaded for",
+    "rating_mva": "Rating (MVA)",
+    "from_bus": "From bus",
+    "to_bus": "To bus",
 }
 
 

@@ -139,7 +139,7 @@ def _page_of(tested: Prequalification) -> Page:
         text += f" The theoretical response's terms: {terms}."
     return Page(
         title=f"{tested.name}: {file.title}",
-        description=f"The operator's tests, played into a model. The rules are those of {file.edition}.",
+        description=f"The operator's tests, played into a model. Edition of the rules: {file.edition}.",
         facts=tested.facts,
         headlines=_headlines(tested),
         sections=[*sections, Section("Rules, and what is not tested", text, tables)],

@@ -8,7 +8,8 @@ from typing import NamedTuple
 import pandas as pd
 
 from cosim.report import Plot, Section, Table, format_value, listed, plots
-from cosim.units import fitting_unit, format_duration
+from cosim.units import fitting_unit, format_duration, format_mega
+from cosim_models.times import DAY_S
 
 
 class Figure(NamedTuple):
@@ -22,6 +23,7 @@ class Figure(NamedTuple):
 
 
 _MOST_CASES = 60
+_TIE = 1e-3  # of the cost; the optimum keeps a margin to each limit, which costs it about this much
 _LIMITS = {"overloaded": "overloaded", "out_of_band": "outside its voltage band", "insecure": "insecure to an outage"}
 _MAIN = {
     "loading": Figure("Highest loading", "max_loading_percent", "%"),
@@ -49,7 +51,8 @@ _FIGURES = _MAIN | _FURTHER
 _ALWAYS_SHOWN = ("overloaded", "out_of_band", "unserved", "extra_cost")  # a zero is news in these
 _RANKING = (
     "The best comes first: by the time beyond a limit, then by the energy not served, and then by net cost, which is "
-    "the price of the energy less what the TSO pays for its calls. A negative payment is money collected."
+    "the price of the energy less what the TSO pays for its calls. Costs within 0.1 % tie, and then the DSO's lower "
+    "payment wins. A negative payment is money collected."
 )
 
 
@@ -77,6 +80,8 @@ def league(cases: pd.DataFrame, keys: list[str]) -> tuple[list[str], list[Sectio
         leagues[where] = _League(part.set_axis(labels.drop(columns=others).agg(", ".join, axis=1)), code.upper())
     answer = [sentence for where, one in leagues.items() for sentence in one.answer(where)]
     text = _RANKING
+    if len(optima):
+        text += " The optimum keeps a small margin to each limit, so a scheme can cost a little less."
     if len(cases) > len(means):
         answer.append(f"These are means over {len(cases) / len(means):.3g} runs each.")
         text += " Each figure is a mean over seeds or draws."
@@ -97,19 +102,23 @@ class _League:
         if self.optimum:
             means = means.assign(extra_cost=means.cost - means.cost[self.optimum])
         self._means, self._units, self._formats = means, {}, {}
+        self._unserved_mwh = means.unserved.fillna(0).round(4)
         rows = pd.DataFrame(index=means.index)
         for name, figure in _FIGURES.items():
             # Figures of one kind share a unit, so that they can be compared.
             alike = means[[other for other, one in _FIGURES.items() if one.unit == figure.unit]]
             largest, decimals = alike.abs().fillna(0).to_numpy().max(), figure.decimals
-            unit, scale = fitting_unit(figure.unit, largest / 100 if figure.unit == "MWh" else largest)
+            size = {"MWh": largest / 100, "s": largest or DAY_S}.get(figure.unit, largest)
+            unit, scale = fitting_unit(figure.unit, size)
             if figure.unit == "money":
                 unit, decimals = currency, 2 if largest < 1000 else 0
             rows[name] = scale * means[name] if decimals is None else (scale * means[name]).round(decimals) + 0.0
             self._units[name], self._formats[name] = unit, ",.4g" if decimals is None else f",.{decimals}f"
         self._beyond_s = means[list(_LIMITS)].sum(axis=1).round(3)
-        self._merits = pd.concat([self._beyond_s, rows.unserved, -means.is_optimum, rows.cost, rows.dso_pays], axis=1)
-        self._merits = self._merits.set_axis(range(5), axis=1).fillna({4: 0})
+        costs = rows.cost.dropna().sort_values()
+        cost_rank = (costs.diff() > _TIE * costs.abs()).cumsum()
+        merits = [self._beyond_s, self._unserved_mwh, cost_rank, -means.is_optimum, rows.dso_pays.fillna(0), rows.cost]
+        self._merits = pd.concat(merits, axis=1, ignore_index=True)
         self.rows = rows.loc[self._merits.sort_values(list(self._merits), kind="stable").index]
 
     def answer(self, where: str) -> list[str]:
@@ -120,8 +129,10 @@ class _League:
         best = schemes[0]
         winners = [name for name in schemes if self._merits.loc[name].equals(self._merits.loc[best])]
         wins = f"{listed(winners)} do equally well, and best" if winners[1:] else f"{best} does best"
+        if winners == ["none"]:
+            wins = "not steering does best"
         if where:
-            return [f"With {where}, {wins}{', but passes a limit' if self._beyond_s[best] else ''}."]
+            return [f"With {where}, {wins}{', but exceeds a limit' if self._beyond_s[best] else ''}."]
         who = "each" if winners[1:] else "it"
         if schemes[1:]:
             sentences = [f"Of these {len(schemes)} schemes, {wins}: {who} {self._outcome(best)}."]
@@ -130,13 +141,15 @@ class _League:
         sentences += self._costs(best, "Each has" if winners[1:] else "It has")
         holding = [name for name in schemes if not self._beyond_s[name]]
         if holding and (failing := [name for name in schemes if name not in holding]):
-            sentences.append(f"With {listed(failing, 'or')}, the network passes a limit.")
-        rivals = self.rows.loc[holding]
-        pays = rivals.dso_pays[rivals.unserved <= self.rows.unserved[best]].fillna(0)
+            sentences.append(f"With {listed(list(map(_called, failing)), 'or with')}, the network exceeds a limit.")
+        rivals = [name for name in holding if self._unserved_mwh[name] <= self._unserved_mwh[best]]
+        pays = self.rows.dso_pays[rivals].fillna(0)
         if len(pays) and pays.min() < pays[best]:
+            rival = pays.idxmin()
+            dearer = self.rows.cost[rival] - self.rows.cost[best]
+            but = f", but the net cost is {self._text('cost', dearer)} higher" if dearer > 0 else ""
             sentences.append(
-                f"With {pays.idxmin()}, which keeps the limits and serves as much, the DSO pays "
-                f"{self._text('dso_pays', pays.min()) if pays.min() else 'nothing'}."
+                f"With {_called(rival)}, which keeps the limits and serves as much, the {self._payment(rival)}{but}."
             )
         return sentences
 
@@ -158,34 +171,48 @@ class _League:
         ]
 
     def _outcome(self, scheme: str) -> str:
-        means, unserved = self._means.loc[scheme], self.rows.unserved[scheme]
+        means, unserved = self._means.loc[scheme], self._unserved_mwh[scheme]
         passed = [f"{words} for {format_duration(means[name])}" for name, words in _LIMITS.items() if means[name] > 0]
-        serves = f"leaves {self._text('unserved', unserved)} unserved" if unserved else "serves all the demand"
+        serves = f"leaves {format_mega(unserved, 'Wh')} unserved" if unserved else "serves all the demand"
         if passed:
             return f"{serves}, but the network is {listed(passed)}"
         if means[list(_LIMITS)].isna().all():
             return serves
-        return f"keeps the network within its limits{', but' if unserved else ' and'} {serves}"
+        kept = "voltage" if means[["loading", "overloaded"]].isna().all() else "network"
+        return f"keeps the {kept} within its limits{', but' if unserved else ' and'} {serves}"
 
     def _costs(self, scheme: str, it_has: str) -> list[str]:
         row, parts = self.rows.loc[scheme], []
         if pd.notna(row.cost) and self.rows.cost.any():
             parts.append(f"{it_has} a net cost of {self._text('cost', row.cost)}")
-            if row.extra_cost == 0:
-                parts.append("the same as the optimum")
-            elif pd.notna(row.extra_cost):
-                side = "more" if row.extra_cost > 0 else "less"
-                parts.append(f"{self._text('extra_cost', abs(row.extra_cost))} {side} than the optimum")
+            parts += self._against_optimum(scheme)
         if self.rows.dso_pays.any():
-            amount = self._text("dso_pays", abs(row.dso_pays)) if abs(row.dso_pays) > 0 else "nothing"
-            parts.append(f"{'and the' if parts else 'The'} DSO {'collects' if row.dso_pays < 0 else 'pays'} {amount}")
+            parts.append(f"{'and the' if parts else 'The'} {self._payment(scheme)}")
         return [f"{', '.join(parts)}."] if parts else []
+
+    def _against_optimum(self, scheme: str) -> list[str]:
+        """What a scheme saves by breaking a limit, or by serving less, is no gain."""
+        extra, service = self.rows.extra_cost[scheme], self._merits.iloc[:, :2]
+        if pd.isna(extra) or (extra <= 0 and (service.loc[scheme] > service.loc[self.optimum]).any()):
+            return []
+        if abs(extra) <= _TIE * abs(self.rows.cost[scheme]):
+            return ["about the same as the optimum" if extra else "the same as the optimum"]
+        return [f"{self._text('extra_cost', abs(extra))} {'more' if extra > 0 else 'less'} than the optimum"]
+
+    def _payment(self, scheme: str) -> str:
+        paid = self.rows.dso_pays[scheme]
+        amount = self._text("dso_pays", abs(paid)) if abs(paid) > 0 else "nothing"
+        return f"DSO {'collects' if paid < 0 else 'pays'} {amount}"
 
     def _heading(self, name: str) -> str:
         return f"{_FIGURES[name].title} ({self._units[name]})" if self._units[name] else _FIGURES[name].title
 
     def _text(self, name: str, value: float) -> str:
         return f"{format_value(value, self._formats[name])} {self._units[name]}"
+
+
+def _called(scheme: str) -> str:
+    return "no scheme" if scheme == "none" else scheme
 
 
 def _names_a_scheme(key: str) -> bool:

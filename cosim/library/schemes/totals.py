@@ -79,12 +79,12 @@ class Totals(Topic):
         whom = self._billed[0] if len(self._billed) == 1 else "all resources"
         if (bill := self._total("bill_money")) is not None:
             note = f"against {format_money(sum(self._given('unplanned_bill_money').values()), code)} {_NO_PLAN}"
-            headlines.append(Headline(f"Bill of {whom}", format_money(bill, code), note))
+            headlines.append(Headline(f"Bill for {whom}", format_money(bill, code), note))
         if (powers_mw := self._powers_mw) is not None:
             peaks = {name: format_mega(mw.abs().max(), "W") for name, mw in powers_mw.items()}
             others = [f"{peaks['planned']} {_ALONE}"] if peaks["steered"] != peaks["planned"] else []
             note = f"against {', and '.join([*others, peaks['unplanned']])} {_NO_PLAN}"
-            headlines.append(Headline(f"Peak of {whom}", peaks["steered"], note))
+            headlines.append(Headline(f"Peak power of {whom}", peaks["steered"], note))
         return headlines
 
     def sections(self) -> list[Section]:

@@ -9,7 +9,7 @@ import cosim
 from cosim.library.grid.power_system.report import Incident
 from cosim.library.grid.report import Frequency
 from cosim.report import format_value
-from cosim.report.opening import headlines_of
+from cosim.report.opening import answer_of, headlines_of
 from cosim.report.pages import page_of
 from grids import MASS, STEAM, run
 
@@ -39,6 +39,12 @@ def test_the_figures_are_found_between_the_steps():
     assert ran.metrics["time_outside_limits_s"] == pytest.approx(outside_s[0], abs=1e-4)
     assert list(ran.table("grid.timeline").kind) == ["loss", "shedding"]
     assert list(Frequency(ran).events.level_mw) == [1000]
+
+
+def test_the_answer_is_not_final_while_the_frequency_still_falls():
+    assert answer_of(run(BARE, LOSS, "3 s")).endswith("since the frequency of a is still getting worse at the end.")
+    turned = run(BARE | {"shedding": [{"below": 49.4, "load": 1200}]}, LOSS, "8 s")
+    assert turned.metrics["frequency_stability"] == "not settled" and "final" not in answer_of(turned)
 
 
 def test_a_collapse_ends_the_run_as_a_result_with_its_signals():

@@ -7,6 +7,7 @@ import pandapower as pp
 import pytest
 
 import cosim
+from cosim.report.opening import answer_of
 from example_circuits import street, village
 from example_networks import chain, saved
 from joined_networks import assert_backbone_is, assert_feeder_is, backbone, feeder, feeders, loadings, merged, ring, run
@@ -55,6 +56,7 @@ def test_n1_finds_the_limit_that_an_outage_breaks_within_a_feeder():
     assert result.metrics["max_n1_feeder_loading_percent"] == pytest.approx(np.max(after, axis=0)[1], abs=0.01)
     assert result.metrics["north.time_out_of_band_s"] == result.metrics["failed_n1_feeder_power_flows"] == 0
     assert sum("line-2 in the network above would leave feeder 1 at 0.929 pu" in text for text in result.warnings) == 1
+    assert ", but an outage above it would take the voltage to 0.929 pu." in answer_of(result)
 
 
 @pytest.mark.parametrize("cars_step", ["15 min", "5 min"])

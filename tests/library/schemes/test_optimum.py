@@ -114,9 +114,33 @@ def test_the_league_ranks_by_limits_then_service_then_cost_and_says_who_wins():
     assert answer == [
         "Of these 4 schemes, market does best: it keeps the network within its limits and serves all the demand.",
         "It has a net cost of 100.00 EUR, the same as the optimum, and the DSO pays 40.00 EUR.",
-        "With brief, the network passes a limit.",
-        "With envelopes, which keeps the limits and serves as much, the DSO pays nothing.",
+        "With brief, the network exceeds a limit.",
+        "With envelopes, which keeps the limits and serves as much, the DSO pays nothing, but the net cost is "
+        "3.00 EUR higher.",
     ]
+
+
+@pytest.mark.parametrize(
+    ("cost", "first", "words"),
+    [(499.9, "optimum", "about the same as the optimum"), (490, "mine", "10.00 EUR less than the optimum")],
+)
+def test_the_optimum_wins_a_tie_but_does_not_hide_a_scheme_that_beats_it(cost, first, words):
+    cases = {"dso.type": ["mine", "optimum"], "total_net_cost_eur": [cost, 500], "optimum_rounds": [None, 1]}
+    answer, (section, *_) = league(pd.DataFrame(cases), ["dso.type"])
+    assert section.items[0].rows()[0][0] == first and words in answer[1]
+
+
+def test_a_saving_from_serving_less_is_not_told_and_a_tie_in_cost_goes_to_the_lower_payment():
+    cases = {"dso.type": ["a", "b", "optimum"], "total_net_cost_eur": [400, 400.1, 500], "dso_cost_eur": [9, 2, 0]}
+    cases |= {"total_energy_not_served_mwh": [0.1, 0.1, 0], "optimum_rounds": [None, None, 1]}
+    answer, _ = league(pd.DataFrame(cases), ["dso.type"])
+    assert "b does best" in answer[0] and answer[1] == "It has a net cost of 400.10 EUR, and the DSO pays 2.00 EUR."
+
+
+def test_the_league_claims_neither_a_loading_that_was_not_checked_nor_energy_that_its_table_rounds_away():
+    cases = {"dso.type": ["a", "b"], "total_net_cost_eur": 1, "time_out_of_band_s": 0}
+    answer, _ = league(pd.DataFrame(cases | {"total_energy_not_served_mwh": [0.04, 200]}), ["dso.type"])
+    assert answer[0].endswith("a does best: it keeps the voltage within its limits, but leaves 40 kWh unserved.")
 
 
 def test_it_plans_again_for_the_taps_that_its_plan_brings_about():

@@ -89,7 +89,7 @@ def test_a_warning_is_counted_over_its_cases_and_the_rare_ones_are_left_to_the_t
     table = pd.DataFrame({"warnings": [None, *(f"scaled | swing {letter}" for letter in "abcdefg")]})
     table = table.assign(scenario="as4", factor="pool", value=2, delay_s=range(8))
     first, *_, last = lines = how_slow.study_warnings(table)
-    assert first == "With as4 at a pool of 2, 1 s late, for example: scaled (7 of the cases)"
+    assert first == "scaled That is with as4 at a pool of 2, 1 s late, and it is similar in 6 more."
     assert (len(lines), last) == (6, "study.csv has 3 further warnings.")
     assert how_slow.study_warnings(table[:1]) == []
 

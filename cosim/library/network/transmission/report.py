@@ -54,6 +54,10 @@ class Transmission(NetworkTopic):
             figures = [line for line in lines if line.tone == "bad"] + worst._cut_off()
         if figures:
             text += f": {listed(list(map(_in_words, figures)))}"
+        unchecked = ["loading"] if any(line.value == _NOT_CHECKED for line in lines) else []
+        unchecked += ["outages"] if worst.own_table("contingencies").empty else []
+        if unchecked and not insecure_s:
+            text += f" (with no check of {listed(unchecked, 'or')})"
         if baseline := self.baseline():
             before_s = max(one.own_metric("time_insecure_s") for one in baseline.each())
             state = f"is not secure for {format_duration(before_s)}" if before_s else "stays secure"

@@ -18,7 +18,7 @@ from cosim.data import require_free, write_csv, write_whole
 from cosim.errors import RunError
 from cosim.library.grid.report import Frequency
 from cosim.report import Settling, Topic, judge_settling, metrics_against
-from cosim.sweeps import Sweep, SweepSpec, alike_warnings, sweep_many, warning_lines
+from cosim.sweeps import Sweep, SweepSpec, sweep_many, warning_lines
 from cosim.units import to_unit
 
 SCENARIOS, BASELINE = ("as4", "as4-hybrid"), "as4-generators"
@@ -104,7 +104,7 @@ def study_warnings(table: pd.DataFrame) -> list[str]:
         f"{row.scenario} at a {row.factor} of {row.value}, {row.delay_s:g} s late": str(row.warnings)
         for row in table.fillna({"warnings": ""}).itertuples()
     }
-    return warning_lines(alike_warnings(by_case), TABLE, _MOST_WARNINGS)
+    return warning_lines(by_case, TABLE, _MOST_WARNINGS)
 
 
 def _rows(scenario: str, factor: Factor, sweep: Sweep, baseline: Run) -> list[dict[str, Any]]:

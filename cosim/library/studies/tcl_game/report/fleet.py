@@ -22,7 +22,7 @@ class Fleet(Topic):
         shed_mw, warming_c = (self.metric(fleet, f"fleet_peak_{name}") for name in ("shed_mw", "warming_c"))
         if not shed_mw or warming_c is None:
             return []
-        return [f"The cooling devices shed up to {format_mega(shed_mw, 'W')}, and warm by {warming_c:.2f} °C."]
+        return [f"The cooling devices shed up to {format_mega(shed_mw, 'W')}, and warm by {_degrees(warming_c)}."]
 
     def headlines(self) -> list[Headline]:
         fleet = self.giving(*_ROLES)[0]
@@ -34,7 +34,7 @@ class Fleet(Topic):
             return []
         sold_mw = self.series(fleet, "reserve_sold").mean()
         return [
-            Headline("Shed by the fleet", format_mega(shed_mw, "W"), f"at most; it warms by {warming_c:.2f} °C"),
+            Headline("Shed by the fleet", format_mega(shed_mw, "W"), f"at most; it warms by {_degrees(warming_c)}"),
             Headline(
                 "Fleet reserve present",
                 f"{present:.0f} %",
@@ -88,3 +88,7 @@ class Fleet(Topic):
             for title, role in (("Consumption", "power"), ("Reserve present", "reserve"))
         ]
         return [], [Section("Fleet in real time", "", items)]
+
+
+def _degrees(warming_c: float) -> str:
+    return f"{warming_c:.2f} °C" if warming_c >= 0.005 else "under 0.01 °C"

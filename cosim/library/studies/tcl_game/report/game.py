@@ -70,6 +70,9 @@ class Game(Topic):
         reached = self._in_the_background or self.metric(self.market, "equilibrium_reached")
         return [] if reached else ["the game reached no equilibrium"]
 
+    def cut_off(self) -> list[str]:
+        return self.unsettled()
+
     def answer(self) -> list[str]:
         if self._in_the_background:
             return []
