@@ -14,6 +14,17 @@ from joined_networks import assert_backbone_is, assert_feeder_is, backbone, feed
 from support import assert_same_results, scenario
 
 
+def mill(wanted_mw, least_mw):
+    class Mill(cosim.Resource):
+        def bounds(self, time_s):
+            return cosim.Bounds(wanted_mw, least_mw, wanted_mw)
+
+        def advance(self, time_s, power_mw):
+            pass
+
+    return Mill
+
+
 def switched_day():
     Path("day.csv").write_text("time [s],load [pu]\n0,1\n900,1.2\n1800,1.2\n")
     rerouting = [{"at": "30 min", "open": "line-2", "close": "line-3", "copies": [1]}]
@@ -193,6 +204,20 @@ def test_a_step_with_no_joint_solution_is_flagged_and_never_secure(collapsing):
     assert_backbone_is(result, merged(ring(), (feeder(), 3)), step=2)
 
 
+@pytest.mark.parametrize("cause", ["collapse", "outage"])
+def test_a_scheme_holds_a_feeders_limit_in_the_step_in_which_its_voltage_returns(cause):
+    Path("day.csv").write_text("time [s],load [pu]\n0,1\n900,30\n1800,1\n")
+    events = [{"at": "15 min", "open": "line-8"}, {"at": "30 min", "close": "line-8"}]
+    result = run(
+        "45 min",
+        backbone=backbone(profiles="day.csv") if cause == "collapse" else backbone(events=events),
+        north=feeders("backbone[6]", min_voltage=0.8),
+        mill={"type": mill(10.0, 0.0), "at": "north[4]", "steered_by": "dso"},
+        dso={"type": "dimming", "at": "north", "reaction": 0, "release": 0},
+    )
+    assert result.signal("north.max_loading_percent").iloc[2, 0] == pytest.approx(100, abs=1)
+
+
 def test_too_few_rounds_are_flagged():
     weak = ring()
     weak.line.loc[8, "length_km"] = 150
@@ -233,19 +258,12 @@ def test_simbenchs_high_voltage_grid_with_its_medium_voltage_grids():
 
 
 def test_a_resource_with_no_supply_draws_nothing_and_any_other_guest_brings_a_warning():
-    class Mill(cosim.Resource):
-        def bounds(self, time_s):
-            return cosim.Bounds(1.0, 0.8, 1.0)
-
-        def advance(self, time_s, power_mw):
-            pass
-
     result = run(
         "45 min",
         backbone=backbone(events=[{"at": "15 min", "open": "line-8"}]),
         south=feeders("backbone[3, 6]", copies=2),
-        above={"type": Mill, "at": "backbone[6]"},
-        below={"type": Mill, "at": "south[2]"},
+        above={"type": mill(1.0, 0.8), "at": "backbone[6]"},
+        below={"type": mill(1.0, 0.8), "at": "south[2]"},
         kiln={"type": "steps", "levels": {0: "2 MW"}, "at": "backbone[6]"},
     )
     assert [result.signal(f"{name}.power_mw").iloc[:, 0].tolist() for name in ("above", "below")] == [

@@ -105,13 +105,21 @@ class Switching:
         """(copies, names)"""
         return self._closed[bisect.bisect(self._times_s, time_s + 1e-9) - 1]
 
+    def coming_settings(self, settings: np.ndarray, time_s: float) -> np.ndarray:
+        """With the events up to then. A head with no voltage gets its saved one, since its supply may return."""
+        if not isinstance(self.route, SwitchedRoute):
+            return settings.copy()
+        settings = self.route.undisturbed(settings)
+        settings[:, self.columns] = self.closed_at(time_s)
+        return settings
+
     def supplied_at(self, time_s: float) -> np.ndarray:
         """(copies, buses): whether each has a path to a source."""
         layout = self.route.layout
-        if not self.names:
+        if not (self.names and isinstance(self.route, SwitchedRoute)):
             return np.tile(layout.bus_node >= 0, (len(self._closed[0]), 1))
         states, state_of_copy = np.unique(self.closed_at(time_s), axis=0, return_inverse=True)
-        topologies = map(self.route.topology, states)  # type: ignore[attr-defined]
+        topologies = map(self.route.topology, states)
         at_sources = np.isin(layout.bus_node, layout.sources)
         return np.array([each.route.layout.bus_node >= 0 if each else at_sources for each in topologies])[state_of_copy]
 

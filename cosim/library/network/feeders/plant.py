@@ -231,10 +231,10 @@ class Feeders(FeederPorts):
         population, profiles, own_loads = self._population, self._profiles_at(time_s), None
         if population.willingness:
             own_loads = OwnLoads.of(population, self._conditions, self._price, level, profiles)
-        pairs = zip(population.groups, profiles, strict=True)
-        groups = [(*group.coming_powers(level, profile), group.settings.copy()) for group, profile in pairs]
-        for (*_, settings), switching in zip(groups, self._switching, strict=True):
-            settings[:, switching.columns] = switching.closed_at(time_s)
+        groups = [
+            (*group.coming_powers(level, profile), switching.coming_settings(group.settings, time_s))
+            for group, profile, switching in zip(population.groups, profiles, self._switching, strict=True)
+        ]
         draws = {each.name: each.coming(each.draw(inputs), inputs) for each in self._connections}
         flows = [group.flow for group in population.groups]
         return {"network_state": FeederState(groups, draws, time_s, flows, own_loads)}
