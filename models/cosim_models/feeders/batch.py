@@ -74,7 +74,7 @@ def _route_and_circuit(net: Any, batch: bool = True) -> tuple[Route, Circuit]:
     if layout.unbalanced:
         route.warnings.append(
             "its loads or generators differ by phase, but this power flow is balanced: their phases are averaged, "
-            "so one phase's voltage and current can be far worse than shown. See `phases`."
+            "so one phase's voltage and current can be far worse than shown"
         )
     return route, circuit
 

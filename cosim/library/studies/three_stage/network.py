@@ -86,6 +86,8 @@ class Network(cosim.Component):
         route = self._feeder.route
         for notice in route.notices:
             self.notice(notice)
+        for warning in route.warnings:
+            self.warn(warning)
         if any(changer.band_pu for changer in route.layout.tap_changers):
             self.notice("the network's tap controllers are not run: taps stay as saved")
         for port in ("load_mw", "response_mw", "battery_mw"):

@@ -1,4 +1,5 @@
 import numpy as np
+import pandapower as pp
 import pytest
 
 from cosim.component import Context
@@ -6,6 +7,7 @@ from cosim.library.studies.three_stage.device_table import AggregatorParams
 from cosim.library.studies.three_stage.devices import Devices, DevicesParams
 from cosim.library.studies.three_stage.network import Network
 from cosim.scenario.load import load_scenario
+from example_networks import chain, saved
 
 ROOM = {"set_point": 22, "dead_band": 0.3, "power": 5.6, "resistance": 2, "capacity": 2}
 
@@ -68,3 +70,10 @@ def test_a_baseline_with_no_power_flow_is_warned_of():
     outputs = network.step(0.0, inputs | {"response_mw": nothing - 100})
     assert outputs["min_voltage_pu"] > 0.9 and np.isnan(outputs["voltage_change_percent"])
     assert network.metrics() == {"unsolved_s": 0} and "with no regulation the power flow would have no" in messages[0]
+
+
+def test_a_network_whose_phases_differ_is_warned_of():
+    messages, net = [], chain([0.1])
+    pp.create_asymmetric_load(net, 1, p_a_mw=0.001)
+    Network.create({"network": saved(net), "buses": {"dagg1": [1]}}, told_to(messages))
+    assert "their phases are averaged" in messages[0]
