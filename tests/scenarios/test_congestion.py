@@ -26,6 +26,7 @@ def test_the_tsos_price_overloads_the_network_and_the_dsos_relieves_it():
 def test_without_simbench_it_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "simbench", None)
     monkeypatch.setattr(read, "_remembered", {})
+    monkeypatch.setenv("COSIM_CACHE", "off")
     result = cli("run", "congestion")
     assert result.returncode == 2
     assert 'Install the "simbench" extra' in result.stderr

@@ -21,7 +21,7 @@ def test_arrays_come_back_bit_for_bit_and_writable():
         assert ours.flags.writeable
 
 
-@pytest.mark.parametrize("value", [[1], np.array([None]), np.float64(1), pd.DataFrame(), len])
+@pytest.mark.parametrize("value", [[1], np.array([None]), np.float64(1), pd.DataFrame({"a": [1]}, index=[3]), len])
 def test_what_would_come_back_as_something_else_is_refused(value):
     with pytest.raises(TypeError, match="cannot be packed"):
         pack({"profiles": value})

@@ -90,8 +90,9 @@ def _software() -> str | None:
     """A hash of our source, the libraries and the machine. None if this process may run older code than is on disk."""
     try:
         ours = [path for package in _OUR_PACKAGES for path in _files(package, "**/*.py")]
-        # pandapower's files are inputs too: they hold the networks that have a name.
-        theirs = _files("pandapower", "networks/**/*.*") + [p for name in _LIBRARIES for p in _files(name, "*.py")]
+        # These two libraries' files are inputs too: they hold the networks that have a name.
+        theirs = [path for name in ("pandapower", "simbench") for path in _files(name, "networks/**/*.*")]
+        theirs += [path for name in _LIBRARIES for path in _files(name, "*.py")]
         stats = {path: path.stat() for path in ours + theirs if path.suffix != ".pyc"}
         if not ours or max(stat.st_mtime for stat in stats.values()) >= psutil.Process().create_time():
             return None
