@@ -10,14 +10,8 @@ TYPES = {
 }
 TITLES = {"generators": "Generators"}
 TOPICS = [
-    *(
-        "limits_report:Limits",
-        "report:Voltage",
-        "loading_report:Loading",
-        "phases_report:Phases",
-        "stability:VoltageStability",
-    ),
-    *("transmission.report:Transmission", "transmission.report:LostSupply"),
+    *("limits_report:Limits", "report:Voltage", "loading_report:Loading", "phases_report:Phases"),
+    *("stability:VoltageStability", "transmission.report:Transmission", "transmission.report:LostSupply"),
 ]
 ROLES = {
     "buses_in_violation": ("1", "buses_in_violation", "Buses out of band."),

@@ -22,7 +22,7 @@ from .events import Switching
 from .params import ConnectionParams, FeedersParams, NetworkParams
 from .profiles import Profiles, profiles_of
 from .routes import open_route, switches_of
-from .selection import choose
+from .selection import choose, choose_supplied
 
 MAX_BUS_COPIES = 20_000_000
 
@@ -165,9 +165,7 @@ def _add_chosen_buses(
                 if connection.buses == "loads" or connection.network not in (None, network):
                     continue
                 with InputError.at("buses"):
-                    chosen = choose(connection.buses, layout.buses, "bus")
-                    if len(dead := chosen[layout.bus_node[chosen] < 0]):
-                        raise InputError(f"bus {layout.buses[dead[0]]} is out of service, or has no supply")
+                    chosen = choose_supplied(connection.buses, layout)
             added[name][network] = len(layout.elements) + len(buses) + np.arange(len(chosen))
             buses = np.concatenate([buses, chosen])
         if len(buses):

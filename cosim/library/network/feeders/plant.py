@@ -9,6 +9,7 @@ from datetime import datetime
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from cosim import Inputs, Outputs
 from cosim.data import record_if_small
@@ -21,11 +22,11 @@ from cosim_models.steering import Priority
 
 from .build import build_population, connections_of, describe_network, named_networks
 from .connections import Connection, add_offer_ports, add_scheme_ports, offers_of
-from .events import LostSupply, supply_timetable
 from .joint import Joint
 from .params import ConnectionParams, FeedersParams
 from .ports import COMING, FeederPorts, idle_outputs, outputs_of
 from .start import check_start, departures_from_saved
+from .supply import LostSupply, supply_timetable
 from .tables import all_tables
 from .tally import Tally
 
@@ -153,8 +154,6 @@ class Feeders(FeederPorts):
         return metrics
 
     def tables(self) -> Mapping[str, Any]:
-        import pandas as pd
-
         tables = all_tables(self._population, self._names, self._labels, self._tally)
         copies = [group.copies for group in self._population.groups]
         tables["feeders"]["has_profiles"] = np.repeat([bool(each) for each in self._profiles], copies)

@@ -22,6 +22,14 @@ def choose(entries: Sequence[int | str], known: np.ndarray, what: str) -> np.nda
     return places[np.sort(np.unique(places, return_index=True)[1])]
 
 
+def choose_supplied(entries: Sequence[int | str], layout: Layout) -> np.ndarray:
+    """Buses at which something is to draw power."""
+    buses = choose(entries, layout.buses, "bus")
+    if len(dead := buses[layout.bus_node[buses] < 0]):
+        raise InputError(f"bus {layout.buses[dead[0]]} is out of service, or has no supply")
+    return buses
+
+
 def _numbered(entry: str, known: np.ndarray, what: str) -> np.ndarray:
     match = _RANGE.fullmatch(entry)
     if not match:

@@ -10,7 +10,7 @@ import cosim
 from cosim.errors import InputError
 from cosim_models.errors import first_few
 from cosim_models.feeders.population import Population
-from cosim_models.feeders.route import LOADS, PRODUCERS, Layout
+from cosim_models.feeders.route import LOADS, PRODUCERS, Layout, Route
 from cosim_models.times import HOUR_S
 
 from .build import named_networks, own_or_shared
@@ -32,10 +32,7 @@ def check_start(
                 f"under these loads, the power flow of {name} has no solution at the start",
                 key=own_or_shared(params, name, cause)[1],
             )
-        for notice in group.route.notices:
-            feeders.notice(f"{name}: {notice}")
-        for warning in group.route.warnings:
-            feeders.warn(f"{name}: {warning}")
+        tell_what_is_left_out(feeders, group.route, f"{name}: ")
         tell_what_is_held(feeders, group.layout, played, f"{name}: ")
         saved = [changer.name for changer in group.layout.tap_changers if changer.band_pu]
         if saved and not group.route.has_regulators:
@@ -69,6 +66,13 @@ def departures_from_saved(params: FeedersParams) -> list[str]:
     copies = sum(network.copies for network in networks.values())
     scaled = f"{100 * loading:g} % load" if len(networks) == 1 and loading != 1 else "other loads"
     return [f"{copies:,} feeders" if copies > len(networks) else scaled, *words] if words else []
+
+
+def tell_what_is_left_out(component: cosim.Component, route: Route, prefix: str = "") -> None:
+    for notice in route.notices:
+        component.notice(prefix + notice)
+    for warning in route.warnings:
+        component.warn(prefix + warning)
 
 
 def tell_what_is_held(feeders: cosim.Component, layout: Layout, played: Profiles | None, prefix: str = "") -> None:

@@ -15,7 +15,7 @@ from cosim_models.steering import PUSHES
 from cosim_models.transmission.joint import TAP_ROUND, Agreement, Heads, apportion
 
 from ..feeders.connections import Connection
-from ..feeders.selection import choose
+from ..feeders.selection import choose_supplied
 from .network import Network
 
 
@@ -28,9 +28,7 @@ def buses_of(guest: Any, network: Network) -> tuple[np.ndarray, np.ndarray]:
                 raise InputError(f"{name} is at the generators' own buses, so name none")
             return network.units.bus.to_numpy(), np.full(len(network.units), 1 / len(network.units))
         if element:
-            buses = choose([bus.strip() for bus in element.split(",")], layout.buses, "bus")
-            if len(dead := buses[layout.bus_node[buses] < 0]):
-                raise InputError(f"bus {layout.buses[dead[0]]} is out of service, or has no supply")
+            buses = choose_supplied([bus.strip() for bus in element.split(",")], layout)
             return buses, np.full(len(buses), 1 / len(buses))
         loads = layout.elements.consumers
         load_mw = np.bincount(layout.elements.bus[loads], layout.elements.p_mw[loads], len(layout.buses))

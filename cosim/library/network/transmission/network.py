@@ -20,6 +20,7 @@ from cosim_models.transmission.units import share_slack, units_of
 from ..feeders.controls import tap_control
 from ..feeders.events import Switching, pandapower_switches
 from ..feeders.profiles import profiles_of
+from ..feeders.start import tell_what_is_left_out
 
 _route_of = partial(balanced_route, batch=False)
 
@@ -47,10 +48,7 @@ class Network:
         self.branches = _branches(net)
         if count := int(net.impedance.in_service.sum()):
             component.notice(f"{count:,} of its branches are impedances, which have no rating and so no loading")
-        for notice in self.route.notices:
-            component.notice(notice)
-        for warning in self.route.warnings:
-            component.warn(warning)
+        tell_what_is_left_out(component, self.route)
 
     def with_elements(self, component: cosim.Component, buses: np.ndarray) -> None:
         """Give an element to these buses and to each source. A grid may trip any other generator."""

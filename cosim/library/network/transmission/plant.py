@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 import cosim
 from cosim import Inputs, Outputs
@@ -18,13 +19,14 @@ from cosim_models.transmission.joint import TAP_ROUND
 from cosim_models.transmission.what_if import JoinedNetwork, Limits, NetworkState
 
 from ..feeders.connections import add_scheme_ports
-from ..feeders.events import LostSupply, supply_timetable
 from ..feeders.start import tell_what_is_held
+from ..feeders.supply import LostSupply, supply_timetable
 from .areas import AtGrid
+from .contingencies import Contingencies
 from .guests import Drawing, JoinedFeeders, buses_of
 from .network import Network
 from .params import TransmissionParams
-from .tally import Contingencies, Tally
+from .tally import Tally
 
 _BEYOND_A_LIMIT = 1e-3  # MW or Mvar
 
@@ -167,8 +169,6 @@ class TransmissionNetwork(cosim.SteadyState):
         )
 
     def tables(self) -> Mapping[str, Any]:
-        import pandas as pd
-
         tables = self._tally.tables() | {"islands": self._lost.table()}
         if self._contingencies:
             tables["contingencies"] = self._contingencies.table()

@@ -13,6 +13,7 @@ import cosim
 from cosim import Inputs, Outputs
 from cosim.errors import InputError
 from cosim.library.network.feeders.route_cache import cached_balanced_route
+from cosim.library.network.feeders.start import tell_what_is_left_out
 from cosim.params import FileOrName, Fraction, Named
 from cosim_models.aggregators.three_stage.feeder import Feeder
 from cosim_models.feeders.batch import runpp_route
@@ -84,10 +85,7 @@ class Network(cosim.Component):
     def setup(self) -> None:
         self._feeder = feeder_from_description(self.constants()["model"])
         route = self._feeder.route
-        for notice in route.notices:
-            self.notice(notice)
-        for warning in route.warnings:
-            self.warn(warning)
+        tell_what_is_left_out(self, route)
         if any(changer.band_pu for changer in route.layout.tap_changers):
             self.notice("the network's tap controllers are not run: taps stay as saved")
         for port in ("load_mw", "response_mw", "battery_mw"):
