@@ -109,10 +109,10 @@ class Market:
         try:
             return self.clear_with(any_mixture([bid]))[0]
         except SolverError as error:
-            faults = [(period, why) for period in range(self.system.periods) if (why := self._fault(bid, period))]
-            if not faults:
+            failing = [period for period in range(self.system.periods) if not self.allows(bid, period, CONSTRAINTS)]
+            if not failing:
                 raise
-            (period, why), others = faults[0], len(faults) - 1
+            period, why, others = failing[0], self._fault(bid, failing[0]), len(failing) - 1
             more = f" {others} later half hour{'s fail' if others > 1 else ' fails'} too." if others else ""
             raise InfeasibleError(f"in the half hour from {period_start(period)}, {why}{more}") from error
 
@@ -142,9 +142,7 @@ class Market:
             return False
         return True
 
-    def _fault(self, bid: Bid, period: int) -> str | None:
-        if self.allows(bid, period, CONSTRAINTS):
-            return None
+    def _fault(self, bid: Bid, period: int) -> str:
         system, demand_mw = self.system.at(period), (self.system.demand + bid.power_mw)[:, period]
         if not self.allows(bid, period, ()):
             return _unserved(system, demand_mw)

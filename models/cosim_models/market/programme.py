@@ -52,8 +52,12 @@ class _Rows:
         self._bounds.append(np.broadcast_to(bounds, (len(rows), self._periods)))
 
     def for_the_day(self) -> tuple[Any, Array]:
-        matrix = sparse.kron(sparse.eye(self._periods), sparse.csr_array(np.vstack(self._rows)), format="csr")
-        return matrix, np.vstack(self._bounds).T.ravel()
+        return _in_each_period(self._rows, self._periods), np.vstack(self._bounds).T.ravel()
+
+
+def _in_each_period(rows: list[Array], periods: int) -> Any:
+    block = sparse.coo_array(np.vstack(rows))
+    return block if periods == 1 else sparse.kron(sparse.eye(periods), block, format="coo")
 
 
 class Programme:
@@ -73,8 +77,7 @@ class Programme:
         self._add_generators()
         self._add_network()
         self._add_security(damping_mw_per_hz, enforced)
-        day = sparse.eye(system.periods)
-        self._fleet = sparse.kron(day, sparse.csr_array(np.vstack([self.fleet_power, self.fleet_reserve])))
+        self._fleet = _in_each_period([self.fleet_power, self.fleet_reserve], system.periods)
         self._blocks = [rows.for_the_day() for rows in (self._equal, self._at_most, self._cones)]
         # Cost of generation, (1) / (2)
         linear = system.each("no_load_gbp_per_mwh") @ self.committed + system.each("linear_gbp_per_mwh") @ self.output
@@ -154,11 +157,11 @@ class Programme:
         tied = self._fleet.shape[0]
         matrix = sparse.bmat(
             [
-                [self._fleet, -sparse.csr_array(fleet.schedule_mw) / SCALE],  # power and reserve are the fleet's
+                [self._fleet, sparse.coo_array(fleet.schedule_mw) / -SCALE],  # power and reserve are the fleet's
                 [equal, None],  # the balances, and what is fixed
-                [None, sparse.csr_array(fleet.equal[0])],  # the fleet's own equations
+                [None, sparse.coo_array(fleet.equal[0])],  # the fleet's own equations
                 [at_most, None],  # limits of units, lines and frequency
-                [None, sparse.csr_array(fleet.at_most[0])],  # the fleet's own limits
+                [None, sparse.coo_array(fleet.at_most[0])],  # the fleet's own limits
                 [cones, None],  # the nadir
             ],
             format="csc",
