@@ -24,7 +24,8 @@ DEBUG = "--debug"
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 
-def build_app() -> typer.Typer:
+def build_app(wanted: str) -> typer.Typer:
+    """With only the `wanted` command if there is one of that name, since each takes time to import and set up."""
     app = typer.Typer(
         help="Test how grid operators can steer flexible demand. Start with: cosim run street",
         epilog=(
@@ -40,8 +41,8 @@ def build_app() -> typer.Typer:
     app.callback()(_options)
     places = {name: f"{folder}.{place}" for folder, own in reversed(offered("COMMANDS")) for name, place in own.items()}
     places |= {own.name: f"{commands.__name__}.{own.name}:command" for own in pkgutil.iter_modules(commands.__path__)}
-    for name, place in sorted(places.items()):
-        app.command(name)(_reporting(pkgutil.resolve_name(place)))
+    for name in [wanted] if wanted in places else sorted(places):
+        app.command(name)(_reporting(pkgutil.resolve_name(places[name])))
     return app
 
 
@@ -53,7 +54,8 @@ def main() -> None:
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     atexit.register(gc.freeze)
     # --debug is taken here, so that it may stand anywhere on the line.
-    build_app()([argument for argument in sys.argv[1:] if argument != DEBUG], prog_name="cosim")
+    arguments = [argument for argument in sys.argv[1:] if argument != DEBUG]
+    build_app(arguments[0] if arguments else "")(arguments, prog_name="cosim")
 
 
 def _print_version(asked: bool) -> None:
