@@ -40,7 +40,8 @@ def load(data: bytes, named: Mapping[str, Any], kept: Mapping[Any, Any] | None) 
 
 class _Pickler(cloudpickle.Pickler):
     def __init__(self, stream: io.BytesIO, named: Mapping[str, Any], kept: dict[Any, Any] | None) -> None:
-        self.dispatch_table = dict(cloudpickle.Pickler.dispatch_table)  # its own ChainMap is slow to search
+        own, registered = cloudpickle.Pickler.dispatch_table.maps
+        self.dispatch_table = registered | own  # a ChainMap is slow to search, and to copy
         super().__init__(stream, protocol=5)
         self._names, self._kept = {id(value): name for name, value in named.items()}, kept
 

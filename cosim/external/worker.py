@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import atexit
 import contextlib
+import gc
 import socket
 from collections.abc import Callable
 from typing import Any
@@ -14,6 +16,9 @@ Ask = Callable[..., Any]
 
 
 def main(descriptor: str) -> None:
+    # Imports make millions of objects that stay, and looking through them for garbage slows the start and the end.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     link = socket.socket(fileno=int(descriptor))
     link.set_inheritable(False)
     connection = Connection(link, PICKLE)

@@ -7,7 +7,6 @@ imports little and unpickles nothing, so a Dask worker stays small.
 from __future__ import annotations
 
 import faulthandler
-import gc
 import math
 import os
 import pickle
@@ -28,7 +27,6 @@ from cosim.external.peer import Peer
 from cosim.external.worker import Ask
 
 _ATTEMPTS = 2  # the first death may have come from outside
-_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 
 @dataclass(frozen=True)
@@ -134,7 +132,6 @@ class _Caller:
 
     def __init__(self, ask: Ask, scratch: Path) -> None:
         faulthandler.enable()
-        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
         tempfile.tempdir = str(scratch)  # it is removed however this process ends
         for library in ("OMP", "OPENBLAS", "MKL"):  # the other cores have workers of their own
             os.environ.setdefault(f"{library}_NUM_THREADS", "1")
