@@ -75,7 +75,7 @@ class Resource(StartsFromInputs):
     sites = ConstantInput("Its sites on `feeders`. Without it there is one.", required=False)
     upstream = ConstantInput("When those feeders have a supply, from the network that they are at.", required=False)
     power_mw = Output("MW", "Power consumed, as a mean over the step.", shape=(), initial=0.0)
-    response_mw = Output("MW", "The change from its schedule, which includes any tariff.", shape=(), initial=0.0)
+    response_mw = Output("MW", "The change from its schedule. A plan for a tariff is none.", shape=(), initial=0.0)
     unpriced_mw = Output("MW", "Its power with no price, against which prices are settled.", shape=())
     drawn_mw = Output("MW", "Power consumed at each site.", initial=0.0, record=False)
     lost_mw = Output("MW", "What its schedule has at each site that has no supply.", initial=0.0, record=False)
@@ -94,6 +94,8 @@ class Resource(StartsFromInputs):
     """With `rating_mw`, for rules that spare a large heat pump."""
     meter_of_device: np.ndarray | None = None
     """For a capacity charge, where devices share a meter. Set it in `setup`."""
+    equal_meters: int | None = None
+    """The same for one whole that stands for so many customers, who all draw alike."""
     tariff: float | None = None
     """The present price of a kWh, where it has heard one."""
     usual_tariff: float | None = None

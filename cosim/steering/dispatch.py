@@ -86,7 +86,7 @@ class Dispatch:
         return len(self.devices.site) if self.devices else 0
 
     def take_terms(self, constants: Inputs) -> None:
-        context = self.own.resource.context
+        resource, context = self.own.resource, self.own.resource.context
         commands, tariffs = (
             {s.name: constants[f"{s.name}_terms"] for s in context.schemes if s.sends == kind}
             for kind in ("commands", "tariff")
@@ -97,9 +97,9 @@ class Dispatch:
         if commands:
             self.orders = Orders(commands, self.priority.rule == "tso", context.step_s)
         if tariffs:
-            self.tariffs = Tariffs(tariffs, context, self.own.resource.meter_of_device)
+            self.tariffs = Tariffs(tariffs, context, resource.meter_of_device, resource.equal_meters)
             self.own.plan = Plan(self.tariffs)
-            self.own.resource.usual_tariff = self.tariffs.prices.usual
+            resource.usual_tariff = self.tariffs.prices.usual
         if self.sites:
             self.own.supply = supply_of(self.sites, constants.get("upstream"), context)
         self._knows_its_schedule = not (self.tariffs or self.own.supply)
@@ -144,8 +144,9 @@ class Dispatch:
         if self.orders and is_ordered:
             self.orders.pay(power_mw - unpriced_mw, span_h)
         figures.add((power_mw, unpriced_mw, total(unplanned_mw)), span_h)
-        powers = {"power_mw": power_mw, "response_mw": power_mw - total(scheduled_mw), "unpriced_mw": unpriced_mw}
-        given = {**powers, **outputs} if self._knows_its_schedule else {**outputs, **powers}
+        given = {**outputs, "power_mw": power_mw, "unpriced_mw": unpriced_mw}
+        if not (self._knows_its_schedule and "response_mw" in outputs):
+            given["response_mw"] = power_mw - total(scheduled_mw)
         if self.tariffs:
             given["unplanned_mw"] = total(unplanned_mw)
         if self.own.supply:

@@ -34,7 +34,7 @@ class Plan:
         self._step_h = self._until_s = 0.0
         self._caps: tuple[Any, Array] | None = None
         self._allowed: Array | None = None
-        """The share of each device's power that its last limit left it. None until it has had one."""
+        """The share of its power that each device expects its limits to leave it. None until there has been one."""
 
     def price_heard(self, time_s: float) -> float | None:
         tariffs = self._tariffs
@@ -54,7 +54,11 @@ class Plan:
             return
         held_mw = rows.by_device(np.fmax(rows.most_mw - np.maximum(most_mw, 0), 0))
         reach_mw = rows.by_device(np.maximum(rows.most_mw, 0))
-        self._allowed = np.where(held_mw > ROUNDING_MW, 1 - held_mw / np.maximum(reach_mw, ROUNDING_MW), 1.0)
+        is_held = held_mw > ROUNDING_MW
+        # An idle device gets only what the others leave. Had all asked, they would have shared the room.
+        competes = is_held | (rows.by_device(rows.wanted_mw) > ROUNDING_MW)
+        mean = held_mw.sum() / max(reach_mw @ competes, ROUNDING_MW)
+        self._allowed = 1 - is_held * np.minimum(held_mw / np.maximum(reach_mw, ROUNDING_MW), mean)
 
     def took(self, power_mw: Array) -> None:
         if self._left_mwh is not None:

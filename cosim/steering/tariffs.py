@@ -65,10 +65,12 @@ class Prices:
 
 
 class Bill:
-    """Each device has a meter of its own, unless `meters` says which share one."""
+    """Each device has a meter of its own, unless `meters` says which share one, or there are so many `equal` ones."""
 
-    def __init__(self, prices: Prices, capacity: CapacityCharge | None, start: datetime, meters: Any) -> None:
-        self._prices, self._start, self._meters = prices, start, meters
+    def __init__(
+        self, prices: Prices, capacity: CapacityCharge | None, start: datetime, meters: Any, equal: int | None
+    ) -> None:
+        self._prices, self._start, self._meters, self._equal = prices, start, meters, equal
         self.peaks = Peaks(capacity) if capacity else None
         self.for_energy = self.for_time_of_use = 0.0
 
@@ -79,7 +81,9 @@ class Bill:
         self.for_energy += (bought - network) * imported_kwh + sold * (1000 * span_h * power_mw.sum() - imported_kwh)
         self.for_time_of_use += network * imported_kwh
         end_s = time_s + span_h * HOUR_S
-        if self.peaks and rows:
+        if self._equal:
+            imported_mw = imported_mw.sum(keepdims=True) / self._equal
+        elif self.peaks and rows:
             imported_mw = rows.by_device(imported_mw)
             imported_mw = imported_mw if self._meters is None else np.bincount(self._meters, imported_mw)
         while self.peaks and time_s < end_s - 1e-9:
@@ -94,7 +98,7 @@ class Bill:
 
     @property
     def for_capacity(self) -> float:
-        return self.peaks.cost() if self.peaks else 0.0
+        return self.peaks.cost() * (self._equal or 1) if self.peaks else 0.0
 
     @property
     def total(self) -> float:
@@ -104,7 +108,9 @@ class Bill:
 class Tariffs:
     """`bills` has that of the resource, and that of its twin which does not plan."""
 
-    def __init__(self, terms: Mapping[str, Mapping[str, Any]], context: Context, meters: Any) -> None:
+    def __init__(
+        self, terms: Mapping[str, Mapping[str, Any]], context: Context, meters: Any, equal: int | None
+    ) -> None:
         self.ports = [f"{name}_published_s" for name in terms]
         self.prices = Prices(list(terms.values()), context)
         self.horizon_s = min(each["horizon_s"] for each in terms.values())
@@ -112,7 +118,7 @@ class Tariffs:
         if len(charging) > 1:
             raise InputError(f"{' and '.join(charging)} both have a capacity charge. Keep one.", key="steered_by")
         self.capacity = CapacityCharge(**terms[charging[0]]["capacity"]) if charging else None
-        self.bills = [Bill(self.prices, self.capacity, context.start, meters) for _ in range(2)]
+        self.bills = [Bill(self.prices, self.capacity, context.start, meters, equal) for _ in range(2)]
         self.published_s = -1.0
         """When the prices that it has heard were published, or -1 until it has heard them all."""
 

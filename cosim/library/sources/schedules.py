@@ -12,8 +12,7 @@ import cosim
 from cosim import Inputs, Outputs
 from cosim.errors import InputError
 from cosim.params import Fraction, Megawatts, Seconds
-
-_DAY_S = 86400
+from cosim_models.times import DAY_S, since_midnight_s
 
 
 class ScheduleImbalance(cosim.Component):
@@ -33,7 +32,7 @@ class ScheduleImbalance(cosim.Component):
 
         @model_validator(mode="after")
         def _fits_the_day(self) -> Self:
-            if _DAY_S % self.period or self.period % 1:
+            if DAY_S % self.period or self.period % 1:
                 raise InputError("must divide a day, in whole seconds", key="period")
             if self.ramp > self.period:
                 raise InputError("must not be longer than `period`", key="ramp")
@@ -42,15 +41,15 @@ class ScheduleImbalance(cosim.Component):
     value = cosim.Output("MW", "Load less scheduled generation, as a mean over the step.", shape=())
 
     def setup(self) -> None:
-        params, start = self.params, self.context.start
-        middles_s = (np.arange(len(params.day_shape)) + 0.5) * _DAY_S / len(params.day_shape)
-        load_mw = params.peak * np.interp(np.arange(_DAY_S) + 0.5, middles_s, params.day_shape, period=_DAY_S)
+        params = self.params
+        middles_s = (np.arange(len(params.day_shape)) + 0.5) * DAY_S / len(params.day_shape)
+        load_mw = params.peak * np.interp(np.arange(DAY_S) + 0.5, middles_s, params.day_shape, period=DAY_S)
         blocks_mw = load_mw.reshape(-1, int(params.period)).mean(axis=1).repeat(int(params.period))
         # A window of an even length lies half a second off centre, so the two that are nearest share the work.
         size = max(round(params.ramp), 1)
         forward_mw, backward_mw = (uniform_filter1d(blocks_mw[::way], size, mode="wrap")[::way] for way in (1, -1))
         self._energy_mws = np.append(0.0, (load_mw - (forward_mw + backward_mw) / 2).cumsum())
-        self._start_s = start.hour * 3600 + start.minute * 60 + start.second
+        self._start_s = since_midnight_s(self.context.start)
 
     def step(self, time_s: float, inputs: Inputs) -> Outputs:
         step_s = self.context.step_s
@@ -58,6 +57,6 @@ class ScheduleImbalance(cosim.Component):
 
     def _until_mws(self, time_s: float) -> float:
         """The energy since the last midnight. That of a whole day is zero."""
-        second, part = divmod((self._start_s + time_s) % _DAY_S, 1)
+        second, part = divmod((self._start_s + time_s) % DAY_S, 1)
         before_mws, after_mws = self._energy_mws[int(second) : int(second) + 2].tolist()
         return before_mws + part * (after_mws - before_mws)

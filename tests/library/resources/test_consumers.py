@@ -219,6 +219,12 @@ def test_consumers_that_hear_no_plan_count_on_the_default_one():
     assert response(cosim.run(source, out=False)).tolist() == pytest.approx([-100, -100])
 
 
+def test_consumers_say_that_a_tariff_does_not_move_them():
+    consumers = write_one_category() | {"step": "1 s", "steered_by": ["spot"]}
+    source = support.scenario({"spot": {"type": "tariff", "energy": 1}, "consumers": consumers}, None, "2 s")
+    assert "moves nothing" in cosim.run(source | {"engine": "direct"}, out=False).warnings[0]
+
+
 def test_consumers_with_an_empty_plan_say_why_they_give_nothing():
     run = run_prices({0: 1}, plan())
     assert not response(run).any()

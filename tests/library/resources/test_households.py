@@ -183,3 +183,9 @@ def test_the_report_tells_of_a_higher_peak_only_where_it_shows(delta, is_told):
     homes = {"type": "households", "step": "1 h", "steered_by": ["price"], **STATED}
     cosim.run(scenario({"price": price, "homes": homes}, duration="1 h"), out="run")
     assert ("times as high" in Path("run/report.html").read_text("utf-8")) == is_told
+
+
+def test_each_home_pays_a_capacity_charge_of_its_own():
+    """A day is a 31st of the month, and a mean home stays in the lowest step."""
+    run = on_tariff(homes={"count": 300}, capacity={"steps": {0: 31, 5: 62}})
+    assert run.metrics["network_bill_gbp"] == pytest.approx(300)

@@ -222,3 +222,48 @@ def test_cars_under_a_tariff_plan_for_the_limit_that_they_were_last_given():
     metrics = run(street({"cars": together(4, 6, 22)}, "envelopes", duration="7 h", spot=prices)).metrics
     assert metrics["cars.departures_short"] == 0
     assert metrics["cars.bill_eur"] == pytest.approx(48 * 0.1 + 40 * 0.2, rel=0.01)
+
+
+def test_cars_that_wait_for_the_cheap_hours_are_not_hurried_by_one_that_takes_all_the_room():
+    """The first needs 24 kW at once. Three cheap hours hold what the others need, even at half their power."""
+    table = {"arrival_h": [0, 0, 0, 0], "departure_h": [2, 7, 7, 7], "energy_kwh": [46, 11, 11, 11]}
+    waiting = cars(pd.DataFrame(table | {"power_kw": [24, 8, 8, 8]}))
+    metrics = run(street({"cars": waiting}, "envelopes", duration="7 h", spot=spot([0.4] * 4 + [0.1] * 3))).metrics
+    assert metrics["cars.departures_short"] == 0
+    assert metrics["cars.bill_eur"] == pytest.approx(46 * 0.4 + 33 * 0.1)
+
+
+def weak_end(near, far, dso):
+    """Site 1 moves the voltage of site 2 by a fiftieth of what that does itself. Gives the kW at both."""
+    net = chain([1e-6, 1e-6])
+    net.line["length_km"], net.line["x_ohm_per_km"], net.line["max_i_ka"] = [0.2, 9.8], 1e-6, [0.1, 1.0]
+    source = street({"near": near | {"at": "feeders[1]"}, "far": far | {"at": "feeders[2]"}}, dso, duration="15 min")
+    source["components"]["feeders"]["network"] = saved(net)
+    result = run(source)
+    assert result.metrics["time_out_of_band_s"] == result.metrics["time_overloaded_s"] == 0
+    return kw(result, "near")[0], kw(result, "far")[0]
+
+
+def wanting(wanted_mw, most_mw):
+    class Load(cosim.Resource):
+        def bounds(self, time_s):
+            return cosim.Bounds(wanted_mw, 0.0, most_mw)
+
+        def advance(self, time_s, power_mw):
+            pass
+
+    return {"type": Load}
+
+
+def test_spare_room_at_a_strong_site_gives_way_to_what_a_weak_one_wants():
+    """The band holds 0.95 x 0.05 x (10 kV)^2 / 20 ohm = 237 kW at the far end."""
+    assert weak_end(wanting(0.0, 50.0), wanting(0.23, 0.23), "envelopes") == pytest.approx((0, 230))
+
+
+@pytest.mark.parametrize("dso", ["envelopes", {"type": "dimming", "reaction": 0}])
+def test_a_weak_site_gets_the_room_that_another_limit_leaves_it(dso):
+    """The first line carries 1,732 kW. All that the near site wants would take the far one out of band by itself."""
+    near_kw, far_kw = weak_end(wanting(20.0, 20.0), wanting(0.3, 0.3), dso)
+    assert near_kw + far_kw == pytest.approx(1732, rel=0.02) and near_kw / 20_000 == pytest.approx(
+        far_kw / 300, rel=0.2
+    )

@@ -85,6 +85,8 @@ class Consumers(cosim.Resource):
         if is_unlinked and self._pool.payback:
             self._assumed_plan = alternating_price_day(self._pool.scale)
             self.notice("it hears no plan, and so counts on the later prices of a default `day_plan` for its rebound")
+        if self.usual_tariff is not None:
+            self.warn("it answers only delta prices, so its tariff gives it a bill and moves nothing")
 
     def _typical_day(self) -> TypicalDay:
         from .tables import read_history, read_typical_day

@@ -97,6 +97,7 @@ class Households(cosim.Resource):
         self._day_mw = (params.count * params.power / 1000 * np.array(response.load_shape)).tolist()
         self._profile_mw = self._read_profile() if params.profile else None
         self._off_normal_s = self._untold_price = 0.0
+        self.equal_meters = params.count
         self._begin_step(0.0)
 
     def connect(self, constants: Inputs) -> None:

@@ -13,6 +13,7 @@ from cosim.errors import InputError, suggest
 from cosim.scheme import Offers
 from cosim_models.balancing import Activation, Automatic, Scheduled
 from cosim_models.nominal import require_near_nominal
+from cosim_models.times import since_midnight_s
 
 from .book import Book
 from .params import BalancingParams
@@ -50,7 +51,7 @@ class Balancing(cosim.Scheme):
     need_mw = cosim.Output("MW", "The imbalance as the TSO sees it; positive is a shortage.", shape=())
 
     def setup(self) -> None:
-        params, step_s, start = self.params, self.context.step_s, self.context.start
+        params, step_s = self.params, self.context.step_s
         if step_s > _MINUTE_S:
             raise InputError("the frequency moves within a minute, so its step is at most 1 min", key="step")
         in_afrr, in_mfrr = self._bidders()
@@ -62,8 +63,7 @@ class Balancing(cosim.Scheme):
             self._afrr = Automatic(step_s, *times_s, afrr.pricing == "marginal")
         if mfrr := params.mfrr:
             self._books["mFRR"] = Book(mfrr, in_mfrr)
-            offset_s = (start - start.replace(hour=0, minute=0, second=0, microsecond=0)).total_seconds() % mfrr.period
-            times_s = offset_s, mfrr.delay, mfrr.full_activation
+            times_s = since_midnight_s(self.context.start) % mfrr.period, mfrr.delay, mfrr.full_activation
             self._mfrr = Scheduled(step_s, mfrr.period, *times_s, mfrr.pricing == "marginal")
         self._outside_h = self._afrr_short_h = 0.0
         self.outputs = dict.fromkeys(("activated_mw", "afrr_mw", "mfrr_mw", "need_mw"), 0.0)

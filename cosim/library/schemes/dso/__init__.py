@@ -1,1 +1,1 @@
-"""The DSO's price controllers."""
+"""How a DSO keeps its feeders within their limits: by a price, a limit or a set point."""

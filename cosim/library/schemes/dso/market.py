@@ -110,7 +110,8 @@ class FlexibilityMarket(cosim.Scheme):
         yield f"The DSO accepted bids for {dso}."
         if metrics["tso_bought_mwh"] or metrics["reserve_mwh"]:
             cost = format_money(metrics[currency.named("market_cost_money")], currency.code)
-            yield f"The TSO accepted bids for {tso}, and left {reserve} to its reserve. As bid, that is {cost}."
+            yield f"The TSO accepted bids for {tso}, and left {reserve} to its reserve."
+            yield f"Both operators' bids and that reserve come to {cost}."
         moved, paid = (
             results.energy(delivery.cut_mwh + delivery.raised_mwh),
             format_money(delivery.paid_money, currency.code),

@@ -13,7 +13,7 @@ from cosim.data import record_if_small
 from cosim.params import DeltaPrice
 from cosim_models.pricing.dso import LEAST_ERROR_PU, PiSettings, VoltagePi, default_integral, inner_band
 
-from .limits import LimitParams
+from .prices import PriceParams, warn_if_unanswered
 
 _BAND_PU = (0.95, 1.05)
 
@@ -26,7 +26,7 @@ class PiVoltagePrice(cosim.Component):
 
     default_step_s = 1.0
 
-    class Params(LimitParams):
+    class Params(PriceParams):
         proportional: DeltaPrice = Field(
             -4.0, le=0, description="Kp: price for each pu of the cluster's mean voltage above 1 pu."
         )
@@ -68,8 +68,7 @@ class PiVoltagePrice(cosim.Component):
             source_pu = np.repeat([n["source_pu"] for n in networks], [n["copies"] for n in networks])[:, None]
             self.set_labels(self._price_port, model["feeders"], model["clusters"])
             record_if_small(self, self._price_port)
-            if not (model["response"]["willingness"] or "connections" in model):
-                self.warn("nothing on the feeders answers its price. Place a resource, or set `response.willingness`.")
+            warn_if_unanswered(self, model)
         params.require_room_in(band_pu)
         step_s = self.context.step_s
         integral = (

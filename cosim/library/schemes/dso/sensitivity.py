@@ -16,7 +16,7 @@ from cosim_models.pricing.dso_offers import Offers, needed_push
 from cosim_models.pricing.dso_sensitivity import PU_PER_PERCENT, as_buses, needed_effort
 from cosim_models.steering import PriceCurve
 
-from .limits import LimitParams
+from .prices import PriceParams, warn_if_unanswered
 
 _BRANCH_INPUTS = ("loading_percent", "branch_mw")
 _WATCHED = ("voltage_pu", *_BRANCH_INPUTS)
@@ -31,7 +31,7 @@ class SensitivityPrice(cosim.Component):
 
     default_step_s = 1.0
 
-    class Params(LimitParams):
+    class Params(PriceParams):
         loading_margin: Fraction = Field(
             0.02, ge=0, lt=1, description="How far below the feeders' `max_loading` it keeps loadings, as a part of it."
         )
@@ -64,8 +64,7 @@ class SensitivityPrice(cosim.Component):
         self._last_tso_push, self._alike = 0.0, np.array(True)
         self.set_labels(self._port, model["feeders"], model["clusters"])
         record_if_small(self, self._port)
-        if not (model["response"]["willingness"] or "connections" in model):
-            self.warn("nothing on the feeders answers its price. Place a resource, or set `response.willingness`.")
+        warn_if_unanswered(self, model)
 
     def step(self, time_s: float, inputs: Inputs) -> Outputs:
         end, tso_pushes = 0, self._coming_tso_pushes(inputs)
