@@ -104,20 +104,21 @@ def test_feeders_that_nothing_disturbs_have_one_headline_no_empty_plot_and_their
     ("params", "said"),
     [
         ({}, []),
-        ({"loading": 0.8}, [("80 % load", "loads at 80 % of those saved")]),
+        ({"loading": 0.8}, [("80 %", "of the network's saved loads")]),
         (
             {"copies": 3, "spread": 0.1, "day_shape": [0.5] * 24},
-            [("3 feeders", "3 copies of case33bw, each load spread by up to 10 %, scaled by a day shape")],
+            [("3", "3 copies of case33bw, each load spread by up to 10 %, scaled by a day shape")],
         ),
         (
             {"networks": {"a": {"network": "case33bw", "copies": 2}, "b": {"network": "case33bw", "loading": 0.5}}},
-            [("3 feeders", "2 copies of a, loads of b at 50 % of those saved")],
+            [("3", "2 copies of a, loads of b at 50 % of those saved")],
         ),
     ],
 )
 def test_the_reports_top_states_copies_and_scaling_but_nothing_of_a_network_as_saved(params, said):
     run = cosim.run(scenario({"town": {"type": "feeders", **params}}, engine="direct"), out=False)
-    assert [(line.value, line.note) for line in headlines_of(run) if line.label == "Simulated as town"] == said
+    labels = "Background load in town", "Feeders simulated in town"
+    assert [(line.value, line.note) for line in headlines_of(run) if line.label in labels] == said
 
 
 def test_a_thinned_record_that_misses_the_worst_moment_says_so(run):

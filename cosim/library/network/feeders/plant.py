@@ -166,7 +166,8 @@ class Feeders(FeederPorts):
         from cosim.report import Headline
 
         if departures := departures_from_saved(self.params):
-            yield Headline(f"Simulated as {self.context.name}", departures[0], ", ".join(departures[1:]))
+            label, value, note = departures
+            yield Headline(label if self.context.name == "feeders" else f"{label} in {self.context.name}", value, note)
 
     def _describe_ports(self) -> None:
         groups = self._population.groups

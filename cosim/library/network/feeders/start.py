@@ -49,23 +49,24 @@ def check_start(
         )
 
 
-def departures_from_saved(params: FeedersParams) -> list[str]:
-    """For the top of the report: what is simulated, and then how. Nothing if each network is there once, as saved."""
+def departures_from_saved(params: FeedersParams) -> tuple[str, str, str] | None:
+    """The label, value and note of a headline. None if each network is there once, as saved."""
     networks, words = named_networks(params), []
     for name, network in networks.items():
         if network.copies > 1:
             words.append(f"{network.copies:,} copies of {name}")
         if (loading := network.loading or params.loading) != 1:
-            words.append(
-                f"{f'loads of {name}' if len(networks) > 1 else 'loads'} at {100 * loading:g} % of those saved"
-            )
+            loads = f"loads of {name}" if len(networks) > 1 else "loads"
+            words.append(f"{loads} at {100 * loading:g} % of those saved")
     if params.spread:
         words.append(f"each load spread by up to {100 * params.spread:g} %")
     if params.day_shape:
         words.append("scaled by a day shape")
-    copies = sum(network.copies for network in networks.values())
-    scaled = f"{100 * loading:g} % load" if len(networks) == 1 and loading != 1 else "other loads"
-    return [f"{copies:,} feeders" if copies > len(networks) else scaled, *words] if words else []
+    if (copies := sum(network.copies for network in networks.values())) > len(networks):
+        return "Feeders simulated", f"{copies:,}", ", ".join(words)
+    if len(networks) == 1 and loading != 1:
+        return "Background load", f"{100 * loading:g} %", ", ".join(["of the network's saved loads", *words[1:]])
+    return ("Background load", "changed", ", ".join(words)) if words else None
 
 
 def tell_what_is_left_out(component: cosim.Component, route: Route, prefix: str = "") -> None:
