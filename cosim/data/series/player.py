@@ -25,7 +25,8 @@ class Player:
     """Plays a file on a component's steps, and tells its run of every guess and every filled gap.
 
     The arguments are the parameters of the `series` component, and errors blame them by those names.
-    `unit` and `columns` say what `at` gives. For `ahead`, the file must reach `ahead_s` beyond the run.
+    `unit` and `columns` say what `at` gives. The file must reach as far beyond the run as `ahead` will look: `ahead_s`,
+    in steps of `ahead_step_s`.
     With no `method`, a power plays as its mean over each step, so that no energy is lost. So does any value of which
     a step spans two rows or more, and all else is held.
     With `as_power` and no `unit`, energy in each row plays in MW.
@@ -42,6 +43,7 @@ class Player:
         method: How | None = None,
         begin: str | float | None = None,
         ahead_s: float = 0.0,
+        ahead_step_s: float = 0.0,
         as_power: bool = False,
     ) -> None:
         self._context = context = component.context
@@ -52,6 +54,10 @@ class Player:
                 self.unit = "MW"
             frame = in_unit(frame, self.unit, currency=context.currency)
         self.columns: list[str] = list(frame.columns)
+        spans_rows = 0 < 2 * frame.attrs["step_s"] <= context.step_s
+        method = method or ("mean" if spans_rows or is_power(self.unit) else "hold")
+        if method == "mean":
+            ahead_s += max(0.0, ahead_step_s - context.step_s)
         self._step_ns, span_ns = nanoseconds(context.step_s), nanoseconds(context.duration_s) + nanoseconds(ahead_s)
         with InputError.at("begin"):
             start, origin = _playing_from(begin, frame, context.start)
@@ -61,8 +67,6 @@ class Player:
                 covering(values, start, span_ns, origin=origin, tell=component.notice, other_time=advice)
                 for _, values in frame.items()
             ]
-        spans_rows = 0 < 2 * frame.attrs["step_s"] <= context.step_s
-        method = method or ("mean" if spans_rows or is_power(self.unit) else "hold")
         if method != "mean" and spans_rows:
             component.warn(
                 f"the file has a row every {frame.attrs['step_s']:g} s, so a step of {context.step_s:g} s "

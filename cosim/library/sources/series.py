@@ -73,6 +73,7 @@ class Series(cosim.Component):
 
     def setup(self) -> None:
         params = self.params
+        reach = self._plan_forecast(params.forecast) if params.forecast else (0.0, 0.0)
         self._player = data.Player(
             self,
             params.file,
@@ -81,7 +82,8 @@ class Series(cosim.Component):
             options=params.read,
             method=params.method,
             begin=params.begin,
-            ahead_s=self._plan_forecast(params.forecast) if params.forecast else 0.0,
+            ahead_s=reach[0],
+            ahead_step_s=reach[1],
             as_power=self.context.place is not None,
         )
         self.set_unit("value", self._player.unit)
@@ -100,8 +102,8 @@ class Series(cosim.Component):
         outputs = {"value": (values if self._is_array else float(values[0])) * self.params.scale + self._offset}
         return outputs | {"forecast": self._forecast(time_s)} if self.params.forecast else outputs
 
-    def _plan_forecast(self, forecast: Forecast) -> float:
-        """Gives how far beyond the run the file must reach."""
+    def _plan_forecast(self, forecast: Forecast) -> tuple[float, float]:
+        """Gives its horizon and its step."""
         self._lead_s = forecast.step or self.context.step_s
         self._leads, rest = divmod(nanoseconds(forecast.horizon), nanoseconds(self._lead_s))
         if rest or self._leads > _MAX_LEADS:
@@ -109,7 +111,7 @@ class Series(cosim.Component):
                 raise InputError(
                     f"must be a whole number of steps of {format_time(self._lead_s)}, up to {_MAX_LEADS:,}"
                 )
-        return forecast.horizon + max(0.0, self._lead_s - self.context.step_s) * (self.params.method == "mean")
+        return forecast.horizon, self._lead_s
 
     def _set_up_forecast(self, forecast: Forecast) -> None:
         unit = self._player.unit

@@ -25,8 +25,9 @@ def test_without_an_error_it_is_what_the_series_will_give():
     assert found.to_numpy().tolist() == [[20 * (now + lead) + 1 for lead in (2, 4, 6)] for now in range(4)]
 
 
-def test_means_are_over_the_forecasts_own_steps_and_each_column_has_a_row():
-    found = forecast_of(forecast={"horizon": "4 s", "step": "2 s"}, method="mean", column=["a_mw", "b_mw"], rows=9)
+@pytest.mark.parametrize("method", ["mean", None])
+def test_means_are_over_the_forecasts_own_steps_and_each_column_has_a_row(method):
+    found = forecast_of(forecast={"horizon": "4 s", "step": "2 s"}, method=method, column=["a_mw", "b_mw"], rows=9)
     assert found.loc[3].to_dict() == {"a_mw/+2s": 55, "a_mw/+4s": 75, "b_mw/+2s": 100, "b_mw/+4s": 100}
 
 
