@@ -75,7 +75,7 @@ class Resource(StartsFromInputs):
     sites = ConstantInput("Its sites on `feeders`. Without it there is one.", required=False)
     upstream = ConstantInput("When those feeders have a supply, from the network that they are at.", required=False)
     power_mw = Output("MW", "Power consumed, as a mean over the step.", shape=(), initial=0.0)
-    response_mw = Output("MW", "The change from its schedule. A plan for a tariff is none.", shape=(), initial=0.0)
+    response_mw = Output("MW", "The change from its schedule, which allows for tariffs.", shape=(), initial=0.0)
     unpriced_mw = Output("MW", "Its power with no price, against which prices are settled.", shape=())
     drawn_mw = Output("MW", "Power consumed at each site.", initial=0.0, record=False)
     lost_mw = Output("MW", "What its schedule has at each site that has no supply.", initial=0.0, record=False)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cosim.units import format_mega
+from cosim.units import format_duration, format_mega
 from cosim_models.arrays import Array
 from cosim_models.dispatch.network import POINTS_PER_PU, Network
 
@@ -75,4 +75,4 @@ class Shortfalls:
         by = f"{worst.shortfall_pu:.3g} pu" if math.isnan(worst.shortfall_mw) else format_mega(worst.shortfall_mw, "W")
         size = "" if math.isnan(worst.shortfall_mw) and math.isnan(worst.shortfall_pu) else f", by up to {by}"
         more = f" The table `shortfalls` has {len(table) - 1:,} more." if len(table) > 1 else ""
-        return f"what it steers cannot meet the limit of {worst.limit} for {worst.time_s / 60:,.4g} min{size}.{more}"
+        return f"what it steers cannot meet the limit of {worst.limit} for {format_duration(worst.time_s)}{size}.{more}"

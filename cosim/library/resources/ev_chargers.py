@@ -43,7 +43,7 @@ class EvChargers(cosim.Resource):
                 self.warn(f"{params.sessions.name} has no stay in the first or the last 24 hours of the run")
         else:
             sessions = draw_sessions(params, context, self.rng)
-            self.notice(f"the cars' stays are drawn from {params.origin()}. `sessions` takes a table of your own.")
+            self.notice(f"the stays are drawn from {params.origin()}. `sessions` takes a table of your own.")
         self.device_count = len(self._rows) if params.sessions else params.count
         sessions = sessions.take((sessions.departure_s > 0) & (sessions.arrival_s < context.duration_s))
         if params.sessions and any(scheme.sends == "tariff" for scheme in context.schemes):

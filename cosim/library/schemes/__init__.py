@@ -42,7 +42,7 @@ TOPICS = [
     "accounts.bill:Bill",
     "accounts.deliveries:Deliveries",
     "accounts.report:Accounts",
-    "totals:Totals",
+    "accounts.totals:Totals",
 ]
 COMMANDS = {"train": "training.command:command"}
 ROLES = {"dso_price": ("money/kWh", "dso_price_money_per_kwh", "The DSO's delta price, where `price` is the TSO's.")}

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
+from pydantic import BeforeValidator, Field, TypeAdapter, ValidationInfo, field_validator, model_validator
 
 import cosim
 from cosim import Inputs, Outputs, data
@@ -22,6 +22,7 @@ _FINEST_S = 60.0
 # Griug's steps of 2024, in NOK a month by kW, and the NOK in a DKK at the built-in rate
 _NORWAY, _NOK_PER_DKK = {0: 220, 2: 330, 5: 495, 10: 635, 15: 800, 20: 970}, 11.843 / 7.4689
 
+_ONE_PRICE = TypeAdapter(DeltaPrice)
 Money = Annotated[float, cosim.Unit("money")]
 
 
@@ -37,8 +38,9 @@ def _file_or_price(given: Any, info: ValidationInfo) -> Any:
         given = {"file": given}
     if isinstance(given, dict):
         return PriceFile.model_validate(given, context=info.context)
-    currency = (info.context or {}).get("currency") or cosim.Context().currency
-    return given if given is None or isinstance(given, PriceFile) else currency.to_unit(given, "money/kWh")
+    if given is None or isinstance(given, PriceFile):
+        return given
+    return _ONE_PRICE.validate_python(given, context=info.context)
 
 
 Price = Annotated[PriceFile | DeltaPrice | None, BeforeValidator(_file_or_price)]

@@ -182,6 +182,7 @@ class _Limits:
             if len(limits) or trial_mw is not planned_mw:
                 slopes = network.slopes(np.append(self._limit[own], limits))
                 excess[np.append(self._limit[own], limits)] += slopes @ (planned_mw - trial_mw)
+            if len(limits):
                 firmness = np.broadcast_to(network.firmness, slopes.shape[0])[len(own) :]
                 new.append((np.full(len(limits), period), limits, excess[limits], firmness, slopes[len(own) :]))
             actual[own] = np.nan_to_num(excess[self._limit[own]])

@@ -178,3 +178,9 @@ def test_the_dsos_schemes_work_at_a_transmission_network_and_are_then_the_tsos()
 def test_bad_input_is_refused(changes, words):
     with pytest.raises(cosim.InputError, match=words):
         relieved(backbone=backbone(), north=feeders("backbone[3]"), **changes)
+
+
+def test_an_overload_for_which_nobody_bids_is_a_shortfall():
+    idle = {"type": "batteries", "count": 1, "availability": 0, "at": "backbone[6]", "steered_by": ["tso"]}
+    metrics = relieved(backbone=backbone(tight()), idle=idle).metrics
+    assert (metrics["tso.time_short_s"], metrics["tso.paid_eur"]) == (900, 0)

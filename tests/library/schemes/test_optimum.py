@@ -166,3 +166,10 @@ def test_two_streets_can_each_have_their_optimum():
 def test_a_resource_that_is_slower_than_its_plan_is_refused():
     with pytest.raises(cosim.InputError, match=r"cars\.step: must divide 900 s"):
         run(street({"cars": cars(stays(0), step="1 h")}, "optimum"))
+
+
+def test_it_goes_on_where_the_networks_own_loads_leave_no_power_flow():
+    Path("day.csv").write_text("time [s],load [pu]\n0,1\n900,5000\n1800,1\n2700,1\n")
+    source = street({"bank": {"type": "batteries", "count": 3}}, "optimum", duration="45 min")
+    metrics = run(source, **{"feeders.profiles": "day.csv"}).metrics
+    assert (metrics["failed_power_flows"], metrics["dso.time_short_s"]) == (1, 900)

@@ -107,7 +107,7 @@ class Households(cosim.Resource):
         elif usual and not params.normal_price and params.response == find_file(LONDON):
             homes.normal = usual
         self._source += f" Their normal price is {homes.normal:.4g} {self.context.currency.unit('money/kWh')}."
-        self.notice(self._source)
+        self.notice(self._source[0].lower() + self._source[1:])
 
     def _normal_price(self, response: Response) -> float:
         currency, unit = self.context.currency, response.price_unit or "1"

@@ -1,1 +1,1 @@
-"""Who pays whom."""
+"""Who pays whom, and what came of the steering."""

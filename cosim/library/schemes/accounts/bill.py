@@ -80,7 +80,7 @@ class Bill(Topic):
             for product, resource, ordered_mwh in self.run.table(f"{scheme}.bidders").itertuples(index=False):
                 settled = self.run.table(f"{resource}.{TABLE}")
                 own = settled[settled.input == f"{scheme}_command"].iloc[0]
-                down_mwh = max(own.moved_mwh - own.cut_mwh, 0.0)
+                down_mwh = round(own.moved_mwh - own.cut_mwh, 12) + 0.0
                 net_cut_mwh = self.metric(resource, "unpriced_consumed_mwh") - self.metric(resource, "consumed_mwh")
                 found.append(_Bidder(resource, product, ordered_mwh, own.cut_mwh, down_mwh, net_cut_mwh, own[gain]))
         return found

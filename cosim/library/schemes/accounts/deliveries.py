@@ -43,4 +43,4 @@ def _delivered(run: Any, scheme: str, currency: Currency) -> Delivery | None:
     if not accounts:
         return None
     cut_mwh, moved_mwh, paid = np.sum(accounts, axis=0).tolist()
-    return Delivery(cut_mwh, max(moved_mwh - cut_mwh, 0.0), paid)
+    return Delivery(round(cut_mwh, 12), round(moved_mwh - cut_mwh, 12) + 0.0, paid)

@@ -11,9 +11,9 @@ import pandas as pd
 
 from cosim.report import Headline, Section, Table, Topic, format_money
 
-from ..totals import Totals
 from .bill import Bill
 from .ledger import TABLE, Ledger, joined, payments, price_links
+from .totals import Totals
 
 _TITLE = "Who pays whom"
 _TEXT = (

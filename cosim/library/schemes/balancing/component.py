@@ -11,6 +11,7 @@ import numpy as np
 import cosim
 from cosim.errors import InputError, suggest
 from cosim.scheme import Offers
+from cosim.units import format_duration
 from cosim_models.balancing import Activation, Automatic, Scheduled
 from cosim_models.nominal import require_near_nominal
 from cosim_models.times import since_midnight_s
@@ -65,7 +66,7 @@ class Balancing(cosim.Scheme):
             self._books["mFRR"] = Book(mfrr, in_mfrr)
             times_s = since_midnight_s(self.context.start) % mfrr.period, mfrr.delay, mfrr.full_activation
             self._mfrr = Scheduled(step_s, mfrr.period, *times_s, mfrr.pricing == "marginal")
-        self._outside_h = self._afrr_short_h = 0.0
+        self._outside_h = self._afrr_short_s = 0.0
         self.outputs = dict.fromkeys(("activated_mw", "afrr_mw", "mfrr_mw", "need_mw"), 0.0)
 
     def _bidders(self) -> tuple[list[str], list[str]]:
@@ -95,7 +96,7 @@ class Balancing(cosim.Scheme):
             asked[book] = book.enter(self._afrr.step(need_mw, book.bids), span_h)
             self.outputs["afrr_mw"] = book.net_mw
             if self._afrr.short_mw > _NOTHING_MW:
-                self._afrr_short_h += span_h
+                self._afrr_short_s += 3600 * span_h
         if self._mfrr:
             book, need_mw = self._books["mFRR"], need_mw + self._mfrr.given_mw
             if self._mfrr.orders_in_step(time_s):
@@ -115,8 +116,8 @@ class Balancing(cosim.Scheme):
         if short_mw := [mw for order in orders if (mw := abs(order.need_mw - order.net_mw)) > _NOTHING_MW]:
             periods = f"{len(short_mw)} of {len(orders)} periods"
             self.warn(f"the mFRR bids fall short in {periods}, by up to {max(short_mw):,.0f} MW. {_UNPRICED}")
-        if self._afrr_short_h and not self._mfrr:
-            self.warn(f"the aFRR bids fall short for {60 * self._afrr_short_h:.3g} min, with no mFRR. {_UNPRICED}")
+        if self._afrr_short_s and not self._mfrr:
+            self.warn(f"the aFRR bids fall short for {format_duration(self._afrr_short_s)}, with no mFRR. {_UNPRICED}")
         return {"time_outside_band_min": 60 * self._outside_h}
 
     def tables(self) -> Mapping[str, pd.DataFrame]:

@@ -103,6 +103,7 @@ class Envelopes(cosim.Scheme):
         from ..accounts.deliveries import delivered
 
         delivery, binding = delivered(results, self.context.currency), format_duration(self._binding_s)
-        drawn, fed = results.energy(delivery.cut_mwh), results.energy(delivery.raised_mwh)
+        held_mwh = {"draw": delivery.cut_mwh, "feed in": delivery.raised_mwh}
         yield f"For {binding}, the envelopes that were sent left devices less room than they wanted."
-        yield f"Of what they wanted at the time, they did not draw {drawn}, and did not feed in {fed}."
+        if clauses := [f"did not {verb} {results.energy(mwh)}" for verb, mwh in held_mwh.items() if mwh]:
+            yield f"Of what they wanted at the time, they {', and '.join(clauses)}."

@@ -59,7 +59,7 @@ class Redispatch(cosim.Scheme):
             loss_mw = -moved_mw.sum()
             paid += self.inputs["loss_price"] / 1000 * loss_mw * units_mw / units_mw.sum()
         self.outputs = {"bought_mw": np.abs(moved_mw).sum()}
-        moved_mw[np.abs(moved_mw) < 1e-12] = np.nan
+        moved_mw = np.where(np.abs(moved_mw) < 1e-12, np.nan, moved_mw)
         return Command(setpoint_mw=offers.wanted_mw + moved_mw, pay=paid / np.abs(moved_mw))
 
     def report_items(self, results: Results) -> Iterator[Any]:

@@ -12,8 +12,8 @@ import pandas as pd
 from cosim.report import Headline, Section, Topic, format_energy, format_money, plots
 from cosim.units import format_mega
 
-from .accounts.ledger import joined, payments
-from .league import league
+from ..league import league
+from .ledger import joined, payments
 
 _ALL_SERVED, _ALONE, _NO_PLAN = "no energy goes unserved", "on the tariff alone", "with no planning"
 _SUMMED = {
