@@ -70,9 +70,8 @@ class Page:
 
     def write(self, path: Path, force: bool = False) -> Path:
         require_free(path, force, self.inputs)
-        script = (resources.files("plotly") / "package_data/plotly.min.js").read_text(encoding="utf-8")
         sections = [replace(one, items=[readable(item, self.start) for item in one.items]) for one in self.sections]
-        write_text(path, render("page.html", self.inputs, page=replace(self, sections=sections), plotly=Markup(script)))
+        write_text(path, render("page.html", self.inputs, page=replace(self, sections=sections), plotly=_plotly_js()))
         return path
 
 
@@ -93,6 +92,11 @@ def render(template: str, inputs: Sequence[str | Path], **values: Any) -> str:
 def _shown(context: jinja2.runtime.Context, value: Any) -> Any:
     """Every text that a template shows passes through here."""
     return value if isinstance(value, Markup) else context["relative"](value)
+
+
+@cache
+def _plotly_js() -> Markup:
+    return Markup((resources.files("plotly") / "package_data/plotly.min.js").read_text(encoding="utf-8"))
 
 
 @cache

@@ -139,7 +139,8 @@ class RunData:
         return map(_read_piece, paths)
 
     def _table(self, name: str) -> pd.DataFrame:
-        return pd.read_parquet(self.path / TABLES / f"{name}.parquet")
+        with pq.ParquetFile(self.path / TABLES / f"{name}.parquet") as file:  # read_parquet takes thrice as long
+            return file.read(use_threads=False).to_pandas(use_threads=False)
 
     def _items(self, component: str) -> str | None:
         """What its `report_items` gave, as JSON."""

@@ -179,7 +179,7 @@ class Regression:
         """The model is not linear in its terms, so each round corrects the load by what the last one found."""
         measured = self._trial.measured - self._trial.weather - self._curvature
         free = self.baseline.removed_from(np.column_stack([measured, rebounds]))
-        self._found = OLS(free[:, 0], np.hstack([self.free_prices, free[:, 1:]])).fit()
+        self._found = OLS(free[:, 0], np.hstack([self.free_prices, free[:, 1:]]), hasconst=False).fit()
         self.elasticities, self.shares = np.split(self._found.params, [len(self.side_of)])
         direct, made_up = np.minimum(self.prices @ self.elasticities, 10), rebounds @ self.shares
         self.change = np.log(np.maximum(np.exp(direct) + made_up, 0.01))
@@ -198,9 +198,10 @@ class Regression:
 
     def load_shape(self) -> Array:
         """The load at the normal price in each hour of the day, over its mean."""
-        load = pd.Series(self._trial.load / np.exp(self.change))[self._rows]
-        by_hour = load.groupby(self._trial.hour[self._rows]).mean().reindex(range(HOURS)).fillna(load.mean())
-        return by_hour.to_numpy() / by_hour.mean()
+        load, hour = (self._trial.load / np.exp(self.change))[self._rows], self._trial.hour[self._rows]
+        total, count = np.bincount(hour, load, HOURS), np.bincount(hour, minlength=HOURS)
+        by_hour = np.divide(total, count, out=np.full(HOURS, load.mean()), where=count > 0)
+        return by_hour / by_hour.mean()
 
     def mean_elasticity(self, side: str) -> float:
         """Over the side's events."""
