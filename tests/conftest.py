@@ -39,12 +39,17 @@ def tmp_path(tmp_path_factory):
 def _work_in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", list(sys.path))  # each scenario with a user's file adds its folder
+    monkeypatch.setattr(sys, "path_importer_cache", dict(sys.path_importer_cache))
 
 
 @pytest.fixture(autouse=True, scope="session")
 def _read_each_network_once():
+    from cosim.library.network.feeders import route_cache
+
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("cosim.data.networks.read._MOST_REMEMBERED", 500)
+        # Storing a route hashes all the source again, which no test but the cache's own changes.
+        patch.setattr(route_cache, "_software", route_cache._software_at_first_use)
         yield
 
 

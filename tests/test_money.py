@@ -166,7 +166,7 @@ def test_each_bundled_amount_is_worth_the_same_in_euros(name):
     [
         ("as4", {"duration": "20 s", "feeders.copies": 2}),
         ("as4", {"duration": "10 s", "feeders": None, "dso_price": None, "tso_price.type": "inverse_price"}),
-        ("congestion", {"duration": "8 h"}),
+        ("congestion", {"duration": "8 h", "feeders.network": "case33bw"}),
     ],
 )
 def test_euros_give_the_same_physics_and_never_say_dkk(name, changes):

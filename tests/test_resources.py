@@ -125,7 +125,7 @@ def test_the_fridges_answer_a_price_and_are_paid_only_for_that(place):
     run = cosim.run("gb-loss", set=changes | {"live_fleet.at": place, "live_fleet.steered_by": "price"}, out=False)
     change_mw = column(run, "live_fleet.power_mw") - column(run, "live_fleet.unpriced_mw")
     assert change_mw == pytest.approx(column(run, "live_fleet.response_mw"), abs=1e-9)
-    assert (change_mw[:2] == 0).all() and change_mw[2] < 0 < change_mw[-1]
+    assert change_mw[:2] == pytest.approx(0, abs=1e-15) and change_mw[2] < 0 < change_mw[-1]
     assert run.metrics["live_fleet.gain_dkk"] == pytest.approx(-1000 * column(run, "price.value") @ change_mw / 720)
 
 

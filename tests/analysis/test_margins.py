@@ -61,7 +61,9 @@ def radius(plant, gain, delay=0, period=1):
 
 
 def first_unstable_factor(plant, gain, period=1):
-    return next(k for k in np.geomspace(1, 2000, 1500) if radius(plant, k * gain, 0, period) > 1)
+    factors = np.geomspace(1, 2000, 1500)
+    past = next(n for n in range(0, 1500, 20) if radius(plant, factors[n] * gain, 0, period) > 1)
+    return next(k for k in factors[max(past - 20, 0) :] if radius(plant, k * gain, 0, period) > 1)
 
 
 THREE_LAGS = plant_of([1], [1, 3, 3, 1])

@@ -59,7 +59,7 @@ class Talker(PassesEvents):
 
 def outputs(types, links, name):
     components = {key: {"type": kind, "step": 1} for key, kind in types.items()}
-    return cosim.run(scenario(components, links, "3 s")).signal(f"{name}.y").iloc[:, 0].tolist()
+    return cosim.run(scenario(components, links, "3 s"), out=False).signal(f"{name}.y").iloc[:, 0].tolist()
 
 
 def test_plants_start_from_a_source_in_the_order_of_their_links_and_the_source_steps_once_at_time_0():
@@ -92,5 +92,5 @@ def test_a_loop_of_plants_starts_at_the_link_that_has_an_initial():
 def test_each_event_that_is_not_lost_arrives_once(step, options, expected):
     Talker.heard.clear()
     components = {"a": {"type": Talker, "step": 1}, "b": {"type": Talker, "step": step}}
-    cosim.run(scenario(components, {"p": {"from": "a.y", "to": "b.x", **options}}, "12 s"))
+    cosim.run(scenario(components, {"p": {"from": "a.y", "to": "b.x", **options}}, "12 s"), out=False)
     assert Talker.heard == [pytest.approx(event, abs=1e-12) for event in expected]

@@ -82,7 +82,7 @@ def test_a_planner_with_a_misspelt_output_is_a_warning_of_the_run():
 )
 def test_bundled_scenarios_and_documented_swaps_get_no_spelling_hint(source, overrides):
     if str(source).startswith(("congestion", "coordination")):
-        pytest.importorskip("simbench")
+        overrides = {"feeders.network": "case33bw"}  # SimBench's takes seconds to read, and gives the same ports
     messages = build_system(load_scenario(source, overrides)).messages.by_level
     assert not [text for texts in messages.values() for text in texts if "you mean" in text]
 

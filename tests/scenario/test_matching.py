@@ -59,7 +59,8 @@ def test_as4_with_matching_links_gives_the_signals_of_as4():
         )
     assert matched.summary["warnings"] == explicit.summary["warnings"]
     schema = json.loads((ROOT / "docs/scenario.schema.json").read_text("utf-8"))
-    jsonschema.validate({"links": matched.scenario["links"] | {"short": "grid[dk2] -> agc"}}, schema)
+    links = matched.scenario["links"] | {"short": "grid[dk2] -> agc"}
+    jsonschema.Draft202012Validator(schema).validate({"links": links})
 
 
 def test_check_lists_the_matches_and_overrides_reach_each():

@@ -21,6 +21,7 @@ from example_networks import chain, named, substation
 from feeder_bench import Bench
 
 ENTRIES = Path("cache/routes")
+hash_software = route_cache._software  # conftest.py has it remembered while the tests run
 
 
 @pytest.fixture(autouse=True)
@@ -93,6 +94,11 @@ def test_a_file_is_known_by_its_content_and_not_by_its_size_or_time(file, reads)
     assert load_mw(file) == 0.02
 
 
+def test_a_route_is_not_kept_if_the_code_changes_while_it_is_built(file, monkeypatch):
+    monkeypatch.setattr(route_cache, "_software", lambda: "another")
+    assert load_mw(file) == 0.01 and not ENTRIES.exists()
+
+
 def test_a_file_that_changes_while_it_is_read_is_not_kept(file, monkeypatch):
     read = cosim.read_network
     monkeypatch.setattr(cosim, "read_network", lambda source: file.write_text("0.02") and read(source))
@@ -108,7 +114,7 @@ def test_other_source_or_another_version_has_another_key_and_code_newer_than_the
             Path(name).write_text(content)
             os.utime(name, (1e9, 1e9))
         monkeypatch.syspath_prepend(Path.cwd())
-        return route_cache._software()
+        return hash_software()
 
     monkeypatch.setattr(route_cache, group, (*getattr(route_cache, group), "extra_part"))
     first = install("a = 1", "Version: 1")
@@ -116,7 +122,7 @@ def test_other_source_or_another_version_has_another_key_and_code_newer_than_the
     assert first and changed and first != changed
     assert install("a = 1", "Version: 1") == first
     os.utime("extra_part/__init__.py", (time.time() + 5,) * 2)
-    assert route_cache._software() is None
+    assert hash_software() is None
 
 
 def test_a_damaged_entry_is_built_again(file, reads):

@@ -60,7 +60,7 @@ def test_a_voltage_that_nothing_controls_is_not_judged():
 
 def test_a_dso_price_with_too_much_gain_and_delay_is_a_warning():
     eager = {"dso_price.integral": -30, "dso_price.release": 500, "dso_price.hold": 0, "links.dso_price.delay": "2 s"}
-    load = {"feeders.copies": 6, "disturbance.levels": {1: 1500}, "duration": 70}
+    load = {"feeders.copies": 6, "disturbance.levels": {1: 1500}, "duration": 70, "engine": "direct"}
     run = cosim.run("as4", set=eager | load, out=False)
     assert run.metrics["voltage_stability"] == "swings"
     assert any("The voltage of feeder" in warning for warning in run.warnings)

@@ -18,10 +18,10 @@ PRICE = COLUMNS["price"]
 COMMAND = ["fit-response", "trial.csv", *(f"--{key}={value}" for key, value in COLUMNS.items())]
 
 
-def fitted_to(rows, control="control_kw", **options):
+def fitted_to(rows, control="control_kw", file="trial.parquet", **options):
     pytest.importorskip("statsmodels")
-    rows.to_csv("trial.csv")
-    return cosim.fit_response("trial.csv", control=control, **COLUMNS | options)
+    rows.to_csv(file) if file.endswith(".csv") else rows.to_parquet(file)
+    return cosim.fit_response(file, control=control, **COLUMNS | options)
 
 
 def within_errors(estimate, truth, most_error):
@@ -198,7 +198,7 @@ def test_a_trial_that_cannot_support_a_fit_is_refused_with_the_reason(change, op
 
 
 def test_the_command_prints_the_fit_and_writes_a_page_and_a_file_but_loses_none():
-    fitted = fitted_to(trial(days=60))
+    fitted = fitted_to(trial(days=60), file="trial.csv")
     done = cli(*COMMAND, "--control=control_kw", "--save=mine.json")
     assert done.returncode == 0 and f"{100 * fitted.figures.value['high', 'change']:.1f} ±" in done.stdout
     assert "On events that it did not see" in Path("runs/trial-response.html").read_text("utf-8")

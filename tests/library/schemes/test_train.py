@@ -1,5 +1,6 @@
 import re
 import shlex
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -97,8 +98,8 @@ def test_training_takes_the_overrides_and_needs_no_weights_yet():
         (["--out", "study.yaml/weights.npz"], "cannot write in"),
     ],
 )
+@pytest.mark.skipif(not find_spec("tensorflow"), reason='needs the extra "train"')  # importing it takes seconds
 def test_bad_input_exits_2_before_any_work(arguments, message):
-    pytest.importorskip("tensorflow", reason='needs the extra "train"')
     ended = support.cli("train", write_scenario(price_loop({0: 0}, write_one_category())), *arguments)
     assert ended.returncode == 2
     assert message in ended.stderr

@@ -31,7 +31,7 @@ IDEAL_DEMAND = {
     ("scenario", "period_s", "delay_s"), [("as4", 0.1, 0.3), ("as4-hybrid", 0.2, 0.2), ("as4", 0.5, 0.1)]
 )
 def test_with_ideal_demand_a_swing_grows_as_fast_as_the_linearised_loop_says(scenario, period_s, delay_s):
-    timing = {"tso_request.step": period_s, "links.ideal.delay": delay_s}
+    timing = {"tso_request.step": period_s, "links.ideal.delay": delay_s, "engine": "direct"}
     run = cosim.run(scenario, set=SETTINGS | ONE_STEP | IDEAL_DEMAND | timing, out=False)
     expected = growth_per_s(scenario, period_s, delay_s)
     assert expected > 0

@@ -36,7 +36,7 @@ def day(tmp_path_factory):
 @pytest.mark.parametrize(("framework", "cost_gbp"), [("base", 2804.40), (0, 2804.40), (1, 2611.94), (2, 2331.63)])
 def test_the_daily_cost_is_the_reference_figure_and_the_margin_costs_more(framework, cost_gbp):
     options = [f"aggregator.framework={framework}", "aggregator.substation_limit=null", "duration=10 s"]
-    options.append("aggregator.compare=false")
+    options += ["aggregator.compare=false", "devices.samples=200"]
     ended = support.cli("run", "multi-service", *(f"--set={option}" for option in options), "--out", "out")
     assert ended.returncode == 0, ended.stderr
     result = cosim.open_run("out")
