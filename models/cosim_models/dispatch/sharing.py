@@ -12,7 +12,7 @@ from scipy import sparse
 from cosim_models.arrays import Array
 from cosim_models.dispatch.network import BEARING, Network, Reactive, Recent, largest_by_row
 
-_PASSES = 30
+_PASSES, _CLOSE_POINTS = 30, 1e-4
 
 
 def fair_levels(
@@ -96,11 +96,16 @@ def _stage_for(
     while under > 0 and low > 1:
         high, over, low = low, under, low - 1
         under = _load(sites, slopes, least, ladder_mw, own, low) - room
-    for _ in range(30):  # within a stage it is straight, but for sites that stand lower already
-        if under > 0 or over < 1e-4:
+    # Within a stage it is straight, but flat where sites stand lower already. So every other trial is a halving.
+    for trial in range(80):
+        if under > 0 or over < _CLOSE_POINTS:
             break
-        high = low - under * (high - low) / (over - under)
-        over = _load(sites, slopes, least, ladder_mw, own, high) - room
+        stage = (low + high) / 2 if trial % 2 else low - under * (high - low) / (over - under)
+        excess = _load(sites, slopes, least, ladder_mw, own, stage) - room
+        if excess > -_CLOSE_POINTS:
+            high, over = stage, excess
+        else:
+            low, under = stage, excess
     return -1.0 if under > 0 else high
 
 
