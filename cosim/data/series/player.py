@@ -19,6 +19,7 @@ from cosim.errors import InputError
 from cosim.units import converts, is_power, nanoseconds, require_unit, to_unit
 
 _BLOCK_VALUES = 100_000  # sampled at once, so that a long run takes little memory
+_LEAST_BLOCK_STEPS = 500  # since each column of a wide table is sampled by itself
 
 
 class Player:
@@ -30,6 +31,7 @@ class Player:
     With no `method`, a power plays as its mean over each step, so that no energy is lost. So does any value of which
     a step spans two rows or more, and all else is held.
     With `as_power` and no `unit`, energy in each row plays in MW.
+    Players of one file can share the `table` that `Player.table_of` has read.
     """
 
     def __init__(
@@ -45,9 +47,15 @@ class Player:
         ahead_s: float = 0.0,
         ahead_step_s: float = 0.0,
         as_power: bool = False,
+        table: pd.DataFrame | None = None,
     ) -> None:
         self._context = context = component.context
-        frame = _read(component, Path(file), column, options or ReadOptions())
+        columns = [column] if isinstance(column, str) else column
+        if table is None:
+            frame = _read(component, Path(file), columns, options or ReadOptions(), single=column is None)
+        else:
+            frame = table[columns or table.columns]
+            frame.attrs["units"] = ByColumn((name, table.attrs["units"][name]) for name in frame)
         with InputError.at("unit"):
             self.unit = _settle_unit(component, Path(file).name, frame, unit and context.currency.unit(unit))
             if as_power and not unit and converts(self.unit, "MWh"):
@@ -74,6 +82,11 @@ class Player:
             )
         self._method, self._first, self._block = method, 0, np.empty((0, frame.shape[1]))
 
+    @staticmethod
+    def table_of(component: Component, file: str | Path, options: ReadOptions) -> pd.DataFrame:
+        """Every column that holds numbers, with its gaps still in it."""
+        return _read(component, Path(file), None, options, single=False)
+
     def at(self, time_s: float) -> np.ndarray:
         """A value for each column, for the step that begins at this time."""
         number = round(time_s / self._context.step_s)
@@ -89,14 +102,16 @@ class Player:
 
     def _sample_from(self, number: int) -> np.ndarray:
         left = int(self._context.duration_s / self._context.step_s) + 1 - number
-        count = max(1, min(left, _BLOCK_VALUES // len(self._tracks)))
+        count = max(1, min(left, max(_LEAST_BLOCK_STEPS, _BLOCK_VALUES // len(self._tracks))))
         begin_ns = number * self._step_ns
         return np.column_stack([sample(track, begin_ns, self._step_ns, count, self._method) for track in self._tracks])
 
 
-def _read(component: Component, file: Path, column: str | list[str] | None, options: ReadOptions) -> pd.DataFrame:
+def _read(
+    component: Component, file: Path, columns: list[str] | None, options: ReadOptions, single: bool
+) -> pd.DataFrame:
     with InputError.at("file"), naming_options(options):
-        frame, findings = _frame(file, column, options)
+        frame, findings = _frame(file, columns, options, single)
     for note in findings.notes:
         component.notice(f"{file.name}: {as_in_scenarios(note)}")
     for warning in findings.warnings:
@@ -105,9 +120,9 @@ def _read(component: Component, file: Path, column: str | list[str] | None, opti
 
 
 @read_once
-def _frame(file: Path, column: str | list[str] | None, options: ReadOptions) -> tuple[pd.DataFrame, Findings]:
+def _frame(file: Path, columns: list[str] | None, options: ReadOptions, single: bool) -> tuple[pd.DataFrame, Findings]:
     source = Source(open_cells(file, options), options)
-    return source.frame([column] if isinstance(column, str) else column, single=column is None), source.findings
+    return source.frame(columns, single=single), source.findings
 
 
 def _settle_unit(component: Component, name: str, frame: pd.DataFrame, wanted: str | None) -> str:

@@ -162,6 +162,15 @@ def test_reactive_power_is_played(header):
     assert powers(bench)[:, 1] == pytest.approx([90, 7])
 
 
+def test_a_long_table_of_meters_is_played_with_its_gaps_filled_and_told():
+    rows = ["time_s,meter,power [kW]", "0,load-0,40", "0,load-1,70", "900,load-0,50", "900,load-1,"]
+    Path("meters.csv").write_text("\n".join(rows))
+    profiles = {"file": "meters.csv", "read": {"by": "meter", "fill": "hold"}}
+    bench = Bench(duration_s=1800, step_s=900, network=saved(two_loads()), profiles=profiles)
+    assert powers(bench, 900.0)[0, :2] == pytest.approx([50, 70])
+    assert any('"load-1"' in text and "is filled" in text for _, text in bench.messages)
+
+
 @pytest.mark.parametrize(("row", "words"), [(",5", "holds no numbers"), ("5,5", "out of service")])
 def test_a_column_that_cannot_be_played_is_refused(row, words):
     net = two_loads()

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import warnings
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from datetime import UTC, datetime, timedelta
@@ -15,7 +14,7 @@ import pandas as pd
 
 import cosim
 from cosim import data
-from cosim.errors import DataWarning, InputError, suggest
+from cosim.errors import InputError, suggest
 from cosim_models.feeders.opendss_shapes import LoadShapes
 from cosim_models.feeders.route import PRODUCERS, Layout
 from cosim_models.feeders.timetable import Follower, Timetable
@@ -81,9 +80,7 @@ def profiles_of(feeders: cosim.Component, layout: Layout, given: str | TablePara
 
 def _add_table(profiles: Profiles, feeders: cosim.Component, layout: Layout, params: TableParams) -> None:
     """A column in a unit of power is one element's own; any other multiplies the saved power."""
-    with InputError.at("file"), warnings.catch_warnings():
-        warnings.simplefilter("ignore", DataWarning)  # the players tell of these
-        table = data.read_table(params.file, options=params.read)
+    table = data.Player.table_of(feeders, params.file, params.read)
     units, elements = table.attrs["units"], layout.elements
     played_in = {column: _playing_unit(unit) for column, unit in units.items()}
     columns: dict[str, dict[str, int]] = defaultdict(dict)
@@ -99,7 +96,7 @@ def _add_table(profiles: Profiles, feeders: cosim.Component, layout: Layout, par
             profiles.is_power[element] = True
         followers[unit].append(Follower(axis, element, columns[unit].setdefault(column, len(columns[unit])), scale))
     for unit, used in columns.items():
-        player = data.Player(feeders, params.file, list(used), unit, options=params.read, method="mean")
+        player = data.Player(feeders, params.file, list(used), unit, method="mean", table=table)
         profiles.add(player, followers[unit])
     for column in columns.get("1", ()):
         if units[column] is None and (largest := table[column].abs().max()) > _LARGEST_LIKELY_FACTOR:
