@@ -19,7 +19,8 @@ Trials = Callable[[Array], tuple[Array, Array]]
 """From rows of complex powers by site, to the head's complex power and each limit's excess in points."""
 
 _MARGIN = 0.01  # points
-_MOST_ROUNDS, _MOST_NEW_CUTS, _MOST_CORNERS, _PROBES_AT_ONCE = 40, 12, 40, 256
+_MOST_ROUNDS, _MOST_NEW_CUTS, _MOST_CORNERS = 40, 12, 40
+_LEAST_PROBES, _POWERS_AT_ONCE = 32, 2**15  # a batch of probes should stay in the processor's cache
 _PROBE, _SETTLED, _COARSEST = 1e-5, 2e-4, 5e-3  # each a part of the size of what can be moved
 _FREE_ROUNDS, _SHRINK = 8, 0.7
 _TILT = 1e-3  # in radians, which picks an end of an edge that is square to an axis
@@ -44,6 +45,8 @@ class Feeder:
         self.holds_at_start = bool(excess.max() <= 0)
         self._inside = self._start if self.holds_at_start else None
         """Any point that holds the limits."""
+        self._first_slopes: dict[tuple[bytes, bytes], tuple[Array, Array]] = {}
+        """Every direction begins at the same point, and many take the same first step."""
 
     def furthest(self, direction: complex) -> Corner | None:
         """None if no powers hold its limits. A point has a share from 0 to 1 for each P and Q that can move."""
@@ -63,7 +66,10 @@ class Feeder:
             bounds = np.maximum(bounds, rows @ point - excess[limits] - _MARGIN)
             passed = np.argsort(-excess)[: min(_MOST_NEW_CUTS, np.count_nonzero(excess > 0))]
             cut = np.union1d(limits, passed)
-            head_slopes, slopes = self._slopes(point, head_mva, excess, cut)
+            key = point.tobytes(), cut.tobytes()
+            head_slopes, slopes = self._first_slopes.get(key) or self._slopes(point, head_mva, excess, cut)
+            if attempt < 2:
+                self._first_slopes[key] = head_slopes, slopes
             rows, limits = np.vstack([rows, slopes]), np.append(limits, cut)
             bounds = np.append(bounds, slopes @ point - excess[cut] - _MARGIN)
             gain = (head_slopes / direction).real
@@ -104,11 +110,12 @@ class Feeder:
 
     def _slopes(self, point: Array, head_mva: complex, excess: Array, limits: np.ndarray) -> tuple[Array, Array]:
         steps, parts = _PROBE * self._span.sum() / self._span * np.where(point > 0.5, -1, 1), []
-        for first in range(0, len(point), _PROBES_AT_ONCE):
-            probed = np.arange(first, min(first + _PROBES_AT_ONCE, len(point)))
-            points = np.tile(point, (len(probed), 1))
-            points[np.arange(len(probed)), probed] += steps[probed]
-            heads_mva, moved = self._at(points)
+        here, stepped = self._drawn(np.array([point, point + steps])).view(float)
+        at_once = max(_LEAST_PROBES, _POWERS_AT_ONCE // len(here))
+        for probed in np.split(self._free, range(at_once, len(point), at_once)):
+            drawn = np.tile(here, (len(probed), 1))
+            drawn[np.arange(len(probed)), probed] = stepped[probed]
+            heads_mva, moved = self._trials(drawn.view(complex))
             parts.append(np.column_stack([heads_mva - head_mva, moved[:, limits] - excess[limits]]))
         slopes = np.nan_to_num(np.vstack(parts).T / steps)
         return slopes[0], slopes[1:].real
