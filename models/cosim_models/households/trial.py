@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 from scipy.linalg import pinvh
 from scipy.ndimage import gaussian_filter1d
 from statsmodels.regression.linear_model import OLS
@@ -91,15 +92,14 @@ class Trial:
         return periods
 
     @cached_property
-    def calendar(self) -> Array:
+    def calendar(self) -> sparse.csr_array:
         """The baseline's terms: a working day and a weekend, the weekday, a trend, and a day that drifts by season."""
         weekday, half_hour = self.times.dayofweek.to_numpy(), 2 * self.hour + self.times.minute.to_numpy() // 30
         angles = np.outer(half_hour, [1, 2]) * np.pi / HOURS
         waves, seasons = np.hstack([np.cos(angles), np.sin(angles)]), _tents(self.time_s / DAY_S, _SEASON_DAYS)
-        kinds = [pd.get_dummies(kind).to_numpy(float) for kind in (2 * half_hour + (weekday > 4), weekday)]
-        return np.hstack(
-            [*kinds, _tents(self.time_s / DAY_S, _TREND_DAYS), *(seasons * wave[:, None] for wave in waves.T)]
-        )
+        kinds = [pd.get_dummies(kind).to_numpy() for kind in (2 * half_hour + (weekday > 4), weekday)]
+        terms = [*kinds, _tents(self.time_s / DAY_S, _TREND_DAYS), *(seasons * wave[:, None] for wave in waves.T)]
+        return sparse.hstack([sparse.csr_array(each) for each in terms], "csr", float)
 
     @cached_property
     def weather(self) -> Array:
@@ -130,8 +130,8 @@ class _Baseline:
         self._rows, self._calendar = rows, trial.calendar
         # Rows count by their hour's usual load, so that the rebound's energy is right whatever its shape in time.
         self._weight = pd.Series(trial.load[rows]).groupby(trial.hour[rows]).transform("mean").to_numpy()[:, None]
-        self._terms = self.weighted(trial.calendar)
-        self._inverse = pinvh(self._terms.T @ self._terms, rtol=1e-10)
+        self._terms = sparse.csr_array(trial.calendar[rows] * self._weight)
+        self._inverse = pinvh((self._terms.T @ self._terms).toarray(), rtol=1e-10)
 
     def weighted(self, columns: Array) -> Array:
         return self._weight * columns[self._rows]
