@@ -13,7 +13,7 @@ from cosim.money import Currency
 from cosim.report import arrivals
 from cosim.report.clock import Clock
 from cosim.results.folder import Piece
-from cosim.results.links import Link, signal_links
+from cosim.results.links import Link
 from cosim.results.run_data import RunData
 from cosim.scenario.catalogue import offered
 from cosim.scenario.roles import in_unit_of_role
@@ -101,9 +101,9 @@ class RunReader:
         """Of these outputs, each a component and a role, the signals of which `record` left out steps."""
         return [name for output, name in reversed(self._signals.items()) if output in outputs and self.is_thinned(name)]
 
-    @cached_property
+    @property
     def links(self) -> list[Link]:
-        return signal_links(self.run.summary)
+        return self.run.links
 
     def downstream(self, component: str) -> set[str]:
         """The component, and all that its outputs reach through links."""

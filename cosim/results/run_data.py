@@ -26,6 +26,7 @@ from cosim.results.folder import (
     files_of_run,
     table_files,
 )
+from cosim.results.links import Link, signal_links
 from cosim.results.stored_scenario import read_scenario
 from cosim.units import format_duration
 
@@ -92,6 +93,10 @@ class RunData:
         summaries = [self.summary, self.baseline.summary] if self.baseline else [self.summary]
         stored = [path for path in files_of_run(self.path) if path.suffix != ".html"] if self.path else []
         return [*(name for summary in summaries for name in summary["input_hashes"]), *stored]
+
+    @cached_property
+    def links(self) -> list[Link]:
+        return signal_links(self.summary)
 
     @cached_property
     def scenario(self) -> dict[str, Any]:
