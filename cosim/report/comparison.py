@@ -57,7 +57,6 @@ def _page(runs: Mapping[str, RunData]) -> Page:
     ).values()
     sections = [section for part in parts for section in part[1]]
     metrics = Section("All metrics", "", [Table("", metrics_side_by_side(runs))], folded=bool(sections))
-    clocks = {label: Clock.of(run.summary) for label, run in runs.items()}
     reference, *others = runs
     starts_alike = len({run.summary["start"] for run in runs.values()}) == 1
     no_answer = f"The runs cannot be compared, since {' and '.join(unfinished)} did not finish."
@@ -65,18 +64,20 @@ def _page(runs: Mapping[str, RunData]) -> Page:
         title=f"{', '.join(others)} against {reference}",
         description="",
         answer=no_answer if unfinished else _answer(runs),
-        facts=[
-            ", ".join([f"{label} is {run.summary['name']} for {clocks[label].period()}", *changes_of(run)])
-            for label, run in runs.items()
-        ],
+        facts=[_described(label, run) for label, run in runs.items()],
         headlines=held_back(leading([part[0] for part in parts]), runs),
         sections=[*sections, metrics, _differences(runs), *signal_sections(runs, folded=bool(sections))],
         errors=errors,
         warnings=_messages(runs, "warnings") + list(map(reworded, problems)),
         notices=_messages(runs, "notices"),
         inputs=[name for run in runs.values() for name in run.input_files],
-        start=clocks[reference].start if starts_alike else None,
+        start=Clock.of(runs[reference].summary).start if starts_alike else None,
     )
+
+
+def _described(label: str, run: RunData) -> str:
+    scenario = "" if label == run.summary["name"] else f" {run.summary['name']}"
+    return ", ".join([f"{label} runs{scenario} for {Clock.of(run.summary).period()}", *changes_of(run)])
 
 
 def _answer(runs: Mapping[str, RunData]) -> str:

@@ -31,7 +31,7 @@ def power_items(results: Results, random_delay_s: float) -> Iterator[Any]:
             remedy = f" despite a random delay of up to {format_duration(random_delay_s)}."
         yield f"Steering moves them together, and makes their peak {peak_mw / alone_mw:.3g} times as high{remedy}"
     energies_mwh = metrics["consumed_mwh"], metrics["unpriced_consumed_mwh"]
-    sign = -1 if max(energies_mwh) < 0 else 1
+    sign = -1 if max(energies_mwh) <= 0 and any(energies_mwh) else 1
     energy, otherwise = (results.energy(sign * mwh) for mwh in energies_mwh)
     against = "as they would" if energy == otherwise else f"against {otherwise}"
     end = "."

@@ -59,6 +59,12 @@ def worse_below(metric: str) -> bool | None:
     return False if _BURDENS.search(name) else None
 
 
+def prominence(metric: str) -> tuple[bool, ...]:
+    """What a baseline was run for comes first. Then come the whole run's extremes, and what else has a bad side."""
+    is_extreme = lower_is_worse(metric) is not None
+    return not metric.endswith("_reduction_percent"), "." in metric, not is_extreme, worse_below(metric) is None
+
+
 def is_event(metric: str) -> bool:
     return metric.rpartition(".")[2] in _EVENTS
 

@@ -13,7 +13,8 @@ from cosim.errors import InputError, suggest
 from cosim.results.items import format_value
 from cosim.results.metrics import listed_once
 from cosim.sweeps.axes import SEED, Axis
-from cosim.sweeps.wording import Measure, short_keys
+from cosim.sweeps.conditions import prominence
+from cosim.sweeps.wording import Measure, brief, short_keys
 
 _CONFIDENCE = 0.95
 _FEW_SEEDS = 5
@@ -114,7 +115,7 @@ def readable(table: pd.DataFrame) -> dict[str, pd.DataFrame]:
     shown = {}
     by_metric = {str(metric): rows for metric, rows in table.groupby("metric", sort=False)}
     metrics = listed_once({metric: rows["mean"].map(str).tolist() for metric, rows in by_metric.items()})
-    for metric in sorted(metrics, key=lambda metric: not metric.endswith("_reduction_percent")):
+    for metric in sorted(metrics, key=prominence):
         rows = by_metric[metric]
         if rows["seeds"].any() and (rows["std"] != 0).any():
             measure = Measure.of(metric, rows["mean"])
@@ -123,5 +124,7 @@ def readable(table: pd.DataFrame) -> dict[str, pd.DataFrame]:
             figures = {"Seeds": rows["seeds"], "Difference" if "against" in rows else "Mean": means}
             figures |= {"95 % interval": spans, "Standard deviation": std, "Note": rows["note"]}
             cases = rows.drop(columns=["metric", *_FIGURES]).rename(columns={"against": "Against"})
+            if "against" in rows:
+                cases["Against"] = [brief(dict([text.split("=", 1)])) for text in rows["against"]]
             shown[measure.label] = cases.set_axis(short_keys(cases.columns), axis=1).astype(str).assign(**figures)
     return shown

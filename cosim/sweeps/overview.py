@@ -12,7 +12,7 @@ from cosim.report.page import Section
 from cosim.results.items import Table
 from cosim.results.metrics import listed_once
 from cosim.sweeps.axes import SEED
-from cosim.sweeps.conditions import worse_below
+from cosim.sweeps.conditions import prominence
 from cosim.sweeps.result import Sweep
 from cosim.sweeps.rows import COMPLETE
 from cosim.sweeps.wording import Measure, brief, short_keys, telling_format
@@ -34,7 +34,7 @@ class Overview:
         self.worded = [name for name in self.metrics if name not in numeric]
         whole = table[table["status"] == COMPLETE].drop(sweep.ended_early.index)
         self.cases = whole.astype(dict.fromkeys(numeric, float))
-        self.moving = sorted((name for name in numeric if _differ(self.cases[name])), key=_rank)
+        self.moving = sorted((name for name in numeric if _differ(self.cases[name])), key=prominence)
         self.varied = [axis for axis in sweep.axes if len(axis.labels) > 1]
         self.keys = [axis.key for axis in self.varied if axis.key != SEED]
         self.repeats = "draws" if sweep.plan.draws else "seeds" if len(self.keys) < len(self.varied) else ""
@@ -62,7 +62,7 @@ class Overview:
         means = self._means()
         shown = means.index.to_frame(index=False).astype(str).set_axis(short_keys(self.keys), axis=1)
         formats = {}
-        for name in self.moving[:_TABULATED]:
+        for name in [name for name in self.moving if _differ(means[name])][:_TABULATED]:
             measure = Measure.of(name, means[name])
             shown[measure.label] = measure.scale * means[name].to_numpy()
             formats[measure.label] = telling_format(shown[measure.label])
@@ -97,8 +97,3 @@ def _differ(values: pd.Series) -> bool:
     """By more than rounding. A value differs from a missing one."""
     known = values.dropna().to_numpy()
     return len(known) > 0 and (len(known) < len(values) or np.ptp(known) > _ROUNDING * max(1, np.abs(known).max()))
-
-
-def _rank(metric: str) -> tuple[bool, ...]:
-    """What a baseline was run for comes first, and then the whole run's figures that have a good and a bad side."""
-    return not metric.endswith("_reduction_percent"), "." in metric, worse_below(metric) is None

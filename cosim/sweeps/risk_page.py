@@ -77,17 +77,17 @@ def doubts(sweep: Sweep) -> list[str]:
     """The commonest reasons why cases that are complete do not count as safe."""
     then = ", and none counts as safe" if sweep.plan.conditions else ""
     reasons = sweep.table["unsettled"].value_counts()[:3]
-    return [f"{count:,} of the cases are unsettled{then}: {why}" for why, count in reasons.items()]
+    return [f"{count:,} of the cases are unsettled{then}: {why}." for why, count in reasons.items()]
 
 
 def distributions(sweep: Sweep, moving: list[str]) -> list[Section]:
-    """`moving` are the metrics that are numbers, and not the same in every case."""
+    """`moving` are the metrics that are numbers, and not the same in every case, the most telling first."""
     limits: dict[str, list[float]] = {}
     for one in (one for condition in sweep.plan.conditions for one in condition.comparisons):
         if (name := sweep.column(one.metric)) in moving:
             limits.setdefault(name, []).extend([one.value] if isinstance(one.value, float) else [])
-    if not limits and sweep.draws:  # with no condition, those that tell of an extreme lead
-        limits = {name: [] for name in sorted(moving, key=lambda name: not name.startswith(("min_", "max_")))[:2]}
+    if not limits and sweep.draws:
+        limits = {name: [] for name in moving[:2]}
     groups = [where for where in itertools.islice(sweep.groups(), _MAX_GROUPS) if len(_ended(sweep, where))]
     found = [_about(sweep, metric, own, groups) for metric, own in limits.items() if groups]
     if sweep.draws and groups and moving:

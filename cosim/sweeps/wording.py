@@ -49,6 +49,8 @@ class Measure:
         words = " ".join(_WORDS.get(part, part) for part in parts)
         if unit == "MWh" and "energy" not in parts and re.search(r"(ed|able)$", words):
             words += " energy"
+        if "/" in unit and parts[-1:] == ["cost"]:  # which tells it from the cost in all
+            words += f" per {unit.partition('/')[2]}"
         sizes = np.abs(np.asarray(values, float))
         unit, scale = fitting_unit(unit, sizes.max(where=np.isfinite(sizes), initial=0))
         return cls(f"{words} of {owner}" if owner else words, unit.replace("*", " "), scale)

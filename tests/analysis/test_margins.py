@@ -120,6 +120,14 @@ def test_a_loop_whose_gain_is_below_one_takes_any_delay():
     assert cosim.margins(loop_of(plant_of([1], [1, 1]), lambda y: -0.5 * y), link="act").delay_margin_s == math.inf
 
 
+@pytest.mark.slow
+def test_the_small_false_modes_of_a_loop_that_is_only_nearly_linear_do_not_end_its_margin():
+    """The batteries, whose losses bend it, give 1,000 MW/Hz against the island's own 1,260. So no delay harms."""
+    found = cosim.margins(ROOT / "examples/island.yaml", "stores_price")
+    assert found.frequency_response.abs().max() == pytest.approx(1000 / 1260, rel=0.01)
+    assert found.delay_margin_s == math.inf
+
+
 def test_a_kick_within_a_dead_band_cannot_tell_and_a_large_one_finds_the_instability():
     banded = loop_of(THREE_LAGS, lambda y: -12 * (y - np.clip(y, -0.1, 0.1)))
     small = cosim.margins(banded, link="act", amplitude="100 kW")

@@ -56,7 +56,7 @@ class Fit:
         return table.sort_values("growth_per_s", ascending=False, ignore_index=True)
 
 
-def fit_modes(values: Array, cycle: int, floor: float) -> Fit | None:
+def fit_modes(values: Array, cycle: int, floor: float = _ROUNDING) -> Fit | None:
     """Leaves out what is below `floor`, as a part of the response's size. None if there is too little to fit."""
     stride = cycle * math.ceil(len(values) / cycle / _MOST_COLUMNS)
     depth = max(stride, min(len(values) // 3, _MOST_ROWS * stride // cycle, 5 * _MOST_ROWS))
@@ -76,7 +76,7 @@ def fit_modes(values: Array, cycle: int, floor: float) -> Fit | None:
 def linear_fit(values: Array, cycle: int) -> Fit | None:
     """A fit to the first three quarters, if it foretells the last. That of a dead band or a limit does not."""
     seen = 3 * len(values) // 4
-    fit = fit_modes(values[:seen], cycle, _ROUNDING)
+    fit = fit_modes(values[:seen], cycle)
     if not fit:
         return None
     with np.errstate(all="ignore"):

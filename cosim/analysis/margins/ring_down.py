@@ -12,7 +12,7 @@ import pandas as pd
 from cosim.report.settling import judge_settling
 
 from .loop import Loop
-from .modes import Fit, linear_fit
+from .modes import Fit, fit_modes, linear_fit
 from .probe import Array, Bench, Change, Trace
 
 Outcome = Literal["settles", "hunts", "grows", "cannot tell"]
@@ -21,6 +21,7 @@ TOLERANCE = 0.05  # of the first response to the kick: a smaller swing counts as
 NO_RETURN = "nothing of the kick comes back round the loop, as within a dead band or at a limit"
 
 _NEUTRAL = 1e-4  # a mode that changes by less over a whole run neither grows nor decays
+_MINOR = 0.02  # a mode with a smaller share of the response may be an artefact of the fit
 _WINDOWS_PER_DELAY = 10
 
 
@@ -132,14 +133,26 @@ def _by_modes(found: RingDown, loop: Loop, tolerance: float) -> RingDown | None:
     modes = modes[modes["share"] > 1e-6]
     neutral = modes["growth_per_s"].abs() * span_s < _NEUTRAL
     modes = modes[~(neutral & (modes["period_s"] > 100 * span_s))]  # an offset that stays is at rest
-    if modes.empty:
-        return None
-    growth, period_s = modes["growth_per_s"].iloc[0], modes["period_s"].iloc[0]
-    if abs(growth) * span_s < _NEUTRAL:
-        return None  # a limit cycle repeats itself exactly too
-    if growth > 0 and modes["share"].iloc[0] < 1e-4 and found.last_swing < tolerance:
-        return replace(found, why="a mode that is almost too small to see may be growing")
-    return replace(found, outcome="grows" if growth > 0 else "settles", growth_per_s=growth, period_s=period_s, fit=fit)
+    for period_s, _, growth, share in modes.itertuples(index=False):
+        grows = growth * span_s >= _NEUTRAL
+        if grows and share < 1e-4 and found.last_swing < tolerance:
+            return replace(found, why="a mode that is almost too small to see may be growing")
+        if growth * span_s > -_NEUTRAL and share < _MINOR and not _recurs(growth, period_s, free, loop):
+            continue
+        if abs(growth) * span_s < _NEUTRAL:
+            return None  # a limit cycle repeats itself exactly too
+        return replace(found, outcome="grows" if grows else "settles", growth_per_s=growth, period_s=period_s, fit=fit)
+    return None
+
+
+def _recurs(growth_per_s: float, period_s: float, values: Array, loop: Loop) -> bool:
+    """Whether a later stretch has the same mode. A loop that is only nearly linear gives each fit small false ones."""
+    later = values[len(values) // 4 :]
+    if not (fit := fit_modes(later, loop.cycle)):
+        return True
+    modes = fit.modes(len(later), loop.step_s)
+    apart = np.hypot(modes["growth_per_s"] - growth_per_s, 2 * np.pi * (1 / modes["period_s"] - 1 / period_s))
+    return bool(apart.min() < 0.1 * max(growth_per_s, _NEUTRAL / (len(values) * loop.step_s)))
 
 
 def _by_trace(found: RingDown, loop: Loop, tolerance: float) -> RingDown:

@@ -152,7 +152,7 @@ class DemandResponse(ComponentTopic):
         powers = {"delivered": self.delivered} | ({} if self.requested is None else {"requested": self.requested})
         reach = dict(zip(("deepest cut available", "highest rise available"), self.reach or (), strict=False))
         title = "Delivered response" if self.requested is None else "Requested and delivered response"
-        items: list[Plot | Table] = [plots.lines(title, powers | reach, "MW", held=True, muted=reach, wide=True)]
+        items: list[Plot] = [plots.lines(title, powers | reach, "MW", held=True, muted=reach, wide=True)]
         text = _SIGNS
         if self.links_into(self.component, "dso_price"):
             text += " The response is to the DSO's price too, and the price drawn is the TSO's."
@@ -168,6 +168,7 @@ class DemandResponse(ComponentTopic):
                 {"plan": plan[self.currency.named("price_money_per_kwh")].to_numpy()}, plan["hour"].str[-5:-3]
             )
             items.append(plots.bars("The first day's plan, for later hours", prices, unit, x_title="Hour of day"))
+            items[-1].layout["xaxis"]["dtick"] = 3
         if self.reach:
             text += " Consumers respond now only as far as the plan's later prices let them rebound."
         figures = self.figures()

@@ -142,7 +142,9 @@ class Transmission(NetworkTopic):
     def _section(self) -> Section:
         band_pu = tuple(self.parameter(self.component, f"{end}_voltage", "pu", 1.0) for end in ("min", "max"))
         branches, items = self.own_table("branches"), list[Any]()
-        text = "A step is secure if its own buses are supplied and in band and no branch is overloaded, also under N-1."
+        outages = self.own_table("contingencies")
+        text = "A step is secure if its own buses are supplied and in band, and no branch is overloaded."
+        text += " That must also hold after each outage that is checked (N-1)." if len(outages) else ""
         if (loading := self._signal("loading_percent")) is not None and branches.in_use.any():
             drawing = Map(self.own_table("buses"), branches, band_pu, self.limit_percent)  # type: ignore[arg-type]
             items.append(drawing.over_time(loading, self._signal("voltage_pu"), self.clock.moment))
@@ -159,7 +161,7 @@ class Transmission(NetworkTopic):
             "Voltage", {label: self._series(port) for label, port in ports.items()}, "pu", limits=levels(*band_pu)
         )
         items += self.most_loaded()
-        if len(outages := self.own_table("contingencies")):
+        if len(outages):
             worst = outages.sort_values(["failed_power_flows", "loading_percent"], ascending=False).head(MOST_LISTED)
             formats = {"Highest loading (%)": ".1f", "Lowest voltage (pu)": ".3f"}
             items.append(Table("The worst outages", worst[[*_OUTAGES]].rename(columns=_OUTAGES), formats))

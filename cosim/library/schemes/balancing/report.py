@@ -28,4 +28,4 @@ def balancing_items(results: Results, currency: Currency) -> Iterator[Plot | Tab
         yield plots.lines(title, prices, currency.unit("money/MWh"), held=True, from_zero=True, wide=True)
     if f"{results.name}.bids" in results.run.tables:
         titles = {currency.named(column): currency.unit(title) for column, title in _BIDS.items()}
-        yield Table("Bids", results.table("bids").rename(columns=titles))
+        yield Table("Bids", results.table("bids").rename(columns=titles), {_BIDS["energy_mwh"]: ",.1f"})
