@@ -135,7 +135,7 @@ def _plots(overview: Overview, is_open: bool) -> list[Section]:
                 partial(charts.against, done, axis=axis, lines_by=others),
             )
         )
-    sections = []
+    sections: list[Section] = []
     for title, text, draw in views:
         drawn = [draw(metric) for metric in overview.moving]
         sections += _first_open(title, text, drawn, _MAX_OPEN_PLOTS if is_open and not sections else 0)

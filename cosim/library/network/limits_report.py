@@ -71,9 +71,9 @@ class Limits(NetworkTopic):
         if self._worst("failed_power_flows"):
             found.append("at times it cannot carry its load, and the power flow has no solution")
         loadings = [one for one in Loading.of(self.run).each() if one.is_overloaded]
-        for one in sorted(loadings, key=lambda one: one.highest)[-1:]:
-            lasted = format_duration(one.own_metric("time_overloaded_s"))
-            found.append(f"it is overloaded for {lasted}, with {one.worst_branch} at up to {percent(one.highest)}")
+        if worst := max(loadings, key=lambda one: one.highest, default=None):
+            lasted = format_duration(worst.own_metric("time_overloaded_s"))
+            found.append(f"it is overloaded for {lasted}, with {worst.worst_branch} at up to {percent(worst.highest)}")
         lows, highs = [], []
         for one in self.each():
             low_pu, high_pu = one.own_metric("min_voltage_pu"), one.own_metric("max_voltage_pu")

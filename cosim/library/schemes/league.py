@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -85,7 +85,7 @@ def league(cases: pd.DataFrame, keys: list[str]) -> tuple[list[str], list[Sectio
     if len(cases) > len(means):
         answer.append(f"These are means over {len(cases) / len(means):.3g} runs each.")
         text += " Each figure is a mean over seeds or draws."
-    ranked = [item for where, one in leagues.items() for item in (one.table(where, _MAIN), *one.plots())]
+    ranked: list[Any] = [item for where, one in leagues.items() for item in (one.table(where, _MAIN), *one.plots())]
     further = [one.table(where, _FURTHER) for where, one in leagues.items()]
     fairness = "Fairness is 1 if the DSO moves the same share of every site's energy." if means.fairness.any() else ""
     sections = [Section("League table", text, ranked), Section("Further figures", fairness, further)]

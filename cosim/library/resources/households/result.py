@@ -72,7 +72,7 @@ class FittedResponse(Findings):
 
     @property
     def answer(self) -> str:
-        sentences = []
+        sentences: list[str] = []
         for side in self.response.sides().values():
             (change, error), homes = _change(side, side.elasticity), "they" if sentences else "these homes"
             used = f"used {100 * abs(change):.1f} % {'less' if change < 0 else 'more'}, give or take {100 * error:.1f}"
