@@ -29,6 +29,8 @@ def test_without_an_error_it_is_what_the_series_will_give():
 def test_means_are_over_the_forecasts_own_steps_and_each_column_has_a_row(method):
     found = forecast_of(forecast={"horizon": "4 s", "step": "2 s"}, method=method, column=["a_mw", "b_mw"], rows=9)
     assert found.loc[3].to_dict() == {"a_mw/+2s": 55, "a_mw/+4s": 75, "b_mw/+2s": 100, "b_mw/+4s": 100}
+    with pytest.raises(cosim.InputError, match="ends"):
+        forecast_of(forecast={"horizon": "4 s", "step": "2 s"}, method=method, rows=8)
 
 
 @pytest.mark.parametrize("error", ["8 %", "8000 kW", 8])
