@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import textwrap
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -18,7 +19,7 @@ from cosim.report.paths import RelativeNames
 from cosim.report.signals import signal_plots, signal_sections
 from cosim.report.topic import ask_topics, sharing_topics
 from cosim.results.folder import REPORT
-from cosim.results.items import Table
+from cosim.results.items import Plot, Table
 from cosim.results.metrics import listed_once
 from cosim.results.run_data import RunData
 from cosim.units import format_duration
@@ -36,10 +37,10 @@ def write_report(run: RunData, path: Path | None = None, force: bool = False) ->
     return page_of(run).write(path, force or (run.path is not None and path.resolve() == (run.path / REPORT).resolve()))
 
 
-def figure_of(run: RunData, name: str) -> Figure:
+def figure_of(run: RunData, name: str, plots_of_page: Callable[[], Mapping[str, Plot]]) -> Figure:
     if name in run.signals and (own := signal_plots({"": run}, [name])):
         return readable(own[name], Clock.of(run.summary).start).figure()
-    plots = page_of(run).plots()
+    plots = plots_of_page()
     plot = plots.get(name) or {title.casefold(): plot for title, plot in plots.items()}.get(name.casefold())
     if not plot:
         raise InputError(f'the report has no plot "{name}".{suggest(name, plots)} `figures` lists them all.')

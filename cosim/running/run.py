@@ -14,6 +14,7 @@ import pandas as pd
 
 from cosim.errors import InputError
 from cosim.results.folder import BASELINE, SCENARIO, SUMMARY, TIME, WIDE_FORMAT, FolderStore, Piece, claimed
+from cosim.results.items import Plot
 from cosim.results.memory import MemoryStore
 from cosim.results.run_data import RunData
 from cosim.running.upgrade import add_roles, reword_messages
@@ -37,15 +38,19 @@ class Run(RunData):
     @property
     def figures(self) -> list[str]:
         """The names of the report's plots."""
+        return list(self._plots)
+
+    @cached_property
+    def _plots(self) -> dict[str, Plot]:
         from cosim.report.pages import page_of
 
-        return list(page_of(self).plots())
+        return page_of(self).plots()
 
     def figure(self, name: str) -> Figure:
         """A plot of the report, by its title, or any signal's, as a Plotly figure."""
         from cosim.report.pages import figure_of
 
-        return figure_of(self, name)
+        return figure_of(self, name, lambda: self._plots)
 
     def export(
         self,
