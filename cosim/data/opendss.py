@@ -40,10 +40,10 @@ class DssScript:
     files: set[Path] = field(default_factory=set)
 
 
-def read_dss(path: Path) -> DssScript:
+def read_dss(path: str | Path) -> DssScript:
     """The commands of an OpenDSS file and of those that it redirects to, with the data files that they name."""
     script = DssScript()
-    _follow(path, script, {}, ())
+    _follow(Path(path), script, {}, ())
     return script
 
 
