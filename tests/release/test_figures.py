@@ -1,4 +1,4 @@
-"""The papers' chapter prints the figures that the product gives, to the digit. Times are for benchmarks/ to hold."""
+"""The README and the papers' chapter print the figures that the product gives, to the digit. Times are for benchmarks/ to hold."""
 
 import runpy
 
@@ -16,6 +16,13 @@ def page(name):
 
 def metrics(name, baseline=None, **changes):
     return cosim.run(name, set={"engine": "direct", **changes}, baseline=baseline, out=False).metrics
+
+
+def test_what_envelopes_do_for_the_street():
+    left, steered = metrics("street", **{"dso.type": "none"}), metrics("street")
+    stated = "to {max_loading_percent:.0f} %. With operating envelopes it peaks at ".format(**left)
+    assert f"{stated}{steered['max_loading_percent']:.0f} %, and every car is charged" in page("../../README.md")
+    assert steered["departures_short"] == 0
 
 
 def test_what_demand_is_worth_after_the_nordic_trip():
