@@ -1,4 +1,4 @@
-"""The README and the papers' chapter print the figures that the product gives, to the digit. Times are for benchmarks/ to hold."""
+"""The README and the papers' chapter print the figures that the product gives. Times are for benchmarks/ to hold."""
 
 import runpy
 
