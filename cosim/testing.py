@@ -178,15 +178,19 @@ def _check(trial: _Trial) -> None:
 
 
 def _check_resource(trial: _Trial) -> None:
+    commanding = [each.name for each in trial.context.schemes if each.sends == "commands"]
+    # A scheme's fallback would limit a resource that hears nothing.
+    terms = {f"{name}_terms": trial.constants[f"{name}_terms"] | {"fallback_mw": (None, None)} for name in commanding}
+
     def without_prices(resource: Component) -> Calls:
         prices = map(trial.context.currency.named, ("price_money_per_kwh", "dso_price_money_per_kwh"))
         silence = dict.fromkeys(prices, 0.0)
-        silence |= {f"{each.name}_command": 0.0 for each in trial.context.schemes if each.sends == "commands"}
+        silence |= {f"{name}_command": 0.0 for name in commanding}
         return [(time_s, inputs | silence) for time_s, inputs in trial.calls(resource)]
 
     asked_twice = replace(trial, between_steps=lambda resource, time_s: resource.bounds(time_s))
     _require_same(trial, asked_twice, "runs that ask for bounds() once and twice", "Change state only in advance().")
-    _run(unpriced := replace(trial, calls=without_prices))
+    _run(unpriced := replace(trial, calls=without_prices, constants={**trial.constants, **terms}))
     for where, power_mw in unpriced.results.items():
         twin_mw = trial.results.get(where.replace('"power_mw"', '"unpriced_mw"'))
         if where.startswith('output "power_mw"') and not math.isclose(power_mw, twin_mw, abs_tol=1e-9):  # type: ignore[arg-type]

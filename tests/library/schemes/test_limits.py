@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import cosim
+import cosim.testing
 from example_networks import chain, saved
 from oracles.charging import most_delivered_kwh
 from streets import HOMES_KW, cars, kw, run, spot, stays, street
@@ -63,6 +64,10 @@ def test_a_site_that_hears_nothing_holds_its_limit_and_then_falls_back():
     source = street({"cars": together(3, site=[1, 2, 3])}, {"type": "envelopes", "fallback_import": 2}, duration="5 h")
     power_kw = kw(run(source, **{"cars.steered_by.dso.outages": [["2 h", "4 h"]]}), "cars")
     assert power_kw[4:] == pytest.approx([24] * 6 + [6] * 6 + [24] * 4, abs=0.2)
+
+
+def test_the_fallback_is_no_fault_of_a_resource_in_its_conformance_check():
+    cosim.testing.check_in_scenario(street({"cars": together(4)}, "envelopes", duration="2 h"), "cars")
 
 
 def test_a_car_that_a_late_command_does_not_name_is_under_the_fallback():
