@@ -132,7 +132,7 @@ class Sized(Findings):
         for line, holds in ((line, line.bracket[0]) for line in self.lines if line.bracket):
             for text in line.trials[holds].warnings:
                 own.setdefault(text, line.labels | {self.parameter.key: self.written(holds)})
-        at_boundary = [f"{text} That is at the boundary, with {brief(case, ' and ')}." for text, case in own.items()]
+        at_boundary = [f"{text} That is at the boundary, with {brief(case)}." for text, case in own.items()]
         return [*odd[:_MAX_TOLD], *more, *told[:_MAX_TOLD], *at_boundary[:_MAX_TOLD]]
 
     @property
@@ -163,7 +163,7 @@ class Sized(Findings):
         return ", ".join(f"{word} ({count})" if len(counts) > 1 else word for word, count in counts.most_common())
 
     def _remark(self, line: Line) -> str:
-        start = f"{f'with {brief(line.labels)}, ' if line.labels else ''}{self.condition}"
+        start = f"{f'with {brief(line.labels)}, ' if line.labels else ''}the condition"
         span = f"{self.written(self.parameter.low)} to {self.written(self.parameter.high)}"
         if line.outcome != NOT_MONOTONIC:
             joint = "and" if line.outcome == BOTH else "nor"
@@ -256,7 +256,7 @@ def _boundaries(found: Sized) -> Table:
     names = {"value": f"Boundary{unit}"} | ({} if found.outcome in (ABOVE, BELOW) else {"outcome": "The condition"})
     if SEED in found.lines[0].labels:
         names |= {"value": f"For all seeds{unit}", "least": "Lowest", "median": "Median", "most": "Highest"}
-        names |= {"mean": "Mean", "low": "Its 95 % interval, from", "high": "to"}
+        names |= {"mean": "Mean", "low": "95 % interval, from", "high": "to"}
     keys = [axis.key for axis in found.axes]
     frame = found.spread[[*keys, *names]].astype(dict.fromkeys(keys, str))
     return Table(
@@ -292,11 +292,14 @@ def _page_of(found: Sized) -> Page:
 
 
 def _search(found: Sized, metric: str, levels: list[float], x_title: str) -> Plot:
+    lines = found.lines
+    if found.axes:  # of each one's seeds, that which decides
+        lines = [deciding_line(seeds) or seeds[0] for _, seeds in found._groups()]
     series = {
         brief(line.labels) or metric: pd.Series(
             {number: trial.metrics.get(metric) for number, trial in sorted(line.trials.items())}, dtype=float
         )
-        for line in found.lines[:: math.ceil(len(found.lines) / _MAX_LINES)]
+        for line in lines[:: math.ceil(len(lines) / _MAX_LINES)]
     }
     measure = Measure.of(metric, np.concatenate([levels, *series.values()]))
     series = {name: measure.scale * values for name, values in series.items()}
@@ -315,7 +318,9 @@ def _along(found: Sized, title: str) -> Plot:
     frame = pd.DataFrame(spread["value"].to_numpy(float).reshape(-1, size), first.labels, names)
     (key,) = short_keys([first.key])
     if (positions := first.positions()) is None:
-        return plots.ranking(f"For each {key}", frame, title)
+        # A missing bar would read as zero.
+        labels = [f"{label} (no boundary)" if row.isna().all() else label for label, row in frame.iterrows()]
+        return plots.ranking(f"For each {key}", frame.set_axis(labels), title)
     x_title = f"{key} ({positions[1]})" if positions[1] else key
     return plots.lines(
         f"For each {key}", frame.set_axis(positions[0]).sort_index(), title, x_title=x_title, markers=True

@@ -34,7 +34,7 @@ for (const link of document.querySelectorAll("nav a")) {
 addEventListener("beforeprint", () => resizePlots((plot) => (plot.layout.sliders ? { ...PRINTED, height: 580 } : PRINTED)));
 addEventListener("afterprint", () => resizePlots(() => ({ width: null, height: null, autosize: true })));
 // A line does not break between a figure and its unit.
-for (const text of document.querySelectorAll(".answer, .value, .note")) {
+for (const text of document.querySelectorAll(".answer, .note")) {
   text.textContent = text.textContent.replace(/(\d) (?=(%|°C|m?s|min|h|pu|Hz|[kMG]Wh?|[A-Z]{3})(?!\w))/g, "$1\u00a0");
 }
 drawPlots();
