@@ -16,7 +16,7 @@ from scipy import sparse
 from cosim_models.arrays import Array
 from cosim_models.dispatch.needs import Needs
 from cosim_models.dispatch.network import Network, Reactive, largest_by_row
-from cosim_models.errors import InputError
+from cosim_models.errors import InputError, SolverError
 
 if TYPE_CHECKING:
     from cosim_models.dispatch.programme import Programme
@@ -26,7 +26,7 @@ _MOST_POWERS = 2_000_000  # one for each device and period
 # For a kWh, where the highest price is 1. A limit's kWh is one at the site that bears on it most.
 _TIE, _UNPLANNED, _UNSERVED, _OVER_LIMIT, _IMPOSSIBLE = 1e-4, 10.0, 1e3, 1e5, 1e7
 _FIRMEST = 30.0  # so that the costs stay within what the solver can tell apart
-_ROUNDS, _FREE_ROUNDS, _WASTE_POINTS, _DUST_KW = 14, 4, 0.1, 1e-5
+_ROUNDS, _FREE_ROUNDS, _WASTE_POINTS, _DUST_KW = 300, 4, 0.1, 1e-5
 
 
 @dataclass(frozen=True)
@@ -65,12 +65,12 @@ def best_plan(
     scale = max(max(np.abs([fleet.bought, fleet.sold]).max() for fleet in fleets), 1e-9)
     parts = [_Part(programme, fleet, span_h, scale) for fleet in fleets]
     limits = _Limits(programme, parts, network, see, margin)
-    for attempt in range(_ROUNDS):
+    for solves in range(1, _ROUNDS + 1):
         values, _ = programme.solve()
         burns = [part.forbid_burning(values) for part in parts]
-        if limits.agree(values, may_loosen=attempt < _FREE_ROUNDS) and not any(burns):
-            break
-    return [part.power_mw(values) for part in parts], attempt + 1
+        if limits.agree(values) and not any(burns):
+            return [part.power_mw(values) for part in parts], solves
+    raise SolverError(f"its plan and the power flow do not agree after {_ROUNDS} rounds. Widen `margin`.")
 
 
 class _Part:
@@ -162,11 +162,11 @@ class _Limits:
         signs, cells, variables = map(np.concatenate, zip(*moves, strict=True))
         self._width = variables.max(initial=-1) + 1
         self._kw_at_sites = sparse.csr_array((signs, (cells, variables)), (periods * sites, self._width))
-        self._period, self._limit, self._rows = np.zeros((3, 0), int)
+        self._period, self._limit, self._rows, self._age = np.zeros((4, 0), int)
         self._points_per_kw, self._room_kw = np.zeros((2, 0))
         self._slopes = sparse.csr_array((0, self._width))
 
-    def agree(self, values: Array, may_loosen: bool) -> bool:
+    def agree(self, values: Array) -> bool:
         """Hold a solution against the power flow. Unless they agree, correct the rows and add the missing ones."""
         network, margin, values = self._network, self._margin, values[: self._width]
         power_mw = self._base_mw + (self._kw_at_sites @ values).reshape(self._base_mw.shape) / _KW
@@ -186,12 +186,14 @@ class _Limits:
                 firmness = np.broadcast_to(network.firmness, slopes.shape[0])[len(own) :]
                 new.append((np.full(len(limits), period), limits, excess[limits], firmness, slopes[len(own) :]))
             actual[own] = np.nan_to_num(excess[self._limit[own]])
+        self._age += 1
+        may_loosen = self._age < _FREE_ROUNDS  # after them, equal choices could take turns for ever
         is_over = actual > np.maximum(expected, -margin) + margin
         is_wasteful = (actual < expected - _WASTE_POINTS) & (expected > -2 * margin) & may_loosen
         if not (is_over.any() or is_wasteful.any() or new):
             return True
         room_kw = load_kw - (actual + margin) / self._points_per_kw
-        self._room_kw = room_kw if may_loosen else np.where(is_over, room_kw, self._room_kw)
+        self._room_kw = np.where(is_over | may_loosen, room_kw, self._room_kw)
         self._programme.bound_rows(self._rows, -np.inf, self._room_kw)
         if new:
             *by_limit, by_site = zip(*new, strict=True)
@@ -219,4 +221,5 @@ class _Limits:
         self._slopes = sparse.vstack([self._slopes, slopes], "csr")
         self._period, self._limit = np.append(self._period, period), np.append(self._limit, limit)
         self._rows, self._room_kw = np.append(self._rows, rows), np.append(self._room_kw, room_kw)
+        self._age = np.append(self._age, np.zeros(count, int))
         self._points_per_kw = np.append(self._points_per_kw, largest / _KW)

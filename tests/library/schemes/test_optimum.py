@@ -52,6 +52,21 @@ def test_no_scheme_beats_it_on_limits_then_energy_served_then_cost_and_every_acc
             assert more_kwh > 0.01 or other["total_net_cost_eur"] > best["total_net_cost_eur"] - 0.01
 
 
+@pytest.mark.slow
+def test_it_charges_every_car_that_envelopes_do_where_its_limits_take_many_rounds_to_find():
+    alone = dict.fromkeys(["tso", "weather", "pumps", "batteries", "solar"])
+    crowded = alone | {"cars.count": 513, "seed": 2, "duration": "36 h", "engine": "direct"}
+    for scheme in ("envelopes", "optimum"):
+        metrics = cosim.run("coordination", set=crowded | {"dso.type": scheme}, out=False).metrics
+        assert (metrics["departures_short"], metrics["time_overloaded_s"], metrics["time_out_of_band_s"]) == (0, 0, 0)
+
+
+def test_a_plan_that_never_agrees_with_the_power_flow_is_not_given_as_the_optimum(monkeypatch):
+    monkeypatch.setattr("cosim_models.dispatch.optimum._ROUNDS", 1)
+    with pytest.raises(cosim.RunError, match="do not agree after 1 rounds"):
+        run(mixed(0))
+
+
 def test_with_room_to_spare_it_costs_what_the_plans_for_the_tariff_do():
     source = street({"cars": cars(stays(1))}, "optimum", 500, spot=spot(np.random.default_rng(0).uniform(0.1, 0.3, 12)))
     assert run(source).metrics["cars.bill_eur"] == pytest.approx(run(source, dso=None).metrics["cars.bill_eur"])
