@@ -1,12 +1,10 @@
 """Unbalanced networks for the tests of feeders, all invented."""
 
-import copy
-from functools import cache
 from pathlib import Path
 
 import pandapower as pp
 
-from example_networks import named
+from example_networks import built_once, named
 
 VILLAGE = """Clear
 New Circuit.village basekv=33 pu=1.0 bus1=grid MVAsc3=400 MVAsc1=350
@@ -55,13 +53,9 @@ def by_opendss(path, *commands):
     return dss
 
 
+@built_once
 def street(vector_group="Dyn", s_sc_mva=20.0, **trafo):
     """A weak 10 kV source, a transformer with taps, and two cables with single-phase load and solar."""
-    return copy.deepcopy(_street(vector_group, s_sc_mva, **trafo))
-
-
-@cache
-def _street(vector_group, s_sc_mva, **trafo):
     net = named("")
     pp.create_buses(net, 5, [10, 0.4, 0.4, 0.4, 0.4], index=[7, 3, 4, 5, 9])
     pp.create_ext_grid(net, 7, 1.02, s_sc_max_mva=s_sc_mva, rx_max=0.3, x0x_max=2.0, r0x0_max=0.3)

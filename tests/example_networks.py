@@ -2,8 +2,9 @@
 
 import copy
 import hashlib
+import pickle
 import tempfile
-from functools import cache
+from functools import cache, wraps
 from pathlib import Path
 
 import pandapower as pp
@@ -11,28 +12,35 @@ import pandapower.networks
 import pandas as pd
 
 
-@cache
-def _built(name):
-    net = getattr(pandapower.networks, name)() if name else pp.create_empty_network()
-    return copy.deepcopy(net)  # a copy's tables are quicker to copy again
+def built_once(build):
+    """Each call unpickles a copy, which takes a third of the time of `deepcopy`."""
+    pickled = cache(lambda *args, **options: pickle.dumps(copy.deepcopy(build(*args, **options))))
+    return wraps(build)(lambda *args, **options: pickle.loads(pickled(*args, **options)))
 
 
+@built_once
 def named(name):
-    return copy.deepcopy(_built(name))
+    return getattr(pandapower.networks, name)() if name else pp.create_empty_network()
 
 
 def chain(loads_mw, solar_mw=0.0, source_pu=1.0):
     """10 kV, with 2 + 1j ohm from each bus to the next, a load at each bus past the source, and solar at the end."""
+    return _chain(tuple(loads_mw), solar_mw, source_pu)
+
+
+@built_once
+def _chain(loads_mw, solar_mw, source_pu):
     net = named("")
     buses = pp.create_buses(net, len(loads_mw) + 1, 10.0)
     pp.create_ext_grid(net, 0, vm_pu=source_pu)
     pp.create_lines_from_parameters(net, buses[:-1], buses[1:], 1.0, 2.0, 1.0, 0.0, 1.0)
-    pp.create_loads(net, buses[1:], loads_mw)
+    pp.create_loads(net, buses[1:], list(loads_mw))
     if solar_mw:
         pp.create_sgen(net, buses[-1], solar_mw)
     return net
 
 
+@built_once
 def substation(load_mw=0.3, solar_mw=0.0, **trafo):
     """A 400 kVA transformer with 19 taps of 1.5 %, a cable of 1 kA from bus 1 to bus 2, and a load and solar there."""
     net = named("")

@@ -8,17 +8,13 @@ import pandapower as pp
 import pandas as pd
 
 import cosim
-from example_networks import named, saved
+from example_networks import built_once, named, saved
 from support import scenario
 
 
+@built_once
 def ring():
     """110 kV. Buses 0 to 5 are a ring with two chords, of which line-7 is out. Bus 6 hangs on line-8 alone."""
-    return copy.deepcopy(_ring())
-
-
-@functools.cache
-def _ring():
     net = named("")
     net.sn_mva = 100.0
     places = [(0, 1), (1, 2), (2, 2), (3, 1), (2, 0), (1, 0), (4, 1)]
@@ -35,13 +31,9 @@ def _ring():
     return net
 
 
+@built_once
 def feeder(kv=110.0):
     """A transformer with taps and four 20 kV cables in a loop, which switch-0 holds open at line-3."""
-    return copy.deepcopy(_feeder(kv))
-
-
-@functools.cache
-def _feeder(kv=110.0):
     net = named("")
     pp.create_buses(net, 5, [kv, 20, 20, 20, 20])
     pp.create_ext_grid(net, 0)
@@ -103,7 +95,7 @@ def backbone(net=None, **params):
     return {
         "type": "transmission_network",
         "step": "15 min",
-        "network": saved(net) if net else _file_of(_ring),
+        "network": saved(net) if net else _file_of(ring),
         **params,
     }
 
@@ -112,7 +104,7 @@ def feeders(at, net=None, **params):
     record = {"voltage_pu": True, "loading_percent": True}
     return {
         "type": "feeders",
-        "network": saved(net) if net else _file_of(_feeder),
+        "network": saved(net) if net else _file_of(feeder),
         "at": at,
         "record": record,
         **params,

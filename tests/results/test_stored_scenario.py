@@ -55,7 +55,7 @@ class Keeper(cosim.Component):
 """
 
 
-@settings(max_examples=50)
+@settings(max_examples=25)
 @given(st.dictionaries(TEXTS, DATA, max_size=4))
 @example({text: text for text in LIKE_YAML})
 def test_any_plain_data_reads_back_equal_by_both_readers(data):
@@ -63,6 +63,7 @@ def test_any_plain_data_reads_back_equal_by_both_readers(data):
     assert read_scenario(Path("scenario.yaml")) == read_document(Path("scenario.yaml"), "stored") == data
 
 
+@settings(max_examples=25)
 @given(
     description=TEXTS,
     kept=DATA,

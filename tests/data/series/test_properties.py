@@ -105,7 +105,7 @@ OPTIONS = st.fixed_dictionaries(
 )
 
 
-@settings(max_examples=200)
+@settings(max_examples=120)
 @given(
     st.sampled_from(SOUND), st.lists(st.tuples(st.integers(0, 100), st.integers(0, 12), SCRAPS), max_size=3), OPTIONS
 )

@@ -1,6 +1,5 @@
 import copy
 from datetime import datetime, timedelta
-from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +8,7 @@ import pandas as pd
 import pytest
 
 import cosim
-from example_networks import runpp, saved, substation
+from example_networks import built_once, runpp, saved, substation
 from feeder_bench import WILLING, Bench
 from support import cli
 
@@ -90,15 +89,11 @@ def table(header, *rows):
     return "p.csv"
 
 
-@cache
-def _two_loads():
+@built_once
+def two_loads():
     net = substation(0.2, 0.1)
     pp.create_load(net, 1, 0.1, 0.05, scaling=0.5)
     return net
-
-
-def two_loads():
-    return copy.deepcopy(_two_loads())
 
 
 @pytest.mark.parametrize(
@@ -226,7 +221,7 @@ def test_powers_with_no_unit_are_doubted():
     ],
 )
 def test_a_profile_that_does_not_fit_exits_2_and_is_named(network, profiles, header, words):
-    network = with_own_profiles() if network == "own.json" else saved(_two_loads())
+    network = with_own_profiles() if network == "own.json" else saved(two_loads())
     table(header, *[",".join("1" * len(header.split(",")))] * 2)
     duration = "1 h" if words == "p.csv" else "15 min"
     feeders = f"{{type: feeders, step: 15 min, network: {network}, copies: 1, profiles: {profiles}}}"

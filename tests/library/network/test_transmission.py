@@ -9,10 +9,12 @@ import pytest
 
 import cosim
 from cosim_models.feeders import newton
+from example_networks import built_once
 from joined_networks import assert_backbone_is, backbone, loadings, ring, run, solved
 from support import cli, scenario
 
 
+@built_once
 def with_everything():
     """A phase shifter, a tap, three windings, a DC line, two generators at one bus, a shunt, an impedance and more."""
     net = ring()

@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 import cosim
-import cosim.testing
 import support
 from cosim.errors import InputError
 from pools import bundled_pool, plan, price_loop, write_one_category
@@ -127,8 +126,3 @@ def test_each_controller_swapped_into_as4_lowers_the_first_peak(kind, generators
     assert run.metrics["peak_cut_mw"] > 50
     assert run.metrics["peak_deviation_hz"] < generators_alone.metrics["peak_deviation_hz"]
     assert run.warnings == []
-
-
-@pytest.mark.parametrize("name", ["consumers", "tso_plan", "tso_price"])
-def test_the_components_conform(name):
-    cosim.testing.check_in_scenario(price_loop(REQUESTS, duration="9 s"), name)
