@@ -126,7 +126,9 @@ class DemandResponse(ComponentTopic):
             return [one._headline() for one in self.each()]
         together = pd.concat([one.delivered for one in self.each()], axis=1).sort_index().ffill().sum(axis=1)
         cut = format_mega(max(0.0, -together.min()), "W")
-        return [Headline("Largest cut in demand", cut, "of all the resources together, by any steering")]
+        return [
+            Headline("Largest cut in demand", cut, "of all the resources together, by prices, limits and set points")
+        ]
 
     def _headline(self) -> Headline:
         figures = self.figures()
@@ -145,7 +147,7 @@ class DemandResponse(ComponentTopic):
             plots.lines("Price now", {"price": self.price}, self.currency.unit("money/kWh"), held=True, wide=True),
             plots.lines("Delivered response", delivered, "MW", held=True, wide=True),
         ]
-        text = f"{_SIGNS} A response is the change that all the steering makes, with any tariff or limit."
+        text = f"{_SIGNS} A response is the change from the plan for any tariff, by prices, limits and set points."
         return [Section(_TITLE, text, items), *(section for one in self.each() for section in one._accounts())]
 
     def _sections(self) -> list[Section]:
