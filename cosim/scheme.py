@@ -42,6 +42,8 @@ class Scheme(Component):
     needs_network: ClassVar[bool] = False
     foresees: ClassVar[bool] = False
     """Whether it may call `foresee`."""
+    has_perfect_links: ClassVar[bool] = False
+    """Whether it is a yardstick, which the delay and loss of `at` and `steered_by` leave alone."""
     pays_for_putting_off: ClassVar[bool] = True
     """If not, a move counts and is paid only as far as it takes the resource beyond its twin."""
 

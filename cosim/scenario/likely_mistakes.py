@@ -9,13 +9,15 @@ from cosim.component import Component, ConstantInput, End, Input, Output, Port
 from cosim.money import code_in
 from cosim.params import Text
 from cosim.scenario.catalogue import builtin_types
+from cosim.scenario.delays import LONG_STEP_S
 from cosim.scenario.document import Block, Key
 from cosim.scenario.load import ComponentSpec, Scenario
+from cosim.scenario.loops import effective_delay_s
 from cosim.scenario.near_misses import near_misses
 from cosim.scenario.new_names import new_names
 from cosim.scenario.upgrade import retired
 from cosim.scenario.wires import Ends, Wire, ports_of
-from cosim.units import format_time, is_power, unit_of
+from cosim.units import format_duration, format_time, is_power, unit_of
 
 Remark = tuple[str, str, str]
 """Whom it concerns, its level, and the message."""
@@ -37,6 +39,9 @@ def find_likely_mistakes(
         if wire.settings.delay >= scenario.duration_s:
             message = f"a delay of {format_time(wire.settings.delay)} outlasts the run, so no message arrives"
             yield f"links.{wire.link}", "warning", message
+        elif (acts_s := effective_delay_s(scenario, wire)[0]) >= LONG_STEP_S and 0 < 2 * wire.settings.delay < acts_s:
+            delays = f"{format_time(wire.settings.delay)} acts as {format_duration(acts_s)}"
+            yield f"links.{wire.link}", "warning", f"a delay of {delays}, since a message waits for the next step"
     for name, spec in scenario.components.items():
         yield from _namesakes(name, spec)
     for source, target in ends.values():

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from cosim.component import Component, ConstantOutput, End, Input, Output, Port
 from cosim.money import in_any_currency
+from cosim.scenario.delays import as_simulated
 from cosim.scenario.document import Key
 from cosim.scenario.load import Scenario
 from cosim.scenario.matching import short_names
@@ -46,8 +47,8 @@ def with_placed_links(scenario: Scenario, components: Mapping[str, Component]) -
         name = scenario.link_names.get(name, name)
         placed[name], changes = link.key, scenario.link_changes.get(name, {})
         if changes is not None and name not in links and not _gives_way(link, written, components):
-            settings = _settings(link, components) | changes
-            links[name] = validate(LinkSettings, settings, scenario.document, ("links", name))
+            settings = validate(LinkSettings, _settings(link, components) | changes, scenario.document, ("links", name))
+            links[name] = as_simulated(settings, components[link.source.component], components[link.target.component])
     scenario.require_links(placed)
     return replace(scenario, links=links, placed={name: placed[name] for name in links.keys() - scenario.links.keys()})
 

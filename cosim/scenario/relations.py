@@ -47,6 +47,8 @@ def guests_of(scenario: Scenario, place: str, built: Mapping[str, Component]) ->
     above, guests = scenario.components[place].place, []
     if above and is_joined(scenario, place):
         above = scenario.components[above.component].place
+    if above and isinstance(getattr(scenario.components[above.component].type.cls, "value", None), Output):
+        above = None  # a recorded frequency takes no power
     for name, spec in scenario.components.items():
         if spec.place and spec.is_at(place) and name in built:
             on_grid = bool(above and port_in_role(built[name], Output, "response"))

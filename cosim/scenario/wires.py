@@ -168,9 +168,8 @@ def check_input(scenario: Scenario, component: str, name: str, port: Input, wire
 def unwired(scenario: Scenario, component: str, port: str, doc: str = "") -> InputError:
     link, spec = f'a link that ends in "-> {component}.{port}"', scenario.components.get(component)
     if spec and spec.place:
-        message = (
-            f'input "{port}" is not wired, and {spec.place.component} does not give it. Give `steered_by`, or {link}.'
-        )
+        message = f'input "{port}" is not wired, and {spec.place.component} does not give it. '
+        message += f"Name its source in `steered_by`, or give {link}."
     else:
         message = f'input "{port}" is not wired. Give `at` or `steered_by`, or {link}.'
     message += f" It takes: {doc}" if doc else ""

@@ -67,7 +67,7 @@ def command(
     from cosim.report.pages import write_report
     from cosim.sweeps.driver import sweep
     from cosim.sweeps.folder import PAGE, TABLE
-    from cosim.sweeps.overview import Overview
+    from cosim.sweeps.overview import MAIN_RESULTS, Overview
     from cosim.sweeps.page import opening, warnings_of_cases
 
     result = sweep(
@@ -90,7 +90,7 @@ def command(
     page = opening(result, Overview(result))
     for line in [*warnings_of_cases(result), *page.warnings, *page.errors]:
         print(f"warning: {line}", file=sys.stderr)
-    if not result.draws:
+    if not result.draws and {section.title for section in page.sections} <= {MAIN_RESULTS}:  # a league says more
         _print_intervals(result)
     shared.print_page(page, most_sections=None)
     if case is not None:

@@ -137,7 +137,8 @@ def _settle_unit(component: Component, name: str, frame: pd.DataFrame, wanted: s
         raise InputError(f'the header of {name} gives no unit for "{unstated[0]}". {SET_UNIT}')
     require_unit(unit)
     if unstated:
-        component.notice(f'{name}: the header does not give the unit of "{unstated[0]}", so it is taken as {unit}')
+        taken = "a plain factor" if unit == "1" else unit
+        component.notice(f'{name}: the header does not give the unit of "{unstated[0]}", so it is taken as {taken}')
     frame.attrs["units"] = ByColumn(stated | dict.fromkeys(unstated, unit))
     return unit
 

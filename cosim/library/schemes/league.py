@@ -23,7 +23,7 @@ class Figure(NamedTuple):
 
 
 _MOST_CASES = 60
-_TIE = 1e-3  # of the cost; the optimum keeps a margin to each limit, which costs it about this much
+_TIE = 3e-3  # of the cost; the optimum's limits are linear, which can cost it about this much
 _LIMITS = {"overloaded": "overloaded", "out_of_band": "outside its voltage band", "insecure": "insecure to an outage"}
 _MAIN = {
     "loading": Figure("Highest loading", "max_loading_percent", "%"),
@@ -51,7 +51,7 @@ _FIGURES = _MAIN | _FURTHER
 _ALWAYS_SHOWN = ("overloaded", "out_of_band", "unserved", "extra_cost")  # a zero is news in these
 _RANKING = (
     "The best comes first: by the time beyond a limit, then by the energy not served, and then by net cost, which is "
-    "the price of the energy less what the TSO pays for its calls. Costs within 0.1 % tie, and then the DSO's lower "
+    "the price of the energy less what the TSO pays for its calls. Costs within 0.3 % tie, and then the DSO's lower "
     "payment wins. A negative payment is money collected."
 )
 
@@ -81,7 +81,7 @@ def league(cases: pd.DataFrame, keys: list[str]) -> tuple[list[str], list[Sectio
     answer = [sentence for where, one in leagues.items() for sentence in one.answer(where)]
     text = _RANKING
     if len(optima):
-        text += " The optimum keeps a small margin to each limit, so a scheme can cost a little less."
+        text += " The optimum is found to about that precision, so a scheme can cost a little less."
     if len(cases) > len(means):
         answer.append(f"These are means over {len(cases) / len(means):.3g} runs each.")
         text += " Each figure is a mean over seeds or draws."
@@ -135,13 +135,14 @@ class _League:
             return [f"With {where}, {wins}{', but exceeds a limit' if self._beyond_s[best] else ''}."]
         who = "each" if winners[1:] else "it"
         if schemes[1:]:
-            sentences = [f"Of these {len(schemes)} schemes, {wins}: {who} {self._outcome(best)}."]
+            among = "Apart from the optimum" if self.optimum else f"Of these {len(schemes)} schemes"
+            sentences = [f"{among}, {wins}: {who} {self._outcome(best)}."]
         else:
             sentences = [f"The scheme {best} {self._outcome(best)}."]
         sentences += self._costs(best, "Each has" if winners[1:] else "It has")
         holding = [name for name in schemes if not self._beyond_s[name]]
         if holding and (failing := [name for name in schemes if name not in holding]):
-            sentences.append(f"With {listed(list(map(_called, failing)), 'or with')}, the network exceeds a limit.")
+            sentences.append(f"With {listed(list(map(_called, failing)), 'or')}, the network exceeds a limit.")
         rivals = [name for name in holding if self._unserved_mwh[name] <= self._unserved_mwh[best]]
         pays = self.rows.dso_pays[rivals].fillna(0)
         if len(pays) and pays.min() < pays[best]:

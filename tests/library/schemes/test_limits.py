@@ -76,6 +76,22 @@ def test_a_car_that_a_late_command_does_not_name_is_under_the_fallback():
     assert power_kw[4:8] == pytest.approx([12.6, 12.6, 24, 24], abs=0.2)
 
 
+def test_a_delay_under_half_of_a_long_step_counts_as_none_and_the_optimum_has_no_delay_at_all():
+    source = street({"cars": together(3, site=[1, 2, 3])}, "flexibility_market", duration="2 h")
+    for scheme, messages in (("flexibility_market", {"delay": 1, "jitter": 5}), ("optimum", {"delay": 900, "loss": 1})):
+        late = run(source, **{"dso.type": scheme, "cars.steered_by.dso": messages})
+        assert kw(late, "cars").tolist() == kw(run(source, **{"dso.type": scheme}), "cars").tolist()
+    assert run(source, **{"cars.steered_by.dso.delay": "8 min"}).metrics["time_overloaded_s"] > 0
+    written = run(source, **{"links.own": {"from": "dso.cars_command", "to": "cars.dso_command", "delay": 1}})
+    assert any("a delay of 1 s acts as 15 min" in warning for warning in written.warnings)
+
+
+def test_under_a_recorded_frequency_the_feeders_exchange_holds_their_devices_power():
+    source = street({"cars": together(1)}, duration="2 h", rating_kw=100)
+    source["components"]["hz"] = {"type": "steps", "levels": {0: "50 Hz"}}
+    assert run(source, **{"feeders.at": "hz"}).metrics["peak_exchange_mw"] == pytest.approx(0.011, rel=0.01)
+
+
 def test_a_late_view_of_the_network_lets_a_rise_in_its_load_overload_it():
     pd.DataFrame({"time_s": [0, 7200, 14400], "load": [1, 2, 2]}).to_csv("homes.csv", index=False)
     source = street({"cars": together(4)}, "envelopes", duration="3 h")

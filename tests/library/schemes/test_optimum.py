@@ -101,7 +101,7 @@ def test_a_sweep_over_schemes_opens_with_their_league_table():
     printed = cli("sweep", "street.yaml", "--vary", "dso.type=none,envelopes,optimum", "--workers", 1, "--out", "all")
     lines = printed.stdout.partition("League table")[2].partition("\n\n")[0].splitlines()
     assert [line.split()[0] for line in lines[-3:]] == ["optimum", "envelopes", "none"]
-    assert max(map(len, lines)) <= 120 and "Of these 2 schemes, envelopes does best" in printed.stdout
+    assert max(map(len, lines)) <= 120 and "Apart from the optimum, envelopes does best" in printed.stdout
     assert f"{1000 * pd.read_csv('all/sweep.csv').total_energy_not_served_mwh[1]:.1f}" in lines[-2].split()
     assert cosim.open_run("all/" + pd.read_csv("all/sweep.csv").case[2]).metrics["optimum_rounds"] >= 2
 
@@ -127,7 +127,7 @@ def test_the_league_ranks_by_limits_then_service_then_cost_and_says_who_wins():
     assert [row[0] for row in rows] == ["optimum", "market", "envelopes", "stingy", "brief"]
     assert rows[1] == ["market", "0", "0.0", "100.00", "0.00", "40.00"]
     assert answer == [
-        "Of these 4 schemes, market does best: it keeps the network within its limits and serves all the demand.",
+        "Apart from the optimum, market does best: it keeps the network within its limits and serves all the demand.",
         "It has a net cost of 100.00 EUR, the same as the optimum, and the DSO pays 40.00 EUR.",
         "With brief, the network exceeds a limit.",
         "With envelopes, which keeps the limits and serves as much, the DSO pays nothing, but the net cost is "

@@ -25,7 +25,7 @@ class Optimum(cosim.Scheme):
     holds that plan against the AC power flow, and trims it where the resources have departed from it.
     """
 
-    needs_network = foresees = True
+    needs_network = foresees = has_perfect_links = True
 
     class Params(cosim.Params):
         margin: Points = Field(0.02, ge=0.01, le=50, description=MARGIN)
