@@ -36,6 +36,13 @@ class Run(RunData):
         return open_run(self.path / BASELINE) if (self.path / BASELINE / SUMMARY).exists() else None
 
     @property
+    def answer(self) -> str:
+        """The sentences with which its report opens."""
+        from cosim.report.opening import answer_of
+
+        return answer_of(self)
+
+    @property
     def figures(self) -> list[str]:
         """The names of the report's plots."""
         return list(self._plots)

@@ -25,6 +25,10 @@ def test_what_envelopes_do_for_the_street():
     assert steered["departures_short"] == 0
 
 
+def test_the_street_answers_as_the_readme_pictures_it():
+    assert cosim.run("street", out=False).answer.startswith("With operating envelopes, the network stays within its")
+
+
 def test_what_demand_is_worth_after_the_nordic_trip():
     found = metrics("denmark", "denmark-no-response", duration=30)
     worth_mw = runpy.run_path(ROOT / "examples/ffr_worth.py")["worth_mw"]({}, lags_s=(1, 3), periods_s=(1,)).loc[1]
