@@ -22,6 +22,7 @@ FENCE = re.compile(r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```$', re.MULTILINE | r
 RUNNABLE = [
     page for page in PAGES if any(kind in ("sh", "python") for kind, *_ in FENCE.findall(page.read_text("utf-8")))
 ]
+CENTS = r"(-?\d+\.\d\d)(?!\d)"
 QUICK_PAGES = {"python-api.md", "scenarios.md", "write-a-controller.md", "your-data.md"}
 
 
@@ -31,6 +32,14 @@ def name_of(page):
 
 def links_on(page):
     return re.findall(r"\]\((?!https?:)([^)#\s]*)#?([^)\s]*)\)", FENCE.sub("", page.read_text("utf-8")))
+
+
+def shows(printed, line, slack):
+    """Whether the line was printed, with each figure of two decimals within the slack."""
+    parts = re.split(CENTS, " ".join(line.split()))
+    stated = pytest.approx([float(figure) for figure in parts[1::2]], abs=slack)
+    matches = re.finditer(CENTS.join(map(re.escape, parts[::2])), printed)
+    return any([float(figure) for figure in match.groups()] == stated for match in matches)
 
 
 def run_line(line):
@@ -66,7 +75,8 @@ def test_the_commands_and_code_on_a_page_run_and_print_what_it_shows(page, monke
                 run_line(line)
         elif kind == "output":
             printed = " ".join(capsys.readouterr().out.split())
-            assert [line for line in text.splitlines() if " ".join(line.split()) not in printed] == [], printed
+            slack = 0.5 if "optimum" in text else 0  # its cents depend on which of several equal plans is found first
+            assert [line for line in text.splitlines() if not shows(printed, line, slack)] == [], printed
 
 
 @pytest.mark.parametrize("page", [*PAGES, ROOT / "CHANGELOG.md", ROOT / "CREDITS.md"], ids=name_of)

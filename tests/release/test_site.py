@@ -30,7 +30,7 @@ def test_every_page_shows_its_pictures_and_equations_and_the_search_finds_a_word
         assert drawn == text.count("!["), source
         assert not re.search(r"\|---|```", page.inner_text("article")), source
     page.click(".md-search__input")
-    page.keyboard.type("synchronising", delay=20)
+    page.keyboard.type("governor", delay=20)
     page.wait_for_selector(".md-search-result__link[href*='models/frequency.html']")
     page.close()
     assert problems == []
