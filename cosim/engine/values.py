@@ -14,6 +14,7 @@ from cosim.scenario.wires import Wire, describe_shape, fits
 
 _FLOAT = np.dtype(float)
 _FEW = 32
+_BLAS_THREADS_FROM = 10_000  # values; its threads then spin on every other core, and slow the run
 
 
 class HeldOutputs:
@@ -76,7 +77,8 @@ class HeldOutputs:
         result.setflags(write=False)
         shape = result.shape
         # A sum is the quicker test, and is wrong only if it overflows.
-        finite = math.isfinite(np.vdot(result, result)) or np.isfinite(result).all()
+        is_small = result.size < _BLAS_THREADS_FROM
+        finite = (is_small and math.isfinite(np.vdot(result, result))) or np.isfinite(result).all()
         if not finite and (np.isinf(result).any() or not self._ports[name].allow_nan):
             raise CosimError(f'output "{name}" is {"infinite" if np.isinf(result).any() else "NaN"}')
         if shape != (declared := self.shapes[name]):

@@ -11,7 +11,7 @@ import numpy as np
 from cosim.component import Inputs
 from cosim.steering.messages import Command, Order
 from cosim.steering.rows import Rows
-from cosim_models.arrays import Array
+from cosim_models.arrays import Array, dot
 
 _NOTHING = Command()
 
@@ -144,7 +144,7 @@ class Orders:
                 moved_mw = moved_mw * min(max(beyond_twin_mw / net_mw, 0.0), 1.0)
             paid = 0.0 if pay is None else 1000 * np.sum(np.nan_to_num(pay) * moved_mw)
             account = self.accounts.setdefault((sender.port, operator), np.zeros(3))
-            account += span_h * np.array([paid, moved_mw.sum(), moved_mw @ (change_mw < 0)])
+            account += span_h * np.array([paid, moved_mw.sum(), dot(moved_mw, change_mw < 0)])
 
 
 def order_of(time_s: float, devices: np.ndarray, site: np.ndarray, fields: dict[str, Array]) -> Order:

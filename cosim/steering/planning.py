@@ -12,7 +12,7 @@ import numpy as np
 from cosim.errors import CosimError
 from cosim.steering.rows import ROUNDING_MW, Rows
 from cosim.steering.tariffs import Tariffs, month_s
-from cosim_models.arrays import Array
+from cosim_models.arrays import Array, dot
 from cosim_models.dispatch.needs import Needs
 from cosim_models.times import HOUR_S
 
@@ -57,7 +57,7 @@ class Plan:
         is_held = held_mw > ROUNDING_MW
         # An idle device gets only what the others leave. Had all asked, they would have shared the room.
         competes = is_held | (rows.by_device(rows.wanted_mw) > ROUNDING_MW)
-        mean = held_mw.sum() / max(reach_mw @ competes, ROUNDING_MW)
+        mean = held_mw.sum() / max(dot(reach_mw, competes), ROUNDING_MW)
         self._allowed = 1 - is_held * np.minimum(held_mw / np.maximum(reach_mw, ROUNDING_MW), mean)
 
     def took(self, power_mw: Array) -> None:

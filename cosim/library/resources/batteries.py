@@ -14,7 +14,7 @@ from cosim import Inputs, Outputs
 from cosim.errors import InputError
 from cosim.library.reserves import ProductParams
 from cosim.params import Fraction, Hertz, KilowattHours, Kilowatts, Megawatts, Seconds
-from cosim_models.arrays import Array
+from cosim_models.arrays import Array, dot
 from cosim_models.devices.batteries import Batteries, Battery
 from cosim_models.nominal import require_near_nominal
 from cosim_models.reserves import Provider
@@ -118,7 +118,7 @@ class BatteryFleet(cosim.Resource):
         stored_kwh, (least_kwh, most_kwh) = batteries.stored_kwh, self._extremes_kwh
         self._extremes_kwh = min(least_kwh, stored_kwh.min()), max(most_kwh, stored_kwh.max())
         lost = np.where(power_kw > 0, 1 - battery.efficiency, 1 - 1 / battery.efficiency)
-        self._loss_kwh += float(lost @ power_kw) * span_h
+        self._loss_kwh += dot(lost, power_kw) * span_h
         return {"response_mw": power_mw.sum(), "reserve_mw": reserve_kw / 1000, "state_of_charge": charge}
 
     def _count_reserve(self, power_kw: Array, span_h: float) -> float:

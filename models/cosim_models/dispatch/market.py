@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from cosim_models.arrays import Array
+from cosim_models.arrays import Array, dot
 from cosim_models.dispatch.clearing import Bids, Request, accept, clear
 from cosim_models.dispatch.network import Network, Reactive, Recent
 from cosim_models.dispatch.sharing import fair_levels
@@ -49,7 +49,7 @@ def hold_market(
     way = np.sign(request.change_mw)
     helps_mw = np.maximum(way * bids.change_mw, 0)
     if clearing == "common":
-        for_tso = accepted * (helps_mw > 0) * min(abs(request.change_mw) / max(accepted @ helps_mw, 1e-15), 1)
+        for_tso = accepted * (helps_mw > 0) * min(abs(request.change_mw) / max(dot(accepted, helps_mw), 1e-15), 1)
         return Outcome(Purchase(accepted - for_tso, price), Purchase(for_tso, price), excess)
     cleared_mw = bids.at_sites(accepted, len(power_mw))
     forwarded = (1 - accepted) * (helps_mw > 0) * (way * cleared_mw[bids.site] >= 0)

@@ -11,6 +11,7 @@ from pydantic import Field
 import cosim
 from cosim import Command, Offers
 from cosim.params import DeltaPrice
+from cosim_models.arrays import dot
 from cosim_models.dispatch.network import Recent
 
 from .within_limits import MarginParams
@@ -92,7 +93,7 @@ class FlexibilityMarket(cosim.Scheme):
         self.outputs = {"dso_bought_mw": dso_mw.sum(), "tso_bought_mw": tso_mw.sum(), "reserve_mw": reserve_mw}
         for name, mw in zip(self._mwh, (dso_mw, tso_mw, reserve_mw), strict=True):
             self._mwh[name] += span_h * np.abs(mw).sum()
-        self._bid_cost += 1000 * span_h * np.abs(dso_mw + tso_mw) @ price
+        self._bid_cost += 1000 * span_h * dot(np.abs(dso_mw + tso_mw), price)
 
     def metrics(self) -> Mapping[str, Any]:
         reserve_cost = 1000 * self._mwh["reserve_mwh"] * self.params.reserve_price
