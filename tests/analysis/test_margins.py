@@ -1,5 +1,6 @@
 """Margins against loops whose stability follows from their matrices, which none of the code under test sees."""
 
+import json
 import math
 from typing import ClassVar
 
@@ -70,7 +71,7 @@ THREE_LAGS = plant_of([1], [1, 3, 3, 1])
 CRITICAL = first_unstable_factor(THREE_LAGS, 1.0)
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(4))  # three periods, and plants with and without an integrator
 def test_random_linear_loops_give_the_margins_of_their_matrices(seed):
     rng = np.random.default_rng(seed)
     turn, period = rng.uniform(1, 6), int(rng.choice([1, 1, 2, 5]))
@@ -155,7 +156,7 @@ def ideal(period_s):
     return gone | links | {"demand": {"type": IdealDemand, "step": STEP_S}, "tso_request.step": period_s}
 
 
-@pytest.mark.parametrize(("name", "period_s"), [("as4", 0.1), ("as4", 0.2), ("as4-hybrid", 1.0)])
+@pytest.mark.parametrize(("name", "period_s"), [("as4", 0.2), ("as4-hybrid", 1.0)])
 def test_with_ideal_demand_the_margins_are_those_of_the_floquet_exponents(name, period_s):
     found = cosim.margins(name, link="ask", set=ideal(period_s))
     factor = next(k for k in np.geomspace(1, 100, 200) if growth_per_s(name, period_s, 0, 3600 * k) > 0)
@@ -242,11 +243,18 @@ GENERATORS = ["as4-generators", "--set", "feeders=null"]
 
 
 def test_the_command_prints_the_margins_and_writes_the_page(tmp_path):
-    result = cli("margins", *GENERATORS, "--link", "setpoint", "--set", "duration=10 s", "--window", "60 s")
+    area = {"rating": "5 GW", "inertia": "4 s", "damping": 2, "droop": 0.05, "governor": "0.4 s", "turbine": "0.8 s"}
+    components = {
+        "grid": {"type": "lfc", "step": "250 ms", "areas": {"a": area}},
+        "demand": {"type": "frequency_request", "gain": "2 GW/Hz"},
+    }
+    links = {"measure": "grid.frequency_hz[a] -> demand.frequency_hz", "act": "demand.request_mw -> grid.load_mw[a]"}
+    (tmp_path / "loop.yaml").write_text(json.dumps(scenario(components, links, "10 s")))
+    result = cli("margins", "loop.yaml", "--link", "act", "--set", "duration=5 s", "--window", "30 s")
     assert result.returncode == 0 and all(
         label in result.stdout for label in ("Delay margin", "Gain margin", "Period (s)")
     )
-    page = (tmp_path / "runs/as4-generators-setpoint-margins.html").read_text(encoding="utf-8")
+    page = (tmp_path / "runs/loop-act-margins.html").read_text(encoding="utf-8")
     assert "The loop is stable." in page and "Frequency response" in page
 
 

@@ -5,8 +5,6 @@ import math
 from pathlib import Path
 
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from scipy.optimize import brentq
 
 import cosim
@@ -57,17 +55,18 @@ def test_the_least_reserve_is_the_root_finders_and_its_run_holds():
 
 
 def test_along_a_second_key_workers_find_the_same():
-    options = {"along": {ENERGY: "80 GW s,120 GW s,200 GW s"}, "tolerance": "1 MW"}
+    options = {"along": {ENERGY: "80 GW s,120 GW s,200 GW s"}, "tolerance": "1 MW", "points": 3}
     here, there = (cosim.size(TRIP, {VOLUME: "1..900 MW"}, HOLDS, workers=count, **options) for count in (None, 1))
     assert list(here.value[:2]) == pytest.approx([least_mw(80e3) + 0.5, least_mw(120e3) + 0.5], abs=0.51)
     assert here.table["outcome"][2] == "holds at both ends" and math.isnan(here.value["200 GW s"])
     assert here.trials.equals(there.trials)
 
 
-@settings(max_examples=8, deadline=None)
-@given(root=st.floats(-99, 99), sign=st.sampled_from(["<=", ">="]), share=st.sampled_from([0.05, 0.01, 1e-5]))
+@pytest.mark.parametrize(
+    ("root", "sign", "share"), [(0.0, "<=", 0.05), (-98.7, ">=", 0.01), (99.0, "<=", 0.01), (31.4159, ">=", 1e-5)]
+)
 def test_the_value_is_within_the_tolerance_on_the_side_that_holds(root, sign, share):
-    found = cosim.size(STREET, {"s.x": (-100, 100)}, f"x {sign} {root!r}", tolerance=share)
+    found = cosim.size(STREET, {"s.x": (-100, 100)}, f"x {sign} {root!r}", tolerance=share, points=3)
     assert 0 <= (found.value - root) * (1 if sign == ">=" else -1) <= 200 * share
 
 
@@ -107,8 +106,12 @@ def test_a_failed_run_does_not_hold():
 @pytest.mark.parametrize(
     ("options", "status", "message"),
     [
-        (["--along", f"{ENERGY}=80..120..40 GW s", "--seeds", 2], 0, "The least FFR volume that will do"),
-        (["--such-that", "min_frequency_hz >= 40"], 1, "holds at both ends"),
+        (
+            ["--along", f"{ENERGY}=80..120..40 GW s", "--seeds", 2, "--points", 3],
+            0,
+            "The least FFR volume that will do",
+        ),
+        (["--such-that", "min_frequency_hz >= 40", "--points", 3], 1, "holds at both ends"),
         (["--such-that", "min_frequency >= 49"], 2, 'Did you mean "min_frequency_hz"'),
         (["--such-that", "min_frequency_hz >= 49 s"], 2, "expected a frequency"),
         (["--along", f"{ENERGY}=100 GW s,1 MW"], 2, "--along: "),

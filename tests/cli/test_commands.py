@@ -1,3 +1,4 @@
+import contextlib
 import os
 import pty
 import subprocess
@@ -8,7 +9,7 @@ import pytest
 
 import cosim
 from cosim.scenario.catalogue import builtin_types, bundled_scenarios
-from support import COSIM, cli
+from support import cli
 
 CLOCK = "format: 1\nduration: 3 s\ncomponents: {s: {type: steps, levels: {0 s: 1 MW}}}\n"
 
@@ -51,15 +52,18 @@ def test_a_failure_exits_1_with_a_traceback_only_on_request():
     assert ("Traceback" in quiet.stderr, "Traceback" in loud.stderr) == (False, True)
 
 
-def test_progress_is_a_bar_on_a_terminal_and_plain_lines_elsewhere():
+def test_progress_is_a_bar_on_a_terminal_and_plain_lines_elsewhere(monkeypatch):
     Path("my.yaml").write_text(CLOCK)
     assert cli("run", "my.yaml", "--no-report").stderr == "my: started\n"
-    terminal, child_end = pty.openpty()
-    environment = os.environ | {"TERM": "xterm", "PYTHONIOENCODING": "utf-8"}
-    subprocess.run([*COSIM, "run", "my.yaml", "--no-report"], stderr=child_end, env=environment, check=True)
-    assert "━" in os.read(terminal, 65536).decode(errors="replace")
-    os.close(terminal)
-    os.close(child_end)
+    screen, terminal = pty.openpty()
+    monkeypatch.setenv("TERM", "xterm")
+    monkeypatch.setattr(sys, "argv", ["cosim", "run", "my.yaml", "--no-report"])
+    with os.fdopen(terminal, "w", encoding="utf-8") as stderr, contextlib.redirect_stderr(stderr):
+        with pytest.raises(SystemExit) as ended:
+            cosim.cli.main()
+        print(file=stderr, flush=True)  # so that the read never waits
+        assert not ended.value.code and "━" in os.read(screen, 65536).decode(errors="replace")
+    os.close(screen)
 
 
 def test_the_public_names_all_load():

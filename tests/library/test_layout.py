@@ -4,9 +4,11 @@ import ast
 import importlib
 import os
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
-from support import ROOT, cli_process
+from support import ROOT
 
 LIBRARY = ROOT / "cosim/library"
 PUBLIC_MODULES = (
@@ -27,6 +29,15 @@ PUBLIC_MODULES = (
     "testing",
     "units",
 )
+COMMANDS = """
+import sys, cosim.cli
+for line in sys.argv[1:]:
+    sys.argv[1:] = line.split()
+    try:
+        cosim.cli.main()
+    except SystemExit as ended:
+        assert not ended.code
+"""
 
 
 def test_the_library_uses_only_public_names():
@@ -41,7 +52,7 @@ def test_the_library_uses_only_public_names():
                 if path.is_relative_to(LIBRARY / "studies") and node.module.startswith("cosim.library."):
                     continue  # the studies are built on the testbed
                 used.update(f"{node.module}.{alias.name}" for alias in node.names)
-            elif isinstance(node, ast.Attribute) and ast.unparse(node.value) in ("cosim", "plots"):
+            elif isinstance(node, ast.Attribute) and getattr(node.value, "id", None) in ("cosim", "plots"):
                 used.add(ast.unparse(node).replace("plots.", "cosim.report.plots."))
     assert len(used) > 50
     assert sorted(used - public - set(modules)) == []
@@ -62,12 +73,14 @@ def test_a_folder_lifted_into_an_installed_package_gives_types_topics_and_comman
     Path("site/lifted-1.dist-info/METADATA").write_text("Name: lifted\nVersion: 1\n")
     Path("site/lifted-1.dist-info/entry_points.txt").write_text("[cosim.library]\nlifted = lifted\n")
     Path("mine.yaml").write_text(
-        "format: 1\nduration: 60 s\nlinks: {load: 'd.value -> grid.load_mw[a]'}\ncomponents:\n"
+        "format: 1\nduration: 60 s\nengine: direct\nlinks: {load: 'd.value -> grid.load_mw[a]'}\ncomponents:\n"
         "  d: {type: steps, levels: {0: 10}}\n"
         "  grid: {type: my_lfc, areas: {a: {rating: 1000, inertia: 1, damping: 1,"
         " droop: null, governor: 1, turbine: 1}}}\n"
     )
     installed = os.environ | {"PYTHONPATH": str(Path("site").resolve())}
-    assert cli_process("hello", env=installed).stdout == "hello from the package\n"
+    commands = [sys.executable, "-c", COMMANDS, "hello", "run mine.yaml --no-report"]
+    printed = subprocess.run(commands, env=installed, capture_output=True, text=True, check=True, timeout=600).stdout
+    assert printed.startswith("hello from the package\n")
     # With no governor, 1 % of load on a damping of 1 takes 1 % of 50 Hz.
-    assert "lifted_hz 0.5 " in " ".join(cli_process("run", "mine.yaml", env=installed).stdout.split())
+    assert "lifted_hz 0.5 " in " ".join(printed.split())

@@ -23,6 +23,7 @@ SHORTENED |= dict.fromkeys(["balancing-day", "balancing-day-pool", "balancing-da
 SHORTENED |= dict.fromkeys(["denmark", "denmark-no-response", "denmark-ffr"], 10)
 BASELINES = {"tso-dso": "as4-generators", "balancing-day-households": "balancing-day"}
 NEED_EXTRAS = dict.fromkeys(["congestion", "coordination", "coordination-summer"], "simbench")
+MARKUP = '</script><img src="x.png"><b>bold</b> & {{ 7 * 7 }}'
 DRAWN = """() => [...document.querySelectorAll(".plot")].map(plot => [
     plot.parentElement.querySelector("figcaption")?.textContent,
     plot.querySelectorAll(".js-line[d], .js-fill[d], .point, .hm image").length,
@@ -108,23 +109,27 @@ def test_a_sweeps_page_draws(browser):
     assert "rms_deviation_hz" in opened(browser, page)
 
 
-def test_a_failed_runs_report_draws_and_users_text_stays_text(browser):
-    markup = '</script><img src="x.png"><b>bold</b> & {{ 7 * 7 }}'
-
+@pytest.fixture(scope="module")
+def failed_report(tmp_path_factory):
     def step(time_s):
         if time_s == 3:
-            raise ValueError(markup)
+            raise ValueError(MARKUP)
         return {"value": [time_s, 1]}
 
-    faulty = scenario({"mine": {"type": giving(step, labels=[[markup, "b"]])}}, duration=9, description=markup)
+    faulty = scenario({"mine": {"type": giving(step, labels=[[MARKUP, "b"]])}}, duration=9, description=MARKUP)
+    folder = tmp_path_factory.mktemp("failed")
     with pytest.raises(cosim.RunError):
-        cosim.run(faulty, out="failed")
-    assert opened(browser, "failed/report.html").count(markup) == 3  # description, error and legend
+        cosim.run(faulty, out=folder)
+    return folder / "report.html"
 
 
-def test_a_plot_downloads_as_svg_and_fits_the_paper_while_the_page_prints(browser, run_bundled):
+def test_a_failed_runs_report_draws_and_users_text_stays_text(browser, failed_report):
+    assert opened(browser, failed_report).count(MARKUP) == 3  # description, error and legend
+
+
+def test_a_plot_downloads_as_svg_and_fits_the_paper_while_the_page_prints(browser, failed_report):
     page = browser.new_page(offline=True, viewport={"width": 1400, "height": 900})
-    page.goto((run_bundled("as4-generators") / "report.html").as_uri())
+    page.goto(failed_report.as_uri())
     plot = page.locator(".plot").first
     plot.hover()
     with page.expect_download() as download:

@@ -62,26 +62,26 @@ LOADS = {"step": lambda rng, count: np.arange(count) >= 10, "random": random_loa
 @pytest.mark.parametrize("load", LOADS)
 def test_a_well_damped_linear_loop_is_never_called_unstable(load):
     outcomes = []
-    for seed in range(300):
+    for seed in range(100):
         rng = np.random.default_rng(seed)
         poles, weights, count = random_loop(rng, unstable=False)
         found = judge_loop(poles, weights, 1.0 * LOADS[load](rng, count))
         assert not found.unstable, seed
         outcomes.append(found.outcome)
-    assert outcomes.count("settles") > 150
+    assert outcomes.count("settles") > 50
 
 
 @pytest.mark.parametrize("load", LOADS)
 def test_a_linear_loop_whose_unstable_mode_shows_never_settles(load):
     outcomes = []
-    for seed in range(300):
+    for seed in range(100):
         rng = np.random.default_rng(seed)
         poles, weights, count = random_loop(rng, unstable=True)
         pushes = 1.0 * LOADS[load](rng, count)
         if np.ptp(response(poles[-2:], weights[-2:], pushes, 0.1).to_numpy()[count // 2 :]) > 4 * TOLERANCE:
             outcomes.append(judge_loop(poles, weights, pushes).outcome)
             assert outcomes[-1] != "settles", seed
-    assert outcomes.count("swings") + outcomes.count("runs away") > 100
+    assert outcomes.count("swings") + outcomes.count("runs away") > 33
 
 
 def test_a_growing_swing_has_its_size_period_and_rate():

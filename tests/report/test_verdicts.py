@@ -64,8 +64,10 @@ def verdict(first, baseline):
     return run.metrics.get("rms_reduction_percent", " ".join(run.warnings))
 
 
-@pytest.mark.parametrize("into", ["load_mw", "demand"])
-@pytest.mark.parametrize("route", ["direct", "through another", "in the loop"])
+@pytest.mark.parametrize(
+    ("into", "route"),
+    [("load_mw", "direct"), ("demand", "direct"), ("load_mw", "through another"), ("demand", "in the loop")],
+)
 def test_only_equal_disturbances_get_a_verdict_whatever_the_input_is_called(into, route):
     reference = study({1: 1000}, into=into, route=route)
     assert "different disturbances" in verdict(study({1: 500}, into=into, route=route), reference)

@@ -35,7 +35,7 @@ COMMANDS = {
     "compare": ["compare", "run", "run"],
     "export": ["export", "run"],
     "inspect": ["inspect", "load.csv"],
-    "margins": ["margins", "loop.yaml", "--link", "relief"],
+    "margins": ["margins", "loop.yaml", "--link", "relief", "--window", "20 s"],
     "tune": [*TUNE, "--budget", "5", "--seeds", "1"],
     "prequalify": ["prequalify", "loop.yaml", "--product", "nordic-ffr"],
 }

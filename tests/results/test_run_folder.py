@@ -23,7 +23,9 @@ class Slow(cosim.Component):
     value = cosim.Output("s")
 
     def step(self, time_s, inputs):
-        time.sleep(2.1 if time_s == 3 else 0)  # long enough for a piece to be written
+        if time_s == 3:  # the step seems to take long enough for a piece to be written
+            clock = time.monotonic
+            time.monotonic = lambda: clock() + 2.1
         if time_s == 6:
             pathlib.Path("waiting").touch()
             time.sleep(100)
@@ -117,7 +119,7 @@ def test_metrics_are_flat_and_each_is_there_under_its_components_name():
 
 @pytest.fixture(scope="module")
 def waiting(tmp_path_factory):
-    """For each signal, a folder and a process that runs there. They start together, since each sleeps for seconds."""
+    """For each signal, a folder and a process that runs there. They start together, since each takes a second."""
     with contextlib.ExitStack() as stack:
         found = {}
         for number in (signal.SIGINT, signal.SIGTERM, signal.SIGKILL):

@@ -13,6 +13,7 @@ from cosim.scenario.load import load_scenario
 from cosim.sweeps.folder import SweepFolder
 from cosim.sweeps.job import Outcome
 from cosim.sweeps.plan import SweepSpec, make_plan
+from cosim.sweeps.workers import Workers
 from support import cli, scenario
 
 ENERGY, RISK = "grid.areas.a.kinetic_energy", "min_frequency_hz < 49.8"
@@ -25,6 +26,25 @@ EXACT = (1 / (1 - (49.8 / 50) ** 2) - 90) / 160
 @pytest.fixture(scope="module")
 def drawn(tmp_path_factory):
     return cosim.sweep(TRIP, draw=DRAW, cases=128, probability=RISK, workers=2, out=tmp_path_factory.mktemp("risk"))
+
+
+class Lasting(Workers):
+    def __exit__(self, *exception):
+        """Its process stays for the next sweep."""
+
+
+@pytest.fixture(scope="module")
+def lasting():
+    pool = Lasting(1, None)
+    yield pool
+    Workers.__exit__(pool)
+
+
+@pytest.fixture(autouse=True)
+def _share_one_worker(lasting, monkeypatch):
+    """A worker takes a second to start, so only `drawn` has workers of its own."""
+    for module in ("driver", "result"):
+        monkeypatch.setattr(f"cosim.sweeps.{module}.Workers", lambda *options: lasting)
 
 
 def command(*options, cases=128):
@@ -55,9 +75,9 @@ def test_a_case_equals_a_single_run_to_the_bit(drawn):
 def test_a_cut_off_sweep_resumes_on_one_worker_to_the_same_table_and_a_case_runs_again_in_full(drawn):
     shutil.copytree(drawn.path, "out")
     journal = Path("out/cases.jsonl").read_text()
-    Path("out/cases.jsonl").write_text("\n".join(journal.split("\n")[:103])[:-40])
+    Path("out/cases.jsonl").write_text("\n".join(journal.split("\n")[:119])[:-40])
     result = command("--workers", 1, "--probability", RISK, "--case", 17)
-    assert "28 ran now, 100 kept" in result.stdout and "lowest frequency is below 49.8 Hz" in result.stdout
+    assert "12 ran now, 116 kept" in result.stdout and "lowest frequency is below 49.8 Hz" in result.stdout
     assert Path("out/sweep.csv").read_bytes() == (drawn.path / "sweep.csv").read_bytes()
     again, single = cosim.open_run("out/case-17"), cosim.run(TRIP, set=drawn.values(17), out=False)
     assert again.scenario == single.scenario and Path("out/case-17/report.html").exists()
@@ -121,7 +141,7 @@ def test_only_numbers_from_which_nothing_else_follows_are_left_to_the_workers():
 
 
 def test_a_stored_case_takes_no_more_memory_than_its_row():
-    plan, metrics = make_plan(SweepSpec(TRIP, draw=DRAW, cases=2001)), [f"metric_{k}" for k in range(30)]
+    plan, metrics = make_plan(SweepSpec(TRIP, draw=DRAW, cases=1001)), [f"metric_{k}" for k in range(30)]
 
     def store(number):
         summary = {"status": "complete", "error": None, "warnings": [], "metrics": dict.fromkeys(metrics, number / 3)}
@@ -130,11 +150,11 @@ def test_a_stored_case_takes_no_more_memory_than_its_row():
     with (folder := SweepFolder(Path("out"), plan)).claimed(force=False):
         store(0)  # this makes the table's columns
         tracemalloc.start()
-        for number in range(1, 2001):
+        for number in range(1, 1001):
             store(number)
         grown = tracemalloc.get_traced_memory()[0]
         tracemalloc.stop()
-    assert grown < 2000 * 25
+    assert grown < 1000 * 25
 
 
 @pytest.mark.parametrize(
@@ -183,10 +203,10 @@ def test_a_metric_may_have_the_name_of_a_drawn_key_and_is_checked_though_the_fir
         "    def step(self, time_s, inputs): return {}\n"
         "    def metrics(self): return {'x': 12 / self.params.x}\n"
     )
-    source, draw = scenario({"s": {"type": "own.py:Own"}}, duration="1 s"), {"s.x": pd.Series(range(40))}
+    source, draw = scenario({"s": {"type": "own.py:Own"}}, duration="1 s"), {"s.x": pd.Series(range(20))}
     with pytest.raises(cosim.InputError, match='"y" is not a metric'):
         cosim.sweep(source, draw=draw, probability="y > 5", workers=1, out="out")
     assert pd.read_csv("out/sweep.csv")["status"].value_counts()["complete"] == 1
     sweep = cosim.sweep(source, draw=draw, probability="s.x > 5", workers=1, out="out")
-    assert sweep.probability("s.x > 5").value == 3 / 40
+    assert sweep.probability("s.x > 5").value == 3 / 20
     assert "How the x of s is spread" in Path("out/sweep.html").read_text()

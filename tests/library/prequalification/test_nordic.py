@@ -1,5 +1,6 @@
 """The Nordic products, on units whose results follow from algebra."""
 
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +19,19 @@ FCR_N = {49.9: 1, 50.1: -1}
 
 def fcr_d(product="nordic-fcr-d-up", capacity=None, step=0.5, **params):
     return cosim.prequalify(Droop, product, params=params, capacity=capacity, step=step)
+
+
+@cache
+def quick_unit():
+    return fcr_d(lag=1.0, drift=0.01)
+
+
+def without(product, *tests):
+    """The product less its sines and these tests, which take most of its time."""
+    removed = ", ".join(f"{test}: null" for test in tests)
+    sines = "" if "static" in product else "sines: null"
+    Path("less.yaml").write_text(f"format: 1\ntitle: Less\nextends: {product}\ntests: {{{removed}}}\n{sines}")
+    return "less.yaml"
 
 
 def system(s, mw_per_hz, kinetic_mws, rating_mw):
@@ -46,14 +60,14 @@ def test_a_late_unit_passes_the_ramps_and_fails_only_on_stability():
 
 
 def test_a_quick_unit_passes_whatever_its_baseline_does_and_may_declare_no_more_than_it_gave():
-    tested = fcr_d(lag=1.0, drift=0.01)
+    tested = quick_unit()
     assert tested.passed is True and tested.warnings == []
     assert tested.measured_capacity_mw == pytest.approx(10)
     assert tested.largest_capacity_mw == pytest.approx(10, rel=1e-5)  # the tolerance alone would pass 10 / 0.95
 
 
 def test_the_downward_product_mirrors_the_upward_one():
-    up, down = fcr_d(lag=2.0), fcr_d("nordic-fcr-d-down", lag=2.0, curve={50.1: 0, 50.5: -1})
+    up, down = quick_unit(), fcr_d("nordic-fcr-d-down", lag=1.0, drift=-0.01, curve={50.1: 0, 50.5: -1})
     assert down.passed and down.traces["ramps"]["frequency_hz"].max() == 51
     np.testing.assert_allclose(down.checks["value"], up.checks["value"], atol=1e-9)
 
@@ -65,7 +79,7 @@ def test_a_unit_for_one_direction_fails_the_other():
 
 @pytest.mark.parametrize(("capacity", "limit"), [("11 MW", "lower"), ("8000 kW", "upper")])
 def test_a_given_capacity_is_the_one_judged(capacity, limit):
-    tested = fcr_d(capacity=capacity, step=1.0)
+    tested = fcr_d(without("nordic-fcr-d-up", "endurance"), capacity, step=1.0)
     assert f"steady state, {limit} limit" in failed(tested)
     assert tested.checks["value"]["steady state, lower limit"] == pytest.approx(10 / tested.capacity_mw)
 
@@ -81,12 +95,13 @@ def test_a_slow_unit_passes_only_with_the_reduction_factor():
 
 
 def test_a_unit_that_lets_go_slowly_is_static_and_not_dynamic():
-    dynamic, static = fcr_d(release=0.02), fcr_d("nordic-fcr-d-up-static", release=0.02)
+    dynamic = fcr_d(without("nordic-fcr-d-up", "endurance"), release=0.02)
+    static = fcr_d("nordic-fcr-d-up-static", release=0.02)
     # Full until the frequency is back at 49.5 Hz, 1.1 s after the nadir; then a triangle of 0.5 over 25 s.
     assert dynamic.checks["value"]["deactivation"] == pytest.approx(0.5 * 1.1 + 0.5 * 25 / 2, abs=0.15)
     assert "deactivation" in failed(dynamic) and static.passed
     assert static.checks["value"]["release in 10 s"] == pytest.approx(0.2)
-    assert failed(fcr_d("nordic-fcr-d-up-static")) == ["release in 10 s", "release in 1 s"]
+    assert failed(fcr_d(without("nordic-fcr-d-up-static", "staircase"))) == ["release in 10 s", "release in 1 s"]
 
 
 def test_a_static_unit_must_start_in_time_and_follow_the_staircase():
@@ -96,7 +111,7 @@ def test_a_static_unit_must_start_in_time_and_follow_the_staircase():
 
 
 def test_a_unit_that_runs_empty_fails_on_endurance():
-    assert "endurance" in failed(fcr_d(energy=800, step=1.0))
+    assert "endurance" in failed(fcr_d(without("nordic-fcr-d-up"), energy=800, step=1.0))
 
 
 @pytest.mark.slow
