@@ -78,3 +78,9 @@ def runpp(net, p_mw=None, q_mvar=None):
         net.load["p_mw"], net.load["q_mvar"] = p_mw, q_mvar
     pp.runpp(net, numba=False, lightsim2grid=False, init_vm_pu="flat", tolerance_mva=1e-10, max_iteration=50)
     return net
+
+
+@cache
+def saved_once(build, *args):
+    """The shared file of a network that several tests leave as it is built."""
+    return saved(build(*args))

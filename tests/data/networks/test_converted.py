@@ -1,5 +1,6 @@
 """CGMES and UCTE-DEF. Each model is a source, a line and a load, whose voltage follows from algebra."""
 
+import contextlib
 import sys
 import warnings
 import zipfile
@@ -46,19 +47,25 @@ def ucte(text=UCTE, **options):
     return "grid.uct"
 
 
+def changed(changes):
+    text = UCTE
+    for old, new in changes.items():
+        assert old in text
+        text = text.replace(old, new)
+    return text
+
+
 @pytest.mark.filterwarnings("error::cosim.errors.DataWarning")
 @pytest.mark.parametrize(
-    ("old", "new", "line_ohm", "load_mva"),
+    ("changes", "line_ohm", "load_mva"),
     [
-        ("##T", "\n##T ", 2 + 20j, 300 + 80j),
-        ("1 0 2.0000", "1 1 2.0000", 2 + 20j, 300 + 80j),  # an equivalent line keeps its charging
-        ("20.000 200", "-20.00 200", 2 - 20j, 300 + 80j),
-        ("300.000 80.0000 0.00000 0.00000", "300.000", 2 + 20j, 300),
-        ("400.00 0.00000 0.00000 0.00000 0.00000", "400.00", 2 + 20j, 300 + 80j),
+        # An equivalent line keeps its charging.
+        ({"1 0 2.0000": "1 1 2.0000", "400.00 0.00000 0.00000 0.00000 0.00000": "400.00"}, 2 + 20j, 300 + 80j),
+        ({"##T": "\n##T ", "20.000 200": "-20.00 200", "300.000 80.0000 0.00000 0.00000": "300.000"}, 2 - 20j, 300),
     ],
 )
-def test_a_ucte_file_gives_the_voltage_of_its_circuit(old, new, line_ohm, load_mva):
-    net = read_network(ucte(UCTE.replace(old, new), encoding="cp1252", newline="\r\n"))
+def test_a_ucte_file_gives_the_voltage_of_its_circuit(changes, line_ohm, load_mva):
+    net = read_network(ucte(changed(changes), encoding="cp1252", newline="\r\n"))
     expected_kv = far_end_kv(400, line_ohm, 200e-6, load_mva, 0.5 + 40j) * 230 / 400 * 1.025
     assert voltages_kv(net)[2] == pytest.approx(expected_kv, rel=1e-7)
     assert net.line.max_i_ka.tolist() == [1.5]
@@ -70,18 +77,18 @@ def test_a_ucte_transformer_within_one_voltage_level_keeps_its_ratio():
     assert voltages_kv(read_network(ucte(text)))[2] == pytest.approx(expected_kv, rel=1e-7)
 
 
-@pytest.mark.parametrize(
-    ("old", "new", "words"),
-    [
-        ("10   2\n", "10   2       1.000 90.00 10   0 100.0 ASYM\n", "stay as saved: the power target of trafo-0"),
-        ("KSYD__11", "KSYD__81", "1 of the lines join nodes of different base voltages"),
-        ("##L", "XOST__11              0 0        25.0000 0.00000\n##L", '25 MW of load: bus 3 ("XOST__11")'),
-    ],
-)
-def test_what_is_dropped_from_a_ucte_file_is_said(old, new, words):
+def test_what_is_dropped_from_a_ucte_file_is_said():
+    changes = {
+        "10   2\n": "10   2       1.000 90.00 10   0 100.0 ASYM\n",
+        "KSYD__11": "KSYD__81",
+        "##L": "XOST__11              0 0        25.0000 0.00000\n##L",
+    }
     with pytest.warns(DataWarning) as doubts:
-        read_network(ucte(UCTE.replace(old, new)))
-    assert words in str(doubts[0].message)
+        read_network(ucte(changed(changes)))
+    said = " ".join(str(doubt.message) for doubt in doubts)
+    assert "stay as saved: the power target of trafo-0" in said
+    assert "1 of the lines join nodes of different base voltages" in said
+    assert '25 MW of load: bus 3 ("XOST__11")' in said
 
 
 @pytest.mark.parametrize(
@@ -171,14 +178,7 @@ def zipped(profiles, name="model.zip"):
     return name
 
 
-@pytest.mark.filterwarnings("error::cosim.errors.DataWarning")
-@pytest.mark.parametrize(("version", "x", "length"), [("3.0", 3.0, 4.0), ("2.4.15", -3.0, 0)])
-def test_a_cgmes_model_gives_the_voltage_of_its_circuit(version, x, length):
-    net = read_network(zipped(cgmes_profiles(version, x, length)))
-    assert voltages_kv(net) == pytest.approx([20.4, far_end_kv(20.4, 2 + x * 1j, 5e-5, 2 + 0.5j)], rel=1e-7)
-
-
-def test_cgmes_profiles_may_each_be_zipped_and_dropped_equipment_is_counted():
+def test_cgmes_3_profiles_each_zipped_give_the_voltage_of_their_circuit_and_dropped_equipment_is_counted():
     with zipfile.ZipFile("all.zip", "w") as archive:
         for profile, text in cgmes_profiles("3.0", battery=True).items():
             archive.write(zipped({profile: text.replace(">true<", "> 1 <")}, f"{profile}.zip"))
@@ -188,7 +188,7 @@ def test_cgmes_profiles_may_each_be_zipped_and_dropped_equipment_is_counted():
     assert [str(doubt.message).rpartition(": ")[2] for doubt in doubts] == [
         "pandapower's converter leaves out 1 PowerElectronicsConnection"
     ]
-    assert net.load.p_mw.tolist() == [2.0]
+    assert voltages_kv(net) == pytest.approx([20.4, far_end_kv(20.4, 2 + 3j, 5e-5, 2 + 0.5j)], rel=1e-7)
 
 
 def test_in_cgmes_3_equipment_is_in_service_unless_it_says_otherwise():
@@ -199,15 +199,16 @@ def test_in_cgmes_3_equipment_is_in_service_unless_it_says_otherwise():
         assert read_network(zipped(profiles)).line.in_service.tolist() == [False]
 
 
-def test_a_power_flow_that_differs_from_the_one_saved_in_a_cgmes_model_is_said():
-    profiles = cgmes_profiles()
-    saved_kv = far_end_kv(20.4, 2 + 3j, 5e-5, 2 + 0.5j) + 0.4
+def test_a_cgmes_2_model_gives_the_voltage_of_its_circuit_and_a_saved_one_that_differs_is_said():
+    profiles, expected_kv = cgmes_profiles(x=-3.0, length=0), far_end_kv(20.4, 2 - 3j, 5e-5, 2 + 0.5j)
+    saved_kv = expected_kv + 0.4
     profiles["SV"] = profiles["TP"].partition("</md:FullModel>")[0].replace("Topology", "StateVariables") + (
         f'</md:FullModel><cim:SvVoltage rdf:ID="_v"><cim:SvVoltage.v>{saved_kv}</cim:SvVoltage.v>'
         '<cim:SvVoltage.TopologicalNode rdf:resource="#_end"/></cim:SvVoltage></rdf:RDF>'
     )
-    with pytest.warns(DataWarning, match=r"0\.02 pu from the solution saved in the file, at bus 1"):
-        read_network(zipped(profiles))
+    with pytest.warns(DataWarning, match=r"0\.02 pu from the solution saved in the file, at bus 1") as doubts:
+        net = read_network(zipped(profiles))
+    assert len(doubts) == 1 and voltages_kv(net) == pytest.approx([20.4, expected_kv], rel=1e-7)
 
 
 @pytest.mark.parametrize(
@@ -251,14 +252,13 @@ def ratio_of(net, far=-1, near=0):
 
 
 @pytest.mark.parametrize(
-    ("regulation", "ratio"),
+    ("regulation", "ratio", "kv"),
     [
-        ("                   1.500 90.00 16  -8       SYMM", (1 - 0.06j) / (1 + 0.06j)),
-        ("1.250 10   2       1.500 90.00 16   8       SYMM", 1.025 * (1 + 0.06j) / (1 - 0.06j)),
-        ("                   1.500 60.00 16   8       ASYM", 1 + 0.12 * np.exp(1j * np.pi / 3)),
+        ("                   1.500 90.00 16  -8       SYMM", (1 - 0.06j) / (1 + 0.06j), 400.0),
+        ("1.250 10   2       1.500 90.00 16   8       SYMM", 1.025 * (1 + 0.06j) / (1 - 0.06j), 230.0),
+        ("                   1.500 60.00 16   8       ASYM", 1 + 0.12 * np.exp(1j * np.pi / 3), 400.0),
     ],
 )
-@pytest.mark.parametrize("kv", [230.0, 400.0])
 def test_a_ucte_phase_shifter_has_the_ratio_of_its_kind(regulation, ratio, kv):
     text = UCTE.replace("1.250 10   2", regulation).replace("300.000 80.0000", "0.00000 0.00000")
     net = read_network(ucte(text.replace("230.0", str(kv)).replace("KSYD__21", "KSYD__21" if kv < 400 else "KSYD__12")))
@@ -270,30 +270,37 @@ def test_a_ucte_voltage_target_becomes_a_tap_controller():
     assert (controller.side, controller.vm_set_pu) == ("lv", pytest.approx(231 / 220))
 
 
-def with_transformer(*changers, control=None):
-    """From the far end to 10 kV, with no load behind it. A changer is its class, its step and its other fields."""
+def with_transformers(*transformers):
+    """Each from the far end to a 10 kV node of its own, with no load behind it.
+
+    A transformer is its changers and their control's mode and terminal. A changer is its class, step and other fields.
+    """
     eq = [
         ("BaseVoltage", "ten", {"nominalVoltage": 10}),
         ("VoltageLevel", "low", {"BaseVoltage": "#_ten", "Substation": "#_station"}),
-        ("PowerTransformer", "t", {"EquipmentContainer": "#_station"}),
+        ("RatioTapChangerTablePoint", "p", {"RatioTapChangerTable": "#_table", "step": 15, "ratio": 1.07}),
     ]
-    ssh, tp = [], [("TopologicalNode", "far", {"BaseVoltage": "#_ten", "ConnectivityNodeContainer": "#_low"})]
-    for end, node, kv, x in ((1, "end", 20, 4), (2, "far", 10, 0)):
-        eq.append(("Terminal", f"t{end}", {"ConductingEquipment": "#_t", "sequenceNumber": end}))
-        winding = {"endNumber": end, "ratedU": kv, "ratedS": 10, "r": 0, "x": x, "b": 0, "g": 0}
-        eq.append(("PowerTransformerEnd", f"w{end}", winding | {"PowerTransformer": "#_t", "Terminal": f"#_t{end}"}))
-        ssh.append(("Terminal", f"t{end}", {"connected": "true"}))
-        tp.append(("Terminal", f"t{end}", {"TopologicalNode": f"#_{node}"}))
-    for number, (kind, step, fields) in enumerate(changers):
-        steps = {"TransformerEnd": "#_w2", "lowStep": 1, "neutralStep": 11, "highStep": 21}
-        eq.append((kind, f"c{number}", steps | fields | ({"TapChangerControl": "#_hold"} if control else {})))
-        ssh.append((kind, f"c{number}", {"step": step, "controlEnabled": "true"}))
-    eq.append(("RatioTapChangerTablePoint", "p", {"RatioTapChangerTable": "#_table", "step": 15, "ratio": 1.07}))
-    if control:
-        mode = f"{NAMESPACES['2.4.15']}RegulatingControlModeKind.{control[0]}"
-        eq.append(("TapChangerControl", "hold", {"mode": mode, "Terminal": control[1]}))
-        target = {"enabled": "true", "discrete": "true", "targetValue": 10.2, "targetDeadband": 0.3}
-        ssh.append(("TapChangerControl", "hold", target))
+    ssh, tp = [], []
+    for t, (changers, control) in zip("abcde", transformers, strict=False):
+        eq.append(("PowerTransformer", t, {"EquipmentContainer": "#_station"}))
+        tp.append(("TopologicalNode", f"{t}far", {"BaseVoltage": "#_ten", "ConnectivityNodeContainer": "#_low"}))
+        for end, node, kv, x in ((1, "end", 20, 4), (2, f"{t}far", 10, 0)):
+            eq.append(("Terminal", f"{t}{end}", {"ConductingEquipment": f"#_{t}", "sequenceNumber": end}))
+            winding = {"endNumber": end, "ratedU": kv, "ratedS": 10, "r": 0, "x": x, "b": 0, "g": 0}
+            winding |= {"PowerTransformer": f"#_{t}", "Terminal": f"#_{t}{end}"}
+            eq.append(("PowerTransformerEnd", f"{t}w{end}", winding))
+            ssh.append(("Terminal", f"{t}{end}", {"connected": "true"}))
+            tp.append(("Terminal", f"{t}{end}", {"TopologicalNode": f"#_{node}"}))
+        for number, (kind, step, fields) in enumerate(changers):
+            steps = {"TransformerEnd": f"#_{t}w2", "lowStep": 1, "neutralStep": 11, "highStep": 21}
+            held = {"TapChangerControl": f"#_{t}hold"} if control else {}
+            eq.append((kind, f"{t}c{number}", steps | fields | held))
+            ssh.append((kind, f"{t}c{number}", {"step": step, "controlEnabled": "true"}))
+        if control:
+            mode = f"{NAMESPACES['2.4.15']}RegulatingControlModeKind.{control[0]}"
+            eq.append(("TapChangerControl", f"{t}hold", {"mode": mode, "Terminal": control[1]}))
+            target = {"enabled": "true", "discrete": "true", "targetValue": 10.2, "targetDeadband": 0.3}
+            ssh.append(("TapChangerControl", f"{t}hold", target))
     profiles = cgmes_profiles()
     for profile, objects in {"EQ": eq, "SSH": ssh, "TP": tp}.items():
         for kind, name, fields in objects:
@@ -303,7 +310,7 @@ def with_transformer(*changers, control=None):
                 else f"<cim:{kind}.{key}>{value}</cim:{kind}.{key}>"
                 for key, value in fields.items()
             )
-            identity = f'ID="_{name}"' if profile == "EQ" or name == "far" else f'about="#_{name}"'
+            identity = f'ID="_{name}"' if profile == "EQ" or kind == "TopologicalNode" else f'about="#_{name}"'
             element = f"<cim:{kind} rdf:{identity}>{body}</cim:{kind}>"
             profiles[profile] = profiles[profile].replace("</rdf:RDF>", f"{element}</rdf:RDF>")
     return zipped(profiles)
@@ -313,34 +320,51 @@ RATIO = ("RatioTapChanger", 11, {"stepVoltageIncrement": 1})
 SHIFTER = ("PhaseTapChangerSymmetrical", 16, {"voltageStepIncrement": 3})
 
 
-def test_an_asymmetrical_cgmes_phase_shifter_adds_its_steps_at_its_angle():
-    changer = ("PhaseTapChangerAsymmetrical", 16, {"voltageStepIncrement": 3, "windingConnectionAngle": 90})
-    assert ratio_of(read_network(with_transformer(changer)), near=1) == pytest.approx((1 + 0.15j) / 2, abs=1e-7)
+@pytest.fixture(scope="module")
+def station(tmp_path_factory):
+    """Five transformers in one model, since a conversion is slow, and what was said of them."""
+    asymmetrical = ("PhaseTapChangerAsymmetrical", 16, {"voltageStepIncrement": 3, "windingConnectionAngle": 90})
+    tabular = ("RatioTapChanger", 15, {"stepVoltageIncrement": 1, "RatioTapChangerTable": "#_table"})
+    with contextlib.chdir(tmp_path_factory.mktemp("cgmes")), pytest.warns(DataWarning) as doubts:
+        model = with_transformers(
+            ([asymmetrical], None),
+            ([(*SHIFTER[:2], SHIFTER[2] | {"xMin": 1, "xMax": 2})], None),
+            ([tabular], ("voltage", "#_c2")),
+            ([RATIO], ("voltage", "#_grid1")),
+            ([RATIO], ("reactivePower", "#_e2")),
+        )
+        net = read_network(model)
+    return net, " ".join(str(doubt.message) for doubt in doubts)
 
 
-def test_a_symmetrical_cgmes_phase_shifter_turns_the_voltage_and_its_reactance_rises_with_the_angle():
-    net = read_network(with_transformer((*SHIFTER[:2], SHIFTER[2] | {"xMin": 1, "xMax": 2})))
-    assert ratio_of(net, near=1) == pytest.approx((1 + 0.075j) / (1 - 0.075j) / 2, abs=1e-7)
+def ratio_across(net, name):
+    return ratio_of(net, net.trafo.set_index("origin_id").lv_bus[name], near=1)
+
+
+def test_an_asymmetrical_cgmes_phase_shifter_adds_its_steps_at_its_angle(station):
+    assert ratio_across(station[0], "_a") == pytest.approx((1 + 0.15j) / 2, abs=1e-7)
+
+
+def test_a_symmetrical_cgmes_phase_shifter_turns_the_voltage_and_its_reactance_rises_with_the_angle(station):
+    net, _ = station
+    assert ratio_across(net, "_b") == pytest.approx((1 + 0.075j) / (1 - 0.075j) / 2, abs=1e-7)
     share = (0.075**2 / (1 + 0.075**2)) / (0.15**2 / (1 + 0.15**2))
-    assert net.trafo.vk_percent.item() == pytest.approx(10 * (1 + share))
+    assert net.trafo.set_index("origin_id").vk_percent["_b"] == pytest.approx(10 * (1 + share))
 
 
 def test_a_second_cgmes_tap_changer_on_one_winding_is_not_dropped():
-    with pytest.raises(cosim.InputError, match="PhaseTapChangerSymmetrical _c1 cannot be represented"):
-        read_network(with_transformer(RATIO, SHIFTER))
+    with pytest.raises(cosim.InputError, match="PhaseTapChangerSymmetrical _ac1 cannot be represented"):
+        read_network(with_transformers(([RATIO, SHIFTER], None)))
 
 
-def test_a_cgmes_tap_changer_has_the_ratio_of_its_table_and_its_control_has_its_dead_band():
-    changer = ("RatioTapChanger", 15, {"stepVoltageIncrement": 1, "RatioTapChangerTable": "#_table"})
-    net = read_network(with_transformer(changer, control=("voltage", "#_t2")))
-    assert ratio_of(net, near=1) == pytest.approx(1.07 / 2, abs=1e-7)
+def test_a_cgmes_tap_changer_has_the_ratio_of_its_table_and_its_control_has_its_dead_band(station):
+    net, _ = station
+    assert ratio_across(net, "_c") == pytest.approx(1.07 / 2, abs=1e-7)
     (controller,) = net.controller.object
-    assert controller.side == "lv"
+    assert (net.trafo.origin_id[controller.element_index], controller.side) == ("_c", "lv")
     assert (controller.vm_lower_pu, controller.vm_upper_pu) == pytest.approx((1.005, 1.035))
 
 
-@pytest.mark.parametrize("control", [("voltage", "#_grid1"), ("reactivePower", "#_t2")])
-def test_a_cgmes_control_of_anything_else_is_kept_for_a_run_to_refuse(control):
-    with pytest.warns(DataWarning, match="taps stay as saved: the control of"):
-        net = read_network(with_transformer(RATIO, control=control))
-    assert (len(net.controller), len(net.unrun_tap_controls)) == (0, 1)
+def test_a_cgmes_control_of_anything_else_is_kept_for_a_run_to_refuse(station):
+    net, said = station
+    assert said.count("taps stay as saved: the control of") == len(net.unrun_tap_controls) == 2

@@ -205,9 +205,9 @@ def test_a_file_of_the_wrong_kind_is_refused_by_name(name, content, words):
 @pytest.mark.parametrize(
     ("table", "row", "column", "value", "words"),
     [
-        ("ext_grid", 0, "in_service", False, 'no source supplies buses 0, 1, 2, 3 ("Mill")'),
-        ("line", 1, "in_service", False, 'island with no path to a source: buses 2, 3 ("Mill")'),
-        ("load", 2, "p_mw", 300.0, 'weakest at buses 3 ("Mill"), 2, 1'),
+        ("ext_grid", 0, "in_service", False, r'no source supplies buses 0, 1, 2, 3 \("Mill"\)'),
+        ("line", 1, "in_service", False, r'island with no path to a source: buses 2, 3 \("Mill"\)'),
+        ("load", 2, "p_mw", 20.0, r'no solution at base load.* weakest at buses 3 \("Mill"\), 2, 1'),
         ("load", 1, "p_mw", np.nan, "load 1 needs a number for p_mw"),
         ("load", 1, "bus", 9, "load 1 is connected to bus 9, which does not exist"),
         ("line", 0, "length_km", 0.0, "line 0 between buses 0, 1 has no impedance"),
@@ -216,9 +216,8 @@ def test_a_file_of_the_wrong_kind_is_refused_by_name(name, content, words):
 def test_a_network_that_cannot_be_studied_is_refused_with_its_buses(table, row, column, value, words):
     net = chain([0.1, 0.1, 0.1])
     net.bus.loc[3, "name"], net[table].loc[row, column] = "Mill", value
-    with pytest.raises(cosim.InputError) as raised:
+    with pytest.raises(cosim.InputError, match=words):
         checks.check_network(net)
-    assert words in str(raised.value)
 
 
 def test_sizes_beyond_the_limits_are_refused(monkeypatch):

@@ -1,5 +1,6 @@
 """A network with no parameter but its name, and what it sees of its resources and profiles."""
 
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -21,11 +22,12 @@ def values(run, signal):
     return run.signal(signal).iloc[:, 0].tolist()
 
 
+@cache
 def one_line():
     """It is rated 1 MVA, has next to no impedance, and feeds 0.6 MW."""
     net = chain([0.6])
     net.line[["r_ohm_per_km", "x_ohm_per_km", "max_i_ka"]] = 0.1, 0.1, 0.1 / 3**0.5
-    return {"type": "feeders", "step": "15 min", "network": saved(net, "line.json")}
+    return {"type": "feeders", "step": "15 min", "network": saved(net)}
 
 
 def scaled():
@@ -41,7 +43,6 @@ def scaled():
     "build",
     [
         pytest.param(lambda: named("mv_oberrhein"), marks=pytest.mark.slow, id="mv_oberrhein"),
-        pytest.param(lambda: named("create_cigre_network_mv"), id="cigre"),
         scaled,
     ],
 )

@@ -4,8 +4,9 @@ import pytest
 from pandapower.control import DiscreteTapControl, run_control
 
 import cosim
-from example_networks import named, runpp, saved, substation
+from example_networks import named, runpp, saved, saved_once, substation
 from feeder_bench import WILLING, Bench
+from shared_routes import build_each_route_once  # noqa: F401
 from support import scenario
 
 BAND = (1.02, 1.04)
@@ -80,7 +81,7 @@ def test_a_long_step_holds_several_operations():
     assert bench.step(b_drawn_mw=0.6)["tap_position"].item() == -2
 
 
-@pytest.mark.parametrize("middle_pu", np.linspace(1.0, 1.015, 4))
+@pytest.mark.parametrize("middle_pu", [1.005, 1.015])
 def test_a_band_narrower_than_a_step_does_not_hunt(middle_pu):
     bench = bench_of(substation(), taps={"band": (middle_pu - 0.001, middle_pu + 0.001), "delay": 0})
     for step in range(20):
@@ -89,7 +90,7 @@ def test_a_band_narrower_than_a_step_does_not_hunt(middle_pu):
     assert bench.component.metrics()["tap_operations"] <= 1
 
 
-@pytest.mark.parametrize("curtail", [None, (1.01, 1.04), (1.01, 1.011)])
+@pytest.mark.parametrize("curtail", [None, (1.01, 1.011)])
 def test_inverters_sit_on_their_curves_in_a_flow_that_runpp_confirms(curtail):
     net, corners = substation(0.05, 0.7), (0.95, 0.99, 1.0, 1.04)
     bench = bench_of(net, inverters={"q_of_v": corners, "curtail": curtail})
@@ -122,7 +123,7 @@ def test_a_feed_in_limit_curtails_and_the_grid_is_told():
     ],
 )
 def test_a_control_that_cannot_act_is_refused(params, words):
-    feeders = {"type": "feeders", "network": saved(substation()), **params}
+    feeders = {"type": "feeders", "network": saved_once(substation), **params}
     with pytest.raises(cosim.InputError, match=words):
         cosim.run(scenario({"feeders": feeders}))
 

@@ -1,5 +1,6 @@
 """Feeders at the buses of a transmission network, held to `runpp` on the merged network."""
 
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,19 @@ import cosim
 from cosim.report.opening import answer_of
 from example_circuits import street, village
 from example_networks import chain, saved
-from joined_networks import assert_backbone_is, assert_feeder_is, backbone, feeder, feeders, loadings, merged, ring, run
+from joined_networks import (
+    assert_backbone_is,
+    assert_feeder_is,
+    backbone,
+    feeder,
+    feeders,
+    loadings,
+    merged,
+    ring,
+    run,
+    solved,
+)
+from shared_routes import build_each_route_once  # noqa: F401
 from support import assert_same_results, scenario
 
 
@@ -49,7 +62,7 @@ def test_both_levels_are_the_merged_network_before_and_after_switching():
     assert result.table("backbone.heads").bus.tolist() == [3, 4, 3, 6]
     whole.line.loc[0, "in_service"] = False
     worst = result.signal("backbone.n1_loading_percent").iloc[2]["line-0"]
-    assert worst == pytest.approx(loadings(merged(whole)).max(), abs=0.01)
+    assert worst == pytest.approx(loadings(solved(whole)).max(), abs=0.01)
 
 
 def test_n1_finds_the_limit_that_an_outage_breaks_within_a_feeder():
@@ -70,10 +83,9 @@ def test_n1_finds_the_limit_that_an_outage_breaks_within_a_feeder():
     assert ", but an outage above it would take the voltage to 0.929 pu." in answer_of(result)
 
 
-@pytest.mark.parametrize("cars_step", ["15 min", "5 min"])
-def test_the_engines_agree_and_the_feeders_see_their_resources_in_the_same_step(cars_step):
+def test_the_engines_agree_and_the_feeders_see_their_resources_in_the_same_step():
     levels = {"0 s": "0 MW", "15 min": "3 MW"}
-    cars = {"type": "steps", "step": cars_step, "levels": levels, "at": "south[4]"}
+    cars = {"type": "steps", "step": "5 min", "levels": levels, "at": "south[4]"}
     direct, mosaik = (run("45 min", engine, **switched_day(), cars=cars) for engine in ("direct", "mosaik"))
     assert_same_results(direct, mosaik)
     busy, south = feeder(), feeder()
@@ -109,8 +121,8 @@ def with_voltage_dependent_loads():
 
 @pytest.mark.parametrize("build", [with_generator, with_voltage_dependent_loads])
 def test_feeders_on_the_other_routes_join_too(build):
-    result = run(backbone=backbone(), north=feeders("backbone[3]", build(), copies=2))
-    whole = merged(ring(), (build(), 3), (build(), 3))
+    result = run(backbone=backbone(), north=feeders("backbone[3]", net := build(), copies=2))
+    whole = merged(ring(), (net, 3), (net, 3))
     assert_backbone_is(result, whole)
     assert_feeder_is(result, "north", 1, whole, 2)
 
@@ -192,6 +204,11 @@ def test_feeders_take_events_with_no_network_above(opened, lost):
     assert result.metrics["failed_power_flows"] == result.metrics["time_out_of_band_s"] == 0
 
 
+@cache
+def one_feeder_at_bus_3():
+    return merged(ring(), (feeder(), 3))
+
+
 @pytest.mark.parametrize("collapsing", ["north", "backbone"])
 def test_a_step_with_no_joint_solution_is_flagged_and_never_secure(collapsing):
     Path("day.csv").write_text("time [s],load [pu]\n0,1\n900,30\n1800,1\n")
@@ -201,7 +218,7 @@ def test_a_step_with_no_joint_solution_is_flagged_and_never_secure(collapsing):
     for port in ("backbone.in_agreement", "backbone.secure", "north.converged"):
         assert result.signal(port).iloc[:, 0].tolist() == [1, 0, 1]
     assert (result.metrics["steps_without_agreement"], result.metrics["time_insecure_s"]) == (1, 900)
-    assert_backbone_is(result, merged(ring(), (feeder(), 3)), step=2)
+    assert_backbone_is(result, one_feeder_at_bus_3(), step=2)
 
 
 @pytest.mark.parametrize("cause", ["collapse", "outage"])

@@ -68,8 +68,7 @@ def played(start, step_s, count, **params):
     return np.where(np.isnan(rows), saved, rows)[:, :, np.argsort(layout.elements.index)]
 
 
-@pytest.mark.parametrize(("mode", "first_h"), [("daily", 6), ("yearly", 54), ("duty", 6)])
-@pytest.mark.parametrize("step_h", [6, 2])
+@pytest.mark.parametrize(("mode", "first_h", "step_h"), [("daily", 6, 2), ("yearly", 54, 6), ("duty", 6, 2)])
 def test_every_element_draws_what_it_does_in_opendss(mode, first_h, step_h):
     circuit(EVERY_KIND, "Set loadmult=2 genmult=1.5", f"Set mode={mode}")
     expected = by_opendss(mode, first_h, step_h * 3600, 14)

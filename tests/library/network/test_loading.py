@@ -59,13 +59,14 @@ def test_a_network_with_no_ratings_is_reported_as_not_checked():
     assert Loading(run).headlines()[0].value == "not checked"
 
 
-@pytest.mark.parametrize("no_rating", [np.nan, 0.0, 99999.0])
-def test_one_line_with_no_rating_is_named(no_rating):
-    net = chain([0.1, 0.1])
-    net.line.loc[1, "max_i_ka"] = no_rating
+def test_lines_with_no_rating_are_named():
+    net = chain([0.1] * 4)
+    net.line.loc[1:, "max_i_ka"] = [np.nan, 0.0, 99999.0]
     run = run_of(net)
-    assert any(notice.endswith("not checked for overload: line-1.") for notice in run.summary["notices"])
-    assert run.table("feeders.branches").max_loading_percent.isna().tolist() == [False, True]
+    assert any(
+        notice.endswith("not checked for overload: line-1, line-2, line-3.") for notice in run.summary["notices"]
+    )
+    assert run.table("feeders.branches").max_loading_percent.isna().tolist() == [False, True, True, True]
 
 
 def test_networks_of_different_sizes_keep_their_own_loadings():

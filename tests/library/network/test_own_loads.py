@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import cosim
-from example_networks import chain, saved
+from example_networks import chain, saved_once
 from support import scenario
 
 TSO_PRICE = np.array([1.0, 0.0, 0.6, -0.6, -1.0, 1.0, 0.6, 0.1])
@@ -27,7 +27,7 @@ def steps(values, unit, **more):
 
 
 def run_of(load_mw, homes=None, **feeders):
-    feeders = {"type": "feeders", "step": "1 h", "network": saved(chain([load_mw]), "n.json"), "at": "area", **feeders}
+    feeders = {"type": "feeders", "step": "1 h", "network": saved_once(chain, (load_mw,)), "at": "area", **feeders}
     components = {
         "area": steps([50, 50, 50, 50, 49.8, 50], "Hz"),
         "tso": steps(TSO_PRICE, "DKK/kWh", at="area"),

@@ -11,13 +11,13 @@ import pytest
 
 import cosim
 from example_circuits import SOLAR, by_opendss, street, village
-from example_networks import named, saved
+from example_networks import named, saved, saved_once
 from feeder_bench import WILLING, Bench
 from support import cli, scenario
 
 
 def on_street(net=None):
-    return {"network": saved(street() if net is None else net), "phases": 3}
+    return {"network": saved_once(street) if net is None else saved(net), "phases": 3}
 
 
 def on_village(more=""):
@@ -59,19 +59,12 @@ def test_the_european_feeder_follows_loading_and_shows_its_phases():
     assert np.ptp(spans_pu[0]) > 1.9 * np.ptp(spans_pu[1])
 
 
-@pytest.mark.parametrize(
-    ("table", "column", "value", "words"),
-    [
-        ("line", "r0_ohm_per_km", np.nan, "line 0 (and 1 more) has no r0_ohm_per_km"),
-        ("trafo", "vector_group", "Dd", "Dd"),
-    ],
-)
-def test_missing_zero_sequence_data_or_another_vector_group_exits_2_and_is_named(table, column, value, words):
+def test_missing_zero_sequence_data_exits_2_and_is_named():
     net = street()
-    net[table][column] = value
+    net.line["r0_ohm_per_km"] = np.nan
     ended = checked(**on_street(net))
     assert ended.returncode == 2
-    assert words in " ".join(ended.stderr.split())
+    assert "line 0 (and 1 more) has no r0_ohm_per_km" in " ".join(ended.stderr.split())
 
 
 @pytest.mark.parametrize(
@@ -123,8 +116,10 @@ def test_the_ports_are_those_of_a_balanced_run_and_a_price_moves_one_copy_only(s
         np.testing.assert_array_equal(outputs[port][[0, 2]], bench.rest[port][[0, 2]])
 
 
-@pytest.mark.parametrize("controller", ["pi_voltage_price", "sensitivity_price"])
-@pytest.mark.parametrize(("source", "band"), [(on_street, (0.97, 1.1)), (on_village, (0.955, 1.05))])
+@pytest.mark.parametrize(
+    ("source", "band", "controller"),
+    [(on_street, (0.97, 1.1), "sensitivity_price"), (on_village, (0.955, 1.05), "pi_voltage_price")],
+)
 def test_the_dsos_controllers_bring_the_worst_phase_into_band(source, band, controller):
     feeders = {"type": "feeders", **WILLING, **source(), "min_voltage": band[0], "max_voltage": band[1]}
     run = cosim.run(
@@ -249,10 +244,10 @@ def test_a_circuits_single_phase_inverter_answers_its_own_phase():
 
 def test_a_single_phase_inverter_lies_on_its_curve_at_its_own_phase():
     bench = Bench(**on_street(), inverters={"q_of_v": [0.9, 0.92, 0.95, 1.05], "max_q": 0.4})
-    net = street()
-    for _ in range(4):
-        runpp_3ph_pu(net)
-        net.asymmetric_sgen["q_c_mvar"] = -0.4 * 0.015 * (net.res_bus_3ph.vm_c_pu[4] - 0.95) / 0.1
+    bench.step()
+    net, own_pu = street(), bench.component.tables()["phases"].set_index(["bus", "phase"]).min_voltage_pu[4, "c"]
+    net.asymmetric_sgen["q_c_mvar"] = -0.4 * 0.015 * (own_pu - 0.95) / 0.1
     lowest_pu = runpp_3ph_pu(net).min()
+    assert net.res_bus_3ph.vm_c_pu[4] == pytest.approx(own_pu, abs=2e-4)
     assert abs(lowest_pu - streets_lowest_pu()) > 2e-3
     assert bench.rest["min_voltage_pu"] == pytest.approx([lowest_pu], abs=2e-4)

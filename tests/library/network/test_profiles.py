@@ -1,5 +1,6 @@
 import copy
 from datetime import datetime, timedelta
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +9,7 @@ import pandas as pd
 import pytest
 
 import cosim
-from example_networks import built_once, runpp, saved, substation
+from example_networks import built_once, runpp, saved, saved_once, substation
 from feeder_bench import WILLING, Bench
 from support import cli
 
@@ -47,6 +48,7 @@ def test_simbench_steps_equal_pandapowers_on_both_sides_of_each_clock_change(rur
     assert any("tap_changer_type" in text for _, text in bench.messages)
 
 
+@cache
 def with_own_profiles():
     net = substation(0.2, 0.1)
     net.load["profile"], net.sgen["profile"] = "H0", "PV1"
@@ -55,7 +57,7 @@ def with_own_profiles():
         "load": pd.DataFrame({"time": time, "H0_pload": [1, 0.5, 0.2], "H0_qload": [1, 0.1, 0.3]}),
         "renewables": pd.DataFrame({"time": time, "PV1": [0, 0.3, 1]}),
     }
-    return saved(net, "own.json")
+    return saved(net)
 
 
 def served_mw(outputs):
@@ -78,7 +80,7 @@ def test_profiles_and_generation_that_are_held_constant_are_pointed_out():
     for held in ("none", None):
         bench = Bench("2016-01-01T00:30+01:00", network=with_own_profiles(), profiles=held)
         assert served_mw(bench.rest) == pytest.approx(0.1) and "for 1 of its generators" in bench.messages[0][1]
-    ((level, text),) = Bench(duration_s=86_400, network=saved(substation(0.2, 0.1))).messages
+    ((level, text),) = Bench(duration_s=86_400, network=saved_once(two_loads)).messages
     assert level == "warning" and "the saved power is held, day and night" in text
 
 
@@ -114,20 +116,20 @@ def test_a_table_gives_powers_by_element_and_factors_by_type(header, columns):
 
 
 def test_loading_scales_a_factor():
-    bench = Bench(step_s=900, network=saved(substation(0.2)), loading=0.5, profiles=table("load", "0.8", "1"))
-    assert served_mw(bench.rest) == pytest.approx(0.5 * 0.8 * 0.2)
+    bench = Bench(step_s=900, network=saved_once(two_loads), loading=0.5, profiles=table("load", "0.8", "1"))
+    assert served_mw(bench.rest) == pytest.approx(0.5 * 0.8 * 0.25 - 0.1)
 
 
 def test_a_column_in_kw_is_that_many_kw_whatever_scales_the_loads():
     params = {"copies": 3, "loading": 0.5, "spread": 0.3, "day_shape": [0.5] * 24}
     profiles = table("load-0 [kW],load-1 [kW]", "100,30", "100,30")
-    outputs = Bench(duration_s=900, step_s=900, network=saved(two_loads()), profiles=profiles, **params).step()
+    outputs = Bench(duration_s=900, step_s=900, network=saved_once(two_loads), profiles=profiles, **params).step()
     np.testing.assert_allclose(outputs["head_mw"] - outputs["loss_mw"], 0.1 + 0.03 - 0.1, atol=1e-8)
 
 
 def test_a_price_moves_its_share_of_the_profiles_load_and_only_that_reaches_the_grid():
     profiles = table("load,sgen", "0.5,1", "1,0")
-    bench = Bench(duration_s=900, step_s=900, network=saved(two_loads()), **WILLING, profiles=profiles)
+    bench = Bench(duration_s=900, step_s=900, network=saved_once(two_loads), **WILLING, profiles=profiles)
     outputs, net = bench.step(1.0), two_loads()
     heads_mw = [runpp(net, by * net.load.p_mw, by * net.load.q_mvar).res_ext_grid.p_mw[0] for by in (0.2, 0.5)]
     assert outputs["dso_response_mw"] == pytest.approx(-0.6 * 0.125)
@@ -139,21 +141,22 @@ def powers(bench, time_s=0.0):
     return 1e3 * bench.component._profiles[0].at(time_s)
 
 
-@pytest.mark.parametrize("scaling", [0.0, 0.5])
 @pytest.mark.parametrize("voltage_dependent", [False, True])
-def test_a_column_in_kw_is_that_many_whatever_the_scaling(scaling, voltage_dependent):
+def test_a_column_in_kw_is_that_many_whatever_the_scaling(voltage_dependent):
     net = two_loads()
+    pp.create_sgen(net, 2, 0.1)
     net.load["const_z_p_percent"] = 30.0 * voltage_dependent
-    net.load.loc[1, "scaling"] = net.sgen.loc[0, "scaling"] = scaling
-    profiles = table("load-1 [kW],sgen-0 [kW]", "80,30", "80,30")
+    net.load["scaling"] = net.sgen["scaling"] = [0.0, 0.5]
+    profiles = table("load-0 [kW],load-1 [kW],sgen-0 [kW],sgen-1 [kW]", "150,80,30,20", "150,80,30,20")
     bench = Bench(step_s=900, network=saved(net), profiles=profiles)
-    net.load.loc[1, ["p_mw", "q_mvar", "scaling"]], net.sgen.loc[0, ["p_mw", "scaling"]] = (0.08, 0.04, 1), (0.03, 1)
-    np.testing.assert_allclose(bench.rest["voltage_pu"][0], runpp(net).res_bus.vm_pu, atol=1e-7)
+    net.load["scaling"], net.sgen["scaling"], net.sgen["p_mw"] = 1.0, 1.0, [0.03, 0.02]
+    expected = runpp(net, [0.15, 0.08], [0.03, 0.04]).res_bus.vm_pu
+    np.testing.assert_allclose(bench.rest["voltage_pu"][0], expected, atol=1e-7)
 
 
 @pytest.mark.parametrize("header", ["load-1 [kvar],load-1 [kW]", "load-1_kvar,load-1_kw"])
 def test_reactive_power_is_played(header):
-    bench = Bench(step_s=900, network=saved(two_loads()), profiles=table(header, "7,90", "7,90"))
+    bench = Bench(step_s=900, network=saved_once(two_loads), profiles=table(header, "7,90", "7,90"))
     assert powers(bench)[:, 1] == pytest.approx([90, 7])
 
 
@@ -161,7 +164,7 @@ def test_a_long_table_of_meters_is_played_with_its_gaps_filled_and_told():
     rows = ["time_s,meter,power [kW]", "0,load-0,40", "0,load-1,70", "900,load-0,50", "900,load-1,"]
     Path("meters.csv").write_text("\n".join(rows))
     profiles = {"file": "meters.csv", "read": {"by": "meter", "fill": "hold"}}
-    bench = Bench(duration_s=1800, step_s=900, network=saved(two_loads()), profiles=profiles)
+    bench = Bench(duration_s=1800, step_s=900, network=saved_once(two_loads), profiles=profiles)
     assert powers(bench, 900.0)[0, :2] == pytest.approx([50, 70])
     assert any('"load-1"' in text and "is filled" in text for _, text in bench.messages)
 
@@ -180,20 +183,24 @@ def test_a_step_gets_the_mean_of_the_table_and_of_the_networks_own_profiles_besi
     assert powers(bench)[0] == pytest.approx([200 * (5 * 1 + 15 * 0.5 + 10 * 0.2) / 30, -(10 * 30 + 20 * 60) / 30])
 
 
-@pytest.mark.parametrize(("start", "days"), [("2023-07-01T10:00Z", [182, 183]), ("2016-12-31T12:00Z", [365, 0])])
-def test_a_networks_year_plays_from_the_same_date_in_any_year_and_repeats(start, days):
+def with_a_year():
     net = substation(0.001)
     net.load["profile"] = "H0"
     hours = pd.date_range("2016-01-01", periods=366 * 24, freq="h", tz="Europe/Berlin")
     columns = {"time": hours.strftime("%d.%m.%Y %H:%M"), "H0_pload": hours.dayofyear - 1, "H0_qload": 0.0}
     net["profiles"] = {"load": pd.DataFrame(columns)}
-    bench = Bench(start, duration_s=90_000, step_s=3600, network=saved(net))
+    return net
+
+
+@pytest.mark.parametrize(("start", "days"), [("2023-07-01T10:00Z", [182, 183]), ("2016-12-31T12:00Z", [365, 0])])
+def test_a_networks_year_plays_from_the_same_date_in_any_year_and_repeats(start, days):
+    bench = Bench(start, duration_s=90_000, step_s=3600, network=saved_once(with_a_year))
     assert [powers(bench, time_s)[0, 0] for time_s in (0, 86_400)] == pytest.approx(days)
     assert any(level == "notice" and "those of 2016" in text for level, text in bench.messages)
 
 
 def test_a_file_that_was_set_can_then_be_given_its_unit():
-    feeders = {"type": "feeders", "step": "15 min", "network": str(saved(two_loads(), "n.json"))}
+    feeders = {"type": "feeders", "step": "15 min", "network": saved_once(two_loads)}
     scenario = {"format": 1, "start": "2023-01-17T14:00Z", "duration": "15 min", "components": {"f": feeders}}
     changes = {"f.profiles": table("load-0,load-1,sgen-0", "3,2,1", "3,2,1"), "f.profiles.read.unit": "kW"}
     run = cosim.run(scenario, set=changes, out=False)
@@ -202,7 +209,7 @@ def test_a_file_that_was_set_can_then_be_given_its_unit():
 
 
 def test_powers_with_no_unit_are_doubted():
-    bench = Bench(step_s=900, network=saved(two_loads()), profiles=table("load", "1", "40"))
+    bench = Bench(step_s=900, network=saved_once(two_loads), profiles=table("load", "1", "40"))
     assert any(level == "warning" and "by up to 40" in text for level, text in bench.messages)
 
 
@@ -221,7 +228,7 @@ def test_powers_with_no_unit_are_doubted():
     ],
 )
 def test_a_profile_that_does_not_fit_exits_2_and_is_named(network, profiles, header, words):
-    network = with_own_profiles() if network == "own.json" else saved(two_loads())
+    network = with_own_profiles() if network == "own.json" else saved_once(two_loads)
     table(header, *[",".join("1" * len(header.split(",")))] * 2)
     duration = "1 h" if words == "p.csv" else "15 min"
     feeders = f"{{type: feeders, step: 15 min, network: {network}, copies: 1, profiles: {profiles}}}"

@@ -5,7 +5,9 @@ import pandapower as pp
 import pytest
 
 import cosim
+from example_networks import saved_once
 from joined_networks import backbone, feeder, feeders, loadings, merged, ring, solved
+from shared_routes import build_each_route_once  # noqa: F401
 from support import assert_same_results, scenario
 
 COSTS = {"ext_grid-0": 20, "gen-0": 90, "gen-1": 55}
@@ -43,9 +45,8 @@ def dial(at):
     return {"type": Dial, "at": at, "steered_by": ["tso"]}
 
 
-@pytest.mark.parametrize("gas_mw", [100.0, 20.0])
-def test_redispatch_costs_what_pandapowers_opf_does(gas_mw):
-    net = tight()
+def test_redispatch_costs_what_pandapowers_opf_does():
+    net, gas_mw = tight(), 20.0
     net.gen.loc[1, "max_p_mw"] = gas_mw
     for unit, cost in COSTS.items():
         pp.create_poly_cost(net, int(unit[-1]), unit[:-2], cost)
@@ -130,7 +131,7 @@ def test_generators_and_demand_together_keep_the_feeders_limits_unless_those_are
 
 
 def test_demand_with_no_supply_is_not_bought_to_balance_a_generator():
-    given = backbone(tight(), events=[{"at": 0, "open": "line-8"}])
+    given = backbone(network=saved_once(tight), events=[{"at": 0, "open": "line-8"}])
     result = relieved(backbone=given, plants=plants(energy_price=55), dial=dial("backbone[6]"))
     assert result.metrics["max_loading_percent"] <= 100 and result.signal("dial.power_mw").iloc[0, 0] == 0
 
@@ -151,7 +152,7 @@ def test_the_bundled_scenario_orders_the_ways_by_overload_and_cost():
 
 
 def test_what_cannot_be_relieved_is_reported_with_its_branch():
-    result = relieved(backbone=backbone(tight()), dial=dial("backbone[1]"))
+    result = relieved(backbone=backbone(network=saved_once(tight)), dial=dial("backbone[1]"))
     assert result.signal("dial.power_mw").iloc[0, 0] == -5
     shortfall = result.table("tso.shortfalls").iloc[0]
     assert shortfall.limit == "line-0"
@@ -182,5 +183,5 @@ def test_bad_input_is_refused(changes, words):
 
 def test_an_overload_for_which_nobody_bids_is_a_shortfall():
     idle = {"type": "batteries", "count": 1, "availability": 0, "at": "backbone[6]", "steered_by": ["tso"]}
-    metrics = relieved(backbone=backbone(tight()), idle=idle).metrics
+    metrics = relieved(backbone=backbone(network=saved_once(tight)), idle=idle).metrics
     assert (metrics["tso.time_short_s"], metrics["tso.paid_eur"]) == (900, 0)

@@ -11,6 +11,7 @@ import cosim
 from cosim_models.feeders import newton
 from example_networks import built_once
 from joined_networks import assert_backbone_is, backbone, loadings, ring, run, solved
+from shared_routes import build_each_route_once  # noqa: F401
 from support import cli, scenario
 
 
@@ -43,7 +44,16 @@ def route(request, monkeypatch):
     return request.param
 
 
-@pytest.mark.parametrize(("limited", "shared"), [(False, False), (True, False), (False, True)])
+@pytest.mark.parametrize(
+    ("route", "limited", "shared"),
+    [
+        ("lightsim2grid", False, False),
+        ("lightsim2grid", True, False),
+        ("lightsim2grid", False, True),
+        ("runpp", True, False),
+    ],
+    indirect=["route"],
+)
 def test_it_is_runpp_with_every_element_and_option(route, limited, shared):
     net, slack = with_everything(), {"ext_grid-0": 1, "coal": 2, "gas": 1} if shared else "saved"
     result = run(backbone=backbone(net, reactive_limits=limited, slack=slack))
@@ -84,8 +94,9 @@ def test_events_switch_and_an_island_is_reported_with_its_power_and_duration(rou
     result, net = run("75 min", backbone=backbone(events=events)), ring()
     assert_backbone_is(result, solved(net))
     net.line.loc[[1, 7], "in_service"], net.gen.loc[1, "in_service"] = [False, True], False
+    solved(net)
     for step in (1, 4):
-        assert_backbone_is(result, solved(net), step)
+        assert_backbone_is(result, net, step)
     net.line.loc[8, "in_service"] = False
     assert_backbone_is(result, solved(net), 2)
     assert result.table("backbone.islands").to_numpy().tolist() == [[1800, 1800, "6", 8, 3, 4]]
@@ -116,8 +127,8 @@ def outages_by_runpp(net, names, **options):
     ("route", "outages", "options"),
     [
         ("lightsim2grid", "all", {}),
-        ("lightsim2grid", ["line-0", "gen-0", "gen-1", "dcline-0", "line-8"], {"enforce_q_lims": True}),
-        ("lightsim2grid", ["line-0", "gen-1", "line-8"], {"distributed_slack": True}),
+        ("lightsim2grid", ["line-0", "gen-0", "gen-1", "dcline-0"], {"enforce_q_lims": True}),
+        ("lightsim2grid", ["gen-1", "line-8"], {"distributed_slack": True}),
         ("runpp", ["line-0", "gen-1", "line-8"], {}),
     ],
     indirect=["route"],

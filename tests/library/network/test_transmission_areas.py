@@ -4,6 +4,7 @@ import pytest
 
 import cosim
 from joined_networks import assert_backbone_is, backbone, feeders, ring, run, solved
+from shared_routes import build_each_route_once  # noqa: F401
 
 HALVES = {"west": [0, 1, 5], "east": [2, 3, 4, 6]}
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from cosim_models.errors import InputError
 from cosim_models.feeders import FeederBatch, batch, newton
 from cosim_models.feeders.current_injection import factorise
-from example_networks import chain, named, runpp
+from example_networks import built_once, chain, named, runpp
 from oracles.plain_power_flow import solve_plain
 
 
@@ -24,6 +24,7 @@ def with_transformers_and_solar():
     return net
 
 
+@built_once
 def with_every_allowed_element():
     net = with_transformers_and_solar()
     medium, low, spare, behind_switch, second = pp.create_buses(
@@ -71,10 +72,10 @@ def loads(net, copies):
 
 
 def assert_equals_runpp(net, solver):
-    p_mw, q_mvar = loads(net, 3)
+    p_mw, q_mvar = loads(net, 2)
     flow = solver.solve(p_mw, q_mvar)
     assert flow.converged.all()
-    for copy in range(3):
+    for copy in range(2):
         solved = runpp(net, p_mw[copy], q_mvar[copy])
         ends = [solved._ppc["branch"][:, column].real for column in (13, 15)]
         internal_mw = (solved.res_xward.p_mw - solved.xward.ps_mw).sum()
@@ -104,9 +105,7 @@ def test_the_33_bus_feeder_has_its_published_voltage_and_losses(feeder):
     assert flow.head_mw[0] == pytest.approx(3.715 + 0.20268, abs=5e-6)
 
 
-@pytest.mark.parametrize(
-    "build", [lambda: named("case33bw"), meshed, with_transformers_and_solar, with_every_allowed_element]
-)
+@pytest.mark.parametrize("build", [lambda: named("case33bw"), meshed, with_every_allowed_element])
 def test_the_batch_equals_runpp(build):
     net = build()
     solver = FeederBatch(net)
@@ -138,7 +137,7 @@ def test_what_the_batch_cannot_represent_goes_through_runpp_with_a_notice(build,
 
 
 @pytest.mark.parametrize(
-    "options", [{}, {"trafo_loading": "power"}, {"trafo3w_losses": "star"}, {"enforce_q_lims": True}], ids=str
+    "options", [{}, {"trafo_loading": "power", "trafo3w_losses": "star"}, {"enforce_q_lims": True}], ids=str
 )
 def test_loadings_and_losses_equal_runpps_with_derating_parallel_branches_and_off_nominal_windings(options):
     net = with_every_allowed_element()
@@ -192,17 +191,16 @@ def test_controllers_are_not_ignored_in_silence():
 
 
 @pytest.mark.parametrize("build", [lambda: named("case33bw"), with_voltage_dependent_loads])
-@pytest.mark.parametrize("bad", [50.0, np.nan, np.inf])
-def test_a_copy_that_fails_is_nan_leaves_the_others_alone_and_recovers(build, bad):
+def test_a_copy_that_fails_is_nan_leaves_the_others_alone_and_recovers(build):
     net = build()
-    solver, (p_mw, q_mvar) = FeederBatch(net), loads(net, 3)
+    solver, (p_mw, q_mvar) = FeederBatch(net), loads(net, 5)
     before = solver.solve(p_mw, q_mvar)
-    during = solver.solve(p_mw * [[1], [bad], [1]], q_mvar)
+    during = solver.solve(p_mw * [[1], [np.nan], [np.inf], [50], [1]], q_mvar)
     after = solver.solve(p_mw, q_mvar)
-    assert during.converged.tolist() == [True, False, True]
-    assert np.isnan([*during.vm_pu[1], during.loss_mw[1], during.head_mw[1]]).all()
+    assert during.converged.tolist() == [True, False, False, False, True]
+    assert np.isnan([*during.vm_pu[1:4].flat, *during.loss_mw[1:4], *during.head_mw[1:4]]).all()
     tolerance = 1e-7 if solver.uses_runpp else 0
-    np.testing.assert_allclose(during.vm_pu[::2], before.vm_pu[::2], rtol=0, atol=tolerance)
+    np.testing.assert_allclose(during.vm_pu[::4], before.vm_pu[::4], rtol=0, atol=tolerance)
     np.testing.assert_allclose(after.vm_pu, before.vm_pu, rtol=0, atol=tolerance, equal_nan=False)
 
 

@@ -48,8 +48,11 @@ def assert_equal_to(dss, route, flow, row=0, between_lines=()):
     assert flow.loss_mw[row] == pytest.approx(dss.Circuit.Losses()[0] / 1e6, 1e-5)
 
 
-@pytest.mark.parametrize("more", ["", CAPACITOR, SOLAR, f"{SOLAR}\n{VOLT_VAR}"], ids=["plain", "cap", "pv", "volt-var"])
-@pytest.mark.parametrize("after", ["", "Solve"])
+@pytest.mark.parametrize(
+    ("more", "after"),
+    [("", ""), (CAPACITOR, "Solve"), (SOLAR, ""), (f"{SOLAR}\n{VOLT_VAR}", "Solve")],
+    ids=["plain", "cap", "pv", "volt-var"],
+)
 def test_each_copy_equals_opendss_called_directly(more, after):
     route, factors = route_of(path := village(more, after)), [1.0, 0.2, 1.4, 0.0, 0.7]
     flow = solve(route, factors)

@@ -39,21 +39,16 @@ def solve(route, factors=1.0, added_mw=0.0):
     return route.solve(p_mw[None], (factors * elements.q_mvar)[None], route.layout.settings[None], True)
 
 
-@pytest.mark.parametrize(
-    ("code", "line", "amps"),
-    [
-        ("", "linecode=k", np.nan),
-        ("", "linecode=k r1=2", np.nan),
-        ("", "like=l", np.nan),
-        ("", "switch=yes\nSet %normal=80", np.nan),
-        ("normamps=400", "linecode=k", 400),
-        ("", "linecode=k norm=400", 400),
-        ("normamps=90\nNew Linecode.copy like=k", "linecode=copy", 90),
-    ],
-)
-def test_a_line_has_a_rating_only_if_the_file_states_one(code, line, amps):
-    route = route_of(f"New Linecode.k r1=0.2 x1=0.1 {code}\nNew Line.m {line}\nEdit Line.m bus1=b bus2=c")
-    assert route.layout.branches[1].rating_mva == pytest.approx(3**0.5 * 10 * amps / 1e3, nan_ok=True)
+def test_a_line_has_a_rating_only_if_the_file_states_one():
+    codes = "New Linecode.k r1=0.2 x1=0.1\nNew Linecode.big normamps=400\nNew Linecode.small normamps=90\n"
+    amps = {"linecode=k": np.nan, "linecode=k r1=2": np.nan, "like=l": np.nan}
+    amps |= {"linecode=big": 400, "linecode=k norm=400": 400, "linecode=copy": 90}
+    lines = [f"New Line.m{n} {line}\nEdit Line.m{n} bus1=b bus2=c{n}" for n, line in enumerate(amps)]
+    branches = route_of(codes + "New Linecode.copy like=small\n" + "\n".join(lines)).layout.branches[1:]
+    expected_mva = [3**0.5 * 10 * each / 1e3 for each in amps.values()]
+    assert [branch.rating_mva for branch in branches] == pytest.approx(expected_mva, nan_ok=True)
+    route = route_of("New Line.m switch=yes\nSet %normal=80\nEdit Line.m bus1=b bus2=c")
+    assert np.isnan(route.layout.branches[1].rating_mva)
 
 
 @pytest.mark.parametrize(
@@ -101,12 +96,12 @@ def test_a_load_to_earth_on_an_unearthed_level_shows_what_it_gets():
     np.testing.assert_allclose(flow.phase_vm_pu[0, 2], by_opendss("c.dss").Circuit.AllBusMagPu()[6:], rtol=1e-4)
 
 
-@pytest.mark.parametrize("at_load", [True, False])
 @pytest.mark.parametrize("more", ["Load.d.model=2", "Load.d.vmaxpu=0.96", "Set %growth=4 Year=6 LoadMult=0.5"])
-def test_added_power_is_drawn_in_full_whatever_the_loads_do(more, at_load):
+def test_added_power_is_drawn_in_full_whatever_the_loads_do(more):
     route = route_of(f"Load.d.kw=1e-5\n{more}")
-    route.constant_power_at(np.array([0])) if at_load else route.add_loads(np.array([1]))
-    flow = solve(route, added_mw=0.4)
+    route.constant_power_at(np.array([0]))
+    route.add_loads(np.array([1]))
+    flow = solve(route, added_mw=0.2)
     assert flow.head_mw[0] - flow.loss_mw[0] == pytest.approx(0.4, abs=1e-6)
 
 
@@ -125,19 +120,21 @@ def test_a_loads_saved_power_includes_its_growth():
         (f"pf=-0.95{VOLT_WATT}", "Set MaxControlIter=100\nSolve"),
     ],
 )
-@pytest.mark.parametrize("factor", [0, 0.4, 2])
-def test_a_factor_on_a_pv_system_equals_that_on_its_irradiance(more, after, factor):
+def test_a_factor_on_a_pv_system_equals_that_on_its_irradiance(more, after):
     route = route_of(
         f"New PVSystem.p bus1=b kv=10 kva=1500 pmpp=1200 irradiance=0.5 %cutin=0 %cutout=0 {more}", after=after
     )
-    flow, dss = solve(route, np.array([1, factor])), by_opendss("c.dss", f"PVSystem.p.irradiance={0.5 * factor}")
-    assert flow.head_mw[0] == pytest.approx(-dss.Circuit.TotalPower()[0] / 1e3, abs=5e-4)
+    for factor in (0, 0.4, 2):
+        flow, dss = solve(route, np.array([1, factor])), by_opendss("c.dss", f"PVSystem.p.irradiance={0.5 * factor}")
+        assert flow.head_mw[0] == pytest.approx(-dss.Circuit.TotalPower()[0] / 1e3, abs=5e-4)
 
 
-@pytest.mark.parametrize("model", [1, 2, 4, 5, 7])
-def test_a_generator_of_any_model_can_be_turned_down(model):
-    route = route_of(f"New Generator.g bus1=b kv=10 kw=600 kvar=200 model={model}")
-    flow, dss = solve(route, np.array([1, 0.25])), by_opendss("c.dss", "Edit Generator.g kw=150 kvar=50")
+def test_a_generator_of_any_model_can_be_turned_down():
+    models = (1, 2, 4, 5, 7)
+    spur = "New Line.s{0} bus1=a bus2=g{0} r1=5 x1=2\nNew Generator.g{0} bus1=g{0} kv=10 kw=600 kvar=200 model={0}"
+    route = route_of("\n".join(map(spur.format, models)))
+    flow = solve(route, np.array([1] + [0.25] * len(models)))
+    dss = by_opendss("c.dss", *(f"Edit Generator.g{model} kw=150 kvar=50" for model in models))
     np.testing.assert_allclose(flow.phase_vm_pu[0].ravel(), dss.Circuit.AllBusMagPu(), rtol=1e-6)
 
 

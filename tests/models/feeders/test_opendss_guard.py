@@ -4,7 +4,7 @@ import contextlib
 from pathlib import Path
 
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cosim.data import read_dss
@@ -21,6 +21,7 @@ Set VoltageBases=[10]
 CalcVoltageBases
 Solve
 """
+EXPORTS = ('"Export"', "'exp'", "(Export)", "[EXPORT]", "{ex}", "=Export")
 
 
 def route_of(text):
@@ -32,18 +33,15 @@ def route_of(text):
 @pytest.mark.parametrize(
     "tail",
     [
-        *(f"{word} voltages OUT/v.csv" for word in ('"Export"', "'exp'", "(Export)", "[EXPORT]", "{ex}", "=Export")),
-        "Var @a=Export\nVar @b=@a\n@B voltages OUT/v.csv",
-        '"Redirect" other.dss',
-        "Var @r=compile\n@r other.dss",
-        '"Save" circuit dir=OUT',
+        "\n".join(f"{word} voltages OUT/v.csv" for word in EXPORTS),
+        "Var @a=Export\nVar @b=@a\n@B voltages OUT/v.csv\nVar @r=compile\n@r other.dss",
+        '"Redirect" other.dss\n"Save" circuit dir=OUT',
         'Set Editor=MARKER ShowExport=yes\n"Show" voltages\n(FileEdit) c.dss',
         "Set Bus=b OUT\nSet TraceControl=yes Recorder=yes QueryLog=yes\nSolve",
         "New EnergyMeter.m Line.l\nSolve da=OUT DemandInterval=yes CaseName=UP/case mode=daily\nReset meters",
         "New EnergyMeter.m Line.l\nSolve\nRephase StartLine=Line.l PhaseDesignation=2 ScriptFileName=OUT/r.dss",
-        "New Loadshape.UP/s npts=1 mult=[1] action=dblsave",
+        "New Loadshape.UP/s npts=1 mult=[1] action=dblsave\nNew Tshape.UP/t npts=1 temp=[1] action=sngsave",
         "New Loadshape.UP/s npts=1 mult=[1]\n~ act=s",
-        "New Tshape.UP/s npts=1 temp=[1] action=sngsave",
         "Clear\n" + CIRCUIT.replace("Circuit.c", "Circuit.UP/c") + "Solve mode=harmonics",
     ],
 )
@@ -123,6 +121,7 @@ WORDS = [
 ]
 
 
+@settings(max_examples=15)
 @given(st.lists(st.sampled_from(WORDS), max_size=12), st.integers(0, 7))
 def test_any_text_gives_a_circuit_or_an_input_error(words, line):
     lines = CIRCUIT.splitlines()

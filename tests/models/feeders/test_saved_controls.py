@@ -1,7 +1,5 @@
 """Tap tables, saved controllers and voltage-dependent loads of pandapower networks, held to pandapower."""
 
-from pathlib import Path
-
 import numpy as np
 import pandapower as pp
 import pandas as pd
@@ -28,8 +26,9 @@ def test_a_controller_moves_along_a_tap_table(step_percent, per_step, tap):
     control.DiscreteTapControl(net, 0, 1.01, 1.035)
     bench = Bench(network=saved(net, "n.json"))
     net.trafo["tap_pos"] = tap
-    assert 1.01 < runpp(net).res_bus.vm_pu[1] < 1.035
-    np.testing.assert_allclose(bench.rest["voltage_pu"][0], runpp(net).res_bus.vm_pu, atol=1e-7)
+    expected_pu = runpp(net).res_bus.vm_pu
+    assert 1.01 < expected_pu[1] < 1.035
+    np.testing.assert_allclose(bench.rest["voltage_pu"][0], expected_pu, atol=1e-7)
 
 
 def test_transformers_that_share_a_tap_table_keep_their_own_positions():
@@ -74,14 +73,6 @@ def test_a_connection_draws_its_power_beside_a_load_that_depends_on_the_voltage(
     assert outputs["head_mw"] - outputs["loss_mw"] == pytest.approx([0.7 + 0.2 * (0.6 * pu**2 + 0.4 * pu)], abs=1e-6)
 
 
-def test_a_profile_in_kw_holds_for_a_generator_that_is_scaled_to_zero():
-    net = chain([0.5], solar_mw=1.0)
-    net.sgen["scaling"] = 0.0
-    Path("p.csv").write_text("time,sgen-0 [kW]\n2023-01-17T00:00Z,300\n2023-01-17T01:00Z,300\n")
-    rest = Bench("2023-01-17T00:00Z", network=saved(net, "n.json"), profiles="p.csv").rest
-    assert rest["head_mw"] - rest["loss_mw"] == pytest.approx([0.2], abs=1e-7)
-
-
 def turned(factors):
     return factors._replace(no_load_voltage=factors.no_load_voltage * np.exp(1e-4j))
 
@@ -92,10 +83,10 @@ def derated(factors):
     )
 
 
-@pytest.mark.parametrize(("slip", "words"), [(turned, "the angle of bus"), (derated, "the loading of trafo-0")])
-def test_the_batch_is_held_to_runpp_on_angles_and_loadings(monkeypatch, slip, words):
+def test_the_batch_is_held_to_runpp_on_angles_and_loadings(monkeypatch):
     assert not batch.FeederBatch(substation()).uses_runpp
     factorise = batch.factorise
-    monkeypatch.setattr(batch, "factorise", lambda circuit: slip(factorise(circuit)))
-    feeders = batch.FeederBatch(substation(), quiet=True)
-    assert feeders.uses_runpp and words in feeders.notices[0]
+    for slip, words in ((turned, "the angle of bus"), (derated, "the loading of trafo-0")):
+        monkeypatch.setattr(batch, "factorise", lambda circuit, slip=slip: slip(factorise(circuit)))
+        feeders = batch.FeederBatch(substation(), quiet=True)
+        assert feeders.uses_runpp and words in feeders.notices[0]

@@ -5,16 +5,17 @@ from functools import cache, partial
 import numpy as np
 import pandapower as pp
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from cosim_models.feeders.batch import balanced_route
 from cosim_models.feeders.switched import SwitchedRoute, build_switched
 from cosim_models.transmission.joint import Agreement, apportion
-from example_networks import runpp
+from example_networks import built_once, runpp
 from joined_networks import feeder, loadings
 
 
+@built_once
 def with_motor():
     net = feeder()
     pp.create_motor(net, 2, 0.4, 0.9)
@@ -27,8 +28,10 @@ def switched():
     return SwitchedRoute(balanced_route(with_motor()), {"line-1": True, "switch-0": False}, build, fed=True)
 
 
-@settings(max_examples=10)
-@given(st.booleans(), st.booleans(), st.floats(0.9, 1.1), st.floats(-1, 1.5))
+@pytest.mark.parametrize(
+    ("line", "switch", "source_pu", "level"),
+    [(True, False, 0.9, 1.5), (True, True, 1.1, -1.0), (False, True, 0.97, 0.6), (False, False, 1.04, 1.2)],
+)
 def test_a_copy_is_runpp_under_its_own_switches_and_source(line, switch, source_pu, level):
     route, net = switched(), with_motor()
     elements = route.layout.elements

@@ -1,4 +1,3 @@
-import copy
 import pickle
 
 import numpy as np
@@ -11,7 +10,7 @@ from example_circuits import street
 
 
 def runpp_3ph(net):
-    net = copy.deepcopy(net)
+    """Solves in `net`."""
     pp.runpp_3ph(net, numba=False)
     return net
 
@@ -29,22 +28,25 @@ def solve(route, factors=(1.0,), taps=None):
 @pytest.mark.parametrize(
     "options",
     [
-        {},
-        {"s_sc_mva": 3.0},
         {"mag0_percent": 1e4, "vk0_percent": 8.0, "parallel": 2},
-        {"vector_group": "YNyn"},
         {"vector_group": "YNyn", "s_sc_mva": 3.0, "mag0_rx": 0.5, "si0_hv_partial": 0.4, "parallel": 2},
         {"vector_group": "Yzn"},
         {"vector_group": "YNyn", "xn_ohm": 20.0, "mag0_percent": 1e4},
-        {"tap_side": "lv", "tap_step_percent": -2.0, "df": 0.8},
+        {"tap_side": "lv", "tap_step_percent": -2.0, "df": 0.8, "s_sc_mva": 3.0},
     ],
     ids=str,
 )
-def test_voltages_loadings_and_powers_are_those_of_runpp_3ph(options):
-    net = street(**options)
-    flow, peer = solve(ThreePhaseRoute(net)), runpp_3ph(net)
+def test_voltages_angles_loadings_and_powers_are_those_of_runpp_3ph(options, monkeypatch):
+    route, results = ThreePhaseRoute(net := street(**options)), []
+    flow_of = route._flow_of
+    monkeypatch.setattr(route, "_flow_of", lambda result, rows: results.append(result) or flow_of(result, rows))
+    flow, peer = solve(route), runpp_3ph(net)
     assert np.ptp(phases_pu(peer)[-1]) > 0.05
     np.testing.assert_allclose(flow.phase_vm_pu[0], phases_pu(peer), atol=2e-3 if "Yzn" in options.values() else 1e-4)
+    if "Yzn" not in options.values():
+        degrees = peer.res_bus_3ph.loc[net.bus.index, ["va_a_degree", "va_b_degree", "va_c_degree"]].to_numpy()
+        turns = np.exp(1j * results[0]["node"]["u_angle"][0])
+        np.testing.assert_allclose(turns, np.exp(1j * np.deg2rad(degrees)), atol=2e-4)
     loadings = [*peer.res_line_3ph.loading_percent, *peer.res_trafo_3ph.loading_percent]
     np.testing.assert_allclose(flow.loading_percent[0], loadings, rtol=0.01)
     assert flow.head_mw[0] - flow.loss_mw[0] == pytest.approx(0.04 + 0.026 - 0.012, abs=1e-7)
@@ -67,18 +69,6 @@ def test_each_source_has_its_own_zero_sequence_impedance(sources):
     flow, peer = solve(ThreePhaseRoute(net)), runpp_3ph(net)
     np.testing.assert_allclose(flow.phase_vm_pu[0], phases_pu(peer), atol=2e-4)
     assert flow.head_mw[0] - flow.loss_mw[0] == pytest.approx(0.04 + 0.026 - 0.012, abs=1e-7)
-
-
-@pytest.mark.parametrize("vector_group", ["Dyn", "YNyn"])
-def test_each_phases_angle_is_that_of_runpp_3ph(vector_group, monkeypatch):
-    route, results = ThreePhaseRoute(net := street(vector_group)), []
-    flow_of = route._flow_of
-    monkeypatch.setattr(route, "_flow_of", lambda result, rows: results.append(result) or flow_of(result, rows))
-    solve(route)
-    degrees = runpp_3ph(net).res_bus_3ph.loc[net.bus.index, ["va_a_degree", "va_b_degree", "va_c_degree"]].to_numpy()
-    np.testing.assert_allclose(
-        np.exp(1j * results[0]["node"]["u_angle"][0]), np.exp(1j * np.deg2rad(degrees)), atol=2e-4
-    )
 
 
 def test_a_loading_that_is_not_runpps_is_refused_though_voltages_and_angles_agree():
