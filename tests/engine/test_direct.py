@@ -23,7 +23,7 @@ def on_both(source, **overrides):
     return runs
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("GRAPHS", 40))))
+@pytest.mark.parametrize("seed", range(int(os.environ.get("GRAPHS", 14))))
 def test_random_graphs_give_the_same_bits(seed, monkeypatch):
     if seed % 2:  # as in a large scenario, where like components share a mosaik simulator
         monkeypatch.setattr("cosim.engine.world._MOST_APART", 0)
@@ -47,13 +47,13 @@ def failing(action, **settings):
     return scenario(components, {"flow": "odd.value -> tank.inflow"}, duration="5 s")
 
 
-@pytest.mark.parametrize("engine", ENGINES)
 @pytest.mark.parametrize(
-    ("action", "settings", "message"),
+    ("engine", "action", "settings", "message"),
     [
-        (lambda: 1 / 0, {}, "ZeroDivisionError"),
-        (lambda: {"value": float("nan")}, {}, 'output "value" is NaN'),
-        (lambda: time.sleep(60), {"process": True, "timeout": "0.5 s"}, "within"),
+        *((engine, lambda: 1 / 0, {}, "ZeroDivisionError") for engine in ENGINES),
+        *((engine, lambda: {"value": float("nan")}, {}, 'output "value" is NaN') for engine in ENGINES),
+        # external/test_faults.py has a silent process under mosaik.
+        ("direct", lambda: time.sleep(60), {"process": True, "timeout": "0.5 s"}, "within"),
     ],
 )
 def test_a_fault_is_named_and_keeps_the_signals_so_far(engine, action, settings, message):

@@ -1,5 +1,7 @@
 """A component ends the run early, as a result."""
 
+import inspect
+
 import pytest
 
 import cosim
@@ -24,18 +26,18 @@ class Overflowing(Tank):
         return [Headline("Level", "fine", tone="good")]
 
 
-def tanks(duration="10 s", **settings):
+def tanks(duration="10 s"):
     components = {
-        "tank": {"type": Overflowing, "step": "0.5 s", **settings},
+        "tank": {"type": Overflowing, "step": "0.5 s"},
         "slow": {"type": Tank, "step": "2 s"},
         "clock": {"type": Clock, "step": "0.25 s"},
     }
     return scenario(components, duration=duration)
 
 
-@pytest.mark.parametrize(("engine", "process"), [("mosaik", False), ("direct", False), ("mosaik", True)])
-def test_a_plant_ends_the_run_with_its_step_and_every_signal_is_cut_there(tmp_path, engine, process):
-    run = cosim.run(tanks(process=process), set={"engine": engine}, out=tmp_path)
+@pytest.mark.parametrize("engine", ["mosaik", "direct"])
+def test_a_plant_ends_the_run_with_its_step_and_every_signal_is_cut_there(tmp_path, engine):
+    run = cosim.run(tanks(), set={"engine": engine}, out=tmp_path)
     assert (run.status, run.summary["duration_s"], run.summary["reached_s"]) == ("complete", 2.5, 2.5)
     assert run.ended_early == "tank ended the run at t = 2.5 s of 10 s: the tank is full"
     assert [run.signal(f"{name}.value").index[-1] for name in ("tank", "slow", "clock")] == [2.5, 2.0, 2.25]
@@ -53,8 +55,11 @@ def test_no_verdict_is_green_and_no_comparison_is_made(tmp_path):
 
 
 def test_the_terminal_says_why_and_when(tmp_path):
+    # Named as a module, this file would make cosim forget every test module once it has been edited.
+    imports = "from cosim.report import Headline\nfrom toys import Tank\n"
+    (tmp_path / "own.py").write_text(imports + inspect.getsource(Overflowing))
     file = tmp_path / "tank.yaml"
-    file.write_text(f"format: 1\nduration: 9 s\ncomponents: {{tank: {{type: '{__name__}:Overflowing', step: 1 s}}}}")
+    file.write_text("format: 1\nduration: 9 s\ncomponents: {tank: {type: 'own.py:Overflowing', step: 1 s}}")
     done = cli("run", file, "--out", tmp_path / "run", "--no-report")
     assert done.returncode == 0
     assert "Ended early: tank ended the run at t = 3 s of 9 s: the tank is full" in done.stdout

@@ -40,7 +40,6 @@ def test_a_connection_is_this_users_only_if_a_process_of_theirs_holds_it(monkeyp
 def remote(monkeypatch):
     """The address of a server for one run, to which every client is a stranger."""
     monkeypatch.setattr(server, "is_from_this_user", lambda link: False)
-    monkeypatch.setattr(server, "_STRANGERS_WAIT_S", 1.0)
     offer, address = server.offer_type(f"{EXAMPLES}/droop.py:Droop", {"gain": "3", "step": "1 s"}), queue.Queue()
     options = {"secret": secret_in(Path("serve.secret")), "once": True, "ready": address.put}
     thread = threading.Thread(target=server.listen, args=(offer, "127.0.0.1", 0), kwargs=options, daemon=True)
@@ -50,7 +49,7 @@ def remote(monkeypatch):
     assert not thread.is_alive()
 
 
-def test_a_stranger_is_served_only_with_the_secret_and_cannot_use_up_the_one_run(remote):
+def test_a_stranger_is_served_only_with_the_secret_and_cannot_use_up_the_one_run(remote, monkeypatch):
     def run(**options):
         source = clocked(DROOP | {"connect": remote, **options}, duration="2 s")
         source["components"]["clock"] = {"type": "steps", "step": 1, "levels": {"0 s": "49.5 Hz"}}
@@ -60,10 +59,12 @@ def test_a_stranger_is_served_only_with_the_secret_and_cannot_use_up_the_one_run
     for options in ({}, {"secret_file": "wrong.secret"}):
         with pytest.raises(cosim.RunError, match="only with its secret"):
             run(**options)
-    for noise in (b"not mosaik", b""):
-        with socket.create_connection(("127.0.0.1", int(remote.rpartition(":")[2])), 30) as link:
-            link.sendall(noise)
-            assert link.recv(1) == b""
+    for noise, wait_s in ((b"not mosaik", 1.0), (b"", 0.05)):
+        with monkeypatch.context() as patch:
+            patch.setattr(server, "_STRANGERS_WAIT_S", wait_s)
+            with socket.create_connection(("127.0.0.1", int(remote.rpartition(":")[2])), 30) as link:
+                link.sendall(noise)
+                assert link.recv(1) == b""
     assert values(run(secret_file="serve.secret"), "other.price_dkk_per_kwh") == [3 * 0.5] * 2
     secret = Path("serve.secret").read_bytes()
     assert not any(secret in path.read_bytes() for path in Path("run").glob("*.*"))

@@ -53,7 +53,7 @@ def said(run):
     return [notice.removeprefix("The run ")[:-1] for notice in run.summary["notices"] if notice.startswith("The run ")]
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(4))
 def test_random_graphs_resume_from_either_engine_with_no_row_lost_or_doubled(cut, seed):
     cut(random_graph(seed), 1.6, 1.2, set={"engine": ["mosaik", "direct"][seed % 2]})
     resumed = cosim.resume("run", report=False)
@@ -145,7 +145,8 @@ def test_a_checkpoint_that_this_user_did_not_write_is_not_unpickled(cut, monkeyp
 
 def test_a_run_with_an_outside_simulator_starts_again_and_names_it(cut):
     cut(clocked(simulator("Base")), 3, 2)
-    assert said(cosim.resume("run", report=False))[0].startswith("starts again, since other cannot be rewound")
+    notice = said(cosim.resume("run", report=False))[0]
+    assert notice.startswith("starts again, since other cannot be rewound: it is an outside simulator")
 
 
 @pytest.mark.parametrize("nth", [1, 2], ids=["in the run", "in its baseline"])

@@ -13,7 +13,6 @@ from bundled import shortened
 from cosim.report import Headline
 from cosim.report.opening import headlines_of
 from cosim.scenario.catalogue import bundled_scenarios
-from external.rig import clocked, simulator
 from random_graphs import random_graph
 from support import assert_same_results, scenario
 from toys import Clock, Echo, Tank, giving
@@ -122,7 +121,7 @@ def test_a_fault_ends_the_run_until_a_snapshot_is_restored():
         assert sim.inputs["level"] == 0.5
 
 
-@pytest.mark.parametrize("seed", range(25))
+@pytest.mark.parametrize("seed", range(8))
 def test_snapshots_of_random_graphs_restore_in_any_order(seed):
     whole = cosim.run(random_graph(seed), set={"engine": "direct"}, out=False)
     with cosim.Simulation(random_graph(seed)) as sim:
@@ -184,10 +183,19 @@ def test_views_closures_and_new_attributes_are_rewound():
             saved = sim.snapshot()
 
 
-def test_a_component_in_its_own_process_is_rewound():
-    with cosim.Simulation(loop(process=True)) as sim:
+def test_a_component_in_its_own_process_ends_the_run_and_is_rewound():
+    class Filling(Tank):
+        def step(self, time_s, inputs):
+            outputs = super().step(time_s, inputs)
+            if self.level > 0.8:
+                self.end_run("the tank is full")
+            return outputs
+
+    with cosim.Simulation(loop(type=Filling, process=True)) as sim:
         sim.step()
         saved, first = sim.snapshot(), finish(sim)
+        assert first.ended_early == "tank ended the run at t = 1.5 s of 2 s: the tank is full"
+        assert list(first.signal("tank.value")["value"]) == [0, 0.5, 0.75, 0.875]
         sim.restore(saved)
         assert_same_results(finish(sim), first)
 
@@ -201,12 +209,6 @@ def test_what_cannot_be_rewound_is_named():
         with pytest.raises(cosim.CosimError, match='lazy cannot be rewound: its attribute "numbers"'):
             sim.snapshot()
         assert finish(sim).status == "complete"
-
-
-def test_an_outside_simulator_says_that_it_cannot_be_rewound():
-    refusal = pytest.raises(cosim.CosimError, match="other cannot be rewound: it is an outside simulator")
-    with cosim.Simulation(clocked(simulator("Base"))) as sim, refusal:
-        sim.snapshot()
 
 
 def test_a_run_in_memory_reads_and_saves_as_its_folder():

@@ -5,9 +5,10 @@ from pathlib import Path
 import pytest
 
 import cosim
-from cosim.scenario.catalogue import bundled_scenarios
+from cosim.scenario.catalogue import bundled_descriptions, bundled_scenarios
 from cosim.scenario.load import load_scenario
 from cosim.scenario.system import build_system
+from small_three_stage import SMALL
 from support import ROOT
 
 LEAN = {"feeders": None, "dso_price": None, "duration": "5 s"}
@@ -66,25 +67,32 @@ def test_a_planner_with_a_misspelt_output_is_a_warning_of_the_run():
     assert any("aggregator.offsets_c feeds nothing" in warning for warning in run.summary["warnings"])
 
 
+def hints(loaded):
+    return [text for texts in build_system(loaded).messages.by_level.values() for text in texts if "you mean" in text]
+
+
+@pytest.mark.parametrize("name", bundled_scenarios())
+def test_a_bundled_scenario_is_listed_with_its_description_and_gets_no_spelling_hint(name):
+    # These give the same ports. SimBench's network takes seconds to read, and the whole plan a second to check.
+    smaller = {"three-stage": SMALL | {"aggregator.strategy": "two_stage"}, "tcl-game-two-area": {"fleet.samples": 200}}
+    on_simbench = name.startswith(("congestion", "coordination"))
+    loaded = load_scenario(name, {"feeders.network": "case33bw"} if on_simbench else smaller.get(name, {}))
+    assert bundled_descriptions()[name] == loaded.description.removeprefix("Changed from: ") != ""
+    assert not hints(loaded)
+
+
+@pytest.mark.parametrize("source", ["as4", ROOT / "examples/as4-matched.yaml"], ids=["explicit", "matched"])
 @pytest.mark.parametrize(
-    ("source", "overrides"),
-    [(name, {}) for name in bundled_scenarios()]
-    + [
-        (source, {f"{name}.type": kind})
-        for source in ("as4", ROOT / "examples/as4-matched.yaml")
-        for name, kind in [
-            ("tso_price", "pi_price"),
-            ("tso_price", "inverse_price"),
-            ("tso_price", f"{ROOT}/examples/droop.py:Droop"),
-            ("dso_price", "sensitivity_price"),
-        ]
+    ("name", "kind"),
+    [
+        ("tso_price", "pi_price"),
+        ("tso_price", "inverse_price"),
+        ("tso_price", f"{ROOT}/examples/droop.py:Droop"),
+        ("dso_price", "sensitivity_price"),
     ],
 )
-def test_bundled_scenarios_and_documented_swaps_get_no_spelling_hint(source, overrides):
-    if str(source).startswith(("congestion", "coordination")):
-        overrides = {"feeders.network": "case33bw"}  # SimBench's takes seconds to read, and gives the same ports
-    messages = build_system(load_scenario(source, overrides)).messages.by_level
-    assert not [text for texts in messages.values() for text in texts if "you mean" in text]
+def test_a_documented_swap_gets_no_spelling_hint(source, name, kind):
+    assert not hints(load_scenario(source, {f"{name}.type": kind}))
 
 
 @pytest.mark.parametrize(

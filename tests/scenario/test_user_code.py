@@ -42,7 +42,7 @@ def write(folder, files, top="", inside=""):
 
 def run(*types):
     parts = {f"c{k}": {"type": kind} for k, kind in enumerate(types)}
-    result = cosim.run(scenario(parts), report=False)
+    result = cosim.run(scenario(parts, engine="direct"), out=False)
     return [result.signal(f"{name}.value").iloc[0, 0] for name in parts], result.summary["input_hashes"]
 
 

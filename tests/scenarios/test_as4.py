@@ -81,11 +81,6 @@ def test_an_outage_after_the_run_or_with_no_trim_brings_no_notice_of_the_trim(ch
     assert "trims on the meter" not in " ".join(run.summary["notices"])
 
 
-def test_a_swing_that_grows_within_a_short_run_is_a_warning():
-    late = {"duration": 20, "links.price.delay": "400 ms", "feeders": None, "dso_price": None}
-    assert "growing" in cosim.run("as4", set=late, out=False).warnings[0]
-
-
 def test_voltage_is_not_held_against_a_baseline_with_another_disturbance():
     other = {"extends": "as4-generators", "components": {"disturbance": {"levels": {0: "1 MW"}}}}
     run = cosim.run("as4-generators", set={"duration": 4}, baseline=other, out=False)

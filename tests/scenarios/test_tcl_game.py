@@ -27,7 +27,7 @@ def assert_report_has(run, *titles):
 
 @pytest.fixture(scope="module")
 def game(tmp_path_factory):
-    return cosim.run("tcl-game", out=tmp_path_factory.mktemp("game") / "run")
+    return cosim.run("tcl-game", set=QUICK, out=tmp_path_factory.mktemp("game") / "run")
 
 
 @pytest.fixture(scope="module")
@@ -100,7 +100,7 @@ def test_on_a_coarse_grid_the_number_of_clusters_moves_the_saving_by_under_3_per
 
 
 def test_gb_loss_keeps_the_promise_when_all_reserve_ramps_and_breaks_it_without_the_fleet():
-    run = cosim.run("gb-loss", set={"duration": "15 s", "market.tolerance": 1e-3}, out="run")
+    run = cosim.run("gb-loss", set=QUICK | {"duration": "15 s", "market.tolerance": 1e-3}, out="run")
     half_hour = run.table("market.security").query("case == 'game' and hour == 4").iloc[0]
     nadirs = {case: run.signal(f"{case}.frequency_hz").min().item() for case in ("all_ramp", "real_fleet", "no_fleet")}
     assert half_hour.binding == "nadir"

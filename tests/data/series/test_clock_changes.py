@@ -42,9 +42,10 @@ WRITERS = {
 }
 
 
-@pytest.mark.parametrize("newest_first", [False, True])
-@pytest.mark.parametrize("step", ["1h", "15min"])
-@pytest.mark.parametrize("date", [SPRING, AUTUMN])
+@pytest.mark.parametrize(
+    ("date", "step", "newest_first"),
+    [(SPRING, "1h", False), (SPRING, "15min", True), (AUTUMN, "1h", True), (AUTUMN, "15min", False)],
+)
 @pytest.mark.parametrize("header", WRITERS)
 def test_a_day_on_which_the_clocks_change_is_read_whole(header, date, step, newest_first):
     starts, ends = local_day(date, step=step)

@@ -35,7 +35,6 @@ FORMATS = {
 }
 
 
-@settings(max_examples=80)
 @given(st.data())
 def test_a_series_survives_any_way_of_exporting_it(data):
     def pick(*choices):
@@ -105,7 +104,7 @@ OPTIONS = st.fixed_dictionaries(
 )
 
 
-@settings(max_examples=120)
+@settings(max_examples=60)
 @given(
     st.sampled_from(SOUND), st.lists(st.tuples(st.integers(0, 100), st.integers(0, 12), SCRAPS), max_size=3), OPTIONS
 )

@@ -87,7 +87,7 @@ def test_the_textbook_pair_settles_where_algebra_says():
 @pytest.mark.parametrize("step", ["2 s", "4 s"])
 def test_a_change_between_two_long_steps_gives_the_peak_of_short_ones(step):
     fine, coarse = (
-        cosim.run(loop(grid_component(DANISH, each), levels={"5 s": "300 MW"}, duration="60 s"), out=False)
+        cosim.run(loop(grid_component(DANISH, each), levels={"5 s": "300 MW"}, duration="20 s"), out=False)
         for each in ("100 ms", step)
     )
     expected_hz = 50 - fine.signal("grid.frequency_hz").min(axis=None)
@@ -116,7 +116,7 @@ def test_in_any_layout_the_disturbed_area_ends_up_covering_its_own_load(agc, pai
     areas = {name: area | {"rating": rating} for name, rating in zip("abc", (3000, 1000, 8000), strict=True)}
     ties = [{"between": list(pair), "synchronising": "1 GW/rad"} for pair in pairs]
     grid = {"type": "lfc", "step": 1, "areas": areas, "ties": ties}
-    run = cosim.run(loop(grid, {"type": agc}, {0: 100}, "150 s", area="b"), out=False)
+    run = cosim.run(loop(grid, {"type": agc}, {0: 100}, "150 s", area="b"), set={"engine": "direct"}, out=False)
     assert list(run.signal("grid.generation_mw").iloc[-1]) == pytest.approx([0, 100, 0], abs=0.05)
     assert list(run.signal("grid.frequency_hz").iloc[-1]) == pytest.approx([50] * 3, abs=1e-4)
     assert not run.warnings

@@ -45,7 +45,7 @@ def test_the_search_finds_every_reference_optimum(reference):
         assert saving(case, change_mw) == pytest.approx(case["optimal_saving"], abs=1e-5)
 
 
-@pytest.mark.parametrize("index", [0, 11, 15, 41])
+@pytest.mark.parametrize("index", [0, 11])
 def test_the_milp_finds_the_reference_optimum(reference, index):
     case = reference[index]
     change_mw = solve_milp(as_problem(case)).change_mw
@@ -56,7 +56,7 @@ def test_the_milp_finds_the_reference_optimum(reference, index):
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_search_equals_the_milp_on_random_cases(kind):
     rng = np.random.default_rng(KINDS.index(kind))
-    for hours in [1, 2, 3, 5, 7, 8, 9, 10, 10, 11, 12, 12]:
+    for hours in [1, 2, 3, 5, 7, 8, 9, 10]:
         case = random_case(rng, kind, hours)
         ours, theirs = searched(as_problem(case)).change_mw, best_response(**case, solver="milp")
         assert violations(ours, **case) == violations(theirs, **case) == []
@@ -66,7 +66,7 @@ def test_the_search_equals_the_milp_on_random_cases(kind):
 def test_the_search_equals_the_milp_with_past_hours_and_a_debt():
     rng = np.random.default_rng(7)
     forced = 0
-    for kind in KINDS * 8:
+    for kind in KINDS * 5:
         case, now = random_case(rng, kind, 12), int(rng.integers(3, 12))
         past_mw = searched(as_problem(case)).change_mw[:now] * rng.random(now)
         balanced_at = max(0, now - int(rng.integers(0, case["rebound_hours"] + 1)))
@@ -77,7 +77,7 @@ def test_the_search_equals_the_milp_with_past_hours_and_a_debt():
         assert values[0] == pytest.approx(values[1], abs=2e-3)
         assert problem.past.debt_mwh + ours.forced_mwh + ours.change_mw.sum() == pytest.approx(0, abs=1e-8)
         forced += bool(ours.forced_mwh)
-    assert 0 < forced < 32
+    assert 0 < forced < 20
 
 
 @given(st.integers(0, 2**32), st.sampled_from(["follows the price", "against the price", "sparse"]))

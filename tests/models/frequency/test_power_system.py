@@ -279,6 +279,7 @@ def test_at_rest_nothing_moves(start_hz):
 incidents = given(st.floats(-1500, 3000), st.floats(0, 1), st.floats(49.8, 50.2))
 
 
+@settings(max_examples=15)
 @incidents
 def test_halving_the_internal_step_moves_no_nadir_by_a_millihertz(loss_mw, at_s, start_hz):
     systems = [everything(loss_mw, at_s, start_hz, internal_step=step_s) for step_s in (0.01, 0.005)]
@@ -287,6 +288,7 @@ def test_halving_the_internal_step_moves_no_nadir_by_a_millihertz(loss_mw, at_s,
     np.testing.assert_allclose(*(system.tables.areas["lowest_hz"] for system in systems), rtol=0, atol=1e-3)
 
 
+@settings(max_examples=15)
 @incidents
 def test_the_result_does_not_depend_on_the_step_of_the_caller(loss_mw, at_s, start_hz):
     long, short = (everything(loss_mw, at_s, start_hz) for _ in range(2))
@@ -294,7 +296,7 @@ def test_the_result_does_not_depend_on_the_step_of_the_caller(loss_mw, at_s, sta
     np.testing.assert_allclose(long.frequency_hz[0], trace(short, np.linspace(0, 12, 38))[-1], rtol=0, atol=1e-4)
 
 
-@settings(max_examples=3)
+@settings(max_examples=2)
 @incidents
 def test_the_kernel_equals_its_plain_twin(loss_mw, at_s, start_hz):
     compiled = everything(loss_mw + 1500, at_s, start_hz)

@@ -16,11 +16,10 @@ def auction():
     return play(one_area(), [COARSE])
 
 
-@pytest.mark.parametrize(
-    ("day", "baseline_gbp", "game_gbp"), [(17, 68_663_419, 68_395_912), (22, 16_868_494, 15_803_834)]
-)
-def test_a_calm_and_a_windy_day_cost_what_a_second_implementation_gave(day, baseline_gbp, game_gbp):
-    auction = play(january(day), [PAPER])
+def test_a_windy_day_costs_what_a_second_implementation_gave():
+    """library/studies/tcl_game/test_market.py has a calm one."""
+    baseline_gbp, game_gbp = 16_868_494, 15_803_834
+    auction = play(january(22), [PAPER])
     usual, game = auction.baseline.cost_gbp, auction.result.clearing.cost_gbp
     assert (usual, game) == pytest.approx((baseline_gbp, game_gbp), rel=1e-3)
     assert usual - game == pytest.approx(baseline_gbp - game_gbp, rel=0.02)

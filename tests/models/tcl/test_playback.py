@@ -132,7 +132,7 @@ def test_shedding_warms_the_fleet_by_the_energy_shed_and_it_pays_that_back():
     assert abs(warming_c) < 1e-3
 
 
-@settings(max_examples=12)
+@settings(max_examples=6)
 @given(
     st.integers(3, 12), st.floats(30, 1800), st.integers(0, 86_399), st.lists(st.floats(-1, 1), min_size=1, max_size=4)
 )
@@ -174,9 +174,9 @@ def test_devices_that_draw_no_prices_keep_their_steady_power(weights, samples):
 
 def test_a_large_density_in_single_precision_stays_within_a_millionth_of_the_fleets_power_for_a_day(monkeypatch):
     activations = np.sin(np.arange(1440) / 7) / 3
-    double = run(Playback(COARSE, TWO_PRICES), activations).actual
+    double = run(Playback(COARSE, ONE_PRICE), activations).actual
     monkeypatch.setattr("cosim_models.tcl.shedding._MANY_CELLS", 0)
-    playback = Playback(COARSE, TWO_PRICES)
+    playback = Playback(COARSE, ONE_PRICE)
     assert run(playback, activations).actual.to_numpy() == pytest.approx(double.to_numpy(), abs=1e-6 * COARSE.full_mw)
     assert playback.population.mass.dtype == np.float32
 

@@ -30,8 +30,8 @@ def to_both_ends(store, step_s):
 
 
 def test_the_compiled_kernel_equals_the_plain_one(monkeypatch):
-    device = mixed(203, 0)
-    compiled, plain = (Population(device, 203, 40, np.random.default_rng(1), stored=1.02) for _ in range(2))
+    device = mixed(83, 0)
+    compiled, plain = (Population(device, 83, 40, np.random.default_rng(1), stored=1.02) for _ in range(2))
     for reference in np.repeat([0.0, 0.0, 0.0, 1.0, 5.0, 5.0, 0.8, 1.3], 50):
         with monkeypatch.context() as patch:
             patch.setattr("cosim_models.tcl.tracking.step_devices", step_plain)

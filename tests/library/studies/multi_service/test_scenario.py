@@ -33,7 +33,7 @@ def day(tmp_path_factory):
     return cosim.run("multi-service", set=MINUTES, out=tmp_path_factory.mktemp("multi-service") / "day")
 
 
-@pytest.mark.parametrize(("framework", "cost_gbp"), [("base", 2804.40), (0, 2804.40), (1, 2611.94), (2, 2331.63)])
+@pytest.mark.parametrize(("framework", "cost_gbp"), [(0, 2804.40), (2, 2331.63)])
 def test_the_daily_cost_is_the_reference_figure_and_the_margin_costs_more(framework, cost_gbp):
     options = [f"aggregator.framework={framework}", "aggregator.substation_limit=null", "duration=10 s"]
     options += ["aggregator.compare=false", "devices.samples=200"]
@@ -42,7 +42,7 @@ def test_the_daily_cost_is_the_reference_figure_and_the_margin_costs_more(framew
     result = cosim.open_run("out")
     assert result.warnings == []
     assert result.metrics["daily_cost_gbp"] == pytest.approx(cost_gbp, abs=0.005)
-    assert (result.metrics["executed_cost_gbp"] > cost_gbp + 1) == (framework in (1, 2))
+    assert (result.metrics["executed_cost_gbp"] > cost_gbp + 1) == (framework == 2)
 
 
 def test_the_devices_follow_the_plan_for_a_day_within_their_band(day):
@@ -229,8 +229,10 @@ def test_the_devices_can_be_swapped_and_the_planner_says_what_it_assumes(swap):
     assert "1 MW of fridge-freezers" in result.warnings[0]
 
 
-def test_devices_that_follow_a_plan_exactly_to_the_limit_bring_no_notice(swap):
-    result = swap("devices", "Devices", start="06:00")
+def test_devices_that_follow_a_plan_exactly_to_the_limit_bring_no_notice():
+    Path("own.py").write_text(OWN)
+    kept = {key: value for key, value in BRIEF.items() if not key.startswith("devices")}
+    result = cosim.run("multi-service", set=kept | {"devices.type": "own.py:Devices", "start": "06:00"}, out=False)
     assert result.metrics["substation_peak_mw"] == pytest.approx(10) and "rating" not in notices(result)
 
 

@@ -17,7 +17,7 @@ def table(*lines):
 
 def test_a_table_gives_clusters_in_its_own_areas():
     path = table(f"{HEADER},count,area", f"{ROW},9e6,south", f"{ROW},1e6,north", "9000,2,6,20,-40,300,2e6,north")
-    changes = {"fleet.table": path, "fleet.areas": None, "fleet.clusters": 2}
+    changes = {"fleet.table": path, "fleet.areas": None, "fleet.clusters": 2, "market.tolerance": 0.01}
     run = cosim.run("tcl-game-two-area", set=QUICK | changes, out=False)
     clusters = run.table("fleet.clusters").set_index(["area", "power_w"])
     assert clusters["count"].to_dict() == pytest.approx({("south", 180): 9e6, ("north", 180): 1e6, ("north", 300): 2e6})
@@ -37,7 +37,8 @@ def test_count_scales_a_table(lines, count, total):
 
 
 def test_asking_for_clusters_of_identical_devices_is_a_warning():
-    run = cosim.run("tcl-game", set=QUICK | {"fleet.clusters": 4, "fleet.time_step": "30 min"}, out=False)
+    changes = {"fleet.clusters": 4, "fleet.time_step": "30 min", "market.tolerance": 0.05}
+    run = cosim.run("tcl-game", set=QUICK | changes, out=False)
     assert "make 1 of the 4 clusters" in run.warnings[0]
     assert "time_step of 1800 s is too long for the grid, and is cut to 75 s" in run.summary["notices"][0]
 

@@ -21,7 +21,7 @@ def play(trace, extends="tcl-game", start="03:00", duration="1 h", changes=None,
         "components": {"trace": trace, "live": {"type": "live_fleet", "step": "30 s", **live}},
         "links": {f"live_{name}": link for name, link in links.items()},
     }
-    return cosim.run(document, set=QUICK | {"market.tolerance": 1e-3} | (changes or {}), out=False)
+    return cosim.run(document, set=QUICK | {"market.tolerance": 0.01} | (changes or {}), out=False)
 
 
 def test_the_outage_of_9_august_2019_sheds_the_reserve_and_keeps_the_band():

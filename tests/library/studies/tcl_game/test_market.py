@@ -114,7 +114,7 @@ def test_the_market_runs_alone_and_its_default_system_is_the_bundled_one():
 
 
 def test_the_bids_of_two_fleets_add_up():
-    whole = game()
+    whole = game(market__tolerance=0.01)
     links = {
         f"links.{name}_2": {
             key: str(value).replace("fleet.", "other.") if key in ("from", "to") else value
@@ -125,7 +125,7 @@ def test_the_bids_of_two_fleets_add_up():
     }
     half = whole.scenario["components"]["fleet"] | {"count": 10e6}
     document = whole.scenario | {"components": {"fleet": half, "other": half, "market": {"type": "market"}}}
-    halves = cosim.run(document, set=links, out=False)
+    halves = cosim.run(document, set=links | {"market.tolerance": 0.01}, out=False)
     for name in ("system_cost_gbp", "baseline_cost_gbp"):
         assert halves.metrics[name] == pytest.approx(whole.metrics[name], rel=1e-4)
     assert whole.metrics["central_cost_gbp"] < halves.metrics["central_cost_gbp"] < whole.metrics["baseline_cost_gbp"]
@@ -142,7 +142,8 @@ def test_a_fleet_listed_after_the_market_is_an_error_rather_than_a_wrong_baselin
 @pytest.mark.parametrize("limit", ["market.max_rounds=3", "links.power_bid.max_rounds=4"])
 def test_a_missed_tolerance_is_told_on_the_terminal_and_in_the_summary(limit):
     changes = [f"--set={key}={value}" for key, value in QUICK.items()]
-    ended = cli("run", "tcl-game", "--out", "run", "--set", limit, "--set", "market.method=damped", *changes)
+    changes += ["--set", limit, "--set", "market.method=damped"]
+    ended = cli("run", "tcl-game", "--out", "run", "--no-report", *changes)
     run = cosim.open_run("run")
     assert "no equilibrium after 3 rounds" in ended.stderr
     assert any("no equilibrium after 3 rounds" in warning for warning in run.warnings)

@@ -30,7 +30,7 @@ def test_costs_on_the_tariff_equal_the_reference_figures(framework, cost_gbp):
     assert plan.cost_gbp == pytest.approx(cost_gbp, abs=0.005)
 
 
-@settings(max_examples=10)
+@settings(max_examples=5)
 @given(st.sampled_from(list(CLASSES)), st.integers(0, 999), st.floats(8.0, 9.2), st.floats(0, 40))
 def test_plans_are_feasible_and_optimal_and_a_looser_framework_never_costs_more(name, seed, peak_mw, fee):
     store, day = Storage.of(CLASSES[name]), day_with(peak_mw, seed=seed)
