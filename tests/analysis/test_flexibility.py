@@ -1,5 +1,6 @@
 """`cosim.flexibility`, held to `runpp`."""
 
+import json
 from pathlib import Path
 
 import numpy as np
@@ -75,7 +76,8 @@ def test_a_day_follows_the_profile_and_copies_add_up():
 
 
 def test_the_command_prints_a_table_and_writes_a_page():
-    Path("street.yaml").write_text(str(street(substation(load_mw=0.1), "2 h", store=STORE | {"at": "feeders"})))
+    store = STORE | {"at": "feeders", "reactive": None}
+    Path("street.yaml").write_text(json.dumps(street(substation(load_mw=0.1), "2 h", store=store)))
     result = cli("flexibility", "street.yaml")
     assert result.returncode == 0 and "of a nameplate 600 kW" in result.stdout and "limited by trafo-0" in result.stdout
     assert "within every limit" in Path("runs/street-feeders-flexibility.html").read_text()
@@ -90,6 +92,7 @@ def test_with_reactive_power_at_many_sites_the_head_still_reaches_its_transforme
     found = cosim.flexibility(street(net, store=stores), time=0)
     assert found.more_mw == pytest.approx(net.trafo.sn_mva[0] - runpp(net).res_ext_grid.p_mw[0], rel=0.01)
     assert np.hypot(*found.region.to_numpy().T).min() > 0.09 and found.table.more_limit[0] == "trafo-0"
+    assert "within every limit" in found.write_page("region.html").read_text("utf-8")
 
 
 def test_a_start_that_lies_outside_the_region_is_told():

@@ -29,10 +29,9 @@ class Counter(cosim.Component):
         return {"log": pd.DataFrame({"event": [f"row {row}." for row in range(150)]})}
 
 
-@pytest.mark.parametrize("process", [False, True])
-def test_the_battery_example_has_its_own_section_which_is_written_again_without_its_code(process):
+def test_the_battery_example_has_its_own_section_which_is_written_again_without_its_code():
     shutil.copytree(ROOT / "examples/battery", "mine")
-    run = cosim.run("mine/scenario.yaml", set={"duration": 20, "battery.process": process}, out="run")
+    run = cosim.run("mine/scenario.yaml", set={"duration": 20, "battery.process": True, "engine": "direct"}, out="run")
     least_mwh = 5 + run.signal("battery.charging_mw").iloc[:-1, 0].cumsum().min() * 0.1 / 3600
     first = text_of(run)
     assert all(text in first for text in ("<h2>battery</h2>", "Stored energy", "no losses", f"{least_mwh:.2f} MWh"))

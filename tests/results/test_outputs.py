@@ -37,7 +37,7 @@ COMMANDS = {
     "inspect": ["inspect", "load.csv"],
     "margins": ["margins", "loop.yaml", "--link", "relief", "--window", "20 s"],
     "tune": [*TUNE, "--budget", "5", "--seeds", "1"],
-    "prequalify": ["prequalify", "loop.yaml", "--product", "nordic-ffr"],
+    "prequalify": ["prequalify", "loop.yaml", "--product", "nordic-ffr", "--step", "0.5 s"],
 }
 
 
@@ -71,7 +71,7 @@ def test_an_existing_file_needs_force_and_an_input_is_never_replaced(project, co
     assert contents() == before
 
 
-@pytest.mark.parametrize("command", ["report", "compare", "export", "inspect", "margins"])
+@pytest.mark.parametrize("command", ["report", "compare", "export", "inspect"])
 def test_force_replaces_any_other_file(project, command):
     Path("mine.csv").write_text("mine")
     assert cli(*COMMANDS[command], "--out", "mine.csv", "--force").returncode == 0

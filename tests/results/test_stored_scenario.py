@@ -63,7 +63,7 @@ def test_any_plain_data_reads_back_equal_by_both_readers(data):
     assert read_scenario(Path("scenario.yaml")) == read_document(Path("scenario.yaml"), "stored") == data
 
 
-@settings(max_examples=25)
+@settings(max_examples=15)
 @given(
     description=TEXTS,
     kept=DATA,

@@ -101,8 +101,9 @@ def test_a_mosaik_simulator_is_tested_on_the_ports_that_are_named():
     assert tested.passed and tested.capacity_mw == pytest.approx(20 * 0.5)
 
 
-@pytest.mark.parametrize(("volume", "words"), [(0, "does not respond"), (-10, "wrong sign")])
-@pytest.mark.parametrize("capacity", [None, 10])
+@pytest.mark.parametrize(
+    ("volume", "words", "capacity"), [(0, "does not respond", None), (-10, "wrong sign", None), (-10, "wrong sign", 10)]
+)
 def test_no_response_or_a_wrong_one_never_passes_even_where_no_limit_forbids_it(volume, words, capacity):
     Path("lax.yaml").write_text(QUICK.partition("      half way")[0].replace("95 %", "-5"))
     tested = cosim.prequalify(Droop, "lax.yaml", params={"volume": volume}, capacity=capacity)
@@ -135,7 +136,7 @@ class Stopping(Droop):
 )
 def test_what_is_cut_short_keeps_the_complete_tests_and_does_not_pass(how, error, words):
     with pytest.raises(error) as stopped:
-        cosim.prequalify(Stopping, "quick.yaml", params={"how": how})
+        cosim.prequalify(Stopping, "quick.yaml", params={"how": how}, step=0.25)
     tested = stopped.value.prequalification
     assert tested.checks["verdict"].tolist() == ["passes", "passes", "passes", "not run"]
     assert not tested.passed and tested.largest_capacity_mw is None

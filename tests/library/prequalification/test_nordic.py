@@ -41,7 +41,7 @@ def system(s, mw_per_hz, kinetic_mws, rating_mw):
 
 def test_a_late_unit_passes_the_ramps_and_fails_only_on_stability():
     Path("my.py").write_text(Path(reserve_units.__file__).read_text())
-    tested = cosim.prequalify("my.py:Droop", product="nordic-fcr-d-up", params={"delay": 1.2, "lag": 1.0})
+    tested = cosim.prequalify("my.py:Droop", product="nordic-fcr-d-up", params={"delay": 1.2, "lag": 1.0}, step=0.15)
     value = tested.checks["value"]
     assert tested.passed is False and list(tested.checks.index[~tested.checks["passed"]]) == ["stability margin"]
     assert (tested.capacity_mw, tested.largest_capacity_mw) == (pytest.approx(10), None)
@@ -85,12 +85,13 @@ def test_a_given_capacity_is_the_one_judged(capacity, limit):
 
 
 def test_a_slow_unit_passes_only_with_the_reduction_factor():
-    tested = fcr_d("nordic-fcr-d-up-static", rise=0.1, release=0.02)
+    product = without("nordic-fcr-d-up-static", "staircase")
+    tested = fcr_d(product, rise=0.1, release=0.02)
     assert failed(tested) == ["power after 7.5 s", "energy in 7.5 s", "power after 7.5 s, again"]
     # It starts after one step of 0.5 s, and holds 0.05 k in the k-th: 0.5 x 0.05 x (1 + ... + 14) s.
     assert tested.checks["value"]["energy in 7.5 s"] == pytest.approx(2.625)
     assert (tested.largest_capacity_mw, tested.reduced_capacity_mw) == (None, None)  # 2.625 / 3.2 is under 0.84
-    tested = fcr_d("nordic-fcr-d-up-static", rise=0.11, release=0.02)
+    tested = fcr_d(product, rise=0.11, release=0.02)
     assert not tested.passed and tested.reduced_capacity_mw == pytest.approx(10 * 1.1 * 2.625 / 3.2, rel=1e-5)
 
 
