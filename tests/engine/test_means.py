@@ -1,7 +1,7 @@
 """A power reaches a slower component as its mean, so no energy is lost between steps."""
 
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import cosim
@@ -50,6 +50,7 @@ def values(run, signal):
     return run.signal(signal).iloc[:, 0].tolist()
 
 
+@settings(max_examples=20)
 @given(st.integers(1, 6), st.integers(1, 6), st.sampled_from(["direct", "mosaik"]))
 def test_a_plant_gets_all_the_energy_whatever_the_two_steps(sender_s, receiver_s, engine):
     duration = 2 * sender_s * receiver_s

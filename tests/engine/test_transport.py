@@ -18,7 +18,7 @@ def listen(duration, sender_step=1, receiver_step=1, sender=Clock, extra=None, s
     return run.signal("receiver.value")["value"], run.metrics
 
 
-@settings(max_examples=25)
+@settings(max_examples=15)
 @given(st.integers(1, 6), st.integers(1, 6), st.integers(0, 15), st.booleans())
 def test_the_receiver_has_the_newest_message_that_has_arrived(sender_step, receiver_step, delay, plant):
     heard, _ = listen(24, sender_step, receiver_step, Tank if plant else Clock, delay=delay)

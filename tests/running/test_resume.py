@@ -79,7 +79,7 @@ def played():
         "file": {"type": "series", "file": "load.csv", "step": "1 s"},
         "walk": {"type": "random_walk", "deviation": 1},
     }
-    return scenario(components, duration="5 s")
+    return scenario(components, duration="5 s", engine="direct")
 
 
 def write_load(scale=1):

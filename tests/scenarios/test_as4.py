@@ -59,13 +59,13 @@ def test_the_baseline_has_the_same_plants_and_the_same_control_design():
 
 @pytest.mark.parametrize("name", ["as4", "as4-hybrid", "as4-lossy"])
 def test_with_no_disturbance_nothing_moves(name):
-    run = cosim.run(name, set={"disturbance.levels": {0: 0}, "duration": 4}, out=False)
+    run = cosim.run(name, set={"disturbance.levels": {0: 0}, "duration": 4, "engine": "direct"}, out=False)
     assert (run.signal("grid.frequency_hz") == 50).all(axis=None)
     assert (run.signal("tso_price.price_dkk_per_kwh") == 0).all(axis=None)
 
 
 def test_in_the_lossy_scenario_consumers_stop_responding_two_seconds_into_an_outage():
-    run = cosim.run("as4-lossy", set={"duration": 12, "links.price.outages": [[4, 9]]}, out=False)
+    run = cosim.run("as4-lossy", set={"duration": 12, "links.price.outages": [[4, 9]], "engine": "direct"}, out=False)
     response = run.signal("consumers.response_mw").iloc[:, 0]
     assert (response.loc[2:5.5] < -50).all()
     assert (response.loc[6.3:9] == 0).all()

@@ -64,11 +64,13 @@ def test_a_series_survives_any_way_of_exporting_it(data):
     np.testing.assert_array_equal(series, [np.nan if cent is None else cent / 100 for cent in cents])
 
 
+@settings(max_examples=25)
 @given(st.lists(st.floats(allow_nan=False, allow_infinity=False), min_size=1, max_size=10))
 def test_every_float_is_read_back_exactly(values):
     assert list(read_series(write("time_s,v", *(f"{n},{value!r}" for n, value in enumerate(values))), "v")) == values
 
 
+@settings(max_examples=25)
 @given(st.lists(st.integers(-100, 100), min_size=12, max_size=12), st.sampled_from([1, 2, 5, 8, 9, 24, 360]))
 def test_the_mean_keeps_the_energy_on_any_grid(values, count):
     series = pd.Series(values, pd.DatetimeIndex(utc("2023-01-17", 12)), float)

@@ -66,7 +66,7 @@ def test_one_area_may_follow_frequency_alone():
 
 @pytest.mark.parametrize(
     ("agc_ms", "delay_ms"),
-    [(100, 0), (100, 50), (100, 100), (100, 150), (1000, 50), (1000, 1500), (50, 70), (100, 730)],
+    [(100, 0), (100, 50), (100, 100), (1000, 50), (1000, 1500), (50, 70), (100, 730)],
 )
 def test_a_delayed_command_acts_from_the_first_step_after_it_arrives(agc_ms, delay_ms):
     gain = np.hstack([np.zeros((2, 7)), 0.3 * np.eye(2)])

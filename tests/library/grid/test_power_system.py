@@ -35,7 +35,7 @@ def test_with_nothing_limiting_a_small_step_matches_lfc(kind):
         parts = {"grid": {"type": grid, "areas": areas, "ties": [{"between": ["a", "b"], "synchronising": 500}]}}
         parts |= {"agc": {"type": kind}, "step": {"type": "steps", "levels": {0: 0, 1: 10}}}
         links = controlled(kind)["links"] | {"load": "step.value -> grid.load_mw[b]"}
-        runs.append(cosim.run(scenario(parts, links, "20 s"), out=False))
+        runs.append(cosim.run(scenario(parts, links, "20 s", engine="direct"), out=False))
     for name in ("grid.frequency_hz", "grid.tie_flow_mw", "grid.generation_mw", "agc.setpoint_mw"):
         expected, ours = (one.signal(name) - one.signal(name).iloc[0] for one in runs)
         np.testing.assert_allclose(ours, expected, atol=1e-3 * expected.abs().max().max(), err_msg=name)

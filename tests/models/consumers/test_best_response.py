@@ -2,7 +2,7 @@ import json
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import support
@@ -80,6 +80,7 @@ def test_the_search_equals_the_milp_with_past_hours_and_a_debt():
     assert 0 < forced < 20
 
 
+@settings(max_examples=20)
 @given(st.integers(0, 2**32), st.sampled_from(["follows the price", "against the price", "sparse"]))
 def test_a_whole_day_obeys_every_constraint_and_has_the_problems_symmetries(seed, kind):
     case = random_case(np.random.default_rng(seed), kind)

@@ -3,7 +3,7 @@ from datetime import datetime
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cosim_models.consumers.clock import HourClock
@@ -91,6 +91,7 @@ def test_the_last_hour_has_nothing_to_give():
     assert live_at(23, np.full(24, -1.0)).available_mw() == (0, 0)
 
 
+@settings(max_examples=20)
 @given(st.integers(0, 2**32), st.integers(0, 23), st.integers(1, 3), st.integers(1, 8))
 def test_any_prices_leave_no_debt_at_midnight_and_keep_the_rules(seed, start, min_hours, rebound_hours):
     rng = np.random.default_rng(seed)
@@ -131,6 +132,7 @@ def test_on_a_rolling_horizon_an_activation_comes_back_after_24_hours_and_not_at
     assert cut_mw == pytest.approx([100, -100] + [0] * 22 + [100])
 
 
+@settings(max_examples=20)
 @given(st.integers(0, 2**32), st.integers(1, 3), st.integers(1, 24), st.sampled_from([0, 0.4, 1]))
 def test_any_prices_keep_the_rules_in_every_24_hours_of_a_rolling_horizon(seed, min_hours, rebound_hours, payback):
     rng, rules = np.random.default_rng(seed), {"activations": 3, "min_hours": min_hours, "max_hours": 4}

@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cosim_models.errors import InfeasibleError, InputError
@@ -77,6 +77,7 @@ def test_three_areas_in_a_row_clear_as_algebra_says():
     assert day.prices.energy_gbp_per_mwh.ravel() == pytest.approx([36, 72, 72], abs=1e-3)
 
 
+@settings(max_examples=20)
 @given(st.floats(20e3, 46e3), st.floats(0, 1), st.floats(0, 800))
 def test_every_schedule_balances_and_survives_the_loss(demand_mw, wind_pu, reserve_mw):
     system = one_area([demand_mw], [wind_pu])

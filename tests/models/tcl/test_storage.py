@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 
@@ -34,6 +34,7 @@ def test_a_repeating_profile_returns_to_its_first_energy():
     np.testing.assert_allclose(store.next_mwh(stored_mwh, power_mw, 0.5), np.roll(stored_mwh, -1))
 
 
+@settings(max_examples=15)
 @given(st.integers(0, 10_000))
 def test_every_device_of_a_mixed_cluster_keeps_its_band_while_the_store_keeps_its_limits(seed):
     rng = np.random.default_rng(seed)

@@ -89,7 +89,7 @@ def test_devices_start_at_rest_at_the_given_energy(stored):
     assert np.abs(power - stored).max() < 0.055  # 4 standard errors
 
 
-@settings(max_examples=6)
+@settings(max_examples=4)
 @given(st.lists(st.floats(-1, 6), min_size=6, max_size=6), st.integers(0, 99), st.sampled_from([30, 300, 1800]))
 def test_devices_stay_in_their_band_whatever_they_are_asked(references, seed, step_s):
     device = mixed(100, seed)

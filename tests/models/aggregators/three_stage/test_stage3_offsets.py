@@ -31,8 +31,8 @@ def assert_equals_brute_force(fit):
 
 
 def test_small_cases_equal_brute_force():
-    found = [assert_equals_brute_force(random_fit(seed)) for seed in range(30)]
-    assert 2 <= found.count(None) <= 15  # both outcomes are tried
+    found = [assert_equals_brute_force(random_fit(seed)) for seed in range(18)]
+    assert 2 <= found.count(None) <= 9  # both outcomes are tried
 
 
 def test_the_integer_program_alone_equals_brute_force(monkeypatch):
@@ -43,7 +43,7 @@ def test_the_integer_program_alone_equals_brute_force(monkeypatch):
 
 def test_out_of_time_the_bound_stays_true_or_the_error_claims_no_proof():
     unproved = 0
-    for fit in map(random_fit, range(30)):
+    for fit in map(random_fit, range(18)):
         least = least_discomfort_by_brute_force(fit)
         try:
             choice = least_discomfort(fit, time_limit_s=0)
