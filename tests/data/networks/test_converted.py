@@ -120,7 +120,7 @@ PROFILES = {
 }
 
 
-def cgmes_profiles(version="2.4.15", x=3.0, length=4.0, battery=False):
+def cgmes_profiles(version="2.4.15", x=3.0, length=4.0, extras=False):
     """20.4 kV behind 2 + jx ohm and 50 uS, with 2 + 0.5j MVA at the far end."""
     parts = {profile: [] for profile in PROFILES[version]}
 
@@ -158,7 +158,10 @@ def cgmes_profiles(version="2.4.15", x=3.0, length=4.0, battery=False):
     connect("grid", "head")
     connect("line", "head", "end")
     connect("town", "end")
-    if battery:
+    if extras:  # a battery, and a second line that is out of service
+        add("EQ", "ACLineSegment", "spare", r=2.0, x=x, bch=0, length=length, BaseVoltage="#_mv")
+        add("SSH", "Equipment", "spare", inService=False)
+        connect("spare", "head", "end")
         add("EQ", "PowerElectronicsConnection", "battery")
         connect("battery", "end")
     return {
@@ -179,8 +182,15 @@ def zipped(profiles, name="model.zip"):
 
 
 def test_cgmes_3_profiles_each_zipped_give_the_voltage_of_their_circuit_and_dropped_equipment_is_counted():
+    """Equipment is in service unless it says otherwise: the load says nothing."""
+    profiles, stated = (
+        cgmes_profiles("3.0", extras=True),
+        "<cim:EnergyConsumer.inService>true</cim:EnergyConsumer.inService>",
+    )
+    assert stated in profiles["SSH"]
+    profiles["SSH"] = profiles["SSH"].replace(stated, "")
     with zipfile.ZipFile("all.zip", "w") as archive:
-        for profile, text in cgmes_profiles("3.0", battery=True).items():
+        for profile, text in profiles.items():
             archive.write(zipped({profile: text.replace(">true<", "> 1 <")}, f"{profile}.zip"))
         archive.writestr("__MACOSX/._EQ.xml", b"\0")
     with warnings.catch_warnings(record=True, action="always") as doubts:
@@ -188,15 +198,8 @@ def test_cgmes_3_profiles_each_zipped_give_the_voltage_of_their_circuit_and_drop
     assert [str(doubt.message).rpartition(": ")[2] for doubt in doubts] == [
         "pandapower's converter leaves out 1 PowerElectronicsConnection"
     ]
+    assert net.line.in_service.tolist() == [True, False]
     assert voltages_kv(net) == pytest.approx([20.4, far_end_kv(20.4, 2 + 3j, 5e-5, 2 + 0.5j)], rel=1e-7)
-
-
-def test_in_cgmes_3_equipment_is_in_service_unless_it_says_otherwise():
-    profiles = cgmes_profiles("3.0")
-    profiles["SSH"] = profiles["SSH"].replace("<cim:EnergyConsumer.inService>true</cim:EnergyConsumer.inService>", "")
-    profiles["SSH"] = profiles["SSH"].replace("Equipment.inService>true", "Equipment.inService>false")
-    with pytest.warns(DataWarning, match="left out with 2 MW of load"):
-        assert read_network(zipped(profiles)).line.in_service.tolist() == [False]
 
 
 def test_a_cgmes_2_model_gives_the_voltage_of_its_circuit_and_a_saved_one_that_differs_is_said():

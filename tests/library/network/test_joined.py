@@ -67,13 +67,13 @@ def test_both_levels_are_the_merged_network_before_and_after_switching():
 
 def test_n1_finds_the_limit_that_an_outage_breaks_within_a_feeder():
     outages, after = ["line-8", "line-0", "line-2"], []
+    whole = merged(ring(), (feeder(), 3), (feeder(), 6))
     north = feeders("backbone[3, 6]", copies=2, min_voltage=0.93)
     components = {"backbone": backbone(contingencies=outages), "north": north}
     result = cosim.run(scenario(components, duration="30 min", engine="direct"), report=False)
     for outage in outages:
-        net = ring()
-        net.line.loc[int(outage[-1]), "in_service"] = False
-        whole = merged(net, (feeder(), 3), (feeder(), 6))
+        whole.line.loc[[0, 2, 8], "in_service"] = [f"line-{index}" != outage for index in (0, 2, 8)]
+        solved(whole)
         percent = max(loadings(whole, first).max() for first in (1000, 2000))
         after.append((whole.res_bus.vm_pu.loc[1000:].min(), percent))
     assert result.metrics["min_n1_feeder_voltage_pu"] == pytest.approx(np.min(after, axis=0)[0], abs=1e-4)

@@ -98,6 +98,13 @@ def two_loads():
     return net
 
 
+@cache
+def second_rows_voltages_pu():
+    net = two_loads()
+    net.sgen["p_mw"] = 0.07
+    return runpp(net, [0.15, 0.04], [0.03, 0.02]).res_bus.vm_pu
+
+
 @pytest.mark.parametrize(
     ("header", "columns"),
     [
@@ -107,12 +114,10 @@ def two_loads():
     ],
 )
 def test_a_table_gives_powers_by_element_and_factors_by_type(header, columns):
-    net, profiles = two_loads(), {"file": table(header, "100,1,0", "150,0.4,70"), "columns": columns}
-    bench = Bench(duration_s=1800, step_s=900, network=saved(net), profiles=profiles)
-    net.sgen["p_mw"] = 0.07
-    expected = runpp(net, [0.15, 0.04], [0.03, 0.02]).res_bus.vm_pu
+    profiles = {"file": table(header, "100,1,0", "150,0.4,70"), "columns": columns}
+    bench = Bench(duration_s=1800, step_s=900, network=saved_once(two_loads), profiles=profiles)
     assert served_mw(bench.step()) == pytest.approx(0.15)
-    np.testing.assert_allclose(bench.step()["voltage_pu"][0], expected, atol=1e-8)
+    np.testing.assert_allclose(bench.step()["voltage_pu"][0], second_rows_voltages_pu(), atol=1e-8)
 
 
 def test_loading_scales_a_factor():

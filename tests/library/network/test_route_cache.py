@@ -24,6 +24,11 @@ ENTRIES = Path("cache/routes")
 hash_software = route_cache._software  # conftest.py has it remembered while the tests run
 
 
+@pytest.fixture(autouse=True, scope="module")
+def _hash_the_software_anew():
+    route_cache._software_at_first_use.cache_clear()
+
+
 @pytest.fixture(autouse=True)
 def reads(monkeypatch):
     """The networks that were read, with an empty cache. A file holds the load of a small chain, in MW."""
@@ -40,7 +45,6 @@ def reads(monkeypatch):
     monkeypatch.setattr(cosim, "read_network", read)
     # As in a process that starts now, whatever was installed or hidden before.
     monkeypatch.setattr(psutil.Process, "create_time", lambda _: time.time())
-    route_cache._software_at_first_use.cache_clear()
     return calls
 
 
@@ -86,11 +90,15 @@ def test_a_kept_route_has_the_warnings_and_notices_of_its_build(file, monkeypatc
     assert "controllers are not run" in route.notices[0] and "differ by phase" in route.warnings[0]
 
 
-def test_a_file_is_known_by_its_content_and_not_by_its_size_or_time(file, reads):
+def test_a_file_is_known_by_its_content_and_not_by_its_size_or_time_or_an_entrys_name(file, reads):
     before = file.stat()
     assert load_mw(file) == load_mw(file) == 0.01 and len(reads) == 1
+    (first,) = ENTRIES.iterdir()
     file.write_text("0.02")
     os.utime(file, ns=(before.st_atime_ns, before.st_mtime_ns))
+    assert load_mw(file) == 0.02
+    (second,) = set(ENTRIES.iterdir()) - {first}
+    first.replace(second)
     assert load_mw(file) == 0.02
 
 
@@ -132,16 +140,6 @@ def test_a_damaged_entry_is_built_again(file, reads):
     for count, damaged in enumerate([b"", whole[:-1], whole[:-1] + bytes([whole[-1] ^ 1])], 2):
         entry.write_bytes(damaged)
         assert (load_mw(file), len(reads), entry.read_bytes()) == (0.01, count, whole)
-
-
-def test_an_entry_under_anothers_name_is_not_used(file):
-    load_mw(file)
-    (first,) = ENTRIES.iterdir()
-    file.write_text("0.02")
-    load_mw(file)
-    (second,) = set(ENTRIES.iterdir()) - {first}
-    first.replace(second)
-    assert load_mw(file) == 0.02
 
 
 def test_another_users_entry_is_not_used(file, reads, monkeypatch, tmp_path):
