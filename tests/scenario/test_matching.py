@@ -49,7 +49,7 @@ def heard(run, name):
 
 
 def test_as4_with_matching_links_gives_the_signals_of_as4():
-    short = {"duration": "4 s", "feeders.copies": 2}
+    short = {"duration": "4 s", "feeders.copies": 2, "engine": "direct"}
     matched, explicit = (cosim.run(source, set=short, out=False) for source in (EXAMPLE, "as4"))
     assert matched.summary["signals"].keys() == explicit.summary["signals"].keys()
     assert np.asarray(explicit.signal("consumers.response_mw")).any()

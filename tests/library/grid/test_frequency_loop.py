@@ -21,7 +21,9 @@ def loop(grid, agc=None, levels=None, duration="12 s", area="dk2"):
         "grid": grid,
     }
     links = {"load": f"disturbance.value -> grid.load_mw[{area}]"}
-    return scenario(components | ({"agc": agc} if agc else {}), links | (AGC_LINKS if agc else {}), duration)
+    if agc:
+        components["agc"], links = agc, links | AGC_LINKS
+    return scenario(components, links, duration, engine="direct")
 
 
 def by_hand(gain, errors, columns, grid_ms, agc_ms, delay_ms=0):
@@ -52,7 +54,8 @@ def frequencies(description, **overrides):
 def test_the_lqr_loop_equals_one_discrete_system(grid_ms, agc_ms):
     errors = two_areas.area_errors(DANISH)
     expected = by_hand(two_areas.lqr_gain(DANISH, agc_ms / 1000, errors, [0, 1]), errors, [0, 1], grid_ms, agc_ms)
-    found = frequencies(loop(grid_component(DANISH, f"{grid_ms} ms"), {"type": "lqr", "step": f"{agc_ms} ms"}))
+    description = loop(grid_component(DANISH, f"{grid_ms} ms"), {"type": "lqr", "step": f"{agc_ms} ms"})
+    found = frequencies(description, engine="mosaik")
     assert np.ptp(expected) > 0.1
     np.testing.assert_allclose(found, expected, rtol=0, atol=1e-9)
 
@@ -116,7 +119,7 @@ def test_in_any_layout_the_disturbed_area_ends_up_covering_its_own_load(agc, pai
     areas = {name: area | {"rating": rating} for name, rating in zip("abc", (3000, 1000, 8000), strict=True)}
     ties = [{"between": list(pair), "synchronising": "1 GW/rad"} for pair in pairs]
     grid = {"type": "lfc", "step": 1, "areas": areas, "ties": ties}
-    run = cosim.run(loop(grid, {"type": agc}, {0: 100}, "150 s", area="b"), set={"engine": "direct"}, out=False)
+    run = cosim.run(loop(grid, {"type": agc}, {0: 100}, "150 s", area="b"), out=False)
     assert list(run.signal("grid.generation_mw").iloc[-1]) == pytest.approx([0, 100, 0], abs=0.05)
     assert list(run.signal("grid.frequency_hz").iloc[-1]) == pytest.approx([50] * 3, abs=1e-4)
     assert not run.warnings
@@ -156,7 +159,7 @@ PEAKS = ["min_frequency_hz", "max_frequency_hz", "peak_deviation_hz", "mean_peak
 
 
 def metrics(description, names, **overrides):
-    run = cosim.run(description, set=overrides | {"engine": "direct"}, out=False)
+    run = cosim.run(description, set=overrides, out=False)
     return [run.metrics[name] for name in names], run
 
 

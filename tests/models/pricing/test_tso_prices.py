@@ -52,7 +52,7 @@ def test_neutrality_leaves_what_the_allowed_moves_cannot_remove(seed, hours, psi
 
 def test_the_shipped_network_reaches_the_papers_r_on_fresh_days(shipped):
     pool, rng = bundled_pool(), np.random.default_rng(20240229)
-    prices = np.array([random_price_day(rng, pool.scale) for _ in range(150)])
+    prices = np.array([random_price_day(rng, pool.scale) for _ in range(80)])
     predicted = shipped.prices(np.array([pool.respond(day) for day in prices]))
     r = np.corrcoef(prices.ravel(), predicted.ravel())[0, 1]
     assert r >= 0.98

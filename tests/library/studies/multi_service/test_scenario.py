@@ -30,7 +30,15 @@ def notices(result):
 
 @pytest.fixture(scope="module")
 def day(tmp_path_factory):
-    return cosim.run("multi-service", set=MINUTES, out=tmp_path_factory.mktemp("multi-service") / "day")
+    settings = MINUTES | {"aggregator.compare": False}
+    return cosim.run("multi-service", set=settings, out=tmp_path_factory.mktemp("multi-service") / "day")
+
+
+@pytest.fixture(scope="module")
+def compared(tmp_path_factory):
+    own = {"mine": {"power": "90 W"}, "leaky": {"time_constant": "1 h"}}
+    settings = {"devices.classes": own, "devices.device_class": "mine", "devices.samples": None}
+    return run(settings | {"aggregator.compare": True}, out=tmp_path_factory.mktemp("multi-service") / "compared")
 
 
 @pytest.mark.parametrize(("framework", "cost_gbp"), [(0, 2804.40), (2, 2331.63)])
@@ -88,15 +96,21 @@ def test_the_realised_cost_is_the_executed_one_less_the_energy_of_the_call(day):
     assert day.metrics["realised_cost_gbp"] == pytest.approx(day.metrics["executed_cost_gbp"] - unused_gbp, abs=2)
 
 
-def test_every_class_has_a_plan_under_every_framework_and_the_report_shows_them(day):
-    savings = day.table("aggregator.savings")
+def test_every_class_has_a_plan_under_every_framework_and_the_report_shows_them(compared):
+    savings = compared.table("aggregator.savings")
     table = savings.pivot(index="framework", columns="device_class", values="saving_gbp")
+    table = table.drop(columns=["mine", "leaky"])
     assert table.shape == (8, 4) and (table.loc[1:] > 0).all(axis=None)
-    assert savings.loc[savings["chosen"], "daily_cost_gbp"].item() == day.metrics["daily_cost_gbp"]
-    page = (day.path / "report.html").read_text(encoding="utf-8")
-    for words in ("Savings by framework and class", "Tracking error", "The call", "The substation", *CLASSES):
+    assert savings.loc[savings["chosen"], "daily_cost_gbp"].item() == compared.metrics["daily_cost_gbp"]
+    page = (compared.path / "report.html").read_text(encoding="utf-8")
+    for words in ("Savings by framework and class", *CLASSES):
         assert words in page
     assert f"{table.loc[4, 'multideck']:,.2f}" in page and "left out" not in page
+
+
+def test_the_days_report_has_every_section(day):
+    page = (day.path / "report.html").read_text(encoding="utf-8")
+    assert all(words in page for words in ("Tracking error", "The call", "The substation")) and "left out" not in page
 
 
 @pytest.mark.parametrize(
@@ -153,15 +167,12 @@ def test_the_base_case_overloads_the_substation_with_a_warning():
     assert result.metrics["substation_half_hour_peak_mw"] == pytest.approx(10.2, abs=0.04)
 
 
-def test_the_users_own_class_joins_the_table_and_one_that_cannot_keep_the_limit_is_explained():
-    own = {"mine": {"power": "90 W"}, "leaky": {"time_constant": "1 h"}}
-    settings = {"devices.classes": own, "devices.device_class": "mine", "devices.samples": None}
-    result = run(settings | {"aggregator.compare": True}, out="run")
-    savings = result.table("aggregator.savings").set_index(["device_class", "framework"])
+def test_the_users_own_class_joins_the_table_and_one_that_cannot_keep_the_limit_is_explained(compared):
+    savings = compared.table("aggregator.savings").set_index(["device_class", "framework"])
     np.testing.assert_allclose(savings.loc["mine", "saving_gbp"], savings.loc["fridge_freezer", "saving_gbp"])
-    assert result.metrics["devices_simulated"] == round(2e6 / CLASSES["fridge_freezer"].mean_power_w)
+    assert compared.metrics["devices_simulated"] == round(2e6 / CLASSES["fridge_freezer"].mean_power_w)
     assert savings.loc["leaky", "saving_gbp"].isna().tolist() == [False] + [True] * 7
-    page = (result.path / "report.html").read_text(encoding="utf-8")
+    page = (compared.path / "report.html").read_text(encoding="utf-8")
     assert "cannot be met in period 13" in page and "left out" not in page
 
 
