@@ -67,3 +67,8 @@ def assert_same_results(first, second):
         pd.testing.assert_frame_equal(first.table(name), second.table(name), check_exact=True, obj=name)
     assert first.metrics == second.metrics
     assert sorted(first.warnings) == sorted(second.warnings)
+
+
+def seeds(quick, total):
+    """For a property test. Those after the first few repeat it among the slow tests."""
+    return [*range(quick), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(quick, total))]

@@ -11,7 +11,7 @@ from bundled import shortened
 from cosim.scenario.catalogue import bundled_scenarios
 from cosim.scenario.load import load_scenario
 from random_graphs import random_graph
-from support import assert_same_results, scenario
+from support import assert_same_results, scenario, seeds
 from toys import Clock, Echo, Tank, giving
 
 ENGINES = ("mosaik", "direct")
@@ -23,7 +23,7 @@ def on_both(source, **overrides):
     return runs
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("GRAPHS", 14))))
+@pytest.mark.parametrize("seed", seeds(14, int(os.environ.get("GRAPHS", 40))))
 def test_random_graphs_give_the_same_bits(seed, monkeypatch):
     if seed % 2:  # as in a large scenario, where like components share a mosaik simulator
         monkeypatch.setattr("cosim.engine.world._MOST_APART", 0)

@@ -20,7 +20,7 @@ from cosim.running import execution, recording
 from cosim.scenario.catalogue import bundled_scenarios
 from external.rig import clocked, simulator, wait_until
 from random_graphs import random_graph
-from support import COSIM, assert_same_results, cli, scenario
+from support import COSIM, assert_same_results, cli, scenario, seeds
 
 
 @pytest.fixture
@@ -53,7 +53,7 @@ def said(run):
     return [notice.removeprefix("The run ")[:-1] for notice in run.summary["notices"] if notice.startswith("The run ")]
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", seeds(4, 12))
 def test_random_graphs_resume_from_either_engine_with_no_row_lost_or_doubled(cut, seed):
     cut(random_graph(seed), 1.6, 1.2, set={"engine": ["mosaik", "direct"][seed % 2]})
     resumed = cosim.resume("run", report=False)

@@ -1,7 +1,9 @@
 """Stepping a scenario from the caller's loop, and rewinding it."""
 
 import functools
+import sys
 import threading
+import types
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +16,7 @@ from cosim.report import Headline
 from cosim.report.opening import headlines_of
 from cosim.scenario.catalogue import bundled_scenarios
 from random_graphs import random_graph
-from support import assert_same_results, scenario
+from support import assert_same_results, scenario, seeds
 from toys import Clock, Echo, Tank, giving
 
 
@@ -121,7 +123,7 @@ def test_a_fault_ends_the_run_until_a_snapshot_is_restored():
         assert sim.inputs["level"] == 0.5
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", seeds(8, 25))
 def test_snapshots_of_random_graphs_restore_in_any_order(seed):
     whole = cosim.run(random_graph(seed), set={"engine": "direct"}, out=False)
     with cosim.Simulation(random_graph(seed)) as sim:
@@ -174,8 +176,11 @@ class Awkward(cosim.Component):
         return {"value": self.state.sum() + 10 * self.double(self.count()) + self.late}
 
 
-def test_views_closures_and_new_attributes_are_rewound():
+@pytest.mark.parametrize("imported_again", [False, True])
+def test_views_closures_and_new_attributes_are_rewound(imported_again, monkeypatch):
     with cosim.Simulation(scenario({"odd": {"type": Awkward}}, duration="3 s")) as sim:
+        if imported_again:
+            monkeypatch.setitem(sys.modules, __name__, types.ModuleType(__name__))
         saved = sim.snapshot()
         for _ in range(3):
             assert list(finish(sim).signal("odd.value")["value"]) == [1022, 2044, 3066]

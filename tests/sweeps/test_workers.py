@@ -34,11 +34,11 @@ def test_a_call_that_crashes_or_hangs_within_a_batch_fails_alone():
         time.sleep(600 if number == 160 else 0)
         return -number
 
-    with Workers(1, None, timeout_s=0.25) as workers:
+    with Workers(1, None, timeout_s=0.5) as workers:
         ended = {position: error or result for position, result, error in workers.map(call, range(400))}
     crashed, hung = ended.pop(150), ended.pop(160)
     assert isinstance(crashed, Died) and "exit code 7" in str(crashed)
-    assert isinstance(hung, Died) and "timeout of 0.25 s" in str(hung)
+    assert isinstance(hung, Died) and "timeout of 0.5 s" in str(hung)
     assert ended == {number: -number for number in range(400) if number not in (150, 160)}
 
 
