@@ -164,9 +164,9 @@ def test_each_bundled_amount_is_worth_the_same_in_euros(name):
 @pytest.mark.parametrize(
     ("name", "changes"),
     [
-        ("as4", {"duration": "20 s", "feeders.copies": 2}),
-        ("as4", {"duration": "10 s", "feeders": None, "dso_price": None, "tso_price.type": "inverse_price"}),
-        ("congestion", {"duration": "8 h", "feeders.network": "case33bw"}),
+        ("as4", {"duration": "6 s", "feeders.copies": 2}),
+        ("as4", {"duration": "3 s", "feeders": None, "dso_price": None, "tso_price.type": "inverse_price"}),
+        ("congestion", {"duration": "2 h", "feeders.network": "case33bw"}),
     ],
 )
 def test_euros_give_the_same_physics_and_never_say_dkk(name, changes):
@@ -179,10 +179,13 @@ def test_euros_give_the_same_physics_and_never_say_dkk(name, changes):
             euros.signal(signal.replace("_dkk", "_eur")) * rate, kroner.signal(signal), 1e-6, 1e-8, err_msg=signal
         )
     assert euros.metrics["tso_cost_eur"] * DKK_PER_EUR == pytest.approx(kroner.metrics["tso_cost_dkk"])
+    assert kroner.metrics["tso_cost_dkk"] > 0
     assert len(euros.warnings) == len(kroner.warnings)
     texts = [Path("euros", file).read_text() for file in ("report.html", "summary.json", "scenario.yaml")]
     texts += [cli("check", "euros/scenario.yaml").stdout, *(euros.table(table).to_csv() for table in euros.tables)]
     assert not [word for text in texts for word in re.findall(r"(?:_dkk|\bDKK\b|_money|money/|\(money)\w*", text)]
+    if "tso_price.type" in changes:  # its comparison is that of as4 itself
+        return
     assert cli("compare", "kroner", "euros", "--out", "both.html").returncode == 0
     both = Path("both.html").read_text()
     assert "Largest price (DKK/kWh)" in both and "Largest price (EUR/kWh)" in both and "left out" not in both

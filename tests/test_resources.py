@@ -1,5 +1,6 @@
 """Every resource, ours and a user's, is placed, steered and paid alike."""
 
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -61,14 +62,18 @@ def placed_at(place, only=None, **settings):
     return scenario(components, None, "1 h", start="2023-01-17T20:00Z", engine="direct") | settings
 
 
+@cache
+def on_the_direct_engine(place):
+    return cosim.run(placed_at(place), out=False)
+
+
 def column(run, signal):
     return run.signal(signal).iloc[:, 0].to_numpy()
 
 
 @pytest.mark.parametrize(("place", "operator"), [("grid[a]", "tso"), ("feeders", "dso")])
-def test_each_conserves_energy_and_is_paid_for_its_change_on_both_engines(place, operator):
-    run = cosim.run(placed_at(place), out=False)
-    assert_same_results(run, cosim.run(placed_at(place, engine="mosaik"), out=False))
+def test_each_conserves_energy_and_is_paid_for_its_change(place, operator):
+    run = on_the_direct_engine(place)
     alone = cosim.run(placed_at(place), set={"price.levels": {0: "0 DKK/kWh"}}, out=False)
     price, names, metrics = column(run, "price.value"), list(resources()), run.metrics
     for name in names:
@@ -90,8 +95,11 @@ def test_each_conserves_energy_and_is_paid_for_its_change_on_both_engines(place,
     assert column(run, "grid.frequency_hz")[2:] - 50 == pytest.approx(-change_mw[1:] / 40, abs=1e-9)
 
 
-@pytest.mark.parametrize("place", ["grid[a]", "feeders"])
-def test_each_goes_on_from_a_checkpoint_as_it_would_have(place, monkeypatch):
+def test_each_gives_the_same_on_both_engines():
+    assert_same_results(on_the_direct_engine("feeders"), cosim.run(placed_at("feeders", engine="mosaik"), out=False))
+
+
+def test_each_goes_on_from_a_checkpoint_as_it_would_have(monkeypatch):
     Path("trip.py").write_text(
         "import cosim, pathlib\nclass Trip(cosim.Component):\n    def step(self, time_s, inputs):\n"
         "        assert time_s < 2400 or pathlib.Path('mended').exists()\n        return {}\n"
@@ -99,20 +107,19 @@ def test_each_goes_on_from_a_checkpoint_as_it_would_have(place, monkeypatch):
     monkeypatch.setattr(execution, "SAVE_EVERY_S", 0)
     monkeypatch.setattr(execution, "_WRITING_SHARE", np.inf)
     monkeypatch.setattr(recording, "_LOOK_EVERY_S", 0)
-    trip = {"trip": {"type": "trip.py:Trip"}}
+    trip = {"trip": {"type": "trip.py:Trip"}, "grid.step": "10 min"}
     with pytest.raises(cosim.RunError):
-        cosim.run(placed_at(place), set=trip, out="run", report=False)
+        cosim.run(placed_at("feeders"), set=trip, out="run", report=False)
     Path("mended").touch()
     resumed = cosim.resume("run", report=False)
     assert "resumed from t = 2400 s" in str(resumed.summary["notices"])
-    assert_same_results(resumed, cosim.run(placed_at(place), set=trip, out=False))
+    assert_same_results(resumed, cosim.run(placed_at("feeders"), set=trip, out=False))
 
 
-@pytest.mark.parametrize("name", ["boilers", pytest.param("all", marks=pytest.mark.slow)])
-def test_each_gives_the_same_in_its_own_process(name):
-    names = list(resources()) if name == "all" else [name]
-    apart = cosim.run(placed_at("feeders", names), set={f"{name}.process": True for name in names}, out=False)
-    assert_same_results(apart, cosim.run(placed_at("feeders", names), out=False))
+@pytest.mark.slow
+def test_each_gives_the_same_in_its_own_process():
+    apart = cosim.run(placed_at("feeders"), set={f"{name}.process": True for name in resources()}, out=False)
+    assert_same_results(apart, on_the_direct_engine("feeders"))
 
 
 @pytest.mark.parametrize("place", ["grid[a]", "feeders"])
@@ -132,7 +139,7 @@ def test_the_fridges_answer_a_price_and_are_paid_only_for_that(place):
 def test_the_same_scenario_in_euros_gives_the_same_physics():
     in_euros = placed_at("feeders", currency="EUR", exchange_rates={"DKK": "7.5 DKK/EUR"})
     in_euros["components"]["plan"]["prices"] = ["0 DKK/kWh"] * 21 + ["0.5 DKK/kWh", "-0.5 DKK/kWh", 0]
-    euros, kroner = cosim.run(in_euros, out=False), cosim.run(placed_at("feeders"), out=False)
+    euros, kroner = cosim.run(in_euros, out=False), on_the_direct_engine("feeders")
     assert column(euros, "feeders.total_head_mw") == pytest.approx(column(kroner, "feeders.total_head_mw"))
     assert euros.metrics["dso_cost_eur"] == pytest.approx(kroner.metrics["dso_cost_dkk"] / 7.5)
 

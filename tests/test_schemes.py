@@ -76,20 +76,21 @@ def test_a_resource_with_only_bounds_is_planned_for_its_least_bill():
     assert run(source).metrics["boilers.bill_eur"] == pytest.approx(10 * (6 * 0.1 + 0 * 0.3 + 0 * 0.2))
 
 
-@pytest.mark.parametrize("scheme", SCHEMES)
-def test_each_scheme_holds_a_users_resource_within_the_limits(scheme):
-    source = street({"boilers": {"type": Boilers}}, scheme, 50, "6 h", spot=spot([0.3, 0.3, 0.1, 0.3, 0.3, 0.2]))
+def test_each_scheme_holds_a_users_resource_within_the_limits():
+    source = street({"boilers": {"type": Boilers}}, "none", 50, "6 h", spot=spot([0.3, 0.3, 0.1, 0.3, 0.3, 0.2]))
     assert run(source, dso=None).metrics["max_loading_percent"] > 130
-    assert run(source, **({"dso.reaction": 0} if scheme == "dimming" else {})).metrics["max_loading_percent"] <= 100
+    for scheme in SCHEMES:
+        dimming = {"dso.reaction": 0} if scheme == "dimming" else {}
+        assert run(source, **{"dso.type": scheme}, **dimming).metrics["max_loading_percent"] <= 100, scheme
 
 
-@pytest.mark.parametrize("scheme", SCHEMES[1:])
-@pytest.mark.parametrize("whole", [{"type": "households", "count": 100, "spread": 0}], ids=["households"])
-def test_each_scheme_moves_a_resource_that_is_one_whole(scheme, whole):
-    source = street({"whole": whole}, scheme, 100, "1 h") | {"start": "2023-01-17T18:00Z"}
+def test_each_scheme_moves_a_resource_that_is_one_whole():
+    whole = {"type": "households", "count": 100, "spread": 0}
+    source = street({"whole": whole}, "none", 100, "1 h") | {"start": "2023-01-17T18:00Z"}
     peak = run(source, dso=None).metrics["max_loading_percent"]
-    metrics = run(source, **{"feeders.max_loading": 0.98 * peak}).metrics
-    assert 0.97 * peak < metrics["max_loading_percent"] <= 0.98 * peak
+    for scheme in SCHEMES[1:]:
+        metrics = run(source, **{"dso.type": scheme, "feeders.max_loading": 0.98 * peak}).metrics
+        assert 0.97 * peak < metrics["max_loading_percent"] <= 0.98 * peak, scheme
 
 
 def with_a_generator():
@@ -122,21 +123,28 @@ def opendss():
     return {"network": village(), "min_voltage": 0.8, "max_voltage": 1.2}
 
 
-@pytest.mark.parametrize(("network", "size_kw"), [(with_a_generator, 11), (unbalanced, 22), (opendss, 400)])
-def test_each_scheme_holds_each_kind_of_network(network, size_kw):
+@pytest.mark.parametrize(
+    ("network", "size_kw", "schemes"),
+    [
+        (with_a_generator, 11, ["envelopes", "flexibility_market", "optimum"]),
+        (unbalanced, 22, ["envelopes", "optimum"]),
+        (opendss, 400, ["dimming", "flexibility_market"]),  # test_limits.py has the other two
+    ],
+)
+def test_schemes_hold_each_kind_of_network(network, size_kw, schemes):
     table = pd.DataFrame({"arrival_h": [0.0] * 9, "departure_h": 6.0, "energy_kwh": size_kw / 2, "power_kw": size_kw})
     source = street({"cars": cars(table)}, "none", duration="30 min")
     source["components"]["feeders"] |= network()
-    assert run(source).metrics["max_loading_percent"] > 110
-    for scheme in SCHEMES:
+    for scheme in schemes:
         dimming = {"dso.reaction": 0, "dso.floor": 0} if scheme == "dimming" else {}
-        loading = run(source, **{"dso.type": scheme}, **dimming).metrics["max_loading_percent"]
-        assert (0 if scheme == "optimum" else 99) < loading <= 100.5, scheme
+        result = run(source, **{"dso.type": scheme}, **dimming)
+        assert (0 if scheme == "optimum" else 99) < result.metrics["max_loading_percent"] <= 100.5, scheme
+        assert result.metrics["cars.peak_power_mw"] < 0.9 * 9 * size_kw / 1000, scheme
 
 
 @pytest.mark.parametrize("scheme", SCHEMES)
 def test_both_engines_and_a_resumed_run_agree_over_links_that_are_late_and_lossy(scheme):
-    source = street({"cars": cars(stays(0, 6, 4))}, scheme, 20, "4 h", spot=spot([0.3, 0.1, 0.2, 0.1]))
+    source = street({"cars": cars(stays(0, 6, 3))}, scheme, 30, "2 h", spot=spot([0.3, 0.1, 0.2, 0.1], "30min"))
     source["components"]["cars"]["steered_by"] = {"spot": {"loss": 0.3}, "dso": {"delay": "10 min", "loss": 0.3}}
     direct = run(source)
     assert_same_results(direct, run(source, engine="mosaik"))

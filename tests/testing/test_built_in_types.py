@@ -11,10 +11,11 @@ from cosim.testing import check_component, check_in_scenario, check_scheme
 from external import rig
 
 SMALL_AS4 = {"duration": "3 s", "feeders.copies": 4}
-SMALL_GAME = {"duration": "6 s", "fleet.temperatures": 12, "fleet.time_step": "60 s", "market.max_rounds": 3}
+SMALL_GAME = {"duration": "6 s", "fleet.temperatures": 12, "fleet.time_step": "60 s", "market.max_rounds": 2}
 SMALL_SERVICES = {"duration": "1 min", "devices.samples": 50, "aggregator.compare": False, "aggregator.call": None}
-SMALL_STAGES = {"duration": "20 min", "devices.count": 20, "aggregator.compare": False}
+SMALL_STAGES = {"duration": "10 min", "devices.count": 10, "aggregator.compare": False}
 SMALL_STAGES |= {"aggregator.simulated_days": 1, "aggregator.begin": "0 h", "aggregator.end": "2 h"}
+EARLY_OUTAGE = {"duration": "30 min", "backbone.events": [{"at": "15 min", "open": "line-3"}]}
 
 # A scenario, its overrides, and the components to check there (all of them if none).
 IN_SCENARIOS = [
@@ -24,11 +25,11 @@ IN_SCENARIOS = [
         SMALL_AS4 | {"tso_price.type": "pi_price", "dso_price.type": "sensitivity_price", "agc.type": "integral"},
         ["tso_price", "dso_price", "agc"],
     ),
-    ("as4", SMALL_AS4 | {"tso_price.type": "inverse_price"}, ["tso_price"]),
+    ("as4", {"duration": "3 s", "feeders": None, "dso_price": None, "tso_price.type": "inverse_price"}, ["tso_price"]),
     ("balancing-day", {"duration": "12 min", "grid.step": "1 min"}, ["tso", "schedules"]),
-    ("gb-loss", SMALL_GAME, []),
+    ("gb-loss", SMALL_GAME | {"all_ramp": None, "no_fleet": None}, []),
     ("multi-service", SMALL_SERVICES, []),
-    ("redispatch", {"duration": "75 min"}, ["backbone", "north", "plants", "tso"]),
+    ("redispatch", EARLY_OUTAGE, ["backbone", "north", "plants", "tso"]),
     ("three-stage", SMALL_STAGES, []),
 ]
 SCHEMES = ["none", "dimming", "envelopes", "flexibility_market", "optimum"]

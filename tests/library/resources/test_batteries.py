@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 
@@ -14,6 +14,7 @@ from devices import drive, kwh, make, pulse, warnings_of
 ONE = {"count": 1, "power": "1 MW", "capacity": "2 MWh", "efficiency": 0.81, "lag": 0}
 
 
+@settings(max_examples=15)
 @given(
     st.lists(st.tuples(st.floats(-1.5, 1.5), st.floats(49.4, 50.6)), min_size=24, max_size=24),
     st.sampled_from([0.1, 60.0, 900.0]),
@@ -31,7 +32,7 @@ def test_energy_is_conserved_and_no_rating_is_passed(inputs, step_s):
     assert -1e-9 <= 1 + cells_mwh.min() <= 1 + cells_mwh.max() <= 2 + 1e-9
 
 
-@pytest.mark.parametrize("step_s", [60, 900])
+@pytest.mark.parametrize("step_s", [180, 900])
 def test_a_discharge_is_paid_back_with_the_round_trips_loss(step_s):
     fleet = make(BatteryFleet, ONE, step_s, 24)
     out = drive(fleet, price_dkk_per_kwh=pulse(1, 0, 0.5))

@@ -29,7 +29,7 @@ def run_prices(levels, prices, start="15:00", duration="2 s", step="1 s", **para
         "price": "price.value -> consumers.price_dkk_per_kwh",
         "plan": "plan.plan_dkk_per_kwh -> consumers.plan_dkk_per_kwh",
     }
-    scenario = support.scenario(components, links, duration, start=f"2023-01-17T{start}+01:00")
+    scenario = support.scenario(components, links, duration, start=f"2023-01-17T{start}+01:00", engine="direct")
     return cosim.run(scenario, out=False)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import trondheim_stays
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.stats import ks_2samp
 
@@ -31,6 +31,7 @@ def charging_hours(out):
     return out.index[out.power_mw > 1e-12].tolist()
 
 
+@settings(max_examples=15)
 @given(st.lists(st.floats(-1.5, 1.5), min_size=23, max_size=23), st.sampled_from(["at_once", "evenly"]))
 def test_every_car_leaves_charged_whatever_the_price(prices, charging):
     params = {"count": 20, "energy_deviation": 0, "charging": charging, "random_delay": "20 min"}

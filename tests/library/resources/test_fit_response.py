@@ -2,6 +2,7 @@
 
 import json
 import sys
+from functools import cache
 from pathlib import Path
 
 import london_response
@@ -18,10 +19,15 @@ PRICE = COLUMNS["price"]
 COMMAND = ["fit-response", "trial.csv", *(f"--{key}={value}" for key, value in COLUMNS.items())]
 
 
-def fitted_to(rows, control="control_kw", file="trial.parquet", **options):
+def fitted_to(rows, control="control_kw", **options):
     pytest.importorskip("statsmodels")
-    rows.to_csv(file) if file.endswith(".csv") else rows.to_parquet(file)
-    return cosim.fit_response(file, control=control, **COLUMNS | options)
+    rows.to_parquet("trial.parquet")
+    return cosim.fit_response("trial.parquet", control=control, **COLUMNS | options)
+
+
+@cache
+def short_fit():
+    return fitted_to(trial(days=60))
 
 
 def within_errors(estimate, truth, most_error):
@@ -48,7 +54,7 @@ def test_it_recovers_known_elasticities_and_rebound_within_its_errors(control):
 
 
 def test_with_no_noise_it_finds_the_elasticities_exactly():
-    response = fitted_to(trial(high=(-0.3, -0.3), rebound=(0, 0), noise=0)).response
+    response = fitted_to(trial(days=60, high=(-0.3, -0.3), rebound=(0, 0), noise=0)).response
     assert response.high.by_hour() == pytest.approx(-0.3) and response.low.by_hour() == pytest.approx(-0.1)
     assert (response.high.rebound.value, response.high.spread.value) == pytest.approx((0, 0), abs=1e-6)
 
@@ -59,7 +65,7 @@ def test_it_finds_the_spread_between_events():
 
 
 def test_it_finds_nothing_where_there_is_nothing():
-    fitted = fitted_to(trial(high=(0, 0), low=(0, 0)))
+    fitted = fitted_to(trial(days=100, high=(0, 0), low=(0, 0)))
     for side in fitted.response.sides().values():
         assert within_errors(side.elasticity, 0, 0.01) and side.rebound is None and side.spread.value == 0
     assert fitted.score.by_event.idxmin() != "fit"
@@ -68,14 +74,14 @@ def test_it_finds_nothing_where_there_is_nothing():
 
 def test_its_errors_are_as_large_as_the_scatter_between_trials():
     pytest.importorskip("statsmodels")
-    sides = [fitted_to(trial(seed, 80, (-0.1, -0.1), spread=0.03)).response.sides().values() for seed in range(12)]
+    sides = [fitted_to(trial(seed, 80, (-0.1, -0.1), spread=0.03)).response.sides().values() for seed in range(6)]
     distances = [(side.elasticity.value + 0.1) / side.elasticity.error for both in sides for side in both]
     assert 0.6 < np.sqrt(np.mean(np.square(distances))) < 1.5
 
 
 def test_a_score_has_not_seen_its_event():
-    rows = trial()
-    event = fitted_to(rows).held_out.query("event == 20")
+    rows = trial(days=60)
+    event = short_fit().held_out.query("event == 20")
     rows.loc[event.index, "trial_kw"] *= 2
     again = fitted_to(rows).held_out.query("event == 20")
     assert again.fit.to_numpy() == pytest.approx(event.fit.to_numpy())
@@ -91,10 +97,10 @@ def test_prices_with_no_fixed_levels_are_measured_from_their_median():
 
 
 def test_a_side_with_too_few_events_is_left_out_and_untried_prices_get_no_more():
-    rows = trial()
+    rows = trial(days=60)
     rows = rows[(rows[PRICE] != LOW) | (rows.index < rows.index[100])]
     fitted = fitted_to(rows)
-    assert fitted.response.low is None and "response to such prices is left at none" in fitted.warnings[0]
+    assert fitted.response.low is None and "response to such prices is left at none" in fitted.warnings[-1]
     with pytest.warns(DataWarning, match="only prices from 0.2 to 0.8 EUR/kWh"):
         low, high, higher = (fitted.predict(pd.Series(price, rows.index[:1])).iloc[0] for price in (LOW, HIGH, 9))
     assert low == 0 and high == higher < 0
@@ -103,7 +109,7 @@ def test_a_side_with_too_few_events_is_left_out_and_untried_prices_get_no_more()
 
 
 def test_a_prediction_makes_up_its_share_within_the_rebound_time_and_not_across_a_gap():
-    fitted = fitted_to(trial(), rebound_time="4 h")
+    fitted = fitted_to(trial(days=60), rebound_time="4 h")
     times = pd.date_range("2025-01-01 00:00", periods=96, freq="15min", tz="Europe/Berlin")
     prices = pd.Series(np.where(times.hour == 12, HIGH, NORMAL), times.tz_convert("UTC"))
     moved = fitted.predict(prices) * np.array(fitted.response.load_shape)[times.hour]
@@ -114,11 +120,12 @@ def test_a_prediction_makes_up_its_share_within_the_rebound_time_and_not_across_
 
 def test_meter_readings_give_the_fit_of_their_rises():
     rows = trial(days=60)
+    rows = rows.reindex(rows.index.union(rows.index.shift(1, "h")), method="ffill")  # for the last reading
     readings = rows.assign(
         **{name: 500 + rows[name].shift(fill_value=0).cumsum() for name in ("trial_kw", "control_kw")}
     )
     read = fitted_to(readings, read={"running_total": True})
-    pd.testing.assert_frame_equal(read.figures, fitted_to(rows[:-1]).figures, atol=1e-6)
+    pd.testing.assert_frame_equal(read.figures, short_fit().figures, atol=1e-6)
 
 
 def test_a_revised_normal_price_is_not_taken_for_an_event_with_no_rebound():
@@ -132,7 +139,7 @@ def test_a_revised_normal_price_is_not_taken_for_an_event_with_no_rebound():
 def test_an_hourly_price_beside_finer_loads_does_not_cut_its_events_apart():
     rows = trial(days=60)
     halves = rows.resample("30min").ffill().assign(**{PRICE: rows[PRICE]})
-    assert fitted_to(halves).response.high.events == fitted_to(rows).response.high.events
+    assert fitted_to(halves).response.high.events == short_fit().response.high.events
 
 
 def test_a_load_that_follows_the_price_is_doubted_by_the_fit_and_by_households():
@@ -144,7 +151,7 @@ def test_a_load_that_follows_the_price_is_doubted_by_the_fit_and_by_households()
 
 
 def test_the_hours_in_which_no_price_was_tried_are_named():
-    rows = trial()
+    rows = trial(days=80)
     hour = rows.index.tz_convert("Europe/Berlin").hour
     rows.loc[(hour < 15) | (hour > 21), PRICE] = NORMAL
     assert any("no high price was tried at 00:00-15:00, 22:00-24:00," in text for text in fitted_to(rows).warnings)
@@ -194,11 +201,12 @@ def by_the_clock(rows):
 )
 def test_a_trial_that_cannot_support_a_fit_is_refused_with_the_reason(change, options, said):
     with pytest.raises(cosim.InputError, match=said):
-        fitted_to(change(trial(days=60)), **options)
+        fitted_to(change(trial(days=40)), **options)
 
 
 def test_the_command_prints_the_fit_and_writes_a_page_and_a_file_but_loses_none():
-    fitted = fitted_to(trial(days=60), file="trial.csv")
+    fitted = short_fit()
+    trial(days=60).to_csv("trial.csv")
     done = cli(*COMMAND, "--control=control_kw", "--save=mine.json")
     assert done.returncode == 0 and f"{100 * fitted.figures.value['high', 'change']:.1f} ±" in done.stdout
     assert "On events that it did not see" in Path("runs/trial-response.html").read_text("utf-8")

@@ -60,7 +60,7 @@ def test_prices_by_cluster_are_an_error_with_no_sites():
 
 
 def test_devices_on_the_grid_lower_the_frequency_error_and_have_their_sections_and_accounts():
-    short = {"duration": "8 s", "feeders": None, "dso_price": None, "start": "19:00"}
+    short = {"duration": "5 s", "engine": "direct", "feeders": None, "dso_price": None, "start": "19:00"}
     added = {"bank": {"type": "batteries", "count": 2, "power": "100 MW", "capacity": "100 MWh"}}
     added |= {"cars": {"type": "ev_chargers", "count": 5000}, "pumps": {"type": "heat_pumps", "outdoor": 2}}
     added["bank"]["reserve"] = {
@@ -68,7 +68,7 @@ def test_devices_on_the_grid_lower_the_frequency_error_and_have_their_sections_a
         "volume": "50 MW",
     }  # the steeper gb-dm feeds the swing between areas
     added = {name: each | {"at": "grid[dk2]", "steered_by": ["tso_price"]} for name, each in added.items()}
-    run, without = cosim.run("as4", set=short | added), cosim.run("as4", set=short, report=False)
+    run, without = cosim.run("as4", set=short | added), cosim.run("as4", set=short, out=False)
     assert run.metrics["rms_deviation_hz"] < without.metrics["rms_deviation_hz"]
     price = run.signal("tso_price.price_dkk_per_kwh").to_numpy()
     cut_kwh = -run.signal("cars.response_mw").to_numpy() * 0.1 / 3.6

@@ -13,7 +13,7 @@ ALIKE = {"count": 200, "spread": 0, "lag": 0}
 COP_AT_0 = 3.5 * 38 / 45
 
 
-@pytest.mark.parametrize(("step_s", "hours"), [(0.1, 0.02), (30, 6)])
+@pytest.mark.parametrize(("step_s", "hours"), [(0.1, 0.005), (30, 2)])
 def test_heat_given_equals_heat_lost_plus_heat_stored(step_s, hours):
     fleet = make(HeatPumpFleet, ALIKE, step_s, hours)
     out = drive(fleet, outdoor_c=0, price_dkk_per_kwh=lambda hour: np.sin(9 * hour / hours))
@@ -39,7 +39,7 @@ def test_a_lasting_price_takes_the_houses_to_the_edge_of_the_comfort_band_and_no
 
 
 def test_a_cut_is_paid_back_but_for_the_heat_that_cooler_houses_did_not_lose():
-    fleet, alone = (make(HeatPumpFleet, ALIKE, 60, 12) for _ in range(2))
+    fleet, alone = (make(HeatPumpFleet, ALIKE, 120, 12) for _ in range(2))
     out = drive(fleet, outdoor_c=0, price_dkk_per_kwh=pulse(1, 0, 2))
     cooler_c = drive(alone, outdoor_c=0).mean_indoor_c - out.mean_indoor_c
     cut_kwh = -kwh(fleet, out.response_mw.loc[:1.99])

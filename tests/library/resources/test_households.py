@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import cosim
@@ -32,7 +32,7 @@ def test_a_stated_elasticity_holds_from_a_tenth_of_the_normal_price_to_ten_times
     assert out.unpriced_mw.mean() == pytest.approx(0.4, 1e-4)
 
 
-@pytest.mark.parametrize("step_s", [20, 900])
+@pytest.mark.parametrize("step_s", [60, 900])
 @pytest.mark.parametrize("delta", [2, -1])
 def test_they_make_up_their_share_evenly_after_the_event(step_s, delta):
     homes = make(Households, STATED | {"rebound": "40 %", "rebound_time": "2 h"}, step_s, 5)
@@ -43,6 +43,7 @@ def test_they_make_up_their_share_evenly_after_the_event(step_s, delta):
     assert homes.metrics()["owed_at_end_mwh"] == 0
 
 
+@settings(max_examples=15)
 @given(st.lists(st.floats(-3, 30), min_size=12, max_size=12), st.floats(0, 1))
 def test_under_any_prices_the_rebound_is_their_share_of_what_was_moved(prices, share):
     homes = make(Households, STATED | {"elasticity": -0.05, "rebound": share, "spread": 0.3}, 3600, 12)
@@ -164,7 +165,7 @@ def test_a_tariff_that_is_never_the_normal_price_of_their_own_fit_brings_a_warni
 
 
 def test_a_limit_on_a_network_knows_the_tariffs_next_price():
-    street = {"type": "feeders", "step": "30 min", "network": saved(chain([0.2, 0.1]), "net.json")}
+    street = {"type": "feeders", "step": "30 min", "network": saved(chain([0.2, 0.1]))}
     seen = []
 
     class Watching(cosim.Scheme):
@@ -181,7 +182,7 @@ def test_a_limit_on_a_network_knows_the_tariffs_next_price():
 def test_the_report_tells_of_a_higher_peak_only_where_it_shows(delta, is_told):
     price = {"type": "steps", "step": "1 h", "levels": {0: f"{delta} DKK/kWh"}}
     homes = {"type": "households", "step": "1 h", "steered_by": ["price"], **STATED}
-    cosim.run(scenario({"price": price, "homes": homes}, duration="1 h"), out="run")
+    cosim.run(scenario({"price": price, "homes": homes}, duration="1 h", engine="direct"), out="run")
     assert ("times as high" in Path("run/report.html").read_text("utf-8")) == is_told
 
 

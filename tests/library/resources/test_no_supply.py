@@ -14,7 +14,7 @@ TWO_CARS = pd.DataFrame({"arrival_h": 0.0, "departure_h": 4.0, "energy_kwh": 33.
 
 def cut_off(resources, dso=None, **others):
     """The last of the three homes has no supply from the first hour to the third."""
-    source = street(resources, dso, 1000, "4 h", **others)
+    source = street(resources, dso, 100, "4 h", **others)
     source["components"]["feeders"]["events"] = [{"at": "1 h", "open": "line-2"}, {"at": "3 h", "close": "line-2"}]
     return source
 

@@ -1,10 +1,14 @@
 """Devices at the feeders' connections."""
 
+from functools import cache
+
 import numpy as np
 import pandapower as pp
+import pandas as pd
 import pytest
 
 import cosim
+from cosim.library.schemes.league import league
 from example_networks import chain, saved
 from support import scenario
 
@@ -24,14 +28,19 @@ def village(**more):
     return scenario(components | more, None, "1 h", engine="direct")
 
 
+@cache
+def line_to(load_mw):
+    net = chain([load_mw])
+    net.line["max_i_ka"] = 0.05
+    return saved(net)
+
+
 def one_line(tso_price=-1, device=BANK | {"power": 1000}):
     """2 + 1j ohm, rated 50 A, feed 0.2 MW and the device. The TSO's price steps after 18 min. Links are by hand."""
-    net = chain([0.2])
-    net.line["max_i_ka"] = 0.05
     components = {
         "tso": {"type": "steps", "levels": {0: "0 DKK/kWh", "18 min": f"{tso_price} DKK/kWh"}},
         "device": device,
-        "feeders": FEEDERS | {"network": saved(net), "connections": {"site": {"buses": [1]}}},
+        "feeders": FEEDERS | {"network": line_to(0.2), "connections": {"site": {"buses": [1]}}},
         "dso": {"type": "sensitivity_price", "step": "6 min"},
     }
     links = {
@@ -58,9 +67,7 @@ def test_the_power_flow_has_the_devices_at_their_buses():
 
 def test_the_dsos_price_keeps_a_loading_at_its_limit_with_the_least_push():
     """With the batteries' 2 MW it takes 0.7 MW off a load of 1.5 MW, in the first step too."""
-    net = chain([1.5])
-    net.line["max_i_ka"] = 0.05
-    run = cosim.run(one_line(0), set={"feeders.network": saved(net)}, out=False)
+    run = cosim.run(one_line(0), set={"feeders.network": line_to(1.5)}, out=False)
     current = np.sqrt(3) * 0.98 * 0.05  # MW for each kV, at the limit less its margin
     bank_mw = current * (np.sqrt(10**2 - (1 * current) ** 2) - 2 * current) - 1.5
     assert loading_percent(run) == pytest.approx(98, abs=3)  # the first step's losses are not foreseen
@@ -91,14 +98,16 @@ def test_the_dsos_price_holds_cars_and_heat_pumps_below_the_limit(device):
 
 
 @pytest.mark.parametrize("kind", ["batteries", "ev_chargers", "heat_pumps"])
-@pytest.mark.parametrize(("price", "push"), [(-1, 2), (1, 0), (0, 1)])
-def test_an_offer_is_what_the_devices_then_draw(kind, price, push):
+def test_an_offer_is_what_the_devices_then_draw(kind):
+    prices = np.array([0, 0, 0, -1, -1, 0, 1, 1, -1, 1])
+    levels = {360 * step: f"{price} DKK/kWh" for step, price in enumerate(prices)}
     device = {"type": kind, "count": 20, "lag": 0, "record": {"offer_mw": True}}
     device |= {"arrival": "21:00", "arrival_deviation": 0, "charging": "evenly"} if kind == "ev_chargers" else {}
     device |= {"outdoor": 2} if kind == "heat_pumps" else {}
-    run = cosim.run(one_line(price, device), out=False)
+    run = cosim.run(one_line(0, device), set={"tso.levels": levels}, out=False)
     change_mw = np.diff(run.signal("device.power_mw").to_numpy().ravel())
-    assert run.signal("device.offer_mw").to_numpy()[2:-1, push] == pytest.approx(change_mw[2:], abs=1e-12)
+    offered_mw = run.signal("device.offer_mw").to_numpy()[np.arange(9), 1 - prices[1:]]
+    assert offered_mw == pytest.approx(change_mw, abs=1e-12) and change_mw.min() < 0 < change_mw.max()
 
 
 def test_a_dso_that_does_not_hear_the_tso_is_one_step_late_and_says_so():
@@ -124,22 +133,29 @@ def test_priority_by_frequency_needs_the_frequency():
         cosim.run(village(), set={"feeders.priority": "frequency", "links.bank_frequency_hz": None}, out=False)
 
 
+@cache
+def village_under(priority):
+    return cosim.run(village(), set={"feeders.priority": priority}, out=False)
+
+
 @pytest.mark.parametrize(
     ("priority", "power_mw"), [("dso", [-0.25] * 10), ("tso", [1] * 10), ("frequency", [-0.25] * 5 + [1] * 5)]
 )
 def test_the_feeders_priority_says_whom_they_follow_and_who_pays(priority, power_mw):
-    run = cosim.run(village(), set={"feeders.priority": priority}, out=False)
+    run = village_under(priority)
     assert run.signal("bank.power_mw").to_numpy().ravel() == pytest.approx(power_mw)
     assert run.metrics["tso_cost_dkk"] == pytest.approx(1000 * 0.1 * power_mw.count(1))
     assert run.metrics["dso_cost_dkk"] == pytest.approx(600 * 0.025 * power_mw.count(-0.25))
 
 
-def test_a_sweep_over_priority_has_what_the_tso_received_in_its_league_table():
-    found = cosim.sweep(village(), {"feeders.priority": ["dso", "tso", "frequency"]}, out="rules", workers=1)
-    assert found.table["tso_moved_mwh"].tolist() == pytest.approx([0, 1, 0.5])
-    page = (found.path / "sweep.html").read_text("utf-8")
-    assert page.partition("<h2")[2].partition("</h2>")[0].endswith("League table")
-    assert "The TSO received (kWh)" in page
+def test_the_league_of_the_priorities_has_what_the_tso_received():
+    cases = pd.DataFrame(
+        {"feeders.priority": rule, **village_under(rule).metrics} for rule in ("dso", "tso", "frequency")
+    )
+    assert cases.tso_moved_mwh.tolist() == pytest.approx([0, 1, 0.5])
+    _, (ranking, further) = league(cases, ["feeders.priority"])
+    received = further.items[0].frame.set_index("Scheme")["The TSO received (kWh)"]
+    assert (ranking.title, received.to_dict()) == ("League table", {"dso": 0, "tso": 1000, "frequency": 500})
 
 
 def test_a_stored_scenario_with_a_priority_comparison_runs_without_it_and_names_the_sweep():

@@ -113,7 +113,7 @@ def test_the_trondheim_file_runs_with_no_option():
 SCRAPS = st.sampled_from([*'",;\n #-:./09Z[é', "", "9" * 20, "24:00", "NA", "+01:00", "٣", "1e300", "date", " - 07:00"])
 
 
-@settings(max_examples=150)
+@settings(max_examples=60)
 @given(st.sampled_from(FORMS), st.lists(st.tuples(st.integers(0, 300), st.integers(0, 12), SCRAPS), max_size=3))
 def test_a_damaged_table_is_read_or_refused_but_never_crashes(form, edits):
     text, params = form

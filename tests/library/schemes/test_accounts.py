@@ -8,7 +8,7 @@ import cosim
 from support import cli, scenario
 from toys import giving
 
-SMALL_AS4 = {"duration": "12 s", "feeders.copies": 10, "feeders.disturbed": 1}
+SMALL_AS4 = {"duration": "6 s", "engine": "direct"}
 
 
 class Kettle(cosim.Component):
@@ -50,7 +50,8 @@ def kettle(**overrides):
         "tso": {"type": "steps", "step": "15 min", "levels": {"0 h": "0.5 DKK/kWh", "1 h": "-1 DKK/kWh"}},
         "kettle": {"type": Kettle, "step": "15 min"},
     }
-    return cosim.run(scenario(components, {"price": "tso.value -> kettle.tariff"}, "2 h"), set=overrides, out=False)
+    source = scenario(components, {"price": "tso.value -> kettle.tariff"}, "2 h", engine="direct")
+    return cosim.run(source, set=overrides, out=False)
 
 
 def test_a_users_device_is_settled_by_its_roles():

@@ -62,11 +62,11 @@ def test_the_minutes_outside_the_band_are_those_that_the_grid_finds_between_its_
 
 @pytest.mark.parametrize("side", [1, -1])
 def test_mfrr_takes_over_a_lasting_imbalance_and_frees_the_faster_reserves(side):
-    run = cosim.run(one_area(steady(side * 250)), out=False)
+    run = cosim.run(one_area(steady(side * 250), "2 h"), out=False)
     last = [run.signal(f"tso.{port}").iloc[-1, 0] for port in ("afrr_mw", "mfrr_mw")]
     assert last == pytest.approx([0, side * 250], abs=0.5)
     assert run.signal("grid.frequency_hz").iloc[-1, 0] == pytest.approx(50, abs=1e-4)
-    assert run.table("tso.schedule").iloc[-1].tolist() == pytest.approx([10800, side * 250, side * 250, 40], abs=0.5)
+    assert run.table("tso.schedule").iloc[-1].tolist() == pytest.approx([7200, side * 250, side * 250, 40], abs=0.5)
 
 
 @pytest.mark.parametrize(("pricing", "each_hour"), [("marginal", 300 * 40), ("as_bid", 100 * 10 + 200 * 40)])
@@ -102,13 +102,13 @@ def test_an_area_answers_only_its_own_imbalance(kind):
     area = area if kind == "lfc" else {"kinetic_energy": "200 GW s", "load_relief": "6000 MW/Hz"}
     ties = [{"between": ["a", "b"], "synchronising": 500}]
     source = one_area(
-        steady(80), "1 h", grid={"type": kind, "step": "10 s", "areas": {"a": area, "b": area}, "ties": ties}
+        steady(80), "40 min", grid={"type": kind, "step": "20 s", "areas": {"a": area, "b": area}, "ties": ties}
     )
     source["components"]["other"] = source["components"]["tso"] | {"at": "grid[b]"}
     run = cosim.run(source, set={"tso.mfrr": None, "other.mfrr": None}, out=False)
     assert run.signal("tso.afrr_mw").iloc[-1, 0] == pytest.approx(80, abs=0.1)
     assert run.signal("other.afrr_mw").abs().max().item() < 1
-    assert run.metrics["afrr_capacity_cost_eur"] == 2 * 2 * 400 * 2
+    assert run.metrics["afrr_capacity_cost_eur"] == pytest.approx(2 * 2 * 400 * 2 * 40 / 60)
 
 
 def test_an_imbalance_from_a_file_gives_the_same_bill_and_the_engines_agree():
@@ -141,14 +141,16 @@ def test_a_price_that_nobody_hears_is_a_warning():
 
 
 def test_the_saving_is_the_difference_in_total_cost_and_needs_the_same_imbalance():
-    baseline = one_area(steady(250), "1 h")
+    baseline = one_area(steady(250), "30 min")
     cheaper = one_area(
-        steady(250), "1 h", tso=baseline["components"]["tso"] | {"mfrr": {"up": {"a": {"volume": 500, "premium": 1}}}}
+        steady(250),
+        "30 min",
+        tso=baseline["components"]["tso"] | {"mfrr": {"up": {"a": {"volume": 500, "premium": 1}}}},
     )
     run = cosim.run(cheaper, baseline=baseline, out=False)
     # The same energy at 1 in place of 40 EUR/MWh, and 800 MW less held at 2 EUR/MW/h.
-    assert run.metrics["saving_eur"] == pytest.approx(39 * run.metrics["mfrr_up_mwh"] + 1600)
-    other = cosim.run(cheaper, baseline=one_area(steady(200), "1 h"), out=False)
+    assert run.metrics["saving_eur"] == pytest.approx(39 * run.metrics["mfrr_up_mwh"] + 800)
+    other = cosim.run(cheaper, baseline=one_area(steady(200), "30 min"), out=False)
     assert "saving_eur" not in other.metrics
     assert any("No saving is given, since the runs have different disturbances" in text for text in other.warnings)
 
@@ -176,7 +178,7 @@ def with_smelter(imbalance_mw, duration, kind=Smelter):
 
 @pytest.mark.parametrize(("imbalance_mw", "way", "premium"), [(180, "up", 25), (-180, "down", 25), (300, "up", 40)])
 def test_a_resource_takes_its_place_in_the_merit_order_and_is_paid_once_at_the_margin(imbalance_mw, way, premium):
-    run = cosim.run(with_smelter(imbalance_mw, "90 min"), baseline=one_area(steady(imbalance_mw)), out=False)
+    run = cosim.run(with_smelter(imbalance_mw, "1 h"), baseline=one_area(steady(imbalance_mw)), out=False)
     metrics, bids = run.metrics, run.table("tso.bids").query("product == 'mFRR'")
     given_mw = np.sign(imbalance_mw) * min(abs(imbalance_mw) - 100, 100)
     assert run.signal("smelter.response_mw").iloc[-1, 0] == pytest.approx(-given_mw, abs=1)
@@ -189,7 +191,7 @@ def test_a_resource_takes_its_place_in_the_merit_order_and_is_paid_once_at_the_m
 
 
 def test_a_resource_can_bid_into_afrr_and_the_engines_agree():
-    source, changes = with_smelter(150, "40 min"), {"tso.afrr.resources": ["smelter"], "tso.mfrr": None}
+    source, changes = with_smelter(150, "30 min"), {"tso.afrr.resources": ["smelter"], "tso.mfrr": None}
     run = cosim.run(source, set=changes, out=False)
     assert run.signal("smelter.response_mw").iloc[-1, 0] == pytest.approx(-50, abs=0.5)
     assert run.signal("tso.activated_mw").iloc[-1, 0] == pytest.approx(100)
@@ -205,7 +207,7 @@ def test_a_resource_that_fails_to_deliver_earns_nothing_and_others_make_up_for_i
 
 def test_a_spent_battery_is_paid_for_what_it_gave_and_not_for_putting_off_its_recharge():
     store = {"type": "batteries", "count": 10, "step": "30 s", "dead_band": 0, "saturation": 0.005}
-    run = cosim.run(one_area(steady(250), store={"at": "grid[a]", "steered_by": ["tso"], **store}), out=False)
+    run = cosim.run(one_area(steady(250), "2 h", store={"at": "grid[a]", "steered_by": ["tso"], **store}), out=False)
     (bidder,) = Bill(run).bidders
     given_mwh = 10 * 0.005 * 0.9**0.5  # all that their cells held
     assert (bidder.up_mwh, bidder.net_cut_mwh) == pytest.approx((given_mwh, given_mwh), rel=0.02)

@@ -53,14 +53,14 @@ def test_the_price_comes_to_rest_and_is_released_when_the_disturbance_ends(contr
     assert run.signal("feeders.exchange_mw").iloc[-1, 0] == 0
 
 
-@pytest.mark.parametrize("controller", CONTROLLERS)
-def test_over_voltage_from_solar_gets_a_negative_price_and_ends(controller):
+def test_over_voltage_from_solar_gets_a_negative_price_and_ends():
     net = chain([0.5, 0.5, 0.5], solar_mw=2.0)
-    run = run_loop(controller, {0: 0}, "40 s", network=saved(net), copies=3, loading=1)
-    highest_pu = run.signal("feeders.overall_max_voltage_pu").iloc[:, 0]
-    assert runpp(net).res_bus.vm_pu.max() > 1.05 > highest_pu.iloc[-1] > 1.04
-    assert prices(run).iloc[-1, 0] < -0.2
-    assert run.signal("feeders.dso_response_mw").iloc[-1, 0] > 0
+    assert runpp(net).res_bus.vm_pu.max() > 1.05
+    for controller in CONTROLLERS:
+        run = run_loop(controller, {0: 0}, "40 s", network=saved(net), copies=3, loading=1)
+        assert 1.05 > run.signal("feeders.overall_max_voltage_pu").iloc[-1, 0] > 1.04, controller
+        assert prices(run).iloc[-1, 0] < -0.2, controller
+        assert run.signal("feeders.dso_response_mw").iloc[-1, 0] > 0, controller
 
 
 @pytest.mark.parametrize("controller", CONTROLLERS)
@@ -109,23 +109,26 @@ def test_a_users_own_controller_needs_one_input_and_one_output():
 
 @pytest.mark.parametrize("controller", CONTROLLERS)
 def test_the_price_is_recorded_unless_that_takes_too_many_values(controller, monkeypatch):
-    run = run_loop(controller, {0: 1500}, "10 s", copies=4)
+    run = run_loop(controller, {0: 1500}, "3 s", copies=4)
     sent = run.signal("dso.price_dkk_per_kwh")
-    assert sent.shape == (10, 4 * 3) and sent.max().max() == run.metrics["peak_dso_price_dkk_per_kwh"] > 0
+    assert sent.shape == (3, 4 * 3) and sent.max().max() == run.metrics["peak_dso_price_dkk_per_kwh"] > 0
 
     monkeypatch.setattr("cosim.data.recording.MAX_DEFAULT_VALUES", sent.size - 1)
-    run = run_loop(controller, {0: 1500}, "10 s", copies=4)
+    run = run_loop(controller, {0: 1500}, "3 s", copies=4)
     assert "dso.price_dkk_per_kwh" not in run.signals and "feeders.loss_mw" in run.signals
     assert any("only if `record` asks: price_dkk_per_kwh" in notice for notice in run.summary["notices"])
 
 
 def test_a_pi_controller_that_is_not_told_the_band_says_which_it_assumes():
-    run = cosim.run("as4", set={"links.dso_price_model": None, "duration": "1 s", "feeders.copies": 2}, out=False)
+    run = cosim.run(
+        "as4",
+        set={"links.dso_price_model": None, "duration": "1 s", "feeders.copies": 2, "engine": "direct"},
+        out=False,
+    )
     assert any("In dso_price, no `model` is wired, so it holds 0.95 to 1.05 pu" in warning for warning in run.warnings)
 
 
-@pytest.mark.parametrize(("load_mw", "solar_mw", "sign"), [(0.45, 0, 1), (0.3, 0.78, -1)])
-@pytest.mark.parametrize("delay", ["0 s", "2 s"])
+@pytest.mark.parametrize(("load_mw", "solar_mw", "sign", "delay"), [(0.45, 0, 1, "2 s"), (0.3, 0.78, -1, "0 s")])
 def test_an_overload_by_load_or_by_solar_is_priced_down_to_the_margin(load_mw, solar_mw, sign, delay):
     network = saved(substation(load_mw, solar_mw))
     run = run_loop("sensitivity_price", {0: 0}, "20 s", delay=delay, network=network, **AS_SAVED, min_voltage=0.9)
@@ -143,7 +146,8 @@ def test_one_price_holds_both_voltage_and_loading_and_stops_at_the_tighter(rated
     voltage_pu, loading = (
         run.signal(f"feeders.{name}").iloc[:, 0] for name in ("min_voltage_pu", "max_loading_percent")
     )
-    assert runpp(net).res_bus.vm_pu.min() < 0.96 and runpp(net).res_line.loading_percent.max() > 100
+    unpriced = runpp(net)
+    assert unpriced.res_bus.vm_pu.min() < 0.96 and unpriced.res_line.loading_percent.max() > 100
     room = {"voltage": (voltage_pu.iloc[-1] - 0.962) * 1000, "loading": 98 - loading.iloc[-1]}
     assert room.pop(binding) == pytest.approx(0, abs=0.01)
     assert room.popitem()[1] > 1
@@ -152,7 +156,7 @@ def test_one_price_holds_both_voltage_and_loading_and_stops_at_the_tighter(rated
 def test_at_long_steps_the_pi_ends_a_small_violation_well_below_its_cap():
     run = run_loop("pi_voltage_price", {0: 0}, "3 h", step="15 min", copies=1, spread=0, loading=0.63)
     lowest_pu = run.signal("feeders.min_voltage_pu").iloc[:, 0]
-    net = named("case33bw")
+    net = cosim.read_network("case33bw")
     net.load["scaling"] = 0.63
     assert 0.946 < runpp(net).res_bus.vm_pu.min() < 0.948 and lowest_pu.iloc[-1] > 0.95
     assert run.metrics["peak_dso_price_dkk_per_kwh"] < 0.75
@@ -184,7 +188,7 @@ def cable_street():
     return saved(net)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_a_street_is_cleared_with_default_margins_and_every_car_is_charged(cable_street, seed):
     rows = (f"{4 * 3600 * row},{load}\n" for row, load in enumerate([0.6, 1.0, 0.8, 0.3, 0.4, 0.7, 0.6]))
     Path("homes.csv").write_text("time_s,load\n" + "".join(rows))

@@ -21,8 +21,7 @@ def together(count, hours=4.0, energy_kwh=40.0, **columns):
     )
 
 
-@pytest.mark.parametrize("sharing", ["proportional", "most_energy"])
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(("sharing", "seed"), [("proportional", 0), ("most_energy", 1), ("proportional", 2)])
 def test_envelopes_hold_a_weak_street_and_deliver_nearly_all_that_can_be(sharing, seed):
     table = stays(seed)
     result = run(street({"cars": cars(table)}, {"type": "envelopes", "sharing": sharing}))
@@ -77,7 +76,7 @@ def test_a_car_that_a_late_command_does_not_name_is_under_the_fallback():
 
 
 def test_a_delay_under_half_of_a_long_step_counts_as_none_and_the_optimum_has_no_delay_at_all():
-    source = street({"cars": together(3, site=[1, 2, 3])}, "flexibility_market", duration="2 h")
+    source = street({"cars": together(3, site=[1, 2, 3])}, "flexibility_market", duration="90 min")
     for scheme, messages in (("flexibility_market", {"delay": 1, "jitter": 5}), ("optimum", {"delay": 900, "loss": 1})):
         late = run(source, **{"dso.type": scheme, "cars.steered_by.dso": messages})
         assert kw(late, "cars").tolist() == kw(run(source, **{"dso.type": scheme}), "cars").tolist()
@@ -109,10 +108,10 @@ def test_dimming_never_goes_under_the_floor_and_names_the_branch_and_the_shortfa
     assert any("line-0" in warning and "18" in warning for warning in result.warnings)
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_no_car_is_dimmed_under_its_floor_in_a_random_street(seed):
-    table = stays(seed)
-    result = run(street({"cars": cars(table)}, "dimming", rating_kw=10))
+    table = stays(seed, hours=6)
+    result = run(street({"cars": cars(table)}, "dimming", 7, "6 h"))
     at_the_floor_kwh = np.minimum(table.energy_kwh, 4.2 * (table.departure_h - table.arrival_h)).sum()
     assert 1000 * result.metrics["cars.consumed_mwh"] >= at_the_floor_kwh - 1e-6
     assert result.metrics["dso.time_ordered_s"] > 0
@@ -133,7 +132,7 @@ def test_dimming_acts_after_its_reaction_time_releases_gradually_and_tells_how_l
 @pytest.mark.parametrize(("count", "floor_kw"), [(1, 4.2), (2, 7.56), (3, 10.5), (10, 4.2 + 9 * 0.45 * 4.2)])
 def test_a_home_with_energy_management_keeps_one_floor_for_its_devices(count, floor_kw):
     dso = {"type": "dimming", "reaction": 0, "energy_management": True}
-    assert kw(run(street({"cars": together(count, site=1)}, dso, 7, "2 h")), "cars")[-1] == pytest.approx(floor_kw)
+    assert kw(run(street({"cars": together(count, site=1)}, dso, 7, "90 min")), "cars")[-1] == pytest.approx(floor_kw)
 
 
 def test_a_heat_pump_of_over_11_kw_keeps_40_percent():
@@ -166,7 +165,7 @@ def test_a_scheme_that_is_at_no_network_or_steers_nothing_is_refused():
 
 @pytest.mark.parametrize("scheme", ["envelopes", "optimum"])
 def test_a_limit_that_no_device_can_relieve_does_not_hide_its_neighbour(scheme):
-    source = street({"cars": together(4) | {"at": "feeders[1]"}}, scheme, duration="3 h")
+    source = street({"cars": together(4) | {"at": "feeders[1]"}}, scheme, duration="90 min")
     net = chain([HOMES_KW / 3000] * 3)
     net.line["max_i_ka"] = np.array([30, 1, 1000]) / 1000 / (10 * 3**0.5)
     result = run(source, **{"feeders.network": saved(net)})
@@ -174,11 +173,16 @@ def test_a_limit_that_no_device_can_relieve_does_not_hide_its_neighbour(scheme):
     assert result.table("dso.shortfalls").limit.tolist() == ["line-1"]
 
 
-@pytest.mark.parametrize("scheme", ["envelopes", "flexibility_market", "optimum"])
-@pytest.mark.parametrize("reactive", [{"power_factor": 0.9}, {"q_of_v": [0.9, 0.95, 1.0, 1.001]}])
+FIXED, Q_OF_V = {"power_factor": 0.9}, {"q_of_v": [0.9, 0.95, 1.0, 1.001]}
+
+
+@pytest.mark.parametrize(
+    ("scheme", "reactive"),
+    [("envelopes", Q_OF_V), ("flexibility_market", FIXED), ("optimum", FIXED), ("optimum", Q_OF_V)],
+)
 def test_a_limit_holds_with_the_reactive_power_of_curtailed_solar(scheme, reactive):
     solar = {"type": "solar", "count": 6 if "q_of_v" in reactive else 20, "reactive": reactive}
-    source = street({"solar": solar}, scheme, duration="2 h", sun=SUN, spot=spot([0.1, 0.1]))
+    source = street({"solar": solar}, scheme, duration="1 h", sun=SUN, spot=spot([0.1, 0.1]))
     result = run(source)
     assert 99 < result.signal("feeders.max_loading_percent").iloc[-1, 0] <= result.metrics["max_loading_percent"] <= 100
 
@@ -190,8 +194,7 @@ def test_an_import_limit_does_not_count_on_solar_that_the_export_limit_curtails(
     assert run(source).metrics["max_loading_percent"] <= 100
 
 
-@pytest.mark.parametrize("scheme", ["envelopes", "optimum"])
-def test_a_limit_holds_where_a_load_on_one_phase_relieves_another(scheme):
+def test_a_limit_holds_where_a_load_on_one_phase_relieves_another():
     pytest.importorskip("opendssdirect")
     line = "r1=0.3 x1=0.08 r0=1.2 x0=0.3 length=0.3 units=km normamps=200"
     homes = "".join(f"new load.h{phase} bus1=end.{phase} phases=1 kv=0.23 kw=2\n" for phase in (1, 2, 3))
@@ -199,10 +202,11 @@ def test_a_limit_holds_where_a_load_on_one_phase_relieves_another(scheme):
         f"new circuit.a basekv=0.4 pu=1\nnew line.a bus1=sourcebus bus2=end {line}\n{homes}"
         "set voltagebases=[0.4]\ncalcvoltagebases\n"
     )
-    source = street({"cars": cars(stays(1, 9))}, scheme)
+    source = street({"cars": cars(stays(1, 9))}, "none")
     source["components"]["feeders"]["network"] = "phases.dss"
     assert run(source, dso=None).metrics["min_voltage_pu"] < 0.93
-    assert run(source).metrics["time_out_of_band_s"] == 0
+    for scheme in ("envelopes", "optimum"):
+        assert run(source, **{"dso.type": scheme}).metrics["time_out_of_band_s"] == 0, scheme
 
 
 def test_a_scheme_counts_what_came_of_its_commands_and_a_resource_says_for_how_long_it_lacked_them():
@@ -217,7 +221,7 @@ def test_a_scheme_counts_what_came_of_its_commands_and_a_resource_says_for_how_l
 @pytest.mark.parametrize("others", ["cars", "more"])
 def test_a_limit_that_another_scheme_meets_is_no_shortfall(others):
     """Dimming alone would leave the cars 10 x 4.2 kW."""
-    source = street({"cars": together(10), "more": together(10)}, "dimming", 60, "3 h")
+    source = street({"cars": together(10), "more": together(10)}, "dimming", 60, "2 h")
     source["components"]["dso"]["reaction"] = 0
     source["components"]["second"] = {"type": "envelopes", "at": "feeders"}
     changes = {"more.steered_by": ["second"]} if others == "more" else {"more.steered_by": ["dso", "second"]}

@@ -18,7 +18,7 @@ def run_requests(levels, out, report=False, **settings):
         tso_price={"type": "inverse_price"},
         tso_plan={"type": "day_plan", "prices": plan(h16=-0.6).tolist(), "most_move": 0},
     )
-    return cosim.run(scenario, set=settings, out=out, report=report)
+    return cosim.run(scenario | {"engine": "direct"}, set=settings, out=out, report=report)
 
 
 def test_errors_are_relative_rms_against_the_request_and_against_its_reachable_part():
@@ -64,7 +64,7 @@ def test_a_comparison_has_each_runs_errors():
 
 
 def test_a_controller_that_hears_no_request_has_no_tracking_error():
-    short = {"duration": 3, "feeders": None, "dso_price": None, "tso_price.type": "pi_price"}
+    short = {"duration": 3, "feeders": None, "dso_price": None, "tso_price.type": "pi_price", "engine": "direct"}
     run = cosim.run("as4", set=short)
     assert run.metrics["peak_cut_mw"] > 0
     assert "response_error_percent" not in run.metrics

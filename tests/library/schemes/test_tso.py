@@ -14,7 +14,7 @@ def signal(run, name):
 
 
 def run_loop(*arguments, set=None, **options):
-    return cosim.run(price_loop(*arguments, **options), set=set, out=False)
+    return cosim.run(price_loop(*arguments, **options) | {"engine": "direct"}, set=set, out=False)
 
 
 def test_the_networks_price_grows_with_the_request_from_zero_until_the_pool_gives_all_it_has():
@@ -114,14 +114,14 @@ def test_the_plan_cannot_be_slower_than_hourly():
 
 @pytest.fixture(scope="module")
 def generators_alone():
-    settings = {"duration": "10 s", "engine": "direct"}
+    settings = {"duration": "5 s", "engine": "direct"}
     return cosim.run("as4-generators", set=settings, out=False)
 
 
 @pytest.mark.parametrize("kind", ["neural_price", "inverse_price", "pi_price", "droop.py:Droop"])
 def test_each_controller_swapped_into_as4_lowers_the_first_peak(kind, generators_alone):
     kind = str(support.ROOT / "examples" / kind) if ":" in kind else kind
-    settings = {"duration": "10 s", "engine": "direct", "tso_price.type": kind, "feeders": None, "dso_price": None}
+    settings = {"duration": "5 s", "engine": "direct", "tso_price.type": kind, "feeders": None, "dso_price": None}
     run = cosim.run("as4", set=settings, out=False)
     assert run.metrics["peak_cut_mw"] > 50
     assert run.metrics["peak_deviation_hz"] < generators_alone.metrics["peak_deviation_hz"]

@@ -33,14 +33,22 @@ def test_means_are_over_the_forecasts_own_steps_and_each_column_has_a_row(method
         forecast_of(forecast={"horizon": "4 s", "step": "2 s"}, method=method, rows=8)
 
 
-@pytest.mark.parametrize("error", ["8 %", "8000 kW", 8])
-def test_the_error_is_seeded_unbiased_and_grows_as_the_root_of_the_lead(error):
-    options = {"duration": "2000 s", "rows": 2004, "column": "b_mw", "forecast": {"horizon": "4 s", "error": error}}
-    errors = forecast_of(**options) - 100
+def errors_of(error, steps, seed=0):
+    return forecast_of(f"{steps} s", seed, steps + 4, column="b_mw", forecast={"horizon": "4 s", "error": error}) - 100
+
+
+def test_the_error_is_unbiased_and_grows_as_the_root_of_the_lead():
+    errors = errors_of("8 %", 2000)
     assert errors.std().to_numpy() == pytest.approx(8 * np.sqrt([0.25, 0.5, 0.75, 1]), rel=0.06)
     assert errors.mean().abs().max() < 4 * 8 / np.sqrt(2000)
-    assert errors.equals(forecast_of(**options) - 100)
-    assert not errors.equals(forecast_of(seed=1, **options) - 100)
+
+
+def test_the_error_is_seeded_and_the_same_as_a_share_or_as_a_power():
+    errors = errors_of("8 %", 5)
+    assert errors.equals(errors_of("8 %", 5))
+    assert not errors.equals(errors_of("8 %", 5, seed=1))
+    for error in ("8000 kW", 8):
+        assert errors_of(error, 5).to_numpy() == pytest.approx(errors.to_numpy())
 
 
 @pytest.mark.parametrize(
