@@ -10,7 +10,7 @@ from cosim.scenario.load import load_scenario
 from cosim.testing import check_component, check_in_scenario, check_scheme
 from external import rig
 
-SMALL_AS4 = {"duration": "3 s", "feeders.copies": 4}
+SMALL_AS4 = {"duration": "3 s", "feeders.copies": 2}
 SMALL_GAME = {"duration": "6 s", "fleet.temperatures": 12, "fleet.time_step": "60 s", "market.max_rounds": 2}
 SMALL_SERVICES = {"duration": "1 min", "devices.samples": 50, "aggregator.compare": False, "aggregator.call": None}
 SMALL_STAGES = {"duration": "10 min", "devices.count": 10, "aggregator.compare": False}

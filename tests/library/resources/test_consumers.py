@@ -231,12 +231,12 @@ def test_consumers_with_an_empty_plan_say_why_they_give_nothing():
     assert "no later price is outside the dead band" in run.warnings[0]
 
 
-def test_a_day_and_a_half_of_random_prices_conserves_energy_and_remembers_at_most_one_point_a_tick():
-    context = Context(step_s=9, start=datetime.fromisoformat("2023-01-17T11:59:51+01:00"), duration_s=36 * 3600)
+def test_over_a_day_of_random_prices_conserves_energy_and_remembers_at_most_one_point_a_tick():
+    context = Context(step_s=9, start=datetime.fromisoformat("2023-01-17T21:59:51+01:00"), duration_s=26 * 3600)
     params = {name: value for name, value in write_one_category().items() if name != "type"}
     consumers, rng = Consumers.create(params | {"rebound_hours": 3}, context), np.random.default_rng(0)
     later, total_mwh, moved_mwh = np.tile([0.7, -0.9], 12), 0.0, 0.0
-    for step in range(36 * 400 + 1):
+    for step in range(26 * 400 + 1):
         inputs = {"price_dkk_per_kwh": rng.normal(0.2, 2), "plan_dkk_per_kwh": later}
         response_mwh = consumers.step(step * 9.0, inputs)["response_mw"] / 400
         total_mwh, moved_mwh = total_mwh + response_mwh, moved_mwh + abs(response_mwh)

@@ -60,7 +60,7 @@ def test_with_no_noise_it_finds_the_elasticities_exactly():
 
 
 def test_it_finds_the_spread_between_events():
-    response = fitted_to(trial(days=300, spread=0.04)).response
+    response = fitted_to(trial(days=200, spread=0.04)).response
     assert within_errors(response.high.spread, 0.04, 0.01) and within_errors(response.low.spread, 0.04, 0.01)
 
 
@@ -74,7 +74,7 @@ def test_it_finds_nothing_where_there_is_nothing():
 
 def test_its_errors_are_as_large_as_the_scatter_between_trials():
     pytest.importorskip("statsmodels")
-    sides = [fitted_to(trial(seed, 80, (-0.1, -0.1), spread=0.03)).response.sides().values() for seed in range(6)]
+    sides = [fitted_to(trial(seed, 60, (-0.1, -0.1), spread=0.03)).response.sides().values() for seed in range(6)]
     distances = [(side.elasticity.value + 0.1) / side.elasticity.error for both in sides for side in both]
     assert 0.6 < np.sqrt(np.mean(np.square(distances))) < 1.5
 

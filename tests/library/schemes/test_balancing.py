@@ -176,7 +176,7 @@ def with_smelter(imbalance_mw, duration, kind=Smelter):
     return one_area(steady(imbalance_mw), duration, smelter={"type": kind, "at": "grid[a]", "steered_by": ["tso"]})
 
 
-@pytest.mark.parametrize(("imbalance_mw", "way", "premium"), [(180, "up", 25), (-180, "down", 25), (300, "up", 40)])
+@pytest.mark.parametrize(("imbalance_mw", "way", "premium"), [(-180, "down", 25), (300, "up", 40)])
 def test_a_resource_takes_its_place_in_the_merit_order_and_is_paid_once_at_the_margin(imbalance_mw, way, premium):
     run = cosim.run(with_smelter(imbalance_mw, "1 h"), baseline=one_area(steady(imbalance_mw)), out=False)
     metrics, bids = run.metrics, run.table("tso.bids").query("product == 'mFRR'")

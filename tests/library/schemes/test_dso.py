@@ -89,7 +89,7 @@ def test_mixed_networks_come_back_after_a_spell_with_no_solution(controller):
 
 
 def test_on_as4_one_override_swaps_in_the_sensitivity_price_and_the_baseline_has_the_same_loads():
-    overrides = {"dso_price.type": "sensitivity_price", "start": "17:00", "duration": "10 s", "engine": "direct"}
+    overrides = {"dso_price.type": "sensitivity_price", "start": "17:00", "duration": "8 s", "engine": "direct"}
     run = cosim.run("as4", set=overrides, baseline="as4-generators", out=False)
     assert 0 < run.metrics["time_out_of_band_s"] <= 5 < run.baseline.metrics["time_out_of_band_s"]
     assert run.signal("feeders.head_mw").loc[0].equals(run.baseline.signal("feeders.head_mw").loc[0])

@@ -202,7 +202,7 @@ def test_a_limit_holds_where_a_load_on_one_phase_relieves_another():
         f"new circuit.a basekv=0.4 pu=1\nnew line.a bus1=sourcebus bus2=end {line}\n{homes}"
         "set voltagebases=[0.4]\ncalcvoltagebases\n"
     )
-    source = street({"cars": cars(stays(1, 9))}, "none")
+    source = street({"cars": cars(stays(1, 9))}, "none", duration="8 h")
     source["components"]["feeders"]["network"] = "phases.dss"
     assert run(source, dso=None).metrics["min_voltage_pu"] < 0.93
     for scheme in ("envelopes", "optimum"):

@@ -15,9 +15,10 @@ from support import cli
 
 @pytest.mark.parametrize("seed", range(2))
 def test_it_delivers_what_an_independent_programme_finds_on_a_street_too_weak_for_its_cars(seed):
-    table = stays(seed)
-    metrics = run(street({"cars": cars(table)}, "optimum")).metrics
-    assert 1000 * metrics["cars.consumed_mwh"] == pytest.approx(most_delivered_kwh(table, 30 - HOMES_KW, 12), rel=0.005)
+    table = stays(seed, 8, 6)
+    metrics = run(street({"cars": cars(table)}, "optimum", duration="6 h")).metrics
+    assert 1000 * metrics["cars.consumed_mwh"] < 0.95 * table.energy_kwh.sum()
+    assert 1000 * metrics["cars.consumed_mwh"] == pytest.approx(most_delivered_kwh(table, 30 - HOMES_KW, 6), rel=0.005)
     assert metrics["max_loading_percent"] <= 100
 
 
@@ -65,7 +66,7 @@ def test_it_charges_every_car_that_envelopes_do_where_its_limits_take_many_round
 def test_a_plan_that_never_agrees_with_the_power_flow_is_not_given_as_the_optimum(monkeypatch):
     monkeypatch.setattr("cosim_models.dispatch.optimum._ROUNDS", 1)
     with pytest.raises(cosim.RunError, match="do not agree after 1 rounds"):
-        run(mixed(1))
+        run(street({"cars": cars(stays(0, 6, 3))}, "optimum", duration="3 h"))
 
 
 def test_with_room_to_spare_it_costs_what_the_plans_for_the_tariff_do():
@@ -89,8 +90,8 @@ def test_it_uses_a_battery_to_relieve_the_homes_own_overload_and_reports_what_is
 
 
 def test_it_plans_around_devices_that_cannot_be_steered():
-    table = pd.DataFrame({"arrival_h": [0.0] * 8, "departure_h": 12.0, "energy_kwh": 22.0})
-    source = street({"cars": cars(table, availability=0.8)}, "optimum", 50, spot=spot(np.linspace(0.3, 0.1, 12)))
+    table = pd.DataFrame({"arrival_h": [0.0] * 8, "departure_h": 6.0, "energy_kwh": 22.0})
+    source = street({"cars": cars(table, availability=0.8)}, "optimum", 50, "6 h", spot=spot(np.linspace(0.3, 0.1, 6)))
     result = run(source)
     assert kw(result, "cars")[0] in (pytest.approx(11), pytest.approx(22), pytest.approx(33))
     assert (result.metrics["time_overloaded_s"], result.metrics["cars.departures_short"]) == (0, 0)
@@ -166,7 +167,8 @@ def test_it_plans_again_for_the_taps_that_its_plan_brings_about():
     """The first plan alone leaves cars short."""
     net = substation(0.02)
     net.trafo[["vk_percent", "vkr_percent"]] = 12.0, 5.0
-    source = street({"cars": cars(stays(0, 40, 3))}, "optimum", duration="3 h", spot=spot([0.3, 0.2, 0.1]))
+    table = stays(0, 10, 3).eval("energy_kwh = 4 * energy_kwh").assign(power_kw=44)
+    source = street({"cars": cars(table)}, "optimum", duration="3 h", spot=spot([0.3, 0.2, 0.1]))
     source["components"]["feeders"] |= {"network": saved(net, "taps.json"), "taps": {"band": [1.0, 1.02]}}
     source["components"]["feeders"]["min_voltage"] = 0.97
     best = run(source).metrics
