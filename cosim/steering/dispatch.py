@@ -139,7 +139,7 @@ class Dispatch:
                 course.plan.prepare(self, course, round(time_s + resource.context.step_s, 9))  # type: ignore[union-attr]
         figures.accounts.settle(command, tso_price, dso_price, (site_mw - twin_mw) * span_h)
         if not isinstance(tso_price, float) or tso_price:
-            figures.tso_gain -= 1000 * span_h * total(tso_price * command.follows_tso * (site_mw - unplanned_mw))
+            figures.tso_gain -= 1000 * span_h * total(tso_price * (site_mw - unplanned_mw))
         power_mw, unpriced_mw = total(site_mw), total(twin_mw)
         if self.orders and is_ordered:
             self.orders.pay(power_mw - unpriced_mw, span_h)

@@ -20,7 +20,7 @@ class Figures:
         self.peak_mw, self.energy_mwh = [0.0] * 3, [0.0] * 3
         self.unserved_mwh = 0.0
         self.tso_gain = 0.0
-        """What the TSO's price would pay on the change from being left alone, which no tariff can alter."""
+        """The worth at the TSO's price of the change from being left alone, which no tariff or priority can alter."""
         self._site_mwh, self._moved_mwh, self._moved_h = np.zeros((3, sites))
 
     def add(self, powers_mw: tuple[float, float, float], span_h: float) -> None:

@@ -51,7 +51,7 @@ _FIGURES = _MAIN | _FURTHER
 _ALWAYS_SHOWN = ("overloaded", "out_of_band", "unserved", "extra_cost")  # a zero is news in these
 _RANKING = (
     "The best comes first: by the time beyond a limit, then by the energy not served, and then by net cost, which is "
-    "the price of the energy less what the TSO pays for its calls. Costs within 0.3 % tie, and then the DSO's lower "
+    "the price of the energy less the worth of the TSO's calls. Costs within 0.3 % tie, and then the DSO's lower "
     "payment wins. A negative payment is money collected."
 )
 

@@ -69,6 +69,14 @@ def test_a_plan_that_never_agrees_with_the_power_flow_is_not_given_as_the_optimu
         run(street({"cars": cars(stays(0, 6, 3))}, "optimum", duration="3 h"))
 
 
+def test_a_call_that_the_dso_overrules_still_counts_in_the_net_cost():
+    calls = {"tso": {"type": "steps", "levels": {"0 h": "-0.15 EUR/kWh"}}}
+    bank = {"type": "batteries", "count": 1, "power": 20, "capacity": 100, "lag": 0}
+    result = run(street({"bank": bank}, {"type": "steps", "levels": {"0 h": "1 EUR/kWh"}}, 100, "1 h", **calls))
+    assert kw(result, "bank").mean() < -1
+    assert result.metrics["total_net_cost_eur"] == pytest.approx(-0.15 * kw(result, "bank").mean())
+
+
 def test_with_room_to_spare_it_costs_what_the_plans_for_the_tariff_do():
     prices = spot(np.random.default_rng(0).uniform(0.1, 0.3, 6))
     source = street({"cars": cars(stays(1, 6, 6))}, "optimum", 100, "6 h", spot=prices)
