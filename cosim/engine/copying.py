@@ -21,7 +21,17 @@ import numpy as np
 from cosim.component import Port
 
 _CACHED_FUNCTION = type(functools.cache(len))
-_UNCHANGING = (type, types.ModuleType, types.CodeType, Port, type(threading.Lock()), type(threading.RLock()))
+
+
+class _FormerModule:
+    """Within one process, it stands for a module that has since been edited and imported again."""
+
+    def __init__(self, names: dict[str, Any]) -> None:
+        self.__dict__ = names
+
+
+_LOCKS = type(threading.Lock()), type(threading.RLock())
+_UNCHANGING = (type, types.ModuleType, _FormerModule, types.CodeType, Port, *_LOCKS)
 
 
 def dump(value: Any, named: Mapping[str, Any], kept: dict[Any, Any] | None) -> bytes:
@@ -43,8 +53,7 @@ class _Pickler(cloudpickle.Pickler):
         own, registered = cloudpickle.Pickler.dispatch_table.maps
         self.dispatch_table = registered | own  # a ChainMap is slow to search, and to copy
         super().__init__(stream, protocol=5)
-        self._names: dict[int, Any] = {id(value): name for name, value in named.items()}
-        self._kept = kept
+        self._names, self._kept = {id(value): name for name, value in named.items()}, kept
 
     def reducer_override(self, value: Any) -> Any:
         kind = type(value)
@@ -57,22 +66,14 @@ class _Pickler(cloudpickle.Pickler):
             return _left_out, (id(value),)
         if callable(value) and not isinstance(value, types.MethodType) and _is_importable(value):
             return value.__qualname__  # also from __main__, which cloudpickle would copy
-        if kind is types.FunctionType and (module := _module_of(value) or self._former_module(value)):
+        if kind is types.FunctionType and ((module := _module_of(value)) or self._kept is not None):
             state = vars(value), {name: getattr(value, name) for name in ("__defaults__", "__kwdefaults__")}
-            return _function, (value.__code__, module, value.__closure__), state
+            return _function, (value.__code__, module or _FormerModule(value.__globals__), value.__closure__), state
         if kind is types.CellType:  # filled afterwards, since it may hold its own function
             return types.CellType, (), (None, _contents(value))
         if kind is _CACHED_FUNCTION:
             return _cached, (value.__wrapped__, value.cache_parameters())
         return super().reducer_override(value) if callable(value) else NotImplemented
-
-    def _former_module(self, function: types.FunctionType) -> types.SimpleNamespace | None:
-        """Within one process, what stands for a module that has since been edited and imported again."""
-        if self._kept is None:
-            return None
-        module = types.SimpleNamespace(names=function.__globals__)
-        self._kept[id(module)], self._names[id(module)] = module, id(module)
-        return module
 
 
 class _Unpickler(pickle.Unpickler):
@@ -121,9 +122,8 @@ def _module_of(function: types.FunctionType) -> types.ModuleType | None:
     return module if module and vars(module) is function.__globals__ else None
 
 
-def _function(code: types.CodeType, module: Any, closure: Any) -> types.FunctionType:
-    names = vars(module) if isinstance(module, types.ModuleType) else module.names
-    return types.FunctionType(code, names, closure=closure)
+def _function(code: types.CodeType, module: types.ModuleType | _FormerModule, closure: Any) -> types.FunctionType:
+    return types.FunctionType(code, vars(module), closure=closure)
 
 
 def _contents(cell: types.CellType) -> dict[str, Any]:

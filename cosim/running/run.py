@@ -39,8 +39,10 @@ class Run(RunData):
     def answer(self) -> str:
         """The sentences with which its report opens."""
         from cosim.report.opening import answer_of
+        from cosim.report.topic import sharing_topics
 
-        return answer_of(self)
+        with sharing_topics(self):
+            return answer_of(self)
 
     @property
     def figures(self) -> list[str]:

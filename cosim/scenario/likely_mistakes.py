@@ -36,11 +36,11 @@ def find_likely_mistakes(
             yield new.key, "warning" if new.key in components else "notice", new.hint
     yield from _bare_numbers(scenario, scenario.document, ())
     for wire in wires:
-        if wire.settings.delay >= scenario.duration_s:
-            message = f"a delay of {format_time(wire.settings.delay)} outlasts the run, so no message arrives"
+        if (delay_s := wire.settings.delay) >= scenario.duration_s:
+            message = f"a delay of {format_time(delay_s)} outlasts the run, so no message arrives"
             yield f"links.{wire.link}", "warning", message
-        elif (acts_s := effective_delay_s(scenario, wire)[0]) >= LONG_STEP_S and 0 < 2 * wire.settings.delay < acts_s:
-            delays = f"{format_time(wire.settings.delay)} acts as {format_duration(acts_s)}"
+        elif delay_s and (acts_s := effective_delay_s(scenario, wire)[0]) >= LONG_STEP_S and 2 * delay_s < acts_s:
+            delays = f"{format_time(delay_s)} acts as {format_duration(acts_s)}"
             yield f"links.{wire.link}", "warning", f"a delay of {delays}, since a message waits for the next step"
     for name, spec in scenario.components.items():
         yield from _namesakes(name, spec)

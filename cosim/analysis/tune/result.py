@@ -212,8 +212,8 @@ def _seeds(seeds: list[int]) -> str:
     return f"seed{'s' if len(seeds) > 1 else ''} {', '.join(map(str, seeds))}"
 
 
-def _title(parameter: Parameter) -> str:
-    return f"{parameter.key} ({parameter.unit})" if parameter.unit else parameter.key
+def _title(parameter: Parameter, name: str = "") -> str:
+    return (name or parameter.key) + (f" ({parameter.unit})" if parameter.unit else "")
 
 
 def _scores(tried: pd.DataFrame, parameter: Parameter, label: str) -> Plot:
@@ -221,7 +221,7 @@ def _scores(tried: pd.DataFrame, parameter: Parameter, label: str) -> Plot:
     series = {"acceptable": scores[~out], "best": scores[~out].nsmallest(1), "ruled out": scores[out].dropna()}
     series = {name: values.sort_index() for name, values in series.items() if len(values)}
     (name,) = short_keys([parameter.key])
-    title, x_title = f"The effect of {name}", f"{name} ({parameter.unit})" if parameter.unit else name
+    title, x_title = f"The effect of {name}", _title(parameter, name)
     plot = plots.lines(title, series, label, x_title=x_title, points=series, muted=["ruled out"])
     plot.layout["xaxis"] |= {"type": "log", "tickformat": "~g"} if parameter.logarithmic else {}
     return plot

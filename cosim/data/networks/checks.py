@@ -13,6 +13,7 @@ import pandas as pd
 
 from cosim.data.networks.impedances import LEAST_IMPEDANCE_PU, give_reactance, lift_tiny_impedances
 from cosim.errors import DataWarning, InputError
+from cosim_models.errors import first_few
 from cosim_models.feeders.layout import has_tap_table, tap_table
 from cosim_models.feeders.runpp import try_runpp
 
@@ -139,9 +140,8 @@ def _separate_tap_tables(net: Any) -> None:
 def _solves_without_tiny_impedances(net: Any) -> bool:
     lifted = lift_tiny_impedances(net)
     if lifted:
-        more = f" and {len(lifted) - 3:,} more" if len(lifted) > 3 else ""
         doubt(
-            f"the impedance of {', '.join(lifted[:3])}{more} is too small for the power flow, and is raised to "
+            f"the impedance of {first_few(lifted, 3)} is too small for the power flow, and is raised to "
             f"{LEAST_IMPEDANCE_PU:g} pu. The voltage across each changes by less than that."
         )
     return lifted is not None and try_runpp(net)

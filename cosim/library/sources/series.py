@@ -73,7 +73,7 @@ class Series(cosim.Component):
 
     def setup(self) -> None:
         params = self.params
-        reach = self._plan_forecast(params.forecast) if params.forecast else (0.0, 0.0)
+        ahead_s, ahead_step_s = self._plan_forecast(params.forecast) if params.forecast else (0.0, 0.0)
         self._player = data.Player(
             self,
             params.file,
@@ -82,8 +82,8 @@ class Series(cosim.Component):
             options=params.read,
             method=params.method,
             begin=params.begin,
-            ahead_s=reach[0],
-            ahead_step_s=reach[1],
+            ahead_s=ahead_s,
+            ahead_step_s=ahead_step_s,
             as_power=self.context.place is not None,
         )
         self.set_unit("value", self._player.unit)
